@@ -1,0 +1,21 @@
+/* Monotonic time. */
+#pragma once
+
+#include <stdint.h>
+#include <time.h>
+
+static inline double clock_now_s(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+/* A signal ends the sleep early. */
+static inline void clock_sleep_us(uint32_t duration_us)
+{
+	struct timespec duration = {duration_us / 1000000, (long)(duration_us % 1000000) * 1000};
+
+	nanosleep(&duration, NULL);
+}

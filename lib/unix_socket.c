@@ -1,0 +1,97 @@
+#include "lib/unix_socket.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#define DEFAULT_FOLDER "/run/ramify"
+#define DEFAULT_PATH DEFAULT_FOLDER "/ramifyd.sock"
+
+const char *unix_socket_path(const char *given)
+{
+	const char *from_environment = getenv("RAMIFY_SOCKET");
+
+	if (given != NULL)
+		return given;
+	return from_environment != NULL && from_environment[0] != '\0' ? from_environment
+								       : DEFAULT_PATH;
+}
+
+static int close_keeping_errno(int descriptor)
+{
+	int cause = errno;
+
+	close(descriptor);
+	errno = cause;
+	return -1;
+}
+
+static int open_for(const char *path, int flags, struct sockaddr_un *address)
+{
+	*address = (struct sockaddr_un){.sun_family = AF_UNIX};
+	if (path[0] == '\0' || strlen(path) >= sizeof(address->sun_path)) {
+		errno = path[0] == '\0' ? EINVAL : ENAMETOOLONG;
+		return -1;
+	}
+	memcpy(address->sun_path, path, strlen(path));
+	return socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | flags, 0);
+}
+
+int unix_socket_connect(const char *path)
+{
+	struct sockaddr_un address;
+	int descriptor = open_for(path, 0, &address);
+
+	if (descriptor >= 0 &&
+	    connect(descriptor, (struct sockaddr *)&address, sizeof(address)) != 0)
+		return close_keeping_errno(descriptor);
+	return descriptor;
+}
+
+static bool fail_on(const char *path, struct error *error)
+{
+	return error_set(error, "%s: cannot listen there: %s; choose another path with --socket",
+			 path, strerror(errno));
+}
+
+bool unix_socket_is_free(const char *path, struct error *error)
+{
+	struct stat status;
+
+	if (lstat(path, &status) == 0 && !S_ISSOCK(status.st_mode))
+		return error_set(error, "%s: it exists and is not a socket", path);
+
+	int descriptor = unix_socket_connect(path);
+
+	if (descriptor < 0)
+		return errno == ENOENT || errno == ECONNREFUSED || fail_on(path, error);
+	close(descriptor);
+	return error_set(error, "%s: another daemon is listening there", path);
+}
+
+int unix_socket_listen(const char *path, struct error *error)
+{
+	struct sockaddr_un address;
+
+	if (!unix_socket_is_free(path, error))
+		return -1;
+	if (strcmp(path, DEFAULT_PATH) == 0)
+		mkdir(DEFAULT_FOLDER, 0755);
+	unlink(path);
+
+	int descriptor = open_for(path, SOCK_NONBLOCK, &address);
+	mode_t mask = umask(0117);
+
+	if (descriptor >= 0 &&
+	    (bind(descriptor, (struct sockaddr *)&address, sizeof(address)) != 0 ||
+	     listen(descriptor, SOMAXCONN) != 0))
+		descriptor = close_keeping_errno(descriptor);
+	if (descriptor < 0)
+		fail_on(path, error);
+	umask(mask);
+	return descriptor;
+}

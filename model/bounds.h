@@ -1,0 +1,25 @@
+/* Limits that users can meet. docs/configuration.md and the JSON Schema state the same. */
+#pragma once
+
+enum {
+	MAX_PORTS = 1024,
+	MAX_DPDK_PORTS = 32, /* RTE_MAX_ETHPORTS in DPDK's default build */
+	MAX_PORT_NAME = 31,
+	MAX_PORT_ADDRESSES = 256,
+	MAX_VLAN = 4094,
+	MIN_MTU = 68,
+	DEFAULT_MTU = 1500,
+	MAX_MTU = 16000,
+	MAX_WORKERS = 64,
+	MAX_CPU = 1023,
+	MAX_EAL_ARGUMENTS = 256,
+	MIN_MBUFS = 2048,
+	MAX_MBUFS = 4000000,
+	DEFAULT_MAX_FLOWS = 100000,
+	LARGEST_MAX_FLOWS = 10000000,
+	MAX_OUTPUTS = 4096,
+	MAX_OUTPUT_LABELS = 8,
+	MAX_ROUTES = 65536,
+	MAX_NEIGHBORS = 65536,
+	MAX_CONFIG_BYTES = 256 << 20,
+};

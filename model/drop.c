@@ -1,0 +1,59 @@
+#include "model/drop.h"
+
+#include <string.h>
+
+static const struct {
+	const char *name;
+	const char *meaning;
+} reasons[DROP_REASON_COUNT] = {
+	[DROP_NONE] = {"none", ""},
+	[DROP_RX_QUEUE_FULL] = {"rx_queue_full", "arrived faster than the workers could take them"},
+	[DROP_RX_ERROR] = {"rx_error", "the device found the frame damaged"},
+	[DROP_TRUNCATED] = {"truncated", "shorter than its headers say, or cut by the snap length"},
+	[DROP_FRAME_TOO_LONG] = {"frame_too_long", "longer than the buffers; raise the port's mtu"},
+	[DROP_UNKNOWN_VLAN] = {"unknown_vlan", "no sub-port has that VLAN"},
+	[DROP_OTHER_MAC] = {"other_mac", "addressed to a MAC that is not the port's"},
+	[DROP_UNKNOWN_PROTOCOL] = {"unknown_protocol", "neither IP nor MPLS"},
+	[DROP_BAD_IP_HEADER] = {"bad_ip_header", "impossible IP version or lengths"},
+	[DROP_BAD_IP_CHECKSUM] = {"bad_ip_checksum", "wrong IPv4 header checksum"},
+	[DROP_BAD_SOURCE] = {"bad_source", "the source address may not be routed"},
+	[DROP_BAD_DESTINATION] = {"bad_destination", "the destination address may not be routed"},
+	[DROP_BAD_LABEL_STACK] = {"bad_label_stack", "a label stack with no bottom, or too deep"},
+	[DROP_BAD_HBH_DATA] = {"bad_hbh_data", "sent to the HBH port, but not valid HBH data"},
+	[DROP_LINK_LOCAL_GROUP] = {"link_local_group", "such groups are never routed"},
+	[DROP_FOR_HOST] = {"for_host", "for the router itself: its address, broadcast, ARP, IGMP"},
+	[DROP_NO_FLOW] = {"no_flow", "no flow matches the channel or label"},
+	[DROP_WRONG_PORT] = {"wrong_port", "arrived on another port than the flow names"},
+	[DROP_TTL_EXPIRED] = {"ttl_expired", "arrived with TTL 1 or 0; raise the sender's TTL"},
+	[DROP_NO_OUTPUTS] = {"no_outputs", "the flow has no outputs"},
+	[DROP_NO_ROUTE] = {"no_route", "no route to the destination; add one to routes"},
+	[DROP_NO_NEIGHBOR] = {"no_neighbor", "the next hop's MAC is unknown; add it to neighbors"},
+	[DROP_NO_SOURCE_ADDRESS] = {"no_source_address",
+				    "HBH needs an address of that family on this router"},
+	[DROP_MTU_EXCEEDED] = {"mtu_exceeded", "too big for the port, and may not be fragmented"},
+	[DROP_WRONG_PAYLOAD] = {"wrong_payload", "the output cannot carry what is under the label"},
+	[DROP_ARRIVAL_PORT] = {"arrival_port",
+			       "native multicast is not sent back where it came from"},
+	[DROP_NO_MBUF] = {"no_mbuf", "out of packet buffers; raise dataplane.mbufs"},
+	[DROP_TX_QUEUE_FULL] = {"tx_queue_full",
+				"the port did not take the copy: congested or down"},
+};
+
+const char *drop_name(enum drop_reason reason)
+{
+	return reasons[reason].name;
+}
+
+const char *drop_meaning(enum drop_reason reason)
+{
+	return reasons[reason].meaning;
+}
+
+enum drop_reason drop_find(const char *name)
+{
+	for (enum drop_reason reason = DROP_NONE + 1; reason < DROP_REASON_COUNT; reason++) {
+		if (strcmp(reasons[reason].name, name) == 0)
+			return reason;
+	}
+	return DROP_NONE;
+}

@@ -1,0 +1,69 @@
+/* A flow: which packets, and where their copies go. */
+#pragma once
+
+#include "model/port.h"
+
+enum {
+	LABEL_IPV4_NULL = 0,
+	LABEL_IPV6_NULL = 2,
+	LABEL_IMPLICIT_NULL = 3,
+	LABEL_FIRST_UNRESERVED = 16,
+	LABEL_MAX = (1 << 20) - 1,
+};
+
+/* What tells flows apart: a channel, or else a label. It has no padding. */
+struct flow_key {
+	uint32_t label;		  /* 0 for a channel */
+	struct ip_address source; /* IP_NONE for any source */
+	struct ip_address group;
+	uint8_t zero[2];
+};
+
+struct flow_match {
+	struct flow_key key;
+	uint16_t port; /* where packets must arrive, or PORT_NONE */
+};
+
+enum output_kind {
+	OUTPUT_NATIVE,	/* IP multicast on `port` */
+	OUTPUT_VIA,	/* to the neighbour at `address`, under `labels` */
+	OUTPUT_LOOKUP,	/* match what is under the label */
+	OUTPUT_HBH,	/* HBH data to the router at `address` */
+	OUTPUT_UNICAST, /* the datagram itself, to the host at `address` */
+};
+
+struct flow_output {
+	enum output_kind kind;
+	uint16_t port;	   /* under OUTPUT_VIA optional; PORT_NONE where unused */
+	uint16_t udp_port; /* 0 keeps the datagram's */
+	struct ip_address address;
+	uint8_t label_count;
+	uint32_t labels[MAX_OUTPUT_LABELS]; /* outermost first */
+};
+
+enum flow_owner {
+	FLOW_OWNER_CONFIG,
+	FLOW_OWNER_API,
+	FLOW_OWNER_CAPTURE,
+};
+
+extern const char *const flow_owner_names[];
+
+struct flow_spec {
+	struct flow_match match;
+	enum flow_owner owner;
+	struct flow_output *outputs;
+	size_t output_count;
+};
+
+static inline bool flow_key_is_label(const struct flow_key *key)
+{
+	return key->group.family == IP_NONE;
+}
+
+static inline bool label_is_explicit_null(uint32_t label)
+{
+	return label == LABEL_IPV4_NULL || label == LABEL_IPV6_NULL;
+}
+
+void flow_spec_free(struct flow_spec *flow);

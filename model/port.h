@@ -1,0 +1,39 @@
+/* A port as the user describes it. Everything else refers to it by its index. */
+#pragma once
+
+#include "lib/address.h"
+#include "model/bounds.h"
+
+enum {
+	PORT_NONE = UINT16_MAX,
+};
+
+enum port_role {
+	PORT_EDGE,
+	PORT_CORE,
+};
+
+extern const char *const port_role_names[];
+
+struct port_config {
+	char name[MAX_PORT_NAME + 1];
+	char *dpdk;		/* device arguments, or NULL */
+	char *interface;	/* a Linux interface, or NULL */
+	uint16_t parent;	/* PORT_NONE unless this is a VLAN sub-port */
+	uint16_t vlan;		/* 0 unless this is a VLAN sub-port */
+	uint16_t mtu;		/* of what follows the Ethernet header and VLAN tag */
+	uint16_t queues;	/* 0: as many as suit the device */
+	struct mac_address mac; /* unset: the device's, or the parent's */
+	enum port_role role;
+	struct ip_prefix *addresses;
+	size_t address_count;
+};
+
+struct port_list {
+	struct port_config *items;
+	uint16_t count;
+};
+
+/* The index of the port with that name, or PORT_NONE. */
+uint16_t port_find(const struct port_list *ports, const char *name);
+bool port_name_is_valid(const char *name);
