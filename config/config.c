@@ -1,0 +1,181 @@
+#include "config/config.h"
+
+#include <stdlib.h>
+
+#include "config/flow_json.h"
+#include "config/list.h"
+#include "config/ports.h"
+#include "config/routing.h"
+#include "config/trees.h"
+#include "lib/text_file.h"
+
+/* Checked before the keys: a later version's file is best refused for its version. */
+static bool check_version(const struct field *root)
+{
+	struct field version = field_member(root, "version");
+
+	if (version.value == NULL)
+		return field_fail(version, "is missing; write \"version\": %d", CONFIG_VERSION);
+	return json_number_value(version.value) == CONFIG_VERSION ||
+	       field_fail(version, "is not a known version; this program reads version %d",
+			  CONFIG_VERSION);
+}
+
+static bool read_router_id(struct field field, struct ip_address *router_id)
+{
+	return field_host_ip(field, router_id) &&
+	       (router_id->family != IP_V6 || field_fail(field, "is not an IPv4 address"));
+}
+
+static bool read_workers(struct field list, struct tuning *tuning)
+{
+	size_t count;
+
+	tuning->worker_count = 1;
+	tuning->worker_cpus[0] = CPU_ANY;
+	if (!field_array(list, MAX_WORKERS, &count))
+		return false;
+	if (list.value != NULL && count == 0)
+		return field_fail(list, "names no CPU; leave it out for one worker on any CPU");
+	for (size_t i = 0; i < count; i++) {
+		uint32_t cpu = 0;
+
+		if (!field_uint32(field_element(&list, i), 0, MAX_CPU, &cpu))
+			return false;
+		tuning->worker_cpus[i] = (int)cpu;
+		tuning->worker_count = (uint16_t)(i + 1);
+	}
+	return true;
+}
+
+static bool read_eal(struct field list, struct tuning *tuning)
+{
+	size_t count;
+
+	if (!field_array(list, MAX_EAL_ARGUMENTS, &count))
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		const char *argument = "";
+
+		if (!field_string(field_element(&list, i), &argument))
+			return false;
+		tuning->eal[tuning->eal_count++] = must_format("%s", argument);
+	}
+	return true;
+}
+
+static bool read_tuning(struct field field, struct tuning *tuning)
+{
+	unsigned idle = IDLE_SLEEP;
+
+	tuning->max_flows = DEFAULT_MAX_FLOWS;
+	if (!field_object(field, WORDS("workers", "idle", "eal", "max_flows", "mbufs")) ||
+	    !field_choice(field_member(&field, "idle"), WORDS("sleep", "poll"), &idle))
+		return false;
+	tuning->idle = idle;
+	return read_workers(field_member(&field, "workers"), tuning) &&
+	       read_eal(field_member(&field, "eal"), tuning) &&
+	       field_uint32(field_member(&field, "max_flows"), 1, LARGEST_MAX_FLOWS,
+			    &tuning->max_flows) &&
+	       field_uint32(field_member(&field, "mbufs"), MIN_MBUFS, MAX_MBUFS, &tuning->mbufs);
+}
+
+static bool read_flow(const struct field *entry, const struct config *config, void *item)
+{
+	struct flow_spec *flow = item;
+	bool is_valid = flow_read(*entry, &config->ports, flow);
+
+	flow->owner = FLOW_OWNER_CONFIG;
+	return is_valid;
+}
+
+static bool read_flows(struct field list, struct config *config)
+{
+	static const struct list_shape shape = {sizeof(struct flow_spec), sizeof(struct flow_key),
+						"match", read_flow};
+	size_t count;
+
+	if (!field_array(list, SIZE_MAX, &count))
+		return false;
+	if (count > config->tuning.max_flows)
+		return error_set(
+			list.error,
+			"flows: has %zu entries; the limit is %u; raise dataplane.max_flows", count,
+			config->tuning.max_flows);
+	config->flows = must_calloc(count, shape.item_size);
+	config->flow_count = count;
+	return list_read(&list, &shape, config, config->flows);
+}
+
+static bool read_root(const struct field *root, struct config *config)
+{
+	if (!json_is_object(root->value))
+		return field_fail(*root,
+				  "is not an object; write {\"version\": 1, \"ports\": [...]}");
+	config->uses_linux = true;
+	config->uses_trees = json_array_size(json_object_get(root->value, "trees")) > 0;
+	return check_version(root) &&
+	       field_object(*root,
+			    WORDS("$schema", "version", "router_id", "linux", "dataplane", "ports",
+				  "neighbors", "routes", "flows", "trees", "rmm", "key_file")) &&
+	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
+	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
+	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
+	       field_require(root, "ports") &&
+	       ports_read(field_member(root, "ports"), &config->ports) &&
+	       routing_read_neighbors(field_member(root, "neighbors"), config) &&
+	       routing_read_routes(field_member(root, "routes"), config) &&
+	       read_flows(field_member(root, "flows"), config) && trees_check(root);
+}
+
+bool config_read(json_t *document, struct config *config, struct error *error)
+{
+	struct field root = field_root(document, error);
+
+	*config = (struct config){0};
+	if (read_root(&root, config))
+		return true;
+	config_free(config);
+	return false;
+}
+
+bool config_load(const char *path, struct config *config, struct error *error)
+{
+	struct text_file file;
+	json_error_t syntax;
+
+	if (!text_file_read(path, MAX_CONFIG_BYTES, &file, error))
+		return error_locate(error, "%s", path);
+
+	json_t *document = json_loadb(file.text, file.length, JSON_REJECT_DUPLICATES, &syntax);
+
+	free(file.text);
+	if (document == NULL)
+		return error_set(error, "%s: line %d, column %d: not valid JSON: %s", path,
+				 syntax.line, syntax.column, syntax.text);
+
+	bool is_valid = config_read(document, config, error);
+
+	json_decref(document);
+	return is_valid || error_locate(error, "%s", path);
+}
+
+void config_free_flows(struct config *config)
+{
+	for (size_t i = 0; i < config->flow_count; i++)
+		flow_spec_free(&config->flows[i]);
+	free(config->flows);
+	config->flows = NULL;
+	config->flow_count = 0;
+}
+
+void config_free(struct config *config)
+{
+	for (size_t i = 0; i < config->tuning.eal_count; i++)
+		free(config->tuning.eal[i]);
+	config_free_flows(config);
+	ports_free(&config->ports);
+	free(config->neighbors);
+	free(config->routes);
+	*config = (struct config){0};
+}

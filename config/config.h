@@ -1,0 +1,54 @@
+/* A router's configuration. It is checked whole before any of it is used. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/error.h"
+#include "model/flow.h"
+#include "model/tuning.h"
+
+enum {
+	CONFIG_VERSION = 1,
+};
+
+/* Comparable as bytes. */
+struct neighbor_key {
+	struct ip_address address;
+	uint8_t zero;
+	uint16_t port;
+};
+
+struct neighbor_config {
+	struct neighbor_key key;
+	struct mac_address mac;
+};
+
+struct route_config {
+	struct ip_prefix prefix;
+	struct ip_address via; /* IP_NONE: the prefix is on the port's link */
+	uint16_t port;	       /* PORT_NONE: wherever `via` is */
+};
+
+struct config {
+	struct ip_address router_id; /* IP_NONE when absent */
+	bool uses_linux;
+	bool uses_trees;
+	struct tuning tuning;
+	struct port_list ports;
+	struct neighbor_config *neighbors;
+	size_t neighbor_count;
+	struct route_config *routes;
+	size_t route_count;
+	struct flow_spec *flows;
+	size_t flow_count;
+};
+
+/* On success the caller calls config_free. An error begins with the path. */
+bool config_load(const char *path, struct config *config, struct error *error);
+bool config_read(json_t *document, struct config *config, struct error *error);
+void config_free(struct config *config);
+/* Gives back the memory of the flows, once the dataplane has them. */
+void config_free_flows(struct config *config);
+
+/* The JSON Schema of a configuration, as text. */
+extern const char config_schema[];

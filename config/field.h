@@ -1,0 +1,53 @@
+/*
+ * Reading JSON so that every refusal names its place, the value and the cause.
+ *
+ * A reader returns false after filling the field's error. Given an absent field it succeeds and
+ * leaves its result alone, so set the default first, and use field_require for what must be there.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/address.h"
+#include "lib/error.h"
+
+struct field {
+	json_t *value;		    /* NULL when absent */
+	const struct field *parent; /* NULL at the root */
+	const char *key;	    /* NULL in an array */
+	size_t index;
+	struct error *error;
+};
+
+/* A NULL-terminated list of keys or choices. */
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+struct field field_root(json_t *value, struct error *error);
+struct field field_member(const struct field *object, const char *key);
+struct field field_element(const struct field *array, size_t index);
+bool field_has(const struct field *object, const char *key);
+
+/* Fails with "PATH: VALUE complaint". */
+bool field_fail(struct field field, const char *complaint, ...) PRINTF_LIKE(2, 3);
+bool field_require(const struct field *object, const char *key);
+/* Fails with the complaint if the object has that key. */
+bool field_forbid(const struct field *object, const char *key, const char *complaint);
+
+/* An object with none but these keys. */
+bool field_object(struct field field, const char *const *keys);
+bool field_array(struct field field, size_t max_count, size_t *count);
+bool field_bool(struct field field, bool *value);
+bool field_uint32(struct field field, uint32_t min, uint32_t max, uint32_t *value);
+bool field_uint16(struct field field, uint16_t min, uint16_t max, uint16_t *value);
+bool field_number(struct field field, double min, double max, double *value);
+/* Not empty. The text lives as long as the JSON value. */
+bool field_string(struct field field, const char **value);
+bool field_choice(struct field field, const char *const *choices, unsigned *index);
+
+bool field_ip(struct field field, struct ip_address *address);
+bool field_host_ip(struct field field, struct ip_address *address);
+/* An address with its prefix length, such as 10.0.1.1/24. */
+bool field_prefix(struct field field, struct ip_prefix *prefix);
+/* A prefix whose host bits are zero. */
+bool field_network(struct field field, struct ip_prefix *prefix);
+bool field_unicast_mac(struct field field, struct mac_address *mac);

@@ -1,0 +1,223 @@
+#include "config/ports.h"
+
+#include <net/if.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lib/text.h"
+
+bool ports_read_name(struct field field, const struct port_list *ports, uint16_t *port)
+{
+	const char *name = NULL;
+
+	if (!field_string(field, &name))
+		return false;
+	if (name == NULL)
+		return true;
+	*port = port_find(ports, name);
+	if (*port != PORT_NONE)
+		return true;
+
+	const char *names[MAX_PORTS + 1] = {0};
+
+	for (uint16_t i = 0; i < ports->count; i++)
+		names[i] = ports->items[i].name;
+
+	const char *nearest = text_nearest(name, names);
+
+	return nearest != NULL ? field_fail(field, "is not a port; did you mean \"%s\"?", nearest)
+			       : field_fail(field, "is not the name of a port");
+}
+
+bool ports_read_next_hop(struct field field, uint16_t port, struct ip_address *address)
+{
+	if (!field_host_ip(field, address))
+		return false;
+	return field.value == NULL || port != PORT_NONE || !ip_is_link_local(address) ||
+	       field_fail(field, "is link-local; add \"port\" to say on which link");
+}
+
+static bool read_own_name(const struct field *entry, struct port_list *ports)
+{
+	struct field field = field_member(entry, "name");
+	const char *name = "";
+
+	if (!field_require(entry, "name") || !field_string(field, &name))
+		return false;
+	if (!port_name_is_valid(name))
+		return field_fail(field,
+				  "is not a port name: up to %d letters, digits, '_', '.' and '-', "
+				  "beginning with a letter or digit",
+				  MAX_PORT_NAME);
+	if (port_find(ports, name) != PORT_NONE)
+		return field_fail(field, "is already the name of ports[%u]",
+				  port_find(ports, name));
+	snprintf(ports->items[entry->index].name, MAX_PORT_NAME + 1, "%s", name);
+	return true;
+}
+
+static bool read_addresses(struct field list, struct port_config *port)
+{
+	if (!field_array(list, MAX_PORT_ADDRESSES, &port->address_count))
+		return false;
+	port->addresses = must_calloc(port->address_count, sizeof(*port->addresses));
+	for (size_t i = 0; i < port->address_count; i++) {
+		struct field field = field_element(&list, i);
+
+		if (!field_prefix(field, &port->addresses[i]))
+			return false;
+		if (!ip_is_host(&port->addresses[i].address))
+			return field_fail(field, "is not the unicast address of a host");
+	}
+	return true;
+}
+
+static bool read_device(const struct field *entry, struct port_config *port)
+{
+	const char *dpdk = NULL;
+	const char *interface = NULL;
+	unsigned driver;
+
+	if (!field_string(field_member(entry, "dpdk"), &dpdk) ||
+	    !field_string(field_member(entry, "interface"), &interface) ||
+	    !field_choice(field_member(entry, "driver"), WORDS("xdp", "packet"), &driver) ||
+	    !field_uint16(field_member(entry, "queues"), 1, MAX_WORKERS, &port->queues))
+		return false;
+	if (field_has(entry, "parent") + (dpdk != NULL) + (interface != NULL) > 1)
+		return field_fail(*entry, "may have only one of: dpdk, interface, parent");
+	if (interface == NULL && !field_forbid(entry, "driver", "needs \"interface\""))
+		return false;
+	if (dpdk == NULL && !field_forbid(entry, "queues", "needs \"dpdk\""))
+		return false;
+	if (interface != NULL && strlen(interface) >= IF_NAMESIZE)
+		return field_fail(field_member(entry, "interface"), "is too long for an interface");
+	port->dpdk = dpdk == NULL ? NULL : must_format("%s", dpdk);
+	port->interface = interface == NULL ? NULL : must_format("%s", interface);
+	return true;
+}
+
+/* Forwarding does not depend on a link's properties, so they are checked and not kept. */
+static bool check_link(struct field link)
+{
+	double number;
+
+	return field_object(link,
+			    WORDS("bandwidth_mbps", "delay_ms", "jitter_ms", "loss", "cost")) &&
+	       field_number(field_member(&link, "bandwidth_mbps"), 0, 1e9, &number) &&
+	       field_number(field_member(&link, "delay_ms"), 0, 1e6, &number) &&
+	       field_number(field_member(&link, "jitter_ms"), 0, 1e6, &number) &&
+	       field_number(field_member(&link, "loss"), 0, 1, &number) &&
+	       field_number(field_member(&link, "cost"), 0, 1e9, &number);
+}
+
+static bool read_port(const struct field *entry, struct port_list *ports)
+{
+	struct port_config *port = &ports->items[entry->index];
+	unsigned role = PORT_EDGE;
+
+	port->parent = PORT_NONE;
+	port->mtu = DEFAULT_MTU;
+	if (!field_object(*entry, WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
+					"mac", "mtu", "queues", "role", "addresses", "link")) ||
+	    !read_own_name(entry, ports) || !read_device(entry, port) ||
+	    !field_choice(field_member(entry, "role"), port_role_names, &role))
+		return false;
+	port->role = role;
+	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
+	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
+	       read_addresses(field_member(entry, "addresses"), port) &&
+	       check_link(field_member(entry, "link"));
+}
+
+/* Runs once all names are known, so that a sub-port may stand before its parent. */
+static bool read_vlan(const struct field *entry, struct port_list *ports)
+{
+	struct port_config *port = &ports->items[entry->index];
+	struct field parent_field = field_member(entry, "parent");
+
+	if (parent_field.value == NULL)
+		return field_forbid(entry, "vlan", "needs \"parent\"");
+	if (!ports_read_name(parent_field, ports, &port->parent) || !field_require(entry, "vlan") ||
+	    !field_uint16(field_member(entry, "vlan"), 1, MAX_VLAN, &port->vlan))
+		return false;
+
+	const struct port_config *parent = &ports->items[port->parent];
+	struct field parent_entry = field_element(entry->parent, port->parent);
+
+	if (field_has(&parent_entry, "parent"))
+		return field_fail(parent_field, "is itself a sub-port; VLANs do not nest");
+	if (!field_has(entry, "mtu"))
+		port->mtu = parent->mtu;
+	return port->mtu <= parent->mtu ||
+	       field_fail(field_member(entry, "mtu"), "is more than the mtu of its parent, %u",
+			  parent->mtu);
+}
+
+/* Device arguments begin with the device's name. */
+static bool is_same_device(const char *a, const char *b)
+{
+	return a != NULL && b != NULL && strcspn(a, ",") == strcspn(b, ",") &&
+	       strncmp(a, b, strcspn(a, ",")) == 0;
+}
+
+static bool check_unique(const struct field *entry, const struct port_list *ports)
+{
+	const struct port_config *port = &ports->items[entry->index];
+	unsigned dpdk_count = 1;
+
+	for (const struct port_config *other = ports->items; other < port; other++) {
+		const char *clash = NULL;
+
+		if (port->vlan != 0 && port->vlan == other->vlan && port->parent == other->parent)
+			clash = "vlan";
+		else if (is_same_device(port->dpdk, other->dpdk))
+			clash = "dpdk";
+		else if (is_same_device(port->interface, other->interface))
+			clash = "interface";
+		if (clash != NULL)
+			return field_fail(field_member(entry, clash),
+					  "is already used by port \"%s\"", other->name);
+		dpdk_count += other->dpdk != NULL;
+	}
+	return port->dpdk == NULL || dpdk_count <= MAX_DPDK_PORTS ||
+	       field_fail(field_member(entry, "dpdk"),
+			  "is past DPDK's limit of %d devices; VLAN sub-ports give up to %d ports",
+			  MAX_DPDK_PORTS, MAX_PORTS);
+}
+
+bool ports_read(struct field list, struct port_list *ports)
+{
+	size_t count;
+
+	if (!field_array(list, MAX_PORTS, &count))
+		return false;
+	if (count == 0)
+		return field_fail(list, "has no port; a router needs at least one");
+	ports->items = must_calloc(count, sizeof(*ports->items));
+	ports->count = (uint16_t)count;
+	for (size_t i = 0; i < count; i++) {
+		struct field entry = field_element(&list, i);
+
+		if (!read_port(&entry, ports))
+			return false;
+	}
+	for (size_t i = 0; i < count; i++) {
+		struct field entry = field_element(&list, i);
+
+		if (!read_vlan(&entry, ports) || !check_unique(&entry, ports))
+			return false;
+	}
+	return true;
+}
+
+void ports_free(struct port_list *ports)
+{
+	for (uint16_t i = 0; i < ports->count; i++) {
+		free(ports->items[i].dpdk);
+		free(ports->items[i].interface);
+		free(ports->items[i].addresses);
+	}
+	free(ports->items);
+	*ports = (struct port_list){0};
+}
