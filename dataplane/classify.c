@@ -1,0 +1,344 @@
+#include "dataplane/classify.h"
+
+#include "dataplane/ip.h"
+#include "dataplane/state.h"
+
+enum {
+	PREFETCH_AHEAD = 4,
+	/* Enough to turn the frame into any kind of copy where it lies. */
+	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
+	MLD_QUERY = 130,
+	MLD_DONE = 132,
+	MLD_V2_REPORT = 143,
+};
+
+static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
+
+HOT_INLINE void finish_checksum(struct worker *worker, struct packet *packet)
+{
+	if (unlikely(ip_finish_offloaded_checksum(packet)))
+		worker->ports[packet->port].checksums_finished++;
+}
+
+HOT_INLINE uint8_t ttl_in_header(const struct packet *packet)
+{
+	return packet->body[ip_is_v4(packet) ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT];
+}
+
+/* All copies of an IP packet leave with the same TTL, so it is set once, in the original. */
+HOT_INLINE enum drop_reason prepare_to_forward(struct worker *worker, struct packet *packet)
+{
+	if (unlikely(!ip_address_is_routable(ip_source(packet), ip_is_v4(packet))))
+		return DROP_BAD_SOURCE;
+	finish_checksum(worker, packet);
+	if (likely(packet->ttl > 1))
+		ip_set_ttl(packet->body, ip_is_v4(packet), packet->ttl - 1);
+	return DROP_NONE;
+}
+
+HOT_INLINE bool is_membership_message(const struct packet *packet)
+{
+	if (likely(packet->protocol == IPPROTO_UDP))
+		return false;
+	if (ip_is_v4(packet))
+		return packet->protocol == IPPROTO_IGMP;
+	if (packet->protocol != IPPROTO_ICMPV6 || packet->transport_at == 0)
+		return false;
+
+	uint8_t type = packet->body[packet->transport_at];
+
+	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
+}
+
+HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet *packet)
+{
+	if (unlikely(is_membership_message(packet)))
+		return DROP_FOR_HOST;
+	packet->table = ip_is_v4(packet) ? TABLE_IPV4_CHANNELS : TABLE_IPV6_CHANNELS;
+	return prepare_to_forward(worker, packet);
+}
+
+static bool is_link_local_group(const struct packet *packet)
+{
+	return (ip_is_v4(packet) ? ipv4_is_multicast : ipv6_is_multicast)(ip_destination(packet));
+}
+
+/* A wrapped packet keeps the TTL and class of its wrapping (RFC 3443 section 2.1). */
+HOT_INLINE enum drop_reason classify_ip(struct worker *worker, struct packet *packet)
+{
+	if (!packet->was_wrapped) {
+		packet->ttl = ttl_in_header(packet);
+		packet->traffic_class = ip_dscp_byte(packet) >> 5;
+	}
+	if (likely(packet->body_kind & BODY_GROUP))
+		return classify_group(worker, packet);
+	if (is_link_local_group(packet))
+		return is_membership_message(packet) ? DROP_FOR_HOST : DROP_LINK_LOCAL_GROUP;
+	return classify_unicast(worker, packet);
+}
+
+static bool is_hbh_data(const struct packet *packet)
+{
+	const uint8_t *udp = packet->body + packet->transport_at;
+
+	return packet->protocol == IPPROTO_UDP && packet->transport_at != 0 &&
+	       load_be16(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
+	       packet->length >= packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE &&
+	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA;
+}
+
+static enum drop_reason unwrap_hbh(struct worker *worker, struct packet *packet)
+{
+	const uint8_t *udp = packet->body + packet->transport_at;
+	const uint8_t *hbh = udp + UDP_HEADER_SIZE;
+	uint16_t udp_length = packet->length - packet->transport_at;
+
+	finish_checksum(worker, packet);
+	if (hbh[0] != HBH_VERSION || load_be16(udp + UDP_LENGTH_AT) != udp_length ||
+	    load_be16(hbh + HBH_LENGTH_AT) != udp_length - UDP_HEADER_SIZE ||
+	    !ip_udp_checksum_holds(packet))
+		return DROP_BAD_HBH_DATA;
+	packet_skip(packet, packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE);
+	if (ip_parse_by_version(packet) != DROP_NONE || !(packet->body_kind & BODY_GROUP))
+		return DROP_BAD_HBH_DATA;
+	/* A middlebox that resets the outer TTL must not keep a loop alive. */
+	packet->ttl = RTE_MIN(packet->ttl, ttl_in_header(packet));
+	packet->was_wrapped = true;
+	return classify_group(worker, packet);
+}
+
+HOT_INLINE const uint8_t *destination_mac(const struct packet *packet)
+{
+	return rte_pktmbuf_mtod(packet->mbuf, const uint8_t *);
+}
+
+HOT_INLINE bool is_to_group_mac(const struct packet *packet)
+{
+	return (destination_mac(packet)[0] & 1) != 0;
+}
+
+HOT_INLINE bool is_to_other_mac(const struct packet *packet, const struct port *port)
+{
+	return memcmp(destination_mac(packet), &port->mac, sizeof(port->mac)) != 0 &&
+	       !is_to_group_mac(packet);
+}
+
+static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet)
+{
+	const struct route_table *routes = &worker->dataplane->routes;
+	const struct port *port = &worker->dataplane->ports.items[packet->port];
+	const uint8_t *destination = ip_destination(packet);
+	uint32_t target = route_table_lookup(routes, destination, ip_is_v4(packet));
+
+	if (!packet->was_wrapped) {
+		if (is_to_other_mac(packet, port) && !port->device->takes_ip_for_any_mac)
+			return DROP_OTHER_MAC;
+		/* What came as a link-layer broadcast is not forwarded (RFC 1812 section 5.3.4). */
+		if (is_to_group_mac(packet) && target != TARGET_LOCAL)
+			return DROP_FOR_HOST;
+	}
+	if (target == TARGET_LOCAL)
+		return is_hbh_data(packet) ? unwrap_hbh(worker, packet) : DROP_FOR_HOST;
+	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
+		return DROP_BAD_DESTINATION;
+	if (target < TARGET_FIRST_NEXT_HOP)
+		return target == TARGET_LINK ? DROP_NO_NEIGHBOR : DROP_NO_ROUTE;
+	packet->table = TABLE_ROUTES;
+	packet->flow = routes->next_hops[target];
+	return prepare_to_forward(worker, packet);
+}
+
+/*
+ * Labels have no length, so padding and an FCS can be told only from the IP header under them.
+ * The payload need not be IP, so it takes more than the version to believe that header.
+ */
+HOT_INLINE void trim_under_labels(struct packet *packet, uint16_t stack_size)
+{
+	const uint8_t *ip = packet->body + stack_size;
+	uint16_t room = packet->length - stack_size;
+
+	if (unlikely(room < IPV4_HEADER_SIZE))
+		return;
+
+	bool is_v4 = ip[0] >> 4 == 4;
+	uint32_t length = is_v4 ? load_be16(ip + IPV4_LENGTH_AT)
+				: IPV6_HEADER_SIZE + (uint32_t)load_be16(ip + IPV6_LENGTH_AT);
+
+	if (likely(length >= room))
+		return;
+	if (is_v4 ? length >= RTE_MAX(ipv4_header_size(ip), IPV4_HEADER_SIZE) &&
+			    ipv4_checksum_holds(ip)
+		  : ip[0] >> 4 == 6 && (room - length == ETH_FCS_SIZE ||
+					room <= ETH_MIN_PAYLOAD + ETH_FCS_SIZE))
+		packet->length = (uint16_t)(stack_size + length);
+}
+
+/* Takes the top entry off the body. */
+HOT_INLINE void take_label(struct packet *packet)
+{
+	packet->label = load_be32(packet->body) >> MPLS_LABEL_SHIFT;
+	packet->labels_in_body--;
+	packet->body_kind = packet->labels_in_body > 0 ? BODY_LABEL : BODY_OPAQUE;
+	packet->table = TABLE_LABELS;
+	packet_skip(packet, MPLS_ENTRY_SIZE);
+}
+
+enum drop_reason classify_under_label(struct worker *worker, struct packet *packet)
+{
+	while (packet->labels_in_body > 0) {
+		take_label(packet);
+		if (!label_is_explicit_null(packet->label))
+			return DROP_NONE;
+	}
+
+	enum drop_reason reason = ip_parse_by_version(packet);
+
+	return reason != DROP_NONE ? reason : classify_ip(worker, packet);
+}
+
+void classify_popped_body(struct worker *worker, struct packet *packet)
+{
+	if (packet->body_kind != BODY_OPAQUE || ip_parse_by_version(packet) != DROP_NONE)
+		return;
+	finish_checksum(worker, packet);
+	if (is_membership_message(packet) ||
+	    !ip_address_is_routable(ip_source(packet), ip_is_v4(packet)))
+		packet->body_kind = ip_is_v4(packet) ? BODY_IPV4_OTHER : BODY_IPV6_OTHER;
+}
+
+HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *packet)
+{
+	const struct port *port = &worker->dataplane->ports.items[packet->port];
+	uint16_t stack_size = 0;
+
+	if (unlikely(is_to_other_mac(packet, port)) && !port->device->takes_labels_for_any_mac)
+		return DROP_OTHER_MAC;
+	do {
+		stack_size += MPLS_ENTRY_SIZE;
+		if (unlikely(stack_size > packet->length ||
+			     stack_size > MPLS_MAX_DEPTH * MPLS_ENTRY_SIZE))
+			return DROP_BAD_LABEL_STACK;
+	} while (!(load32(packet->body + stack_size - MPLS_ENTRY_SIZE) & htobe32(MPLS_BOTTOM)));
+
+	uint32_t top = load_be32(packet->body);
+
+	packet->ttl = (uint8_t)top;
+	packet->traffic_class = top >> MPLS_CLASS_SHIFT & 7;
+	packet->labels_in_body = (uint8_t)(stack_size / MPLS_ENTRY_SIZE);
+	packet->was_wrapped = true;
+	trim_under_labels(packet, stack_size);
+	take_label(packet);
+	/* RFC 4182 section 2 */
+	return unlikely(label_is_explicit_null(packet->label))
+		       ? classify_under_label(worker, packet)
+		       : DROP_NONE;
+}
+
+/* A tag with VLAN 0 carries only a priority. */
+static enum drop_reason take_vlan_tag(const struct port *device_port, struct packet *packet,
+				      uint16_t *type)
+{
+	if (packet->length < VLAN_TAG_SIZE)
+		return DROP_TRUNCATED;
+
+	uint16_t vlan = load_be16(packet->body) & VLAN_ID_MASK;
+
+	if (vlan != 0) {
+		if (device_port->sub_ports == NULL || device_port->sub_ports[vlan] == PORT_NONE)
+			return DROP_UNKNOWN_VLAN;
+		packet->port = device_port->sub_ports[vlan];
+	}
+	*type = load_be16(packet->body + 2);
+	packet_skip(packet, VLAN_TAG_SIZE);
+	return DROP_NONE;
+}
+
+HOT_INLINE bool device_verified_ipv4(const struct rte_mbuf *frame)
+{
+	return (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+}
+
+HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct packet *packet)
+{
+	enum drop_reason reason = DROP_NONE;
+
+	if (unlikely(packet->length < ETH_HEADER_SIZE))
+		return DROP_TRUNCATED;
+
+	uint16_t type = load_be16(packet->body + ETH_ADDRESSES_SIZE);
+
+	packet_skip(packet, ETH_HEADER_SIZE);
+	if (type == ETH_TYPE_VLAN || type == ETH_TYPE_SERVICE_VLAN) {
+		reason =
+			take_vlan_tag(&worker->dataplane->ports.items[packet->port], packet, &type);
+		if (unlikely(reason != DROP_NONE))
+			return reason;
+	}
+	if (type == ETH_TYPE_IPV4) {
+		reason = ip_parse_v4(packet, device_verified_ipv4(packet->mbuf));
+		return unlikely(reason != DROP_NONE) ? reason : classify_ip(worker, packet);
+	}
+	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
+		return classify_mpls(worker, packet);
+	if (type == ETH_TYPE_IPV6) {
+		reason = ip_parse_v6(packet);
+		return unlikely(reason != DROP_NONE) ? reason : classify_ip(worker, packet);
+	}
+	return type == ETH_TYPE_ARP ? DROP_FOR_HOST : DROP_UNKNOWN_PROTOCOL;
+}
+
+/* The workers' buffers hold the largest MTU, so all later steps see one writable segment. */
+static bool gather(struct worker *worker, struct packet *packet)
+{
+	struct rte_mbuf *whole = rte_pktmbuf_copy(packet->mbuf, worker->frames.pool, 0, UINT32_MAX);
+
+	if (whole == NULL)
+		return false;
+	rte_pktmbuf_free(packet->mbuf);
+	packet->mbuf = whole;
+	return true;
+}
+
+HOT_INLINE enum drop_reason classify_frame(struct worker *worker, struct packet *packet,
+					   uint32_t length)
+{
+	const struct rte_mbuf *frame = packet->mbuf;
+
+	if (unlikely(length > worker->dataplane->pools.longest_frame))
+		return DROP_FRAME_TOO_LONG;
+	if (unlikely(frame->nb_segs != 1 || frame->data_off < LEAST_HEADROOM ||
+		     rte_mbuf_refcnt_read(frame) != 1 || !RTE_MBUF_DIRECT(frame)) &&
+	    !gather(worker, packet))
+		return DROP_NO_MBUF;
+	packet->body = rte_pktmbuf_mtod(packet->mbuf, uint8_t *);
+	packet->length = (uint16_t)length;
+	return classify_ethernet(worker, packet);
+}
+
+unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+			unsigned count, struct packet *packets)
+{
+	struct packet *packet = packets;
+
+	for (unsigned i = 0; i < count && i < PREFETCH_AHEAD; i++)
+		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
+	for (unsigned i = 0; i < count; i++) {
+		uint32_t length = frames[i]->pkt_len;
+
+		if (i + PREFETCH_AHEAD < count)
+			rte_prefetch0(rte_pktmbuf_mtod(frames[i + PREFETCH_AHEAD], void *));
+		*packet = (struct packet){.mbuf = frames[i], .port = port};
+
+		enum drop_reason reason = classify_frame(worker, packet, length);
+
+		worker->ports[packet->port].rx_packets++;
+		worker->ports[packet->port].rx_bytes += length;
+		if (likely(reason == DROP_NONE)) {
+			packet++;
+			continue;
+		}
+		worker_count_drop(worker, packet->port, NULL, reason);
+		rte_pktmbuf_free(packet->mbuf);
+	}
+	return (unsigned)(packet - packets);
+}

@@ -1,0 +1,114 @@
+/* Setting the dataplane up, and taking it down. */
+#include "dataplane/eal.h"
+#include "dataplane/ethdev.h"
+#include "dataplane/state.h"
+#include "dataplane/transmit.h"
+
+enum {
+	/* Its pool caches, its bursts in progress, and what it has handed to other workers. */
+	MBUFS_PER_WORKER = 4096,
+	/* Rings, queues and DPDK's own needs. */
+	OTHER_DPDK_BYTES = 16 << 20,
+};
+
+/* With every queue of every port full there are still buffers, so a stuck port starves no other. */
+static void plan_pools(struct pools *pools, const struct dataplane_setup *setup)
+{
+	uint16_t workers = setup->tuning->worker_count;
+	uint32_t held = (uint32_t)workers * MBUFS_PER_WORKER;
+	uint16_t largest_mtu = 0;
+
+	for (uint16_t i = 0; i < setup->ports->count; i++) {
+		const struct port_config *port = &setup->ports->items[i];
+
+		largest_mtu = RTE_MAX(largest_mtu, port->mtu);
+		held += (uint32_t)workers * TX_BURST;
+		if (setup->devices == NULL)
+			held += ethdev_mbufs_held(port, workers);
+	}
+	pools_plan(pools, largest_mtu, setup->tuning->mbufs, held);
+}
+
+static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup *setup,
+		       struct error *error)
+{
+	plan_pools(&dataplane->pools, setup);
+
+	size_t bytes = pools_bytes_per_node(&dataplane->pools) + route_table_dpdk_bytes() +
+		       flow_table_dpdk_bytes(setup->tuning->max_flows) + OTHER_DPDK_BYTES;
+
+	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL, bytes, error);
+}
+
+static bool create_workers(struct dataplane *dataplane, struct error *error)
+{
+	for (uint16_t i = 0; i < dataplane->tuning->worker_count; i++) {
+		dataplane->workers[i] = worker_create(dataplane, i, error);
+		if (dataplane->workers[i] == NULL)
+			return false;
+		dataplane->worker_count++;
+	}
+	return transmit_connect(dataplane, error);
+}
+
+struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct error *error)
+{
+	struct dataplane *dataplane =
+		must_have(aligned_alloc(_Alignof(struct dataplane), sizeof(*dataplane)));
+
+	*dataplane = (struct dataplane){.tuning = setup->tuning};
+	if (!start_dpdk(dataplane, setup, error)) {
+		free(dataplane);
+		return NULL;
+	}
+	hop_table_init(&dataplane->hops, &dataplane->ports, setup);
+	route_table_init(&dataplane->routes);
+	if (reclaim_init(&dataplane->reclaimer, setup->tuning->worker_count, error) &&
+	    flow_table_init(&dataplane->flows, setup->tuning->max_flows, error) &&
+	    port_table_open(&dataplane->ports, setup, &dataplane->pools, error) &&
+	    create_workers(dataplane, error))
+		return dataplane;
+	dataplane_destroy(dataplane);
+	return NULL;
+}
+
+bool dataplane_start(struct dataplane *dataplane, struct error *error)
+{
+	dataplane->is_stopping = false;
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		if (!worker_start(dataplane->workers[i], error)) {
+			dataplane_stop(dataplane);
+			return false;
+		}
+	}
+	return true;
+}
+
+void dataplane_stop(struct dataplane *dataplane)
+{
+	__atomic_store_n(&dataplane->is_stopping, true, __ATOMIC_RELEASE);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++)
+		worker_join(dataplane->workers[i]);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		while (transmit_handed_off(dataplane->workers[i]) > 0)
+			continue;
+	}
+}
+
+void dataplane_reclaim(struct dataplane *dataplane)
+{
+	reclaim_poll(&dataplane->reclaimer);
+}
+
+void dataplane_destroy(struct dataplane *dataplane)
+{
+	dataplane_stop(dataplane);
+	reclaim_drain(&dataplane->reclaimer);
+	flow_table_free(&dataplane->flows, &dataplane->hops);
+	route_table_free(&dataplane->routes, &dataplane->hops);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++)
+		worker_free(dataplane->workers[i]);
+	port_table_close(&dataplane->ports);
+	reclaim_free(&dataplane->reclaimer);
+	free(dataplane);
+}

@@ -1,0 +1,64 @@
+/* Where frames come from and go to: a DPDK device, or a stand-in such as a capture file. */
+#pragma once
+
+#include <rte_mbuf.h>
+
+#include "lib/error.h"
+#include "model/drop.h"
+#include "model/port.h"
+
+struct device;
+struct pools;
+
+struct device_request {
+	uint16_t port;
+	const struct port_config *config;
+	uint16_t worker_count;
+	struct pools *pools;
+};
+
+/* Adds what the device itself lost to `drops`, and returns whether its link is up. */
+typedef bool device_inspect_fn(struct device *device, uint64_t drops[DROP_REASON_COUNT]);
+
+/*
+ * Queue q of the nth device opened belongs to worker (n + q) modulo their number, so that single
+ * queues spread over the workers. receive and transmit behave as DPDK's bursts do.
+ */
+struct device_ops {
+	uint16_t (*receive)(struct device *device, uint16_t queue, struct rte_mbuf **frames,
+			    uint16_t room);
+	uint16_t (*transmit)(struct device *device, uint16_t queue, struct rte_mbuf **frames,
+			     uint16_t count);
+	device_inspect_fn *inspect; /* NULL: always up, and loses nothing */
+	void (*close)(struct device *device);
+};
+
+/* A driver puts this first in its own structure. */
+struct device {
+	const struct device_ops *ops;
+	const char *driver;
+	struct mac_address mac;
+	uint16_t rx_queues;
+	uint16_t tx_queues;
+	bool takes_chains; /* can send a frame whose last segment is shared with others */
+	/* A capture was taken in front of another router, so its frames bear that router's MAC. */
+	bool takes_labels_for_any_mac;
+	bool takes_ip_for_any_mac;
+};
+
+/*
+ * A stand-in device can mark each frame that it receives, with a timestamp say. Every copy of the
+ * frame carries the mark, and in mbuf->port the port by which it leaves.
+ */
+static inline uint64_t frame_mark(const struct rte_mbuf *frame)
+{
+	uint64_t mark;
+
+	memcpy(&mark, &frame->hash, sizeof(mark));
+	return mark;
+}
+
+static inline void frame_set_mark(struct rte_mbuf *frame, uint64_t mark)
+{
+	memcpy(&frame->hash, &mark, sizeof(mark));
+}

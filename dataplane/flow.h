@@ -1,0 +1,45 @@
+/* A flow as the workers read it: immutable, and in one allocation. */
+#pragma once
+
+#include "dataplane/hop.h"
+
+enum action {
+	ACTION_NATIVE,
+	ACTION_PUSH,  /* labels, to a neighbour */
+	ACTION_PLAIN, /* the body as it is, to a neighbour */
+	ACTION_HBH_V4,
+	ACTION_HBH_V6,
+	ACTION_UNICAST,
+	ACTION_LOOKUP,
+};
+
+struct output {
+	struct hop *hop;
+	uint8_t action;	  /* enum action */
+	uint8_t accepts;  /* the kinds of body that it can send */
+	uint8_t overhead; /* bytes that it adds under the Ethernet header */
+	union {
+		uint32_t first_label; /* ACTION_PUSH: an index into flow_labels */
+		uint16_t udp_port;    /* ACTION_UNICAST: in network order, or 0 */
+	};
+};
+
+struct flow {
+	uint32_t id; /* indexes the workers' counters */
+	uint16_t port;
+	uint16_t output_count;
+	bool sends_popped; /* a label flow with an output that needs to know what the body is */
+	bool uses_hbh_v6;
+	struct output outputs[];
+	/* Then the label stack entries of all outputs, in network order with only the label set. */
+};
+
+static inline const uint32_t *flow_labels(const struct flow *flow)
+{
+	return (const uint32_t *)&flow->outputs[flow->output_count];
+}
+
+/* NULL if memory ran out. */
+struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id);
+void flow_free(struct hop_table *hops, struct flow *flow);
+struct flow_output flow_describe_output(const struct flow *flow, const struct output *output);

@@ -1,0 +1,122 @@
+/* The life of a flow on the control core: its id, its publication and its retirement. */
+#include "dataplane/state.h"
+
+static void release_replaced(void *owner, void *flow)
+{
+	struct dataplane *dataplane = owner;
+
+	flow_free(&dataplane->hops, flow);
+}
+
+static void return_id(struct flow_table *table, uint32_t id)
+{
+	table->free_ids[table->free_id_count++] = id;
+}
+
+static void release_deleted(void *owner, void *object)
+{
+	struct dataplane *dataplane = owner;
+	struct flow *flow = object;
+
+	flow_table_free_key(&dataplane->flows, &dataplane->flows.slots[flow->id]);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++)
+		worker_clear_flow_counters(dataplane->workers[i], flow->id);
+	return_id(&dataplane->flows, flow->id);
+	flow_free(&dataplane->hops, flow);
+}
+
+/* The table is not full, so if no id is free, a deleted flow still waits for the workers. */
+static uint32_t take_id(struct dataplane *dataplane)
+{
+	struct flow_table *table = &dataplane->flows;
+
+	if (table->free_id_count == 0 && table->next_new_id <= table->capacity)
+		return table->next_new_id++;
+	if (table->free_id_count == 0)
+		reclaim_drain(&dataplane->reclaimer);
+	return table->free_ids[--table->free_id_count];
+}
+
+static bool install(struct dataplane *dataplane, const struct flow_spec *spec, uint32_t id,
+		    bool is_new)
+{
+	struct flow *flow = flow_compile(&dataplane->hops, spec, id);
+
+	if (flow == NULL)
+		return false;
+	if (!flow_table_publish(&dataplane->flows, &spec->match.key, flow, is_new)) {
+		flow_free(&dataplane->hops, flow);
+		return false;
+	}
+	dataplane->flows.slots[id] =
+		(struct flow_slot){.entry = {spec->match, spec->owner}, .flow = flow};
+	return true;
+}
+
+enum flow_result dataplane_set_flow(struct dataplane *dataplane, const struct flow_spec *flow)
+{
+	struct flow_table *table = &dataplane->flows;
+	struct flow *old = flow_table_find(table, &flow->match.key);
+
+	if (old != NULL) {
+		if (!install(dataplane, flow, old->id, false))
+			return FLOW_NO_MEMORY;
+		reclaim_retire(&dataplane->reclaimer, release_replaced, dataplane, old);
+		return FLOW_REPLACED;
+	}
+	if (table->count == table->capacity)
+		return FLOW_TABLE_FULL;
+
+	uint32_t id = take_id(dataplane);
+
+	if (!install(dataplane, flow, id, true)) {
+		return_id(table, id);
+		return FLOW_NO_MEMORY;
+	}
+	table->count++;
+	return FLOW_ADDED;
+}
+
+bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *key)
+{
+	struct flow_table *table = &dataplane->flows;
+	struct flow *flow = flow_table_find(table, key);
+
+	if (flow == NULL)
+		return false;
+	flow_table_withdraw(table, &table->slots[flow->id]);
+	table->slots[flow->id].flow = NULL;
+	table->count--;
+	reclaim_retire(&dataplane->reclaimer, release_deleted, dataplane, flow);
+	return true;
+}
+
+bool dataplane_has_flow(const struct dataplane *dataplane, const struct flow_key *key)
+{
+	return flow_table_find(&dataplane->flows, key) != NULL;
+}
+
+enum drop_reason dataplane_flow_unresolved(const struct dataplane *dataplane,
+					   const struct flow_key *key)
+{
+	const struct flow *flow = flow_table_find(&dataplane->flows, key);
+
+	for (size_t i = 0; flow != NULL && i < flow->output_count; i++) {
+		const struct hop *hop = flow->outputs[i].hop;
+
+		if (hop != NULL && hop->header->problem != DROP_NONE)
+			return hop->header->problem;
+	}
+	return DROP_NONE;
+}
+
+const struct flow_entry *dataplane_next_flow(const struct dataplane *dataplane, uint32_t *id)
+{
+	const struct flow_table *table = &dataplane->flows;
+
+	for (; *id < table->next_new_id; ++*id) {
+		if (table->slots[*id].flow != NULL)
+			return &table->slots[*id].entry;
+	}
+	return NULL;
+}

@@ -1,0 +1,55 @@
+/*
+ * Hops: the headers that the control core prepares. All outputs to one place share a hop, so a
+ * flow stays small, and a change of route or MAC touches one header however many flows use it.
+ */
+#pragma once
+
+#include "dataplane/port.h"
+#include "lib/map.h"
+#include "model/wire.h"
+
+enum {
+	HOP_ETHERNET_SIZE = ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE,
+};
+
+/* Immutable once published. */
+struct hop_header {
+	/* What precedes the EtherType, aligned to the end so that one store writes it. */
+	uint8_t ethernet[HOP_ETHERNET_SIZE];
+	uint16_t port;
+	uint16_t mtu;	       /* 0 if unresolved, so that the one size check catches that too */
+	uint8_t ethernet_size; /* with the EtherType */
+	uint8_t problem;       /* enum drop_reason */
+	bool takes_chains;
+
+	uint16_t sum; /* the part that the bytes below have in a checksum */
+	union {
+		uint8_t destination[16];	/* HOP_HOST */
+		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* HOP_HBH: outer headers, per-packet fields zero */
+	};
+};
+
+struct hop {
+	struct hop_key key;
+	uint32_t users;
+	const struct hop_header *header;
+};
+
+struct hop_table {
+	struct map by_key;
+	const struct port_table *ports;
+	struct hop_path (*resolve)(void *context, const struct hop_key *key);
+	void *resolve_context;
+};
+
+void hop_table_init(struct hop_table *hops, const struct port_table *ports,
+		    const struct dataplane_setup *setup);
+/* Finds or makes the hop; NULL if memory ran out. */
+struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key);
+/* Frees the hop with its last user, so no worker may still see that user. */
+void hop_release(struct hop_table *hops, struct hop *hop);
+
+static inline const struct hop_header *hop_header(const struct hop *hop)
+{
+	return __atomic_load_n(&hop->header, __ATOMIC_ACQUIRE);
+}

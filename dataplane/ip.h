@@ -1,0 +1,174 @@
+/*
+ * Checking and patching the IP packet in a body. Lengths are checked once, in ip_parse_v4 and
+ * ip_parse_v6; everything after that reads at fixed offsets.
+ */
+#pragma once
+
+#include <netinet/in.h>
+
+#include "dataplane/packet.h"
+#include "lib/checksum.h"
+
+/* Walks the extension headers to the transport header. */
+void ip_find_v6_transport(struct packet *packet);
+/* Whether the UDP checksum is right, or absent over IPv4. */
+bool ip_udp_checksum_holds(const struct packet *packet);
+void ip_complete_checksum(struct packet *packet, uint16_t checksum_at);
+
+HOT_INLINE uint16_t ipv4_header_size(const uint8_t *header)
+{
+	return (header[0] & 0x0f) * 4;
+}
+
+HOT_INLINE bool ipv4_checksum_holds(const uint8_t *header)
+{
+	uint64_t sum = checksum_sum(header, IPV4_HEADER_SIZE);
+
+	if (unlikely(ipv4_header_size(header) > IPV4_HEADER_SIZE))
+		sum = checksum_sum(header, ipv4_header_size(header));
+	return checksum_fold(sum) == 0xffff;
+}
+
+/* RFC 1812 section 5.2.2. It trims padding, and leaves the packet alone if it fails. */
+HOT_INLINE enum drop_reason ip_parse_v4(struct packet *packet, bool checksum_is_verified)
+{
+	const uint8_t *header = packet->body;
+
+	if (unlikely(packet->length < IPV4_HEADER_SIZE))
+		return DROP_TRUNCATED;
+
+	uint16_t header_size = ipv4_header_size(header);
+	uint16_t length = load_be16(header + IPV4_LENGTH_AT);
+
+	if (unlikely(header[0] >> 4 != 4 || header_size < IPV4_HEADER_SIZE || length < header_size))
+		return DROP_BAD_IP_HEADER;
+	if (unlikely(length > packet->length))
+		return DROP_TRUNCATED;
+	if (!checksum_is_verified && unlikely(!ipv4_checksum_holds(header)))
+		return DROP_BAD_IP_CHECKSUM;
+
+	bool is_first = (load16(header + IPV4_FRAGMENT_AT) & htobe16(IPV4_OFFSET_MASK)) == 0;
+
+	packet->length = length;
+	packet->protocol = header[IPV4_PROTOCOL_AT];
+	packet->transport_at =
+		is_first && length >= header_size + UDP_HEADER_SIZE ? header_size : 0;
+	packet->body_kind = ipv4_is_routable_group(header + IPV4_DESTINATION_AT) ? BODY_IPV4_GROUP
+										 : BODY_IPV4_OTHER;
+	return DROP_NONE;
+}
+
+HOT_INLINE enum drop_reason ip_parse_v6(struct packet *packet)
+{
+	const uint8_t *header = packet->body;
+
+	if (unlikely(packet->length < IPV6_HEADER_SIZE))
+		return DROP_TRUNCATED;
+	if (unlikely(header[0] >> 4 != 6))
+		return DROP_BAD_IP_HEADER;
+
+	uint32_t length = IPV6_HEADER_SIZE + load_be16(header + IPV6_LENGTH_AT);
+
+	if (unlikely(length > packet->length))
+		return DROP_TRUNCATED;
+	packet->length = (uint16_t)length;
+	packet->protocol = header[IPV6_NEXT_HEADER_AT];
+	packet->transport_at = IPV6_HEADER_SIZE;
+	if (unlikely(packet->protocol != IPPROTO_UDP ||
+		     length < IPV6_HEADER_SIZE + UDP_HEADER_SIZE))
+		ip_find_v6_transport(packet);
+	packet->body_kind = ipv6_is_routable_group(header + IPV6_DESTINATION_AT) ? BODY_IPV6_GROUP
+										 : BODY_IPV6_OTHER;
+	return DROP_NONE;
+}
+
+/* Nothing under a label says what follows, so the version has to. */
+HOT_INLINE enum drop_reason ip_parse_by_version(struct packet *packet)
+{
+	uint8_t version = packet->length > 0 ? packet->body[0] >> 4 : 0;
+
+	if (version == 4)
+		return ip_parse_v4(packet, false);
+	return version == 6 ? ip_parse_v6(packet) : DROP_UNKNOWN_PROTOCOL;
+}
+
+HOT_INLINE bool ip_is_v4(const struct packet *packet)
+{
+	return (packet->body_kind & BODY_IPV4) != 0;
+}
+
+HOT_INLINE uint16_t ip_ethertype(const struct packet *packet)
+{
+	return ip_is_v4(packet) ? ETH_TYPE_IPV4 : ETH_TYPE_IPV6;
+}
+
+HOT_INLINE uint8_t ip_dscp_byte(const struct packet *packet)
+{
+	uint16_t first = load_be16(packet->body);
+
+	return (ip_is_v4(packet) ? first : first >> 4) & DSCP_MASK;
+}
+
+/* RFC 1812 section 5.3.7, RFC 3927 section 2.7 and RFC 4291 section 2.5.6 */
+HOT_INLINE bool ip_address_is_routable(const uint8_t *address, bool is_v4)
+{
+	return is_v4 ? ipv4_is_host(address) && !ipv4_is_link_local(address)
+		     : ipv6_is_host(address) && !ipv6_is_link_local(address);
+}
+
+HOT_INLINE const uint8_t *ip_source(const struct packet *packet)
+{
+	return packet->body + (ip_is_v4(packet) ? IPV4_SOURCE_AT : IPV6_SOURCE_AT);
+}
+
+HOT_INLINE const uint8_t *ip_destination(const struct packet *packet)
+{
+	return packet->body + (ip_is_v4(packet) ? IPV4_DESTINATION_AT : IPV6_DESTINATION_AT);
+}
+
+HOT_INLINE void ip_set_ttl(uint8_t *header, bool is_v4, uint8_t ttl)
+{
+	if (!is_v4) {
+		header[IPV6_HOP_LIMIT_AT] = ttl;
+		return;
+	}
+
+	uint32_t difference = htobe16((uint16_t)(ttl << 8)) +
+			      (uint16_t)~htobe16((uint16_t)(header[IPV4_TTL_AT] << 8));
+
+	header[IPV4_TTL_AT] = ttl;
+	store16(header + IPV4_CHECKSUM_AT,
+		checksum_adjust(load16(header + IPV4_CHECKSUM_AT), difference));
+}
+
+HOT_INLINE uint64_t ip_pseudo_header_sum(const struct packet *packet)
+{
+	uint64_t addresses = ip_is_v4(packet) ? checksum_sum(packet->body + IPV4_SOURCE_AT, 8)
+					      : checksum_sum(packet->body + IPV6_SOURCE_AT, 32);
+
+	return addresses + htobe16(packet->protocol) +
+	       htobe16(packet->length - packet->transport_at);
+}
+
+/*
+ * A sender that offloads its checksum leaves the pseudo-header's sum in the field, and on veth or
+ * virtio nothing completes it. A right checksum that happens to look so is computed again as it
+ * was. Returns whether there was work to do.
+ */
+HOT_INLINE bool ip_finish_offloaded_checksum(struct packet *packet)
+{
+	uint16_t checksum_at = packet->transport_at + UDP_CHECKSUM_AT;
+
+	if (unlikely(packet->transport_at == 0))
+		return false;
+	if (unlikely(packet->protocol != IPPROTO_UDP)) {
+		checksum_at = packet->transport_at + TCP_CHECKSUM_AT;
+		if (packet->protocol != IPPROTO_TCP || checksum_at + 2 > packet->length)
+			return false;
+	}
+	if (likely(load16(packet->body + checksum_at) !=
+		   checksum_fold(ip_pseudo_header_sum(packet))))
+		return false;
+	ip_complete_checksum(packet, checksum_at);
+	return true;
+}

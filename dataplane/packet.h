@@ -1,0 +1,59 @@
+/* A received frame on its way through a worker. */
+#pragma once
+
+#include <rte_mbuf.h>
+
+#include "model/drop.h"
+#include "model/flow.h"
+#include "model/wire.h"
+
+/* For the steps of the burst path, which is compiled once for each vector instruction set. */
+#define HOT_INLINE static inline __attribute__((always_inline))
+
+/* The table in which the packet's flow is to be found. */
+enum packet_table {
+	TABLE_LABELS,
+	TABLE_IPV4_CHANNELS,
+	TABLE_IPV6_CHANNELS,
+	TABLE_ROUTES, /* already looked up, since the answer may be "this router" */
+};
+
+/* One bit each, so that an output can hold the set that it accepts. */
+enum body_kind {
+	BODY_IPV4_GROUP = 1 << 0, /* to a group that may be routed */
+	BODY_IPV6_GROUP = 1 << 1,
+	BODY_IPV4_OTHER = 1 << 2,
+	BODY_IPV6_OTHER = 1 << 3,
+	BODY_LABEL = 1 << 4,
+	BODY_OPAQUE = 1 << 5, /* under the last label: not IP, or not looked at */
+
+	BODY_GROUP = BODY_IPV4_GROUP | BODY_IPV6_GROUP,
+	BODY_IPV4 = BODY_IPV4_GROUP | BODY_IPV4_OTHER,
+	BODY_IPV6 = BODY_IPV6_GROUP | BODY_IPV6_OTHER,
+	BODY_IP = BODY_IPV4 | BODY_IPV6,
+	BODY_ANY = BODY_IP | BODY_LABEL | BODY_OPAQUE,
+};
+
+/* The "body" is what copies carry: the IP packet, or all that is under the matched label. */
+struct packet {
+	struct rte_mbuf *mbuf; /* one segment that nothing else refers to */
+	const struct flow *flow;
+	uint8_t *body;
+	uint16_t length; /* of the body, without padding */
+	uint16_t port;	 /* of arrival */
+	uint32_t label;
+	uint16_t transport_at; /* in the body; 0 if this packet holds no transport header */
+	uint8_t protocol;
+	uint8_t ttl;	       /* as it came, in its outermost header */
+	uint8_t traffic_class; /* for the labels that it is given */
+	uint8_t table;	       /* enum packet_table */
+	uint8_t body_kind;     /* enum body_kind */
+	uint8_t labels_in_body;
+	bool was_wrapped; /* came under a label or as HBH data */
+};
+
+HOT_INLINE void packet_skip(struct packet *packet, uint16_t length)
+{
+	packet->body += length;
+	packet->length -= length;
+}

@@ -1,0 +1,80 @@
+/* Adding up the workers' counters for the control core. */
+#include <rte_version.h>
+
+#include "dataplane/replicate.h"
+#include "dataplane/state.h"
+
+static uint64_t read_counter(const uint64_t *counter)
+{
+	return __atomic_load_n(counter, __ATOMIC_RELAXED);
+}
+
+static void add_drops(struct drop_counters *total, const struct drop_counters *part)
+{
+	uint32_t mtu_needed = __atomic_load_n(&part->mtu_needed, __ATOMIC_RELAXED);
+
+	for (size_t reason = 0; reason < DROP_REASON_COUNT; reason++)
+		total->by_reason[reason] += read_counter(&part->by_reason[reason]);
+	total->mtu_needed = RTE_MAX(total->mtu_needed, mtu_needed);
+}
+
+bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
+			   struct flow_report *report)
+{
+	const struct flow_slot *slot = &dataplane->flows.slots[id];
+	const struct flow *flow = slot->flow;
+	struct flow_output *outputs = calloc(flow->output_count + 1, sizeof(*outputs));
+
+	if (outputs == NULL)
+		return false;
+	*report = (struct flow_report){
+		.spec = {slot->entry.match, slot->entry.owner, outputs, flow->output_count}};
+	for (size_t i = 0; i < flow->output_count; i++)
+		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		const struct worker *worker = dataplane->workers[i];
+
+		report->packets += read_counter(&worker->flow_traffic[id].packets);
+		report->bytes += read_counter(&worker->flow_traffic[id].bytes);
+		add_drops(&report->drops, &worker->flow_drops[id]);
+	}
+	return true;
+}
+
+void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
+			   struct port_report *report)
+{
+	const struct port *shared = &dataplane->ports.items[port];
+	struct device *device = shared->device;
+
+	*report = (struct port_report){.driver = device->driver,
+				       .mac = shared->mac,
+				       .rx_queues = device->rx_queues,
+				       .tx_queues = device->tx_queues};
+	report->is_up = device->ops->inspect == NULL ||
+			device->ops->inspect(device, report->drops.by_reason);
+	/* What the device lost is its own port's, and no sub-port's. */
+	if (port_is_sub_port(shared))
+		report->drops = (struct drop_counters){0};
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		const struct worker_port *own = &dataplane->workers[i]->ports[port];
+
+		report->rx_packets += read_counter(&own->rx_packets);
+		report->rx_bytes += read_counter(&own->rx_bytes);
+		report->tx_packets += read_counter(&own->tx_packets);
+		report->tx_bytes += read_counter(&own->tx_bytes);
+		report->checksums_finished += read_counter(&own->checksums_finished);
+		add_drops(&report->drops, &own->drops);
+	}
+}
+
+void dataplane_report(const struct dataplane *dataplane, struct dataplane_report *report)
+{
+	*report = (struct dataplane_report){
+		.dpdk_version = rte_version() + strlen("DPDK "),
+		.vector_code = replicate_choose().name,
+		.has_hugepages = rte_eal_has_hugepages() != 0,
+		.flows = dataplane->flows.count,
+	};
+	pools_count(&dataplane->pools, &report->mbufs, &report->mbufs_in_use);
+}

@@ -1,0 +1,20 @@
+/* The whole dataplane, for the files inside it. */
+#pragma once
+
+#include "dataplane/flow_table.h"
+#include "dataplane/pools.h"
+#include "dataplane/route_table.h"
+#include "dataplane/worker.h"
+
+struct dataplane {
+	const struct tuning *tuning;
+	struct port_table ports;
+	struct worker *workers[MAX_WORKERS];
+	uint16_t worker_count;
+	bool is_stopping;
+	struct reclaimer reclaimer;
+	struct pools pools;
+	struct route_table routes;
+	struct flow_table flows;
+	struct hop_table hops;
+};

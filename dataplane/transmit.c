@@ -1,0 +1,120 @@
+#include "dataplane/transmit.h"
+
+#include <rte_errno.h>
+#include <rte_ring.h>
+
+#include "dataplane/state.h"
+
+enum {
+	HANDOFF_SLOTS = 16384,
+};
+
+static struct rte_ring *ring_between(struct worker *from, struct worker *to)
+{
+	char name[RTE_RING_NAMESIZE];
+
+	snprintf(name, sizeof(name), "handoff_%u_%u", from->index, to->index);
+
+	struct rte_ring *ring = rte_ring_lookup(name);
+
+	if (ring != NULL)
+		return ring;
+	ring = rte_ring_create(name, HANDOFF_SLOTS, SOCKET_ID_ANY, RING_F_SP_ENQ | RING_F_SC_DEQ);
+	if (ring != NULL) {
+		from->outboxes[from->outbox_count++] = ring;
+		to->inboxes[to->inbox_count++] = ring;
+	}
+	return ring;
+}
+
+static bool connect_port(struct worker *worker, uint16_t index)
+{
+	struct dataplane *dataplane = worker->dataplane;
+	const struct port *port = &dataplane->ports.items[index];
+	struct worker_port *own = &worker->ports[index];
+	unsigned workers = dataplane->worker_count;
+	unsigned first = port->device_index % workers;
+	unsigned rank = (worker->index + workers - first) % workers;
+
+	own->device = port->device;
+	own->queue = rank % port->device->tx_queues;
+	if (own->queue == rank)
+		return true;
+	own->handoff = ring_between(worker, dataplane->workers[(first + own->queue) % workers]);
+	return own->handoff != NULL;
+}
+
+bool transmit_connect(struct dataplane *dataplane, struct error *error)
+{
+	for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
+		for (uint16_t port = 0; port < dataplane->ports.count; port++) {
+			if (!connect_port(dataplane->workers[worker], port))
+				return error_set(error, "cannot connect the workers: %s",
+						 rte_strerror(rte_errno));
+		}
+	}
+	return true;
+}
+
+void transmit_flush_port(struct worker_port *port)
+{
+	unsigned count = port->pending_count;
+	uint32_t bytes = port->pending_bytes;
+	unsigned taken = port->handoff == NULL
+				 ? port->device->ops->transmit(port->device, port->queue,
+							       port->pending, (uint16_t)count)
+				 : rte_ring_sp_enqueue_burst(port->handoff, (void **)port->pending,
+							     count, NULL);
+
+	port->pending_count = 0;
+	port->pending_bytes = 0;
+	if (unlikely(taken < count)) {
+		for (unsigned i = taken; i < count; i++)
+			bytes -= port->pending[i]->pkt_len;
+		rte_pktmbuf_free_bulk(port->pending + taken, count - taken);
+		port->drops.by_reason[DROP_TX_QUEUE_FULL] += count - taken;
+	}
+	/* A copy that was handed off is counted by the worker that sends it. */
+	if (port->handoff == NULL) {
+		port->tx_packets += taken;
+		port->tx_bytes += bytes;
+	}
+}
+
+void transmit_flush(struct worker *worker)
+{
+	for (unsigned i = 0; i < worker->busy_port_count; i++) {
+		struct worker_port *port = &worker->ports[worker->busy_ports[i]];
+
+		port->is_listed = false;
+		if (port->pending_count > 0)
+			transmit_flush_port(port);
+	}
+	worker->busy_port_count = 0;
+}
+
+unsigned transmit_handed_off(struct worker *worker)
+{
+	struct rte_mbuf *frames[HANDOFF_BACKLOG];
+	unsigned total = 0;
+
+	for (unsigned i = 0; i < worker->inbox_count; i++) {
+		unsigned count = rte_ring_sc_dequeue_burst(worker->inboxes[i], (void **)frames,
+							   RTE_DIM(frames), NULL);
+
+		for (unsigned j = 0; j < count; j++)
+			transmit_enqueue(worker, frames[j]->port, frames[j], frames[j]->pkt_len);
+		total += count;
+	}
+	transmit_flush(worker);
+	return total;
+}
+
+bool transmit_is_backed_up(const struct worker *worker)
+{
+	unsigned waiting = 0;
+
+	for (unsigned i = 0; i < worker->outbox_count; i++)
+		waiting += rte_ring_count(worker->outboxes[i]);
+	return waiting >= HANDOFF_BACKLOG;
+}

@@ -1,0 +1,35 @@
+/* Gathering copies into a burst for each port. A port that is full loses only its own. */
+#pragma once
+
+#include "dataplane/worker.h"
+
+enum {
+	/* With this many copies waiting for other workers, a worker takes in no more. */
+	HANDOFF_BACKLOG = 1024,
+};
+
+/* Gives each worker a transmit queue on each port, or a ring to a worker that has one. */
+bool transmit_connect(struct dataplane *dataplane, struct error *error);
+
+void transmit_flush_port(struct worker_port *port);
+void transmit_flush(struct worker *worker);
+/* Sends what other workers have handed over, and returns how many copies that was. */
+unsigned transmit_handed_off(struct worker *worker);
+bool transmit_is_backed_up(const struct worker *worker);
+
+HOT_INLINE void transmit_enqueue(struct worker *worker, uint16_t index, struct rte_mbuf *frame,
+				 uint32_t length)
+{
+	struct worker_port *port = &worker->ports[index];
+	uint32_t count = port->pending_count;
+
+	if (unlikely(!port->is_listed)) {
+		port->is_listed = true;
+		worker->busy_ports[worker->busy_port_count++] = index;
+	}
+	port->pending[count] = frame;
+	port->pending_count = count + 1;
+	port->pending_bytes += length;
+	if (unlikely(count + 1 == TX_BURST))
+		transmit_flush_port(port);
+}

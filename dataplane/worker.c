@@ -1,0 +1,213 @@
+#include "dataplane/worker.h"
+
+#include <signal.h>
+#include <sys/prctl.h>
+
+#include <rte_cycles.h>
+
+#include "dataplane/classify.h"
+#include "dataplane/eal.h"
+#include "dataplane/replicate.h"
+#include "dataplane/state.h"
+#include "dataplane/transmit.h"
+#include "lib/clock.h"
+
+enum {
+	/* Longer than the gaps in a busy stream, and short against those in a thin one. */
+	SPIN_BEFORE_SLEEP_US = 20,
+	SHORTEST_SLEEP_US = 10,
+	LONGEST_SLEEP_US = 1000,
+	TIMER_SLACK_NS = 5000,
+};
+
+_Static_assert(RX_BURST <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is looked up in one call");
+
+struct idleness {
+	uint64_t since_cycles; /* 0 while there is work */
+	uint32_t sleep_us;
+};
+
+static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
+{
+	struct rte_mbuf *frames[RX_BURST];
+	struct packet packets[RX_BURST];
+	unsigned received = rx->device->ops->receive(rx->device, rx->queue, frames, RX_BURST);
+
+	if (received == 0)
+		return 0;
+
+	unsigned count = classify_burst(worker, rx->port, frames, received, packets);
+
+	flow_table_lookup(&worker->dataplane->flows, packets, count);
+	worker->replicate(worker, packets, count);
+	transmit_flush(worker);
+	return received;
+}
+
+static bool poll_queues(struct worker *worker)
+{
+	unsigned work = worker->inbox_count > 0 ? transmit_handed_off(worker) : 0;
+
+	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
+		if (unlikely(worker->outbox_count > 0) && transmit_is_backed_up(worker))
+			break;
+		work += forward_burst(worker, &worker->rx_queues[i]);
+	}
+	return work > 0;
+}
+
+static void rest(struct worker *worker, struct idleness *idle)
+{
+	struct rte_rcu_qsbr *readers = worker->dataplane->reclaimer.readers;
+	uint64_t now = rte_rdtsc();
+
+	if (idle->since_cycles == 0)
+		*idle = (struct idleness){now, SHORTEST_SLEEP_US};
+	if (now - idle->since_cycles < rte_get_tsc_hz() / US_PER_S * SPIN_BEFORE_SLEEP_US)
+		return;
+	rte_rcu_qsbr_thread_offline(readers, worker->index);
+	clock_sleep_us(idle->sleep_us);
+	rte_rcu_qsbr_thread_online(readers, worker->index);
+	idle->sleep_us = RTE_MIN(idle->sleep_us + idle->sleep_us / 4, (uint32_t)LONGEST_SLEEP_US);
+}
+
+static void *run(void *argument)
+{
+	struct worker *worker = argument;
+	struct dataplane *dataplane = worker->dataplane;
+	struct rte_rcu_qsbr *readers = dataplane->reclaimer.readers;
+	bool may_sleep = dataplane->tuning->idle == IDLE_SLEEP;
+	struct idleness idle = {0};
+
+	/* An lcore id brings a cache in each pool. Without one the pools still work, slowly. */
+	rte_thread_register();
+	prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
+	worker->frames.cache = rte_mempool_default_cache(worker->frames.pool, rte_lcore_id());
+	worker->smalls.cache = rte_mempool_default_cache(worker->smalls.pool, rte_lcore_id());
+	rte_rcu_qsbr_thread_online(readers, worker->index);
+	while (!__atomic_load_n(&dataplane->is_stopping, __ATOMIC_ACQUIRE)) {
+		if (poll_queues(worker))
+			idle.since_cycles = 0;
+		else if (may_sleep)
+			rest(worker, &idle);
+		rte_rcu_qsbr_quiescent(readers, worker->index);
+	}
+	rte_rcu_qsbr_thread_offline(readers, worker->index);
+	rte_thread_unregister();
+	return NULL;
+}
+
+static void take_rx_queues(struct worker *worker)
+{
+	const struct dataplane *dataplane = worker->dataplane;
+
+	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
+		const struct port *port = &dataplane->ports.items[i];
+
+		for (uint16_t queue = 0; !port_is_sub_port(port) && queue < port->device->rx_queues;
+		     queue++) {
+			if ((port->device_index + queue) % dataplane->tuning->worker_count !=
+			    worker->index)
+				continue;
+			worker->rx_queues = must_have(reallocarray(worker->rx_queues,
+								   worker->rx_queue_count + 1,
+								   sizeof(struct rx_queue)));
+			worker->rx_queues[worker->rx_queue_count++] =
+				(struct rx_queue){port->device, i, queue};
+		}
+	}
+}
+
+/* Whole cache lines, so that no other thread's data shares one. */
+static void *allocate_lines(size_t size)
+{
+	size = RTE_CACHE_LINE_ROUNDUP(size);
+	return memset(must_have(aligned_alloc(RTE_CACHE_LINE_SIZE, size)), 0, size);
+}
+
+struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct error *error)
+{
+	int node = eal_node_of_cpu(dataplane->tuning->worker_cpus[index]);
+	const struct pool_pair *pools = pools_on_node(&dataplane->pools, node, error);
+	size_t ids = (size_t)dataplane->tuning->max_flows + 1;
+
+	if (pools == NULL)
+		return NULL;
+
+	struct worker *worker = allocate_lines(sizeof(*worker));
+
+	worker->dataplane = dataplane;
+	worker->index = index;
+	worker->replicate = replicate_choose().function;
+	worker->frames.pool = pools->frames;
+	worker->smalls.pool = pools->smalls;
+	worker->ports = allocate_lines(dataplane->ports.count * sizeof(*worker->ports));
+	worker->busy_ports = allocate_lines(dataplane->ports.count * sizeof(*worker->busy_ports));
+	worker->flow_traffic = must_calloc(ids, sizeof(*worker->flow_traffic));
+	worker->flow_drops = must_calloc(ids, sizeof(*worker->flow_drops));
+	take_rx_queues(worker);
+	return worker;
+}
+
+bool worker_start(struct worker *worker, struct error *error)
+{
+	int cpu = worker->dataplane->tuning->worker_cpus[worker->index];
+	pthread_attr_t attributes;
+	sigset_t signals;
+	char name[16];
+
+	pthread_attr_init(&attributes);
+	sigfillset(&signals);
+	pthread_attr_setsigmask_np(&attributes, &signals);
+	if (cpu != CPU_ANY) {
+		cpu_set_t cpus;
+
+		CPU_ZERO(&cpus);
+		CPU_SET(cpu, &cpus);
+		pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
+	}
+
+	int failure = pthread_create(&worker->thread, &attributes, run, worker);
+
+	pthread_attr_destroy(&attributes);
+	if (failure == EINVAL)
+		return error_set(error,
+				 "dataplane.workers[%u]: %d is not a CPU that this process may use",
+				 worker->index, cpu);
+	if (failure != 0)
+		return error_set(error, "cannot start a worker: %s", strerror(failure));
+	snprintf(name, sizeof(name), "worker-%u", worker->index);
+	pthread_setname_np(worker->thread, name);
+	worker->is_running = true;
+	return true;
+}
+
+void worker_join(struct worker *worker)
+{
+	if (worker->is_running)
+		pthread_join(worker->thread, NULL);
+	worker->is_running = false;
+}
+
+void worker_free(struct worker *worker)
+{
+	for (unsigned i = 0; i < worker->outbox_count; i++)
+		rte_ring_free(worker->outboxes[i]);
+	free(worker->ports);
+	free(worker->busy_ports);
+	free(worker->flow_traffic);
+	free(worker->flow_drops);
+	free(worker->rx_queues);
+	free(worker);
+}
+
+void worker_clear_flow_counters(struct worker *worker, uint32_t id)
+{
+	static const struct drop_counters none;
+	struct drop_counters *drops = &worker->flow_drops[id];
+
+	worker->flow_traffic[id] = (struct flow_traffic){0};
+	/* Writing zeros over zeros would make the kernel back the page. */
+	if (memcmp(drops->by_reason, none.by_reason, sizeof(none.by_reason)) != 0)
+		*drops = none;
+}

@@ -1,0 +1,96 @@
+/*
+ * A worker: one thread that polls its own queues and runs each burst to completion. Only it
+ * writes its counters; the control core adds up those of all workers when asked.
+ */
+#pragma once
+
+#include <pthread.h>
+
+#include "dataplane/flow.h"
+#include "dataplane/packet.h"
+
+enum {
+	RX_BURST = 32,
+	TX_BURST = 32,
+};
+
+struct worker;
+
+typedef void replicate_fn(struct worker *worker, struct packet *packets, unsigned count);
+
+struct flow_traffic {
+	uint64_t packets;
+	uint64_t bytes;
+};
+
+/* One port, as one worker sees it. */
+struct worker_port {
+	uint32_t pending_count;
+	uint32_t pending_bytes;
+	bool is_listed; /* in the worker's busy_ports */
+	uint16_t queue;
+	struct device *device;
+	/* Where the device has too few queues to go round: the way to the worker that has one. */
+	struct rte_ring *handoff;
+	uint64_t rx_packets;
+	uint64_t rx_bytes;
+	uint64_t tx_packets;
+	uint64_t tx_bytes;
+	struct rte_mbuf *pending[TX_BURST];
+	uint64_t checksums_finished;
+	struct drop_counters drops;
+} __rte_cache_aligned;
+
+struct rx_queue {
+	struct device *device;
+	uint16_t port;
+	uint16_t queue;
+};
+
+struct buffer_source {
+	struct rte_mempool *pool;
+	struct rte_mempool_cache *cache;
+};
+
+struct worker {
+	struct dataplane *dataplane;
+	replicate_fn *replicate;
+	struct buffer_source frames;
+	struct buffer_source smalls;
+	struct worker_port *ports;
+	/* Both by flow id. Drops lie apart, so that their pages stay untouched while all is well.
+	 */
+	struct flow_traffic *flow_traffic;
+	struct drop_counters *flow_drops;
+	uint16_t *busy_ports; /* those with copies waiting to be sent */
+	unsigned busy_port_count;
+
+	struct rx_queue *rx_queues;
+	unsigned rx_queue_count;
+	/* Rings of copies to and from other workers; mostly there are none. */
+	struct rte_ring *outboxes[MAX_WORKERS];
+	struct rte_ring *inboxes[MAX_WORKERS];
+	unsigned outbox_count;
+	unsigned inbox_count;
+
+	uint16_t index;
+	bool is_running;
+	pthread_t thread;
+} __rte_cache_aligned;
+
+/* NULL on failure. */
+struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct error *error);
+bool worker_start(struct worker *worker, struct error *error);
+void worker_join(struct worker *worker);
+void worker_free(struct worker *worker);
+/* For the control core, once no worker can see the flow. */
+void worker_clear_flow_counters(struct worker *worker, uint32_t id);
+
+/* `flow` may be NULL. */
+static inline void worker_count_drop(struct worker *worker, uint16_t port, const struct flow *flow,
+				     enum drop_reason reason)
+{
+	worker->ports[port].drops.by_reason[reason]++;
+	if (flow != NULL)
+		worker->flow_drops[flow->id].by_reason[reason]++;
+}
