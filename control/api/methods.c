@@ -1,0 +1,139 @@
+#include "control/api/methods.h"
+
+#include "config/flow_json.h"
+#include "control/api/views.h"
+#include "lib/text.h"
+
+enum {
+	DEFAULT_PAGE = 1000,
+	LARGEST_PAGE = 10000,
+};
+
+extern const char openrpc_document[];
+
+static bool takes_nothing(const struct rpc_call *call)
+{
+	return field_object(call->params, (const char *const[]){NULL});
+}
+
+static json_t *status(struct rpc_call *call)
+{
+	return takes_nothing(call) ? view_status(call->context) : NULL;
+}
+
+static json_t *port_list(struct rpc_call *call)
+{
+	return takes_nothing(call) ? view_ports(call->context) : NULL;
+}
+
+static json_t *drop_list(struct rpc_call *call)
+{
+	return takes_nothing(call) ? view_drops(call->context) : NULL;
+}
+
+/* A flow is described once, in the configuration's schema, whose definitions are added here. */
+static json_t *discover(struct rpc_call *call)
+{
+	if (!takes_nothing(call))
+		return NULL;
+
+	json_t *document = json_loads(openrpc_document, 0, NULL);
+	json_t *schema = json_loads(config_schema, 0, NULL);
+
+	json_object_set_new(json_object_get(document, "info"), "version",
+			    json_string(RAMIFY_VERSION));
+	json_object_update(json_object_get(document, "$defs"), json_object_get(schema, "$defs"));
+	json_decref(schema);
+	return document;
+}
+
+static json_t *flow_add(struct rpc_call *call)
+{
+	struct router *router = call->context;
+	struct flow_spec flow;
+
+	if (!flow_read(call->params, &router->config.ports, &flow))
+		return NULL;
+	flow.owner = FLOW_OWNER_API;
+
+	enum flow_result result = dataplane_set_flow(router->dataplane, &flow);
+
+	flow_spec_free(&flow);
+	if (result == FLOW_TABLE_FULL)
+		return rpc_refuse(call, RPC_LIMIT_REACHED,
+				  "the flow table is full at %u flows; raise dataplane.max_flows",
+				  router->config.tuning.max_flows);
+	if (result == FLOW_NO_MEMORY)
+		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
+
+	json_t *added = json_pack("{sb}", "replaced", result == FLOW_REPLACED);
+
+	view_add_unresolved(added, router, &flow.match.key);
+	return added;
+}
+
+static json_t *flow_delete(struct rpc_call *call)
+{
+	struct router *router = call->context;
+	struct field field = field_member(&call->params, "match");
+	struct flow_match match;
+
+	if (!field_object(call->params, WORDS("match")) || !field_require(&call->params, "match") ||
+	    !flow_read_match(field, &router->config.ports, &match))
+		return NULL;
+	if (dataplane_delete_flow(router->dataplane, &match.key))
+		return json_object();
+	call->code = RPC_NOT_FOUND;
+	field_fail(field, "is not the match of any flow");
+	return NULL;
+}
+
+static bool read_filter(const struct field *params, struct flow_filter *filter)
+{
+	unsigned owner = 0;
+
+	*filter = (struct flow_filter){.has_owner = field_has(params, "owner")};
+	if (!field_choice(field_member(params, "owner"), flow_owner_names, &owner))
+		return false;
+	filter->owner = owner;
+	return field_ip(field_member(params, "source"), &filter->key.source) &&
+	       field_ip(field_member(params, "group"), &filter->key.group) &&
+	       field_uint32(field_member(params, "label"), LABEL_FIRST_UNRESERVED, LABEL_MAX,
+			    &filter->key.label);
+}
+
+static bool read_cursor(struct field cursor, uint32_t *start)
+{
+	if (cursor.value == NULL || json_is_null(cursor.value))
+		return true;
+	return (json_is_string(cursor.value) &&
+		text_to_uint(json_string_value(cursor.value), UINT32_MAX, start)) ||
+	       field_fail(cursor, "is not a cursor that flow.list gave");
+}
+
+static json_t *flow_list(struct rpc_call *call)
+{
+	const struct field *params = &call->params;
+	uint32_t limit = DEFAULT_PAGE;
+	uint32_t start = 0;
+	struct flow_filter filter;
+
+	if (!field_object(*params, WORDS("source", "group", "label", "owner", "limit", "cursor")) ||
+	    !read_filter(params, &filter) ||
+	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &limit) ||
+	    !read_cursor(field_member(params, "cursor"), &start))
+		return NULL;
+	return view_flows(call->context, &filter, start,
+			  limit < LARGEST_PAGE ? limit : LARGEST_PAGE);
+}
+
+struct rpc_service methods_of_router(struct router *router)
+{
+	static const struct rpc_method methods[] = {
+		{"status", status},	  {"rpc.discover", discover},	{"port.list", port_list},
+		{"flow.add", flow_add},	  {"flow.delete", flow_delete}, {"flow.list", flow_list},
+		{"drop.list", drop_list},
+	};
+
+	return (struct rpc_service){methods, ARRAY_SIZE(methods), router};
+}

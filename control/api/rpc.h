@@ -1,0 +1,40 @@
+/* JSON-RPC 2.0: one request in, one response out. It knows no socket and no method. */
+#pragma once
+
+#include "config/field.h"
+
+enum rpc_code {
+	RPC_PARSE_ERROR = -32700,
+	RPC_INVALID_REQUEST = -32600,
+	RPC_METHOD_NOT_FOUND = -32601,
+	RPC_INVALID_PARAMS = -32602,
+	RPC_INTERNAL_ERROR = -32603,
+	RPC_LIMIT_REACHED = -32001,
+	RPC_NOT_FOUND = -32002,
+};
+
+struct rpc_call {
+	void *context;
+	struct field params; /* an object, or absent */
+	enum rpc_code code;  /* RPC_INVALID_PARAMS unless the method says otherwise */
+};
+
+struct rpc_method {
+	const char *name;
+	/* Returns the result, or NULL after filling params.error and changing nothing. */
+	json_t *(*run)(struct rpc_call *call);
+};
+
+struct rpc_service {
+	const struct rpc_method *methods;
+	size_t method_count;
+	void *context;
+};
+
+/* The response, or NULL for a notification. */
+json_t *rpc_answer(const struct rpc_service *service, json_t *request);
+/* `id` may be NULL. */
+json_t *rpc_error_response(json_t *id, enum rpc_code code, const char *message);
+/* For methods: fills in the failure and returns NULL. */
+json_t *rpc_refuse(struct rpc_call *call, enum rpc_code code, const char *format, ...)
+	PRINTF_LIKE(3, 4);

@@ -1,0 +1,22 @@
+/* The router's state as JSON, for the socket's methods and for replay's report. */
+#pragma once
+
+#include "control/router/router.h"
+
+json_t *view_status(const struct router *router);
+json_t *view_ports(const struct router *router);
+/* Every reason, with its count over all ports. */
+json_t *view_drops(const struct router *router);
+
+/* Adds "unresolved" to the object if an output of that flow cannot be used. */
+void view_add_unresolved(json_t *object, const struct router *router, const struct flow_key *key);
+
+struct flow_filter {
+	struct flow_key key; /* parts that are zero match anything */
+	bool has_owner;
+	enum flow_owner owner;
+};
+
+/* {"flows", "cursor"}: a page from id `start` on. NULL if memory ran out. */
+json_t *view_flows(const struct router *router, const struct flow_filter *filter, uint32_t start,
+		   uint32_t limit);

@@ -1,0 +1,89 @@
+#include "control/cli/client.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/time.h>
+
+#include "lib/unix_socket.h"
+
+enum {
+	PATIENCE_S = 30,
+};
+
+static bool connect_once(struct client *client, struct error *error)
+{
+	const struct timeval patience = {.tv_sec = PATIENCE_S};
+
+	if (client->stream != NULL)
+		return true;
+
+	int socket = unix_socket_connect(client->path);
+
+	if (socket < 0)
+		return error_set(
+			error, "%s: cannot reach the daemon: %s; %s", client->path, strerror(errno),
+			errno == EACCES ? "only the socket's owner and group may use it"
+					: "start ramifyd, or name its socket with --socket");
+	setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
+	setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
+	client->stream = must_have(fdopen(socket, "r"));
+	return true;
+}
+
+/* A failure shows when the response is read, where the daemon may have left its reason. */
+static void send_request(const struct client *client, const char *method, json_t *params)
+{
+	json_t *request = json_pack("{ss si so sO*}", "jsonrpc", "2.0", "id", 1, "method",
+				    json_string(method), "params", params);
+	char *text = json_dumps(request, JSON_COMPACT);
+	char *line = must_format("%s\n", text != NULL ? text : "{}");
+
+	send(fileno(client->stream), line, strlen(line), MSG_NOSIGNAL);
+	free(line);
+	free(text);
+	json_decref(request);
+}
+
+static json_t *receive_response(const struct client *client, struct error *error)
+{
+	char *line = NULL;
+	size_t room = 0;
+	ssize_t length = getline(&line, &room, client->stream);
+	json_t *response = length > 0 ? json_loadb(line, (size_t)length, 0, NULL) : NULL;
+
+	if (response == NULL && ferror(client->stream) && errno == EAGAIN)
+		error_set(error, "%s: the daemon did not answer in %d s", client->path, PATIENCE_S);
+	else if (response == NULL)
+		error_set(error, "%s: the connection ended without a valid answer", client->path);
+	free(line);
+	return response;
+}
+
+json_t *client_call(struct client *client, const char *method, json_t *params, struct error *error)
+{
+	client->refusal = 0;
+	if (!connect_once(client, error))
+		return NULL;
+	send_request(client, method, params);
+
+	json_t *response = receive_response(client, error);
+	json_t *result = json_incref(json_object_get(response, "result"));
+	const char *message = "the answer is not JSON-RPC";
+
+	if (response != NULL && result == NULL) {
+		json_unpack(response, "{s{si ss}}", "error", "code", &client->refusal, "message",
+			    &message);
+		error_set(error, "%s", message);
+	}
+	json_decref(response);
+	return result;
+}
+
+void client_close(struct client *client)
+{
+	if (client->stream != NULL)
+		fclose(client->stream);
+	client->stream = NULL;
+}

@@ -1,0 +1,146 @@
+#include "control/cli/commands.h"
+
+#include "control/cli/show.h"
+#include "control/cli/words.h"
+#include "lib/log.h"
+#include "model/drop.h"
+
+static int finish(const struct invocation *invocation, json_t *result, const struct error *error)
+{
+	if (result == NULL)
+		return show_failure(error, invocation->client.refusal, invocation->wants_json);
+	(invocation->wants_json ? show_json : invocation->command->show)(result);
+	json_decref(result);
+	return EXIT_DONE;
+}
+
+/* Follows flow.list's cursor to the end, unless the user asked for one page. */
+static json_t *call_paged(struct client *client, const char *method, json_t *params,
+			  struct error *error)
+{
+	json_t *first = client_call(client, method, params, error);
+
+	while (json_is_string(json_object_get(first, "cursor")) &&
+	       json_object_get(params, "limit") == NULL) {
+		json_object_set(params, "cursor", json_object_get(first, "cursor"));
+
+		json_t *page = client_call(client, method, params, error);
+
+		if (page == NULL) {
+			json_decref(first);
+			return NULL;
+		}
+		json_array_extend(json_object_get(first, "flows"), json_object_get(page, "flows"));
+		json_object_set(first, "cursor", json_object_get(page, "cursor"));
+		json_decref(page);
+	}
+	return first;
+}
+
+static int run_method(struct invocation *invocation)
+{
+	const struct command *command = invocation->command;
+	json_t *params = NULL;
+	struct error error;
+
+	if (command->read_params == NULL && invocation->words[0] != NULL)
+		return log_usage("unexpected argument '%s'", invocation->words[0]);
+	if (command->read_params != NULL) {
+		params = command->read_params(invocation->words, &error);
+		if (params == NULL)
+			return log_usage("%s", error.message);
+	}
+
+	json_t *result = call_paged(&invocation->client, command->method, params, &error);
+
+	json_decref(params);
+	return finish(invocation, result, &error);
+}
+
+static int run_call(struct invocation *invocation)
+{
+	char **words = invocation->words;
+	json_t *params = NULL;
+	struct error error;
+
+	if (words[0] == NULL || (words[1] != NULL && words[2] != NULL))
+		return log_usage("call takes METHOD and, in one argument, PARAMS_JSON");
+	if (words[1] != NULL) {
+		params = words_parse_json(words[1], &error);
+		if (params == NULL)
+			return log_usage("%s", error.message);
+	}
+
+	json_t *result = client_call(&invocation->client, words[0], params, &error);
+
+	json_decref(params);
+	return finish(invocation, result, &error);
+}
+
+static void show_flow_page(json_t *page)
+{
+	const char *cursor = json_string_value(json_object_get(page, "cursor"));
+
+	show_flows(json_object_get(page, "flows"));
+	if (cursor != NULL)
+		log_info("there are more; go on with 'cursor %s'", cursor);
+}
+
+static void show_added(json_t *result)
+{
+	const char *unresolved = json_string_value(json_object_get(result, "unresolved"));
+
+	puts(json_is_true(json_object_get(result, "replaced")) ? "Replaced the flow."
+							       : "Added the flow.");
+	if (unresolved != NULL)
+		log_warning("an output sends nothing: %s", drop_meaning(drop_find(unresolved)));
+}
+
+static void show_deleted(json_t *result)
+{
+	(void)result;
+	puts("Deleted the flow.");
+}
+
+static const char flow_add_details[] =
+	"MATCH is one of these; with 'port', packets that arrive elsewhere are dropped:\n"
+	"  [source SOURCE] group GROUP [port PORT]\n"
+	"  label LABEL [port PORT]\n"
+	"OUTPUT is one of:\n"
+	"  port PORT                       native IP multicast\n"
+	"  via NEXT_HOP labels A,B|none    MPLS; under a label match, in place of the top label\n"
+	"  lookup                          pop the label and match what is under it\n"
+	"  hbh ROUTER                      HBH data\n"
+	"  unicast HOST [udp_port PORT]    the datagram itself, readdressed\n"
+	"A flow in JSON, as one argument, works too.\n"
+	"\n"
+	"Examples:\n"
+	"  ramify flow add source 10.0.0.5 group 232.1.1.1 port up to port tv to hbh 198.51.100.7\n"
+	"  ramify flow add label 200 to via 10.0.1.2 labels 300 to lookup\n";
+
+const struct command commands[] = {
+	{"status", NULL, NULL, "show the daemon's version, uptime and table sizes", NULL,
+	 run_method, "status", NULL, show_status},
+	{"port", "list", NULL, "show the ports and their counters", NULL, run_method, "port.list",
+	 NULL, show_ports},
+	{"flow", "list", "[KEY VALUE]...", "show the flows, their counters and their drops",
+	 "KEY is source, group, label or owner, to filter; or limit and cursor, for one page.\n"
+	 "\nExample:\n  ramify flow list group 232.1.1.1\n",
+	 run_method, "flow.list", words_to_object, show_flow_page},
+	{"flow", "add", "MATCH to OUTPUT...", "add a flow, or replace the one with that match",
+	 flow_add_details, run_method, "flow.add", words_to_flow, show_added},
+	{"flow", "delete", "MATCH", "delete a flow",
+	 "Examples:\n  ramify flow delete source 10.0.0.5 group 232.1.1.1\n"
+	 "  ramify flow delete label 200\n",
+	 run_method, "flow.delete", words_to_match, show_deleted},
+	{"drop", "list", NULL, "show what was dropped, and why", NULL, run_method, "drop.list",
+	 NULL, show_drops},
+	{"call", NULL, "METHOD [PARAMS_JSON]", "call any method and print its result",
+	 "Examples:\n  ramify call rpc.discover\n  ramify call flow.list '{\"limit\": 10}'\n",
+	 run_call, NULL, NULL, show_json},
+	{.noun = "replay",
+	 .arguments = "--in CAPTURE ...",
+	 .summary = "forward a capture, with no daemon"},
+	{.noun = "bench", .summary = "measure the forwarding speed of this machine"},
+	{0},
+};

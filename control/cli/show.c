@@ -1,0 +1,192 @@
+#include "control/cli/show.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "control/cli/table.h"
+#include "lib/log.h"
+#include "lib/text.h"
+#include "model/drop.h"
+
+struct phrase {
+	char text[512];
+};
+
+static int64_t count_of(const json_t *object, const char *key)
+{
+	return json_integer_value(json_object_get(object, key));
+}
+
+static const char *text_of(const json_t *object, const char *key)
+{
+	const char *text = json_string_value(json_object_get(object, key));
+
+	return text != NULL ? text : "";
+}
+
+#define ADD(phrase, ...) text_append((phrase)->text, sizeof((phrase)->text), __VA_ARGS__)
+
+static void add_separator(struct phrase *phrase, const char *separator)
+{
+	if (phrase->text[0] != '\0')
+		ADD(phrase, "%s", separator);
+}
+
+static void add_value(struct phrase *phrase, const json_t *value)
+{
+	if (json_is_string(value))
+		ADD(phrase, "%s", json_string_value(value));
+	else if (json_is_boolean(value))
+		ADD(phrase, "%s", json_is_true(value) ? "yes" : "no");
+	else if (json_is_number(value))
+		ADD(phrase, "%.15g", json_number_value(value));
+	for (size_t i = 0; i < json_array_size(value); i++) {
+		ADD(phrase, "%s", i > 0 ? "," : "");
+		add_value(phrase, json_array_get(value, i));
+	}
+}
+
+static struct phrase value_phrase(const json_t *value)
+{
+	struct phrase phrase = {0};
+
+	add_value(&phrase, value);
+	return phrase;
+}
+
+/* A match or an output, in the words that "flow add" takes. */
+static struct phrase words_phrase(json_t *object)
+{
+	struct phrase phrase = {0};
+	const char *key;
+	json_t *value;
+
+	json_object_foreach (object, key, value) {
+		add_separator(&phrase, " ");
+		ADD(&phrase, "%s", key);
+		if (json_is_array(value) && json_array_size(value) == 0)
+			ADD(&phrase, " none");
+		else if (!json_is_true(value))
+			ADD(&phrase, " %s", value_phrase(value).text);
+	}
+	return phrase;
+}
+
+/* The drops of a port or a flow. */
+static struct phrase drops_phrase(const json_t *owner)
+{
+	struct phrase phrase = {0};
+	const char *name;
+	json_t *count;
+
+	json_object_foreach (json_object_get(owner, "drops"), name, count) {
+		add_separator(&phrase, ", ");
+		ADD(&phrase, "%s %s", name, count_format(json_integer_value(count)).text);
+		if (drop_find(name) == DROP_MTU_EXCEEDED)
+			ADD(&phrase, " (needs MTU %d)", (int)count_of(owner, "mtu_needed"));
+	}
+	if (json_object_get(owner, "unresolved") != NULL) {
+		add_separator(&phrase, "; ");
+		ADD(&phrase, "unresolved: %s", text_of(owner, "unresolved"));
+	}
+	return phrase;
+}
+
+void show_json(json_t *result)
+{
+	json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
+	putchar('\n');
+}
+
+int show_failure(const struct error *error, int code, bool wants_json)
+{
+	json_t *failure =
+		json_pack("{s{so* ss}}", "error", "code", code != 0 ? json_integer(code) : NULL,
+			  "message", error->message);
+
+	log_error("%s", error->message);
+	if (wants_json)
+		show_json(failure);
+	json_decref(failure);
+	return EXIT_FAILED;
+}
+
+void show_status(json_t *status)
+{
+	struct table table = TABLE_WITH("", "");
+	const char *key;
+	json_t *value;
+
+	json_object_foreach (status, key, value) {
+		table_add(&table, "%s", key);
+		table_add(&table, "%s", value_phrase(value).text);
+	}
+	table_finish(&table, "Nothing to show.");
+}
+
+void show_ports(json_t *ports)
+{
+	struct table table = TABLE_WITH("PORT", "LINK", "DEVICE", "MAC", ">MTU", "ADDRESSES",
+					">RECEIVED", ">SENT", "DROPS");
+	size_t index;
+	json_t *port;
+
+	json_array_foreach (ports, index, port) {
+		table_add(&table, "%s", text_of(port, "name"));
+		table_add(&table, "%s", json_is_true(json_object_get(port, "up")) ? "up" : "down");
+		if (count_of(port, "vlan") != 0)
+			table_add(&table, "%s vlan %d", text_of(port, "parent"),
+				  (int)count_of(port, "vlan"));
+		else
+			table_add(&table, "%s", text_of(port, "driver"));
+		table_add(&table, "%s", text_of(port, "mac"));
+		table_add(&table, "%d", (int)count_of(port, "mtu"));
+		table_add(&table, "%s", value_phrase(json_object_get(port, "addresses")).text);
+		table_add_count(&table, count_of(port, "rx_packets"));
+		table_add_count(&table, count_of(port, "tx_packets"));
+		table_add(&table, "%s", drops_phrase(port).text);
+	}
+	table_finish(&table, "Nothing to show.");
+}
+
+/* A row for each output; the first also tells of the flow. */
+static void add_flow(struct table *table, const json_t *flow)
+{
+	const json_t *outputs = json_object_get(flow, "outputs");
+
+	table_add(table, "%s", words_phrase(json_object_get(flow, "match")).text);
+	table_add(table, "%s", words_phrase(json_array_get(outputs, 0)).text);
+	table_add(table, "%s", text_of(flow, "owner"));
+	table_add_count(table, count_of(flow, "packets"));
+	table_add(table, "%s", drops_phrase(flow).text);
+	for (size_t i = 1; i < json_array_size(outputs); i++) {
+		for (size_t column = 0; column < table->column_count; column++)
+			table_add(table, "%s",
+				  column == 1 ? words_phrase(json_array_get(outputs, i)).text : "");
+	}
+}
+
+void show_flows(json_t *flows)
+{
+	struct table table = TABLE_WITH("MATCH", "OUTPUTS", "OWNER", ">PACKETS", "DROPS");
+
+	for (size_t i = 0; i < json_array_size(flows); i++)
+		add_flow(&table, json_array_get(flows, i));
+	table_finish(&table, "No flows.");
+}
+
+void show_drops(json_t *drops)
+{
+	struct table table = TABLE_WITH("DROP", ">COUNT", "MEANING");
+	const char *name;
+	json_t *count;
+
+	json_object_foreach (drops, name, count) {
+		if (json_integer_value(count) == 0)
+			continue;
+		table_add(&table, "%s", name);
+		table_add_count(&table, json_integer_value(count));
+		table_add(&table, "%s", drop_meaning(drop_find(name)));
+	}
+	table_finish(&table, "No drops.");
+}

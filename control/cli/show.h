@@ -1,0 +1,15 @@
+/* The daemon's results, printed for people. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/error.h"
+
+/* Logs the error, prints it as JSON too if asked, and returns EXIT_FAILED. `code` may be 0. */
+int show_failure(const struct error *error, int code, bool wants_json);
+void show_json(json_t *result);
+void show_status(json_t *status);
+void show_ports(json_t *ports);
+/* Takes the array of flows. */
+void show_flows(json_t *flows);
+void show_drops(json_t *drops);

@@ -1,0 +1,20 @@
+/*
+ * Parameters from the words of a command line: "group 232.1.1.1 to port tv". The words are the
+ * JSON keys, and the daemon judges them, so the two forms cannot drift apart.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/error.h"
+
+/* Each takes a NULL-terminated list, or JSON as its only word, and returns NULL if it cannot. */
+
+/* KEY VALUE ... */
+json_t *words_to_object(char **words, struct error *error);
+/* MATCH, giving {"match"} */
+json_t *words_to_match(char **words, struct error *error);
+/* MATCH [to OUTPUT]... */
+json_t *words_to_flow(char **words, struct error *error);
+
+json_t *words_parse_json(const char *text, struct error *error);

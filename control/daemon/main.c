@@ -1,0 +1,97 @@
+/* ramifyd: the command line. */
+#include <getopt.h>
+#include <stdio.h>
+
+#include "control/daemon/daemon.h"
+#include "lib/log.h"
+#include "lib/unix_socket.h"
+
+static const char help[] =
+	"Usage: ramifyd --config FILE [--socket PATH] [--check]\n"
+	"\n"
+	"Runs the Ramify multicast router in the foreground and logs to standard error.\n"
+	"SIGTERM or SIGINT stops it.\n"
+	"\n"
+	"  --config FILE   the configuration, in JSON\n"
+	"  --socket PATH   the control socket; default $RAMIFY_SOCKET or /run/ramify/ramifyd.sock\n"
+	"  --check         check the file and exit; needs no privilege and opens no device\n"
+	"  --schema        print the JSON Schema of the configuration\n"
+	"  --version, --help\n"
+	"\n"
+	"Examples:\n"
+	"  ramifyd --config edge.json --check\n"
+	"  ramifyd --config edge.json --socket /tmp/edge.sock\n";
+
+struct options {
+	const char *config_path;
+	const char *socket_path;
+	bool only_checks;
+};
+
+static int check(const char *path, struct config *config)
+{
+	struct error error;
+
+	if (!daemon_can_run(config, &error))
+		log_warning("%s: %s", path, error.message);
+	log_info("%s: valid: %u ports, %zu routes, %zu flows", path, config->ports.count,
+		 config->route_count, config->flow_count);
+	config_free(config);
+	return EXIT_DONE;
+}
+
+static int run(const struct options *options)
+{
+	struct config config;
+	struct error error;
+
+	if (config_load(options->config_path, &config, &error)) {
+		if (options->only_checks)
+			return check(options->config_path, &config);
+		if (daemon_run(&config, options->config_path,
+			       unix_socket_path(options->socket_path), &error))
+			return EXIT_DONE;
+	}
+	log_error("%s", error.message);
+	return EXIT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option known[] = {
+		{"config", required_argument, NULL, 'c'},
+		{"socket", required_argument, NULL, 's'},
+		{"check", no_argument, NULL, 'k'},
+		{"schema", no_argument, NULL, 'S'},
+		{"version", no_argument, NULL, 'V'},
+		{"help", no_argument, NULL, 'h'},
+		{0},
+	};
+	struct options options = {0};
+
+	log_set_program("ramifyd");
+	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+		switch (option) {
+		case 'c':
+			options.config_path = optarg;
+			break;
+		case 's':
+			options.socket_path = optarg;
+			break;
+		case 'k':
+			options.only_checks = true;
+			break;
+		case 'S':
+			return fputs(config_schema, stdout) < 0;
+		case 'V':
+			return puts("ramifyd " RAMIFY_VERSION) < 0;
+		case 'h':
+			return fputs(help, stdout) < 0;
+		default:
+			return log_bad_option(option, argv[optind - 1]);
+		}
+	}
+	if (optind < argc)
+		return log_usage("unexpected argument '%s'", argv[optind]);
+	return options.config_path != NULL ? run(&options) : log_usage("--config FILE is required");
+}
