@@ -1,0 +1,48 @@
+"""A real ramifyd for the length of a with block."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.drive.client import Client, Json
+from bench.drive.failure import Failure
+from bench.drive.process import Process, running, wait_until_ready
+
+
+@dataclass
+class Daemon:
+    process: Process
+    client: Client
+    socket: Path
+    log: Path
+
+    def ports(self) -> dict[str, Json]:
+        return {port["name"]: port for port in self.client.call("port.list")}
+
+    def drops(self) -> dict[str, int]:
+        return {name: count for name, count in self.client.call("drop.list").items() if count}
+
+
+def find_ramifyd() -> Path:
+    """It lies beside the helper programs in a build, and in sbin once installed."""
+    home = Path(sys.argv[0]).resolve().parent
+    for path in (home / "ramifyd", home / "../../sbin/ramifyd"):
+        if path.exists():
+            return path.resolve()
+    raise Failure(f"ramifyd is neither in {home} nor in the sbin folder of that installation")
+
+
+@contextmanager
+def run_daemon(config: Json, folder: Path, program: Path | None = None,
+               wrapper: Sequence[str] = ()) -> Iterator[Daemon]:
+    path, socket, log = (folder / f"ramifyd.{suffix}" for suffix in ("json", "sock", "log"))
+    path.write_text(json.dumps(config))
+    socket.unlink(missing_ok=True)
+    command = [*wrapper, str(program or find_ramifyd()), f"--config={path}", f"--socket={socket}"]
+    with running(command, log) as process:
+        wait_until_ready(lambda: b": forwarding: " in log.read_bytes(), process, log)
+        with closing(Client(socket)) as client:
+            yield Daemon(process, client, socket, log)

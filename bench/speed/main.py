@@ -1,0 +1,80 @@
+"""ramify bench: the command line."""
+
+import argparse
+import json
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol
+
+from bench.drive.client import Json
+from bench.drive.failure import Failure
+from bench.speed import forwarding, idle, tables
+from bench.speed.rig import Rig
+
+EXAMPLES = """Examples:
+  ramify bench
+  ramify bench --json --only forwarding --seconds 2
+  sudo ramify bench --peers"""
+
+
+class Part(Protocol):
+    def measure(self, bench: Rig, with_peers: bool) -> Iterator[Json]: ...
+    def heading(self, with_peers: bool) -> str: ...
+    def show(self, row: Json) -> str: ...
+
+
+PARTS: dict[str, Part] = {"forwarding": forwarding, "tables": tables, "idle": idle}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "ramify bench", epilog=EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter,
+        description="Measures ramifyd on this machine, on ports that exist only in memory.")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("--peers", action="store_true",
+                        help="measure Open vSwitch and testpmd too; needs root")
+    parser.add_argument("--only", action="append", choices=PARTS, help="run only this part")
+    parser.add_argument("--seconds", type=float, metavar="N",
+                        help="length of a round; default 0.2, or 1 with --peers")
+    parser.add_argument("--rounds", type=int, default=3, metavar="N", help="default 3")
+    options = parser.parse_args()
+    if options.seconds is None:
+        options.seconds = 1.0 if options.peers else 0.2
+    if not 0 < options.seconds <= 3600 or not 0 < options.rounds <= 1000:
+        parser.error("--seconds is above 0 and up to 3600, and --rounds from 1 to 1000")
+    return options
+
+
+def run_parts(bench: Rig, options: argparse.Namespace) -> Json:
+    """The tables grow row by row; under --json they serve as progress on standard error."""
+    out = sys.stderr if options.json else sys.stdout
+    results: Json = {"machine": bench.describe()}
+    print(results["machine"]["cpu"], "with" if bench.has_hugepages else "without", "hugepages",
+          file=out)
+    for name in options.only or PARTS:
+        print("\n" + PARTS[name].heading(options.peers), file=out)
+        results[name] = []
+        for row in PARTS[name].measure(bench, options.peers):
+            results[name].append(row)
+            print(PARTS[name].show(row), file=out, flush=True)
+    return results
+
+
+def main() -> int:
+    options = parse_arguments()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if options.peers and os.geteuid() != 0:
+            raise Failure("--peers needs root, to give Open vSwitch a network namespace")
+        with tempfile.TemporaryDirectory(prefix="ramify-") as folder:
+            results = run_parts(Rig(Path(folder), options.seconds, options.rounds), options)
+    except (Failure, OSError, KeyboardInterrupt) as failure:
+        results = {"error": {"message": str(failure) or "interrupted"}}
+        print("ramify bench: error:", results["error"]["message"], file=sys.stderr)
+    if options.json:
+        print(json.dumps(results, indent=2))
+    return 1 if "error" in results else 0

@@ -1,0 +1,59 @@
+"""Filling the flow table over the socket while traffic runs."""
+
+import json
+import time
+from collections.abc import Iterator
+
+from bench.drive.client import Json, request
+from bench.drive.daemon import run_daemon
+from bench.drive.failure import Failure
+from bench.drive.process import memory_mb
+from bench.speed import ramify
+from bench.speed.rig import FLOWS, Case, Rig
+
+TABLE_SIZE = 100_000
+BATCH = 1000
+
+
+def batches(case: Case) -> Iterator[bytes]:
+    """Each also replaces some of the flows that carry the traffic."""
+    for start in range(FLOWS, TABLE_SIZE, BATCH):
+        new = range(start, min(start + BATCH, TABLE_SIZE))
+        live = (flow % FLOWS for flow in new[::50])
+        yield json.dumps([request("flow.add", ramify.flows_of(case, flow)[0])
+                          for flow in (*new, *live)], separators=(",", ":")).encode()
+
+
+def fill(bench: Rig, case: Case) -> Json:
+    lines = list(batches(case))
+    with run_daemon(ramify.config_of(bench, case), bench.folder) as daemon:
+        empty_mb = memory_mb(daemon.process.pid)
+        sent_before, start = ramify.copies_sent(daemon), time.monotonic()
+        answers = [daemon.client.exchange(line) for line in lines]
+        seconds, sent = time.monotonic() - start, ramify.copies_sent(daemon) - sent_before
+        responses = [response for answer in answers for response in json.loads(answer)]
+        if not all("result" in response for response in responses):
+            raise Failure("the daemon refused a flow of the benchmark")
+        return {
+            "outputs": case.copies,
+            "flows": daemon.client.call("status")["flows"],
+            "adds_per_s": round(len(responses) / seconds),
+            "copies_per_s": round(sent / seconds),
+            "packets_lost": sum(daemon.drops().values()),
+            "added_memory_mb": round(memory_mb(daemon.process.pid) - empty_mb, 1),
+        }
+
+
+def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+    return (fill(bench, Case("push", 64, copies)) for copies in (1, 4, 8))
+
+
+def heading(with_peers: bool) -> str:
+    return (f"flow.add in batches of {BATCH}, under traffic\n"
+            f"{'OUTPUTS':>7}{'FLOWS':>10}{'ADDS/S':>10}{'M COPIES/S':>12}{'LOST':>6}{'MB ADDED':>10}")
+
+
+def show(row: Json) -> str:
+    return (f"{row['outputs']:>7}{row['flows']:>10,}{row['adds_per_s']:>10,}"
+            f"{row['copies_per_s'] / 1e6:>12.2f}{row['packets_lost']:>6}"
+            f"{row['added_memory_mb']:>10}")

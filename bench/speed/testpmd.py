@@ -1,0 +1,34 @@
+"""testpmd on the rig. It only receives and sends, so it shows the cost of the ports."""
+
+import os
+import re
+
+from bench.drive.client import Json
+from bench.drive.process import find_tool, running, wait_until_ready
+from bench.speed.rig import Case, Rig
+
+
+def measure(bench: Rig, case: Case) -> Json:
+    log = bench.folder / "testpmd.log"
+    command = [
+        "stdbuf", "-oL", find_tool("dpdk-testpmd", "dpdk-dev"),
+        f"--lcores=0@{bench.control_cpu},1@{bench.worker_cpu}", *bench.memory_arguments(),
+        "--no-shconf", "--no-pci", "--no-telemetry",
+        *(f"--vdev={device}" for device in bench.devices(case)),
+        "--", "-i", "--auto-start", "--forward-mode=io", "--total-num-mbufs=16384", "--no-flush-rx",
+    ]
+
+    def readings() -> list[str]:
+        return re.findall(r"TX-packets: (\d+) ", log.read_text())
+
+    with running(command, log, os.environ | {"RUNTIME_DIRECTORY": str(bench.folder)}) as process:
+        def copies_sent() -> int:
+            assert process.stdin is not None
+            earlier = len(readings())
+            process.stdin.write(b"show port stats 1\n")
+            process.stdin.flush()
+            wait_until_ready(lambda: len(readings()) > earlier, process, log)
+            return int(readings()[-1])
+
+        copies_sent()
+        return bench.rate(copies_sent)

@@ -1,0 +1,52 @@
+project(
+  'ramify', 'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'optimization=2', 'debug=true'],
+)
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DRAMIFY_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow', '-Wformat=2', '-Wmissing-prototypes', '-Wvla',
+  language: 'c',
+)
+
+root = include_directories('.')
+python = find_program('/usr/bin/python3', 'python3')
+embed = [python, files('tools/embed.py')]
+zip_program = [python, files('tools/zip_program.py')]
+helper_folder = get_option('libexecdir') / 'ramify'
+
+jansson = dependency('jansson')
+libevent = dependency('libevent_core')
+libpcap = dependency('libpcap')
+dpdk = declare_dependency(
+  dependencies: [dependency('libdpdk', include_type: 'system'), dependency('threads')],
+  compile_args: '-DALLOW_EXPERIMENTAL_API',
+)
+
+# Each layer is a library with only its own dependencies; includes point down this list.
+subdir('lib')
+subdir('model')
+subdir('config')
+subdir('dataplane')
+subdir('control')
+subdir('bench')
+
+# The programs are declared here so that they land side by side in the build folder.
+executable('ramifyd', daemon_sources, dependencies: api, install: true,
+           install_dir: get_option('sbindir'))
+executable('ramify', cli_sources, dependencies: show, install: true)
+executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
+           install: true, install_dir: helper_folder)
+custom_target(
+  output: 'ramify-bench', input: [drive_sources, speed_sources],
+  command: [zip_program, '@OUTPUT@', '@SOURCE_ROOT@', 'bench.speed.main', '@INPUT@'],
+  install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
+)
+
+if get_option('tests')
+  subdir('test/unit')
+endif
