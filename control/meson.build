@@ -1,8 +1,8 @@
 router = declare_dependency(
-  dependencies: [config, dataplane],
+  dependencies: [config, dataplane, allocator],
   link_with: static_library(
     'router', 'router/rib.c', 'router/router.c',
-    dependencies: [config, dataplane],
+    dependencies: [config, dataplane, allocator],
   ),
 )
 

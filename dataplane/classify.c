@@ -4,7 +4,6 @@
 #include "dataplane/state.h"
 
 enum {
-	PREFETCH_AHEAD = 4,
 	/* Enough to turn the frame into any kind of copy where it lies. */
 	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
 	MLD_QUERY = 130,
@@ -58,7 +57,7 @@ HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet 
 	return prepare_to_forward(worker, packet);
 }
 
-static bool is_link_local_group(const struct packet *packet)
+HOT_INLINE bool is_link_local_group(const struct packet *packet)
 {
 	return (ip_is_v4(packet) ? ipv4_is_multicast : ipv6_is_multicast)(ip_destination(packet));
 }
@@ -235,8 +234,8 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 }
 
 /* A tag with VLAN 0 carries only a priority. */
-static enum drop_reason take_vlan_tag(const struct port *device_port, struct packet *packet,
-				      uint16_t *type)
+HOT_INLINE enum drop_reason take_vlan_tag(const struct port *device_port, struct packet *packet,
+					  uint16_t *type)
 {
 	if (packet->length < VLAN_TAG_SIZE)
 		return DROP_TRUNCATED;
@@ -288,7 +287,7 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 }
 
 /* The workers' buffers hold the largest MTU, so all later steps see one writable segment. */
-static bool gather(struct worker *worker, struct packet *packet)
+HOT_INLINE bool gather(struct worker *worker, struct packet *packet)
 {
 	struct rte_mbuf *whole = rte_pktmbuf_copy(packet->mbuf, worker->frames.pool, 0, UINT32_MAX);
 
@@ -307,7 +306,7 @@ HOT_INLINE enum drop_reason classify_frame(struct worker *worker, struct packet 
 	if (unlikely(length > worker->dataplane->pools.longest_frame))
 		return DROP_FRAME_TOO_LONG;
 	if (unlikely(frame->nb_segs != 1 || frame->data_off < LEAST_HEADROOM ||
-		     rte_mbuf_refcnt_read(frame) != 1 || !RTE_MBUF_DIRECT(frame)) &&
+		     rte_mbuf_refcnt_read(frame) != 1 || frame->buf_addr != frame + 1) &&
 	    !gather(worker, packet))
 		return DROP_NO_MBUF;
 	packet->body = rte_pktmbuf_mtod(packet->mbuf, uint8_t *);
@@ -315,30 +314,42 @@ HOT_INLINE enum drop_reason classify_frame(struct worker *worker, struct packet 
 	return classify_ethernet(worker, packet);
 }
 
-unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
-			unsigned count, struct packet *packets)
+HOT_INLINE void count_received(struct worker_port *port, uint32_t packets, uint32_t bytes)
 {
-	struct packet *packet = packets;
+	port->rx_packets += packets;
+	port->rx_bytes += bytes;
+}
 
-	for (unsigned i = 0; i < count && i < PREFETCH_AHEAD; i++)
+unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+			unsigned count, struct packet *restrict packets)
+{
+	uint32_t own_packets = 0;
+	uint32_t own_bytes = 0;
+	unsigned kept = 0;
+
+	for (unsigned i = 0; i < count; i++)
 		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
 	for (unsigned i = 0; i < count; i++) {
+		struct packet *packet = &packets[kept];
 		uint32_t length = frames[i]->pkt_len;
 
-		if (i + PREFETCH_AHEAD < count)
-			rte_prefetch0(rte_pktmbuf_mtod(frames[i + PREFETCH_AHEAD], void *));
 		*packet = (struct packet){.mbuf = frames[i], .port = port};
 
 		enum drop_reason reason = classify_frame(worker, packet, length);
 
-		worker->ports[packet->port].rx_packets++;
-		worker->ports[packet->port].rx_bytes += length;
+		if (likely(packet->port == port)) {
+			own_packets++;
+			own_bytes += length;
+		} else {
+			count_received(&worker->ports[packet->port], 1, length);
+		}
 		if (likely(reason == DROP_NONE)) {
-			packet++;
+			kept++;
 			continue;
 		}
 		worker_count_drop(worker, packet->port, NULL, reason);
 		rte_pktmbuf_free(packet->mbuf);
 	}
-	return (unsigned)(packet - packets);
+	count_received(&worker->ports[port], own_packets, own_bytes);
+	return kept;
 }

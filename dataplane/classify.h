@@ -5,7 +5,7 @@
 
 /* Drops what cannot be forwarded, and returns how many packets it kept. */
 unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
-			unsigned count, struct packet *packets);
+			unsigned count, struct packet *restrict packets);
 
 /* Takes the body of a labelled packet as a packet in its own right. */
 enum drop_reason classify_under_label(struct worker *worker, struct packet *packet);

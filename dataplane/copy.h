@@ -16,13 +16,22 @@ typedef uint8_t copy_vector __attribute__((vector_size(32), aligned(1), may_alia
 
 HOT_INLINE void copy_block(uint8_t *to, const uint8_t *from)
 {
-	for (size_t i = 0; i < COPY_BLOCK / sizeof(copy_vector); i++)
-		((copy_vector *)to)[i] = ((const copy_vector *)from)[i];
+	copy_vector low = ((const copy_vector *)from)[0];
+	copy_vector high = ((const copy_vector *)from)[1];
+
+	((copy_vector *)to)[0] = low;
+	((copy_vector *)to)[1] = high;
 }
 
-HOT_INLINE uint8_t *copy_body(const struct rte_mbuf *mbuf)
+/* Our pools have no private area, so this is buf_addr without waiting for the mbuf's cache line. */
+HOT_INLINE uint8_t *copy_buffer(struct rte_mbuf *mbuf)
 {
-	return (uint8_t *)mbuf->buf_addr + RTE_PKTMBUF_HEADROOM;
+	return (uint8_t *)(mbuf + 1);
+}
+
+HOT_INLINE uint8_t *copy_body(struct rte_mbuf *mbuf)
+{
+	return copy_buffer(mbuf) + RTE_PKTMBUF_HEADROOM;
 }
 
 /* An mbuf with the first `length` bytes of the body at copy_body; NULL if the pool is empty. */
@@ -30,22 +39,22 @@ HOT_INLINE struct rte_mbuf *copy_make(const struct buffer_source *source,
 				      const struct packet *packet, uint16_t length)
 {
 	struct rte_mempool_cache *cache = source->cache;
-	void *object;
+	uint64_t mark = frame_mark(packet->mbuf);
+	struct rte_mbuf *mbuf = likely(cache != NULL && cache->len > 0)
+					? cache->objs[--cache->len]
+					: rte_mbuf_raw_alloc(source->pool);
 
-	if (likely(cache != NULL && cache->len > 0))
-		object = cache->objs[--cache->len];
-	else if (rte_mempool_generic_get(source->pool, &object, 1, cache) != 0)
+	if (unlikely(mbuf == NULL))
 		return NULL;
 
-	/* A pool keeps refcnt, next and nb_segs as a lone mbuf has them. */
-	struct rte_mbuf *mbuf = object;
 	uint8_t *body = copy_body(mbuf);
 
-	mbuf->ol_flags = 0;
-	frame_set_mark(mbuf, frame_mark(packet->mbuf));
 	copy_block(body, packet->body);
-	for (uint16_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
+	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
 		copy_block(body + at, packet->body + at);
+	/* A pool keeps refcnt, next and nb_segs as a lone mbuf has them. */
+	mbuf->ol_flags = 0;
+	frame_set_mark(mbuf, mark);
 	return mbuf;
 }
 
@@ -60,7 +69,7 @@ HOT_INLINE void copy_share_payload(const struct packet *packet, uint16_t users)
 {
 	struct rte_mbuf *payload = packet->mbuf;
 
-	payload->data_off = (uint16_t)(packet->body + HEAD_SIZE - (uint8_t *)payload->buf_addr);
+	payload->data_off = (uint16_t)(packet->body + HEAD_SIZE - copy_buffer(payload));
 	payload->data_len = packet->length - HEAD_SIZE;
 	rte_mbuf_refcnt_set(payload, users);
 }
@@ -72,12 +81,12 @@ HOT_INLINE void copy_send(struct worker *worker, struct rte_mbuf *mbuf, uint8_t 
 {
 	uint16_t header_size = rewrite_header_size(output, header);
 	uint32_t length = (uint32_t)header_size + packet->length;
-	uint16_t port = header->port;
+	struct transmit_slot slot = transmit_reserve(worker, header->port);
 
-	mbuf->data_off = (uint16_t)(body - (uint8_t *)mbuf->buf_addr - header_size);
-	mbuf->port = port;
+	mbuf->data_off = (uint16_t)(body - copy_buffer(mbuf) - header_size);
+	mbuf->port = header->port;
 	mbuf->pkt_len = length;
 	mbuf->data_len = header_size + held;
 	rewrite(body, packet, output, header);
-	transmit_enqueue(worker, port, mbuf, length);
+	transmit_commit(slot, mbuf, length);
 }

@@ -34,10 +34,11 @@ static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup
 {
 	plan_pools(&dataplane->pools, setup);
 
-	size_t bytes = pools_bytes_per_node(&dataplane->pools) + route_table_dpdk_bytes() +
+	size_t bytes = pools_bytes_per_node(&dataplane->pools) +
 		       flow_table_dpdk_bytes(setup->tuning->max_flows) + OTHER_DPDK_BYTES;
 
-	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL, bytes, error);
+	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL, bytes,
+			 route_table_dpdk_bytes(), error);
 }
 
 static bool create_workers(struct dataplane *dataplane, struct error *error)

@@ -21,6 +21,7 @@ enum hop_kind {
 	HOP_NEIGHBOR, /* the neighbour at `address`, on `port` if that is given */
 	HOP_HOST,     /* `address`, wherever the routes say that it is */
 	HOP_HBH,      /* likewise, and from an address of our own */
+	HOP_SELF,     /* back into the tables */
 };
 
 /* Where an output sends. Outputs with equal keys share one prepared header. No padding. */
@@ -48,7 +49,7 @@ struct device_source {
 struct dataplane_setup {
 	const struct tuning *tuning;   /* must outlive the dataplane */
 	const struct port_list *ports; /* likewise */
-	/* Asked about every hop but HOP_PORT. */
+	/* Asked about every hop that has an address. */
 	struct hop_path (*resolve)(void *context, const struct hop_key *key);
 	void *resolve_context;
 	const struct device_source *devices; /* NULL opens each port's DPDK device */

@@ -1,12 +1,14 @@
 #include "dataplane/eal.h"
 
 #include <sched.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_lcore.h>
 #include <rte_log.h>
+#include <rte_malloc.h>
 #include <rte_memory.h>
 
 #include "dataplane/ethdev.h"
@@ -66,7 +68,7 @@ static bool hugepages_suffice(size_t memory_bytes)
 	return free_bytes >= memory_bytes;
 }
 
-static void add_memory(const struct tuning *tuning, size_t memory_bytes)
+static void add_memory(const struct tuning *tuning, size_t memory_bytes, size_t sparse_bytes)
 {
 	bool is_ordinary = user_gave(tuning, OPTIONS("--no-huge"));
 
@@ -77,7 +79,8 @@ static void add_memory(const struct tuning *tuning, size_t memory_bytes)
 	}
 	/* Ordinary memory cannot grow later, but costs nothing until it is touched. */
 	if (is_ordinary && !user_gave(tuning, OPTIONS("-m")))
-		arguments[argument_count++] = must_format("-m%zu", 2 * memory_bytes >> 20);
+		arguments[argument_count++] =
+			must_format("-m%zu", (2 * memory_bytes + sparse_bytes) >> 20);
 }
 
 /* DPDK would otherwise take every NIC that it can find. */
@@ -126,7 +129,7 @@ static void add_main_lcore(const struct tuning *tuning, const cpu_set_t *cpus)
 }
 
 bool eal_start(const struct tuning *tuning, const struct port_list *pci_ports, size_t memory_bytes,
-	       struct error *error)
+	       size_t sparse_bytes, struct error *error)
 {
 	static char *reordered[RTE_DIM(arguments)];
 	cpu_set_t control_cpus;
@@ -138,7 +141,7 @@ bool eal_start(const struct tuning *tuning, const struct port_list *pci_ports, s
 	add("--no-shconf");
 	add("--no-telemetry");
 	add_main_lcore(tuning, &control_cpus);
-	add_memory(tuning, memory_bytes);
+	add_memory(tuning, memory_bytes, sparse_bytes);
 	add_pci_devices(tuning, pci_ports);
 	for (size_t i = 0; i < tuning->eal_count; i++)
 		add(tuning->eal[i]);
@@ -170,4 +173,22 @@ int eal_node_of_cpu(int cpu)
 			return node;
 	}
 	return SOCKET_ID_ANY;
+}
+
+int eal_sparse_heap(const char *name, size_t bytes)
+{
+	if (!rte_eal_has_hugepages())
+		return SOCKET_ID_ANY;
+
+	/* DPDK keeps a record for each page, so it is told of large ones. */
+	size_t page = RTE_PGSIZE_2M;
+	size_t length = RTE_ALIGN_CEIL(bytes, page);
+	uint8_t *area = RTE_PTR_ALIGN_CEIL(must_map_zeros(length + page, 1), page);
+
+	if (rte_malloc_heap_create(name) != 0 ||
+	    rte_malloc_heap_memory_add(name, area, length, NULL, 0, page) != 0)
+		return SOCKET_ID_ANY;
+	/* DPDK has written zeros all over it, and its own records at the ends. */
+	madvise(area + page, length - 2 * page, MADV_DONTNEED);
+	return rte_malloc_heap_get_socket(name);
 }

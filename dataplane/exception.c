@@ -10,7 +10,7 @@ enum {
 	MAX_FRAGMENTS = 512,
 };
 
-bool exception_look_under_label(struct worker *worker, const struct packet *packet, bool may_take)
+static bool look_under_label(struct worker *worker, const struct packet *packet, bool may_take)
 {
 	struct packet inner = *packet;
 
@@ -115,12 +115,16 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 	return reason;
 }
 
-void exception_fragment_or_drop(struct worker *worker, const struct packet *packet,
-				const struct output *output, const struct hop_header *header)
+bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
+		    const struct hop_header *header, bool may_take)
 {
+	if (output->action == ACTION_LOOKUP)
+		return look_under_label(worker, packet, may_take);
+
 	enum drop_reason reason = send_unusual(worker, packet, output, header);
 
 	if (reason != DROP_NONE)
 		worker_count_drop(worker, header->port != PORT_NONE ? header->port : packet->port,
 				  packet->flow, reason);
+	return false;
 }

@@ -3,11 +3,12 @@
 
 #include "dataplane/worker.h"
 
-/* With `may_take` it may use the packet's own mbuf, and returns whether it did. */
-bool exception_look_under_label(struct worker *worker, const struct packet *packet, bool may_take);
-/* For a packet that the output cannot send as it is. */
-void exception_fragment_or_drop(struct worker *worker, const struct packet *packet,
-				const struct output *output, const struct hop_header *header);
+/*
+ * For a packet that the output cannot send as it is. With `may_take` it may use the packet's own
+ * mbuf, and returns whether it did.
+ */
+bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
+		    const struct hop_header *header, bool may_take);
 
 /* The hosts on the arrival port have heard a native packet already. */
 HOT_INLINE bool exception_is_echo(const struct packet *packet, const struct output *output,

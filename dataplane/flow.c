@@ -3,17 +3,13 @@
 #include "dataplane/packet.h"
 
 static const enum output_kind output_of_hop[] = {
-	[HOP_PORT] = OUTPUT_NATIVE,
-	[HOP_NEIGHBOR] = OUTPUT_VIA,
-	[HOP_HOST] = OUTPUT_UNICAST,
-	[HOP_HBH] = OUTPUT_HBH,
+	[HOP_PORT] = OUTPUT_NATIVE, [HOP_NEIGHBOR] = OUTPUT_VIA, [HOP_HOST] = OUTPUT_UNICAST,
+	[HOP_HBH] = OUTPUT_HBH,	    [HOP_SELF] = OUTPUT_LOOKUP,
 };
 
 static const enum hop_kind hop_of_output[] = {
-	[OUTPUT_NATIVE] = HOP_PORT,
-	[OUTPUT_VIA] = HOP_NEIGHBOR,
-	[OUTPUT_UNICAST] = HOP_HOST,
-	[OUTPUT_HBH] = HOP_HBH,
+	[OUTPUT_NATIVE] = HOP_PORT, [OUTPUT_VIA] = HOP_NEIGHBOR, [OUTPUT_UNICAST] = HOP_HOST,
+	[OUTPUT_HBH] = HOP_HBH,	    [OUTPUT_LOOKUP] = HOP_SELF,
 };
 
 static struct output compile_output(const struct flow_output *spec)
@@ -87,8 +83,6 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 		const struct flow_output *output = &spec->outputs[i];
 		struct hop_key key = {output->address, hop_of_output[output->kind], output->port};
 
-		if (output->kind == OUTPUT_LOOKUP)
-			continue;
 		flow->outputs[i].hop = hop_acquire(hops, &key);
 		if (flow->outputs[i].hop == NULL) {
 			flow_free(hops, flow);
@@ -109,9 +103,6 @@ void flow_free(struct hop_table *hops, struct flow *flow)
 
 struct flow_output flow_describe_output(const struct flow *flow, const struct output *output)
 {
-	if (output->action == ACTION_LOOKUP)
-		return (struct flow_output){.kind = OUTPUT_LOOKUP, .port = PORT_NONE};
-
 	const struct hop_key *key = &output->hop->key;
 	struct flow_output spec = {
 		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};

@@ -104,7 +104,7 @@ enum drop_reason dataplane_flow_unresolved(const struct dataplane *dataplane,
 	for (size_t i = 0; flow != NULL && i < flow->output_count; i++) {
 		const struct hop *hop = flow->outputs[i].hop;
 
-		if (hop != NULL && hop->header->problem != DROP_NONE)
+		if (hop->header->problem != DROP_NONE)
 			return hop->header->problem;
 	}
 	return DROP_NONE;

@@ -66,11 +66,10 @@ static struct rte_hash *create_hash(const char *name, uint32_t key_size, uint32_
 
 bool flow_table_init(struct flow_table *table, uint32_t capacity, struct error *error)
 {
-	/* Pages of these arrays cost nothing until a flow touches them. */
 	*table = (struct flow_table){
-		.by_label = must_calloc(LABEL_MAX + 1, sizeof(struct flow *)),
-		.slots = must_calloc(capacity + 1, sizeof(*table->slots)),
-		.free_ids = must_calloc(capacity, sizeof(*table->free_ids)),
+		.by_label = must_map_zeros(LABEL_MAX + 1, sizeof(struct flow *)),
+		.slots = must_map_zeros(capacity + 1, sizeof(*table->slots)),
+		.free_ids = must_map_zeros(capacity, sizeof(*table->free_ids)),
 		.next_new_id = FLOW_ID_OF_ROUTES + 1,
 		.capacity = capacity,
 		.v4.hash = create_hash("channels_v4", V4_KEY_SIZE, capacity),
@@ -91,9 +90,9 @@ void flow_table_free(struct flow_table *table, struct hop_table *hops)
 		if (table->slots[id].flow != NULL)
 			flow_free(hops, table->slots[id].flow);
 	}
-	free(table->by_label);
-	free(table->slots);
-	free(table->free_ids);
+	unmap_zeros(table->by_label, LABEL_MAX + 1, sizeof(struct flow *));
+	unmap_zeros(table->slots, table->capacity + 1, sizeof(*table->slots));
+	unmap_zeros(table->free_ids, table->capacity, sizeof(*table->free_ids));
 }
 
 /* Leaves in the batch the packets that found nothing. */

@@ -72,11 +72,12 @@ static void prepare_host(struct hop_header *header, const struct ip_address *des
 
 static struct hop_header prepare(const struct hop_table *hops, const struct hop_key *key)
 {
-	struct hop_path path = key->kind == HOP_PORT ? (struct hop_path){.port = key->port}
-						     : hops->resolve(hops->resolve_context, key);
+	struct hop_path path = key->address.family == IP_NONE
+				       ? (struct hop_path){.port = key->port}
+				       : hops->resolve(hops->resolve_context, key);
 	struct hop_header header = {.port = path.port, .problem = path.problem};
 
-	if (path.problem != DROP_NONE)
+	if (path.problem != DROP_NONE || key->kind == HOP_SELF)
 		return header;
 
 	const struct port *port = &hops->ports->items[path.port];

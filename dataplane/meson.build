@@ -7,5 +7,11 @@ dataplane = declare_dependency(
     'flow_table.c', 'hop.c', 'ip.c', 'pools.c', 'port.c', 'reclaim.c', 'replicate.c', 'report.c',
     'route_table.c', 'transmit.c', 'worker.c',
     dependencies: [model, dpdk],
+    # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
+    # only lengthens the path from one copy to the next.
+    c_args: meson.get_compiler('c').get_supported_arguments(
+      '-mno-avx256-split-unaligned-load', '-mno-avx256-split-unaligned-store',
+      '-fno-tree-slp-vectorize',
+    ),
   ),
 )

@@ -21,19 +21,16 @@ HOT_INLINE bool can_send(const struct packet *packet, const struct output *outpu
 	       !exception_is_echo(packet, output, header);
 }
 
-/* Returns whether the copy took over a reference to the original. */
+/*
+ * Returns whether the copy took over a reference to the original. `packet` is `*stored` in
+ * registers, so the functions that are not inlined get `stored`.
+ */
 HOT_INLINE bool emit(struct worker *worker, const struct packet *packet,
-		     const struct output *output, enum copy_mode mode)
+		     const struct packet *stored, const struct output *output,
+		     const struct hop_header *header, enum copy_mode mode)
 {
-	if (unlikely(output->action == ACTION_LOOKUP))
-		return exception_look_under_label(worker, packet, mode == COPY_IN_PLACE);
-
-	const struct hop_header *header = hop_header(output->hop);
-
-	if (unlikely(!can_send(packet, output, header))) {
-		exception_fragment_or_drop(worker, packet, output, header);
-		return false;
-	}
+	if (unlikely(!can_send(packet, output, header)))
+		return exception_emit(worker, stored, output, header, mode == COPY_IN_PLACE);
 	if (mode == COPY_IN_PLACE) {
 		copy_send(worker, packet->mbuf, packet->body, packet->length, packet, output,
 			  header);
@@ -64,23 +61,30 @@ HOT_INLINE bool is_worth_sharing(const struct packet *packet)
 	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE && !packet->flow->uses_hbh_v6;
 }
 
-HOT_INLINE void emit_all(struct worker *worker, const struct packet *packet)
+/* Each output's header is fetched a turn ahead, since it lies two pointers away. */
+HOT_INLINE void emit_all(struct worker *worker, const struct packet *stored)
 {
-	const struct output *output = packet->flow->outputs;
-	const struct output *last = output + packet->flow->output_count - 1;
+	const struct packet packet = *stored;
+	const struct output *output = packet.flow->outputs;
+	const struct output *last = output + packet.flow->output_count - 1;
+	const struct hop_header *header = hop_header(output->hop);
+	const struct hop_header *next;
 
-	if (is_worth_sharing(packet)) {
-		copy_share_payload(packet, packet->flow->output_count);
-		for (; output <= last; output++) {
-			if (unlikely(!emit(worker, packet, output, COPY_SHARED)))
-				rte_pktmbuf_free_seg(packet->mbuf);
+	if (is_worth_sharing(&packet)) {
+		copy_share_payload(&packet, packet.flow->output_count);
+		for (; output <= last; output++, header = next) {
+			next = output < last ? hop_header(output[1].hop) : NULL;
+			if (unlikely(!emit(worker, &packet, stored, output, header, COPY_SHARED)))
+				rte_pktmbuf_free_seg(packet.mbuf);
 		}
 		return;
 	}
-	for (; output < last; output++)
-		emit(worker, packet, output, COPY_WHOLE);
-	if (unlikely(!emit(worker, packet, last, COPY_IN_PLACE)))
-		rte_pktmbuf_free_seg(packet->mbuf);
+	for (; output < last; output++, header = next) {
+		next = hop_header(output[1].hop);
+		emit(worker, &packet, stored, output, header, COPY_WHOLE);
+	}
+	if (unlikely(!emit(worker, &packet, stored, last, header, COPY_IN_PLACE)))
+		rte_pktmbuf_free_seg(packet.mbuf);
 }
 
 HOT_INLINE enum drop_reason admit(const struct packet *packet)

@@ -1,5 +1,6 @@
 #include "dataplane/route_table.h"
 
+#include "dataplane/eal.h"
 #include "dataplane/state.h"
 #include "lib/bytes.h"
 
@@ -11,7 +12,7 @@ enum {
 	V4_GROUPS = 8192,
 	V6_GROUPS = 16384,
 	FIRST_LEVEL_BYTES = 64 << 20,
-	RULE_BYTES = 24 << 20,
+	RULE_BYTES = 40 << 20,
 };
 
 struct next_hop_target {
@@ -24,12 +25,14 @@ size_t route_table_dpdk_bytes(void)
 	return 2 * (size_t)FIRST_LEVEL_BYTES + ((size_t)(V4_GROUPS + V6_GROUPS) << 10) + RULE_BYTES;
 }
 
+/* Few of the tables' pages are ever used, so hugepages would be wasted on them. */
 void route_table_init(struct route_table *routes)
 {
 	*routes = (struct route_table){
 		.next_hops = must_calloc(MAX_TARGETS, sizeof(struct flow *)),
 		.next_hop_count = TARGET_FIRST_NEXT_HOP,
 		.targets = MAP_KEYED_BY(struct hop_key),
+		.heap = eal_sparse_heap("routes", route_table_dpdk_bytes()),
 	};
 }
 
@@ -74,7 +77,7 @@ static int add_v4(struct route_table *routes, const struct ip_prefix *prefix, ui
 	const struct rte_lpm_config size = {.max_rules = MAX_PREFIXES, .number_tbl8s = V4_GROUPS};
 
 	if (routes->v4 == NULL)
-		routes->v4 = rte_lpm_create("routes_v4", SOCKET_ID_ANY, &size);
+		routes->v4 = rte_lpm_create("routes_v4", routes->heap, &size);
 	if (routes->v4 == NULL)
 		return -ENOMEM;
 	return rte_lpm_add(routes->v4, load_be32(prefix->address.bytes), prefix->length, target);
@@ -85,7 +88,7 @@ static int add_v6(struct route_table *routes, const struct ip_prefix *prefix, ui
 	const struct rte_lpm6_config size = {.max_rules = MAX_PREFIXES, .number_tbl8s = V6_GROUPS};
 
 	if (routes->v6 == NULL)
-		routes->v6 = rte_lpm6_create("routes_v6", SOCKET_ID_ANY, &size);
+		routes->v6 = rte_lpm6_create("routes_v6", routes->heap, &size);
 	if (routes->v6 == NULL)
 		return -ENOMEM;
 	return rte_lpm6_add(routes->v6, prefix->address.bytes, prefix->length, target);
@@ -107,6 +110,6 @@ bool dataplane_add_route(struct dataplane *dataplane, const struct ip_prefix *pr
 
 	return result == 0 ||
 	       error_set(error, "cannot add the route to %s: %s", prefix_format(prefix).text,
-			 result == -ENOMEM ? "give DPDK more memory (dataplane.eal)"
+			 result == -ENOMEM ? "out of memory"
 					   : "the table has no room for more long prefixes");
 }

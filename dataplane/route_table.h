@@ -23,6 +23,7 @@ struct route_table {
 	uint32_t v6_default;
 	struct flow **next_hops;
 
+	int heap;
 	uint32_t next_hop_count;
 	struct map targets; /* of struct next_hop_target */
 };

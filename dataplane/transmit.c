@@ -103,7 +103,8 @@ unsigned transmit_handed_off(struct worker *worker)
 							   RTE_DIM(frames), NULL);
 
 		for (unsigned j = 0; j < count; j++)
-			transmit_enqueue(worker, frames[j]->port, frames[j], frames[j]->pkt_len);
+			transmit_commit(transmit_reserve(worker, frames[j]->port), frames[j],
+					frames[j]->pkt_len);
 		total += count;
 	}
 	transmit_flush(worker);

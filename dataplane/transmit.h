@@ -17,19 +17,30 @@ void transmit_flush(struct worker *worker);
 unsigned transmit_handed_off(struct worker *worker);
 bool transmit_is_backed_up(const struct worker *worker);
 
-HOT_INLINE void transmit_enqueue(struct worker *worker, uint16_t index, struct rte_mbuf *frame,
-				 uint32_t length)
+struct transmit_slot {
+	struct worker_port *port;
+	uint32_t position;
+};
+
+/* The two halves are apart so that these loads run while the frame is being written. */
+HOT_INLINE struct transmit_slot transmit_reserve(struct worker *worker, uint16_t index)
 {
 	struct worker_port *port = &worker->ports[index];
-	uint32_t count = port->pending_count;
 
 	if (unlikely(!port->is_listed)) {
 		port->is_listed = true;
 		worker->busy_ports[worker->busy_port_count++] = index;
 	}
-	port->pending[count] = frame;
-	port->pending_count = count + 1;
+	return (struct transmit_slot){port, port->pending_count};
+}
+
+HOT_INLINE void transmit_commit(struct transmit_slot slot, struct rte_mbuf *frame, uint32_t length)
+{
+	struct worker_port *port = slot.port;
+
 	port->pending_bytes += length;
-	if (unlikely(count + 1 == TX_BURST))
+	port->pending_count = slot.position + 1;
+	port->pending[slot.position] = frame;
+	if (unlikely(slot.position + 1 == TX_BURST))
 		transmit_flush_port(port);
 }

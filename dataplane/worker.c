@@ -143,8 +143,8 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->smalls.pool = pools->smalls;
 	worker->ports = allocate_lines(dataplane->ports.count * sizeof(*worker->ports));
 	worker->busy_ports = allocate_lines(dataplane->ports.count * sizeof(*worker->busy_ports));
-	worker->flow_traffic = must_calloc(ids, sizeof(*worker->flow_traffic));
-	worker->flow_drops = must_calloc(ids, sizeof(*worker->flow_drops));
+	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
+	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
 	take_rx_queues(worker);
 	return worker;
 }
@@ -191,12 +191,14 @@ void worker_join(struct worker *worker)
 
 void worker_free(struct worker *worker)
 {
+	size_t ids = (size_t)worker->dataplane->tuning->max_flows + 1;
+
 	for (unsigned i = 0; i < worker->outbox_count; i++)
 		rte_ring_free(worker->outboxes[i]);
 	free(worker->ports);
 	free(worker->busy_ports);
-	free(worker->flow_traffic);
-	free(worker->flow_drops);
+	unmap_zeros(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));
+	unmap_zeros(worker->flow_drops, ids, sizeof(*worker->flow_drops));
 	free(worker->rx_queues);
 	free(worker);
 }

@@ -10,6 +10,7 @@ static inline uint64_t checksum_sum(const uint8_t *bytes, size_t length)
 {
 	uint64_t sum = 0;
 
+#pragma GCC unroll 8
 	for (; length >= 4; length -= 4, bytes += 4)
 		sum += load32(bytes);
 	if (length & 2)

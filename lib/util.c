@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "lib/log.h"
 
@@ -29,4 +30,18 @@ char *must_format(const char *format, ...)
 	int length = vasprintf(&text, format, arguments);
 	va_end(arguments);
 	return must_have(length < 0 ? NULL : text);
+}
+
+void *must_map_zeros(size_t count, size_t size)
+{
+	void *array = mmap(NULL, count * size, PROT_READ | PROT_WRITE,
+			   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+	return must_have(array == MAP_FAILED ? NULL : array);
+}
+
+void unmap_zeros(void *array, size_t count, size_t size)
+{
+	if (array != NULL)
+		munmap(array, count * size);
 }

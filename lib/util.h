@@ -19,3 +19,6 @@ enum exit_status {
 void *must_have(void *allocation) __attribute__((returns_nonnull));
 void *must_calloc(size_t count, size_t size) __attribute__((returns_nonnull));
 char *must_format(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
+/* For a large array of which little may be used: a page costs nothing until it is written. */
+void *must_map_zeros(size_t count, size_t size) __attribute__((returns_nonnull));
+void unmap_zeros(void *array, size_t count, size_t size);

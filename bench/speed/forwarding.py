@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bench.drive.client import Json
 from bench.speed import openvswitch, ramify, testpmd
-from bench.speed.rig import FLOWS, KINDS, Case, Rig
+from bench.speed.rig import FLOWS, KINDS, Case, Rig, Starter
 
 SIZES = (64, 1370)
 COPIES = (1, 8)
@@ -12,13 +12,13 @@ COPIES = (1, 8)
 
 def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
     for case in (Case(kind, size, copies) for copies in COPIES for size in SIZES for kind in KINDS):
-        row: Json = {"kind": case.kind, "bytes": case.size, "copies": case.copies,
-                     "ramify": ramify.measure(bench, case)}
+        starters: dict[str, Starter] = {"ramify": ramify.start}
         if with_peers:
-            row["openvswitch"] = openvswitch.measure(bench, case)
+            starters["openvswitch"] = openvswitch.start
         if with_peers and case.copies == 1:
-            row["testpmd"] = testpmd.measure(bench, case)
-        yield row
+            starters["testpmd"] = testpmd.start
+        yield {"kind": case.kind, "bytes": case.size, "copies": case.copies,
+               **bench.race(case, starters)}
 
 
 def heading(with_peers: bool) -> str:

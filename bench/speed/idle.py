@@ -17,7 +17,7 @@ def rest(bench: Rig, eal: list[str]) -> Json:
     with run_daemon(config, bench.folder) as daemon:
         time.sleep(0.5)
         before, start = cpu_seconds(daemon.process.pid), time.monotonic()
-        time.sleep(bench.seconds * bench.rounds)
+        time.sleep(max(2, bench.seconds * bench.rounds))
         share = (cpu_seconds(daemon.process.pid) - before) / (time.monotonic() - start)
         return {"hugepages": daemon.client.call("status")["hugepages"],
                 "cpu_percent": round(100 * share, 2),

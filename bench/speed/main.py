@@ -38,12 +38,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--peers", action="store_true",
                         help="measure Open vSwitch and testpmd too; needs root")
     parser.add_argument("--only", action="append", choices=PARTS, help="run only this part")
-    parser.add_argument("--seconds", type=float, metavar="N",
-                        help="length of a round; default 0.2, or 1 with --peers")
-    parser.add_argument("--rounds", type=int, default=3, metavar="N", help="default 3")
+    parser.add_argument("--seconds", type=float, default=0.25, metavar="N",
+                        help="length of a round; default 0.25")
+    parser.add_argument("--rounds", type=int, metavar="N", help="default 3, or 9 with --peers")
     options = parser.parse_args()
-    if options.seconds is None:
-        options.seconds = 1.0 if options.peers else 0.2
+    if options.rounds is None:
+        options.rounds = 9 if options.peers else 3
     if not 0 < options.seconds <= 3600 or not 0 < options.rounds <= 1000:
         parser.error("--seconds is above 0 and up to 3600, and --rounds from 1 to 1000")
     return options

@@ -3,18 +3,20 @@
 import os
 import re
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from bench.drive.client import Json
-from bench.drive.failure import Failure
 from bench.drive.process import find_tool, run, running, wait_until_ready
 from bench.speed import rig
-from bench.speed.rig import Case, Rig
+from bench.speed.rig import Case, Entrant, Rig
 
 PACKAGE = "openvswitch-switch-dpdk"
 SWITCH = "/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"
 INPUT_PORT = 100
 GROUP_TABLE = 1
+CACHE_FILL_S = 0.5
 
 
 def group_mac(flow: int) -> str:
@@ -69,6 +71,8 @@ class Switch:
             "dpdk-extra": f'"{" ".join(extra)}"',
             # Every flow goes into its fastest cache at once.
             "emc-insert-inv-prob": "1",
+            # It is paused during the others' turns, and must keep its cached flows.
+            "max-idle": "3600000",
         }
         self.tool("ovs-vsctl", "--no-wait", "init", "--", "set", "Open_vSwitch", ".",
                   *(f"other_config:{key}={value}" for key, value in settings.items()))
@@ -98,7 +102,8 @@ class Switch:
         return sum(int(count) for number, count in ports if int(number) != INPUT_PORT)
 
 
-def measure(bench: Rig, case: Case) -> Json:
+@contextmanager
+def start(bench: Rig, case: Case) -> Iterator[Entrant]:
     with tempfile.TemporaryDirectory(dir=bench.folder) as home:
         switch = Switch(bench, home)
         socket, log = switch.home / "db.sock", switch.home / "ovsdb-server.log"
@@ -108,9 +113,7 @@ def measure(bench: Rig, case: Case) -> Json:
             wait_until_ready(socket.exists, database, log)
             switch.tune()
             with running(["unshare", "--net", find_tool(SWITCH, PACKAGE)],
-                         switch.home / "ovs-vswitchd.log", switch.env):
+                         switch.home / "ovs-vswitchd.log", switch.env) as process:
                 switch.program(case)
-                rate = bench.rate(switch.copies_sent)
-    if rate["copies_per_s"] == 0:
-        raise Failure(f"Open vSwitch forwarded nothing in {case}")
-    return rate
+                time.sleep(CACHE_FILL_S)
+                yield Entrant(process, switch.copies_sent)

@@ -1,10 +1,13 @@
 """Ramify on the rig: the daemon itself, with a configuration like any other."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from bench.drive.client import Json
 from bench.drive.daemon import Daemon, run_daemon
 from bench.drive.failure import Failure
 from bench.speed import rig
-from bench.speed.rig import Case, Rig
+from bench.speed.rig import Case, Entrant, Rig
 
 
 def output_of(kind: str, flow: int, output: int) -> Json:
@@ -47,9 +50,9 @@ def copies_sent(daemon: Daemon) -> int:
     return sum(port["tx_packets"] for port in daemon.ports().values())
 
 
-def measure(bench: Rig, case: Case) -> Json:
+@contextmanager
+def start(bench: Rig, case: Case) -> Iterator[Entrant]:
     with run_daemon(config_of(bench, case), bench.folder) as daemon:
-        rate = bench.rate(lambda: copies_sent(daemon))
+        yield Entrant(daemon.process, lambda: copies_sent(daemon))
         if daemon.drops():
             raise Failure(f"Ramify dropped packets in {case}: {daemon.drops()}")
-        return rate

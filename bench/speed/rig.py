@@ -1,20 +1,24 @@
 """What every contestant is given: the same CPUs, memory, ports and traffic."""
 
 import os
+import signal
 import statistics
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from bench.drive import packets
 from bench.drive.client import Json
+from bench.drive.failure import Failure
+from bench.drive.process import Process
 
 FLOWS = 256
 SOURCE = "10.0.0.5"
 INPUT_MAC = "02:00:00:00:00:01"
-HUGEPAGES_NEEDED_MB = 1024
-WARM_UP_S = 0.3
+HUGEPAGES_NEEDED_MB = 2048
+WARM_UP_S = 0.1
 
 # What the traffic arrives as, and what each copy is.
 KINDS = {
@@ -39,6 +43,15 @@ class Case:
         return self.kind in ("swap", "pop", "lookup")
 
 
+@dataclass
+class Entrant:
+    process: Process
+    count_copies: Callable[[], int]
+
+
+Starter = Callable[["Rig", Case], AbstractContextManager[Entrant]]
+
+
 def group_of(flow: int) -> str:
     return f"232.{1 + (flow >> 16)}.{flow >> 8 & 255}.{flow & 255}"
 
@@ -60,7 +73,8 @@ def neighbor_of(output: int) -> str:
 
 
 def frame_of(case: Case, flow: int) -> bytes:
-    headers = packets.ETHERNET_SIZE + packets.IP_AND_UDP_SIZE + packets.LABEL_SIZE * case.is_labelled
+    labels = packets.LABEL_SIZE if case.is_labelled else 0
+    headers = packets.ETHERNET_SIZE + labels + packets.IP_AND_UDP_SIZE
     packet = packets.udp_packet(SOURCE, group_of(flow), b"\x47" * (case.size - headers))
     if case.is_labelled:
         return packets.labelled_frame(INPUT_MAC, label_of(flow), packet)
@@ -91,27 +105,46 @@ class Rig:
     def memory_arguments(self) -> list[str]:
         if self.has_hugepages:
             return ["--in-memory"]
-        return ["--no-huge", "--legacy-mem", "-m", str(HUGEPAGES_NEEDED_MB)]
+        return ["--no-huge", "--legacy-mem", "-m", "1024"]
 
     def devices(self, case: Case) -> list[str]:
         """A looped capture in, and a null port for each copy."""
-        capture = self.folder / "traffic.pcap"
-        packets.write_pcap(capture, (frame_of(case, flow) for flow in range(FLOWS)))
+        capture = self.folder / f"{case.kind}-{case.size}.pcap"
+        if not capture.exists():
+            packets.write_pcap(capture, (frame_of(case, flow) for flow in range(FLOWS)))
         return [f"net_pcap0,rx_pcap={capture},infinite_rx=1",
                 *(f"net_null{output},no-rx=1" for output in range(case.copies))]
 
-    def rate(self, count_copies: Callable[[], int]) -> Json:
-        """Copies a second: the median of the rounds, and their spread as a share of it."""
+    def time_round(self, entrant: Entrant) -> float:
         def sample() -> tuple[int, float]:
             before = time.monotonic()
-            return count_copies(), (before + time.monotonic()) / 2
+            return entrant.count_copies(), (before + time.monotonic()) / 2
 
         time.sleep(WARM_UP_S)
-        samples = [sample()]
-        for _ in range(self.rounds):
-            time.sleep(self.seconds)
-            samples.append(sample())
-        rates = [(b[0] - a[0]) / (b[1] - a[1]) for a, b in zip(samples, samples[1:])]
-        median = statistics.median(rates)
-        return {"copies_per_s": round(median),
-                "spread": round((max(rates) - min(rates)) / max(median, 1), 3)}
+        first = sample()
+        time.sleep(self.seconds)
+        last = sample()
+        return (last[0] - first[0]) / (last[1] - first[1])
+
+    def race(self, case: Case, starters: dict[str, Starter]) -> Json:
+        """They take turns on the one CPU, so that a noisy spell of the machine hits them all."""
+        rates: dict[str, list[float]] = {name: [] for name in starters}
+        with ExitStack() as stack:
+            entrants = {}
+            for name, start in starters.items():
+                entrants[name] = stack.enter_context(start(self, case))
+                entrants[name].process.send_signal(signal.SIGSTOP)
+                stack.callback(entrants[name].process.send_signal, signal.SIGCONT)
+            for _ in range(self.rounds):
+                for name, entrant in entrants.items():
+                    entrant.process.send_signal(signal.SIGCONT)
+                    rates[name].append(self.time_round(entrant))
+                    entrant.process.send_signal(signal.SIGSTOP)
+        return {name: summarize(name, rounds) for name, rounds in rates.items()}
+
+
+def summarize(name: str, rates: list[float]) -> Json:
+    median = statistics.median(rates)
+    if median == 0:
+        raise Failure(f"{name} forwarded nothing")
+    return {"copies_per_s": round(median), "spread": round((max(rates) - min(rates)) / median, 3)}

@@ -2,13 +2,15 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from bench.drive.client import Json
 from bench.drive.process import find_tool, running, wait_until_ready
-from bench.speed.rig import Case, Rig
+from bench.speed.rig import Case, Entrant, Rig
 
 
-def measure(bench: Rig, case: Case) -> Json:
+@contextmanager
+def start(bench: Rig, case: Case) -> Iterator[Entrant]:
     log = bench.folder / "testpmd.log"
     command = [
         "stdbuf", "-oL", find_tool("dpdk-testpmd", "dpdk-dev"),
@@ -31,4 +33,4 @@ def measure(bench: Rig, case: Case) -> Json:
             return int(readings()[-1])
 
         copies_sent()
-        return bench.rate(copies_sent)
+        yield Entrant(process, copies_sent)

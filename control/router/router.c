@@ -1,6 +1,8 @@
 #include "control/router/router.h"
 
-#include <malloc.h>
+#ifdef HAVE_MIMALLOC
+#include <mimalloc.h>
+#endif
 
 #include "lib/clock.h"
 #include "lib/log.h"
@@ -32,8 +34,10 @@ static bool load_flows(struct router *router, struct error *error)
 				    drop_meaning(problem));
 	}
 	config_free_flows(&router->config);
+#ifdef HAVE_MIMALLOC
 	/* A large file's JSON took far more memory than its flows do. */
-	malloc_trim(0);
+	mi_collect(true);
+#endif
 	return true;
 }
 
