@@ -1,0 +1,50 @@
+"""Where the builds and the outside material are, and how to run a program."""
+
+import json
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+OPTIMISED = ROOT / "build"
+SANITIZED = OPTIMISED / "sanitized"
+CAPTURES = ROOT.parent / "shared/captures"
+
+needs_captures = pytest.mark.skipif(not CAPTURES.is_dir(), reason="../shared/captures is absent")
+
+
+def run(program, *arguments, status=0, build=SANITIZED, feed=b"", wrapper=()):
+    done = subprocess.run([*wrapper, build / program, *map(str, arguments)], input=feed,
+                          capture_output=True, timeout=120)
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert_no_sanitizer_report(done.stderr)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def run_json(*arguments, **options):
+    return json.loads(run("ramify", "--json", *arguments, **options).stdout)
+
+
+def assert_no_sanitizer_report(log):
+    assert "Sanitizer" not in log and "runtime error" not in log, log
+
+
+def tshark(capture, *fields, where=""):
+    """A row of field values for each packet, with all checksums verified."""
+    command = ["tshark", "-r", capture, "-Y", where, "-T", "fields",
+               "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"]
+    for field in fields:
+        command += ["-e", field]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [line.split("\t") for line in lines.splitlines()]
+
+
+def eventually(condition, patience_s=20):
+    deadline = time.monotonic() + patience_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+    return result

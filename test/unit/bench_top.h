@@ -1,0 +1,50 @@
+/*
+ * A dataplane with two workers, on devices that misbehave as real ones can. One source makes
+ * numbered packets, and the sinks check every byte of each copy and note its label.
+ */
+#pragma once
+
+#include "dataplane/dataplane.h"
+
+enum {
+	SOURCE,
+	SINK,
+	SINK_WITH_ONE_QUEUE,
+	SINK_WITHOUT_CHAINS,
+	SINK_THAT_IS_FULL,
+	BENCH_PORTS,
+};
+
+enum {
+	MOST_PACKETS = 1 << 18,
+};
+
+struct traffic {
+	uint32_t packets;
+	uint16_t length;  /* of the IP packet; 0 for a mix of small and large */
+	uint16_t segment; /* frames arrive in segments of this size; 0 for one */
+};
+
+/* What became of one packet. */
+struct fate {
+	uint32_t label; /* of its first copy */
+	uint32_t copies;
+};
+
+struct bench_top {
+	struct dataplane *dataplane;
+	struct flow_match match; /* of the source's packets */
+	struct fate fates[MOST_PACKETS];
+	uint32_t damaged_copies;
+	uint32_t mixed_copies; /* with another label than their packet's first copy */
+};
+
+extern struct bench_top top;
+
+void top_open(void);
+void top_close(void);
+/* Forgets earlier traffic, and starts the workers. */
+void top_start(struct traffic wanted);
+bool top_is_sending(void);
+/* Waits for the last packet, and stops the workers. */
+void top_finish(void);

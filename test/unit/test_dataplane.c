@@ -1,0 +1,145 @@
+#include "test/unit/bench_top.h"
+#include "test/unit/unit.h"
+
+enum {
+	LABEL = 100,
+};
+
+static const uint16_t working_sinks[] = {SINK, SINK_WITH_ONE_QUEUE, SINK_WITHOUT_CHAINS, SINK,
+					 SINK};
+
+static enum flow_result set_flow(struct flow_match match, uint32_t label, const uint16_t *ports,
+				 size_t count)
+{
+	struct flow_output outputs[8];
+
+	for (size_t i = 0; i < count; i++) {
+		outputs[i] = (struct flow_output){
+			.kind = OUTPUT_VIA, .port = ports[i], .label_count = 1, .labels = {label}};
+		outputs[i].address = ip_from_bytes(IP_V4, (const uint8_t[]){10, 1, 1, label % 7});
+	}
+	return dataplane_set_flow(
+		top.dataplane,
+		&(struct flow_spec){.match = match, .outputs = outputs, .output_count = count});
+}
+
+static uint64_t drops_on(uint16_t port, enum drop_reason reason)
+{
+	struct port_report report;
+
+	dataplane_report_port(top.dataplane, port, &report);
+	return report.drops.by_reason[reason];
+}
+
+static void finish_cleanly(void)
+{
+	struct dataplane_report report;
+
+	top_finish();
+	dataplane_report(top.dataplane, &report);
+	assert_int_equal(top.damaged_copies, 0);
+	assert_int_equal(top.mixed_copies, 0);
+	assert_int_equal(report.mbufs_in_use, 0);
+}
+
+static void expect_copies_of_each(struct traffic traffic, uint32_t copies)
+{
+	top_start(traffic);
+	finish_cleanly();
+	for (uint32_t i = 0; i < traffic.packets; i++)
+		assert_int_equal(top.fates[i].copies, copies);
+}
+
+TEST(a_jumbo_frame_in_segments_is_copied_whole)
+{
+	set_flow(top.match, LABEL, working_sinks, 3);
+	expect_copies_of_each((struct traffic){.packets = 200, .length = 9000, .segment = 2048}, 3);
+}
+
+TEST(headers_may_be_split_between_segments)
+{
+	set_flow(top.match, LABEL, working_sinks, 3);
+	expect_copies_of_each((struct traffic){.packets = 200, .length = 100, .segment = 11}, 3);
+}
+
+TEST(a_full_queue_costs_the_other_ports_nothing)
+{
+	const uint16_t ports[] = {SINK_THAT_IS_FULL, SINK, SINK_WITH_ONE_QUEUE, SINK_THAT_IS_FULL};
+
+	set_flow(top.match, LABEL, ports, ARRAY_SIZE(ports));
+	expect_copies_of_each((struct traffic){.packets = 50000}, 2);
+	assert_int_equal(drops_on(SINK_THAT_IS_FULL, DROP_TX_QUEUE_FULL), 2 * 50000);
+}
+
+/* Each list has a label of its own, from which its length follows. */
+static size_t outputs_under(uint32_t label)
+{
+	return 1 + label % ARRAY_SIZE(working_sinks);
+}
+
+static struct flow_match other_match(uint8_t number)
+{
+	struct flow_match match = top.match;
+
+	match.key.group.bytes[1] = 2;
+	match.key.group.bytes[3] = number;
+	return match;
+}
+
+TEST(each_packet_gets_the_old_list_or_the_new)
+{
+	uint32_t lists_seen = 0;
+
+	set_flow(top.match, LABEL, working_sinks, outputs_under(LABEL));
+	top_start((struct traffic){.packets = MOST_PACKETS});
+	for (uint32_t step = 0; top_is_sending(); step++) {
+		uint32_t label = LABEL + step % 1000000;
+		struct flow_match other = other_match(step % 61);
+
+		assert_int_equal(set_flow(top.match, label, working_sinks, outputs_under(label)),
+				 FLOW_REPLACED);
+		if (!dataplane_delete_flow(top.dataplane, &other.key))
+			assert_int_equal(set_flow(other, label, working_sinks, 1), FLOW_ADDED);
+	}
+	finish_cleanly();
+	for (uint32_t i = 0; i < MOST_PACKETS; i++) {
+		assert_int_equal(top.fates[i].copies, outputs_under(top.fates[i].label));
+		lists_seen += i > 0 && top.fates[i].label != top.fates[i - 1].label;
+	}
+	assert_in_range(lists_seen, 10, MOST_PACKETS);
+}
+
+TEST(a_deleted_flow_sends_all_of_a_packet_or_none)
+{
+	uint64_t missed = 0;
+
+	top_start((struct traffic){.packets = 100000});
+	while (top_is_sending()) {
+		if (!dataplane_delete_flow(top.dataplane, &top.match.key))
+			set_flow(top.match, LABEL, working_sinks, 3);
+	}
+	finish_cleanly();
+	for (uint32_t i = 0; i < 100000; i++) {
+		assert_true(top.fates[i].copies == 0 || top.fates[i].copies == 3);
+		missed += top.fates[i].copies == 0;
+	}
+	assert_int_equal(drops_on(SOURCE, DROP_NO_FLOW), missed);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_jumbo_frame_in_segments_is_copied_whole),
+		cmocka_unit_test(headers_may_be_split_between_segments),
+		cmocka_unit_test(a_full_queue_costs_the_other_ports_nothing),
+		cmocka_unit_test(each_packet_gets_the_old_list_or_the_new),
+		cmocka_unit_test(a_deleted_flow_sends_all_of_a_packet_or_none),
+	};
+
+	top_open();
+
+	int failures = cmocka_run_group_tests(tests, NULL, NULL);
+
+	top_close();
+	return failures;
+}
