@@ -165,7 +165,7 @@ HOT_INLINE void trim_under_labels(struct packet *packet, uint16_t stack_size)
 
 	if (likely(length >= room))
 		return;
-	if (is_v4 ? length >= RTE_MAX(ipv4_header_size(ip), IPV4_HEADER_SIZE) &&
+	if (is_v4 ? length >= IPV4_HEADER_SIZE && length >= ipv4_header_size(ip) &&
 			    ipv4_checksum_holds(ip)
 		  : ip[0] >> 4 == 6 && (room - length == ETH_FCS_SIZE ||
 					room <= ETH_MIN_PAYLOAD + ETH_FCS_SIZE))

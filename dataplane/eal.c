@@ -132,7 +132,7 @@ bool eal_start(const struct tuning *tuning, const struct port_list *pci_ports, s
 	       size_t sparse_bytes, struct error *error)
 {
 	static char *reordered[RTE_DIM(arguments)];
-	cpu_set_t control_cpus;
+	cpu_set_t control_cpus = {0};
 
 	if (!choose_control_cpus(tuning, &control_cpus, error))
 		return false;

@@ -10,8 +10,7 @@ dataplane = declare_dependency(
     # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
     # only lengthens the path from one copy to the next.
     c_args: meson.get_compiler('c').get_supported_arguments(
-      '-mno-avx256-split-unaligned-load', '-mno-avx256-split-unaligned-store',
-      '-fno-tree-slp-vectorize',
+      '-mtune=haswell', '-fno-tree-slp-vectorize',
     ),
   ),
 )

@@ -50,7 +50,8 @@ def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
 
 def heading(with_peers: bool) -> str:
     return (f"flow.add in batches of {BATCH}, under traffic\n"
-            f"{'OUTPUTS':>7}{'FLOWS':>10}{'ADDS/S':>10}{'M COPIES/S':>12}{'LOST':>6}{'MB ADDED':>10}")
+            f"{'OUTPUTS':>7}{'FLOWS':>10}{'ADDS/S':>10}{'M COPIES/S':>12}"
+            f"{'LOST':>6}{'MB ADDED':>10}")
 
 
 def show(row: Json) -> str:

@@ -25,6 +25,7 @@ struct connection {
 	size_t searched;   /* bytes of input known to hold no end of line */
 	bool is_skipping;  /* the rest of a line that was too long */
 	bool has_hung_up;  /* it may still be waiting for its responses */
+	bool is_deaf;	   /* what it sent before it left is still carried out */
 	json_t *batch;	   /* the one in progress, or NULL */
 	size_t batch_next; /* index of its next request */
 	bool batch_has_response;
@@ -42,7 +43,8 @@ static void close_connection(struct connection *connection)
 
 static void send_text(struct connection *connection, const char *text)
 {
-	bufferevent_write(connection->stream, text, strlen(text));
+	if (!connection->is_deaf)
+		bufferevent_write(connection->stream, text, strlen(text));
 }
 
 /* Takes over `response`. */
@@ -167,17 +169,22 @@ static bool take_line(struct connection *connection)
 	return is_whole;
 }
 
+static size_t unsent_bytes(const struct connection *connection)
+{
+	return connection->is_deaf
+		       ? 0
+		       : evbuffer_get_length(bufferevent_get_output(connection->stream));
+}
+
 static void take_turn(struct connection *connection)
 {
-	struct evbuffer *output = bufferevent_get_output(connection->stream);
-
 	for (unsigned step = 0; step < STEPS_IN_A_TURN; step++) {
-		if (evbuffer_get_length(output) > MOST_UNSENT)
+		if (unsent_bytes(connection) > MOST_UNSENT)
 			return;
 		if (connection->batch != NULL) {
 			continue_batch(connection);
 		} else if (!take_line(connection)) {
-			if (connection->has_hung_up && evbuffer_get_length(output) == 0)
+			if (connection->has_hung_up && unsent_bytes(connection) == 0)
 				close_connection(connection);
 			return;
 		}
@@ -203,12 +210,12 @@ static void on_end(struct bufferevent *stream, short what, void *context)
 {
 	struct connection *connection = context;
 
-	(void)stream;
-	if ((what & BEV_EVENT_ERROR) != 0 || (what & BEV_EVENT_WRITING) != 0) {
-		close_connection(connection);
-		return;
+	if ((what & BEV_EVENT_READING) != 0)
+		connection->has_hung_up = true;
+	if ((what & (BEV_EVENT_ERROR | BEV_EVENT_WRITING)) != 0) {
+		connection->is_deaf = true;
+		bufferevent_disable(stream, EV_WRITE);
 	}
-	connection->has_hung_up = true;
 	take_turn(connection);
 }
 
