@@ -13,6 +13,7 @@ add_project_arguments(
   language: 'c',
 )
 
+compiler = meson.get_compiler('c')
 root = include_directories('.')
 python = find_program('/usr/bin/python3', 'python3')
 embed = [python, files('tools/embed.py')]
@@ -21,12 +22,13 @@ helper_folder = get_option('libexecdir') / 'ramify'
 
 jansson = dependency('jansson')
 libevent = dependency('libevent_core')
+libmnl = dependency('libmnl')
 libpcap = dependency('libpcap')
 # Requests are parsed half as fast again with it. The sanitizers need their own allocator.
 allocator = []
 if get_option('b_sanitize') == 'none'
   allocator = declare_dependency(
-    dependencies: meson.get_compiler('c').find_library('mimalloc'), compile_args: '-DHAVE_MIMALLOC',
+    dependencies: compiler.find_library('mimalloc'), compile_args: '-DHAVE_MIMALLOC',
   )
 endif
 dpdk = declare_dependency(
@@ -43,16 +45,20 @@ subdir('control')
 subdir('bench')
 
 # The programs are declared here so that they land side by side in the build folder.
-executable('ramifyd', daemon_sources, dependencies: api, install: true,
+executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
            install_dir: get_option('sbindir'))
 executable('ramify', cli_sources, dependencies: show, install: true)
 executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
            install: true, install_dir: helper_folder)
-custom_target(
-  output: 'ramify-bench', input: [drive_sources, speed_sources],
-  command: [zip_program, '@OUTPUT@', '@SOURCE_ROOT@', 'bench.speed.main', '@INPUT@'],
-  install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
-)
+executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,
+           install_dir: helper_folder)
+foreach name, helper : python_helpers
+  custom_target(
+    output: 'ramify-' + name, input: [drive_sources, helper[1]],
+    command: [zip_program, '@OUTPUT@', '@SOURCE_ROOT@', helper[0], '@INPUT@'],
+    install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
+  )
+endforeach
 
 if get_option('tests')
   subdir('test/unit')

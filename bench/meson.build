@@ -5,9 +5,17 @@ replay_sources = files(
 )
 
 drive_sources = files(
-  'drive/client.py', 'drive/daemon.py', 'drive/failure.py', 'drive/packets.py', 'drive/process.py',
+  'drive/client.py', 'drive/daemon.py', 'drive/failure.py', 'drive/hosts.py', 'drive/namespace.py',
+  'drive/packets.py', 'drive/process.py',
 )
-speed_sources = files(
-  'speed/forwarding.py', 'speed/idle.py', 'speed/main.py', 'speed/openvswitch.py',
-  'speed/ramify.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py',
-)
+python_helpers = {
+  'bench': ['bench.speed.main', files(
+    'speed/drivers.py', 'speed/forwarding.py', 'speed/idle.py', 'speed/joins.py', 'speed/main.py',
+    'speed/openvswitch.py', 'speed/ramify.py', 'speed/rig.py', 'speed/tables.py',
+    'speed/testpmd.py', 'speed/veth.py',
+  )],
+  'lab': ['bench.lab.main', files(
+    'lab/examples.py', 'lab/lab.py', 'lab/main.py', 'lab/plan.py', 'lab/status.py', 'lab/stream.py',
+    'lab/topology.py',
+  )],
+}

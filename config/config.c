@@ -113,11 +113,10 @@ static bool read_root(const struct field *root, struct config *config)
 		return field_fail(*root,
 				  "is not an object; write {\"version\": 1, \"ports\": [...]}");
 	config->uses_linux = true;
-	config->uses_trees = json_array_size(json_object_get(root->value, "trees")) > 0;
 	return check_version(root) &&
-	       field_object(*root,
-			    WORDS("$schema", "version", "router_id", "linux", "dataplane", "ports",
-				  "neighbors", "routes", "flows", "trees", "rmm", "key_file")) &&
+	       field_object(*root, WORDS("$schema", "version", "router_id", "linux", "dataplane",
+					 "ports", "neighbors", "routes", "flows", "trees", "rmm",
+					 "key_file", "membership")) &&
 	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
 	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
 	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
@@ -125,7 +124,7 @@ static bool read_root(const struct field *root, struct config *config)
 	       ports_read(field_member(root, "ports"), &config->ports) &&
 	       routing_read_neighbors(field_member(root, "neighbors"), config) &&
 	       routing_read_routes(field_member(root, "routes"), config) &&
-	       read_flows(field_member(root, "flows"), config) && trees_check(root);
+	       read_flows(field_member(root, "flows"), config) && trees_read(root, config);
 }
 
 bool config_read(json_t *document, struct config *config, struct error *error)
@@ -177,5 +176,6 @@ void config_free(struct config *config)
 	ports_free(&config->ports);
 	free(config->neighbors);
 	free(config->routes);
+	tree_rules_free(&config->tree_rules);
 	*config = (struct config){0};
 }

@@ -5,6 +5,7 @@
 
 #include "lib/error.h"
 #include "model/flow.h"
+#include "model/tree.h"
 #include "model/tuning.h"
 
 enum {
@@ -32,7 +33,6 @@ struct route_config {
 struct config {
 	struct ip_address router_id; /* IP_NONE when absent */
 	bool uses_linux;
-	bool uses_trees;
 	struct tuning tuning;
 	struct port_list ports;
 	struct neighbor_config *neighbors;
@@ -41,6 +41,7 @@ struct config {
 	size_t route_count;
 	struct flow_spec *flows;
 	size_t flow_count;
+	struct tree_rules tree_rules;
 };
 
 /* On success the caller calls config_free. An error begins with the path. */

@@ -282,6 +282,13 @@ bool field_network(struct field field, struct ip_prefix *prefix)
 	       field_fail(field, "has host bits set; write %s", prefix_format(&network).text);
 }
 
+bool field_groups(struct field field, struct ip_prefix *prefix)
+{
+	return field_network(field, prefix) &&
+	       (field.value == NULL || ip_is_multicast(&prefix->address) ||
+		field_fail(field, "is not a multicast prefix"));
+}
+
 bool field_unicast_mac(struct field field, struct mac_address *mac)
 {
 	if (field.value == NULL)

@@ -50,4 +50,6 @@ bool field_host_ip(struct field field, struct ip_address *address);
 bool field_prefix(struct field field, struct ip_prefix *prefix);
 /* A prefix whose host bits are zero. */
 bool field_network(struct field field, struct ip_prefix *prefix);
+/* A prefix of multicast groups. */
+bool field_groups(struct field field, struct ip_prefix *prefix);
 bool field_unicast_mac(struct field field, struct mac_address *mac);

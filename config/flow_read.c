@@ -1,35 +1,13 @@
 #include <stdlib.h>
 
 #include "config/flow_json.h"
+#include "config/membership.h"
 #include "config/ports.h"
-
-static bool read_group(struct field field, struct ip_address *group)
-{
-	if (!field_ip(field, group))
-		return false;
-	if (!ip_is_multicast(group))
-		return field_fail(field, "is not a multicast group (224.0.0.0/4 or ff00::/8)");
-	return ip_is_routable_group(group) ||
-	       field_fail(field, "is a link-local group (224.0.0.0/24, or IPv6 scope 2 or less), "
-				 "which is never routed");
-}
-
-static bool read_source(struct field field, struct flow_key *key)
-{
-	if (field.value == NULL)
-		return true;
-	if (!field_host_ip(field, &key->source))
-		return false;
-	if (key->source.family != key->group.family)
-		return field_fail(field, "is IPv%u, but the group is IPv%u", key->source.family,
-				  key->group.family);
-	return !ip_is_link_local(&key->source) ||
-	       field_fail(field, "is link-local, and packets from it are never routed");
-}
 
 bool flow_read_match(struct field field, const struct port_list *ports, struct flow_match *match)
 {
 	struct flow_key *key = &match->key;
+	struct channel channel;
 
 	*match = (struct flow_match){.port = PORT_NONE};
 	if (!field_object(field, WORDS("source", "group", "label", "port")) ||
@@ -42,8 +20,11 @@ bool flow_read_match(struct field field, const struct port_list *ports, struct f
 				    LABEL_MAX, &key->label);
 	if (!field_has(&field, "group"))
 		return field_fail(field, "needs a \"group\" or a \"label\"");
-	return read_group(field_member(&field, "group"), &key->group) &&
-	       read_source(field_member(&field, "source"), key);
+	if (!channel_read(&field, &channel))
+		return false;
+	key->group = channel.group;
+	key->source = channel.source;
+	return true;
 }
 
 static bool read_label(struct field field, uint32_t *label)

@@ -7,8 +7,8 @@ config = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
     'config',
-    'config.c', 'field.c', 'flow_read.c', 'flow_write.c', 'list.c', 'ports.c', 'routing.c',
-    'trees.c', schema_source,
+    'config.c', 'field.c', 'flow_read.c', 'flow_write.c', 'list.c', 'membership.c', 'ports.c',
+    'routing.c', 'trees.c', schema_source,
     dependencies: [model, jansson],
   ),
 )

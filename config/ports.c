@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/membership.h"
 #include "lib/text.h"
 
 bool ports_read_name(struct field field, const struct port_list *ports, uint16_t *port)
@@ -73,28 +74,59 @@ static bool read_addresses(struct field list, struct port_config *port)
 	return true;
 }
 
+/* As Linux's dev_valid_name; '%' would ask it to pick a number. */
+static bool read_interface(struct field field, char **name)
+{
+	const char *text = NULL;
+
+	if (!field_string(field, &text))
+		return false;
+	if (text == NULL)
+		return true;
+	*name = must_format("%s", text);
+	return (strlen(text) < IF_NAMESIZE && strpbrk(text, "/:% \t\n") == NULL &&
+		text[0] != '.') ||
+	       field_fail(field,
+			  "is not an interface's name: up to %d characters, with no space, '/', "
+			  "':' or '%%'",
+			  IF_NAMESIZE - 1);
+}
+
 static bool read_device(const struct field *entry, struct port_config *port)
 {
 	const char *dpdk = NULL;
-	const char *interface = NULL;
-	unsigned driver;
+	unsigned driver = DRIVER_XDP;
 
 	if (!field_string(field_member(entry, "dpdk"), &dpdk) ||
-	    !field_string(field_member(entry, "interface"), &interface) ||
+	    !read_interface(field_member(entry, "interface"), &port->interface) ||
+	    !read_interface(field_member(entry, "twin"), &port->twin) ||
 	    !field_choice(field_member(entry, "driver"), WORDS("xdp", "packet"), &driver) ||
 	    !field_uint16(field_member(entry, "queues"), 1, MAX_WORKERS, &port->queues))
 		return false;
-	if (field_has(entry, "parent") + (dpdk != NULL) + (interface != NULL) > 1)
-		return field_fail(*entry, "may have only one of: dpdk, interface, parent");
-	if (interface == NULL && !field_forbid(entry, "driver", "needs \"interface\""))
-		return false;
-	if (dpdk == NULL && !field_forbid(entry, "queues", "needs \"dpdk\""))
-		return false;
-	if (interface != NULL && strlen(interface) >= IF_NAMESIZE)
-		return field_fail(field_member(entry, "interface"), "is too long for an interface");
+	port->driver = driver;
 	port->dpdk = dpdk == NULL ? NULL : must_format("%s", dpdk);
-	port->interface = interface == NULL ? NULL : must_format("%s", interface);
-	return true;
+	if (field_has(entry, "parent") + (dpdk != NULL) + (port->interface != NULL) > 1)
+		return field_fail(*entry, "may have only one of: dpdk, interface, parent");
+	return (port->interface != NULL || field_forbid(entry, "driver", "needs \"interface\"")) &&
+	       (dpdk != NULL || field_forbid(entry, "queues", "needs \"dpdk\"")) &&
+	       (!port_is_shared(port) ||
+		field_forbid(entry, "twin",
+			     "is not for driver xdp, which leaves the interface to Linux"));
+}
+
+static bool read_control(const struct field *entry, struct port_config *port)
+{
+	const struct field *root = entry->parent->parent;
+
+	port->control_pps = DEFAULT_CONTROL_PPS;
+	return field_bool(field_member(entry, "upstream"), &port->is_upstream) &&
+	       field_uint32(field_member(entry, "control_pps"), 1, MAX_CONTROL_PPS,
+			    &port->control_pps) &&
+	       membership_config_read(field_member(root, "membership"),
+				      field_member(entry, "membership"), &port->membership) &&
+	       (port->role == PORT_EDGE || port->is_upstream ||
+		field_forbid(entry, "membership",
+			     "is not for a core port, where IGMP and MLD do not run"));
 }
 
 /* Forwarding does not depend on a link's properties, so they are checked and not kept. */
@@ -118,8 +150,10 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 
 	port->parent = PORT_NONE;
 	port->mtu = DEFAULT_MTU;
+	port->is_mtu_given = field_has(entry, "mtu");
 	if (!field_object(*entry, WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
-					"mac", "mtu", "queues", "role", "addresses", "link")) ||
+					"mac", "mtu", "queues", "role", "addresses", "link", "twin",
+					"upstream", "membership", "control_pps")) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
 	    !field_choice(field_member(entry, "role"), port_role_names, &role))
 		return false;
@@ -127,7 +161,7 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&
-	       check_link(field_member(entry, "link"));
+	       read_control(entry, port) && check_link(field_member(entry, "link"));
 }
 
 /* Runs once all names are known, so that a sub-port may stand before its parent. */
@@ -147,9 +181,9 @@ static bool read_vlan(const struct field *entry, struct port_list *ports)
 
 	if (field_has(&parent_entry, "parent"))
 		return field_fail(parent_field, "is itself a sub-port; VLANs do not nest");
-	if (!field_has(entry, "mtu"))
+	if (!port->is_mtu_given)
 		port->mtu = parent->mtu;
-	return port->mtu <= parent->mtu ||
+	return port->mtu <= parent->mtu || (parent->interface != NULL && !parent->is_mtu_given) ||
 	       field_fail(field_member(entry, "mtu"), "is more than the mtu of its parent, %u",
 			  parent->mtu);
 }
@@ -175,6 +209,13 @@ static bool check_unique(const struct field *entry, const struct port_list *port
 			clash = "dpdk";
 		else if (is_same_device(port->interface, other->interface))
 			clash = "interface";
+		else if (is_same_device(port->twin, other->twin))
+			clash = "twin";
+		if (port->is_upstream && other->is_upstream)
+			return field_fail(
+				field_member(entry, "upstream"),
+				"is set on port \"%s\" too; a proxy has one upstream port",
+				other->name);
 		if (clash != NULL)
 			return field_fail(field_member(entry, clash),
 					  "is already used by port \"%s\"", other->name);
@@ -216,7 +257,9 @@ void ports_free(struct port_list *ports)
 	for (uint16_t i = 0; i < ports->count; i++) {
 		free(ports->items[i].dpdk);
 		free(ports->items[i].interface);
+		free(ports->items[i].twin);
 		free(ports->items[i].addresses);
+		membership_config_free(&ports->items[i].membership);
 	}
 	free(ports->items);
 	*ports = (struct port_list){0};

@@ -1,8 +1,37 @@
+node = declare_dependency(
+  dependencies: model,
+  link_with: static_library('node', 'node/datagram.c', dependencies: model),
+)
+
+membership = declare_dependency(
+  dependencies: [node, jansson],
+  link_with: static_library(
+    'membership',
+    'membership/group.c', 'membership/member.c', 'membership/membership.c',
+    'membership/message_read.c', 'membership/message_write.c', 'membership/querier.c',
+    'membership/show.c', 'membership/upstream.c',
+    dependencies: [node, jansson],
+  ),
+)
+
 router = declare_dependency(
   dependencies: [config, dataplane, allocator],
   link_with: static_library(
-    'router', 'router/rib.c', 'router/router.c',
+    'router',
+    'router/flows.c', 'router/resolve.c', 'router/rib.c', 'router/rib_config.c', 'router/router.c',
     dependencies: [config, dataplane, allocator],
+  ),
+)
+
+linux = declare_dependency(
+  dependencies: [router, libevent],
+  link_with: static_library(
+    'linux',
+    'linux/follow.c', 'linux/host.c', 'linux/interfaces.c', 'linux/journal.c', 'linux/netlink.c',
+    'linux/news.c', 'linux/settings.c', 'linux/twin.c',
+    dependencies: [router, libevent, libmnl],
+    # Or <linux/netlink.h> would find ours.
+    implicit_include_directories: false,
   ),
 )
 
@@ -12,12 +41,12 @@ openrpc_source = custom_target(
 )
 
 api = declare_dependency(
-  dependencies: [router, libevent],
+  dependencies: [router, membership, libevent],
   link_with: static_library(
     'api',
     'api/connection.c', 'api/methods.c', 'api/rpc.c', 'api/server.c', 'api/views.c',
     openrpc_source,
-    dependencies: [router, libevent],
+    dependencies: [router, membership, libevent],
   ),
 )
 
@@ -26,5 +55,5 @@ show = declare_dependency(
   link_with: static_library('show', 'cli/show.c', 'cli/table.c', dependencies: [model, jansson]),
 )
 
-daemon_sources = files('daemon/daemon.c', 'daemon/main.c')
+daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c')
 cli_sources = files('cli/client.c', 'cli/commands.c', 'cli/help.c', 'cli/main.c', 'cli/words.c')

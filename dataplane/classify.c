@@ -6,9 +6,6 @@
 enum {
 	/* Enough to turn the frame into any kind of copy where it lies. */
 	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
-	MLD_QUERY = 130,
-	MLD_DONE = 132,
-	MLD_V2_REPORT = 143,
 };
 
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
@@ -35,31 +32,12 @@ HOT_INLINE enum drop_reason prepare_to_forward(struct worker *worker, struct pac
 	return DROP_NONE;
 }
 
-HOT_INLINE bool is_membership_message(const struct packet *packet)
-{
-	if (likely(packet->protocol == IPPROTO_UDP))
-		return false;
-	if (ip_is_v4(packet))
-		return packet->protocol == IPPROTO_IGMP;
-	if (packet->protocol != IPPROTO_ICMPV6 || packet->transport_at == 0)
-		return false;
-
-	uint8_t type = packet->body[packet->transport_at];
-
-	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
-}
-
 HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet *packet)
 {
-	if (unlikely(is_membership_message(packet)))
+	if (unlikely(ip_is_membership(packet)))
 		return DROP_FOR_HOST;
 	packet->table = ip_is_v4(packet) ? TABLE_IPV4_CHANNELS : TABLE_IPV6_CHANNELS;
 	return prepare_to_forward(worker, packet);
-}
-
-HOT_INLINE bool is_link_local_group(const struct packet *packet)
-{
-	return (ip_is_v4(packet) ? ipv4_is_multicast : ipv6_is_multicast)(ip_destination(packet));
 }
 
 /* A wrapped packet keeps the TTL and class of its wrapping (RFC 3443 section 2.1). */
@@ -71,8 +49,8 @@ HOT_INLINE enum drop_reason classify_ip(struct worker *worker, struct packet *pa
 	}
 	if (likely(packet->body_kind & BODY_GROUP))
 		return classify_group(worker, packet);
-	if (is_link_local_group(packet))
-		return is_membership_message(packet) ? DROP_FOR_HOST : DROP_LINK_LOCAL_GROUP;
+	if (ip_is_to_group(packet))
+		return ip_is_membership(packet) ? DROP_FOR_HOST : DROP_LINK_LOCAL_GROUP;
 	return classify_unicast(worker, packet);
 }
 
@@ -122,29 +100,53 @@ HOT_INLINE bool is_to_other_mac(const struct packet *packet, const struct port *
 	       !is_to_group_mac(packet);
 }
 
+/* What would stop a routed packet is found before it is changed, so that Linux can have it. */
+static enum drop_reason check_route(const struct dataplane *dataplane, const struct route *route,
+				    const struct packet *packet)
+{
+	if (route->flow == NULL)
+		return route->target.kind == ROUTE_LINK ? DROP_NO_NEIGHBOR : DROP_NO_ROUTE;
+	if (!dataplane->has_host)
+		return DROP_NONE;
+	if (__atomic_load_n(&dataplane->routes.is_incomplete, __ATOMIC_RELAXED))
+		return DROP_NO_ROUTE;
+	if (packet->ttl <= 1)
+		return DROP_TTL_EXPIRED;
+
+	const struct hop_header *header = hop_header(route->flow->outputs[0].hop);
+
+	if (header->problem != DROP_NONE)
+		return DROP_NO_NEIGHBOR;
+	return packet->length <= header->mtu || ip_may_be_fragmented(packet) ? DROP_NONE
+									     : DROP_MTU_EXCEEDED;
+}
+
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet)
 {
-	const struct route_table *routes = &worker->dataplane->routes;
-	const struct port *port = &worker->dataplane->ports.items[packet->port];
+	const struct dataplane *dataplane = worker->dataplane;
+	const struct port *port = &dataplane->ports.items[packet->port];
 	const uint8_t *destination = ip_destination(packet);
-	uint32_t target = route_table_lookup(routes, destination, ip_is_v4(packet));
+	const struct route *route =
+		route_table_lookup(&dataplane->routes, destination, ip_is_v4(packet));
+	bool is_local = route->target.kind == ROUTE_LOCAL;
 
 	if (!packet->was_wrapped) {
 		if (is_to_other_mac(packet, port) && !port->device->takes_ip_for_any_mac)
 			return DROP_OTHER_MAC;
 		/* What came as a link-layer broadcast is not forwarded (RFC 1812 section 5.3.4). */
-		if (is_to_group_mac(packet) && target != TARGET_LOCAL)
+		if (is_to_group_mac(packet) && !is_local)
 			return DROP_FOR_HOST;
 	}
-	if (target == TARGET_LOCAL)
+	if (is_local)
 		return is_hbh_data(packet) ? unwrap_hbh(worker, packet) : DROP_FOR_HOST;
 	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
 		return DROP_BAD_DESTINATION;
-	if (target < TARGET_FIRST_NEXT_HOP)
-		return target == TARGET_LINK ? DROP_NO_NEIGHBOR : DROP_NO_ROUTE;
+
+	enum drop_reason reason = check_route(dataplane, route, packet);
+
 	packet->table = TABLE_ROUTES;
-	packet->flow = routes->next_hops[target];
-	return prepare_to_forward(worker, packet);
+	packet->flow = route->flow;
+	return reason != DROP_NONE ? reason : prepare_to_forward(worker, packet);
 }
 
 /*
@@ -200,7 +202,7 @@ void classify_popped_body(struct worker *worker, struct packet *packet)
 	if (packet->body_kind != BODY_OPAQUE || ip_parse_by_version(packet) != DROP_NONE)
 		return;
 	finish_checksum(worker, packet);
-	if (is_membership_message(packet) ||
+	if (ip_is_membership(packet) ||
 	    !ip_address_is_routable(ip_source(packet), ip_is_v4(packet)))
 		packet->body_kind = ip_is_v4(packet) ? BODY_IPV4_OTHER : BODY_IPV6_OTHER;
 }
@@ -347,6 +349,8 @@ unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **
 			kept++;
 			continue;
 		}
+		if (punt_offer(worker, packet, reason))
+			continue;
 		worker_count_drop(worker, packet->port, NULL, reason);
 		rte_pktmbuf_free(packet->mbuf);
 	}

@@ -49,7 +49,13 @@ static bool create_workers(struct dataplane *dataplane, struct error *error)
 			return false;
 		dataplane->worker_count++;
 	}
-	return transmit_connect(dataplane, error);
+	if (!transmit_connect(dataplane, error) || !punt_open(dataplane, error))
+		return false;
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		if (!idle_init(dataplane->workers[i], error))
+			return false;
+	}
+	return true;
 }
 
 struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct error *error)
@@ -57,7 +63,7 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 	struct dataplane *dataplane =
 		must_have(aligned_alloc(_Alignof(struct dataplane), sizeof(*dataplane)));
 
-	*dataplane = (struct dataplane){.tuning = setup->tuning};
+	*dataplane = (struct dataplane){.tuning = setup->tuning, .has_host = setup->has_host};
 	if (!start_dpdk(dataplane, setup, error)) {
 		free(dataplane);
 		return NULL;
@@ -90,7 +96,7 @@ void dataplane_stop(struct dataplane *dataplane)
 	__atomic_store_n(&dataplane->is_stopping, true, __ATOMIC_RELEASE);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_join(dataplane->workers[i]);
-	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+	for (uint16_t i = 0; dataplane->injected != NULL && i < dataplane->worker_count; i++) {
 		while (transmit_handed_off(dataplane->workers[i]) > 0)
 			continue;
 	}
@@ -109,7 +115,30 @@ void dataplane_destroy(struct dataplane *dataplane)
 	route_table_free(&dataplane->routes, &dataplane->hops);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_free(dataplane->workers[i]);
+	punt_close(&dataplane->punted);
+	rte_ring_free(dataplane->injected);
 	port_table_close(&dataplane->ports);
 	reclaim_free(&dataplane->reclaimer);
 	free(dataplane);
+}
+
+static void free_header(void *owner, void *header)
+{
+	(void)owner;
+	free(header);
+}
+
+/* Retiring a header can free hops, so each is found afresh by its key. */
+void dataplane_refresh_hops(struct dataplane *dataplane)
+{
+	struct hop_key key = {0};
+
+	for (struct hop *hop = map_from(&dataplane->hops.by_key, &key); hop != NULL;
+	     hop = map_after(&dataplane->hops.by_key, &key)) {
+		void *old = hop_refresh(&dataplane->hops, hop);
+
+		key = hop->key;
+		if (old != NULL)
+			reclaim_retire(&dataplane->reclaimer, free_header, NULL, old);
+	}
 }

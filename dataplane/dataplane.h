@@ -10,6 +10,7 @@
 #include "lib/error.h"
 #include "model/drop.h"
 #include "model/flow.h"
+#include "model/route.h"
 #include "model/tuning.h"
 
 struct dataplane;
@@ -52,7 +53,8 @@ struct dataplane_setup {
 	/* Asked about every hop that has an address. */
 	struct hop_path (*resolve)(void *context, const struct hop_key *key);
 	void *resolve_context;
-	const struct device_source *devices; /* NULL opens each port's DPDK device */
+	bool has_host;			     /* someone takes what dataplane_take_punted gives */
+	const struct device_source *devices; /* NULL opens each port's own */
 };
 
 /* Starts DPDK and opens the devices. Nothing is forwarded until dataplane_start. */
@@ -111,26 +113,58 @@ struct flow_report {
 bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 			   struct flow_report *report);
 
-enum route_kind {
-	ROUTE_NEIGHBOR, /* forward to a next hop */
-	ROUTE_LINK,	/* on one of our links, at a MAC that is not known */
-	ROUTE_LOCAL,	/* this router */
+/* Adds or replaces. While a route has found no room, transit unicast is left to the host. */
+bool dataplane_set_route(struct dataplane *dataplane, const struct ip_prefix *prefix,
+			 const struct route_target *target);
+void dataplane_delete_route(struct dataplane *dataplane, const struct ip_prefix *prefix);
+/* Tells the shared ports of an address of ours, so that they take HBH data for it. */
+void dataplane_set_local(struct dataplane *dataplane, const struct ip_address *address,
+			 bool is_local);
+/* Resolves every hop again. Call it after routes, neighbours or links have changed. */
+void dataplane_refresh_hops(struct dataplane *dataplane);
+
+struct link_state {
+	bool is_up;
+	uint16_t mtu;
+	struct mac_address mac;
 };
 
-struct route_target {
-	enum route_kind kind;
-	struct ip_address via; /* these two for ROUTE_NEIGHBOR */
+/* The MTU is cut to what the buffers hold. Ports begin up, and as configured. */
+void dataplane_set_link(struct dataplane *dataplane, uint16_t port, const struct link_state *link);
+struct link_state dataplane_link(const struct dataplane *dataplane, uint16_t port);
+/* What the port's device says. */
+bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
+
+/* Each class has its own rate limit, so that a flood of one starves no other. */
+enum punt_class {
+	PUNT_MEMBERSHIP, /* IGMP and MLD */
+	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
+	PUNT_HOST,	 /* unicast to this router */
+	PUNT_TRANSIT, /* unicast that needs Linux: to find a neighbour, or to send an ICMP error */
+	PUNT_CLASS_COUNT,
+	PUNT_NONE = PUNT_CLASS_COUNT,
+};
+
+struct punted_frame {
 	uint16_t port;
+	enum punt_class class;
+	const uint8_t *bytes; /* Ethernet, with no tag */
+	size_t length;
 };
 
-/* Only while the workers are stopped. */
-bool dataplane_add_route(struct dataplane *dataplane, const struct ip_prefix *prefix,
-			 const struct route_target *target, struct error *error);
+typedef void punted_fn(void *context, const struct punted_frame *frame);
+
+/* Readable while frames wait for dataplane_take_punted, which takes some of them. */
+int dataplane_punt_descriptor(const struct dataplane *dataplane);
+void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context);
+/* Sends an Ethernet frame, adding a sub-port's tag. A failure is counted on the port. */
+void dataplane_send(struct dataplane *dataplane, uint16_t port, const uint8_t *frame,
+		    size_t length);
+void dataplane_count_drop(struct dataplane *dataplane, uint16_t port, enum drop_reason reason);
 
 struct port_report {
-	bool is_up;
+	struct link_state link;
 	const char *driver;
-	struct mac_address mac;
 	uint16_t rx_queues;
 	uint16_t tx_queues;
 	uint64_t rx_packets;
@@ -138,6 +172,7 @@ struct port_report {
 	uint64_t tx_packets;
 	uint64_t tx_bytes;
 	uint64_t checksums_finished;
+	uint64_t control_packets;
 	struct drop_counters drops;
 };
 

@@ -1,4 +1,4 @@
-/* Where frames come from and go to: a DPDK device, or a stand-in such as a capture file. */
+/* Where frames come from and go to: a DPDK device, a Linux interface, or a capture file. */
 #pragma once
 
 #include <rte_mbuf.h>
@@ -13,12 +13,10 @@ struct pools;
 struct device_request {
 	uint16_t port;
 	const struct port_config *config;
+	const struct port_list *ports;
 	uint16_t worker_count;
 	struct pools *pools;
 };
-
-/* Adds what the device itself lost to `drops`, and returns whether its link is up. */
-typedef bool device_inspect_fn(struct device *device, uint64_t drops[DROP_REASON_COUNT]);
 
 /*
  * Queue q of the nth device opened belongs to worker (n + q) modulo their number, so that single
@@ -29,8 +27,14 @@ struct device_ops {
 			    uint16_t room);
 	uint16_t (*transmit)(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			     uint16_t count);
-	device_inspect_fn *inspect; /* NULL: always up, and loses nothing */
 	void (*close)(struct device *device);
+
+	/* The rest may be NULL. */
+	bool (*has_carrier)(struct device *device);
+	void (*count_losses)(struct device *device, uint64_t drops[DROP_REASON_COUNT]);
+	/* Readable while the receive queue has frames. */
+	int (*socket)(struct device *device, uint16_t queue);
+	void (*set_local)(struct device *device, const struct ip_address *address, bool is_local);
 };
 
 /* A driver puts this first in its own structure. */
@@ -40,7 +44,8 @@ struct device {
 	struct mac_address mac;
 	uint16_t rx_queues;
 	uint16_t tx_queues;
-	bool takes_chains; /* can send a frame whose last segment is shared with others */
+	uint16_t largest_mtu; /* 0 if only the pools limit it */
+	bool takes_chains;    /* can send a frame whose last segment is shared with others */
 	/* A capture was taken in front of another router, so its frames bear that router's MAC. */
 	bool takes_labels_for_any_mac;
 	bool takes_ip_for_any_mac;

@@ -87,16 +87,21 @@ static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf 
 	return rte_eth_tx_burst(id_of(device), queue, frames, count);
 }
 
-static bool inspect(struct device *device, uint64_t drops[DROP_REASON_COUNT])
+static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT])
 {
 	struct rte_eth_stats stats;
-	struct rte_eth_link link;
 
 	if (rte_eth_stats_get(id_of(device), &stats) == 0) {
 		drops[DROP_RX_QUEUE_FULL] += stats.imissed;
 		drops[DROP_RX_ERROR] += stats.ierrors;
 	}
-	/* A driver that cannot tell is taken to be up. */
+}
+
+/* A driver that cannot tell is taken to be up. */
+static bool has_carrier(struct device *device)
+{
+	struct rte_eth_link link;
+
 	return rte_eth_link_get_nowait(id_of(device), &link) != 0 || link.link_status;
 }
 
@@ -196,6 +201,7 @@ static bool configure(struct ethdev *ethdev, const struct device_request *reques
 		conf.rxmode.offloads |= info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER;
 	}
 	device->driver = info.driver_name;
+	device->largest_mtu = is_software ? 0 : RTE_MAX(mtu, RTE_ETHER_MTU);
 	device->takes_chains = is_software || conf.txmode.offloads != 0;
 	return succeeded(
 		rte_eth_dev_configure(ethdev->id, device->rx_queues, device->tx_queues, &conf),
@@ -258,7 +264,11 @@ static bool start(struct ethdev *ethdev, const struct device_request *request, s
 
 struct device *ethdev_open(const struct device_request *request, struct error *error)
 {
-	static const struct device_ops ops = {receive, transmit, inspect, close_device};
+	static const struct device_ops ops = {.receive = receive,
+					      .transmit = transmit,
+					      .close = close_device,
+					      .has_carrier = has_carrier,
+					      .count_losses = count_losses};
 	struct ethdev *ethdev = must_calloc(1, sizeof(*ethdev));
 
 	ethdev->device.ops = &ops;

@@ -14,6 +14,7 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 {
 	struct packet inner = *packet;
 
+	inner.is_vouched_for = true;
 	if (!may_take) {
 		inner.mbuf = copy_whole(worker, packet);
 		if (inner.mbuf == NULL) {
@@ -28,7 +29,7 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 	if (reason == DROP_NONE) {
 		flow_table_lookup(&worker->dataplane->flows, &inner, 1);
 		worker->replicate(worker, &inner, 1);
-	} else {
+	} else if (!punt_offer(worker, &inner, reason)) {
 		worker_count_drop(worker, packet->port, packet->flow, reason);
 		rte_pktmbuf_free_seg(inner.mbuf);
 	}
@@ -72,8 +73,7 @@ static enum drop_reason send_fragments(struct worker *worker, const struct packe
 	struct packet ip = *packet;
 
 	packet_skip(&ip, stack_size);
-	if (ip_parse_v4(&ip, false) != DROP_NONE || room < MIN_MTU ||
-	    (load_be16(ip.body + IPV4_FRAGMENT_AT) & IPV4_DONT_FRAGMENT) != 0)
+	if (ip_parse_v4(&ip, false) != DROP_NONE || room < MIN_MTU || !ip_may_be_fragmented(&ip))
 		return DROP_MTU_EXCEEDED;
 
 	/* The library reads an mbuf, and the original's may describe a shared payload. */
@@ -101,8 +101,11 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 		return DROP_WRONG_PAYLOAD;
 	if (header->problem != DROP_NONE)
 		return header->problem;
+	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
 	if (exception_is_echo(packet, output, header))
-		return DROP_ARRIVAL_PORT;
+		return packet->flow->checks_source && packet->flow->output_count > 1
+			       ? DROP_NONE
+			       : DROP_ARRIVAL_PORT;
 
 	enum drop_reason reason = send_fragments(worker, packet, output, header);
 

@@ -76,8 +76,10 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 
 	if (flow == NULL)
 		return NULL;
-	*flow = (struct flow){
-		.id = id, .port = spec->match.port, .output_count = (uint16_t)spec->output_count};
+	*flow = (struct flow){.id = id,
+			      .checks_source = spec->checks_source,
+			      .port = spec->match.port,
+			      .output_count = (uint16_t)spec->output_count};
 	compile_outputs(flow, spec);
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];

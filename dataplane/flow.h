@@ -30,6 +30,7 @@ struct flow {
 	uint16_t output_count;
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
 	bool uses_hbh_v6;
+	bool checks_source;
 	struct output outputs[];
 	/* Then the label stack entries of all outputs, in network order with only the label set. */
 };

@@ -140,9 +140,10 @@ HOT_INLINE void look_up_channels(const struct channel_table *channels, uint32_t 
 }
 
 /* In both IP headers the destination follows the source, so the key is read where it lies. */
-HOT_INLINE void add_to_batch(struct lookup_batch *batch, struct packet *packet, size_t source_at)
+HOT_INLINE void add_to_batch(struct lookup_batch *batch, const struct channel_table *channels,
+			     struct packet *packet, size_t source_at)
 {
-	packet->flow = NULL;
+	packet->flow = __atomic_load_n(&channels->any_group, __ATOMIC_ACQUIRE);
 	batch->packets[batch->count] = packet;
 	batch->keys[batch->count++] = packet->body + source_at;
 }
@@ -160,9 +161,9 @@ void flow_table_lookup(const struct flow_table *table, struct packet *packets, u
 				__atomic_load_n(&table->by_label[packet->label], __ATOMIC_ACQUIRE);
 			rte_prefetch0(packet->flow);
 		} else if (packet->table == TABLE_IPV4_CHANNELS) {
-			add_to_batch(&v4, packet, IPV4_SOURCE_AT);
+			add_to_batch(&v4, &table->v4, packet, IPV4_SOURCE_AT);
 		} else if (packet->table == TABLE_IPV6_CHANNELS) {
-			add_to_batch(&v6, packet, IPV6_SOURCE_AT);
+			add_to_batch(&v6, &table->v6, packet, IPV6_SOURCE_AT);
 		}
 	}
 	look_up_channels(&table->v4, V4_KEY_SIZE, &v4);
@@ -201,12 +202,23 @@ static void count_channel(struct flow_table *table, const struct flow_key *key, 
 		__atomic_store_n(has_any, *count > 0, __ATOMIC_RELAXED);
 }
 
-struct flow *flow_table_find(const struct flow_table *table, const struct flow_key *key)
+/* Where the flow is kept if that is not in a hash; or NULL. */
+static struct flow **direct_entry(const struct flow_table *table, const struct flow_key *key)
 {
-	void *flow = NULL;
+	const struct channel_table *channels = key->group.family == IP_V6 ? &table->v6 : &table->v4;
 
 	if (flow_key_is_label(key))
-		return table->by_label[key->label];
+		return &table->by_label[key->label];
+	return flow_key_is_any_group(key) ? (struct flow **)&channels->any_group : NULL;
+}
+
+struct flow *flow_table_find(const struct flow_table *table, const struct flow_key *key)
+{
+	struct flow **direct = direct_entry(table, key);
+	void *flow = NULL;
+
+	if (direct != NULL)
+		return *direct;
 	rte_hash_lookup_data(hash_of(table, key), hash_key_of(key).bytes, &flow);
 	return flow;
 }
@@ -214,8 +226,10 @@ struct flow *flow_table_find(const struct flow_table *table, const struct flow_k
 bool flow_table_publish(struct flow_table *table, const struct flow_key *key, struct flow *flow,
 			bool is_new)
 {
-	if (flow_key_is_label(key)) {
-		__atomic_store_n(&table->by_label[key->label], flow, __ATOMIC_RELEASE);
+	struct flow **direct = direct_entry(table, key);
+
+	if (direct != NULL) {
+		__atomic_store_n(direct, flow, __ATOMIC_RELEASE);
 		return true;
 	}
 	if (rte_hash_add_key_data(hash_of(table, key), hash_key_of(key).bytes, flow) != 0)
@@ -228,9 +242,10 @@ bool flow_table_publish(struct flow_table *table, const struct flow_key *key, st
 void flow_table_withdraw(struct flow_table *table, struct flow_slot *slot)
 {
 	const struct flow_key *key = &slot->entry.match.key;
+	struct flow **direct = direct_entry(table, key);
 
-	if (flow_key_is_label(key)) {
-		__atomic_store_n(&table->by_label[key->label], NULL, __ATOMIC_RELEASE);
+	if (direct != NULL) {
+		__atomic_store_n(direct, NULL, __ATOMIC_RELEASE);
 		return;
 	}
 	slot->hash_position = rte_hash_del_key(hash_of(table, key), hash_key_of(key).bytes);
@@ -239,7 +254,8 @@ void flow_table_withdraw(struct flow_table *table, struct flow_slot *slot)
 
 void flow_table_free_key(struct flow_table *table, const struct flow_slot *slot)
 {
-	if (!flow_key_is_label(&slot->entry.match.key))
-		rte_hash_free_key_with_position(hash_of(table, &slot->entry.match.key),
-						slot->hash_position);
+	const struct flow_key *key = &slot->entry.match.key;
+
+	if (direct_entry(table, key) == NULL)
+		rte_hash_free_key_with_position(hash_of(table, key), slot->hash_position);
 }

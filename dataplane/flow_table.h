@@ -17,6 +17,7 @@ struct channel_table {
 	/* Whether there are (S,G) and (*,G) flows: a kind with none is not looked up. */
 	bool has_exact;
 	bool has_wildcard;
+	struct flow *any_group;
 };
 
 /* What only the control core needs to know of a flow. */

@@ -77,12 +77,14 @@ static struct hop_header prepare(const struct hop_table *hops, const struct hop_
 				       : hops->resolve(hops->resolve_context, key);
 	struct hop_header header = {.port = path.port, .problem = path.problem};
 
-	if (path.problem != DROP_NONE || key->kind == HOP_SELF)
+	if (path.port != PORT_NONE && !hops->ports->items[path.port].is_up)
+		header.problem = DROP_LINK_DOWN;
+	if (header.problem != DROP_NONE || key->kind == HOP_SELF)
 		return header;
 
 	const struct port *port = &hops->ports->items[path.port];
 
-	header.mtu = port->config->mtu;
+	header.mtu = port->mtu;
 	header.takes_chains = port->device->takes_chains;
 	prepare_ethernet(&header, port, &path.mac);
 	if (key->kind == HOP_HOST)
@@ -124,4 +126,18 @@ void hop_release(struct hop_table *hops, struct hop *hop)
 	map_remove(&hops->by_key, &hop->key);
 	free((void *)hop->header);
 	free(hop);
+}
+
+void *hop_refresh(const struct hop_table *hops, struct hop *hop)
+{
+	struct hop_header now = prepare(hops, &hop->key);
+	const struct hop_header *old = hop->header;
+	struct hop_header *header =
+		memcmp(&now, old, sizeof(now)) != 0 ? malloc(sizeof(now)) : NULL;
+
+	if (header == NULL)
+		return NULL;
+	*header = now;
+	__atomic_store_n(&hop->header, header, __ATOMIC_RELEASE);
+	return (void *)old;
 }

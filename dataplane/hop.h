@@ -21,6 +21,7 @@ struct hop_header {
 	uint8_t ethernet_size; /* with the EtherType */
 	uint8_t problem;       /* enum drop_reason */
 	bool takes_chains;
+	uint8_t zero; /* headers are compared as bytes */
 
 	uint16_t sum; /* the part that the bytes below have in a checksum */
 	union {
@@ -48,6 +49,8 @@ void hop_table_init(struct hop_table *hops, const struct port_table *ports,
 struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key);
 /* Frees the hop with its last user, so no worker may still see that user. */
 void hop_release(struct hop_table *hops, struct hop *hop);
+/* Publishes a new header if the path has changed. Returns the old one to be retired, or NULL. */
+void *hop_refresh(const struct hop_table *hops, struct hop *hop);
 
 static inline const struct hop_header *hop_header(const struct hop *hop)
 {

@@ -126,6 +126,31 @@ HOT_INLINE const uint8_t *ip_destination(const struct packet *packet)
 	return packet->body + (ip_is_v4(packet) ? IPV4_DESTINATION_AT : IPV6_DESTINATION_AT);
 }
 
+HOT_INLINE bool ip_is_to_group(const struct packet *packet)
+{
+	return (ip_is_v4(packet) ? ipv4_is_multicast : ipv6_is_multicast)(ip_destination(packet));
+}
+
+HOT_INLINE bool ip_is_membership(const struct packet *packet)
+{
+	if (likely(packet->protocol == IPPROTO_UDP))
+		return false;
+	if (ip_is_v4(packet))
+		return packet->protocol == IPPROTO_IGMP;
+	if (packet->protocol != IPPROTO_ICMPV6 || packet->transport_at == 0)
+		return false;
+
+	uint8_t type = packet->body[packet->transport_at];
+
+	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
+}
+
+HOT_INLINE bool ip_may_be_fragmented(const struct packet *packet)
+{
+	return ip_is_v4(packet) &&
+	       (load_be16(packet->body + IPV4_FRAGMENT_AT) & IPV4_DONT_FRAGMENT) == 0;
+}
+
 HOT_INLINE void ip_set_ttl(uint8_t *header, bool is_v4, uint8_t ttl)
 {
 	if (!is_v4) {

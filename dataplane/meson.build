@@ -1,15 +1,31 @@
+multiarch = run_command(compiler.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+steer_object = custom_target(
+  input: 'linux/steer.bpf.c', output: 'steer.bpf.o', depfile: 'steer.bpf.d',
+  command: [
+    find_program('clang'), '-target', 'bpf', '-O2', '-g', '-Wall', '-Wextra', '-Werror',
+    '-I@SOURCE_ROOT@', '-I/usr/include/' + multiarch, '-MD', '-MF', '@DEPFILE@',
+    '-c', '@INPUT@', '-o', '@OUTPUT@',
+  ],
+)
+steer_source = custom_target(
+  input: steer_object, output: 'steer_object.c',
+  command: [embed, 'steer_object', '@INPUT@', '@OUTPUT@'],
+)
+
 # Users of this library get DPDK to link with, but not its headers.
 dataplane = declare_dependency(
   dependencies: model,
   link_with: static_library(
     'dataplane',
     'classify.c', 'dataplane.c', 'eal.c', 'ethdev.c', 'exception.c', 'flow.c', 'flow_control.c',
-    'flow_table.c', 'hop.c', 'ip.c', 'pools.c', 'port.c', 'reclaim.c', 'replicate.c', 'report.c',
-    'route_table.c', 'transmit.c', 'worker.c',
-    dependencies: [model, dpdk],
+    'flow_table.c', 'hop.c', 'idle.c', 'inject.c', 'ip.c', 'pools.c', 'port.c', 'punt.c',
+    'reclaim.c', 'replicate.c', 'report.c', 'route_table.c', 'transmit.c', 'worker.c',
+    'linux/offload.c', 'linux/packet_device.c', 'linux/packet_ring.c', 'linux/xdp_device.c',
+    'linux/xdp_queue.c', steer_source,
+    dependencies: [model, dpdk, dependency('libbpf'), dependency('libxdp')],
     # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
     # only lengthens the path from one copy to the next.
-    c_args: meson.get_compiler('c').get_supported_arguments(
+    c_args: compiler.get_supported_arguments(
       '-mtune=haswell', '-fno-tree-slp-vectorize',
     ),
   ),

@@ -49,7 +49,8 @@ struct packet {
 	uint8_t table;	       /* enum packet_table */
 	uint8_t body_kind;     /* enum body_kind */
 	uint8_t labels_in_body;
-	bool was_wrapped; /* came under a label or as HBH data */
+	bool is_vouched_for; /* by the label flow that looked it up */
+	bool was_wrapped;    /* came under a label or as HBH data */
 };
 
 HOT_INLINE void packet_skip(struct packet *packet, uint16_t length)

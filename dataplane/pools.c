@@ -25,6 +25,11 @@ void pools_plan(struct pools *pools, uint16_t largest_mtu, uint32_t mbufs, uint3
 	};
 }
 
+uint16_t pools_largest_mtu(const struct pools *pools)
+{
+	return pools->longest_frame - FRAME_OVERHEAD;
+}
+
 size_t pools_bytes_per_node(const struct pools *pools)
 {
 	return (size_t)pools->mbufs * (pools->longest_frame + SMALL_ROOM + 2 * MBUF_OVERHEAD);

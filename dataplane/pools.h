@@ -25,6 +25,7 @@ struct pools {
 
 /* Only plans, so it can run before DPDK starts. `mbufs` of 0 picks a number above `held`. */
 void pools_plan(struct pools *pools, uint16_t largest_mtu, uint32_t mbufs, uint32_t held);
+uint16_t pools_largest_mtu(const struct pools *pools);
 size_t pools_bytes_per_node(const struct pools *pools);
 /* Makes the pair on first use. `node` may be SOCKET_ID_ANY. */
 const struct pool_pair *pools_on_node(struct pools *pools, int node, struct error *error);

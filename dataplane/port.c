@@ -1,14 +1,37 @@
 #include "dataplane/port.h"
 
 #include "dataplane/ethdev.h"
+#include "dataplane/linux/drivers.h"
+#include "dataplane/state.h"
 #include "model/wire.h"
+
+static struct device *open_interface(const struct device_request *request, struct error *error)
+{
+	const struct port_config *config = request->config;
+	struct interface_state interface;
+	struct device *device = NULL;
+
+	if (!interface_get(config->interface, &interface))
+		error_set(error, "%s", strerror(errno));
+	else if (config->driver == DRIVER_XDP)
+		device = xdp_device_open(request, &interface, error);
+	else
+		device = packet_device_open(request, &interface, error);
+	if (device == NULL)
+		error_locate(error, "ports[%u].interface: \"%s\"", request->port,
+			     config->interface);
+	return device;
+}
 
 static bool open_device(struct port *port, const struct device_request *request,
 			const struct dataplane_setup *setup, struct error *error)
 {
-	port->device = setup->devices != NULL
-			       ? setup->devices->open(setup->devices->context, request, error)
-			       : ethdev_open(request, error);
+	if (setup->devices != NULL)
+		port->device = setup->devices->open(setup->devices->context, request, error);
+	else if (port->config->interface != NULL)
+		port->device = open_interface(request, error);
+	else
+		port->device = ethdev_open(request, error);
 	if (port->device == NULL)
 		return false;
 	port->mac = mac_is_set(&port->config->mac) ? port->config->mac : port->device->mac;
@@ -39,11 +62,15 @@ bool port_table_open(struct port_table *ports, const struct dataplane_setup *set
 	ports->count = setup->ports->count;
 	ports->items = must_calloc(ports->count, sizeof(*ports->items));
 	for (uint16_t i = 0; i < ports->count; i++)
-		ports->items[i].config = &setup->ports->items[i];
+		ports->items[i] = (struct port){
+			.config = &setup->ports->items[i],
+			.mtu = setup->ports->items[i].mtu,
+			.is_up = true,
+			.control_drops = must_calloc(1, sizeof(struct drop_counters))};
 	for (uint16_t i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
-		struct device_request request = {i, port->config, setup->tuning->worker_count,
-						 pools};
+		struct device_request request = {i, port->config, setup->ports,
+						 setup->tuning->worker_count, pools};
 
 		if (port_is_sub_port(port))
 			continue;
@@ -66,6 +93,48 @@ void port_table_close(struct port_table *ports)
 		if (port->device != NULL && !port_is_sub_port(port))
 			port->device->ops->close(port->device);
 		free(port->sub_ports);
+		free(port->control_drops);
 	}
 	free(ports->items);
+}
+
+void dataplane_set_link(struct dataplane *dataplane, uint16_t port, const struct link_state *link)
+{
+	struct port *item = &dataplane->ports.items[port];
+
+	item->is_up = link->is_up;
+	item->mac = link->mac;
+	item->mtu = LEAST(link->mtu, pools_largest_mtu(&dataplane->pools));
+	if (item->device->largest_mtu != 0)
+		item->mtu = LEAST(item->mtu, item->device->largest_mtu);
+}
+
+struct link_state dataplane_link(const struct dataplane *dataplane, uint16_t port)
+{
+	const struct port *item = &dataplane->ports.items[port];
+
+	return (struct link_state){item->is_up, item->mtu, item->mac};
+}
+
+bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port)
+{
+	struct device *device = dataplane->ports.items[port].device;
+
+	return device->ops->has_carrier == NULL || device->ops->has_carrier(device);
+}
+
+void dataplane_set_local(struct dataplane *dataplane, const struct ip_address *address,
+			 bool is_local)
+{
+	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
+		const struct port *port = &dataplane->ports.items[i];
+
+		if (!port_is_sub_port(port) && port->device->ops->set_local != NULL)
+			port->device->ops->set_local(port->device, address, is_local);
+	}
+}
+
+void dataplane_count_drop(struct dataplane *dataplane, uint16_t port, enum drop_reason reason)
+{
+	dataplane->ports.items[port].control_drops->by_reason[reason]++;
 }

@@ -8,6 +8,9 @@ struct port {
 	const struct port_config *config;
 	struct device *device; /* a sub-port shares its parent's */
 	struct mac_address mac;
+	uint16_t mtu;
+	bool is_up;
+	struct drop_counters *control_drops;
 	uint16_t device_index; /* devices counted in order, to spread them over the workers */
 	uint16_t *sub_ports;   /* by VLAN; NULL if there are none */
 };

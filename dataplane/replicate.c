@@ -5,6 +5,7 @@
 #include "dataplane/classify.h"
 #include "dataplane/copy.h"
 #include "dataplane/exception.h"
+#include "dataplane/state.h"
 
 /* How a copy gets its body. Each but COPY_WHOLE uses up one reference to the original. */
 enum copy_mode {
@@ -87,7 +88,20 @@ HOT_INLINE void emit_all(struct worker *worker, const struct packet *stored)
 		rte_pktmbuf_free_seg(packet.mbuf);
 }
 
-HOT_INLINE enum drop_reason admit(const struct packet *packet)
+static bool is_from_own_subnet(const struct dataplane *dataplane, const struct packet *packet)
+{
+	if (packet->was_wrapped)
+		return packet->is_vouched_for;
+	if (dataplane->ports.items[packet->port].config->is_upstream)
+		return true;
+
+	const struct route *route =
+		route_table_lookup(&dataplane->routes, ip_source(packet), ip_is_v4(packet));
+
+	return route->target.port == packet->port && route->target.kind != ROUTE_GATEWAY;
+}
+
+HOT_INLINE enum drop_reason admit(const struct worker *worker, const struct packet *packet)
 {
 	const struct flow *flow = packet->flow;
 
@@ -95,6 +109,8 @@ HOT_INLINE enum drop_reason admit(const struct packet *packet)
 		return DROP_NO_FLOW;
 	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
 		return DROP_WRONG_PORT;
+	if (flow->checks_source && !is_from_own_subnet(worker->dataplane, packet))
+		return DROP_FOREIGN_SOURCE;
 	/* RFC 1812 section 5.3.1 and RFC 3032 section 2.4.2 */
 	if (unlikely(packet->ttl <= 1))
 		return DROP_TTL_EXPIRED;
@@ -104,7 +120,7 @@ HOT_INLINE enum drop_reason admit(const struct packet *packet)
 HOT_INLINE void replicate_burst(struct worker *worker, struct packet *packets, unsigned count)
 {
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
-		enum drop_reason reason = admit(packet);
+		enum drop_reason reason = admit(worker, packet);
 
 		if (unlikely(reason != DROP_NONE)) {
 			worker_count_drop(worker, packet->port, packet->flow, reason);

@@ -27,8 +27,8 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 
 	if (outputs == NULL)
 		return false;
-	*report = (struct flow_report){
-		.spec = {slot->entry.match, slot->entry.owner, outputs, flow->output_count}};
+	*report = (struct flow_report){.spec = {slot->entry.match, slot->entry.owner, outputs,
+						flow->output_count, flow->checks_source}};
 	for (size_t i = 0; i < flow->output_count; i++)
 		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
@@ -48,14 +48,13 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 	struct device *device = shared->device;
 
 	*report = (struct port_report){.driver = device->driver,
-				       .mac = shared->mac,
+				       .link = dataplane_link(dataplane, port),
 				       .rx_queues = device->rx_queues,
 				       .tx_queues = device->tx_queues};
-	report->is_up = device->ops->inspect == NULL ||
-			device->ops->inspect(device, report->drops.by_reason);
-	/* What the device lost is its own port's, and no sub-port's. */
-	if (port_is_sub_port(shared))
-		report->drops = (struct drop_counters){0};
+	report->link.is_up &= dataplane_has_carrier(dataplane, port);
+	report->drops = *shared->control_drops;
+	if (device->ops->count_losses != NULL && !port_is_sub_port(shared))
+		device->ops->count_losses(device, report->drops.by_reason);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
 		const struct worker_port *own = &dataplane->workers[i]->ports[port];
 
@@ -64,6 +63,7 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 		report->tx_packets += read_counter(&own->tx_packets);
 		report->tx_bytes += read_counter(&own->tx_bytes);
 		report->checksums_finished += read_counter(&own->checksums_finished);
+		report->control_packets += read_counter(&own->control_packets);
 		add_drops(&report->drops, &own->drops);
 	}
 }

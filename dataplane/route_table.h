@@ -5,48 +5,63 @@
 #include <rte_lpm6.h>
 
 #include "dataplane/flow.h"
+#include "lib/bytes.h"
 
-/* What a lookup returns: one of these, or an index into `next_hops`. */
-enum {
-	TARGET_NONE,
-	TARGET_LOCAL,
-	TARGET_LINK,
-	TARGET_FIRST_NEXT_HOP,
+/* Shared by all prefixes with one target. */
+struct route {
+	struct route_target target;
+	uint32_t number;
+	uint32_t users;
+	struct flow *flow; /* NULL unless the target has a next hop */
 };
 
 struct route_table {
-	/* Each is made for its family's first route. */
+	/* Each is made for its family's first route. They give an index into `by_number`. */
 	struct rte_lpm *v4;
 	struct rte_lpm6 *v6;
 	/* Kept apart, since the LPM would write all of its 64 MiB for a default route. */
 	uint32_t v4_default;
 	uint32_t v6_default;
-	struct flow **next_hops;
+	const struct route **by_number; /* number 0 is no route */
+	/* While a route is missing, a shorter prefix would send its packets astray. */
+	bool is_incomplete;
 
-	int heap;
-	uint32_t next_hop_count;
-	struct map targets; /* of struct next_hop_target */
+	int heap __rte_cache_aligned;
+	struct map by_target; /* of struct route */
+	struct map prefixes;  /* of struct routed_prefix */
+	uint32_t missing_count;
+	uint32_t last_number;
+	bool has_freed_nodes;
 };
 
 size_t route_table_dpdk_bytes(void);
 void route_table_init(struct route_table *routes);
 void route_table_free(struct route_table *routes, struct hop_table *hops);
 
-static inline uint32_t route_table_lookup(const struct route_table *routes, const uint8_t *address,
+static inline uint32_t route_table_number(const struct route_table *routes, const uint8_t *address,
 					  bool is_v4)
 {
-	uint32_t target;
+	uint32_t number;
 
 	if (is_v4) {
-		uint32_t number;
+		struct rte_lpm *v4 = __atomic_load_n(&routes->v4, __ATOMIC_ACQUIRE);
 
-		memcpy(&number, address, sizeof(number));
-		return routes->v4 != NULL &&
-				       rte_lpm_lookup(routes->v4, be32toh(number), &target) == 0
-			       ? target
-			       : routes->v4_default;
+		return v4 != NULL && rte_lpm_lookup(v4, load_be32(address), &number) == 0
+			       ? number
+			       : __atomic_load_n(&routes->v4_default, __ATOMIC_RELAXED);
 	}
-	return routes->v6 != NULL && rte_lpm6_lookup(routes->v6, address, &target) == 0
-		       ? target
-		       : routes->v6_default;
+
+	struct rte_lpm6 *v6 = __atomic_load_n(&routes->v6, __ATOMIC_ACQUIRE);
+
+	return v6 != NULL && rte_lpm6_lookup(v6, address, &number) == 0
+		       ? number
+		       : __atomic_load_n(&routes->v6_default, __ATOMIC_RELAXED);
+}
+
+/* Never NULL: where there is no route, the target is ROUTE_ELSEWHERE. */
+static inline const struct route *route_table_lookup(const struct route_table *routes,
+						     const uint8_t *address, bool is_v4)
+{
+	return __atomic_load_n(&routes->by_number[route_table_number(routes, address, is_v4)],
+			       __ATOMIC_ACQUIRE);
 }

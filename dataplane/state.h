@@ -3,6 +3,7 @@
 
 #include "dataplane/flow_table.h"
 #include "dataplane/pools.h"
+#include "dataplane/punt.h"
 #include "dataplane/route_table.h"
 #include "dataplane/worker.h"
 
@@ -12,6 +13,9 @@ struct dataplane {
 	struct worker *workers[MAX_WORKERS];
 	uint16_t worker_count;
 	bool is_stopping;
+	bool has_host;
+	struct punt_queue punted;
+	struct rte_ring *injected;
 	struct reclaimer reclaimer;
 	struct pools pools;
 	struct route_table routes;

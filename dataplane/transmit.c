@@ -7,6 +7,7 @@
 
 enum {
 	HANDOFF_SLOTS = 16384,
+	INJECTED_SLOTS = 4096,
 };
 
 static struct rte_ring *ring_between(struct worker *from, struct worker *to)
@@ -46,6 +47,10 @@ static bool connect_port(struct worker *worker, uint16_t index)
 
 bool transmit_connect(struct dataplane *dataplane, struct error *error)
 {
+	dataplane->injected = rte_ring_create("injected", INJECTED_SLOTS, SOCKET_ID_ANY,
+					      RING_F_SP_ENQ | RING_F_SC_DEQ);
+	if (dataplane->injected == NULL)
+		return error_set(error, "DPDK is out of memory");
 	for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
 		for (uint16_t port = 0; port < dataplane->ports.count; port++) {
 			if (!connect_port(dataplane->workers[worker], port))
@@ -93,21 +98,24 @@ void transmit_flush(struct worker *worker)
 	worker->busy_port_count = 0;
 }
 
-unsigned transmit_handed_off(struct worker *worker)
+static unsigned send_from(struct worker *worker, struct rte_ring *ring)
 {
 	struct rte_mbuf *frames[HANDOFF_BACKLOG];
-	unsigned total = 0;
+	unsigned count = rte_ring_sc_dequeue_burst(ring, (void **)frames, RTE_DIM(frames), NULL);
 
-	for (unsigned i = 0; i < worker->inbox_count; i++) {
-		unsigned count = rte_ring_sc_dequeue_burst(worker->inboxes[i], (void **)frames,
-							   RTE_DIM(frames), NULL);
-
-		for (unsigned j = 0; j < count; j++)
-			transmit_commit(transmit_reserve(worker, frames[j]->port), frames[j],
-					frames[j]->pkt_len);
-		total += count;
-	}
+	for (unsigned i = 0; i < count; i++)
+		transmit_commit(transmit_reserve(worker, frames[i]->port), frames[i],
+				frames[i]->pkt_len);
 	transmit_flush(worker);
+	return count;
+}
+
+unsigned transmit_handed_off(struct worker *worker)
+{
+	unsigned total = worker->index == 0 ? send_from(worker, worker->dataplane->injected) : 0;
+
+	for (unsigned i = 0; i < worker->inbox_count; i++)
+		total += send_from(worker, worker->inboxes[i]);
 	return total;
 }
 

@@ -13,7 +13,7 @@ bool transmit_connect(struct dataplane *dataplane, struct error *error);
 
 void transmit_flush_port(struct worker_port *port);
 void transmit_flush(struct worker *worker);
-/* Sends what other workers have handed over, and returns how many copies that was. */
+/* Sends what other workers and the control core have handed over, and returns how many frames. */
 unsigned transmit_handed_off(struct worker *worker);
 bool transmit_is_backed_up(const struct worker *worker);
 

@@ -3,29 +3,17 @@
 #include <signal.h>
 #include <sys/prctl.h>
 
-#include <rte_cycles.h>
-
 #include "dataplane/classify.h"
 #include "dataplane/eal.h"
 #include "dataplane/replicate.h"
 #include "dataplane/state.h"
 #include "dataplane/transmit.h"
-#include "lib/clock.h"
 
 enum {
-	/* Longer than the gaps in a busy stream, and short against those in a thin one. */
-	SPIN_BEFORE_SLEEP_US = 20,
-	SHORTEST_SLEEP_US = 10,
-	LONGEST_SLEEP_US = 1000,
 	TIMER_SLACK_NS = 5000,
 };
 
 _Static_assert(RX_BURST <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is looked up in one call");
-
-struct idleness {
-	uint64_t since_cycles; /* 0 while there is work */
-	uint32_t sleep_us;
-};
 
 static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 {
@@ -41,12 +29,14 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 	flow_table_lookup(&worker->dataplane->flows, packets, count);
 	worker->replicate(worker, packets, count);
 	transmit_flush(worker);
+	if (unlikely(worker->has_punted))
+		punt_ring_doorbell(worker);
 	return received;
 }
 
 static bool poll_queues(struct worker *worker)
 {
-	unsigned work = worker->inbox_count > 0 ? transmit_handed_off(worker) : 0;
+	unsigned work = transmit_handed_off(worker);
 
 	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
 		if (unlikely(worker->outbox_count > 0) && transmit_is_backed_up(worker))
@@ -56,28 +46,12 @@ static bool poll_queues(struct worker *worker)
 	return work > 0;
 }
 
-static void rest(struct worker *worker, struct idleness *idle)
-{
-	struct rte_rcu_qsbr *readers = worker->dataplane->reclaimer.readers;
-	uint64_t now = rte_rdtsc();
-
-	if (idle->since_cycles == 0)
-		*idle = (struct idleness){now, SHORTEST_SLEEP_US};
-	if (now - idle->since_cycles < rte_get_tsc_hz() / US_PER_S * SPIN_BEFORE_SLEEP_US)
-		return;
-	rte_rcu_qsbr_thread_offline(readers, worker->index);
-	clock_sleep_us(idle->sleep_us);
-	rte_rcu_qsbr_thread_online(readers, worker->index);
-	idle->sleep_us = RTE_MIN(idle->sleep_us + idle->sleep_us / 4, (uint32_t)LONGEST_SLEEP_US);
-}
-
 static void *run(void *argument)
 {
 	struct worker *worker = argument;
 	struct dataplane *dataplane = worker->dataplane;
 	struct rte_rcu_qsbr *readers = dataplane->reclaimer.readers;
 	bool may_sleep = dataplane->tuning->idle == IDLE_SLEEP;
-	struct idleness idle = {0};
 
 	/* An lcore id brings a cache in each pool. Without one the pools still work, slowly. */
 	rte_thread_register();
@@ -87,9 +61,9 @@ static void *run(void *argument)
 	rte_rcu_qsbr_thread_online(readers, worker->index);
 	while (!__atomic_load_n(&dataplane->is_stopping, __ATOMIC_ACQUIRE)) {
 		if (poll_queues(worker))
-			idle.since_cycles = 0;
+			worker->idle.since_cycles = 0;
 		else if (may_sleep)
-			rest(worker, &idle);
+			idle_rest(worker);
 		rte_rcu_qsbr_quiescent(readers, worker->index);
 	}
 	rte_rcu_qsbr_thread_offline(readers, worker->index);
@@ -184,8 +158,10 @@ bool worker_start(struct worker *worker, struct error *error)
 
 void worker_join(struct worker *worker)
 {
-	if (worker->is_running)
-		pthread_join(worker->thread, NULL);
+	if (!worker->is_running)
+		return;
+	idle_wake(worker);
+	pthread_join(worker->thread, NULL);
 	worker->is_running = false;
 }
 
@@ -195,6 +171,7 @@ void worker_free(struct worker *worker)
 
 	for (unsigned i = 0; i < worker->outbox_count; i++)
 		rte_ring_free(worker->outboxes[i]);
+	idle_free(worker);
 	free(worker->ports);
 	free(worker->busy_ports);
 	unmap_zeros(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));

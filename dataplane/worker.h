@@ -6,7 +6,10 @@
 
 #include <pthread.h>
 
+#include <rte_meter.h>
+
 #include "dataplane/flow.h"
+#include "dataplane/idle.h"
 #include "dataplane/packet.h"
 
 enum {
@@ -38,7 +41,10 @@ struct worker_port {
 	uint64_t tx_bytes;
 	struct rte_mbuf *pending[TX_BURST];
 	uint64_t checksums_finished;
+	uint64_t control_packets;
 	struct drop_counters drops;
+	struct rte_meter_srtcm_profile punt_limit;
+	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
 } __rte_cache_aligned;
 
 struct rx_queue {
@@ -64,6 +70,7 @@ struct worker {
 	struct drop_counters *flow_drops;
 	uint16_t *busy_ports; /* those with copies waiting to be sent */
 	unsigned busy_port_count;
+	bool has_punted;
 
 	struct rx_queue *rx_queues;
 	unsigned rx_queue_count;
@@ -73,6 +80,7 @@ struct worker {
 	unsigned outbox_count;
 	unsigned inbox_count;
 
+	struct idleness idle;
 	uint16_t index;
 	bool is_running;
 	pthread_t thread;

@@ -5,7 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/reader.h"
 #include "lib/text.h"
+#include "lib/writer.h"
 
 struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes)
 {
@@ -13,6 +15,19 @@ struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes)
 
 	memcpy(address.bytes, bytes, ip_size(&address));
 	return address;
+}
+
+struct ip_address ip_read(struct reader *reader, enum ip_family family)
+{
+	struct ip_address address = {.family = family};
+
+	reader_copy(reader, address.bytes, ip_size(&address));
+	return address;
+}
+
+void ip_write(struct writer *writer, const struct ip_address *address)
+{
+	writer_copy(writer, address->bytes, ip_size(address));
 }
 
 bool ip_parse(const char *text, struct ip_address *address)
@@ -155,4 +170,14 @@ bool mac_is_set(const struct mac_address *mac)
 	static const struct mac_address unset;
 
 	return memcmp(mac, &unset, sizeof(unset)) != 0;
+}
+
+struct mac_address mac_of_group(const struct ip_address *group)
+{
+	const uint8_t *bytes = group->bytes;
+
+	if (group->family == IP_V4)
+		return (struct mac_address){
+			{0x01, 0x00, 0x5e, bytes[1] & 0x7f, bytes[2], bytes[3]}};
+	return (struct mac_address){{0x33, 0x33, bytes[12], bytes[13], bytes[14], bytes[15]}};
 }

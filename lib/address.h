@@ -5,6 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+struct reader;
+struct writer;
+
 enum ip_family {
 	IP_NONE = 0,
 	IP_V4 = 4,
@@ -31,6 +34,8 @@ struct address_text {
 };
 
 struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes);
+struct ip_address ip_read(struct reader *reader, enum ip_family family);
+void ip_write(struct writer *writer, const struct ip_address *address);
 bool ip_parse(const char *text, struct ip_address *address);
 struct address_text ip_format(const struct ip_address *address);
 size_t ip_size(const struct ip_address *address);
@@ -54,6 +59,9 @@ bool prefix_contains(const struct ip_prefix *prefix, const struct ip_address *ad
 bool mac_parse(const char *text, struct mac_address *mac);
 struct address_text mac_format(const struct mac_address *mac);
 bool mac_is_set(const struct mac_address *mac);
+
+/* RFC 1112 section 6.4 and RFC 2464 section 7 */
+struct mac_address mac_of_group(const struct ip_address *group);
 
 /* The same tests on addresses that lie in a packet. */
 

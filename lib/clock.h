@@ -12,6 +12,11 @@ static inline double clock_now_s(void)
 	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+static inline uint64_t clock_now_us(void)
+{
+	return (uint64_t)(clock_now_s() * 1e6);
+}
+
 /* A signal ends the sleep early. */
 static inline void clock_sleep_us(uint32_t duration_us)
 {

@@ -9,7 +9,8 @@
 
 struct map {
 	size_t key_size;
-	void *root;
+	size_t count;
+	struct map_node *root;
 };
 
 #define MAP_KEYED_BY(type) ((struct map){.key_size = sizeof(type)})
@@ -17,6 +18,20 @@ struct map {
 void *map_find(const struct map *map, const void *key);
 /* Returns the item that now has the key: an earlier one, `item`, or NULL if memory ran out. */
 void *map_insert(struct map *map, void *item);
+/* Makes a zeroed item of `size` bytes with a key that is new. NULL if memory ran out. */
+void *map_add(struct map *map, const void *key, size_t size);
 void map_remove(struct map *map, const void *key);
+/* Removes and frees an item. */
+void map_delete(struct map *map, void *item);
 /* Empties the map, passing each item to `release` unless that is NULL. */
 void map_clear(struct map *map, void (*release)(void *item));
+
+/* The first item whose key is greater than `key`; with NULL, the first of all. */
+void *map_after(const struct map *map, const void *key);
+/* The first item whose key is not less than `key`. */
+void *map_from(const struct map *map, const void *key);
+
+/* The body may delete the item at hand, and no other. */
+#define MAP_FOREACH(type, item, map)                                                               \
+	for (type * (item) = map_after(map, NULL), *item##_next;                                   \
+	     (item) != NULL && (item##_next = map_after(map, item), true); (item) = item##_next)

@@ -1,8 +1,10 @@
 lib = declare_dependency(
+  dependencies: compiler.find_library('m'),
   include_directories: root,
   link_with: static_library(
     'lib',
-    'address.c', 'error.c', 'log.c', 'map.c', 'text.c', 'text_file.c', 'unix_socket.c', 'util.c',
+    'address.c', 'error.c', 'interface.c', 'log.c', 'map.c', 'text.c', 'text_file.c', 'timer.c',
+    'unix_socket.c', 'util.c',
     include_directories: root,
   ),
 )

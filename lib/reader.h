@@ -24,9 +24,18 @@ static inline bool reader_skip(struct reader *reader, size_t length)
 		reader->overran = true;
 		return false;
 	}
-	reader->next += length;
+	if (length > 0)
+		reader->next += length;
 	reader->left -= length;
 	return true;
+}
+
+/* A reader of the next `length` bytes; an empty one if they are not all there. */
+static inline struct reader reader_take(struct reader *reader, size_t length)
+{
+	const uint8_t *start = reader->next;
+
+	return reader_over(start, reader_skip(reader, length) ? length : 0);
 }
 
 static inline void reader_copy(struct reader *reader, void *out, size_t length)

@@ -21,15 +21,6 @@ const char *unix_socket_path(const char *given)
 								       : DEFAULT_PATH;
 }
 
-static int close_keeping_errno(int descriptor)
-{
-	int cause = errno;
-
-	close(descriptor);
-	errno = cause;
-	return -1;
-}
-
 static int open_for(const char *path, int flags, struct sockaddr_un *address)
 {
 	*address = (struct sockaddr_un){.sun_family = AF_UNIX};

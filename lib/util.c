@@ -1,9 +1,12 @@
 #include "lib/util.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include "lib/log.h"
 
@@ -44,4 +47,24 @@ void unmap_zeros(void *array, size_t count, size_t size)
 {
 	if (array != NULL)
 		munmap(array, count * size);
+}
+
+int close_keeping_errno(int descriptor)
+{
+	int cause = errno;
+
+	if (descriptor >= 0)
+		close(descriptor);
+	errno = cause;
+	return -1;
+}
+
+void allow_many_files(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
 }

@@ -4,6 +4,10 @@
 #include <stddef.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+/* These two may evaluate an argument twice. */
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
+#define MOST(a, b) ((a) > (b) ? (a) : (b))
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
 enum exit_status {
@@ -22,3 +26,8 @@ char *must_format(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((retu
 /* For a large array of which little may be used: a page costs nothing until it is written. */
 void *must_map_zeros(size_t count, size_t size) __attribute__((returns_nonnull));
 void unmap_zeros(void *array, size_t count, size_t size);
+
+/* Takes -1 too, and returns -1. */
+int close_keeping_errno(int descriptor);
+/* The usual soft limit is less than one descriptor for each of the most ports. */
+void allow_many_files(void);

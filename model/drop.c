@@ -37,6 +37,24 @@ static const struct {
 	[DROP_NO_MBUF] = {"no_mbuf", "out of packet buffers; raise dataplane.mbufs"},
 	[DROP_TX_QUEUE_FULL] = {"tx_queue_full",
 				"the port did not take the copy: congested or down"},
+	[DROP_LINK_DOWN] = {"link_down", "the port's link is down"},
+	[DROP_FOREIGN_SOURCE] =
+		{"foreign_source",
+		 "the source is on no subnet of the arrival port, which is not upstream"},
+	[DROP_RATE_LIMITED] = {"rate_limited", "for the control core, past the port's control_pps"},
+	[DROP_BAD_MESSAGE] = {"bad_message", "a protocol's message that is cut short or malformed"},
+	[DROP_BAD_CHECKSUM] = {"bad_checksum", "a protocol's message with a wrong checksum"},
+	[DROP_NOT_FROM_LINK] = {"not_from_link",
+				"its source or TTL says that the message is not from a neighbour"},
+	[DROP_NO_ROUTER_ALERT] = {"no_router_alert",
+				  "IGMP or MLD without Router Alert, which the port requires"},
+	[DROP_WRONG_VERSION] = {"wrong_version", "a version that the port does not run"},
+	[DROP_SSM_WITHOUT_SOURCE] = {"ssm_without_source",
+				     "a join in the SSM range that names no source"},
+	[DROP_GROUP_NOT_ALLOWED] = {"group_not_allowed",
+				    "a join outside the port's allowed_groups"},
+	[DROP_STATE_LIMIT] = {"state_limit",
+			      "a join past a limit, such as max_groups, max_sources or max_flows"},
 };
 
 const char *drop_name(enum drop_reason reason)

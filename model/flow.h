@@ -15,7 +15,7 @@ enum {
 struct flow_key {
 	uint32_t label;		  /* 0 for a channel */
 	struct ip_address source; /* IP_NONE for any source */
-	struct ip_address group;
+	struct ip_address group;  /* all zeros for every group of the family that has no flow */
 	uint8_t zero[2];
 };
 
@@ -45,6 +45,7 @@ enum flow_owner {
 	FLOW_OWNER_CONFIG,
 	FLOW_OWNER_API,
 	FLOW_OWNER_CAPTURE,
+	FLOW_OWNER_MEMBERSHIP,
 };
 
 extern const char *const flow_owner_names[];
@@ -54,11 +55,18 @@ struct flow_spec {
 	enum flow_owner owner;
 	struct flow_output *outputs;
 	size_t output_count;
+	/* The source must be on a subnet of the arrival port, unless that port is upstream. */
+	bool checks_source;
 };
 
 static inline bool flow_key_is_label(const struct flow_key *key)
 {
 	return key->group.family == IP_NONE;
+}
+
+static inline bool flow_key_is_any_group(const struct flow_key *key)
+{
+	return key->group.family != IP_NONE && key->group.bytes[0] == 0;
 }
 
 static inline bool label_is_explicit_null(uint32_t label)
@@ -67,3 +75,5 @@ static inline bool label_is_explicit_null(uint32_t label)
 }
 
 void flow_spec_free(struct flow_spec *flow);
+bool flow_output_equal(const struct flow_output *a, const struct flow_output *b);
+bool flow_spec_equal(const struct flow_spec *a, const struct flow_spec *b);

@@ -25,3 +25,12 @@ bool port_name_is_valid(const char *name)
 	}
 	return true;
 }
+
+bool port_has_sub_ports(const struct port_list *ports, uint16_t index)
+{
+	for (uint16_t i = 0; i < ports->count; i++) {
+		if (ports->items[i].parent == index)
+			return true;
+	}
+	return false;
+}

@@ -3,6 +3,7 @@
 
 #include "lib/address.h"
 #include "model/bounds.h"
+#include "model/membership.h"
 
 enum {
 	PORT_NONE = UINT16_MAX,
@@ -13,18 +14,29 @@ enum port_role {
 	PORT_CORE,
 };
 
+enum interface_driver {
+	DRIVER_XDP,
+	DRIVER_PACKET,
+};
+
 extern const char *const port_role_names[];
 
 struct port_config {
 	char name[MAX_PORT_NAME + 1];
-	char *dpdk;		/* device arguments, or NULL */
-	char *interface;	/* a Linux interface, or NULL */
+	char *dpdk;	 /* device arguments, or NULL */
+	char *interface; /* a Linux interface, or NULL */
+	enum interface_driver driver;
+	char *twin;		/* the name wanted for its TAP twin, or NULL */
 	uint16_t parent;	/* PORT_NONE unless this is a VLAN sub-port */
 	uint16_t vlan;		/* 0 unless this is a VLAN sub-port */
 	uint16_t mtu;		/* of what follows the Ethernet header and VLAN tag */
+	bool is_mtu_given;	/* if not, it follows the interface or the parent */
 	uint16_t queues;	/* 0: as many as suit the device */
 	struct mac_address mac; /* unset: the device's, or the parent's */
 	enum port_role role;
+	bool is_upstream;
+	uint32_t control_pps;
+	struct membership_config membership;
 	struct ip_prefix *addresses;
 	size_t address_count;
 };
@@ -37,3 +49,10 @@ struct port_list {
 /* The index of the port with that name, or PORT_NONE. */
 uint16_t port_find(const struct port_list *ports, const char *name);
 bool port_name_is_valid(const char *name);
+bool port_has_sub_ports(const struct port_list *ports, uint16_t index);
+
+/* Linux keeps a shared port's interface. Every other port is ours, and has a twin. */
+static inline bool port_is_shared(const struct port_config *port)
+{
+	return port->interface != NULL && port->driver == DRIVER_XDP;
+}

@@ -67,6 +67,14 @@ enum {
 	ICMP_CHECKSUM_AT = 2,
 };
 
+/* RFC 2710 and RFC 3810 */
+enum {
+	MLD_QUERY = 130,
+	MLD_REPORT = 131,
+	MLD_DONE = 132,
+	MLD_V2_REPORT = 143,
+};
+
 /* HBH data, as docs/forwarding.md describes it. */
 enum {
 	HBH_UDP_PORT = 61784,

@@ -1,4 +1,4 @@
-"""Write a C file that holds a text file as a string: embed.py NAME INPUT OUTPUT."""
+"""Write C that holds a file as a string, and its size: embed.py NAME INPUT OUTPUT."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,8 @@ from pathlib import Path
 
 def main(name: str, source: str, target: str) -> None:
     values = ",".join(f"'\\x{byte:02x}'" for byte in Path(source).read_bytes())
-    Path(target).write_text(f"const char {name}[] = {{{values}, 0}};\n")
+    Path(target).write_text(f"const char {name}[] = {{{values}, 0}};\n"
+                            f"const unsigned long {name}_size = sizeof({name}) - 1;\n")
 
 
 if __name__ == "__main__":

@@ -26,13 +26,13 @@ class Daemon:
         return {name: count for name, count in self.client.call("drop.list").items() if count}
 
 
-def find_ramifyd() -> Path:
-    """It lies beside the helper programs in a build, and in sbin once installed."""
+def find_program(name: str) -> Path:
+    """It lies beside the helper programs in a build, and in bin or sbin once installed."""
     home = Path(sys.argv[0]).resolve().parent
-    for path in (home / "ramifyd", home / "../../sbin/ramifyd"):
-        if path.exists():
-            return path.resolve()
-    raise Failure(f"ramifyd is neither in {home} nor in the sbin folder of that installation")
+    for folder in (".", "../../sbin", "../../bin"):
+        if (home / folder / name).exists():
+            return (home / folder / name).resolve()
+    raise Failure(f"{name} is neither in {home} nor elsewhere in that installation")
 
 
 @contextmanager
@@ -41,7 +41,8 @@ def run_daemon(config: Json, folder: Path, program: Path | None = None,
     path, socket, log = (folder / f"ramifyd.{suffix}" for suffix in ("json", "sock", "log"))
     path.write_text(json.dumps(config))
     socket.unlink(missing_ok=True)
-    command = [*wrapper, str(program or find_ramifyd()), f"--config={path}", f"--socket={socket}"]
+    command = [*wrapper, str(program or find_program("ramifyd")), f"--config={path}",
+               f"--socket={socket}"]
     with running(command, log) as process:
         wait_until_ready(lambda: b": forwarding: " in log.read_bytes(), process, log)
         with closing(Client(socket)) as client:

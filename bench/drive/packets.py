@@ -19,13 +19,17 @@ def checksum(data: bytes) -> int:
     return 0xFFFF - (total - 1) % 0xFFFF - 1
 
 
+def ip_packet(source: str, destination: str, protocol: int, ttl: int, payload: bytes) -> bytes:
+    addresses = IPv4Address(source).packed + IPv4Address(destination).packed
+    start = struct.pack("!BBHIBB", 0x45, 0, 20 + len(payload), 0x4000, ttl, protocol)
+    return start + struct.pack("!H", checksum(start + addresses)) + addresses + payload
+
+
 def udp_packet(source: str, group: str, payload: bytes) -> bytes:
     addresses = IPv4Address(source).packed + IPv4Address(group).packed
     udp = struct.pack("!HHH", UDP_PORT, UDP_PORT, 8 + len(payload))
-    udp_sum = checksum(addresses + struct.pack("!HH", 17, 8 + len(payload)) + udp + payload)
-    ip = struct.pack("!BBHIBB", 0x45, 0, IP_AND_UDP_SIZE + len(payload), 0x4000, TTL, 17)
-    return b"".join((ip, struct.pack("!H", checksum(ip + addresses)), addresses,
-                     udp, struct.pack("!H", udp_sum or 0xFFFF), payload))
+    total = checksum(addresses + struct.pack("!HH", 17, 8 + len(payload)) + udp + payload)
+    return ip_packet(source, group, 17, TTL, udp + struct.pack("!H", total or 0xFFFF) + payload)
 
 
 def multicast_frame(packet: bytes) -> bytes:

@@ -103,7 +103,10 @@ static bool find_key(const struct link_frame *frame, struct flow_key *key)
 void discovery_learn(struct router *router, const struct link_frame *frame)
 {
 	struct flow_output outputs[OUTPUT_COUNT];
-	struct flow_spec flow = {{.port = PORT_NONE}, FLOW_OWNER_CAPTURE, outputs, OUTPUT_COUNT};
+	struct flow_spec flow = {.match.port = PORT_NONE,
+				 .owner = FLOW_OWNER_CAPTURE,
+				 .outputs = outputs,
+				 .output_count = OUTPUT_COUNT};
 	const struct flow_key *key = &flow.match.key;
 
 	if (!find_key(frame, &flow.match.key) || dataplane_has_flow(router->dataplane, key))

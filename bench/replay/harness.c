@@ -112,7 +112,8 @@ static bool prepare_feed(struct harness *harness, struct pools *pools, struct er
 static struct device *open_device(void *context, const struct device_request *request,
 				  struct error *error)
 {
-	static const struct device_ops ops = {receive, transmit, NULL, close_device};
+	static const struct device_ops ops = {
+		.receive = receive, .transmit = transmit, .close = close_device};
 	struct harness *harness = context;
 	uint16_t port = request->port;
 	uint16_t workers = request->worker_count;

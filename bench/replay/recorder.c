@@ -1,7 +1,5 @@
 #include "bench/replay/recorder.h"
 
-#include <sys/resource.h>
-
 #include <rte_cycles.h>
 
 #include "dataplane/device.h"
@@ -55,17 +53,6 @@ static bool is_no_input(const char *path, const struct capture *inputs, size_t i
 					 path);
 	}
 	return true;
-}
-
-/* The usual soft limit is less than one file for each of the most ports. */
-static void allow_many_files(void)
-{
-	struct rlimit limit;
-
-	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-		limit.rlim_cur = limit.rlim_max;
-		setrlimit(RLIMIT_NOFILE, &limit);
-	}
 }
 
 static bool open_files(struct recorder *recorder, struct error *error)

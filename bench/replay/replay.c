@@ -97,6 +97,7 @@ static bool set_up(struct replay *replay, struct error *error)
 
 	if (!configure(replay, error) || !open_inputs(replay, error))
 		return false;
+	config->uses_linux = false;
 	fit_tuning(&config->tuning, options->loop_s > 0);
 	if (options->out_folder != NULL) {
 		replay->recorder = recorder_open(options->out_folder, &config->ports,
@@ -110,7 +111,8 @@ static bool set_up(struct replay *replay, struct error *error)
 
 	struct device_source devices = harness_devices(replay->harness);
 
-	return router_open(&replay->router, &devices, error);
+	return router_open(&replay->router, &devices, error) &&
+	       router_load_flows(&replay->router, error);
 }
 
 /* The input whose next packet is the oldest, or NULL at the end of all. */

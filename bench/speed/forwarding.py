@@ -6,6 +6,7 @@ from bench.drive.client import Json
 from bench.speed import openvswitch, ramify, testpmd
 from bench.speed.rig import FLOWS, KINDS, Case, Rig, Starter
 
+NEEDS_ROOT = False
 SIZES = (64, 1370)
 COPIES = (1, 8)
 

@@ -9,6 +9,8 @@ from bench.drive.process import cpu_seconds, memory_mb
 from bench.speed import ramify
 from bench.speed.rig import Case, Rig
 
+NEEDS_ROOT = False
+
 
 def rest(bench: Rig, eal: list[str]) -> Json:
     config = ramify.config_of(bench, Case("ip", 64, 8))

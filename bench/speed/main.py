@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
+from bench.drive import namespace
 from bench.drive.client import Json
-from bench.drive.failure import Failure
-from bench.speed import forwarding, idle, tables
+from bench.drive.failure import Failure, report
+from bench.speed import drivers, forwarding, idle, joins, tables
 from bench.speed.rig import Rig
 
 EXAMPLES = """Examples:
@@ -22,21 +23,24 @@ EXAMPLES = """Examples:
 
 
 class Part(Protocol):
+    NEEDS_ROOT: bool
+
     def measure(self, bench: Rig, with_peers: bool) -> Iterator[Json]: ...
     def heading(self, with_peers: bool) -> str: ...
     def show(self, row: Json) -> str: ...
 
 
-PARTS: dict[str, Part] = {"forwarding": forwarding, "tables": tables, "idle": idle}
+PARTS: dict[str, Part] = {"forwarding": forwarding, "tables": tables, "idle": idle,
+                          "joins": joins, "drivers": drivers}
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "ramify bench", epilog=EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter,
-        description="Measures ramifyd on this machine, on ports that exist only in memory.")
+        description="Measures ramifyd on this machine, in memory and in network namespaces.")
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument("--peers", action="store_true",
-                        help="measure Open vSwitch and testpmd too; needs root")
+                        help="measure Open vSwitch, testpmd and a Linux bridge too; needs root")
     parser.add_argument("--only", action="append", choices=PARTS, help="run only this part")
     parser.add_argument("--seconds", type=float, default=0.25, metavar="N",
                         help="length of a round; default 0.25")
@@ -56,6 +60,9 @@ def run_parts(bench: Rig, options: argparse.Namespace) -> Json:
     print(results["machine"]["cpu"], "with" if bench.has_hugepages else "without", "hugepages",
           file=out)
     for name in options.only or PARTS:
+        if PARTS[name].NEEDS_ROOT and not namespace.are_available():
+            print(f"\nSkipped '{name}', which needs root for its network namespaces.", file=out)
+            continue
         print("\n" + PARTS[name].heading(options.peers), file=out)
         results[name] = []
         for row in PARTS[name].measure(bench, options.peers):
@@ -73,8 +80,7 @@ def main() -> int:
         with tempfile.TemporaryDirectory(prefix="ramify-") as folder:
             results = run_parts(Rig(Path(folder), options.seconds, options.rounds), options)
     except (Failure, OSError, KeyboardInterrupt) as failure:
-        results = {"error": {"message": str(failure) or "interrupted"}}
-        print("ramify bench: error:", results["error"]["message"], file=sys.stderr)
+        return report("ramify bench", failure, options.json)
     if options.json:
         print(json.dumps(results, indent=2))
-    return 1 if "error" in results else 0
+    return 0

@@ -11,6 +11,7 @@ from bench.drive.process import memory_mb
 from bench.speed import ramify
 from bench.speed.rig import FLOWS, Case, Rig
 
+NEEDS_ROOT = False
 TABLE_SIZE = 100_000
 BATCH = 1000
 

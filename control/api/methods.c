@@ -1,7 +1,9 @@
 #include "control/api/methods.h"
 
 #include "config/flow_json.h"
+#include "config/ports.h"
 #include "control/api/views.h"
+#include "control/membership/membership.h"
 #include "lib/text.h"
 
 enum {
@@ -56,7 +58,7 @@ static json_t *flow_add(struct rpc_call *call)
 		return NULL;
 	flow.owner = FLOW_OWNER_API;
 
-	enum flow_result result = dataplane_set_flow(router->dataplane, &flow);
+	enum flow_result result = flows_set(&router->flows, &flow);
 
 	flow_spec_free(&flow);
 	if (result == FLOW_TABLE_FULL)
@@ -81,10 +83,10 @@ static json_t *flow_delete(struct rpc_call *call)
 	if (!field_object(call->params, WORDS("match")) || !field_require(&call->params, "match") ||
 	    !flow_read_match(field, &router->config.ports, &match))
 		return NULL;
-	if (dataplane_delete_flow(router->dataplane, &match.key))
+	if (flows_clear(&router->flows, FLOW_OWNER_API, &match.key))
 		return json_object();
 	call->code = RPC_NOT_FOUND;
-	field_fail(field, "is not the match of any flow");
+	field_fail(field, "is not the match of any static flow");
 	return NULL;
 }
 
@@ -127,12 +129,49 @@ static json_t *flow_list(struct rpc_call *call)
 			  limit < LARGEST_PAGE ? limit : LARGEST_PAGE);
 }
 
+static json_t *member_list(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	const struct field *params = &call->params;
+	struct field cursor = field_member(params, "cursor");
+	struct member_filter filter = {.port = PORT_NONE, .limit = LARGEST_PAGE};
+
+	if (!field_object(*params, WORDS("port", "group", "limit", "cursor")) ||
+	    !ports_read_name(field_member(params, "port"), &router->config.ports, &filter.port) ||
+	    !field_ip(field_member(params, "group"), &filter.group) ||
+	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit) ||
+	    (!json_is_null(cursor.value) && !field_ip(cursor, &filter.from)))
+		return NULL;
+	filter.limit = LEAST(filter.limit, LARGEST_PAGE);
+	router_run_timers(router);
+	if (router->membership == NULL)
+		return json_pack("{s[] sn}", "members", "cursor");
+	return membership_show_members(router->membership, &filter);
+}
+
+static json_t *querier_list(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+
+	if (!takes_nothing(call))
+		return NULL;
+	router_run_timers(router);
+	return router->membership != NULL ? membership_show_queriers(router->membership)
+					  : json_array();
+}
+
 struct rpc_service methods_of_router(struct router *router)
 {
 	static const struct rpc_method methods[] = {
-		{"status", status},	  {"rpc.discover", discover},	{"port.list", port_list},
-		{"flow.add", flow_add},	  {"flow.delete", flow_delete}, {"flow.list", flow_list},
+		{"status", status},
+		{"rpc.discover", discover},
+		{"port.list", port_list},
+		{"flow.add", flow_add},
+		{"flow.delete", flow_delete},
+		{"flow.list", flow_list},
 		{"drop.list", drop_list},
+		{"member.list", member_list},
+		{"querier.list", querier_list},
 	};
 
 	return (struct rpc_service){methods, ARRAY_SIZE(methods), router};

@@ -48,6 +48,8 @@ json_t *view_status(const struct router *router)
 		set_text(status, "router_id", ip_format(&config->router_id).text);
 	set_count(status, "ports", config->ports.count);
 	set_count(status, "flows", report.flows);
+	set_count(status, "routes", router->rib.routes.count);
+	set_count(status, "neighbors", router->rib.neighbors.count);
 	set_count(status, "max_flows", config->tuning.max_flows);
 	set_count(status, "workers", config->tuning.worker_count);
 	set_text(status, "idle", config->tuning.idle == IDLE_POLL ? "poll" : "sleep");
@@ -59,20 +61,25 @@ json_t *view_status(const struct router *router)
 	return status;
 }
 
-static void describe_port(json_t *object, const struct port_list *ports,
-			  const struct port_config *port)
+static void describe_port(json_t *object, const struct router *router, uint16_t index)
 {
+	const struct port_list *ports = &router->config.ports;
+	const struct port_config *port = &ports->items[index];
 	json_t *addresses = json_array();
 
 	set_text(object, "role", port_role_names[port->role]);
-	set_count(object, "mtu", port->mtu);
 	if (port->parent != PORT_NONE) {
 		set_text(object, "parent", ports->items[port->parent].name);
 		set_count(object, "vlan", port->vlan);
 	}
-	for (size_t i = 0; i < port->address_count; i++)
-		json_array_append_new(addresses,
-				      json_string(prefix_format(&port->addresses[i]).text));
+	if (router->linux_names[index] != NULL)
+		set_text(object, "linux_interface", router->linux_names[index]);
+	for (const struct rib_address *own = NULL;
+	     (own = rib_next_address(&router->rib, index, own)) != NULL;) {
+		if (!ip_is_link_local(&own->prefix.address))
+			json_array_append_new(addresses,
+					      json_string(prefix_format(&own->prefix).text));
+	}
 	json_object_set_new(object, "addresses", addresses);
 }
 
@@ -83,11 +90,12 @@ static json_t *view_port(const struct router *router, uint16_t index)
 
 	dataplane_report_port(router->dataplane, index, &report);
 
-	json_t *port =
-		json_pack("{ss sb ss ss}", "name", ports->items[index].name, "up", report.is_up,
-			  "driver", report.driver, "mac", mac_format(&report.mac).text);
+	json_t *port = json_pack("{ss sb ss ss}", "name", ports->items[index].name, "up",
+				 report.link.is_up, "driver", report.driver, "mac",
+				 mac_format(&report.link.mac).text);
 
-	describe_port(port, ports, &ports->items[index]);
+	describe_port(port, router, index);
+	set_count(port, "mtu", report.link.mtu);
 	set_count(port, "rx_queues", report.rx_queues);
 	set_count(port, "tx_queues", report.tx_queues);
 	set_count(port, "rx_packets", report.rx_packets);
@@ -95,6 +103,7 @@ static json_t *view_port(const struct router *router, uint16_t index)
 	set_count(port, "tx_packets", report.tx_packets);
 	set_count(port, "tx_bytes", report.tx_bytes);
 	set_count(port, "checksums_finished", report.checksums_finished);
+	set_count(port, "control_packets", report.control_packets);
 	/* Static flows reserve no bandwidth. */
 	set_count(port, "reserved_mbps", 0);
 	set_drops(port, &report.drops);

@@ -14,7 +14,13 @@ static int finish(const struct invocation *invocation, json_t *result, const str
 	return EXIT_DONE;
 }
 
-/* Follows flow.list's cursor to the end, unless the user asked for one page. */
+/* A page begins with its array. */
+static json_t *items_of(json_t *page)
+{
+	return json_object_iter_value(json_object_iter(page));
+}
+
+/* Follows a list's cursor to the end, unless the user asked for one page. */
 static json_t *call_paged(struct client *client, const char *method, json_t *params,
 			  struct error *error)
 {
@@ -30,7 +36,7 @@ static json_t *call_paged(struct client *client, const char *method, json_t *par
 			json_decref(first);
 			return NULL;
 		}
-		json_array_extend(json_object_get(first, "flows"), json_object_get(page, "flows"));
+		json_array_extend(items_of(first), items_of(page));
 		json_object_set(first, "cursor", json_object_get(page, "cursor"));
 		json_decref(page);
 	}
@@ -77,13 +83,23 @@ static int run_call(struct invocation *invocation)
 	return finish(invocation, result, &error);
 }
 
-static void show_flow_page(json_t *page)
+static void show_page(json_t *page, void (*show_items)(json_t *items))
 {
 	const char *cursor = json_string_value(json_object_get(page, "cursor"));
 
-	show_flows(json_object_get(page, "flows"));
+	show_items(items_of(page));
 	if (cursor != NULL)
 		log_info("there are more; go on with 'cursor %s'", cursor);
+}
+
+static void show_flow_page(json_t *page)
+{
+	show_page(page, show_flows);
+}
+
+static void show_member_page(json_t *page)
+{
+	show_page(page, show_members);
 }
 
 static void show_added(json_t *result)
@@ -135,6 +151,12 @@ const struct command commands[] = {
 	 run_method, "flow.delete", words_to_match, show_deleted},
 	{"drop", "list", NULL, "show what was dropped, and why", NULL, run_method, "drop.list",
 	 NULL, show_drops},
+	{"member", "list", "[KEY VALUE]...", "show the groups and sources that hosts have joined",
+	 "KEY is port or group, to filter; or limit and cursor, for one page.\n"
+	 "\nExample:\n  ramify member list port tv\n",
+	 run_method, "member.list", words_to_object, show_member_page},
+	{"querier", "list", NULL, "show IGMP and MLD on each port", NULL, run_method,
+	 "querier.list", NULL, show_queriers},
 	{"call", NULL, "METHOD [PARAMS_JSON]", "call any method and print its result",
 	 "Examples:\n  ramify call rpc.discover\n  ramify call flow.list '{\"limit\": 10}'\n",
 	 run_call, NULL, NULL, show_json},
@@ -142,5 +164,8 @@ const struct command commands[] = {
 	 .arguments = "--in CAPTURE ...",
 	 .summary = "forward a capture, with no daemon"},
 	{.noun = "bench", .summary = "measure the forwarding speed of this machine"},
+	{.noun = "lab",
+	 .arguments = "up|exec|link|status|down",
+	 .summary = "run routers and hosts in network namespaces"},
 	{0},
 };

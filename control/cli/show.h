@@ -13,3 +13,6 @@ void show_ports(json_t *ports);
 /* Takes the array of flows. */
 void show_flows(json_t *flows);
 void show_drops(json_t *drops);
+/* Takes the array of members. */
+void show_members(json_t *members);
+void show_queriers(json_t *links);

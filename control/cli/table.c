@@ -67,6 +67,8 @@ static void print_row(const struct table *table, char *const *cells, const int *
 	for (size_t i = 0; i < count; i++) {
 		int left_aligned = i + 1 < count ? -widths[i] : 0;
 
+		if (widths[i] == 0)
+			continue;
 		printf("%s%*s", i > 0 ? "  " : "",
 		       table->headings[i][0] == '>' ? widths[i] : left_aligned, cells[i]);
 	}
@@ -74,6 +76,17 @@ static void print_row(const struct table *table, char *const *cells, const int *
 		putchar('\n');
 }
 
+static bool is_blank(const struct table *table, size_t column)
+{
+	for (size_t i = table->column_count + column; i < table->cell_count;
+	     i += table->column_count) {
+		if (table->cells[i][0] != '\0')
+			return false;
+	}
+	return true;
+}
+
+/* A column with nothing in it is left out, unless it is the last. */
 static void print_rows(const struct table *table)
 {
 	int widths[TABLE_MAX_COLUMNS] = {0};
@@ -83,6 +96,10 @@ static void print_rows(const struct table *table)
 
 		if (length > widths[i % table->column_count])
 			widths[i % table->column_count] = length;
+	}
+	for (size_t column = 0; column + 1 < table->column_count; column++) {
+		if (is_blank(table, column))
+			widths[column] = 0;
 	}
 	for (size_t i = 0; i + table->column_count <= table->cell_count; i += table->column_count)
 		print_row(table, table->cells + i, widths);

@@ -5,6 +5,8 @@
 
 #include "control/api/methods.h"
 #include "control/api/server.h"
+#include "control/daemon/live_node.h"
+#include "control/linux/host.h"
 #include "lib/log.h"
 #include "lib/unix_socket.h"
 
@@ -12,19 +14,24 @@ enum {
 	RECLAIM_EVERY_US = 250000,
 };
 
+struct daemon {
+	struct router router;
+	struct event_base *events;
+	struct host *host;
+	struct live_node *live; /* NULL without Linux */
+};
+
 bool daemon_can_run(const struct config *config, struct error *error)
 {
-	if (config->uses_trees)
+	if (config->tree_rules.count > 0)
 		return error_set(error, "trees: this version builds no trees; write flows instead");
-	if (config->uses_linux)
-		return error_set(error, "linux: this version runs only with \"linux\": false");
 	for (uint16_t i = 0; i < config->ports.count; i++) {
 		const struct port_config *port = &config->ports.items[i];
 
-		if (port->dpdk == NULL && port->parent == PORT_NONE)
+		if (port->dpdk == NULL && port->interface == NULL && port->parent == PORT_NONE)
 			return error_set(error,
-					 "ports[%u]: \"%s\" has no \"dpdk\" device, so only "
-					 "replay can use it",
+					 "ports[%u]: \"%s\" has no \"interface\" or \"dpdk\", so "
+					 "only replay can use it",
 					 i, port->name);
 	}
 	return true;
@@ -44,25 +51,51 @@ static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane
 	dataplane_reclaim(dataplane);
 }
 
-static bool serve(struct router *router, struct event_base *events, const char *socket_path,
-		  struct error *error)
+/* Linux is a host on the link, so it needs IGMP and MLD too. */
+static void take_frame(void *context, const struct punted_frame *frame)
 {
+	struct daemon *daemon = context;
+
+	if (frame->class == PUNT_MEMBERSHIP)
+		live_node_receive(daemon->live, frame);
+	host_deliver(daemon->host, frame);
+}
+
+static void on_punted(evutil_socket_t unused, short what, void *context)
+{
+	struct daemon *daemon = context;
+
+	(void)unused;
+	(void)what;
+	router_run_timers(&daemon->router);
+	dataplane_take_punted(daemon->router.dataplane, take_frame, daemon);
+	router_run_timers(&daemon->router);
+}
+
+static bool serve(struct daemon *daemon, const char *socket_path, struct error *error)
+{
+	struct router *router = &daemon->router;
 	struct rpc_service service = methods_of_router(router);
-	struct server *server = server_open(events, socket_path, &service, error);
+	struct server *server = server_open(daemon->events, socket_path, &service, error);
 	struct dataplane_report report;
 
 	if (server == NULL)
 		return false;
 
-	struct event *reclaim =
-		must_have(event_new(events, -1, EV_PERSIST, on_reclaim_timer, router->dataplane));
+	struct event *reclaim = must_have(
+		event_new(daemon->events, -1, EV_PERSIST, on_reclaim_timer, router->dataplane));
+	struct event *punted =
+		must_have(event_new(daemon->events, dataplane_punt_descriptor(router->dataplane),
+				    EV_READ | EV_PERSIST, on_punted, daemon));
 
 	evtimer_add(reclaim, &(struct timeval){.tv_usec = RECLAIM_EVERY_US});
+	event_add(punted, NULL);
 	dataplane_report(router->dataplane, &report);
 	log_info("forwarding: ports %u, flows %u, workers %u, %s; control socket %s",
 		 router->config.ports.count, report.flows, router->config.tuning.worker_count,
 		 report.has_hugepages ? "hugepages" : "ordinary memory", socket_path);
-	event_base_dispatch(events);
+	event_base_dispatch(daemon->events);
+	event_free(punted);
 	event_free(reclaim);
 	server_close(server);
 	return true;
@@ -76,35 +109,51 @@ static struct event *catch_signal(struct event_base *events, int signal)
 	return event;
 }
 
-static bool start(struct router *router, const char *config_path, const char *socket_path,
-		  struct error *error)
+static bool start(struct daemon *daemon, struct error *error)
 {
-	if (!daemon_can_run(&router->config, error))
-		return error_locate(error, "%s", config_path);
-	/* Before any device is opened, since they may be the other daemon's. */
-	if (!unix_socket_is_free(socket_path, error))
+	struct router *router = &daemon->router;
+	bool uses_linux = router->config.uses_linux;
+
+	if (!daemon_can_run(&router->config, error) ||
+	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
+	    (uses_linux && !host_attach(daemon->host, daemon->events, error)) ||
+	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))
 		return false;
-	return (router_open(router, NULL, error) && dataplane_start(router->dataplane, error)) ||
-	       error_locate(error, "%s", config_path);
+	if (uses_linux)
+		daemon->live = live_node_start(router, daemon->events);
+	return true;
+}
+
+/* The protocols' last words go out before the interfaces are put back. */
+static void stop(struct daemon *daemon)
+{
+	if (daemon->live != NULL)
+		live_node_stop(daemon->live);
+	router_close_ports(&daemon->router);
+	host_close(daemon->host);
+	router_close(&daemon->router);
 }
 
 bool daemon_run(struct config *config, const char *config_path, const char *socket_path,
 		struct error *error)
 {
-	struct router router = {.config = *config};
-	struct event_base *events = must_have(event_base_new());
+	struct daemon daemon = {.router.config = *config, .events = must_have(event_base_new())};
 	/* Caught from here on, so that a signal during the start also ends in a clean stop. */
-	struct event *terminate = catch_signal(events, SIGTERM);
-	struct event *interrupt = catch_signal(events, SIGINT);
+	struct event *terminate = catch_signal(daemon.events, SIGTERM);
+	struct event *interrupt = catch_signal(daemon.events, SIGINT);
 
 	signal(SIGPIPE, SIG_IGN);
+	allow_many_files();
+	daemon.host = host_create(&daemon.router);
 
-	bool has_run = start(&router, config_path, socket_path, error) &&
-		       serve(&router, events, socket_path, error);
+	/* The socket comes first, since the devices may be its daemon's too. */
+	bool has_run = unix_socket_is_free(socket_path, error) &&
+		       (start(&daemon, error) || error_locate(error, "%s", config_path)) &&
+		       serve(&daemon, socket_path, error);
 
-	router_close(&router);
+	stop(&daemon);
 	event_free(terminate);
 	event_free(interrupt);
-	event_base_free(events);
+	event_base_free(daemon.events);
 	return has_run;
 }

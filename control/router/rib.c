@@ -2,189 +2,268 @@
 
 #include <stdlib.h>
 
-enum {
-	/* Longer IPv4 prefixes have no broadcast address (RFC 3021). */
-	LONGEST_PREFIX_WITH_BROADCAST = 30,
+#include "lib/bytes.h"
+#include "lib/log.h"
+
+struct stored_route {
+	struct rib_route route;
+	uint32_t generation;
 };
 
-struct rib_route {
-	struct ip_prefix prefix;
-	struct route_target target;
-	struct rib_route *next;
+struct stored_neighbor {
+	struct neighbor_key key;
+	struct mac_address mac;
+	uint32_t generation;
 };
 
-/* The first route to a prefix stays. */
-static void add_route(struct rib *rib, struct ip_prefix prefix, struct route_target target)
+struct stored_address {
+	struct rib_address address;
+	uint32_t generation;
+};
+
+void rib_init(struct rib *rib, const struct config *config, struct dataplane *dataplane)
 {
-	if (map_find(&rib->routes, &prefix) != NULL)
-		return;
-
-	struct rib_route *route = must_calloc(1, sizeof(*route));
-
-	*route = (struct rib_route){prefix, target, rib->first_route};
-	rib->first_route = must_have(map_insert(&rib->routes, route));
-}
-
-static const struct route_target *find_route(const struct rib *rib,
-					     const struct ip_address *address)
-{
-	for (int length = (int)ip_size(address) * 8; length >= 0; length--) {
-		struct ip_prefix prefix = prefix_of(address, (unsigned)length);
-		const struct rib_route *route = map_find(&rib->routes, &prefix);
-
-		if (route != NULL)
-			return &route->target;
-	}
-	return NULL;
-}
-
-static void add_local(struct rib *rib, const struct ip_address *address)
-{
-	add_route(rib, prefix_of_host(address),
-		  (struct route_target){.kind = ROUTE_LOCAL, .port = PORT_NONE});
-}
-
-static void add_own_address(struct rib *rib, uint16_t port, const struct ip_prefix *own)
-{
-	struct ip_address broadcast = own->address;
-
-	add_local(rib, &own->address);
-	if (ip_is_link_local(&own->address))
-		return;
-	add_route(rib, prefix_of(&own->address, own->length),
-		  (struct route_target){.kind = ROUTE_LINK, .port = port});
-	if (own->address.family != IP_V4 || own->length > LONGEST_PREFIX_WITH_BROADCAST)
-		return;
-	for (unsigned bit = own->length; bit < 32; bit++)
-		broadcast.bytes[bit / 8] |= 0x80 >> bit % 8;
-	add_local(rib, &broadcast);
-}
-
-/* The workers find a neighbour's MAC by a host route, unless a route leads elsewhere. */
-static void add_neighbor(struct rib *rib, struct neighbor_config *neighbor)
-{
-	const struct neighbor_key *key = &neighbor->key;
-	const struct route_target *route = find_route(rib, &key->address);
-	struct route_target direct = {ROUTE_NEIGHBOR, key->address, key->port};
-	struct ip_prefix host = prefix_of_host(&key->address);
-
-	must_have(map_insert(&rib->neighbors, neighbor));
-	if (route != NULL && (route->kind != ROUTE_LINK || route->port != key->port))
-		return;
-	add_route(rib, host, direct);
-	((struct rib_route *)map_find(&rib->routes, &host))->target = direct;
-}
-
-void rib_init(struct rib *rib, const struct config *config)
-{
-	*rib = (struct rib){config, MAP_KEYED_BY(struct ip_prefix),
-			    MAP_KEYED_BY(struct neighbor_key), NULL};
-	if (config->router_id.family != IP_NONE)
-		add_local(rib, &config->router_id);
-	for (uint16_t port = 0; port < config->ports.count; port++) {
-		for (size_t i = 0; i < config->ports.items[port].address_count; i++)
-			add_own_address(rib, port, &config->ports.items[port].addresses[i]);
-	}
-	for (size_t i = 0; i < config->route_count; i++) {
-		const struct route_config *route = &config->routes[i];
-		enum route_kind kind = route->via.family != IP_NONE ? ROUTE_NEIGHBOR : ROUTE_LINK;
-
-		add_route(rib, route->prefix, (struct route_target){kind, route->via, route->port});
-	}
-	for (size_t i = 0; i < config->neighbor_count; i++)
-		add_neighbor(rib, &config->neighbors[i]);
+	*rib = (struct rib){
+		.config = config,
+		.dataplane = dataplane,
+		.routes = MAP_KEYED_BY(struct rib_route),
+		.neighbors = MAP_KEYED_BY(struct neighbor_key),
+		.addresses = MAP_KEYED_BY(struct rib_address),
+	};
 }
 
 void rib_free(struct rib *rib)
 {
 	map_clear(&rib->routes, free);
-	map_clear(&rib->neighbors, NULL);
+	map_clear(&rib->neighbors, free);
+	map_clear(&rib->addresses, free);
 }
 
-static struct hop_path resolve_on_port(const struct rib *rib, const struct ip_address *address,
-				       uint16_t port)
+struct rib_route rib_route_to(struct ip_prefix prefix, uint32_t metric, struct route_target target)
 {
-	struct neighbor_key key = {.address = *address, .port = port};
-	const struct neighbor_config *neighbor = map_find(&rib->neighbors, &key);
-
-	if (neighbor == NULL)
-		return (struct hop_path){.problem = DROP_NO_NEIGHBOR, .port = port};
-	return (struct hop_path){.port = port, .mac = neighbor->mac};
+	return (struct rib_route){prefix, target.kind != ROUTE_LOCAL, htobe32(metric), target};
 }
 
-static struct hop_path resolve_neighbor(const struct rib *rib, const struct ip_address *address,
-					uint16_t port)
+static const struct route_target *best_route(const struct rib *rib, const struct ip_prefix *prefix)
 {
-	if (port != PORT_NONE)
-		return resolve_on_port(rib, address, port);
+	const struct rib_route *first =
+		map_from(&rib->routes, &(struct rib_route){.prefix = *prefix});
 
-	const struct route_target *route = find_route(rib, address);
-	struct hop_path path =
-		resolve_on_port(rib, address, route != NULL ? route->port : PORT_NONE);
+	return first != NULL && memcmp(&first->prefix, prefix, sizeof(*prefix)) == 0
+		       ? &first->target
+		       : NULL;
+}
 
-	/* A port needs no address of its own to have neighbours. */
-	for (port = 0; path.problem != DROP_NONE && port < rib->config->ports.count; port++) {
-		struct hop_path elsewhere = resolve_on_port(rib, address, port);
+const struct route_target *rib_find_route(const struct rib *rib, const struct ip_address *address)
+{
+	const struct route_target *target = NULL;
 
-		if (elsewhere.problem == DROP_NONE)
-			path = elsewhere;
+	for (int length = (int)ip_size(address) * 8; target == NULL && length >= 0; length--) {
+		struct ip_prefix prefix = prefix_of(address, (unsigned)length);
+
+		target = best_route(rib, &prefix);
 	}
-	return path;
+	return target;
 }
 
-static struct hop_path resolve_host(const struct rib *rib, const struct ip_address *address)
+const struct mac_address *rib_find_neighbor(const struct rib *rib, const struct neighbor_key *key)
 {
-	const struct route_target *route = find_route(rib, address);
+	const struct stored_neighbor *neighbor = map_find(&rib->neighbors, key);
 
-	if (route == NULL || route->kind == ROUTE_LOCAL)
-		return (struct hop_path){.problem = DROP_NO_ROUTE, .port = PORT_NONE};
-	return resolve_neighbor(rib, route->kind == ROUTE_LINK ? address : &route->via,
-				route->port);
+	return neighbor != NULL ? &neighbor->mac : NULL;
 }
 
-static struct ip_address address_on_port(const struct port_config *port, uint8_t family)
+uint16_t rib_port_of_neighbor(const struct rib *rib, const struct ip_address *address)
 {
-	for (size_t i = 0; i < port->address_count; i++) {
-		const struct ip_address *address = &port->addresses[i].address;
+	const struct neighbor_key *first =
+		map_from(&rib->neighbors, &(struct neighbor_key){.address = *address});
 
-		if (address->family == family && !ip_is_link_local(address))
+	return first != NULL && ip_equal(&first->address, address) ? first->port : PORT_NONE;
+}
+
+/* The workers find a neighbour's MAC by a host route, unless a route leads elsewhere. */
+static bool is_reached_directly(const struct rib *rib, const struct ip_address *address,
+				struct route_target *target)
+{
+	uint16_t port = rib_port_of_neighbor(rib, address);
+
+	if (port == PORT_NONE || ip_is_link_local(address))
+		return false;
+
+	const struct route_target *route = rib_find_route(rib, address);
+
+	*target =
+		(struct route_target){*address, ROUTE_NEIGHBOR, route != NULL ? route->port : port};
+	if (route == NULL)
+		return !rib->config->uses_linux;
+	return route->kind == ROUTE_LINK &&
+	       rib_find_neighbor(rib, &(struct neighbor_key){.address = *address,
+							     .port = route->port}) != NULL;
+}
+
+static void publish(struct rib *rib, const struct ip_prefix *prefix)
+{
+	const struct route_target *target = best_route(rib, prefix);
+	bool is_host = prefix->length == ip_size(&prefix->address) * 8;
+	struct route_target direct;
+
+	if (is_host && is_reached_directly(rib, &prefix->address, &direct)) {
+		dataplane_set_route(rib->dataplane, prefix, &direct);
+	} else if (target == NULL) {
+		dataplane_delete_route(rib->dataplane, prefix);
+	} else if (!dataplane_set_route(rib->dataplane, prefix, target) &&
+		   rib->refused_routes++ == 0) {
+		log_warning("the routing table has no room for %s%s", prefix_format(prefix).text,
+			    rib->config->uses_linux
+				    ? "; Linux forwards all unicast, at control_pps, until it has"
+				    : "");
+	}
+	rib->have_hops_changed = true;
+}
+
+static void publish_neighbor(struct rib *rib, const struct ip_address *address)
+{
+	struct ip_prefix host = prefix_of_host(address);
+
+	publish(rib, &host);
+}
+
+static void route_changed(struct rib *rib, const struct rib_route *route)
+{
+	const struct route_target *best = best_route(rib, &route->prefix);
+
+	if (route->target.kind == ROUTE_LOCAL)
+		dataplane_set_local(rib->dataplane, &route->prefix.address,
+				    best != NULL && best->kind == ROUTE_LOCAL);
+	publish(rib, &route->prefix);
+	rib->have_routes_changed = true;
+}
+
+void rib_add_route(struct rib *rib, const struct rib_route *route)
+{
+	struct stored_route *stored = map_find(&rib->routes, route);
+
+	if (stored == NULL) {
+		stored = must_have(map_add(&rib->routes, route, sizeof(*stored)));
+		route_changed(rib, route);
+	}
+	stored->generation = rib->generation;
+}
+
+void rib_delete_route(struct rib *rib, const struct rib_route *route)
+{
+	struct stored_route *stored = map_find(&rib->routes, route);
+
+	if (stored == NULL)
+		return;
+	map_remove(&rib->routes, stored);
+	route_changed(rib, &stored->route);
+	free(stored);
+}
+
+void rib_sweep_like(struct rib *rib, const struct rib_route *route)
+{
+	struct rib_route key = *route;
+
+	key.target = (struct route_target){0};
+	for (const struct stored_route *stored = map_from(&rib->routes, &key);
+	     stored != NULL && memcmp(stored, route, offsetof(struct rib_route, target)) == 0;
+	     stored = map_after(&rib->routes, &key)) {
+		key = stored->route;
+		if (stored->generation != rib->generation)
+			rib_delete_route(rib, &key);
+	}
+}
+
+void rib_set_neighbor(struct rib *rib, const struct neighbor_key *key,
+		      const struct mac_address *mac)
+{
+	struct stored_neighbor *stored = map_find(&rib->neighbors, key);
+
+	if (stored == NULL)
+		stored = must_have(map_add(&rib->neighbors, key, sizeof(*stored)));
+	stored->generation = rib->generation;
+	if (memcmp(&stored->mac, mac, sizeof(*mac)) == 0)
+		return;
+	stored->mac = *mac;
+	publish_neighbor(rib, &key->address);
+}
+
+void rib_delete_neighbor(struct rib *rib, const struct neighbor_key *key)
+{
+	struct stored_neighbor *stored = map_find(&rib->neighbors, key);
+
+	if (stored == NULL)
+		return;
+	map_remove(&rib->neighbors, stored);
+	publish_neighbor(rib, &stored->key.address);
+	free(stored);
+}
+
+void rib_add_address(struct rib *rib, const struct rib_address *address)
+{
+	struct stored_address *stored = map_find(&rib->addresses, address);
+
+	if (stored == NULL) {
+		stored = must_have(map_add(&rib->addresses, address, sizeof(*stored)));
+		rib->have_hops_changed = true;
+	}
+	stored->generation = rib->generation;
+}
+
+const struct rib_address *rib_next_address(const struct rib *rib, uint16_t port,
+					   const struct rib_address *previous)
+{
+	const struct rib_address *next = map_after(
+		&rib->addresses, previous != NULL ? previous : &(struct rib_address){.port = port});
+
+	return next != NULL && next->port == port ? next : NULL;
+}
+
+struct ip_address rib_address_on(const struct rib *rib, uint16_t port, uint8_t family,
+				 bool is_link_local)
+{
+	for (const struct rib_address *own = NULL;
+	     (own = rib_next_address(rib, port, own)) != NULL;) {
+		const struct ip_address *address = &own->prefix.address;
+
+		if (address->family == family && ip_is_link_local(address) == is_link_local)
 			return *address;
 	}
 	return (struct ip_address){0};
 }
 
-/* The outgoing port's address is the surest to pass an anti-spoofing filter. */
-static struct ip_address choose_source(const struct config *config, uint16_t port, uint8_t family)
+void rib_mark(struct rib *rib)
 {
-	struct ip_address source = address_on_port(&config->ports.items[port], family);
-
-	if (source.family != family)
-		source = config->router_id;
-	for (port = 0; source.family != family && port < config->ports.count; port++)
-		source = address_on_port(&config->ports.items[port], family);
-	return source;
+	rib->generation++;
 }
 
-struct hop_path rib_resolve(const struct rib *rib, const struct hop_key *key)
+void rib_sweep(struct rib *rib)
 {
-	if (key->kind == HOP_NEIGHBOR)
-		return resolve_neighbor(rib, &key->address, key->port);
-
-	struct hop_path path = resolve_host(rib, &key->address);
-
-	if (key->kind != HOP_HBH || path.problem != DROP_NONE)
-		return path;
-	path.source = choose_source(rib->config, path.port, key->address.family);
-	if (path.source.family == IP_NONE)
-		path.problem = DROP_NO_SOURCE_ADDRESS;
-	return path;
-}
-
-bool rib_install(const struct rib *rib, struct dataplane *dataplane, struct error *error)
-{
-	for (const struct rib_route *route = rib->first_route; route != NULL; route = route->next) {
-		if (!dataplane_add_route(dataplane, &route->prefix, &route->target, error))
-			return false;
+	MAP_FOREACH (struct stored_route, stored, &rib->routes) {
+		if (stored->generation != rib->generation)
+			rib_delete_route(rib, &stored->route);
 	}
-	return true;
+	MAP_FOREACH (struct stored_neighbor, stored, &rib->neighbors) {
+		if (stored->generation != rib->generation)
+			rib_delete_neighbor(rib, &stored->key);
+	}
+	MAP_FOREACH (struct stored_address, stored, &rib->addresses) {
+		if (stored->generation != rib->generation) {
+			map_delete(&rib->addresses, stored);
+			rib->have_hops_changed = true;
+		}
+	}
+}
+
+void rib_commit(struct rib *rib)
+{
+	if (rib->have_routes_changed) {
+		MAP_FOREACH (struct stored_neighbor, stored, &rib->neighbors)
+			publish_neighbor(rib, &stored->key.address);
+	}
+	if (rib->have_hops_changed)
+		dataplane_refresh_hops(rib->dataplane);
+	rib->have_routes_changed = false;
+	rib->have_hops_changed = false;
 }

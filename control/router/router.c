@@ -1,5 +1,7 @@
 #include "control/router/router.h"
 
+#include <stdlib.h>
+
 #ifdef HAVE_MIMALLOC
 #include <mimalloc.h>
 #endif
@@ -16,19 +18,22 @@ static struct hop_path resolve(void *rib, const struct hop_key *key)
 	return rib_resolve(rib, key);
 }
 
-static bool load_flows(struct router *router, struct error *error)
+bool router_load_flows(struct router *router, struct error *error)
 {
 	unsigned warnings = 0;
 
 	for (size_t i = 0; i < router->config.flow_count; i++) {
 		const struct flow_spec *flow = &router->config.flows[i];
 
-		if (dataplane_set_flow(router->dataplane, flow) != FLOW_ADDED)
+		if (flows_set(&router->flows, flow) != FLOW_ADDED)
 			return error_set(error, "flows[%zu]: out of memory", i);
 
 		enum drop_reason problem =
 			dataplane_flow_unresolved(router->dataplane, &flow->match.key);
 
+		/* Linux is yet to be asked for the neighbours. */
+		if (problem == DROP_NO_NEIGHBOR && router->config.uses_linux)
+			continue;
 		if (problem != DROP_NONE && warnings++ < MOST_WARNINGS)
 			log_warning("flows[%zu] has an output that sends nothing: %s", i,
 				    drop_meaning(problem));
@@ -48,20 +53,50 @@ bool router_open(struct router *router, const struct device_source *devices, str
 		.ports = &router->config.ports,
 		.resolve = resolve,
 		.resolve_context = &router->rib,
+		.has_host = router->config.uses_linux,
 		.devices = devices,
 	};
 
 	router->started_s = clock_now_s();
-	rib_init(&router->rib, &router->config);
+	router->linux_names = must_calloc(router->config.ports.count, sizeof(char *));
 	router->dataplane = dataplane_create(&setup, error);
-	return router->dataplane != NULL && rib_install(&router->rib, router->dataplane, error) &&
-	       load_flows(router, error);
+	if (router->dataplane == NULL)
+		return false;
+	rib_init(&router->rib, &router->config, router->dataplane);
+	flows_init(&router->flows, router->dataplane, router->config.uses_linux);
+	if (!router->config.uses_linux)
+		rib_load_config(&router->rib);
+	return router->rib.refused_routes == 0 ||
+	       error_set(error, "routes: the table has no room for so many long prefixes");
+}
+
+void router_close_ports(struct router *router)
+{
+	if (router->dataplane != NULL)
+		dataplane_destroy(router->dataplane);
+	router->dataplane = NULL;
 }
 
 void router_close(struct router *router)
 {
-	if (router->dataplane != NULL)
-		dataplane_destroy(router->dataplane);
+	router_close_ports(router);
+	flows_free(&router->flows);
 	rib_free(&router->rib);
+	free(router->linux_names);
 	config_free(&router->config);
+}
+
+void router_commit(struct router *router)
+{
+	bool has_changed = router->rib.have_hops_changed;
+
+	rib_commit(&router->rib);
+	if (has_changed && router->hooks.changed != NULL)
+		router->hooks.changed(router->hooks.context);
+}
+
+void router_run_timers(const struct router *router)
+{
+	if (router->hooks.run_timers != NULL)
+		router->hooks.run_timers(router->hooks.context);
 }

@@ -1,18 +1,41 @@
 /* A configuration and the dataplane that carries it out. The daemon and replay both run one. */
 #pragma once
 
+#include "control/router/flows.h"
 #include "control/router/rib.h"
 
+struct membership;
+
+/* How the protocols, if any run, are kept up to date. */
+struct router_hooks {
+	void (*changed)(void *context);
+	void (*run_timers)(void *context);
+	void *context;
+};
+
 struct router {
-	struct config config; /* without its flows, which are in the dataplane */
+	struct config config; /* without its flows, once they are loaded */
 	struct rib rib;
+	struct flows flows;
 	struct dataplane *dataplane;
 	double started_s;
+	const char **linux_names;      /* by port; each NULL without Linux */
+	struct membership *membership; /* likewise */
+	struct router_hooks hooks;
 };
 
 /*
- * Opens the ports of router->config and loads its tables; the workers are not started. `devices`
- * NULL means the ports' DPDK devices. Call router_close afterwards, whatever the result.
+ * Opens the ports of router->config; the workers are not started. `devices` NULL means the ports'
+ * own. Call router_close afterwards, whatever the result.
  */
 bool router_open(struct router *router, const struct device_source *devices, struct error *error);
+/* Once the routes are known, so that it can warn of outputs that have none. */
+bool router_load_flows(struct router *router, struct error *error);
+/* Stops forwarding. router_close does it too. */
+void router_close_ports(struct router *router);
 void router_close(struct router *router);
+
+/* After a batch of changes to links, addresses, routes or neighbours. */
+void router_commit(struct router *router);
+/* Brings the protocols' time up to the present. */
+void router_run_timers(const struct router *router);

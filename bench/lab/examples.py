@@ -1,0 +1,23 @@
+"""The built-in topologies."""
+
+from typing import Any
+
+from bench.drive.client import Json
+
+
+def network(routers: str, hosts: str, *links: Json) -> Json:
+    return {"nodes": [*({"id": name} for name in routers.split()),
+                      *({"id": name, "role": "host"} for name in hosts.split())],
+            "links": list(links)}
+
+
+def link(source: str, target: str, **properties: Any) -> Json:
+    return {"source": source, "target": target, **properties}
+
+
+EXAMPLES: dict[str, Json] = {
+    "two-lans": network("r1", "sender viewer", link("r1", "sender"), link("r1", "viewer")),
+    "proxy": network("r1 home", "sender viewer1 viewer2",
+                     link("r1", "sender"), link("home", "r1", upstream=True),
+                     link("home", "viewer1"), link("home", "viewer2")),
+}

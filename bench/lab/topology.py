@@ -1,0 +1,131 @@
+"""Reading a lab's routers, hosts and links from node-link JSON."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bench.drive.client import Json
+from bench.drive.failure import Failure
+from bench.lab.examples import EXAMPLES
+
+MOST_NODES = 400
+MOST_LINKS = 2000
+MOST_BYTES = 16 << 20
+LINK_PROPERTIES = ("bandwidth_mbps", "delay_ms", "jitter_ms", "loss", "cost")
+
+
+@dataclass
+class Node:
+    name: str
+    is_host: bool
+    config: Json = field(default_factory=dict)
+
+
+@dataclass
+class Link:
+    ends: tuple[str, str]
+    properties: Json = field(default_factory=dict)
+    is_upstream: bool = False
+
+
+@dataclass
+class Topology:
+    nodes: dict[str, Node]
+    links: list[Link]
+    config: Json
+
+
+def name_of(identifier: Any) -> str:
+    """It becomes part of the names of a namespace, of files and of ports."""
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", str(identifier)).strip("_.-")[:24]
+
+
+def objects_in(document: Json, key: str, most: int) -> list[Json]:
+    items = document.get(key, [])
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+        raise Failure(f"{key}: is not an array of objects")
+    if len(items) > most:
+        raise Failure(f"{key}: has {len(items)} entries; the limit is {most}")
+    return items
+
+
+def config_in(entry: Json, place: str) -> Json:
+    config = entry.get("config", {})
+    if not isinstance(config, dict):
+        raise Failure(f"{place}config: {json.dumps(config)} is not an object")
+    return config
+
+
+def read_nodes(document: Json) -> dict[str, Node]:
+    nodes: dict[str, Node] = {}
+    for index, entry in enumerate(objects_in(document, "nodes", MOST_NODES)):
+        name, role = name_of(entry.get("id", "")), entry.get("role", "router")
+        if not name or name in nodes:
+            raise Failure(f"nodes[{index}].id: {json.dumps(entry.get('id'))} gives no name of its "
+                          "own; use letters, digits, '_', '.' and '-'")
+        if role not in ("router", "host"):
+            raise Failure(f"nodes[{index}].role: {json.dumps(role)} is neither router nor host")
+        nodes[name] = Node(name, role == "host", config_in(entry, f"nodes[{index}]."))
+    if all(node.is_host for node in nodes.values()):
+        raise Failure("nodes: has no router")
+    return nodes
+
+
+def read_link(entry: Json, place: str, nodes: dict[str, Node]) -> Link:
+    source, target = (name_of(entry.get(end, "")) for end in ("source", "target"))
+    for end, name in (("source", source), ("target", target)):
+        if name not in nodes:
+            raise Failure(f"{place}.{end}: {json.dumps(entry.get(end))} is not the id of a node")
+    if source == target or nodes[source].is_host and nodes[target].is_host:
+        raise Failure(f"{place}: must join a router to another node")
+    properties = {key: entry[key] for key in LINK_PROPERTIES if key in entry}
+    for key, value in properties.items():
+        if type(value) not in (int, float) or not value >= 0:
+            raise Failure(f"{place}.{key}: {json.dumps(value)} is not a number from 0 up")
+    return Link((source, target), properties, entry.get("upstream") is True)
+
+
+def give_each_router_a_host(topology: Topology) -> None:
+    for router in list(topology.nodes):
+        host = Node(f"{router}-host", is_host=True)
+        if topology.nodes.setdefault(host.name, host) is not host:
+            raise Failure(f"nodes: {host.name} is the name of the host that {router} would get")
+        topology.links.append(Link((router, host.name)))
+
+
+def parse(document: Any) -> Topology:
+    if not isinstance(document, dict):
+        raise Failure('is not an object with "nodes" and "links"')
+    key = "edges" if "edges" in document else "links"
+    nodes = read_nodes(document)
+    topology = Topology(nodes, [read_link(entry, f"{key}[{index}]", nodes) for index, entry
+                                in enumerate(objects_in(document, key, MOST_LINKS))],
+                        config_in(document, ""))
+    if not any(node.is_host for node in nodes.values()):
+        give_each_router_a_host(topology)
+    for node in nodes.values():
+        count = sum(node.name in link.ends for link in topology.links)
+        if count == 0 or node.is_host and count > 1:
+            raise Failure(f"{key}: {node.name} has {count} links; a host has one, and a router "
+                          "at least one")
+    return topology
+
+
+def load(name: str) -> Json:
+    """A built-in example or a file, checked."""
+    try:
+        if name in EXAMPLES:
+            return EXAMPLES[name]
+        with Path(name).open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+        if len(content) > MOST_BYTES:
+            raise Failure(f"is over the limit of {MOST_BYTES >> 20} MiB")
+        document: Json = json.loads(content)
+        parse(document)
+        return document
+    except FileNotFoundError:
+        raise Failure(f"{name}: no such file, and the examples are: {', '.join(EXAMPLES)}")
+    except (Failure, ValueError, RecursionError) as failure:
+        raise Failure(f"{name}: {failure}")

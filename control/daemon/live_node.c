@@ -1,0 +1,156 @@
+#include "control/daemon/live_node.h"
+
+#include <stdlib.h>
+#include <sys/random.h>
+
+#include "control/membership/membership.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/writer.h"
+#include "model/wire.h"
+
+struct live_node {
+	struct node node;
+	struct router *router;
+	struct timer_queue timers;
+	struct event *alarm;
+};
+
+static struct router *router_of(struct node *node)
+{
+	return ((struct live_node *)node)->router;
+}
+
+static void send_packet(struct node *node, uint16_t port, const struct ip_address *next_hop,
+			const uint8_t *packet, size_t length)
+{
+	struct router *router = router_of(node);
+	struct link_state link = dataplane_link(router->dataplane, port);
+	struct hop_path path = {.mac = mac_of_group(next_hop)};
+	uint8_t frame[ETH_HEADER_SIZE + DATAGRAM_LONGEST];
+	struct writer writer = writer_over(frame, sizeof(frame));
+
+	if (!ip_is_multicast(next_hop))
+		path = rib_resolve(&router->rib, &(struct hop_key){*next_hop, HOP_NEIGHBOR, port});
+	writer_copy(&writer, &path.mac, sizeof(path.mac));
+	writer_copy(&writer, &link.mac, sizeof(link.mac));
+	writer_be16(&writer, next_hop->family == IP_V4 ? ETH_TYPE_IPV4 : ETH_TYPE_IPV6);
+	writer_copy(&writer, packet, length);
+	if (path.problem == DROP_NONE)
+		dataplane_send(router->dataplane, port, frame, writer.length);
+	else
+		dataplane_count_drop(router->dataplane, port, path.problem);
+}
+
+static bool set_flow(struct node *node, const struct flow_spec *flow)
+{
+	return flows_set(&router_of(node)->flows, flow) <= FLOW_REPLACED;
+}
+
+static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
+{
+	flows_clear(&router_of(node)->flows, owner, key);
+}
+
+static void count_drop(struct node *node, uint16_t port, enum drop_reason reason)
+{
+	dataplane_count_drop(router_of(node)->dataplane, port, reason);
+}
+
+static void warn(struct node *node, uint16_t port, const char *message)
+{
+	log_warning("port %s: %s", node->ports[port].config->name, message);
+}
+
+/* Called before the protocols are told anything, and again after. */
+static void run_timers(void *context)
+{
+	struct live_node *live = context;
+
+	timer_run_until(&live->timers, clock_now_us());
+
+	uint64_t wait_us = timer_next_due_us(&live->timers) - live->timers.now_us;
+
+	wait_us = LEAST(wait_us, 3600 * US_PER_SECOND);
+	evtimer_add(live->alarm, (&(struct timeval){(time_t)(wait_us / US_PER_SECOND),
+						    (suseconds_t)(wait_us % US_PER_SECOND)}));
+}
+
+static void on_alarm(evutil_socket_t unused, short what, void *live)
+{
+	(void)unused;
+	(void)what;
+	run_timers(live);
+}
+
+/* Returns whether anything has changed. */
+static bool read_port(struct live_node *live, uint16_t index)
+{
+	const struct router *router = live->router;
+	struct node_port *port = &live->node.ports[index];
+	struct link_state link = dataplane_link(router->dataplane, index);
+	struct node_port before = *port;
+
+	*port = (struct node_port){&router->config.ports.items[index], link.is_up, link.mtu,
+				   rib_address_on(&router->rib, index, IP_V4, false),
+				   rib_address_on(&router->rib, index, IP_V6, true)};
+	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
+	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
+}
+
+static void on_router_changed(void *context)
+{
+	struct live_node *live = context;
+
+	run_timers(live);
+	for (uint16_t port = 0; port < live->node.port_count; port++) {
+		if (read_port(live, port))
+			membership_port_changed(live->router->membership, port);
+	}
+	run_timers(live);
+}
+
+struct live_node *live_node_start(struct router *router, struct event_base *events)
+{
+	static const struct node_ops ops = {send_packet, set_flow, clear_flow, count_drop, warn};
+	struct live_node *live = must_calloc(1, sizeof(*live));
+	uint16_t port_count = router->config.ports.count;
+
+	live->router = router;
+	live->timers.now_us = clock_now_us();
+	live->alarm = must_have(evtimer_new(events, on_alarm, live));
+	live->node = (struct node){.ops = &ops,
+				   .timers = &live->timers,
+				   .port_count = port_count,
+				   .ports = must_calloc(port_count, sizeof(struct node_port)),
+				   .rules = &router->config.tree_rules};
+	if (getrandom(&live->node.random, sizeof(live->node.random), 0) < 0)
+		live->node.random.state = live->timers.now_us;
+	for (uint16_t port = 0; port < port_count; port++)
+		read_port(live, port);
+	router->membership = membership_start(&live->node);
+	router->hooks = (struct router_hooks){on_router_changed, run_timers, live};
+	run_timers(live);
+	return live;
+}
+
+void live_node_stop(struct live_node *live)
+{
+	membership_stop(live->router->membership);
+	live->router->membership = NULL;
+	live->router->hooks = (struct router_hooks){0};
+	event_free(live->alarm);
+	free(live->node.ports);
+	free(live);
+}
+
+void live_node_receive(struct live_node *live, const struct punted_frame *frame)
+{
+	struct datagram datagram;
+
+	if (datagram_read(frame->bytes + ETH_HEADER_SIZE, frame->length - ETH_HEADER_SIZE,
+			  &datagram))
+		membership_receive(live->router->membership, frame->port, &datagram);
+	else
+		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);
+}

@@ -1,0 +1,13 @@
+/* The node that the protocols run on in the daemon: real ports, real time. */
+#pragma once
+
+#include <event2/event.h>
+
+#include "control/router/router.h"
+
+struct live_node;
+
+/* Starts the protocols. */
+struct live_node *live_node_start(struct router *router, struct event_base *events);
+void live_node_stop(struct live_node *live);
+void live_node_receive(struct live_node *live, const struct punted_frame *frame);

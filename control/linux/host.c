@@ -1,0 +1,88 @@
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "control/linux/state.h"
+
+struct host *host_create(struct router *router)
+{
+	const struct port_list *ports = &router->config.ports;
+	struct host *host = must_calloc(1, sizeof(*host));
+
+	host->router = router;
+	host->ports = must_calloc(ports->count, sizeof(*host->ports));
+	host->asked = MAP_KEYED_BY(struct neighbor_key);
+	for (uint16_t i = 0; i < ports->count; i++)
+		host->ports[i] = (struct host_port){.host = host,
+						    .number = i,
+						    .config = &ports->items[i],
+						    .claim = -1,
+						    .twin = -1};
+	return host;
+}
+
+bool host_claim_interfaces(struct host *host, struct error *error)
+{
+	const struct port_list *ports = &host->router->config.ports;
+
+	for (uint16_t i = 0; i < ports->count; i++) {
+		struct port_config *port = &ports->items[i];
+
+		if (port->interface == NULL)
+			continue;
+		if (!interfaces_claim(&host->ports[i], error))
+			return error_locate(error, "ports[%u].interface: \"%s\"", i,
+					    port->interface);
+		if (!port->is_mtu_given)
+			port->mtu = (uint16_t)LEAST(host->ports[i].device.mtu, MAX_MTU);
+	}
+	for (struct port_config *port = ports->items; port < ports->items + ports->count; port++) {
+		if (port->parent != PORT_NONE &&
+		    (!port->is_mtu_given || port->mtu > ports->items[port->parent].mtu))
+			port->mtu = ports->items[port->parent].mtu;
+	}
+	return true;
+}
+
+bool host_attach(struct host *host, struct event_base *events, struct error *error)
+{
+	struct router *router = host->router;
+
+	for (uint16_t i = 0; i < router->config.ports.count; i++) {
+		struct host_port *port = &host->ports[i];
+
+		if (!port_is_shared(port->config) && !twin_open(port, events, error))
+			return error_locate(error, "ports[%u]: \"%s\"", i, port->config->name);
+		router->linux_names[i] = port->face_name;
+	}
+	return settings_apply(host, error) && follow_start(host, events, error);
+}
+
+void host_deliver(struct host *host, const struct punted_frame *frame)
+{
+	const struct host_port *port = &host->ports[frame->port];
+
+	if (port->twin >= 0 && write(port->twin, frame->bytes, frame->length) < 0)
+		dataplane_count_drop(host->router->dataplane, frame->port, DROP_FOR_HOST);
+}
+
+uint16_t host_port_of(const struct host *host, unsigned interface_index)
+{
+	for (uint16_t i = 0; interface_index != 0 && i < host->router->config.ports.count; i++) {
+		if (host->ports[i].face.index == interface_index)
+			return i;
+	}
+	return PORT_NONE;
+}
+
+void host_close(struct host *host)
+{
+	follow_stop(host);
+	journal_undo(&host->journal);
+	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
+		twin_close(&host->ports[i]);
+		close_keeping_errno(host->ports[i].claim);
+	}
+	map_clear(&host->asked, free);
+	free(host->ports);
+	free(host);
+}

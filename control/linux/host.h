@@ -1,0 +1,24 @@
+/*
+ * Linux does the ordinary work: ARP, ICMP, TCP and routing protocols. Each port is an interface
+ * there, either its own (shared) or a TAP twin (owned), and the router follows the kernel's tables.
+ */
+#pragma once
+
+#include <event2/event.h>
+
+#include "control/router/router.h"
+
+struct host;
+
+/*
+ * Before the router opens: checks the ports' interfaces, and gives ports with no "mtu" theirs. With
+ * "linux" it also sets them up. Call host_close afterwards, whatever the result.
+ */
+struct host *host_create(struct router *router);
+bool host_claim_interfaces(struct host *host, struct error *error);
+/* After the router has opened: makes the twins, writes the configuration, and begins to follow. */
+bool host_attach(struct host *host, struct event_base *events, struct error *error);
+/* Gives a frame to Linux, if its port has a twin. */
+void host_deliver(struct host *host, const struct punted_frame *frame);
+/* Leaves Linux as it was found. */
+void host_close(struct host *host);

@@ -1,0 +1,221 @@
+/* Making a port's own interface ready: the only user, up, and with the configured MAC and MTU. */
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/un.h>
+
+#include "control/linux/state.h"
+
+#include <linux/filter.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+#include <linux/pkt_sched.h>
+
+enum {
+	/* A filter at this priority is taken to be ours, left by a daemon that was killed. */
+	FILTER_PRIORITY = 0xfe00 | PROTOCOL_RAMIFY,
+};
+
+/* An abstract socket belongs to the network namespace, and goes with its process. */
+static bool keep_others_off(struct host_port *port, struct error *error)
+{
+	struct sockaddr_un name = {.sun_family = AF_UNIX};
+	int length = snprintf(name.sun_path + 1, sizeof(name.sun_path) - 1, "ramify/interface/%u",
+			      port->device.index);
+
+	port->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	if (port->claim >= 0 && bind(port->claim, (struct sockaddr *)&name,
+				     offsetof(struct sockaddr_un, sun_path) + 1 + length) == 0)
+		return true;
+	return error_set(error, "%s",
+			 errno == EADDRINUSE ? "another ramifyd is using it" : strerror(errno));
+}
+
+static void write_link(struct request *request, unsigned index,
+		       const struct interface_state *wanted)
+{
+	struct ifinfomsg *link = netlink_begin(request, RTM_SETLINK, 0, sizeof(*link));
+
+	link->ifi_index = (int)index;
+	link->ifi_change = IFF_UP;
+	link->ifi_flags = wanted->is_enabled ? IFF_UP : 0;
+	if (wanted->mtu != 0)
+		mnl_attr_put_u32(&request->header, IFLA_MTU, wanted->mtu);
+	if (mac_is_set(&wanted->mac))
+		mnl_attr_put(&request->header, IFLA_ADDRESS, sizeof(wanted->mac), &wanted->mac);
+}
+
+bool interfaces_set(unsigned index, const struct interface_state *wanted, struct error *error)
+{
+	struct request request;
+
+	write_link(&request, index, wanted);
+	return netlink_ask(&request, NULL, NULL, error) == 0;
+}
+
+static bool set_up(struct host_port *port, struct error *error)
+{
+	const struct port_config *config = port->config;
+	struct interface_state wanted = {.is_enabled = true};
+	struct interface_state found = {.is_enabled = port->device.is_enabled};
+	struct request undo;
+
+	if (config->is_mtu_given && config->mtu != port->device.mtu) {
+		wanted.mtu = config->mtu;
+		found.mtu = port->device.mtu;
+	}
+	if (mac_is_set(&config->mac) &&
+	    memcmp(&config->mac, &port->device.mac, sizeof(config->mac)) != 0) {
+		wanted.mac = config->mac;
+		found.mac = port->device.mac;
+	}
+	write_link(&undo, port->device.index, &found);
+	journal_add_request(&port->host->journal, &undo);
+	return interfaces_set(port->device.index, &wanted, error) ||
+	       error_locate(error, "cannot set it up");
+}
+
+static void write_filter(struct request *request, uint16_t type, uint16_t flags, unsigned index)
+{
+	struct tcmsg *filter = netlink_begin(request, type, flags, sizeof(*filter));
+
+	filter->tcm_ifindex = (int)index;
+	filter->tcm_parent = TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS);
+	filter->tcm_info = TC_H_MAKE((uint32_t)FILTER_PRIORITY << 16, htobe16(ETH_P_ALL));
+}
+
+/* Returns whether a killed daemon had left one. */
+static bool remove_old_filter(unsigned index)
+{
+	struct request request;
+	struct error ignored;
+
+	write_filter(&request, RTM_DELTFILTER, 0, index);
+	return netlink_ask(&request, NULL, NULL, &ignored) == 0;
+}
+
+static int note_filter(const struct nlmsghdr *message, void *has_any)
+{
+	(void)message;
+	*(bool *)has_any = true;
+	return MNL_CB_OK;
+}
+
+static bool has_filters(unsigned index, uint32_t direction)
+{
+	struct request request;
+	struct tcmsg *filter = netlink_begin(&request, RTM_GETTFILTER, NLM_F_DUMP, sizeof(*filter));
+	struct error ignored;
+	bool has_any = false;
+
+	filter->tcm_ifindex = (int)index;
+	filter->tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction);
+	netlink_ask(&request, note_filter, &has_any, &ignored);
+	return has_any;
+}
+
+static void write_filter_hook(struct request *request, unsigned index)
+{
+	struct tcmsg *hook =
+		netlink_begin(request, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, sizeof(*hook));
+
+	hook->tcm_ifindex = (int)index;
+	hook->tcm_parent = TC_H_CLSACT;
+	hook->tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0);
+	mnl_attr_put_strz(&request->header, TCA_KIND, "clsact");
+}
+
+static void clean_up_after_kill(unsigned index)
+{
+	struct journal leftovers = {0};
+	struct request hook;
+
+	if (!remove_old_filter(index) || has_filters(index, TC_H_MIN_INGRESS) ||
+	    has_filters(index, TC_H_MIN_EGRESS))
+		return;
+	write_filter_hook(&hook, index);
+	journal_add_deletion(&leftovers, &hook, RTM_DELQDISC);
+	journal_undo(&leftovers);
+}
+
+/* Packet sockets come before this filter. Without it Linux would hear all twice, here and on the
+ * twin. */
+static bool deafen_linux(struct host_port *port, struct error *error)
+{
+	static const struct sock_filter drop_all[] = {BPF_STMT(BPF_RET | BPF_K, TC_ACT_SHOT)};
+	struct journal *journal = &port->host->journal;
+	struct request request;
+
+	write_filter_hook(&request, port->device.index);
+	if (netlink_ask(&request, NULL, NULL, error) == 0)
+		journal_add_deletion(journal, &request, RTM_DELQDISC);
+	write_filter(&request, RTM_NEWTFILTER, NLM_F_CREATE, port->device.index);
+	journal_add_deletion(journal, &request, RTM_DELTFILTER);
+	mnl_attr_put_strz(&request.header, TCA_KIND, "bpf");
+
+	struct nlattr *options = mnl_attr_nest_start(&request.header, TCA_OPTIONS);
+
+	mnl_attr_put_u16(&request.header, TCA_BPF_OPS_LEN, ARRAY_SIZE(drop_all));
+	mnl_attr_put(&request.header, TCA_BPF_OPS, sizeof(drop_all), drop_all);
+	mnl_attr_put_u32(&request.header, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
+	mnl_attr_nest_end(&request.header, options);
+	return netlink_ask(&request, NULL, NULL, error) == 0 ||
+	       error_locate(error, "cannot add a tc filter (clsact and cls_bpf)");
+}
+
+struct address_search {
+	unsigned index;
+	struct ip_address found;
+};
+
+static int note_address(const struct nlmsghdr *message, void *context)
+{
+	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
+	const struct nlattr *attributes[IFA_ADDRESS + 1];
+	struct address_search *search = context;
+
+	netlink_index_message(message, sizeof(*header), attributes, IFA_ADDRESS);
+	if (header->ifa_index == search->index && header->ifa_scope == RT_SCOPE_UNIVERSE)
+		search->found = netlink_address(attributes[IFA_ADDRESS]);
+	return MNL_CB_OK;
+}
+
+/* Whoever uses that address would be cut off. */
+static bool is_unused(const struct host_port *port, struct error *error)
+{
+	struct address_search search = {.index = port->device.index};
+	struct request request;
+
+	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
+	netlink_ask(&request, note_address, &search, error);
+	return search.found.family == IP_NONE ||
+	       error_set(error,
+			 "it has the address %s, and driver packet takes the whole interface; move "
+			 "the address to \"addresses\", or use driver xdp",
+			 ip_format(&search.found).text);
+}
+
+bool interfaces_claim(struct host_port *port, struct error *error)
+{
+	const char *name = port->config->interface;
+
+	if (!interface_get(name, &port->device))
+		return error_set(error, "%s; 'ip link' lists the interfaces", strerror(errno));
+	if (!port->device.is_ethernet)
+		return error_set(error, "it is not an Ethernet interface");
+	if (!keep_others_off(port, error))
+		return false;
+	if (!port->host->router->config.uses_linux)
+		return true;
+	clean_up_after_kill(port->device.index);
+	if (!port_is_shared(port->config))
+		return is_unused(port, error) && set_up(port, error) && deafen_linux(port, error) &&
+		       interface_get(name, &port->device);
+	if (!set_up(port, error))
+		return false;
+	journal_stop_vlan_stripping(&port->host->journal, name);
+	interface_get(name, &port->device);
+	port->face = port->device;
+	snprintf(port->face_name, sizeof(port->face_name), "%s", name);
+	return true;
+}

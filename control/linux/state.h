@@ -1,0 +1,62 @@
+/* What the files of this folder share. */
+#pragma once
+
+#include <net/if.h>
+
+#include "control/linux/host.h"
+#include "control/linux/journal.h"
+#include "lib/interface.h"
+
+struct host_port {
+	struct host *host;
+	uint16_t number;
+	const struct port_config *config;
+	int claim; /* a socket whose name keeps other daemons off the interface; or -1 */
+	struct interface_state device; /* of config->interface */
+	/* Where the port's addresses are: the twin, or for a shared port the device again. */
+	struct interface_state face;
+	char face_name[IF_NAMESIZE];
+	int twin; /* or -1 */
+	struct event *twin_readable;
+	bool twin_has_carrier;
+	bool is_configured; /* since the face last came up */
+};
+
+struct host {
+	struct router *router;
+	struct host_port *ports;
+	struct journal journal;
+	struct mnl_socket *news;
+	struct event *news_readable;
+	struct event *tick;
+	unsigned ticks;
+	bool needs_sync;
+	struct map asked; /* of struct neighbor_key: those that Linux was lately asked to find */
+};
+
+/* The port whose face that is, or PORT_NONE. */
+uint16_t host_port_of(const struct host *host, unsigned interface_index);
+
+/* interfaces.c */
+bool interfaces_claim(struct host_port *port, struct error *error);
+bool interfaces_set(unsigned index, const struct interface_state *wanted, struct error *error);
+
+/* twin.c */
+bool twin_open(struct host_port *port, struct event_base *events, struct error *error);
+void twin_set_carrier(struct host_port *port, bool has_carrier);
+void twin_close(struct host_port *port);
+
+/* settings.c */
+bool settings_apply(struct host *host, struct error *error);
+/* Linux forgets IPv6 addresses, routes and neighbours when an interface is set down. */
+void settings_restore(struct host *host, uint16_t port);
+
+/* follow.c */
+bool follow_start(struct host *host, struct event_base *events, struct error *error);
+void follow_stop(struct host *host);
+
+/* news.c: each takes one message from the kernel. */
+int news_take(const struct nlmsghdr *message, void *host);
+/* Has Linux send ARP or a neighbour solicitation, unless it knows the answer or is waiting for it.
+ */
+void news_ask_for_neighbor(const struct host *host, const struct neighbor_key *key);

@@ -1,0 +1,103 @@
+/* The TAP interface that stands for an owned port in Linux. It goes with our process. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "control/linux/state.h"
+#include "model/wire.h"
+
+#include <linux/if_tun.h>
+
+enum {
+	FRAMES_IN_A_TURN = 64,
+};
+
+static void on_readable(evutil_socket_t twin, short what, void *context)
+{
+	const struct host_port *port = context;
+	uint8_t frame[MAX_MTU + ETH_HEADER_SIZE + 2 * VLAN_TAG_SIZE];
+
+	(void)what;
+	for (unsigned i = 0; i < FRAMES_IN_A_TURN; i++) {
+		ssize_t length = read(twin, frame, sizeof(frame));
+
+		/* A twin that someone has deleted would stay readable for ever. */
+		if (length < 0 && errno == EBADFD)
+			event_del(port->twin_readable);
+		if (length <= 0)
+			return;
+		dataplane_send(port->host->router->dataplane, port->number, frame, (size_t)length);
+	}
+}
+
+static bool create(struct host_port *port, const char *name)
+{
+	struct ifreq request = {.ifr_flags = (short)(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL)};
+
+	if (strlen(name) >= sizeof(request.ifr_name))
+		return false;
+	memcpy(request.ifr_name, name, strlen(name));
+	if (ioctl(port->twin, TUNSETIFF, &request) != 0)
+		return false;
+	memcpy(port->face_name, request.ifr_name, sizeof(port->face_name));
+	return true;
+}
+
+static bool create_with_a_name(struct host_port *port, struct error *error)
+{
+	const struct port_config *config = port->config;
+	char numbered[IF_NAMESIZE];
+
+	snprintf(numbered, sizeof(numbered), "ramify%u", port->number);
+	if (config->twin != NULL ? create(port, config->twin)
+				 : create(port, config->name) || create(port, numbered))
+		return true;
+	return error_set(error, "cannot make its TAP twin: %s; %s", strerror(errno),
+			 errno == EPERM
+				 ? "run as root or with CAP_NET_ADMIN, or set \"linux\": false"
+				 : "give it a free name with \"twin\"");
+}
+
+bool twin_open(struct host_port *port, struct event_base *events, struct error *error)
+{
+	struct link_state link = dataplane_link(port->host->router->dataplane, port->number);
+
+	port->twin = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+	if (port->twin < 0)
+		return error_set(error,
+				 "cannot open /dev/net/tun for its twin: %s; load the module tun, "
+				 "or set \"linux\": false",
+				 strerror(errno));
+	if (!create_with_a_name(port, error))
+		return false;
+	/* Its link-local address is the device's, which has been checked already. */
+	journal_set_sysctl(&port->host->journal, 0, "ipv6/conf/%s/accept_dad", port->face_name);
+	if (!interfaces_set(
+		    if_nametoindex(port->face_name),
+		    &(struct interface_state){.mtu = link.mtu, .mac = link.mac, .is_enabled = true},
+		    error))
+		return error_locate(error, "cannot set up its twin %s", port->face_name);
+	interface_get(port->face_name, &port->face);
+	port->twin_has_carrier = true;
+	port->twin_readable =
+		must_have(event_new(events, port->twin, EV_READ | EV_PERSIST, on_readable, port));
+	event_add(port->twin_readable, NULL);
+	return true;
+}
+
+void twin_set_carrier(struct host_port *port, bool has_carrier)
+{
+	if (port->twin >= 0 && port->twin_has_carrier != has_carrier)
+		ioctl(port->twin, TUNSETCARRIER, &(int){has_carrier});
+	port->twin_has_carrier = has_carrier;
+}
+
+void twin_close(struct host_port *port)
+{
+	if (port->twin_readable != NULL)
+		event_free(port->twin_readable);
+	close_keeping_errno(port->twin);
+}

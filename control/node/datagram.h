@@ -1,0 +1,29 @@
+/* The IP packet around a protocol's message. */
+#pragma once
+
+#include "control/node/node.h"
+
+enum {
+	/* Messages are kept within this as well as the MTU, so that they can be built on the stack.
+	 */
+	DATAGRAM_LONGEST = 1500,
+};
+
+struct datagram {
+	struct ip_address source;
+	struct ip_address destination;
+	uint8_t protocol;
+	uint8_t ttl;
+	bool has_router_alert;
+	const uint8_t *payload;
+	size_t length;
+};
+
+/* Fails for a fragment, and for headers that do not add up. */
+bool datagram_read(const uint8_t *packet, size_t length, struct datagram *datagram);
+/* What a transport checksum covers besides the payload. */
+uint64_t datagram_pseudo_header_sum(const struct datagram *datagram);
+/* The longest payload that the port can send under such a header. */
+size_t datagram_room(const struct node *node, uint16_t port, const struct datagram *header);
+/* To its destination, which is a group or a neighbour on the port's link. */
+void datagram_send(struct node *node, uint16_t port, const struct datagram *datagram);

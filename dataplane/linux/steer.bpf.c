@@ -1,0 +1,160 @@
+/* Runs in the kernel, on a shared port: which frames are the dataplane's. */
+#include <stdbool.h>
+
+#include <linux/bpf.h>
+#include <linux/in.h>
+#include <linux/in6.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "dataplane/linux/steer.h"
+#include "model/wire.h"
+
+/* libbpf sizes this for the interface's queues. */
+struct {
+	__uint(type, BPF_MAP_TYPE_XSKMAP);
+	__type(key, __u32);
+	__type(value, __u32);
+} sockets SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, VLAN_ID_MASK + 1);
+	__type(key, __u32);
+	__type(value, __u8);
+} our_vlans SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, STEER_MOST_ADDRESSES);
+	__type(key, struct steer_address);
+	__type(value, __u8);
+} our_addresses SEC(".maps");
+
+/* Enough for MLD behind its Router Alert. What a short frame lacks is zero. */
+struct headers {
+	__u8 ethernet[ETH_HEADER_SIZE];
+	__u8 ip[IPV6_HEADER_SIZE + 2 * UDP_HEADER_SIZE];
+} __attribute__((aligned(8)));
+
+static __always_inline __u16 be16_at(const __u8 *at)
+{
+	return (__u16)(at[0] << 8 | at[1]);
+}
+
+static __always_inline __u16 type_of(const struct headers *frame)
+{
+	return be16_at(frame->ethernet + ETH_ADDRESSES_SIZE);
+}
+
+static __always_inline bool is_mld_type(__u8 type)
+{
+	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
+}
+
+static __always_inline bool is_membership(const struct headers *frame)
+{
+	const __u8 *next = frame->ip + IPV6_HEADER_SIZE;
+
+	if (type_of(frame) == ETH_TYPE_IPV4)
+		return frame->ip[IPV4_PROTOCOL_AT] == IPPROTO_IGMP;
+	if (type_of(frame) != ETH_TYPE_IPV6)
+		return false;
+	if (frame->ip[IPV6_NEXT_HEADER_AT] == IPPROTO_ICMPV6)
+		return is_mld_type(next[0]);
+	return frame->ip[IPV6_NEXT_HEADER_AT] == IPPROTO_HOPOPTS && next[0] == IPPROTO_ICMPV6 &&
+	       next[1] == 0 && is_mld_type(next[8]);
+}
+
+static __always_inline bool is_hbh_data_for_us(const __u8 *udp, const __u8 *destination,
+					       __u8 family)
+{
+	struct steer_address address = {.family = family};
+
+	if (be16_at(udp + UDP_DESTINATION_AT) != HBH_UDP_PORT ||
+	    udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA)
+		return false;
+	__builtin_memcpy(address.bytes, destination, family == 4 ? 4 : 16);
+	return bpf_map_lookup_elem(&our_addresses, &address) != NULL;
+}
+
+static __always_inline bool is_our_ipv4(const __u8 *ip)
+{
+	const __u8 *destination = ip + IPV4_DESTINATION_AT;
+
+	if (destination[0] >> 4 == 0xe)
+		return destination[0] != 224 || (destination[1] | destination[2]) != 0;
+	return ip[0] == 0x45 && ip[IPV4_PROTOCOL_AT] == IPPROTO_UDP &&
+	       (be16_at(ip + IPV4_FRAGMENT_AT) & IPV4_OFFSET_MASK) == 0 &&
+	       is_hbh_data_for_us(ip + IPV4_HEADER_SIZE, destination, 4);
+}
+
+static __always_inline bool is_our_ipv6(const __u8 *ip)
+{
+	const __u8 *destination = ip + IPV6_DESTINATION_AT;
+
+	if (destination[0] == 0xff)
+		return (destination[1] & 0x0f) > 2;
+	return ip[IPV6_NEXT_HEADER_AT] == IPPROTO_UDP &&
+	       is_hbh_data_for_us(ip + IPV6_HEADER_SIZE, destination, 6);
+}
+
+static __always_inline bool is_our_vlan(__u32 vlan)
+{
+	const __u8 *is_ours = bpf_map_lookup_elem(&our_vlans, &vlan);
+
+	return is_ours != NULL && *is_ours != 0;
+}
+
+static __always_inline bool is_ours(const struct headers *frame)
+{
+	switch (type_of(frame)) {
+	case ETH_TYPE_IPV4:
+		return !is_membership(frame) && is_our_ipv4(frame->ip);
+	case ETH_TYPE_IPV6:
+		return !is_membership(frame) && is_our_ipv6(frame->ip);
+	case ETH_TYPE_MPLS:
+	case ETH_TYPE_MPLS_UPSTREAM:
+		return true;
+	case ETH_TYPE_VLAN:
+	case ETH_TYPE_SERVICE_VLAN:
+		return is_our_vlan(be16_at(frame->ip) & VLAN_ID_MASK);
+	default:
+		return false;
+	}
+}
+
+/* The verifier wants to see that the length is from 1 to the size of the headers. */
+#define LOAD_HEADERS(load, context, frame_length, frame)                                           \
+	({                                                                                         \
+		__u64 length = (frame_length);                                                     \
+		asm volatile("" : "+r"(length));                                                   \
+		if (length > ETH_HEADER_SIZE + sizeof((frame)->ip))                                \
+			length = ETH_HEADER_SIZE + sizeof((frame)->ip);                            \
+		length > ETH_HEADER_SIZE &&load(context, 0, frame, length) == 0;                   \
+	})
+
+SEC("xdp") int steer(struct xdp_md *context)
+{
+	struct headers frame = {0};
+
+	if (!LOAD_HEADERS(bpf_xdp_load_bytes, context, bpf_xdp_get_buff_len(context), &frame) ||
+	    !is_ours(&frame))
+		return XDP_PASS;
+	return (int)bpf_redirect_map(&sockets, context->rx_queue_index, XDP_PASS);
+}
+
+/* IGMP and MLD go on to Linux, which is a host too. This picks the dataplane's copy of them. */
+SEC("socket") int overhear(struct __sk_buff *context)
+{
+	struct headers frame = {0};
+
+	if (context->vlan_present && (context->vlan_tci & VLAN_ID_MASK) != 0)
+		return 0;
+	if (!LOAD_HEADERS(bpf_skb_load_bytes, context, context->len, &frame))
+		return 0;
+	return (frame.ethernet[0] & 1) != 0 && is_membership(&frame) ? (int)context->len : 0;
+}
+
+char licence[] SEC("license") = "Dual BSD/GPL";

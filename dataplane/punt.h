@@ -1,0 +1,17 @@
+/* Frames for the control core. Each port has a rate limit for each class of them. */
+#pragma once
+
+#include "dataplane/worker.h"
+
+struct punt_queue {
+	struct rte_ring *ring;
+	int doorbell; /* an eventfd */
+};
+
+bool punt_open(struct dataplane *dataplane, struct error *error);
+void punt_close(struct punt_queue *queue);
+
+/* Takes a packet that the worker would drop for `reason`, if the control core wants such. */
+bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason);
+/* At the end of a burst in which worker->has_punted was set. */
+void punt_ring_doorbell(struct worker *worker);

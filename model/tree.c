@@ -1,0 +1,39 @@
+#include "model/tree.h"
+
+#include <stdlib.h>
+
+#include "lib/util.h"
+
+const char *const tree_protocol_names[] = {
+	[TREE_SMRP] = "smrp", [TREE_HBH] = "hbh", [TREE_RMM] = "rmm", [TREE_DMR] = "dmr", NULL};
+
+void tree_rules_index(struct tree_rules *rules)
+{
+	rules->by_groups = MAP_KEYED_BY(struct ip_prefix);
+	for (size_t i = 0; i < rules->count; i++) {
+		must_have(map_insert(&rules->by_groups, &rules->items[i]));
+		rules->has_length[rules->items[i].groups.length] = true;
+	}
+}
+
+void tree_rules_free(struct tree_rules *rules)
+{
+	map_clear(&rules->by_groups, NULL);
+	free(rules->items);
+}
+
+const struct tree_rule *tree_rule_for(const struct tree_rules *rules,
+				      const struct ip_address *group)
+{
+	for (int length = (int)ip_size(group) * 8; length >= 0; length--) {
+		if (!rules->has_length[length])
+			continue;
+
+		struct ip_prefix prefix = prefix_of(group, (unsigned)length);
+		const struct tree_rule *rule = map_find(&rules->by_groups, &prefix);
+
+		if (rule != NULL)
+			return rule;
+	}
+	return NULL;
+}

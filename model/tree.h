@@ -1,0 +1,45 @@
+/* The "trees" rules: who builds the trees of a group, and within what bounds. */
+#pragma once
+
+#include "lib/address.h"
+#include "lib/map.h"
+
+enum tree_protocol {
+	TREE_SMRP,
+	TREE_HBH,
+	TREE_RMM,
+	TREE_DMR,
+};
+
+extern const char *const tree_protocol_names[];
+
+enum {
+	DSCP_UNSET = UINT8_MAX,
+};
+
+#define DELAY_UNBOUNDED UINT32_MAX
+
+struct tree_rule {
+	struct ip_prefix groups;
+	struct ip_address source; /* for hosts that name none; or IP_NONE */
+	uint8_t dscp;
+	enum tree_protocol protocol;
+	uint64_t bandwidth_kbps;
+	uint32_t max_delay_us;
+	uint32_t max_jitter_us;
+	double max_loss;
+};
+
+struct tree_rules {
+	struct tree_rule *items;
+	size_t count;
+	struct map by_groups;
+	bool has_length[129];
+};
+
+/* Once `items` are filled in. */
+void tree_rules_index(struct tree_rules *rules);
+void tree_rules_free(struct tree_rules *rules);
+/* The rule with the longest prefix, or NULL. */
+const struct tree_rule *tree_rule_for(const struct tree_rules *rules,
+				      const struct ip_address *group);
