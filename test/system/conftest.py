@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+import live
 import network
 from bench.drive.daemon import run_daemon
 from programs import SANITIZED, assert_no_sanitizer_report, run_json
@@ -59,3 +60,9 @@ def quiet_config():
 @pytest.fixture
 def daemon(start_daemon, quiet_config):
     return start_daemon(quiet_config)
+
+
+@pytest.fixture
+def world(start_daemon):
+    with ExitStack() as stack:
+        yield live.World(stack, start_daemon)

@@ -24,6 +24,8 @@ FAULTS_OF_FORM = [
     ("ports[0].mac", "02:00", "not a MAC"),
     ("ports[0].adresses", [], 'did you mean "addresses"'),
     ("ports[1].addresses[0]", "10.0.1.1", "write 10.0.1.1/24"),
+    ("membership.robustness", 8, "1 to 7"),
+    ("membership.static", [], "unknown key"),
     ("ports[3].vlan", 4095, "1 to 4094"),
     ("flows[0].outputs[0]", {"port": "lan", "hbh": "192.0.2.1"}, "write two outputs"),
     ("flows[0].outputs[1].labels[0]", 3, "implicit null"),
@@ -34,6 +36,7 @@ FAULTS_OF_MEANING = [
     ("ports[1].name", "up", "already the name"),
     ("ports[3].parent", "lann", 'did you mean "lan"'),
     ("ports[0].mac", "01:00:5e:00:00:01", "not a unicast MAC"),
+    ("membership.query_response_s", 125, "less than query_interval_s"),
     ("routes[0].prefix", "10.1.1.1/8", "write 10.0.0.0/8"),
     ("routes[1].via", "fe80::1", 'add "port"'),
     ("flows[0].match.group", "224.0.0.5", "never routed"),
@@ -46,7 +49,7 @@ FAULTS_OF_MEANING = [
 
 def valid():
     return configuration([flow(dict(CHANNEL), dict(LAN), {"via": "10.0.1.2", "labels": [100]})],
-                         dataplane={})
+                         dataplane={}, membership={})
 
 
 def with_fault(place, value):

@@ -1,18 +1,23 @@
 """Includes point one way. The build shares one include root, so it cannot see to that itself."""
 
 import re
+import subprocess
 
 import pytest
 
-from programs import ROOT
+from programs import OPTIMISED, ROOT
 
 MAY_INCLUDE = {
     "lib": (),
     "model": ("lib/",),
     "config": ("lib/", "model/", "jansson.h"),
     "dataplane": ("lib/", "model/", "rte_"),
+    "control/node": ("lib/", "model/"),
+    "control/membership": ("lib/", "model/", "control/node/", "jansson.h"),
+    "control/linux": ("lib/", "model/", "control/router/", "event2/"),
     "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
-    "control/api": ("lib/", "model/", "config/", "control/router/", "event2/"),
+    "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
+                    "control/membership/membership.h"),
     "control/cli": ("lib/", "model/", "jansson.h"),
 }
 LIBRARIES = ("rte_", "jansson.h", "event2/", "pcap/")
@@ -27,3 +32,11 @@ def test_a_layer_includes_only_those_below(layer):
     assert includes
     assert {entry for entry in includes
             if not entry[1].startswith((f"{layer}/", *MAY_INCLUDE[layer]))} == set()
+
+
+@pytest.mark.parametrize("protocol", ("node", "membership"))
+def test_a_protocol_does_no_input_or_output(protocol):
+    symbols = subprocess.run(["nm", "--undefined-only", OPTIMISED / f"control/lib{protocol}.a"],
+                             capture_output=True, text=True, check=True).stdout.split()
+    assert symbols and not {"socket", "send", "sendto", "write", "read", "clock_gettime", "time",
+                            "fprintf", "log_warning", "log_info", "random"} & set(symbols)

@@ -6,6 +6,7 @@
 #include "lib/map.h"
 #include "lib/reader.h"
 #include "lib/text.h"
+#include "lib/timer.h"
 #include "test/unit/unit.h"
 
 TEST(checksum_matches_the_example_of_rfc_1071)
@@ -148,6 +149,41 @@ TEST(map_agrees_with_an_array)
 	map_clear(&map, NULL);
 }
 
+static struct timer timers[64];
+static const struct timer *last_fired;
+
+static void note_firing(struct timer *timer)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(timers); i++)
+		assert_true(!timer_is_armed(&timers[i]) || timers[i].due_us >= timer->due_us);
+	last_fired = timer;
+}
+
+TEST(timers_fire_in_order_whatever_is_moved_or_cancelled)
+{
+	struct timer_queue queue = {0};
+
+	srandom(3);
+	for (unsigned step = 0; step < 20000; step++) {
+		struct timer *timer = &timers[random() % ARRAY_SIZE(timers)];
+		uint64_t earliest_us = TIME_NEVER;
+
+		timer->fire = note_firing;
+		if (random() % 4 == 0)
+			timer_cancel(&queue, timer);
+		else
+			timer_arm(&queue, timer, 1 + random() % 100);
+		for (size_t i = 0; i < ARRAY_SIZE(timers); i++) {
+			if (timer_is_armed(&timers[i]))
+				earliest_us = LEAST(earliest_us, timers[i].due_us);
+		}
+		assert_int_equal(timer_next_due_us(&queue), earliest_us);
+		last_fired = NULL;
+		timer_run_until(&queue, queue.now_us + 1);
+		assert_int_equal(last_fired != NULL, earliest_us == queue.now_us);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -162,6 +198,7 @@ int main(void)
 		cmocka_unit_test(numbers_are_digits_alone),
 		cmocka_unit_test(only_a_near_word_is_suggested),
 		cmocka_unit_test(map_agrees_with_an_array),
+		cmocka_unit_test(timers_fire_in_order_whatever_is_moved_or_cancelled),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
