@@ -202,23 +202,26 @@ static void count_channel(struct flow_table *table, const struct flow_key *key, 
 		__atomic_store_n(has_any, *count > 0, __ATOMIC_RELAXED);
 }
 
-/* Where the flow is kept if that is not in a hash; or NULL. */
+static bool is_hashed(const struct flow_key *key)
+{
+	return !flow_key_is_label(key) && !flow_key_is_any_group(key);
+}
+
+/* Where a flow is kept that is not in a hash. */
 static struct flow **direct_entry(const struct flow_table *table, const struct flow_key *key)
 {
-	const struct channel_table *channels = key->group.family == IP_V6 ? &table->v6 : &table->v4;
-
 	if (flow_key_is_label(key))
 		return &table->by_label[key->label];
-	return flow_key_is_any_group(key) ? (struct flow **)&channels->any_group : NULL;
+	return (struct flow **)(key->group.family == IP_V6 ? &table->v6.any_group
+							   : &table->v4.any_group);
 }
 
 struct flow *flow_table_find(const struct flow_table *table, const struct flow_key *key)
 {
-	struct flow **direct = direct_entry(table, key);
 	void *flow = NULL;
 
-	if (direct != NULL)
-		return *direct;
+	if (!is_hashed(key))
+		return *direct_entry(table, key);
 	rte_hash_lookup_data(hash_of(table, key), hash_key_of(key).bytes, &flow);
 	return flow;
 }
@@ -226,10 +229,8 @@ struct flow *flow_table_find(const struct flow_table *table, const struct flow_k
 bool flow_table_publish(struct flow_table *table, const struct flow_key *key, struct flow *flow,
 			bool is_new)
 {
-	struct flow **direct = direct_entry(table, key);
-
-	if (direct != NULL) {
-		__atomic_store_n(direct, flow, __ATOMIC_RELEASE);
+	if (!is_hashed(key)) {
+		__atomic_store_n(direct_entry(table, key), flow, __ATOMIC_RELEASE);
 		return true;
 	}
 	if (rte_hash_add_key_data(hash_of(table, key), hash_key_of(key).bytes, flow) != 0)
@@ -242,10 +243,9 @@ bool flow_table_publish(struct flow_table *table, const struct flow_key *key, st
 void flow_table_withdraw(struct flow_table *table, struct flow_slot *slot)
 {
 	const struct flow_key *key = &slot->entry.match.key;
-	struct flow **direct = direct_entry(table, key);
 
-	if (direct != NULL) {
-		__atomic_store_n(direct, NULL, __ATOMIC_RELEASE);
+	if (!is_hashed(key)) {
+		__atomic_store_n(direct_entry(table, key), NULL, __ATOMIC_RELEASE);
 		return;
 	}
 	slot->hash_position = rte_hash_del_key(hash_of(table, key), hash_key_of(key).bytes);
@@ -256,6 +256,6 @@ void flow_table_free_key(struct flow_table *table, const struct flow_slot *slot)
 {
 	const struct flow_key *key = &slot->entry.match.key;
 
-	if (direct_entry(table, key) == NULL)
+	if (is_hashed(key))
 		rte_hash_free_key_with_position(hash_of(table, key), slot->hash_position);
 }

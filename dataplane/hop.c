@@ -133,7 +133,9 @@ void *hop_refresh(const struct hop_table *hops, struct hop *hop)
 	struct hop_header now = prepare(hops, &hop->key);
 	const struct hop_header *old = hop->header;
 	struct hop_header *header =
-		memcmp(&now, old, sizeof(now)) != 0 ? malloc(sizeof(now)) : NULL;
+		memcmp((const uint8_t *)&now, (const uint8_t *)old, sizeof(now)) != 0
+			? malloc(sizeof(now))
+			: NULL;
 
 	if (header == NULL)
 		return NULL;

@@ -32,6 +32,8 @@ void *map_after(const struct map *map, const void *key);
 void *map_from(const struct map *map, const void *key);
 
 /* The body may delete the item at hand, and no other. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): a type cannot have them */
 #define MAP_FOREACH(type, item, map)                                                               \
 	for (type * (item) = map_after(map, NULL), *item##_next;                                   \
 	     (item) != NULL && (item##_next = map_after(map, item), true); (item) = item##_next)
+/* NOLINTEND(bugprone-macro-parentheses) */

@@ -56,7 +56,7 @@ bool follow_start(struct host *host, struct event_base *events, struct error *er
 void follow_stop(struct host *host);
 
 /* news.c: each takes one message from the kernel. */
-int news_take(const struct nlmsghdr *message, void *host);
+int news_take(const struct nlmsghdr *message, void *context);
 /* Has Linux send ARP or a neighbour solicitation, unless it knows the answer or is waiting for it.
  */
 void news_ask_for_neighbor(const struct host *host, const struct neighbor_key *key);

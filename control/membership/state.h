@@ -106,7 +106,7 @@ static inline bool querier_is_us(const struct link *link)
 
 /* member.c */
 void member_hear_record(struct link *link, const struct ip_address *sender,
-			const struct record *record);
+			const struct record *heard);
 void member_hear_query(struct link *link, const struct query *query);
 void member_add_static(struct link *link, const struct channel *channel);
 void member_free(struct member *member);
