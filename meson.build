@@ -23,6 +23,9 @@ helper_folder = get_option('libexecdir') / 'ramify'
 jansson = dependency('jansson')
 libevent = dependency('libevent_core')
 libmnl = dependency('libmnl')
+libsodium = dependency('libsodium')
+expat = dependency('expat')
+threads = dependency('threads')
 libpcap = dependency('libpcap')
 # Requests are parsed half as fast again with it. The sanitizers need their own allocator.
 allocator = []
@@ -32,7 +35,7 @@ if get_option('b_sanitize') == 'none'
   )
 endif
 dpdk = declare_dependency(
-  dependencies: [dependency('libdpdk', include_type: 'system'), dependency('threads')],
+  dependencies: [dependency('libdpdk', include_type: 'system'), threads],
   compile_args: '-DALLOW_EXPERIMENTAL_API',
 )
 
@@ -50,6 +53,8 @@ executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
 executable('ramify', cli_sources, dependencies: show, install: true)
 executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
            install: true, install_dir: helper_folder)
+executable('ramify-sim', sim_sources, dependencies: [simulator, show, libsodium, threads, allocator],
+           install: true, install_dir: helper_folder)
 executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,
            install_dir: helper_folder)
 foreach name, helper : python_helpers
@@ -59,6 +64,8 @@ foreach name, helper : python_helpers
     install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
   )
 endforeach
+
+install_data('tools/ramify.lua')
 
 if get_option('tests')
   subdir('test/unit')

@@ -2,24 +2,12 @@
 
 #include <stdlib.h>
 
+#include "config/document.h"
 #include "config/flow_json.h"
 #include "config/list.h"
 #include "config/ports.h"
 #include "config/routing.h"
 #include "config/trees.h"
-#include "lib/text_file.h"
-
-/* Checked before the keys: a later version's file is best refused for its version. */
-static bool check_version(const struct field *root)
-{
-	struct field version = field_member(root, "version");
-
-	if (version.value == NULL)
-		return field_fail(version, "is missing; write \"version\": %d", CONFIG_VERSION);
-	return json_number_value(version.value) == CONFIG_VERSION ||
-	       field_fail(version, "is not a known version; this program reads version %d",
-			  CONFIG_VERSION);
-}
 
 static bool read_router_id(struct field field, struct ip_address *router_id)
 {
@@ -113,10 +101,10 @@ static bool read_root(const struct field *root, struct config *config)
 		return field_fail(*root,
 				  "is not an object; write {\"version\": 1, \"ports\": [...]}");
 	config->uses_linux = true;
-	return check_version(root) &&
+	return document_check_version(root, CONFIG_VERSION) &&
 	       field_object(*root, WORDS("$schema", "version", "router_id", "linux", "dataplane",
 					 "ports", "neighbors", "routes", "flows", "trees", "rmm",
-					 "key_file", "membership")) &&
+					 "key_file", "membership", TREE_SETTING_KEYS)) &&
 	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
 	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
 	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
@@ -140,23 +128,19 @@ bool config_read(json_t *document, struct config *config, struct error *error)
 
 bool config_load(const char *path, struct config *config, struct error *error)
 {
-	struct text_file file;
-	json_error_t syntax;
-
-	if (!text_file_read(path, MAX_CONFIG_BYTES, &file, error))
-		return error_locate(error, "%s", path);
-
-	json_t *document = json_loadb(file.text, file.length, JSON_REJECT_DUPLICATES, &syntax);
-
-	free(file.text);
-	if (document == NULL)
-		return error_set(error, "%s: line %d, column %d: not valid JSON: %s", path,
-				 syntax.line, syntax.column, syntax.text);
-
-	bool is_valid = config_read(document, config, error);
+	json_t *document = document_load(path, MAX_CONFIG_BYTES, error);
+	bool is_valid = document != NULL && config_read(document, config, error);
 
 	json_decref(document);
-	return is_valid || error_locate(error, "%s", path);
+	if (!is_valid)
+		return error_locate(error, "%s", path);
+	if (config->key_file != NULL) {
+		char *as_written = config->key_file;
+
+		config->key_file = document_path_beside(path, as_written);
+		free(as_written);
+	}
+	return true;
 }
 
 void config_free_flows(struct config *config)
@@ -176,6 +160,7 @@ void config_free(struct config *config)
 	ports_free(&config->ports);
 	free(config->neighbors);
 	free(config->routes);
-	tree_rules_free(&config->tree_rules);
+	tree_rules_free(&config->trees.rules);
+	free(config->key_file);
 	*config = (struct config){0};
 }

@@ -41,7 +41,8 @@ struct config {
 	size_t route_count;
 	struct flow_spec *flows;
 	size_t flow_count;
-	struct tree_rules tree_rules;
+	struct tree_settings trees; /* without its key, until key_file is read */
+	char *key_file;		    /* or NULL */
 };
 
 /* On success the caller calls config_free. An error begins with the path. */

@@ -252,6 +252,19 @@ bool field_host_ip(struct field field, struct ip_address *address)
 		field_fail(field, "is not the unicast address of a host"));
 }
 
+bool field_routable_group(struct field field, struct ip_address *group)
+{
+	if (field.value == NULL)
+		return true;
+	if (!field_ip(field, group))
+		return false;
+	if (!ip_is_multicast(group))
+		return field_fail(field, "is not a multicast group (224.0.0.0/4 or ff00::/8)");
+	return ip_is_routable_group(group) ||
+	       field_fail(field, "is a link-local group (224.0.0.0/24, or IPv6 scope 2 or less), "
+				 "which is never routed");
+}
+
 bool field_prefix(struct field field, struct ip_prefix *prefix)
 {
 	if (field.value == NULL)

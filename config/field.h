@@ -46,6 +46,7 @@ bool field_choice(struct field field, const char *const *choices, unsigned *inde
 
 bool field_ip(struct field field, struct ip_address *address);
 bool field_host_ip(struct field field, struct ip_address *address);
+bool field_routable_group(struct field field, struct ip_address *group);
 /* An address with its prefix length, such as 10.0.1.1/24. */
 bool field_prefix(struct field field, struct ip_prefix *prefix);
 /* A prefix whose host bits are zero. */

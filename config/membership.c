@@ -35,24 +35,13 @@ static const struct membership_config defaults = {
 	.takes_our_streams = true,
 };
 
-static bool read_group(struct field field, struct ip_address *group)
-{
-	if (!field_ip(field, group))
-		return false;
-	if (!ip_is_multicast(group))
-		return field_fail(field, "is not a multicast group (224.0.0.0/4 or ff00::/8)");
-	return ip_is_routable_group(group) ||
-	       field_fail(field, "is a link-local group (224.0.0.0/24, or IPv6 scope 2 or less), "
-				 "which is never routed");
-}
-
 bool channel_read(const struct field *object, struct channel *channel)
 {
 	struct field source = field_member(object, "source");
 
 	*channel = (struct channel){0};
 	if (!field_require(object, "group") ||
-	    !read_group(field_member(object, "group"), &channel->group) ||
+	    !field_routable_group(field_member(object, "group"), &channel->group) ||
 	    !field_host_ip(source, &channel->source))
 		return false;
 	if (source.value != NULL && channel->source.family != channel->group.family)

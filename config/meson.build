@@ -7,11 +7,21 @@ config = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
     'config',
-    'config.c', 'field.c', 'flow_read.c', 'flow_write.c', 'list.c', 'membership.c', 'ports.c',
+    'config.c', 'document.c', 'key.c', 'field.c', 'flow_read.c', 'flow_write.c', 'list.c', 'membership.c', 'ports.c',
     'routing.c', 'trees.c', schema_source,
-    dependencies: [model, jansson],
+    dependencies: [model, jansson, libsodium],
+  ),
+)
+
+topology = declare_dependency(
+  dependencies: config,
+  link_with: static_library(
+    'topology',
+    'topology/generate.c', 'topology/gml.c', 'topology/graphml.c', 'topology/topology.c',
+    dependencies: [config, expat],
   ),
 )
 
 install_data('ramify.schema.json')
 install_subdir('examples', install_dir: get_option('datadir') / 'ramify')
+install_subdir('scenarios', install_dir: get_option('datadir') / 'ramify')

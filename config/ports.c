@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "config/membership.h"
+#include "config/trees.h"
 #include "lib/text.h"
 
 bool ports_read_name(struct field field, const struct port_list *ports, uint16_t *port)
@@ -129,18 +130,10 @@ static bool read_control(const struct field *entry, struct port_config *port)
 			     "is not for a core port, where IGMP and MLD do not run"));
 }
 
-/* Forwarding does not depend on a link's properties, so they are checked and not kept. */
-static bool check_link(struct field link)
+static bool read_link(struct field field, struct link_quality *link)
 {
-	double number;
-
-	return field_object(link,
-			    WORDS("bandwidth_mbps", "delay_ms", "jitter_ms", "loss", "cost")) &&
-	       field_number(field_member(&link, "bandwidth_mbps"), 0, 1e9, &number) &&
-	       field_number(field_member(&link, "delay_ms"), 0, 1e6, &number) &&
-	       field_number(field_member(&link, "jitter_ms"), 0, 1e6, &number) &&
-	       field_number(field_member(&link, "loss"), 0, 1, &number) &&
-	       field_number(field_member(&link, "cost"), 0, 1e9, &number);
+	*link = (struct link_quality){.bandwidth_kbps = BANDWIDTH_UNLIMITED, .cost = 1};
+	return field_object(field, WORDS(TREE_LINK_KEYS)) && trees_read_link(&field, link);
 }
 
 static bool read_port(const struct field *entry, struct port_list *ports)
@@ -161,7 +154,7 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&
-	       read_control(entry, port) && check_link(field_member(entry, "link"));
+	       read_control(entry, port) && read_link(field_member(entry, "link"), &port->link);
 }
 
 /* Runs once all names are known, so that a sub-port may stand before its parent. */

@@ -8,6 +8,8 @@ enum {
 	MAX_TREE_RULES = 65536,
 	MAX_CONTROLLERS = 16,
 	MAX_DSCP = 63,
+	DEFAULT_SMRP_LEVELS = 2,
+	HELLOS_UNTIL_DEAD = 4,
 };
 
 bool trees_read_amount(struct field field, double most, uint64_t *thousandths)
@@ -38,21 +40,12 @@ static bool read_source(struct field field, struct tree_rule *rule)
 		field_fail(field, "is not of the groups' family"));
 }
 
-static bool read_rule(const struct field *entry, const struct config *config, void *item)
+bool trees_read_demands(const struct field *entry, struct tree_rule *rule)
 {
-	struct tree_rule *rule = item;
-	uint32_t dscp = DSCP_UNSET;
-	unsigned protocol = 0;
+	uint32_t dscp = rule->dscp;
+	unsigned protocol = rule->protocol;
 
-	(void)config;
-	*rule = (struct tree_rule){
-		.max_delay_us = DELAY_UNBOUNDED, .max_jitter_us = DELAY_UNBOUNDED, .max_loss = 1};
-	if (!field_object(*entry, WORDS("groups", "protocol", "bandwidth_mbps", "max_delay_ms",
-					"max_jitter_ms", "max_loss", "dscp", "source")) ||
-	    !field_require(entry, "groups") ||
-	    !field_groups(field_member(entry, "groups"), &rule->groups) ||
-	    !field_require(entry, "protocol") ||
-	    !field_choice(field_member(entry, "protocol"), tree_protocol_names, &protocol) ||
+	if (!field_choice(field_member(entry, "protocol"), tree_protocol_names, &protocol) ||
 	    !field_uint32(field_member(entry, "dscp"), 0, MAX_DSCP, &dscp))
 		return false;
 	rule->protocol = protocol;
@@ -61,7 +54,29 @@ static bool read_rule(const struct field *entry, const struct config *config, vo
 				 &rule->bandwidth_kbps) &&
 	       trees_read_ms(field_member(entry, "max_delay_ms"), &rule->max_delay_us) &&
 	       trees_read_ms(field_member(entry, "max_jitter_ms"), &rule->max_jitter_us) &&
-	       field_number(field_member(entry, "max_loss"), 0, 1, &rule->max_loss) &&
+	       field_number(field_member(entry, "max_loss"), 0, 1, &rule->max_loss);
+}
+
+bool trees_read_link(const struct field *entry, struct link_quality *link)
+{
+	return trees_read_amount(field_member(entry, "bandwidth_mbps"), MAX_BANDWIDTH_MBPS,
+				 &link->bandwidth_kbps) &&
+	       trees_read_ms(field_member(entry, "delay_ms"), &link->delay_us) &&
+	       trees_read_ms(field_member(entry, "jitter_ms"), &link->jitter_us) &&
+	       field_number(field_member(entry, "loss"), 0, 1, &link->loss) &&
+	       field_number(field_member(entry, "cost"), 0, MAX_COST, &link->cost);
+}
+
+static bool read_rule(const struct field *entry, const struct config *config, void *item)
+{
+	struct tree_rule *rule = item;
+
+	(void)config;
+	*rule = tree_rule_unbounded();
+	return field_object(*entry, WORDS("groups", TREE_DEMAND_KEYS, "source")) &&
+	       field_require(entry, "groups") &&
+	       field_groups(field_member(entry, "groups"), &rule->groups) &&
+	       field_require(entry, "protocol") && trees_read_demands(entry, rule) &&
 	       read_source(field_member(entry, "source"), rule);
 }
 
@@ -69,7 +84,7 @@ static bool read_rules(struct field list, struct config *config)
 {
 	static const struct list_shape shape = {sizeof(struct tree_rule), sizeof(struct ip_prefix),
 						"groups", read_rule};
-	struct tree_rules *rules = &config->tree_rules;
+	struct tree_rules *rules = &config->trees.rules;
 
 	if (!field_array(list, MAX_TREE_RULES, &rules->count))
 		return false;
@@ -100,12 +115,54 @@ static bool check_each(struct field list, size_t max_count, bool (*check)(struct
 	return true;
 }
 
+static bool read_signalling(struct field field, struct tree_settings *settings)
+{
+	struct field dead = field_member(&field, "dead_interval_s");
+	double hello_s = 0.5;
+
+	settings->max_trees = DEFAULT_MAX_TREES;
+	if (!field_object(field, WORDS("hello_interval_s", "dead_interval_s", "max_trees")) ||
+	    !field_number(field_member(&field, "hello_interval_s"), 0.01, 60, &hello_s))
+		return false;
+
+	double dead_s = HELLOS_UNTIL_DEAD * hello_s;
+
+	if (!field_number(dead, 0.02, 600, &dead_s))
+		return false;
+	settings->hello_interval_us = (uint32_t)(hello_s * 1e6);
+	settings->dead_interval_us = (uint32_t)(dead_s * 1e6);
+	return (dead_s >= 2 * hello_s ||
+		field_fail(dead, "is less than twice hello_interval_s, which is %g", hello_s)) &&
+	       field_uint32(field_member(&field, "max_trees"), 1, LARGEST_MAX_FLOWS,
+			    &settings->max_trees);
+}
+
+static bool read_smrp(struct field field, struct smrp_settings *smrp)
+{
+	*smrp = (struct smrp_settings){.levels = DEFAULT_SMRP_LEVELS, .falls_back = true};
+	return field_object(field, WORDS("levels", "directed", "fall_back")) &&
+	       field_uint32(field_member(&field, "levels"), 1, MAX_SMRP_LEVELS, &smrp->levels) &&
+	       field_bool(field_member(&field, "directed"), &smrp->is_directed) &&
+	       field_bool(field_member(&field, "fall_back"), &smrp->falls_back);
+}
+
+bool trees_read_settings(const struct field *root, struct tree_settings *settings)
+{
+	return read_signalling(field_member(root, "signalling"), settings) &&
+	       read_smrp(field_member(root, "smrp"), &settings->smrp);
+}
+
 bool trees_read(const struct field *root, struct config *config)
 {
 	struct field rmm = field_member(root, "rmm");
+	const char *key_file = NULL;
 
+	if (!field_string(field_member(root, "key_file"), &key_file))
+		return false;
+	if (key_file != NULL)
+		config->key_file = must_format("%s", key_file);
 	return read_rules(field_member(root, "trees"), config) &&
+	       trees_read_settings(root, &config->trees) &&
 	       field_object(rmm, WORDS("controllers")) &&
-	       check_each(field_member(&rmm, "controllers"), MAX_CONTROLLERS, check_string) &&
-	       check_string(field_member(root, "key_file"));
+	       check_each(field_member(&rmm, "controllers"), MAX_CONTROLLERS, check_string);
 }

@@ -1,6 +1,25 @@
 node = declare_dependency(
-  dependencies: model,
-  link_with: static_library('node', 'node/datagram.c', dependencies: model),
+  dependencies: [model, jansson],
+  link_with: static_library(
+    'node',
+    'node/bulletin.c', 'node/datagram.c', 'node/joins.c', 'node/ledger.c', 'node/link_report.c',
+    'node/peers.c', 'node/signal.c', 'node/sources.c', 'node/stream.c',
+    dependencies: [model, jansson, libsodium],
+  ),
+)
+
+protocols = [
+  static_library(
+    'smrp', 'smrp/call.c', 'smrp/message.c', 'smrp/smrp.c', 'smrp/table.c', 'smrp/tree.c',
+    dependencies: node,
+  ),
+]
+
+trees = declare_dependency(
+  dependencies: node,
+  link_with: static_library(
+    'trees', 'trees/show.c', 'trees/trees.c', dependencies: node, link_with: protocols,
+  ),
 )
 
 membership = declare_dependency(
@@ -41,18 +60,21 @@ openrpc_source = custom_target(
 )
 
 api = declare_dependency(
-  dependencies: [router, membership, libevent],
+  dependencies: [router, membership, trees, libevent],
   link_with: static_library(
     'api',
-    'api/connection.c', 'api/methods.c', 'api/rpc.c', 'api/server.c', 'api/views.c',
-    openrpc_source,
-    dependencies: [router, membership, libevent],
+    'api/connection.c', 'api/methods.c', 'api/rpc.c', 'api/server.c', 'api/tree_methods.c',
+    'api/views.c', openrpc_source,
+    dependencies: [router, membership, trees, libevent],
   ),
 )
 
 show = declare_dependency(
   dependencies: [model, jansson],
-  link_with: static_library('show', 'cli/show.c', 'cli/table.c', dependencies: [model, jansson]),
+  link_with: static_library(
+    'show', 'cli/phrase.c', 'cli/show.c', 'cli/show_trees.c', 'cli/table.c',
+    dependencies: [model, jansson],
+  ),
 )
 
 daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c')

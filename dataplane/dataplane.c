@@ -63,7 +63,9 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 	struct dataplane *dataplane =
 		must_have(aligned_alloc(_Alignof(struct dataplane), sizeof(*dataplane)));
 
-	*dataplane = (struct dataplane){.tuning = setup->tuning, .has_host = setup->has_host};
+	*dataplane = (struct dataplane){.tuning = setup->tuning,
+					.has_host = setup->has_host,
+					.reports_sources = setup->reports_sources};
 	if (!start_dpdk(dataplane, setup, error)) {
 		free(dataplane);
 		return NULL;

@@ -54,6 +54,7 @@ struct dataplane_setup {
 	struct hop_path (*resolve)(void *context, const struct hop_key *key);
 	void *resolve_context;
 	bool has_host;			     /* someone takes what dataplane_take_punted gives */
+	bool reports_sources;		     /* as PUNT_SOURCE */
 	const struct device_source *devices; /* NULL opens each port's own */
 };
 
@@ -113,6 +114,9 @@ struct flow_report {
 bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 			   struct flow_report *report);
 
+/* How many packets have reached the flow, whether or not it had outputs. */
+uint64_t dataplane_flow_arrivals(const struct dataplane *dataplane, const struct flow_key *key);
+
 /* Adds or replaces. While a route has found no room, transit unicast is left to the host. */
 bool dataplane_set_route(struct dataplane *dataplane, const struct ip_prefix *prefix,
 			 const struct route_target *target);
@@ -138,6 +142,8 @@ bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
 /* Each class has its own rate limit, so that a flood of one starves no other. */
 enum punt_class {
 	PUNT_MEMBERSHIP, /* IGMP and MLD */
+	PUNT_SIGNAL,	 /* the tree protocols */
+	PUNT_SOURCE,	 /* the head of a packet from a local source that has no flow of its own */
 	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
 	PUNT_HOST,	 /* unicast to this router */
 	PUNT_TRANSIT, /* unicast that needs Linux: to find a neighbour, or to send an ICMP error */

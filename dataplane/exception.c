@@ -103,7 +103,7 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 		return header->problem;
 	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
 	if (exception_is_echo(packet, output, header))
-		return packet->flow->checks_source && packet->flow->output_count > 1
+		return (packet->flow->checks & CHECK_SOURCE) && packet->flow->output_count > 1
 			       ? DROP_NONE
 			       : DROP_ARRIVAL_PORT;
 

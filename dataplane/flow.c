@@ -2,6 +2,12 @@
 
 #include "dataplane/packet.h"
 
+enum {
+	/* Video sends a key frame at once, and that can be half a second of its rate. */
+	BURSTS_IN_A_SECOND = 2,
+	LEAST_BURST_BYTES = 128 << 10,
+};
+
 static const enum output_kind output_of_hop[] = {
 	[HOP_PORT] = OUTPUT_NATIVE, [HOP_NEIGHBOR] = OUTPUT_VIA, [HOP_HOST] = OUTPUT_UNICAST,
 	[HOP_HBH] = OUTPUT_HBH,	    [HOP_SELF] = OUTPUT_LOOKUP,
@@ -69,6 +75,27 @@ static void compile_outputs(struct flow *flow, const struct flow_spec *spec)
 	}
 }
 
+/* Returns false if memory ran out. */
+static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
+{
+	uint64_t bytes_per_s = spec->rate_limit_kbps * 1000 / 8;
+	struct rte_meter_srtcm_params rate = {
+		.cir = bytes_per_s,
+		.cbs = MOST(bytes_per_s / BURSTS_IN_A_SECOND, (uint64_t)LEAST_BURST_BYTES)};
+
+	if (spec->checks_source)
+		flow->checks = CHECK_SOURCE |
+			       (spec->match.key.source.family == IP_NONE ? CHECK_NEW_SOURCE : 0);
+	if (spec->rate_limit_kbps == 0)
+		return true;
+	flow->checks |= CHECK_RATE;
+	flow->limit = malloc(sizeof(*flow->limit));
+	if (flow->limit == NULL)
+		return false;
+	flow->limit->rate_kbps = spec->rate_limit_kbps;
+	return rte_meter_srtcm_profile_config(&flow->limit->profile, &rate) == 0;
+}
+
 struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id)
 {
 	struct flow *flow = malloc(sizeof(*flow) + spec->output_count * sizeof(struct output) +
@@ -76,11 +103,13 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 
 	if (flow == NULL)
 		return NULL;
-	*flow = (struct flow){.id = id,
-			      .checks_source = spec->checks_source,
-			      .port = spec->match.port,
-			      .output_count = (uint16_t)spec->output_count};
+	*flow = (struct flow){
+		.id = id, .port = spec->match.port, .output_count = (uint16_t)spec->output_count};
 	compile_outputs(flow, spec);
+	if (!compile_checks(flow, spec)) {
+		flow_free(hops, flow);
+		return NULL;
+	}
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];
 		struct hop_key key = {output->address, hop_of_output[output->kind], output->port};
@@ -100,6 +129,7 @@ void flow_free(struct hop_table *hops, struct flow *flow)
 		if (flow->outputs[i].hop != NULL)
 			hop_release(hops, flow->outputs[i].hop);
 	}
+	free(flow->limit);
 	free(flow);
 }
 

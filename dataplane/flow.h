@@ -1,6 +1,8 @@
 /* A flow as the workers read it: immutable, and in one allocation. */
 #pragma once
 
+#include <rte_meter.h>
+
 #include "dataplane/hop.h"
 
 enum action {
@@ -24,13 +26,26 @@ struct output {
 	};
 };
 
+/* What a packet must pass besides the arrival port. Most flows have none, and pay one branch. */
+enum flow_check {
+	CHECK_SOURCE = 1 << 0,
+	CHECK_RATE = 1 << 1,
+	CHECK_NEW_SOURCE = 1 << 2, /* it serves all sources, so it would hide a new one */
+};
+
+struct flow_limit {
+	struct rte_meter_srtcm_profile profile;
+	uint64_t rate_kbps;
+};
+
 struct flow {
 	uint32_t id; /* indexes the workers' counters */
 	uint16_t port;
 	uint16_t output_count;
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
 	bool uses_hbh_v6;
-	bool checks_source;
+	uint8_t checks;		  /* enum flow_check */
+	struct flow_limit *limit; /* with CHECK_RATE */
 	struct output outputs[];
 	/* Then the label stack entries of all outputs, in network order with only the label set. */
 };

@@ -27,7 +27,7 @@ HOT_INLINE uint32_t hash_key(const void *key, uint32_t size, uint32_t seed)
 	return seed;
 }
 
-static uint32_t hash_any_key(const void *key, uint32_t size, uint32_t seed)
+uint32_t flow_table_hash(const void *key, uint32_t size, uint32_t seed)
 {
 	return hash_key(key, size, seed);
 }
@@ -56,7 +56,7 @@ static struct rte_hash *create_hash(const char *name, uint32_t key_size, uint32_
 		.name = name,
 		.entries = hash_entries(capacity),
 		.key_len = key_size,
-		.hash_func = hash_any_key,
+		.hash_func = flow_table_hash,
 		.hash_func_init_val = HASH_SEED,
 		.socket_id = SOCKET_ID_ANY,
 		.extra_flag =

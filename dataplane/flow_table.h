@@ -42,6 +42,8 @@ struct flow_table {
 	uint32_t channel_counts[2][2]; /* by [is IPv6][is (*,G)] */
 };
 
+/* Of a source and a group, at any alignment. */
+uint32_t flow_table_hash(const void *key, uint32_t size, uint32_t seed);
 size_t flow_table_dpdk_bytes(uint32_t capacity);
 /* Call flow_table_free afterwards, whatever the result. */
 bool flow_table_init(struct flow_table *table, uint32_t capacity, struct error *error);

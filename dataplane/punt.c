@@ -54,6 +54,14 @@ void punt_close(struct punt_queue *queue)
 	rte_ring_free(queue->ring);
 }
 
+static bool is_signalling(const struct packet *packet)
+{
+	return !packet->was_wrapped && ip_is_v4(packet) && packet->protocol == IPPROTO_UDP &&
+	       packet->transport_at != 0 &&
+	       load_be16(packet->body + packet->transport_at + UDP_DESTINATION_AT) ==
+		       SIGNAL_UDP_PORT;
+}
+
 /* What came wrapped is not from the link, so it may not pose as a message of the link. */
 static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
 {
@@ -61,6 +69,8 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 
 	if (packet->was_wrapped && (!is_unicast || reason == DROP_TTL_EXPIRED))
 		return PUNT_NONE;
+	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) && is_signalling(packet))
+		return PUNT_SIGNAL;
 	switch (reason) {
 	case DROP_FOR_HOST:
 		if (!packet->was_wrapped && (packet->body_kind & BODY_IP) != 0 &&
@@ -100,12 +110,17 @@ static void reframe(const struct packet *packet, const struct port *port)
 	mbuf->port = packet->port;
 }
 
+static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_class class)
+{
+	struct worker_port *own = &worker->ports[port];
+
+	return rte_meter_srtcm_color_blind_check(&own->punt_meters[class], &own->punt_limit,
+						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
+}
+
 static bool enqueue(struct worker *worker, struct packet packet, enum punt_class class)
 {
-	struct worker_port *own = &worker->ports[packet.port];
-
-	if (rte_meter_srtcm_color_blind_check(&own->punt_meters[class], &own->punt_limit,
-					      rte_rdtsc(), 1) != RTE_COLOR_GREEN)
+	if (!is_within_limit(worker, packet.port, class))
 		return false;
 	/* A TAP does not tell Linux that the checksum was left to the hardware. */
 	if (packet.body_kind & BODY_IP)
@@ -121,7 +136,7 @@ bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_re
 	enum punt_class class = dataplane->has_host ? class_of(packet, reason) : PUNT_NONE;
 
 	/* On a shared port Linux has had its own copy of all that it needs. */
-	if (class == PUNT_NONE || (class != PUNT_MEMBERSHIP &&
+	if (class == PUNT_NONE || (class != PUNT_MEMBERSHIP && class != PUNT_SIGNAL &&
 				   port_is_shared(dataplane->ports.items[packet->port].config)))
 		return false;
 	if (enqueue(worker, *packet, class)) {
@@ -131,6 +146,27 @@ bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_re
 		worker_count_drop(worker, packet->port, NULL, DROP_RATE_LIMITED);
 		rte_pktmbuf_free_seg(packet->mbuf);
 	}
+	return true;
+}
+
+bool punt_head(struct worker *worker, const struct packet *packet)
+{
+	uint16_t size = ip_is_v4(packet) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
+	struct rte_mbuf *head = is_within_limit(worker, packet->port, PUNT_SOURCE)
+					? rte_pktmbuf_alloc(worker->smalls.pool)
+					: NULL;
+
+	if (head == NULL)
+		return false;
+	memcpy(rte_pktmbuf_append(head, ETH_HEADER_SIZE + size), packet->body - ETH_HEADER_SIZE,
+	       ETH_HEADER_SIZE + size);
+	head->port = packet->port;
+	frame_set_mark(head, PUNT_SOURCE);
+	if (rte_ring_mp_enqueue(worker->dataplane->punted.ring, head) != 0) {
+		rte_pktmbuf_free(head);
+		return false;
+	}
+	worker->has_punted = true;
 	return true;
 }
 

@@ -2,6 +2,7 @@
 
 #include <rte_vect.h>
 
+#include "dataplane/checks.h"
 #include "dataplane/classify.h"
 #include "dataplane/copy.h"
 #include "dataplane/exception.h"
@@ -88,29 +89,20 @@ HOT_INLINE void emit_all(struct worker *worker, const struct packet *stored)
 		rte_pktmbuf_free_seg(packet.mbuf);
 }
 
-static bool is_from_own_subnet(const struct dataplane *dataplane, const struct packet *packet)
-{
-	if (packet->was_wrapped)
-		return packet->is_vouched_for;
-	if (dataplane->ports.items[packet->port].config->is_upstream)
-		return true;
-
-	const struct route *route =
-		route_table_lookup(&dataplane->routes, ip_source(packet), ip_is_v4(packet));
-
-	return route->target.port == packet->port && route->target.kind != ROUTE_GATEWAY;
-}
-
-HOT_INLINE enum drop_reason admit(const struct worker *worker, const struct packet *packet)
+HOT_INLINE enum drop_reason admit(struct worker *worker, const struct packet *packet)
 {
 	const struct flow *flow = packet->flow;
 
 	if (unlikely(flow == NULL))
-		return DROP_NO_FLOW;
+		return checks_with_no_flow(worker, packet);
 	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
 		return DROP_WRONG_PORT;
-	if (flow->checks_source && !is_from_own_subnet(worker->dataplane, packet))
-		return DROP_FOREIGN_SOURCE;
+	if (flow->checks != 0) {
+		enum drop_reason reason = checks_apply(worker, packet);
+
+		if (reason != DROP_NONE)
+			return reason;
+	}
 	/* RFC 1812 section 5.3.1 and RFC 3032 section 2.4.2 */
 	if (unlikely(packet->ttl <= 1))
 		return DROP_TTL_EXPIRED;

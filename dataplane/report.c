@@ -28,7 +28,9 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 	if (outputs == NULL)
 		return false;
 	*report = (struct flow_report){.spec = {slot->entry.match, slot->entry.owner, outputs,
-						flow->output_count, flow->checks_source}};
+						flow->output_count,
+						(flow->checks & CHECK_SOURCE) != 0,
+						flow->limit != NULL ? flow->limit->rate_kbps : 0}};
 	for (size_t i = 0; i < flow->output_count; i++)
 		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
@@ -39,6 +41,20 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 		add_drops(&report->drops, &worker->flow_drops[id]);
 	}
 	return true;
+}
+
+uint64_t dataplane_flow_arrivals(const struct dataplane *dataplane, const struct flow_key *key)
+{
+	const struct flow *flow = flow_table_find(&dataplane->flows, key);
+	uint64_t total = 0;
+
+	for (uint16_t i = 0; flow != NULL && i < dataplane->worker_count; i++) {
+		const struct worker *worker = dataplane->workers[i];
+
+		total += read_counter(&worker->flow_traffic[flow->id].packets) +
+			 read_counter(&worker->flow_drops[flow->id].by_reason[DROP_NO_OUTPUTS]);
+	}
+	return total;
 }
 
 void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,

@@ -14,6 +14,7 @@ struct dataplane {
 	uint16_t worker_count;
 	bool is_stopping;
 	bool has_host;
+	bool reports_sources;
 	struct punt_queue punted;
 	struct rte_ring *injected;
 	struct reclaimer reclaimer;

@@ -119,6 +119,7 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->busy_ports = allocate_lines(dataplane->ports.count * sizeof(*worker->busy_ports));
 	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
 	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
+	worker->flow_meters = must_map_zeros(ids, sizeof(*worker->flow_meters));
 	take_rx_queues(worker);
 	return worker;
 }
@@ -176,6 +177,7 @@ void worker_free(struct worker *worker)
 	free(worker->busy_ports);
 	unmap_zeros(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));
 	unmap_zeros(worker->flow_drops, ids, sizeof(*worker->flow_drops));
+	unmap_zeros(worker->flow_meters, ids, sizeof(*worker->flow_meters));
 	free(worker->rx_queues);
 	free(worker);
 }
@@ -189,4 +191,6 @@ void worker_clear_flow_counters(struct worker *worker, uint32_t id)
 	/* Writing zeros over zeros would make the kernel back the page. */
 	if (memcmp(drops->by_reason, none.by_reason, sizeof(none.by_reason)) != 0)
 		*drops = none;
+	if (worker->flow_meters[id].time != 0)
+		worker->flow_meters[id] = (struct rte_meter_srtcm){0};
 }

@@ -15,6 +15,7 @@
 enum {
 	RX_BURST = 32,
 	TX_BURST = 32,
+	NOTICED_SLOTS = 4096,
 };
 
 struct worker;
@@ -68,7 +69,8 @@ struct worker {
 	 */
 	struct flow_traffic *flow_traffic;
 	struct drop_counters *flow_drops;
-	uint16_t *busy_ports; /* those with copies waiting to be sent */
+	struct rte_meter_srtcm *flow_meters; /* likewise; zeros are a bucket that fills at once */
+	uint16_t *busy_ports;		     /* those with copies waiting to be sent */
 	unsigned busy_port_count;
 	bool has_punted;
 
@@ -80,6 +82,7 @@ struct worker {
 	unsigned outbox_count;
 	unsigned inbox_count;
 
+	uint32_t noticed[NOTICED_SLOTS]; /* which new sources were told of, and when */
 	struct idleness idle;
 	uint16_t index;
 	bool is_running;

@@ -17,6 +17,19 @@ struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes)
 	return address;
 }
 
+struct ip_address ip_from_number(uint32_t number)
+{
+	struct ip_address address = {.family = IP_V4};
+
+	store_be32(address.bytes, number);
+	return address;
+}
+
+uint32_t ip_number(const struct ip_address *address)
+{
+	return load_be32(address->bytes);
+}
+
 struct ip_address ip_read(struct reader *reader, enum ip_family family)
 {
 	struct ip_address address = {.family = family};
@@ -70,6 +83,14 @@ bool ip_is_link_local(const struct ip_address *address)
 bool ip_is_host(const struct ip_address *address)
 {
 	return (address->family == IP_V6 ? ipv6_is_host : ipv4_is_host)(address->bytes);
+}
+
+/* 232.0.0.0/8 and ff3x::/32 (RFC 4607 section 1) */
+bool ip_is_ssm_group(const struct ip_address *group)
+{
+	return group->family == IP_V4
+		       ? group->bytes[0] == 232
+		       : load_be32(group->bytes) >> 20 == 0xff3 && load16(group->bytes + 2) == 0;
 }
 
 bool ip_is_routable_group(const struct ip_address *address)

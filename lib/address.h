@@ -34,6 +34,9 @@ struct address_text {
 };
 
 struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes);
+/* An IPv4 address as a number, as router ids are kept. */
+struct ip_address ip_from_number(uint32_t number);
+uint32_t ip_number(const struct ip_address *address);
 struct ip_address ip_read(struct reader *reader, enum ip_family family);
 void ip_write(struct writer *writer, const struct ip_address *address);
 bool ip_parse(const char *text, struct ip_address *address);
@@ -46,6 +49,7 @@ bool ip_is_link_local(const struct ip_address *address);
 bool ip_is_host(const struct ip_address *address);
 /* A multicast group whose scope is wider than a link. */
 bool ip_is_routable_group(const struct ip_address *address);
+bool ip_is_ssm_group(const struct ip_address *group);
 
 /* Keeps the host bits, as an interface's address does. */
 bool prefix_parse(const char *text, struct ip_prefix *prefix);

@@ -1,4 +1,4 @@
-/* Monotonic time. */
+/* Time, monotonic unless it says otherwise. */
 #pragma once
 
 #include <stdint.h>
@@ -15,6 +15,15 @@ static inline double clock_now_s(void)
 static inline uint64_t clock_now_us(void)
 {
 	return (uint64_t)(clock_now_s() * 1e6);
+}
+
+/* Since 1970. */
+static inline uint64_t clock_wall_us(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
 /* A signal ends the sleep early. */

@@ -27,3 +27,8 @@ static inline double random_share(struct random *random)
 {
 	return (double)(random_next(random) >> 11) * 0x1p-53;
 }
+
+static inline double random_between(struct random *random, double least, double most)
+{
+	return least + (most - least) * random_share(random);
+}

@@ -77,3 +77,10 @@ static inline uint32_t reader_be32(struct reader *reader)
 	reader_copy(reader, &value, sizeof(value));
 	return be32toh(value);
 }
+
+static inline uint64_t reader_be64(struct reader *reader)
+{
+	uint64_t high = reader_be32(reader);
+
+	return high << 32 | reader_be32(reader);
+}

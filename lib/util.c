@@ -19,6 +19,12 @@ void *must_have(void *allocation)
 	return allocation;
 }
 
+void must_succeed(bool had_memory)
+{
+	if (!had_memory)
+		must_have(NULL);
+}
+
 void *must_calloc(size_t count, size_t size)
 {
 	return must_have(calloc(count > 0 ? count : 1, size));

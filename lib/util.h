@@ -1,6 +1,7 @@
 /* The few helpers that every layer needs. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
@@ -21,6 +22,7 @@ enum exit_status {
  * router allocates with malloc and refuses the request that it cannot serve.
  */
 void *must_have(void *allocation) __attribute__((returns_nonnull));
+void must_succeed(bool had_memory);
 void *must_calloc(size_t count, size_t size) __attribute__((returns_nonnull));
 char *must_format(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 /* For a large array of which little may be used: a page costs nothing until it is written. */

@@ -48,3 +48,9 @@ static inline void writer_be32(struct writer *writer, uint32_t value)
 	value = htobe32(value);
 	writer_copy(writer, &value, sizeof(value));
 }
+
+static inline void writer_be64(struct writer *writer, uint64_t value)
+{
+	writer_be32(writer, (uint32_t)(value >> 32));
+	writer_be32(writer, (uint32_t)value);
+}

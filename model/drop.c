@@ -42,6 +42,11 @@ static const struct {
 		{"foreign_source",
 		 "the source is on no subnet of the arrival port, which is not upstream"},
 	[DROP_RATE_LIMITED] = {"rate_limited", "for the control core, past the port's control_pps"},
+	[DROP_POLICED] = {"policed", "past the tree's reserved rate; raise its bandwidth_mbps"},
+	[DROP_EDGE_PORT] = {"edge_port", "tree signalling on an edge port; make its role core"},
+	[DROP_BAD_AUTHENTICATOR] = {"bad_authenticator",
+				    "forged, or the sender's key_file differs"},
+	[DROP_REPLAYED] = {"replayed", "a message that is repeated, overtaken or from the past"},
 	[DROP_BAD_MESSAGE] = {"bad_message", "a protocol's message that is cut short or malformed"},
 	[DROP_BAD_CHECKSUM] = {"bad_checksum", "a protocol's message with a wrong checksum"},
 	[DROP_NOT_FROM_LINK] = {"not_from_link",
@@ -54,7 +59,7 @@ static const struct {
 	[DROP_GROUP_NOT_ALLOWED] = {"group_not_allowed",
 				    "a join outside the port's allowed_groups"},
 	[DROP_STATE_LIMIT] = {"state_limit",
-			      "a join past a limit, such as max_groups, max_sources or max_flows"},
+			      "state past a limit, such as max_groups, max_trees or max_flows"},
 };
 
 const char *drop_name(enum drop_reason reason)

@@ -41,11 +41,15 @@ struct flow_output {
 	uint32_t labels[MAX_OUTPUT_LABELS]; /* outermost first */
 };
 
+/* Where several have a flow for a channel, the first says where its packets must arrive. */
 enum flow_owner {
 	FLOW_OWNER_CONFIG,
 	FLOW_OWNER_API,
 	FLOW_OWNER_CAPTURE,
+	FLOW_OWNER_SMRP,
 	FLOW_OWNER_MEMBERSHIP,
+	FLOW_OWNER_SOURCE,
+	FLOW_OWNER_COUNT,
 };
 
 extern const char *const flow_owner_names[];
@@ -57,7 +61,13 @@ struct flow_spec {
 	size_t output_count;
 	/* The source must be on a subnet of the arrival port, unless that port is upstream. */
 	bool checks_source;
+	uint64_t rate_limit_kbps; /* 0: none */
 };
+
+static inline struct flow_key flow_key_of(const struct channel *channel)
+{
+	return (struct flow_key){.source = channel->source, .group = channel->group};
+}
 
 static inline bool flow_key_is_label(const struct flow_key *key)
 {

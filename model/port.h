@@ -21,6 +21,17 @@ enum interface_driver {
 
 extern const char *const port_role_names[];
 
+#define BANDWIDTH_UNLIMITED UINT64_MAX
+
+/* What a port's link offers in the outward direction. */
+struct link_quality {
+	uint64_t bandwidth_kbps;
+	uint32_t delay_us;
+	uint32_t jitter_us;
+	double loss;
+	double cost;
+};
+
 struct port_config {
 	char name[MAX_PORT_NAME + 1];
 	char *dpdk;	 /* device arguments, or NULL */
@@ -36,6 +47,7 @@ struct port_config {
 	enum port_role role;
 	bool is_upstream;
 	uint32_t control_pps;
+	struct link_quality link;
 	struct membership_config membership;
 	struct ip_prefix *addresses;
 	size_t address_count;

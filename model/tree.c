@@ -7,6 +7,14 @@
 const char *const tree_protocol_names[] = {
 	[TREE_SMRP] = "smrp", [TREE_HBH] = "hbh", [TREE_RMM] = "rmm", [TREE_DMR] = "dmr", NULL};
 
+struct tree_rule tree_rule_unbounded(void)
+{
+	return (struct tree_rule){.dscp = DSCP_UNSET,
+				  .max_delay_us = DELAY_UNBOUNDED,
+				  .max_jitter_us = DELAY_UNBOUNDED,
+				  .max_loss = 1};
+}
+
 void tree_rules_index(struct tree_rules *rules)
 {
 	rules->by_groups = MAP_KEYED_BY(struct ip_prefix);

@@ -9,12 +9,14 @@ enum tree_protocol {
 	TREE_HBH,
 	TREE_RMM,
 	TREE_DMR,
+	TREE_PROTOCOL_COUNT,
 };
 
 extern const char *const tree_protocol_names[];
 
 enum {
 	DSCP_UNSET = UINT8_MAX,
+	KEY_SIZE = 32,
 };
 
 #define DELAY_UNBOUNDED UINT32_MAX
@@ -36,6 +38,25 @@ struct tree_rules {
 	struct map by_groups;
 	bool has_length[129];
 };
+
+struct smrp_settings {
+	uint32_t levels;  /* of the table */
+	bool is_directed; /* tries the unicast next hop before it floods */
+	bool falls_back;  /* floods when the tree that the table shows cannot be joined */
+};
+
+struct tree_settings {
+	struct tree_rules rules;
+	uint32_t hello_interval_us;
+	uint32_t dead_interval_us;
+	uint32_t max_trees;
+	bool has_key;
+	uint8_t key[KEY_SIZE];
+	struct smrp_settings smrp;
+};
+
+/* A rule for no groups, with no bounds. */
+struct tree_rule tree_rule_unbounded(void);
 
 /* Once `items` are filled in. */
 void tree_rules_index(struct tree_rules *rules);

@@ -75,9 +75,15 @@ enum {
 	MLD_V2_REPORT = 143,
 };
 
+/* Our own signalling, as docs/signalling.md describes it. It shares HBH data's port and header. */
+enum {
+	SIGNAL_UDP_PORT = 61784,
+	SIGNAL_GROUP_LAST_BYTE = 254, /* of 224.0.0.254 (RFC 4727) */
+};
+
 /* HBH data, as docs/forwarding.md describes it. */
 enum {
-	HBH_UDP_PORT = 61784,
+	HBH_UDP_PORT = SIGNAL_UDP_PORT,
 	HBH_VERSION = 1,
 	HBH_TYPE_DATA = 0,
 	HBH_TYPE_AT = 1,

@@ -20,4 +20,11 @@ EXAMPLES: dict[str, Json] = {
     "proxy": network("r1 home", "sender viewer1 viewer2",
                      link("r1", "sender"), link("home", "r1", upstream=True),
                      link("home", "viewer1"), link("home", "viewer2")),
+    # The shortest way to the city is too narrow for a tree.
+    "detour": network("studio north south city coast", "sender viewer1 viewer2",
+                      link("studio", "sender"), link("city", "viewer1"), link("coast", "viewer2"),
+                      link("studio", "city", bandwidth_mbps=1),
+                      link("studio", "north", delay_ms=3), link("north", "city", delay_ms=3),
+                      link("studio", "south", delay_ms=8, cost=2),
+                      link("south", "city", delay_ms=8), link("city", "coast", delay_ms=5)),
 }

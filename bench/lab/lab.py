@@ -21,6 +21,7 @@ from bench.lab.plan import Plan
 HOME = Path("/run/ramify/lab")
 NAMESPACES = Path("/run/netns")
 STOP_PATIENCE_S = 10
+KEY_SIZE = 32
 
 
 def ip(*lines: str) -> str:
@@ -78,8 +79,11 @@ class Lab:
 
     def write_configs(self) -> None:
         (self.folder / "routers").mkdir()
+        key = self.folder / "routers/key"
+        key.touch(0o600)
+        key.write_bytes(os.urandom(KEY_SIZE))
         for router in self.plan.routers:
-            config = self.plan.config_of(router, self.record["driver"])
+            config = self.plan.config_of(router, self.record["driver"], self.record["protocol"])
             self.file_of(router, "json").write_text(json.dumps(config, indent=2) + "\n")
 
     def build_network(self) -> None:
@@ -145,8 +149,9 @@ class Lab:
         self.set_routes()
 
 
-def up(name: str, document: Json, driver: str) -> Lab:
-    lab = Lab(name, {"topology": document, "driver": driver, "down": [], "routes": {}})
+def up(name: str, document: Json, driver: str, protocol: str) -> Lab:
+    lab = Lab(name, {"topology": document, "driver": driver, "protocol": protocol, "down": [],
+                     "routes": {}})
     try:
         lab.folder.mkdir(parents=True)
     except FileExistsError:

@@ -16,6 +16,7 @@ from bench.lab import lab, status, stream, topology
 from bench.lab.examples import EXAMPLES
 from bench.lab.lab import Lab
 
+PROTOCOLS = ("smrp",)
 EPILOG = """Examples:
   ramify lab up two-lans
   ramify lab stream sender viewer
@@ -60,6 +61,8 @@ def parse_arguments() -> argparse.Namespace:
     up.add_argument("topology", nargs="?", default="two-lans",
                     help=f"a node-link JSON file, or one of: {', '.join(EXAMPLES)}")
     up.add_argument("--driver", choices=("xdp", "packet"), default="xdp")
+    up.add_argument("--protocol", choices=PROTOCOLS, default="smrp",
+                    help="who builds the trees between routers; default: smrp")
     execute = verb("exec", "run a command on a node; on a router, ramify finds its daemon")
     execute.add_argument("node")
     execute.add_argument("command", nargs=argparse.REMAINDER)
@@ -97,7 +100,8 @@ def act(options: argparse.Namespace) -> tuple[Json, str]:
     if options.verb == "down":
         existed = lab.down(options.name)
         return {"removed": existed}, "The lab is gone." if existed else "No such lab was up."
-    running = lab.up(options.name, document, options.driver) if document else Lab(options.name)
+    running = (lab.up(options.name, document, options.driver, options.protocol) if document
+               else Lab(options.name))
     if options.verb == "exec":
         execute(running, options.node, options.command)
     if options.verb == "stream":

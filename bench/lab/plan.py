@@ -10,6 +10,8 @@ from bench.lab.topology import Link, Topology
 
 FIRST_SUBNET = IPv4Address("10.0.1.0")
 FIRST_ROUTER_ID = IPv4Address("10.255.0.1")
+ALL_GROUPS = ("224.0.0.0/4", "ff00::/8")
+TREE_MBPS = 5
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,18 @@ class Plan:
             "link": link.properties,
         }
 
-    def config_of(self, router: str, driver: str) -> Json:
+    def config_of(self, router: str, driver: str, protocol: str) -> Json:
+        ports = [self.port_of(end, driver) for end in self.ends[router]]
+        has_trees = any(port["role"] == "core" for port in ports)
         return {
             "version": 1,
             "router_id": self.router_id(router),
             # Many routers share the machine.
             "dataplane": {"eal": ["--no-huge"], "mbufs": 8192},
-            "ports": [self.port_of(end, driver) for end in self.ends[router]],
+            "ports": ports,
+            "trees": [{"groups": groups, "protocol": protocol, "bandwidth_mbps": TREE_MBPS}
+                      for groups in ALL_GROUPS if has_trees],
+            "key_file": "key",
         } | self.topology.config | self.topology.nodes[router].config
 
     def first_hops(self, router: str, down: Collection[int]) -> dict[str, End | None]:

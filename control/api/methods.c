@@ -2,41 +2,32 @@
 
 #include "config/flow_json.h"
 #include "config/ports.h"
+#include "control/api/tree_methods.h"
 #include "control/api/views.h"
 #include "control/membership/membership.h"
 #include "lib/text.h"
 
-enum {
-	DEFAULT_PAGE = 1000,
-	LARGEST_PAGE = 10000,
-};
-
 extern const char openrpc_document[];
-
-static bool takes_nothing(const struct rpc_call *call)
-{
-	return field_object(call->params, (const char *const[]){NULL});
-}
 
 static json_t *status(struct rpc_call *call)
 {
-	return takes_nothing(call) ? view_status(call->context) : NULL;
+	return rpc_takes_nothing(call) ? view_status(call->context) : NULL;
 }
 
 static json_t *port_list(struct rpc_call *call)
 {
-	return takes_nothing(call) ? view_ports(call->context) : NULL;
+	return rpc_takes_nothing(call) ? view_ports(call->context) : NULL;
 }
 
 static json_t *drop_list(struct rpc_call *call)
 {
-	return takes_nothing(call) ? view_drops(call->context) : NULL;
+	return rpc_takes_nothing(call) ? view_drops(call->context) : NULL;
 }
 
 /* A flow is described once, in the configuration's schema, whose definitions are added here. */
 static json_t *discover(struct rpc_call *call)
 {
-	if (!takes_nothing(call))
+	if (!rpc_takes_nothing(call))
 		return NULL;
 
 	json_t *document = json_loads(openrpc_document, 0, NULL);
@@ -116,7 +107,7 @@ static bool read_cursor(struct field cursor, uint32_t *start)
 static json_t *flow_list(struct rpc_call *call)
 {
 	const struct field *params = &call->params;
-	uint32_t limit = DEFAULT_PAGE;
+	uint32_t limit = RPC_DEFAULT_PAGE;
 	uint32_t start = 0;
 	struct flow_filter filter;
 
@@ -126,7 +117,7 @@ static json_t *flow_list(struct rpc_call *call)
 	    !read_cursor(field_member(params, "cursor"), &start))
 		return NULL;
 	return view_flows(call->context, &filter, start,
-			  limit < LARGEST_PAGE ? limit : LARGEST_PAGE);
+			  limit < RPC_LARGEST_PAGE ? limit : RPC_LARGEST_PAGE);
 }
 
 static json_t *member_list(struct rpc_call *call)
@@ -134,7 +125,7 @@ static json_t *member_list(struct rpc_call *call)
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
 	struct field cursor = field_member(params, "cursor");
-	struct member_filter filter = {.port = PORT_NONE, .limit = LARGEST_PAGE};
+	struct member_filter filter = {.port = PORT_NONE, .limit = RPC_LARGEST_PAGE};
 
 	if (!field_object(*params, WORDS("port", "group", "limit", "cursor")) ||
 	    !ports_read_name(field_member(params, "port"), &router->config.ports, &filter.port) ||
@@ -142,7 +133,7 @@ static json_t *member_list(struct rpc_call *call)
 	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit) ||
 	    (!json_is_null(cursor.value) && !field_ip(cursor, &filter.from)))
 		return NULL;
-	filter.limit = LEAST(filter.limit, LARGEST_PAGE);
+	filter.limit = LEAST(filter.limit, RPC_LARGEST_PAGE);
 	router_run_timers(router);
 	if (router->membership == NULL)
 		return json_pack("{s[] sn}", "members", "cursor");
@@ -153,7 +144,7 @@ static json_t *querier_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 
-	if (!takes_nothing(call))
+	if (!rpc_takes_nothing(call))
 		return NULL;
 	router_run_timers(router);
 	return router->membership != NULL ? membership_show_queriers(router->membership)
@@ -172,6 +163,10 @@ struct rpc_service methods_of_router(struct router *router)
 		{"drop.list", drop_list},
 		{"member.list", member_list},
 		{"querier.list", querier_list},
+		{"peer.list", method_peer_list},
+		{"tree.list", method_tree_list},
+		{"tree.join", method_tree_join},
+		{"tree.leave", method_tree_leave},
 	};
 
 	return (struct rpc_service){methods, ARRAY_SIZE(methods), router};

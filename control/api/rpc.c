@@ -95,3 +95,8 @@ json_t *rpc_answer(const struct rpc_service *service, json_t *request)
 		return rpc_error_response(id, RPC_INTERNAL_ERROR, "out of memory");
 	return rpc_error_response(id, call.code, error.message);
 }
+
+bool rpc_takes_nothing(const struct rpc_call *call)
+{
+	return field_object(call->params, (const char *const[]){NULL});
+}

@@ -13,6 +13,11 @@ enum rpc_code {
 	RPC_NOT_FOUND = -32002,
 };
 
+enum {
+	RPC_DEFAULT_PAGE = 1000,
+	RPC_LARGEST_PAGE = 10000,
+};
+
 struct rpc_call {
 	void *context;
 	struct field params; /* an object, or absent */
@@ -35,6 +40,7 @@ struct rpc_service {
 json_t *rpc_answer(const struct rpc_service *service, json_t *request);
 /* `id` may be NULL. */
 json_t *rpc_error_response(json_t *id, enum rpc_code code, const char *message);
+bool rpc_takes_nothing(const struct rpc_call *call);
 /* For methods: fills in the failure and returns NULL. */
 json_t *rpc_refuse(struct rpc_call *call, enum rpc_code code, const char *format, ...)
 	PRINTF_LIKE(3, 4);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "config/flow_json.h"
+#include "control/node/json.h"
 #include "lib/clock.h"
 
 enum {
@@ -104,8 +105,13 @@ static json_t *view_port(const struct router *router, uint16_t index)
 	set_count(port, "tx_bytes", report.tx_bytes);
 	set_count(port, "checksums_finished", report.checksums_finished);
 	set_count(port, "control_packets", report.control_packets);
-	/* Static flows reserve no bandwidth. */
-	set_count(port, "reserved_mbps", 0);
+	json_object_set_new(port, "reserved_mbps",
+			    json_thousandths(router->node != NULL
+						     ? router->node->ports[index].reserved_kbps
+						     : 0));
+	if (ports->items[index].link.bandwidth_kbps != BANDWIDTH_UNLIMITED)
+		json_object_set_new(port, "bandwidth_mbps",
+				    json_thousandths(ports->items[index].link.bandwidth_kbps));
 	set_drops(port, &report.drops);
 	return port;
 }
@@ -151,6 +157,9 @@ static json_t *view_flow(const struct router *router, const struct flow_report *
 	set_text(flow, "owner", flow_owner_names[report->spec.owner]);
 	set_count(flow, "packets", report->packets);
 	set_count(flow, "bytes", report->bytes);
+	if (report->spec.rate_limit_kbps != 0)
+		json_object_set_new(flow, "policed_mbps",
+				    json_thousandths(report->spec.rate_limit_kbps));
 	set_drops(flow, &report->drops);
 	view_add_unresolved(flow, router, &report->spec.match.key);
 	return flow;

@@ -1,6 +1,7 @@
 #include "control/cli/commands.h"
 
 #include "control/cli/show.h"
+#include "control/cli/show_trees.h"
 #include "control/cli/words.h"
 #include "lib/log.h"
 #include "model/drop.h"
@@ -102,6 +103,22 @@ static void show_member_page(json_t *page)
 	show_page(page, show_members);
 }
 
+static void show_tree_page(json_t *page)
+{
+	show_page(page, show_trees);
+}
+
+static void show_tree_details_page(json_t *page)
+{
+	show_page(page, show_tree_details);
+}
+
+static void show_left(json_t *result)
+{
+	(void)result;
+	puts("Took back the join.");
+}
+
 static void show_added(json_t *result)
 {
 	const char *unresolved = json_string_value(json_object_get(result, "unresolved"));
@@ -157,6 +174,24 @@ const struct command commands[] = {
 	 run_method, "member.list", words_to_object, show_member_page},
 	{"querier", "list", NULL, "show IGMP and MLD on each port", NULL, run_method,
 	 "querier.list", NULL, show_queriers},
+	{"peer", "list", NULL, "show the routers met on core ports", NULL, run_method, "peer.list",
+	 NULL, show_peers},
+	{"tree", "list", "[KEY VALUE]...", "show the trees, and why a join has failed",
+	 "KEY is source or group, to filter; or limit and cursor, for one page.\n"
+	 "\nExample:\n  ramify tree list group 232.1.1.1\n",
+	 run_method, "tree.list", words_to_object, show_tree_page},
+	{"tree", "show", "[KEY VALUE]...", "show all that is known of some trees",
+	 "Example:\n  ramify tree show source 10.0.0.5 group 232.1.1.1\n", run_method, "tree.list",
+	 words_to_object, show_tree_details_page},
+	{"tree", "join", "source S group G [KEY VALUE]...", "join a channel, even with no members",
+	 "KEY is protocol, bandwidth_mbps, max_delay_ms, max_jitter_ms, max_loss or dscp.\n"
+	 "What is left out comes from the group's rule in \"trees\".\n"
+	 "\nExample:\n  ramify tree join source 10.0.0.5 group 232.1.1.1 protocol smrp "
+	 "bandwidth_mbps 8\n",
+	 run_method, "tree.join", words_to_object, show_status},
+	{"tree", "leave", "source S group G", "take back a 'tree join'",
+	 "Example:\n  ramify tree leave source 10.0.0.5 group 232.1.1.1\n", run_method,
+	 "tree.leave", words_to_object, show_left},
 	{"call", NULL, "METHOD [PARAMS_JSON]", "call any method and print its result",
 	 "Examples:\n  ramify call rpc.discover\n  ramify call flow.list '{\"limit\": 10}'\n",
 	 run_call, NULL, NULL, show_json},
@@ -164,6 +199,9 @@ const struct command commands[] = {
 	 .arguments = "--in CAPTURE ...",
 	 .summary = "forward a capture, with no daemon"},
 	{.noun = "bench", .summary = "measure the forwarding speed of this machine"},
+	{.noun = "sim",
+	 .arguments = "run|faults|paper",
+	 .summary = "run the tree protocols on a simulated network"},
 	{.noun = "lab",
 	 .arguments = "up|exec|link|status|down",
 	 .summary = "run routers and hosts in network namespaces"},

@@ -3,74 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "control/cli/phrase.h"
 #include "control/cli/table.h"
 #include "lib/log.h"
-#include "lib/text.h"
 #include "model/drop.h"
-
-struct phrase {
-	char text[512];
-};
-
-static int64_t count_of(const json_t *object, const char *key)
-{
-	return json_integer_value(json_object_get(object, key));
-}
-
-static const char *text_of(const json_t *object, const char *key)
-{
-	const char *text = json_string_value(json_object_get(object, key));
-
-	return text != NULL ? text : "";
-}
-
-#define ADD(phrase, ...) text_append((phrase)->text, sizeof((phrase)->text), __VA_ARGS__)
-
-static void add_separator(struct phrase *phrase, const char *separator)
-{
-	if (phrase->text[0] != '\0')
-		ADD(phrase, "%s", separator);
-}
-
-static void add_value(struct phrase *phrase, const json_t *value)
-{
-	if (json_is_string(value))
-		ADD(phrase, "%s", json_string_value(value));
-	else if (json_is_boolean(value))
-		ADD(phrase, "%s", json_is_true(value) ? "yes" : "no");
-	else if (json_is_number(value))
-		ADD(phrase, "%.15g", json_number_value(value));
-	for (size_t i = 0; i < json_array_size(value); i++) {
-		ADD(phrase, "%s", i > 0 ? "," : "");
-		add_value(phrase, json_array_get(value, i));
-	}
-}
-
-static struct phrase value_phrase(const json_t *value)
-{
-	struct phrase phrase = {0};
-
-	add_value(&phrase, value);
-	return phrase;
-}
-
-/* A match or an output, in the words that "flow add" takes. */
-static struct phrase words_phrase(json_t *object)
-{
-	struct phrase phrase = {0};
-	const char *key;
-	json_t *value;
-
-	json_object_foreach (object, key, value) {
-		add_separator(&phrase, " ");
-		ADD(&phrase, "%s", key);
-		if (json_is_array(value) && json_array_size(value) == 0)
-			ADD(&phrase, " none");
-		else if (!json_is_true(value))
-			ADD(&phrase, " %s", value_phrase(value).text);
-	}
-	return phrase;
-}
 
 /* The drops of a port or a flow. */
 static struct phrase drops_phrase(const json_t *owner)
@@ -118,8 +54,13 @@ void show_status(json_t *status)
 	json_t *value;
 
 	json_object_foreach (status, key, value) {
-		table_add(&table, "%s", key);
-		table_add(&table, "%s", value_phrase(value).text);
+		bool is_list = json_is_object(json_array_get(value, 0));
+
+		for (size_t i = 0; i < (is_list ? json_array_size(value) : 1); i++) {
+			table_add(&table, "%s", i == 0 ? key : "");
+			table_add(&table, "%s",
+				  value_phrase(is_list ? json_array_get(value, i) : value).text);
+		}
 	}
 	table_finish(&table, "Nothing to show.");
 }
@@ -127,11 +68,13 @@ void show_status(json_t *status)
 void show_ports(json_t *ports)
 {
 	struct table table = TABLE_WITH("PORT", "LINK", "DEVICE", "LINUX", "MAC", ">MTU",
-					"ADDRESSES", ">RECEIVED", ">SENT", "DROPS");
+					"ADDRESSES", ">RECEIVED", ">SENT", ">RESERVED", "DROPS");
 	size_t index;
 	json_t *port;
 
 	json_array_foreach (ports, index, port) {
+		double reserved_mbps = json_number_value(json_object_get(port, "reserved_mbps"));
+
 		table_add(&table, "%s", text_of(port, "name"));
 		table_add(&table, "%s", json_is_true(json_object_get(port, "up")) ? "up" : "down");
 		if (count_of(port, "vlan") != 0)
@@ -145,6 +88,7 @@ void show_ports(json_t *ports)
 		table_add(&table, "%s", value_phrase(json_object_get(port, "addresses")).text);
 		table_add_count(&table, count_of(port, "rx_packets"));
 		table_add_count(&table, count_of(port, "tx_packets"));
+		table_add(&table, "%g Mb/s", reserved_mbps);
 		table_add(&table, "%s", drops_phrase(port).text);
 	}
 	table_finish(&table, "Nothing to show.");

@@ -25,7 +25,15 @@ static json_t *number_or_text(const char *word)
 {
 	uint32_t number;
 
-	return text_to_uint(word, UINT32_MAX, &number) ? json_integer(number) : json_string(word);
+	if (text_to_uint(word, UINT32_MAX, &number))
+		return json_integer(number);
+
+	json_t *value = json_loads(word, JSON_DECODE_ANY, NULL);
+
+	if (json_is_number(value) || json_is_boolean(value))
+		return value;
+	json_decref(value);
+	return json_string(word);
 }
 
 static json_t *label_list(const char *word)

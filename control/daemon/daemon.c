@@ -3,10 +3,12 @@
 #include <signal.h>
 #include <string.h>
 
+#include "config/key.h"
 #include "control/api/methods.h"
 #include "control/api/server.h"
 #include "control/daemon/live_node.h"
 #include "control/linux/host.h"
+#include "control/trees/trees.h"
 #include "lib/log.h"
 #include "lib/unix_socket.h"
 
@@ -23,8 +25,18 @@ struct daemon {
 
 bool daemon_can_run(const struct config *config, struct error *error)
 {
-	if (config->tree_rules.count > 0)
-		return error_set(error, "trees: this version builds no trees; write flows instead");
+	if (config->trees.rules.count > 0 && !config->uses_linux)
+		return error_set(
+			error,
+			"trees: with \"linux\": false no protocol runs; write flows instead");
+	for (size_t i = 0; i < config->trees.rules.count; i++) {
+		enum tree_protocol protocol = config->trees.rules.items[i].protocol;
+
+		if (trees_protocol(protocol) == NULL)
+			return error_set(error,
+					 "trees[%zu].protocol: \"%s\" is not in this version", i,
+					 tree_protocol_names[protocol]);
+	}
 	for (uint16_t i = 0; i < config->ports.count; i++) {
 		const struct port_config *port = &config->ports.items[i];
 
@@ -34,6 +46,20 @@ bool daemon_can_run(const struct config *config, struct error *error)
 					 "only replay can use it",
 					 i, port->name);
 	}
+	return true;
+}
+
+bool daemon_load_key(struct config *config, struct error *error)
+{
+	bool has_core_port = false;
+
+	if (config->key_file != NULL)
+		return key_load(config->key_file, &config->trees, error);
+	for (uint16_t i = 0; i < config->ports.count; i++)
+		has_core_port |= config->ports.items[i].role == PORT_CORE;
+	if (has_core_port && config->uses_linux)
+		log_warning(
+			"there is no key_file, so anyone on a core port can build or break trees");
 	return true;
 }
 
@@ -55,10 +81,12 @@ static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane
 static void take_frame(void *context, const struct punted_frame *frame)
 {
 	struct daemon *daemon = context;
+	bool is_ours_alone = frame->class == PUNT_SIGNAL || frame->class == PUNT_SOURCE;
 
-	if (frame->class == PUNT_MEMBERSHIP)
+	if (is_ours_alone || frame->class == PUNT_MEMBERSHIP)
 		live_node_receive(daemon->live, frame);
-	host_deliver(daemon->host, frame);
+	if (!is_ours_alone)
+		host_deliver(daemon->host, frame);
 }
 
 static void on_punted(evutil_socket_t unused, short what, void *context)
@@ -114,7 +142,7 @@ static bool start(struct daemon *daemon, struct error *error)
 	struct router *router = &daemon->router;
 	bool uses_linux = router->config.uses_linux;
 
-	if (!daemon_can_run(&router->config, error) ||
+	if (!daemon_can_run(&router->config, error) || !daemon_load_key(&router->config, error) ||
 	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
 	    (uses_linux && !host_attach(daemon->host, daemon->events, error)) ||
 	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))

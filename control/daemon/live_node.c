@@ -4,6 +4,8 @@
 #include <sys/random.h>
 
 #include "control/membership/membership.h"
+#include "control/node/sources.h"
+#include "control/trees/trees.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/writer.h"
@@ -14,6 +16,7 @@ struct live_node {
 	struct router *router;
 	struct timer_queue timers;
 	struct event *alarm;
+	uint32_t subnet_changes; /* of the rib, when they were last read */
 };
 
 static struct router *router_of(struct node *node)
@@ -42,6 +45,14 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 		dataplane_count_drop(router->dataplane, port, path.problem);
 }
 
+static struct route_target find_route(struct node *node, const struct ip_address *address)
+{
+	const struct rib *rib = &router_of(node)->rib;
+	const struct route_target *route = rib_find_route(rib, address);
+
+	return route != NULL ? *route : (struct route_target){.port = PORT_NONE};
+}
+
 static bool set_flow(struct node *node, const struct flow_spec *flow)
 {
 	return flows_set(&router_of(node)->flows, flow) <= FLOW_REPLACED;
@@ -50,6 +61,11 @@ static bool set_flow(struct node *node, const struct flow_spec *flow)
 static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
 {
 	flows_clear(&router_of(node)->flows, owner, key);
+}
+
+static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
+{
+	return dataplane_flow_arrivals(router_of(node)->dataplane, key);
 }
 
 static void count_drop(struct node *node, uint16_t port, enum drop_reason reason)
@@ -62,18 +78,29 @@ static void warn(struct node *node, uint16_t port, const char *message)
 	log_warning("port %s: %s", node->ports[port].config->name, message);
 }
 
+static void set_interest(struct node *node, const struct channel *channel, enum interest interest)
+{
+	if (!joins_set_interest(node, channel, interest))
+		count_drop(node, 0, DROP_STATE_LIMIT);
+}
+
+static void set_alarm(void *context)
+{
+	struct live_node *live = context;
+	uint64_t due_us = MOST(timer_next_due_us(&live->timers), live->timers.now_us);
+	uint64_t wait_us = LEAST(due_us - live->timers.now_us, 3600 * US_PER_SECOND);
+
+	evtimer_add(live->alarm, (&(struct timeval){(time_t)(wait_us / US_PER_SECOND),
+						    (suseconds_t)(wait_us % US_PER_SECOND)}));
+}
+
 /* Called before the protocols are told anything, and again after. */
 static void run_timers(void *context)
 {
 	struct live_node *live = context;
 
 	timer_run_until(&live->timers, clock_now_us());
-
-	uint64_t wait_us = timer_next_due_us(&live->timers) - live->timers.now_us;
-
-	wait_us = LEAST(wait_us, 3600 * US_PER_SECOND);
-	evtimer_add(live->alarm, (&(struct timeval){(time_t)(wait_us / US_PER_SECOND),
-						    (suseconds_t)(wait_us % US_PER_SECOND)}));
+	set_alarm(live);
 }
 
 static void on_alarm(evutil_socket_t unused, short what, void *live)
@@ -91,28 +118,73 @@ static bool read_port(struct live_node *live, uint16_t index)
 	struct link_state link = dataplane_link(router->dataplane, index);
 	struct node_port before = *port;
 
-	*port = (struct node_port){&router->config.ports.items[index], link.is_up, link.mtu,
+	*port = (struct node_port){&router->config.ports.items[index],
+				   link.is_up,
+				   link.mtu,
 				   rib_address_on(&router->rib, index, IP_V4, false),
-				   rib_address_on(&router->rib, index, IP_V6, true)};
+				   rib_address_on(&router->rib, index, IP_V6, true),
+				   before.reserved_kbps};
 	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
 	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
+}
+
+static void read_subnets(struct live_node *live)
+{
+	struct node *node = &live->node;
+
+	live->subnet_changes = live->router->rib.subnet_changes;
+	node->subnet_count = 0;
+	MAP_FOREACH (const struct rib_route, route, &live->router->rib.routes) {
+		uint16_t port = route->target.port;
+
+		if (route->target.kind != ROUTE_LINK || node_port_is_core(node, port) ||
+		    !node->ports[port].is_up || ip_is_link_local(&route->prefix.address))
+			continue;
+		node->subnets = must_have(reallocarray(node->subnets, node->subnet_count + 1,
+						       sizeof(*node->subnets)));
+		node->subnets[node->subnet_count++] = (struct node_subnet){route->prefix, port};
+	}
+}
+
+/* With no router_id, the first address of a core port serves, and stays whatever becomes of it. */
+static void choose_id(struct live_node *live)
+{
+	struct node *node = &live->node;
+
+	if (node->id == 0)
+		node->id = ip_number(&live->router->config.router_id);
+	for (uint16_t port = 0; node->id == 0 && port < node->port_count; port++) {
+		if (node_port_is_core(node, port))
+			node->id = ip_number(&node->ports[port].ipv4);
+	}
+	for (uint16_t port = 0; node->id == 0 && port < node->port_count; port++)
+		node->id = ip_number(&node->ports[port].ipv4);
 }
 
 static void on_router_changed(void *context)
 {
 	struct live_node *live = context;
+	bool has_port_changed = false;
 
 	run_timers(live);
 	for (uint16_t port = 0; port < live->node.port_count; port++) {
-		if (read_port(live, port))
+		if (read_port(live, port)) {
+			has_port_changed = true;
 			membership_port_changed(live->router->membership, port);
+		}
 	}
+	if (has_port_changed || live->subnet_changes != live->router->rib.subnet_changes)
+		read_subnets(live);
+	choose_id(live);
+	trees_network_changed(&live->node);
 	run_timers(live);
 }
 
 struct live_node *live_node_start(struct router *router, struct event_base *events)
 {
-	static const struct node_ops ops = {send_packet, set_flow, clear_flow, count_drop, warn};
+	static const struct node_ops ops = {send_packet, find_route,	set_flow,
+					    clear_flow,	 flow_arrivals, count_drop,
+					    warn,	 set_interest,	NULL};
 	struct live_node *live = must_calloc(1, sizeof(*live));
 	uint16_t port_count = router->config.ports.count;
 
@@ -121,15 +193,20 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 	live->alarm = must_have(evtimer_new(events, on_alarm, live));
 	live->node = (struct node){.ops = &ops,
 				   .timers = &live->timers,
+				   .epoch_us = clock_wall_us() - live->timers.now_us,
 				   .port_count = port_count,
 				   .ports = must_calloc(port_count, sizeof(struct node_port)),
-				   .rules = &router->config.tree_rules};
+				   .settings = &router->config.trees};
 	if (getrandom(&live->node.random, sizeof(live->node.random), 0) < 0)
 		live->node.random.state = live->timers.now_us;
 	for (uint16_t port = 0; port < port_count; port++)
 		read_port(live, port);
+	read_subnets(live);
+	choose_id(live);
+	trees_start(&live->node, ~0U);
+	router->node = &live->node;
 	router->membership = membership_start(&live->node);
-	router->hooks = (struct router_hooks){on_router_changed, run_timers, live};
+	router->hooks = (struct router_hooks){on_router_changed, run_timers, set_alarm, live};
 	run_timers(live);
 	return live;
 }
@@ -137,20 +214,39 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 void live_node_stop(struct live_node *live)
 {
 	membership_stop(live->router->membership);
+	trees_stop(&live->node);
 	live->router->membership = NULL;
+	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
 	event_free(live->alarm);
 	free(live->node.ports);
+	free(live->node.subnets);
 	free(live);
+}
+
+static void notice_source(struct live_node *live, uint16_t port, struct reader header)
+{
+	enum ip_family family = reader_peek(&header) >> 4;
+	struct channel channel;
+
+	reader_skip(&header, family == IP_V4 ? IPV4_SOURCE_AT : IPV6_SOURCE_AT);
+	channel.source = ip_read(&header, family);
+	channel.group = ip_read(&header, family);
+	sources_notice(&live->node, port, &channel);
 }
 
 void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 {
+	struct reader ip =
+		reader_over(frame->bytes + ETH_HEADER_SIZE, frame->length - ETH_HEADER_SIZE);
 	struct datagram datagram;
 
-	if (datagram_read(frame->bytes + ETH_HEADER_SIZE, frame->length - ETH_HEADER_SIZE,
-			  &datagram))
-		membership_receive(live->router->membership, frame->port, &datagram);
-	else
+	if (frame->class == PUNT_SOURCE)
+		notice_source(live, frame->port, ip);
+	else if (!datagram_read(ip.next, ip.left, &datagram))
 		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);
+	else if (frame->class == PUNT_SIGNAL)
+		trees_receive(&live->node, frame->port, &datagram);
+	else
+		membership_receive(live->router->membership, frame->port, &datagram);
 }

@@ -1,6 +1,7 @@
 /* ramifyd: the command line. */
 #include <getopt.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "control/daemon/daemon.h"
 #include "lib/log.h"
@@ -31,8 +32,16 @@ struct options {
 static int check(const char *path, struct config *config)
 {
 	struct error error;
+	bool can_read_key = config->key_file != NULL && access(config->key_file, R_OK) == 0;
+	bool has_key = daemon_load_key(config, &error);
 
-	if (!daemon_can_run(config, &error))
+	/* Whoever checks may be on another machine, or lack the right to read it. */
+	if (!has_key && can_read_key) {
+		log_error("%s: %s", path, error.message);
+		config_free(config);
+		return EXIT_FAILED;
+	}
+	if (!has_key || !daemon_can_run(config, &error))
 		log_warning("%s: %s", path, error.message);
 	log_info("%s: valid: %u ports, %zu routes, %zu flows", path, config->ports.count,
 		 config->route_count, config->flow_count);

@@ -74,6 +74,7 @@ static void clear_flow(const struct membership *membership, const struct group *
 {
 	struct node *node = membership->node;
 
+	node->ops->set_interest(node, &(struct channel){group->address, *source}, INTEREST_NONE);
 	node->ops->clear_flow(node, FLOW_OWNER_MEMBERSHIP,
 			      &(struct flow_key){.source = *source, .group = group->address});
 }
@@ -82,19 +83,27 @@ static void clear_flow(const struct membership *membership, const struct group *
 static bool update_flow(const struct membership *membership, const struct group *group,
 			const struct ip_address *source, bool *is_wanted)
 {
+	struct node *node = membership->node;
 	struct flow_spec flow = begin_flow(membership, &group->address, source);
+	enum interest interest = source->family != IP_NONE ? INTEREST_EXCLUDED : INTEREST_NONE;
 
 	*is_wanted = false;
 	MAP_FOREACH (struct member, member, &group->members) {
 		if (!wants(member, source) || member->key.port == membership->upstream_port)
 			continue;
 		*is_wanted = true;
-		if (group_is_sent_to(member))
+		if (group_is_sent_to(member)) {
 			add_output(&flow, member->key.port);
+			interest = INTEREST_WANTED;
+		}
 	}
-	if (*is_wanted || source->family != IP_NONE)
-		return membership->node->ops->set_flow(membership->node, &flow);
-	clear_flow(membership, group, source);
+	if (!*is_wanted && source->family == IP_NONE) {
+		clear_flow(membership, group, source);
+		return true;
+	}
+	if (!node->ops->set_flow(node, &flow))
+		return false;
+	node->ops->set_interest(node, &(struct channel){group->address, *source}, interest);
 	return true;
 }
 

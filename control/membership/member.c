@@ -299,19 +299,11 @@ static bool is_allowed(const struct membership_config *config, const struct ip_a
 	return config->allowed_groups == NULL;
 }
 
-/* 232.0.0.0/8 and ff3x::/32 (RFC 4607 section 1) */
-static bool is_source_specific(const struct ip_address *group)
-{
-	return group->family == IP_V4
-		       ? group->bytes[0] == 232
-		       : load_be32(group->bytes) >> 20 == 0xff3 && load16(group->bytes + 2) == 0;
-}
-
 /* The source that the tree rule gives to hosts that name none, or NULL. */
 static const struct ip_address *source_of_rule(const struct link *link,
 					       const struct ip_address *group)
 {
-	const struct tree_rule *rule = tree_rule_for(link->outlet.node->rules, group);
+	const struct tree_rule *rule = tree_rule_for(&link->outlet.node->settings->rules, group);
 
 	return rule != NULL && rule->source.family != IP_NONE ? &rule->source : NULL;
 }
@@ -340,7 +332,7 @@ static enum drop_reason admit(const struct link *link, struct record *record)
 		return DROP_GROUP_NOT_ALLOWED;
 	if (source != NULL && is_exclude_record(record))
 		narrow_to(record, source);
-	if (source == NULL && link->config->enforces_ssm && is_source_specific(&record->group) &&
+	if (source == NULL && link->config->enforces_ssm && ip_is_ssm_group(&record->group) &&
 	    (is_exclude_record(record) || record->version < MEMBERSHIP_V3))
 		return DROP_SSM_WITHOUT_SOURCE;
 	return DROP_NONE;

@@ -1,30 +1,11 @@
 /* Members and queriers as JSON. */
 #include "control/membership/state.h"
+#include "control/node/json.h"
 
 enum {
 	/* A page ends early at this many, so that it cannot hold the control core for long. */
 	MOST_SOURCES_IN_PAGE = 65536,
 };
-
-static json_t *seconds(uint64_t duration_us)
-{
-	uint64_t whole_ms = duration_us / US_PER_MS;
-
-	return json_real((double)whole_ms / 1000);
-}
-
-/* null for a timer that never runs out. */
-static json_t *time_left(const struct link *link, uint64_t end_us)
-{
-	return end_us == TIME_NEVER
-		       ? json_null()
-		       : seconds(end_us - LEAST(end_us, node_now_us(link->outlet.node)));
-}
-
-static json_t *address_or_null(const struct ip_address *address)
-{
-	return address->family == IP_NONE ? json_null() : json_string(ip_format(address).text);
-}
 
 /* "port", "protocol" and "version", which MLD counts one lower than we do. */
 static json_t *show_link(const struct link *link, uint8_t version)
@@ -44,22 +25,21 @@ static json_t *show_member(const struct member *member)
 	uint64_t end_us = member->is_exclude ? member->expires_us : 0;
 
 	MAP_FOREACH (struct source, source, &member->sources) {
-		json_array_append_new(sources,
-				      json_pack("{so sb so}", "source",
-						address_or_null(&source->address), "wanted",
-						source->expires_us != 0, "expires_s",
-						time_left(link, source->expires_us)));
+		json_array_append_new(
+			sources, json_pack("{so sb so}", "source", json_address(&source->address),
+					   "wanted", source->expires_us != 0, "expires_s",
+					   json_time_left(link->outlet.node, source->expires_us)));
 		end_us = MOST(end_us, source->expires_us);
 	}
-	json_object_update_new(object,
-			       json_pack("{so ss so sb sb so so so}", "group",
-					 address_or_null(&member->group->address), "mode",
-					 member->is_exclude ? "exclude" : "include", "sources",
-					 sources, "static", member->key.is_static, "forwarding",
-					 group_is_sent_to(member), "last_reporter",
-					 address_or_null(&member->reporter), "uptime_s",
-					 seconds(node_now_us(link->outlet.node) - member->since_us),
-					 "expires_s", time_left(link, end_us)));
+	json_object_update_new(
+		object,
+		json_pack("{so ss so sb sb so so so}", "group",
+			  json_address(&member->group->address), "mode",
+			  member->is_exclude ? "exclude" : "include", "sources", sources, "static",
+			  member->key.is_static, "forwarding", group_is_sent_to(member),
+			  "last_reporter", json_address(&member->reporter), "uptime_s",
+			  json_seconds(node_now_us(link->outlet.node) - member->since_us),
+			  "expires_s", json_time_left(link->outlet.node, end_us)));
 	return object;
 }
 
@@ -83,7 +63,7 @@ json_t *membership_show_members(const struct membership *membership,
 		}
 	}
 	return json_pack("{so so}", "members", members, "cursor",
-			 group != NULL ? address_or_null(&group->address) : json_null());
+			 group != NULL ? json_address(&group->address) : json_null());
 }
 
 static json_t *show_querier(const struct link *link)
@@ -93,19 +73,20 @@ static json_t *show_querier(const struct link *link)
 
 	json_object_update_new(
 		object,
-		json_pack("{so ss so so si so si si}", "address", address_or_null(&link->address),
+		json_pack("{so ss so so si so si si}", "address", json_address(&link->address),
 			  "state",
 			  !link->is_up		? "down"
 			  : querier_is_us(link) ? "querier"
 						: "standby",
 			  "querier",
-			  address_or_null(querier_is_us(link) ? &link->address : &link->querier),
+			  json_address(querier_is_us(link) ? &link->address : &link->querier),
 			  "timer_s",
-			  time_left(link,
-				    timer_is_armed(&link->timer) ? link->timer.due_us : TIME_NEVER),
+			  json_time_left(link->outlet.node, timer_is_armed(&link->timer)
+								    ? link->timer.due_us
+								    : TIME_NEVER),
 			  "robustness", link->robustness, "query_interval_s",
-			  seconds(link->query_interval_us), "groups", port->group_count, "sources",
-			  port->source_count));
+			  json_seconds(link->query_interval_us), "groups", port->group_count,
+			  "sources", port->source_count));
 	return object;
 }
 
@@ -114,7 +95,7 @@ static json_t *show_upstream(const struct link *link, const struct upstream *ups
 	json_t *object = show_link(link, upstream_version(upstream));
 
 	json_object_update_new(object,
-			       json_pack("{so ss si}", "address", address_or_null(&link->address),
+			       json_pack("{so ss si}", "address", json_address(&link->address),
 					 "state", link->is_up ? "upstream" : "down", "groups",
 					 (int)upstream_group_count(upstream)));
 	return object;

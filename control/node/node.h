@@ -9,9 +9,12 @@
 #include "lib/util.h"
 #include "model/drop.h"
 #include "model/flow.h"
+#include "model/route.h"
 #include "model/tree.h"
 
+struct join;
 struct node;
+struct protocol;
 
 struct node_port {
 	const struct port_config *config;
@@ -20,31 +23,78 @@ struct node_port {
 	/* What it sends from on the link; IP_NONE while it has none. */
 	struct ip_address ipv4;
 	struct ip_address ipv6_link_local;
+	uint64_t reserved_kbps; /* see ledger.h */
+};
+
+/* Where sources may be: the router is the root of their trees. */
+struct node_subnet {
+	struct ip_prefix prefix;
+	uint16_t port;
+};
+
+/* What the members on all ports together make of a source, or of all unnamed sources. */
+enum interest {
+	INTEREST_NONE,
+	INTEREST_WANTED,
+	INTEREST_EXCLUDED,
 };
 
 struct node_ops {
 	/* Sends an IP packet to a group or a neighbour on the port's link. */
 	void (*send)(struct node *node, uint16_t port, const struct ip_address *next_hop,
 		     const uint8_t *packet, size_t length);
+	/* The unicast route. With none, its kind is ROUTE_ELSEWHERE. */
+	struct route_target (*route)(struct node *node, const struct ip_address *address);
 	/* Sets the part that flow->owner has in the flow. It fails if the table is full. */
 	bool (*set_flow)(struct node *node, const struct flow_spec *flow);
 	void (*clear_flow)(struct node *node, enum flow_owner owner, const struct flow_key *key);
+	/* A count that grows while packets reach the flow. */
+	uint64_t (*flow_arrivals)(struct node *node, const struct flow_key *key);
 	void (*count_drop)(struct node *node, uint16_t port, enum drop_reason reason);
 	void (*warn)(struct node *node, uint16_t port, const char *message);
+	/* From membership. */
+	void (*set_interest)(struct node *node, const struct channel *channel,
+			     enum interest interest);
+	/* After a join has changed its state. May be NULL. */
+	void (*tell_of_join)(struct node *node, const struct join *join);
 };
 
 struct node {
 	const struct node_ops *ops;
 	struct timer_queue *timers;
+	uint64_t epoch_us; /* the time of day, since 1970, when the timers' time was 0 */
 	struct random random;
+	uint32_t id; /* the router id; 0 until there is one */
 	struct node_port *ports;
 	uint16_t port_count;
-	const struct tree_rules *rules;
+	struct node_subnet *subnets; /* of edge ports that are up */
+	size_t subnet_count;
+	const struct tree_settings *settings;
+
+	/* What the tree protocols share. Each has a header in this folder. */
+	uint64_t signal_counter;
+	struct peers *peers;
+	struct bulletins *bulletins;
+	struct joins *joins;
+	struct sources *sources;
+	struct protocol *protocols[TREE_PROTOCOL_COUNT]; /* NULL where one does not run */
 };
 
 static inline uint64_t node_now_us(const struct node *node)
 {
 	return node->timers->now_us;
+}
+
+/* The next of a series that goes on growing after a restart. */
+static inline uint64_t node_next_serial(const struct node *node, uint64_t last)
+{
+	return MOST(last + 1, node->epoch_us + node_now_us(node));
+}
+
+/* Up to a quarter less, so that routers do not fall into step. */
+static inline uint64_t node_jitter(struct node *node, uint64_t interval_us)
+{
+	return interval_us - random_below(&node->random, interval_us / 4);
 }
 
 static inline void node_count_drop(struct node *node, uint16_t port, enum drop_reason reason)
@@ -56,4 +106,24 @@ static inline const struct ip_address *node_link_address(const struct node *node
 							 uint8_t family)
 {
 	return family == IP_V4 ? &node->ports[port].ipv4 : &node->ports[port].ipv6_link_local;
+}
+
+static inline bool node_port_is_core(const struct node *node, uint16_t port)
+{
+	return node->ports[port].config->role == PORT_CORE;
+}
+
+/* The edge port on which that source is, or PORT_NONE if this router is not its root. */
+static inline uint16_t node_port_of_source(const struct node *node, const struct ip_address *source)
+{
+	const struct node_subnet *best = NULL;
+
+	for (size_t i = 0; i < node->subnet_count; i++) {
+		const struct node_subnet *subnet = &node->subnets[i];
+
+		if (prefix_contains(&subnet->prefix, source) &&
+		    (best == NULL || subnet->prefix.length > best->prefix.length))
+			best = subnet;
+	}
+	return best != NULL ? best->port : PORT_NONE;
 }

@@ -3,10 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum layer {
-	LAYER_STATIC,
-	LAYER_MEMBERSHIP,
-	LAYER_COUNT,
+enum {
+	LAYER_COUNT = FLOW_OWNER_COUNT - FLOW_OWNER_CAPTURE,
 };
 
 struct channel_flow {
@@ -14,9 +12,10 @@ struct channel_flow {
 	struct flow_spec *parts[LAYER_COUNT]; /* each with its outputs in the same allocation */
 };
 
-static enum layer layer_of(enum flow_owner owner)
+/* The static owners share the first. */
+static size_t layer_of(enum flow_owner owner)
 {
-	return owner == FLOW_OWNER_MEMBERSHIP ? LAYER_MEMBERSHIP : LAYER_STATIC;
+	return MOST(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
 }
 
 void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols)
@@ -98,6 +97,7 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 			whole.match.port = part->match.port;
 			whole.checks_source = part->checks_source;
 		}
+		whole.rate_limit_kbps = MOST(whole.rate_limit_kbps, part->rate_limit_kbps);
 		parts[part_count++] = part;
 		most_outputs += part->output_count;
 	}
@@ -114,7 +114,7 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 }
 
 /* After a change to (*,G): each (S,G) that has no part of its own in that layer takes that one. */
-static void publish_heirs(struct flows *flows, const struct channel *channel, enum layer layer)
+static void publish_heirs(struct flows *flows, const struct channel *channel, size_t layer)
 {
 	if (channel->source.family != IP_NONE)
 		return;
@@ -129,7 +129,7 @@ static void publish_heirs(struct flows *flows, const struct channel *channel, en
 static enum flow_result replace_part(struct flows *flows, struct channel_flow *flow,
 				     const struct flow_spec *spec)
 {
-	enum layer layer = layer_of(spec->owner);
+	size_t layer = layer_of(spec->owner);
 	struct flow_spec *old = flow->parts[layer];
 
 	if (old != NULL && flow_spec_equal(old, spec))
@@ -173,7 +173,7 @@ enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
 bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_key *key)
 {
 	struct channel channel = {key->group, key->source};
-	enum layer layer = layer_of(owner);
+	size_t layer = layer_of(owner);
 
 	if (!flows->has_protocols || flow_key_is_label(key))
 		return dataplane_delete_flow(flows->dataplane, key);

@@ -137,6 +137,7 @@ static void route_changed(struct rib *rib, const struct rib_route *route)
 				    best != NULL && best->kind == ROUTE_LOCAL);
 	publish(rib, &route->prefix);
 	rib->have_routes_changed = true;
+	rib->subnet_changes += route->target.kind == ROUTE_LINK;
 }
 
 void rib_add_route(struct rib *rib, const struct rib_route *route)

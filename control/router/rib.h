@@ -31,7 +31,8 @@ struct rib {
 	uint32_t generation;
 	bool have_routes_changed;
 	bool have_hops_changed;
-	size_t refused_routes; /* by the dataplane, so far */
+	uint32_t subnet_changes; /* to routes of kind ROUTE_LINK, so far */
+	size_t refused_routes;	 /* by the dataplane, so far */
 	/* Told of each next hop whose MAC is needed and not known; or NULL. */
 	void (*want_neighbor)(void *context, const struct neighbor_key *key);
 	void *context;

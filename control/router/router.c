@@ -54,6 +54,8 @@ bool router_open(struct router *router, const struct device_source *devices, str
 		.resolve = resolve,
 		.resolve_context = &router->rib,
 		.has_host = router->config.uses_linux,
+		.reports_sources =
+			router->config.uses_linux && router->config.trees.rules.count > 0,
 		.devices = devices,
 	};
 
@@ -99,4 +101,10 @@ void router_run_timers(const struct router *router)
 {
 	if (router->hooks.run_timers != NULL)
 		router->hooks.run_timers(router->hooks.context);
+}
+
+void router_wake_timers(const struct router *router)
+{
+	if (router->hooks.wake_timers != NULL)
+		router->hooks.wake_timers(router->hooks.context);
 }

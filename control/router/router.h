@@ -5,11 +5,13 @@
 #include "control/router/rib.h"
 
 struct membership;
+struct node;
 
 /* How the protocols, if any run, are kept up to date. */
 struct router_hooks {
 	void (*changed)(void *context);
 	void (*run_timers)(void *context);
+	void (*wake_timers)(void *context);
 	void *context;
 };
 
@@ -21,6 +23,7 @@ struct router {
 	double started_s;
 	const char **linux_names;      /* by port; each NULL without Linux */
 	struct membership *membership; /* likewise */
+	struct node *node;	       /* likewise: where the tree protocols run */
 	struct router_hooks hooks;
 };
 
@@ -39,3 +42,5 @@ void router_close(struct router *router);
 void router_commit(struct router *router);
 /* Brings the protocols' time up to the present. */
 void router_run_timers(const struct router *router);
+/* After a request has armed a timer. */
+void router_wake_timers(const struct router *router);

@@ -67,14 +67,10 @@ static __always_inline bool is_membership(const struct headers *frame)
 	       next[1] == 0 && is_mld_type(next[8]);
 }
 
-static __always_inline bool is_hbh_data_for_us(const __u8 *udp, const __u8 *destination,
-					       __u8 family)
+static __always_inline bool is_our_address(const __u8 *destination, __u8 family)
 {
 	struct steer_address address = {.family = family};
 
-	if (be16_at(udp + UDP_DESTINATION_AT) != HBH_UDP_PORT ||
-	    udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA)
-		return false;
 	__builtin_memcpy(address.bytes, destination, family == 4 ? 4 : 16);
 	return bpf_map_lookup_elem(&our_addresses, &address) != NULL;
 }
@@ -82,22 +78,28 @@ static __always_inline bool is_hbh_data_for_us(const __u8 *udp, const __u8 *dest
 static __always_inline bool is_our_ipv4(const __u8 *ip)
 {
 	const __u8 *destination = ip + IPV4_DESTINATION_AT;
+	bool is_to_our_port =
+		ip[0] == 0x45 && ip[IPV4_PROTOCOL_AT] == IPPROTO_UDP &&
+		(be16_at(ip + IPV4_FRAGMENT_AT) & IPV4_OFFSET_MASK) == 0 &&
+		be16_at(ip + IPV4_HEADER_SIZE + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT;
 
 	if (destination[0] >> 4 == 0xe)
-		return destination[0] != 224 || (destination[1] | destination[2]) != 0;
-	return ip[0] == 0x45 && ip[IPV4_PROTOCOL_AT] == IPPROTO_UDP &&
-	       (be16_at(ip + IPV4_FRAGMENT_AT) & IPV4_OFFSET_MASK) == 0 &&
-	       is_hbh_data_for_us(ip + IPV4_HEADER_SIZE, destination, 4);
+		return destination[0] != 224 || (destination[1] | destination[2]) != 0 ||
+		       (destination[3] == SIGNAL_GROUP_LAST_BYTE && is_to_our_port);
+	return is_to_our_port && is_our_address(destination, 4);
 }
 
 static __always_inline bool is_our_ipv6(const __u8 *ip)
 {
 	const __u8 *destination = ip + IPV6_DESTINATION_AT;
+	const __u8 *udp = ip + IPV6_HEADER_SIZE;
 
 	if (destination[0] == 0xff)
 		return (destination[1] & 0x0f) > 2;
 	return ip[IPV6_NEXT_HEADER_AT] == IPPROTO_UDP &&
-	       is_hbh_data_for_us(ip + IPV6_HEADER_SIZE, destination, 6);
+	       be16_at(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
+	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA &&
+	       is_our_address(destination, 6);
 }
 
 static __always_inline bool is_our_vlan(__u32 vlan)

@@ -66,3 +66,9 @@ def daemon(start_daemon, quiet_config):
 def world(start_daemon):
     with ExitStack() as stack:
         yield live.World(stack, start_daemon)
+
+
+@pytest.fixture
+def key_file(tmp_path):
+    (tmp_path / "key").write_bytes(bytes(range(40)))
+    return tmp_path / "key"

@@ -105,10 +105,15 @@ class Router(Machine):
         self.daemon = self.world.start_daemon(self.config(**settings), build,
                                               ["nsenter", f"--net={self.path}"])
         self.call = self.daemon.client.call
-        if waits:
-            eventually(lambda: all(port["up"] for port in self.call("port.list")) and all(
-                link["address"] for link in self.call("querier.list")))
+        return self.await_ports() if waits else self
+
+    def await_ports(self):
+        eventually(lambda: all(port["up"] for port in self.call("port.list")) and all(
+            link["address"] for link in self.call("querier.list")))
         return self
+
+    def trees(self, **filters):
+        return self.call("tree.list", **filters)["trees"]
 
     def stop(self):
         self.daemon.process.terminate()

@@ -11,6 +11,8 @@ ROOT = Path(__file__).resolve().parents[2]
 OPTIMISED = ROOT / "build"
 SANITIZED = OPTIMISED / "sanitized"
 CAPTURES = ROOT.parent / "shared/captures"
+TOPOLOGIES = ROOT.parent / "shared/topologies"
+DISSECTOR = ROOT / "tools/ramify.lua"
 
 needs_captures = pytest.mark.skipif(not CAPTURES.is_dir(), reason="../shared/captures is absent")
 
@@ -33,9 +35,12 @@ def assert_no_sanitizer_report(log):
 
 
 def tshark(capture, *fields, where=""):
-    """A row of field values for each packet, with all checksums verified."""
+    """A row of field values for each packet, with all checksums verified. A filter that names
+    our protocol brings in our dissector."""
     command = ["tshark", "-r", capture, "-Y", where, "-T", "fields",
                "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"]
+    if "ramify" in where:
+        command.append(f"-Xlua_script:{DISSECTOR}")
     for field in fields:
         command += ["-e", field]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -7,6 +7,7 @@ import pytest
 
 from live import both_drivers, needs_root
 from programs import OPTIMISED, eventually, run
+from scenarios import PROTOCOLS
 
 pytestmark = needs_root
 NAME = f"test-{os.getpid()}"
@@ -39,6 +40,13 @@ def test_an_example_carries_a_stream(lab, driver):
     assert "upstream" in lab("exec", "home", "ramify", "querier", "list").stdout
     lab("exec", "viewer1", "--", "sh", "-c", "exit 7", status=7)
     assert "exists" in lab("up", status=1).stderr
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_each_protocol_carries_a_stream_over_five_routers(lab, protocol):
+    lab("up", "detour", "--protocol", protocol)
+    lab("stream", "sender", "--seconds", "0.2")
+    assert protocol in lab("exec", "coast", "ramify", "tree", "list").stdout
 
 
 def test_a_topology_from_a_file_routes_around_a_cut_link(lab, tmp_path):

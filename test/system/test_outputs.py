@@ -96,6 +96,16 @@ def test_tshark_finds_every_checksum_right(replay, family):
             assert udp_status == ("3" if (udp_port, version) == ("61784", "4") else "1")
 
 
+@both_families
+def test_our_dissector_finds_the_packet_in_hbh_data(replay, family):
+    outputs = [kind[0] for kind in kinds_of_output(family) if "hbh" in kind[0]]
+    result = replay(configuration([flow(CHANNELS[family], *outputs)]),
+                    [arriving(datagram(100, family))])
+    inner = "ip.dst" if family == 4 else "ipv6.dst"
+    rows = tshark(result.folder / "core.pcap", inner, where="ramify.type == 0")
+    assert [row[0].split(",")[-1] for row in rows] == [CHANNELS[family]["group"]] * len(outputs)
+
+
 @both_builds
 @both_families
 def test_popped_packets_take_the_labels_ttl_to_every_output(replay, family, build):

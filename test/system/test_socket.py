@@ -10,6 +10,8 @@ from programs import eventually
 
 LAN = {"port": "lan"}
 
+NEED_LINUX = ("tree.join", "tree.leave")
+
 
 def send(daemon, document):
     line = document if isinstance(document, bytes) else json.dumps(document).encode()
@@ -130,6 +132,8 @@ def test_discover_describes_every_result(daemon):
     document = daemon.client.call("rpc.discover")
     params = {"flow.add": flow(CHANNEL, {"unicast": "10.0.2.9"}), "flow.delete": {"match": CHANNEL}}
     for method in sorted(document["methods"], key=lambda method: method["name"] == "flow.delete"):
+        if method["name"] in NEED_LINUX:
+            continue
         result = daemon.client.call(method["name"], **params.get(method["name"], {}))
         schema = method["result"]["schema"]
         jsonschema.validate(result, schema | {"$defs": document["$defs"]})

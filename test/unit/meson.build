@@ -3,3 +3,4 @@ cmocka = dependency('cmocka')
 # test_cmocka.py runs them, so that one command reports on all tests.
 executable('test_lib', 'test_lib.c', dependencies: [lib, cmocka])
 executable('test_dataplane', 'test_dataplane.c', 'bench_top.c', dependencies: [dataplane, dpdk, cmocka])
+executable('test_checker', 'test_checker.c', dependencies: [simulator, cmocka])

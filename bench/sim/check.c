@@ -1,0 +1,164 @@
+#include "bench/sim/check.h"
+
+#include <stdlib.h>
+
+#include "bench/sim/routes.h"
+
+static const struct tree_rule *rule_of(const struct network *network)
+{
+	return scenario_rule(network->scenario);
+}
+
+static bool is_usable(const struct network *network, uint32_t arc)
+{
+	const struct arc *ends = &network->graph->arcs[arc];
+
+	return network_arc_works(network, arc) && network->routers[ends->from].is_running &&
+	       network->routers[ends->to].is_running &&
+	       network_quality(network, arc)->bandwidth_kbps >= rule_of(network)->bandwidth_kbps;
+}
+
+static bool can_serve(const struct network *network, const struct walk *walk, uint32_t node,
+		      bool keeps_tree)
+{
+	const struct graph *graph = network->graph;
+	double *delays = must_calloc(graph->arc_count, sizeof(*delays));
+	uint32_t source = address_owner(network, &walk->channel.source);
+	struct paths paths;
+
+	must_succeed(paths_init(&paths, graph));
+	paths_clear(&paths, graph);
+	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
+		bool enters_tree = keeps_tree && walk->visits[graph->arcs[arc].to].is_reached;
+
+		delays[arc] = is_usable(network, arc) && !enters_tree
+				      ? (double)network_quality(network, arc)->delay_us
+				      : INFINITY;
+	}
+	for (uint32_t start = 0; keeps_tree && start < graph->node_count; start++) {
+		if (walk->visits[start].is_reached)
+			paths.distance[start] = (double)walk->visits[start].journey.delay_us;
+	}
+	if (network->routers[source].is_running)
+		paths.distance[source] = 0;
+	paths_grow(&paths, graph, delays);
+
+	bool is_feasible = paths.distance[node] <= rule_of(network)->max_delay_us;
+
+	paths_free(&paths);
+	free(delays);
+	return is_feasible;
+}
+
+bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node)
+{
+	return can_serve(network, walk, node, true);
+}
+
+bool check_can_reach(const struct network *network, const struct walk *walk, uint32_t node)
+{
+	return can_serve(network, walk, node, false);
+}
+
+bool check_passing(const struct network *network, const struct walk *walk, struct error *problem)
+{
+	return walk->loop_at == GRAPH_NONE || error_set(problem, "loop: a copy comes back to %s",
+							network_name(network, walk->loop_at));
+}
+
+static bool check_delivery(const struct network *network, const struct walk *walk, uint32_t node,
+			   struct error *problem)
+{
+	const struct visit *visit = &walk->visits[node];
+	const char *name = network_name(network, node);
+
+	if (visit->deliveries > 1)
+		return error_set(problem, "duplicate: %s gets %u copies", name, visit->deliveries);
+	if (visit->deliveries == 1 && visit->journey.delay_us > rule_of(network)->max_delay_us)
+		return error_set(problem, "broken bound: %s is %g ms from the source", name,
+				 (double)visit->journey.delay_us / 1000);
+	if (visit->deliveries == 0 && network_is_member(network, node, &walk->channel) &&
+	    check_can_graft(network, walk, node))
+		return error_set(problem, "stranded: %s could be served and is not", name);
+	return true;
+}
+
+/* A member that cannot be served goes on asking, which leaves passing state along the way. */
+static bool is_anyone_asking(const struct network *network, const struct walk *walk)
+{
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		if (network->routers[node].is_running && walk->visits[node].deliveries == 0 &&
+		    network_is_member(network, node, &walk->channel))
+			return true;
+	}
+	return false;
+}
+
+static bool check_state(const struct network *network, const struct walk *walk, uint32_t node,
+			bool allows_passing_state, struct error *problem)
+{
+	const struct sim_router *router = &network->routers[node];
+
+	MAP_FOREACH (struct sim_flow, flow, &router->flows) {
+		if (flow->key.owner != FLOW_OWNER_MEMBERSHIP && flow->last_walk != network->walks)
+			return error_set(problem, "orphan: %s has a flow that no packet reaches",
+					 network_name(network, node));
+	}
+	if (!allows_passing_state && router->is_running && !walk->visits[node].is_reached &&
+	    trees_count_state(&router->node) > 0)
+		return error_set(problem, "orphan: %s is off the tree and has state for it",
+				 network_name(network, node));
+	return true;
+}
+
+static bool check_link(const struct network *network, uint32_t arc, uint32_t copies,
+		       struct error *problem)
+{
+	const struct arc *ends = &network->graph->arcs[arc];
+	uint64_t reserved_kbps =
+		network->routers[ends->from].node.ports[network->arc_ports[arc]].reserved_kbps;
+	const char *from = network_name(network, ends->from);
+	const char *to = network_name(network, ends->to);
+
+	if (copies > 1)
+		return error_set(problem, "duplicate: %u copies go from %s to %s", copies, from,
+				 to);
+	if (reserved_kbps > network_quality(network, arc)->bandwidth_kbps)
+		return error_set(problem,
+				 "broken bound: %s has reserved more toward %s than there is", from,
+				 to);
+	return reserved_kbps == copies * rule_of(network)->bandwidth_kbps ||
+	       error_set(problem, "reservation: %s has %g Mbit/s toward %s for %u copies", from,
+			 (double)reserved_kbps / 1000, to, copies);
+}
+
+static bool check_links(const struct network *network, const struct walk *walk,
+			struct error *problem)
+{
+	uint32_t *copies = must_calloc(network->graph->arc_count, sizeof(*copies));
+	bool holds = true;
+
+	for (size_t i = 0; i < walk->copy_count; i++)
+		copies[walk->copies[i]]++;
+	for (uint32_t arc = 0; holds && arc < network->graph->arc_count; arc++)
+		holds = check_link(network, arc, copies[arc], problem);
+	free(copies);
+	return holds;
+}
+
+bool check_settled(const struct network *network, const struct walk *walk, struct error *problem)
+{
+	bool allows_passing_state = is_anyone_asking(network, walk);
+
+	if (!check_passing(network, walk, problem))
+		return false;
+	if (walk->dead_end_at != GRAPH_NONE)
+		return error_set(problem, "orphan: %s sends a copy that reaches no member",
+				 network_name(network, walk->dead_end_at));
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		if (!check_delivery(network, walk, node, problem) ||
+		    !check_state(network, walk, node, allows_passing_state, problem))
+			return false;
+	}
+	return check_links(network, walk, problem);
+}

@@ -1,0 +1,21 @@
+/* The simulator's commands. Each returns its result, or NULL after filling in the error. */
+#pragma once
+
+#include "bench/sim/scenario.h"
+
+struct options {
+	bool wants_json;
+	bool is_quick;
+	const char *subject; /* a scenario, or a protocol */
+	const char *folder;
+	const char *capture_path;
+	const char *picture_path;
+	uint32_t runs;
+	uint32_t first_seed;
+};
+
+json_t *run_scenario(const struct options *options, struct error *error);
+void run_show(json_t *result);
+/* This one cannot fail. */
+json_t *faults_run(const struct options *options, enum tree_protocol protocol);
+void faults_show(json_t *result);

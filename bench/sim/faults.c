@@ -1,0 +1,188 @@
+/*
+ * ramify sim faults: random networks on which messages are lost, repeated and reordered while
+ * members come and go and links and routers fail. Then the faults end, and all must settle.
+ */
+#include <stdlib.h>
+
+#include "bench/sim/check.h"
+#include "bench/sim/commands.h"
+#include "bench/sim/parallel.h"
+#include "bench/sim/play.h"
+#include "control/cli/phrase.h"
+
+#define LOSS 0.1
+#define REPEAT_AND_REORDER 0.05
+
+enum {
+	FEWEST_NODES = 6,
+	MOST_NODES = 24,
+	STORM_BEGINS_S = 1,
+	STORM_ENDS_S = 25,
+	SETTLING_S = 20,
+	LOOP_CHECK_EVERY_US = 100000,
+	EVENTS = 30,
+};
+
+struct trial {
+	const struct options *options;
+	enum tree_protocol protocol;
+	json_t **failures; /* by run; NULL where all went well */
+};
+
+static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct random *random)
+{
+	int nodes = FEWEST_NODES + (int)random_below(random, MOST_NODES - FEWEST_NODES + 1);
+	json_t *tree =
+		json_pack("{ss si ss}", "protocol", tree_protocol_names[protocol], "bandwidth_mbps",
+			  5, "group", seed % 4 == 0 ? "ff3e::8000:1" : "232.1.1.1");
+
+	if (seed % 3 == 0)
+		json_object_set_new(tree, "max_delay_ms",
+				    json_integer(4 + (json_int_t)random_below(random, 8)));
+	return json_pack(
+		"{si sI si s{s{si s[ii] s[ii] sb}} so si sb s{sf sf sf si} s{si sb}}", "version", 1,
+		"seed", (json_int_t)seed, "until_s", STORM_ENDS_S + SETTLING_S, "topology",
+		"waxman", "nodes", nodes, "bandwidth_mbps", 1, 30, "cost", 1, 10, "asymmetric",
+		true, "tree", tree, "source", 0, "authenticated", seed % 8 == 0, "faults", "loss",
+		LOSS, "repeat", REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s",
+		STORM_ENDS_S, "smrp", "levels",
+		seed % 5 == 0 ? 1 + (int)random_below(random, 3) : 2, "directed", seed % 7 == 0);
+}
+
+/* Most failures are mended before the storm ends, and some soon after they happen. */
+static void add_failure(json_t *events, struct random *random, double at_s, bool is_link,
+			json_t *what)
+{
+	double mended_s = at_s + random_share(random) * (random_below(random, 2) ? 1 : 10);
+
+	json_array_append_new(events, json_pack("{sf sO sb}", "at_s", at_s,
+						is_link ? "link_down" : "router_down", what,
+						"silent", (int)random_below(random, 2)));
+	if (mended_s < STORM_ENDS_S)
+		json_array_append_new(events, json_pack("{sf sO}", "at_s", mended_s,
+							is_link ? "link_up" : "router_up", what));
+	json_decref(what);
+}
+
+static json_t *draw_events(const struct graph *graph, struct random *random)
+{
+	json_t *events = json_array();
+	double at_s = 0;
+
+	for (size_t i = 0; i < EVENTS; i++) {
+		const struct arc *link = &graph->arcs[random_below(random, graph->arc_count)];
+		int node = (int)random_below(random, graph->node_count);
+		uint64_t kind = random_below(random, 10);
+
+		/* Every third comes within milliseconds of the one before. */
+		at_s = i % 3 != 2 ? random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1)
+				  : at_s + random_share(random) / 100;
+		if (kind < 7)
+			json_array_append_new(events, json_pack("{sf si}", "at_s", at_s,
+								kind < 5 ? "join" : "leave", node));
+		else if (kind < 9)
+			add_failure(events, random, at_s, true,
+				    json_pack("[ii]", (int)link->from, (int)link->to));
+		else
+			add_failure(events, random, at_s, false, json_integer(node));
+	}
+	return events;
+}
+
+static json_t *draw_scenario(enum tree_protocol protocol, uint32_t seed)
+{
+	struct random random = {~(uint64_t)seed};
+	json_t *document = draw_setting(protocol, seed, &random);
+	struct scenario bare;
+
+	scenario_must_read(json_incref(document), &bare);
+	json_object_set_new(document, "events", draw_events(&bare.topology.graph, &random));
+	scenario_free(&bare);
+	return document;
+}
+
+static bool holds(struct play *play, struct error *problem,
+		  bool (*check)(const struct network *, const struct walk *, struct error *))
+{
+	struct walk walk = walk_channel(play->network, &play->channel);
+	bool is_well =
+		check(play->network, &walk, problem) ||
+		error_locate(problem, "at %.1f s", (double)play->network->timers.now_us / 1e6);
+
+	walk_free(&walk);
+	return is_well;
+}
+
+static bool survives(struct play *play, struct error *problem)
+{
+	struct network *network = play->network;
+	uint64_t settled_us = network->scenario->until_us;
+
+	for (uint64_t now_us = 0; now_us <= STORM_ENDS_S * US_PER_SECOND;
+	     now_us += LOOP_CHECK_EVERY_US) {
+		play_until(play, now_us);
+		if (!holds(play, problem, check_passing))
+			return false;
+	}
+	play_until(play, settled_us);
+	if (!holds(play, problem, check_settled))
+		return false;
+	for (uint32_t node = 0; node < network->graph->node_count; node++)
+		network_leave(network, node, &play->channel);
+	play_until(play, settled_us + SETTLING_S * US_PER_SECOND);
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		if (trees_count_state(&network->routers[node].node) > 0)
+			return error_set(problem, "orphan: %s has state after all have left",
+					 network_name(network, node));
+	}
+	return holds(play, problem, check_settled);
+}
+
+static void run_one(void *context, size_t index)
+{
+	struct trial *trial = context;
+	uint32_t seed = trial->options->first_seed + (uint32_t)index;
+	json_t *document = draw_scenario(trial->protocol, seed);
+	struct scenario scenario;
+	struct error problem;
+
+	scenario_must_read(json_incref(document), &scenario);
+
+	struct play play = play_start(&scenario);
+
+	if (!survives(&play, &problem))
+		trial->failures[index] =
+			json_pack("{sI ss sO}", "seed", (json_int_t)seed, "problem",
+				  problem.message, "scenario", document);
+	play_end(&play);
+	scenario_free(&scenario);
+	json_decref(document);
+}
+
+json_t *faults_run(const struct options *options, enum tree_protocol protocol)
+{
+	struct trial trial = {options, protocol, must_calloc(options->runs, sizeof(json_t *))};
+	json_t *failures = json_array();
+
+	parallel_run("faults", options->runs, run_one, &trial);
+	for (size_t i = 0; i < options->runs; i++) {
+		if (trial.failures[i] != NULL)
+			json_array_append_new(failures, trial.failures[i]);
+	}
+	free(trial.failures);
+	return json_pack("{sI so}", "runs", (json_int_t)options->runs, "failures", failures);
+}
+
+void faults_show(json_t *result)
+{
+	const json_t *failures = json_object_get(result, "failures");
+	size_t index;
+	json_t *failure;
+
+	json_array_foreach (failures, index, failure)
+		printf("seed %lld: %s\n", (long long)count_of(failure, "seed"),
+		       text_of(failure, "problem"));
+	printf("%zu of %lld runs failed.%s\n", json_array_size(failures),
+	       (long long)count_of(result, "runs"),
+	       json_array_size(failures) > 0 ? " With --json each comes with its scenario." : "");
+}

@@ -1,0 +1,143 @@
+/* ramify sim: the command line. */
+#include <getopt.h>
+#include <string.h>
+
+#include <sodium.h>
+
+#include "bench/sim/commands.h"
+#include "bench/sim/paper/study.h"
+#include "control/cli/show.h"
+#include "control/trees/trees.h"
+#include "lib/log.h"
+#include "lib/text.h"
+
+enum {
+	DEFAULT_RUNS = 1000,
+	MOST_RUNS = 10000000,
+	GO_ON = -1,
+};
+
+static const char help[] =
+	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--json]\n"
+	"       ramify sim faults PROTOCOL [--runs N] [--seed N] [--json]\n"
+	"       ramify sim paper PROTOCOL --out DIR [--quick] [--json]\n"
+	"\n"
+	"Runs the router's own protocol code on a simulated network, in virtual time.\n"
+	"\n"
+	"  run      one scenario\n"
+	"    --pcap FILE      write the signalling\n"
+	"    --picture FILE   draw the tree: .svg, .png or .pdf by Graphviz, and else DOT\n"
+	"  faults   random scenarios with lost messages and failures, checked when they settle\n"
+	"    --runs N         default 1000\n"
+	"    --seed N         of the first run; default 1\n"
+	"  paper    the experiment of the protocol's paper: CSV, plots and verdicts\n"
+	"    --quick          fewer and smaller runs\n"
+	"\n"
+	"Examples:\n"
+	"  ramify sim run config/scenarios/detour.json --picture tree.svg\n"
+	"  ramify sim faults smrp --runs 100\n"
+	"  ramify sim paper smrp --out results --quick\n";
+
+static void (*const experiments[TREE_PROTOCOL_COUNT])(struct study *study) = {
+	[TREE_SMRP] = smrp_experiment,
+};
+
+static int finish(const struct options *options, json_t *result, void (*show)(json_t *result),
+		  const struct error *error)
+{
+	if (result == NULL)
+		return show_failure(error, 0, options->wants_json);
+
+	bool has_failures = json_array_size(json_object_get(result, "failures")) > 0;
+
+	(options->wants_json ? show_json : show)(result);
+	json_decref(result);
+	return has_failures ? EXIT_FAILED : EXIT_DONE;
+}
+
+static int dispatch(const char *verb, const struct options *options)
+{
+	enum tree_protocol protocol = 0;
+	struct error error;
+
+	if (strcmp(verb, "run") == 0)
+		return finish(options, run_scenario(options, &error), run_show, &error);
+	if (strcmp(verb, "faults") != 0 && strcmp(verb, "paper") != 0)
+		return log_usage("'%s' is not one of: run, faults, paper", verb);
+	while (protocol < TREE_PROTOCOL_COUNT &&
+	       strcmp(tree_protocol_names[protocol], options->subject) != 0)
+		protocol++;
+	if (protocol == TREE_PROTOCOL_COUNT || trees_protocol(protocol) == NULL)
+		return log_usage("'%s' is not a protocol of this version", options->subject);
+	if (strcmp(verb, "faults") == 0)
+		return finish(options, faults_run(options, protocol), faults_show, &error);
+	if (options->folder == NULL || options->folder[0] == '\0')
+		return log_usage("paper needs --out DIR");
+	return finish(options,
+		      study_run(experiments[protocol], options->folder, options->is_quick, &error),
+		      study_show, &error);
+}
+
+static int take_option(int option, struct options *options, const char *argument)
+{
+	switch (option) {
+	case 'j':
+		options->wants_json = true;
+		return GO_ON;
+	case 'q':
+		options->is_quick = true;
+		return GO_ON;
+	case 'o':
+		options->folder = optarg;
+		return GO_ON;
+	case 'c':
+		options->capture_path = optarg;
+		return GO_ON;
+	case 'p':
+		options->picture_path = optarg;
+		return GO_ON;
+	case 'r':
+		return text_to_uint(optarg, MOST_RUNS, &options->runs) && options->runs > 0
+			       ? GO_ON
+			       : log_usage("--runs takes a number from 1 to %d", MOST_RUNS);
+	case 's':
+		return text_to_uint(optarg, UINT32_MAX, &options->first_seed)
+			       ? GO_ON
+			       : log_usage("--seed takes a whole number");
+	case 'h':
+		return fputs(help, stdout) < 0;
+	default:
+		return log_bad_option(option, argument);
+	}
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option known[] = {
+		{"json", no_argument, NULL, 'j'},
+		{"quick", no_argument, NULL, 'q'},
+		{"out", required_argument, NULL, 'o'},
+		{"pcap", required_argument, NULL, 'c'},
+		{"picture", required_argument, NULL, 'p'},
+		{"runs", required_argument, NULL, 'r'},
+		{"seed", required_argument, NULL, 's'},
+		{"help", no_argument, NULL, 'h'},
+		{0},
+	};
+	struct options options = {.runs = DEFAULT_RUNS, .first_seed = 1};
+
+	log_set_program("ramify sim");
+	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+		int status = take_option(option, &options, argv[optind - 1]);
+
+		if (status != GO_ON)
+			return status;
+	}
+	if (argc - optind != 2)
+		return log_usage("name a command and its subject, such as 'run SCENARIO'");
+	options.subject = argv[optind + 1];
+	/* Both libraries want this before there are threads. */
+	json_object_seed(0);
+	must_succeed(sodium_init() >= 0);
+	return log_if_output_failed(dispatch(argv[optind], &options));
+}

@@ -1,0 +1,120 @@
+#include <stdlib.h>
+
+#include "bench/sim/router.h"
+#include "bench/sim/routes.h"
+
+struct network *network_start(const struct scenario *scenario)
+{
+	const struct graph *graph = &scenario->topology.graph;
+	struct network *network = must_calloc(1, sizeof(*network));
+
+	*network = (struct network){
+		.scenario = scenario,
+		.graph = graph,
+		.random = scenario->random,
+		.routers = must_calloc(graph->node_count, sizeof(struct sim_router)),
+		.port_configs = must_calloc(graph->arc_count, sizeof(struct port_config)),
+		.arc_ports = must_calloc(graph->arc_count, sizeof(uint16_t)),
+		.is_cut = must_calloc(graph->arc_count / 2, sizeof(bool)),
+		.lacks_carrier = must_calloc(graph->arc_count / 2, sizeof(bool)),
+	};
+	network->routes = routes_create(network);
+	for (uint32_t node = 0; node < graph->node_count; node++)
+		router_init(network, node);
+	for (uint32_t node = 0; node < graph->node_count; node++)
+		router_start(&network->routers[node]);
+	return network;
+}
+
+void network_end(struct network *network)
+{
+	for (uint32_t node = 0; node < network->graph->node_count; node++)
+		router_free(&network->routers[node]);
+	/* What is left is packets on their way, which free themselves. */
+	network->is_ending = true;
+	timer_run_until(&network->timers, TIME_NEVER);
+	routes_free(network->routes);
+	free(network->routers);
+	free(network->port_configs);
+	free(network->arc_ports);
+	free(network->is_cut);
+	free(network->lacks_carrier);
+	free(network);
+}
+
+void network_run_until(struct network *network, uint64_t time_us)
+{
+	timer_run_until(&network->timers, MOST(time_us, network->timers.now_us));
+}
+
+struct channel network_channel(const struct network *network, uint32_t source, uint32_t number)
+{
+	struct ip_address group = network->scenario->group;
+	uint8_t *end = group.bytes + ip_size(&group) - sizeof(uint32_t);
+
+	store_be32(end, load_be32(end) + number);
+	return (struct channel){group, address_on_lan(source, group.family, 2)};
+}
+
+void network_join(struct network *network, uint32_t node, const struct channel *channel,
+		  struct attempt *attempt)
+{
+	struct sim_router *router = &network->routers[node];
+	const struct join *earlier = router->is_running ? joins_find(&router->node, channel) : NULL;
+
+	if (attempt != NULL) {
+		*attempt = (struct attempt){.node = node, .began_us = network->timers.now_us};
+		if (earlier != NULL) {
+			attempt->has_ended = true;
+			attempt->is_accepted = earlier->state == JOIN_ACCEPTED;
+			attempt->failure = earlier->failure;
+			attempt->ended_us = attempt->began_us;
+		} else if (router->is_running) {
+			router->attempt = attempt;
+		}
+	}
+	router_set_member(router, channel, true);
+}
+
+void network_leave(struct network *network, uint32_t node, const struct channel *channel)
+{
+	router_set_member(&network->routers[node], channel, false);
+}
+
+bool network_is_member(const struct network *network, uint32_t node, const struct channel *channel)
+{
+	return map_find(&network->routers[node].flows,
+			&(struct sim_flow_key){flow_key_of(channel), FLOW_OWNER_MEMBERSHIP}) !=
+	       NULL;
+}
+
+void network_set_link(struct network *network, uint32_t link, bool is_cut, bool keeps_carrier)
+{
+	network->is_cut[link] = is_cut;
+	network->lacks_carrier[link] = is_cut && !keeps_carrier;
+}
+
+void network_set_router(struct network *network, uint32_t node, bool is_up)
+{
+	network->routers[node].is_up = is_up;
+}
+
+void network_commit(struct network *network)
+{
+	const struct graph *graph = network->graph;
+
+	routes_forget(network->routes);
+	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
+		network->routers[graph->arcs[arc].from].node.ports[network->arc_ports[arc]].is_up =
+			!network->lacks_carrier[arc / 2];
+	for (uint32_t node = 0; node < graph->node_count; node++) {
+		struct sim_router *router = &network->routers[node];
+
+		if (!router->is_up)
+			router_stop(router);
+		else if (router->is_running)
+			trees_network_changed(&router->node);
+		else
+			router_start(router);
+	}
+}

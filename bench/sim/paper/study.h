@@ -1,0 +1,58 @@
+/* What the papers' experiments share: means with confidence intervals, charts and verdicts. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/error.h"
+
+enum {
+	MOST_SERIES = 10,
+	MOST_POINTS = 40,
+};
+
+struct sample {
+	double count;
+	double sum;
+	double sum_of_squares;
+};
+
+/* A value that is not a number is left out. */
+void sample_add(struct sample *sample, double value);
+double sample_mean(const struct sample *sample);
+/* Half the width of the 95% confidence interval. */
+double sample_margin(const struct sample *sample);
+
+struct chart {
+	const char *name; /* of its files */
+	const char *title;
+	const char *x_label;
+	const char *y_label;
+	bool is_logarithmic;
+	const char *series[MOST_SERIES]; /* up to the first NULL */
+	double xs[MOST_POINTS];
+	size_t point_count;
+	struct sample samples[MOST_SERIES][MOST_POINTS];
+};
+
+/* Over all points. */
+double chart_mean(const struct chart *chart, size_t series);
+
+struct study {
+	const char *folder;
+	bool is_quick;
+	json_t *result; /* {"verdicts", "charts"} */
+	bool has_failed;
+	struct error *error;
+};
+
+/* Writes NAME.csv, and NAME.png and NAME.svg by gnuplot. */
+void study_add_chart(struct study *study, const struct chart *chart);
+void study_add_verdict(struct study *study, const char *claim, bool holds, const char *evidence,
+		       ...) PRINTF_LIKE(4, 5);
+
+/* Makes the folder, runs the experiment and writes verdicts.txt. NULL on failure. */
+json_t *study_run(void (*experiment)(struct study *study), const char *folder, bool is_quick,
+		  struct error *error);
+void study_show(json_t *result);
+
+void smrp_experiment(struct study *study);

@@ -1,0 +1,224 @@
+#include "bench/sim/router.h"
+
+#include <stdlib.h>
+
+#include "bench/sim/routes.h"
+#include "bench/sim/wire.h"
+
+/* 2020, so that counters look as they do in a daemon. */
+#define EPOCH_US (UINT64_C(1577836800) * US_PER_SECOND)
+
+static struct sim_router *own(struct node *node)
+{
+	return (struct sim_router *)node;
+}
+
+static void send_packet(struct node *node, uint16_t port, const struct ip_address *next_hop,
+			const uint8_t *packet, size_t length)
+{
+	struct sim_router *router = own(node);
+
+	(void)next_hop;
+	if (port != LAN_PORT && router->is_running)
+		wire_send(router->network, network_arc_of(router->network, router->index, port),
+			  packet, length);
+}
+
+static struct route_target find_route(struct node *node, const struct ip_address *address)
+{
+	struct network *network = own(node)->network;
+	uint32_t owner = address_owner(network, address);
+
+	if (owner == own(node)->index)
+		return node_port_of_source(node, address) == LAN_PORT
+			       ? (struct route_target){.kind = ROUTE_LINK, .port = LAN_PORT}
+			       : (struct route_target){.kind = ROUTE_LOCAL, .port = PORT_NONE};
+
+	uint32_t arc = routes_next_arc(network->routes, own(node)->index, owner);
+
+	if (arc == GRAPH_NONE)
+		return (struct route_target){.port = PORT_NONE};
+	return (struct route_target){address_on_arc(arc_reverse(arc)), ROUTE_GATEWAY,
+				     network->arc_ports[arc]};
+}
+
+static void free_flow(void *item)
+{
+	flow_spec_free(&((struct sim_flow *)item)->spec);
+	free(item);
+}
+
+static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
+{
+	struct sim_flow *flow = map_find(&own(node)->flows, &(struct sim_flow_key){*key, owner});
+
+	if (flow == NULL)
+		return;
+	map_remove(&own(node)->flows, flow);
+	free_flow(flow);
+}
+
+static bool set_flow(struct node *node, const struct flow_spec *spec)
+{
+	clear_flow(node, spec->owner, &spec->match.key);
+
+	struct sim_flow *flow = must_have(
+		map_add(&own(node)->flows, &(struct sim_flow_key){spec->match.key, spec->owner},
+			sizeof(*flow)));
+
+	flow->spec = *spec;
+	flow->spec.outputs = must_calloc(spec->output_count, sizeof(*spec->outputs));
+	for (size_t i = 0; i < spec->output_count; i++)
+		flow->spec.outputs[i] = spec->outputs[i];
+	return true;
+}
+
+/* No packets are simulated but the one that is walked, so no source falls silent. */
+static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
+{
+	(void)key;
+	return node_now_us(node);
+}
+
+static void count_drop(struct node *node, uint16_t port, enum drop_reason reason)
+{
+	(void)port;
+	own(node)->network->census.drops[reason]++;
+}
+
+static void tell_of_join(struct node *node, const struct join *join)
+{
+	struct attempt *attempt = own(node)->attempt;
+
+	if (attempt == NULL)
+		return;
+	if (join->state == JOIN_IDLE || (join->state == JOIN_TRYING && attempt->has_ended)) {
+		own(node)->attempt = NULL;
+	} else if (join->state != JOIN_TRYING && !attempt->has_ended) {
+		attempt->has_ended = true;
+		attempt->is_accepted = join->state == JOIN_ACCEPTED;
+		attempt->failure = join->failure;
+		attempt->ended_us = node_now_us(node);
+	}
+}
+
+static void add_port(struct sim_router *router, struct port_config *config,
+		     struct ip_address address)
+{
+	router->node.ports[router->node.port_count++] = (struct node_port){
+		.config = config, .is_up = true, .mtu = DEFAULT_MTU, .ipv4 = address};
+}
+
+void router_init(struct network *network, uint32_t index)
+{
+	static const struct node_ops ops = {.send = send_packet,
+					    .route = find_route,
+					    .set_flow = set_flow,
+					    .clear_flow = clear_flow,
+					    .flow_arrivals = flow_arrivals,
+					    .count_drop = count_drop,
+					    .tell_of_join = tell_of_join};
+	static struct port_config lan = {.name = "lan", .link.bandwidth_kbps = BANDWIDTH_UNLIMITED};
+	const struct graph *graph = network->graph;
+	struct sim_router *router = &network->routers[index];
+	uint32_t first = graph->first_out[index];
+
+	*router = (struct sim_router){
+		.node = {.ops = &ops,
+			 .timers = &network->timers,
+			 .epoch_us = EPOCH_US,
+			 .id = address_of_router(index),
+			 .ports = must_calloc(graph->first_out[index + 1] - first + 1,
+					      sizeof(struct node_port)),
+			 .subnets = router->subnets,
+			 .subnet_count = ARRAY_SIZE(router->subnets),
+			 .settings = &network->scenario->settings},
+		.network = network,
+		.index = index,
+		.is_up = true,
+		.subnets = {{{address_on_lan(index, IP_V4, 0), 24}, LAN_PORT},
+			    {{address_on_lan(index, IP_V6, 0), 64}, LAN_PORT}},
+		.flows = MAP_KEYED_BY(struct sim_flow_key),
+	};
+	add_port(router, &lan, address_on_lan(index, IP_V4, 1));
+	for (uint32_t i = first; i < graph->first_out[index + 1]; i++) {
+		uint32_t arc = graph->out[i];
+		struct port_config *config = &network->port_configs[arc];
+
+		*config = (struct port_config){.role = PORT_CORE,
+					       .link = *network_quality(network, arc)};
+		snprintf(config->name, sizeof(config->name), "link%u", arc / 2);
+		network->arc_ports[arc] = router->node.port_count;
+		add_port(router, config, address_on_arc(arc));
+	}
+}
+
+void router_start(struct sim_router *router)
+{
+	struct network *network = router->network;
+
+	if (router->is_running || network->scenario->topology.nodes[router->index].is_plain)
+		return;
+	router->is_running = true;
+	router->node.random.state = random_next(&network->random);
+	trees_start(&router->node, 1U << scenario_rule(network->scenario)->protocol);
+	for (const struct sim_flow *flow = NULL;
+	     (flow = map_after(&router->flows, flow)) != NULL;) {
+		if (flow->key.owner == FLOW_OWNER_MEMBERSHIP)
+			joins_set_interest(
+				&router->node,
+				&(struct channel){flow->key.flow.group, flow->key.flow.source},
+				INTEREST_WANTED);
+	}
+}
+
+void router_stop(struct sim_router *router)
+{
+	if (!router->is_running)
+		return;
+	router->is_running = false;
+	router->attempt = NULL;
+	trees_stop(&router->node);
+	MAP_FOREACH (struct sim_flow, flow, &router->flows) {
+		if (flow->key.owner != FLOW_OWNER_MEMBERSHIP)
+			clear_flow(&router->node, flow->key.owner, &flow->key.flow);
+	}
+	for (uint16_t port = 0; port < router->node.port_count; port++)
+		router->node.ports[port].reserved_kbps = 0;
+}
+
+void router_free(struct sim_router *router)
+{
+	router_stop(router);
+	map_clear(&router->flows, free_flow);
+	free(router->node.ports);
+}
+
+/* What IGMP would do. */
+void router_set_member(struct sim_router *router, const struct channel *channel, bool is_member)
+{
+	struct flow_spec flow = {
+		.match = {flow_key_of(channel), PORT_NONE},
+		.owner = FLOW_OWNER_MEMBERSHIP,
+		.outputs = &(struct flow_output){.kind = OUTPUT_NATIVE, .port = LAN_PORT},
+		.output_count = 1,
+		.checks_source = true};
+
+	if (is_member)
+		set_flow(&router->node, &flow);
+	else
+		clear_flow(&router->node, flow.owner, &flow.match.key);
+	if (router->is_running)
+		joins_set_interest(&router->node, channel,
+				   is_member ? INTEREST_WANTED : INTEREST_NONE);
+}
+
+struct sim_flow *router_next_flow(const struct sim_router *router, const struct flow_key *key,
+				  const struct sim_flow *previous)
+{
+	struct sim_flow *next =
+		previous != NULL ? map_after(&router->flows, previous)
+				 : map_from(&router->flows, &(struct sim_flow_key){.flow = *key});
+
+	return next != NULL && memcmp(&next->key.flow, key, sizeof(*key)) == 0 ? next : NULL;
+}

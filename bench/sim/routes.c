@@ -1,0 +1,123 @@
+#include "bench/sim/routes.h"
+
+#include <stdlib.h>
+
+#define FIRST_ROUTER_ID 0x0a000001U
+#define FIRST_LINK 0x0a400000U
+#define FIRST_LAN 0x0a800000U
+/* Costs are nudged by up to this share, so that all routers break a tie the same way. */
+#define TIE_BREAK 1e-9
+
+struct routes {
+	const struct network *network;
+	double *weights; /* of each arc's reverse, since the search starts at the destination */
+	bool has_weights;
+	struct paths paths;
+	uint16_t **ports; /* by destination, once it has been asked for, and then by router */
+};
+
+uint32_t address_of_router(uint32_t node)
+{
+	return FIRST_ROUTER_ID + node;
+}
+
+struct ip_address address_on_arc(uint32_t arc)
+{
+	return ip_from_number(FIRST_LINK + arc / 2 * 4 + 1 + arc % 2);
+}
+
+struct ip_address address_on_lan(uint32_t node, enum ip_family family, uint8_t host)
+{
+	if (family == IP_V4)
+		return ip_from_number(FIRST_LAN + (node << 8) + host);
+	return (struct ip_address){
+		IP_V6, {0x20, 0x01, 0x0d, 0xb8, (uint8_t)(node >> 8), (uint8_t)node, [15] = host}};
+}
+
+uint32_t address_owner(const struct network *network, const struct ip_address *address)
+{
+	const struct graph *graph = network->graph;
+	uint32_t number = ip_number(address);
+	uint32_t node = address->family == IP_V6 ? load_be16(address->bytes + 4)
+			: number >= FIRST_LAN	 ? (number - FIRST_LAN) >> 8
+						 : number - FIRST_ROUTER_ID;
+
+	if (address->family == IP_V4 && number >= FIRST_LINK && number < FIRST_LAN) {
+		uint32_t arc = (number - FIRST_LINK) / 4 * 2 + (number % 4 == 2);
+
+		return arc < graph->arc_count ? graph->arcs[arc].from : GRAPH_NONE;
+	}
+	return node < graph->node_count ? node : GRAPH_NONE;
+}
+
+struct routes *routes_create(const struct network *network)
+{
+	struct routes *routes = must_calloc(1, sizeof(*routes));
+
+	routes->network = network;
+	routes->weights = must_calloc(network->graph->arc_count, sizeof(*routes->weights));
+	routes->ports = must_calloc(network->graph->node_count, sizeof(*routes->ports));
+	must_succeed(paths_init(&routes->paths, network->graph));
+	return routes;
+}
+
+void routes_forget(struct routes *routes)
+{
+	for (uint32_t node = 0; node < routes->network->graph->node_count; node++) {
+		free(routes->ports[node]);
+		routes->ports[node] = NULL;
+	}
+	routes->has_weights = false;
+}
+
+void routes_free(struct routes *routes)
+{
+	routes_forget(routes);
+	paths_free(&routes->paths);
+	free(routes->weights);
+	free(routes->ports);
+	free(routes);
+}
+
+static void weigh(struct routes *routes)
+{
+	const struct network *network = routes->network;
+
+	for (uint32_t arc = 0; arc < network->graph->arc_count; arc++) {
+		double cost = network_quality(network, arc)->cost;
+		double nudge =
+			TIE_BREAK * fmax(cost, 1e-3) * random_share(&(struct random){arc / 2});
+
+		routes->weights[arc_reverse(arc)] =
+			network_arc_works(network, arc) ? cost + nudge : INFINITY;
+	}
+	routes->has_weights = true;
+}
+
+static uint16_t *search_toward(struct routes *routes, uint32_t to)
+{
+	const struct network *network = routes->network;
+	uint16_t *ports = must_calloc(network->graph->node_count, sizeof(*ports));
+
+	if (!routes->has_weights)
+		weigh(routes);
+	paths_from(&routes->paths, network->graph, routes->weights, to);
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		uint32_t arc = routes->paths.arc[node];
+
+		ports[node] = arc != GRAPH_NONE ? network->arc_ports[arc_reverse(arc)] : LAN_PORT;
+	}
+	return ports;
+}
+
+uint32_t routes_next_arc(struct routes *routes, uint32_t from, uint32_t to)
+{
+	if (to == GRAPH_NONE)
+		return GRAPH_NONE;
+	if (routes->ports[to] == NULL)
+		routes->ports[to] = search_toward(routes, to);
+
+	uint16_t port = routes->ports[to][from];
+
+	return port != LAN_PORT ? network_arc_of(routes->network, from, port) : GRAPH_NONE;
+}

@@ -1,0 +1,171 @@
+/* ramify sim run: one scenario, and what has come of it. */
+#include "bench/sim/check.h"
+#include "bench/sim/commands.h"
+#include "bench/sim/picture.h"
+#include "bench/sim/play.h"
+#include "bench/sim/wire.h"
+#include "config/document.h"
+#include "control/cli/phrase.h"
+#include "control/cli/table.h"
+#include "control/node/json.h"
+
+static json_t *id_of(const struct network *network, uint32_t node)
+{
+	return json_object_get(network->scenario->topology.nodes[node].entry, "id");
+}
+
+static json_t *report_joins(const struct play *play)
+{
+	json_t *joins = json_array();
+
+	for (const struct attempt *attempt = play->attempts;
+	     attempt < play->attempts + play->attempt_count; attempt++) {
+		json_t *join = json_pack(
+			"{sO sb sI so}", "node", id_of(play->network, attempt->node), "accepted",
+			attempt->is_accepted, "messages", (json_int_t)attempt->messages, "at_s",
+			json_seconds(attempt->began_us));
+
+		if (attempt->has_ended)
+			json_object_set_new(
+				join, "took_ms",
+				json_thousandths(attempt->ended_us - attempt->began_us));
+		if (!attempt->is_accepted)
+			json_object_set_new(
+				join, "reason",
+				json_string(attempt->failure != JOIN_FAILURE_NONE
+						    ? join_failure_name(attempt->failure)
+						    : "unfinished"));
+		json_array_append_new(joins, join);
+	}
+	return joins;
+}
+
+static void report_walk(json_t *result, const struct network *network, const struct walk *walk)
+{
+	json_t *receiving = json_object();
+	json_t *delays = json_object();
+	json_t *copies = json_array();
+	uint64_t reserved_kbps = 0;
+	double cost = 0;
+
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		const struct visit *visit = &walk->visits[node];
+		const struct node *router = &network->routers[node].node;
+
+		for (uint16_t port = 0; port < router->port_count; port++)
+			reserved_kbps += router->ports[port].reserved_kbps;
+		if (visit->deliveries == 0)
+			continue;
+		json_object_set_new(receiving, network_name(network, node),
+				    json_integer(visit->deliveries));
+		json_object_set_new(delays, network_name(network, node),
+				    json_thousandths(visit->journey.delay_us));
+	}
+	for (size_t i = 0; i < walk->copy_count; i++) {
+		const struct arc *ends = &network->graph->arcs[walk->copies[i]];
+
+		cost += network_quality(network, walk->copies[i])->cost;
+		json_array_append_new(copies, json_pack("[OO]", id_of(network, ends->from),
+							id_of(network, ends->to)));
+	}
+	json_object_update_new(result,
+			       json_pack("{so so so so sf}", "receiving", receiving, "copies",
+					 copies, "reserved_mbps", json_thousandths(reserved_kbps),
+					 "delay_ms", delays, "cost", cost));
+}
+
+static json_t *report(const struct play *play, const struct walk *walk)
+{
+	const struct network *network = play->network;
+	const struct census *census = &network->census;
+	json_t *result = json_pack("{so}", "joins", report_joins(play));
+	struct error problem;
+	bool is_settled = check_settled(network, walk, &problem);
+
+	report_walk(result, network, walk);
+	json_object_update_new(
+		result,
+		json_pack("{si si s{sI sI sI sI sI} ss?}", "nodes", (int)network->graph->node_count,
+			  "links", (int)network->graph->arc_count / 2, "signalling", "packets",
+			  (json_int_t)census->packets, "bytes", (json_int_t)census->bytes, "hellos",
+			  (json_int_t)census->hellos, "bulletins", (json_int_t)census->bulletins,
+			  "records", (json_int_t)census->records, "problem",
+			  is_settled ? NULL : problem.message));
+	return result;
+}
+
+static json_t *play_out(const struct scenario *scenario, const struct options *options,
+			struct error *error)
+{
+	struct capture_file *capture = NULL;
+
+	if (options->capture_path != NULL &&
+	    (capture = wire_open_capture(options->capture_path, error)) == NULL)
+		return NULL;
+
+	struct play play = play_start(scenario);
+
+	play.network->capture = capture;
+	play_until(&play, scenario->until_us);
+
+	struct walk walk = walk_channel(play.network, &play.channel);
+	bool is_written = (capture == NULL || wire_close_capture(capture, error)) &&
+			  (options->picture_path == NULL ||
+			   picture_of_tree(play.network, &walk, options->picture_path, error));
+	json_t *result = is_written ? report(&play, &walk) : NULL;
+
+	walk_free(&walk);
+	play_end(&play);
+	return result;
+}
+
+json_t *run_scenario(const struct options *options, struct error *error)
+{
+	json_t *document = document_load(options->subject, TOPOLOGY_MOST_BYTES, error);
+	struct scenario scenario = {0};
+	bool is_valid =
+		(document != NULL && scenario_read(document, options->subject, &scenario, error)) ||
+		error_locate(error, "%s", options->subject);
+	json_t *result = is_valid ? play_out(&scenario, options, error) : NULL;
+
+	scenario_free(&scenario);
+	json_decref(document);
+	return result;
+}
+
+void run_show(json_t *result)
+{
+	struct table table = TABLE_WITH("JOIN", ">AT S", "FIRST ATTEMPT", ">MS", ">MESSAGES",
+					">COPIES", ">DELAY MS");
+	const json_t *signalling = json_object_get(result, "signalling");
+	size_t index;
+	json_t *join;
+
+	json_array_foreach (json_object_get(result, "joins"), index, join) {
+		struct phrase name = value_phrase(json_object_get(join, "node"));
+
+		table_add(&table, "%s", name.text);
+		table_add(&table, "%s", value_phrase(json_object_get(join, "at_s")).text);
+		table_add(&table, "%s",
+			  json_is_true(json_object_get(join, "accepted"))
+				  ? "accepted"
+				  : text_of(join, "reason"));
+		table_add(&table, "%s", value_phrase(json_object_get(join, "took_ms")).text);
+		table_add_count(&table, count_of(join, "messages"));
+		table_add_count(&table, count_of(json_object_get(result, "receiving"), name.text));
+		table_add(&table, "%s",
+			  value_phrase(
+				  json_object_get(json_object_get(result, "delay_ms"), name.text))
+				  .text);
+	}
+	table_finish(&table, "No joins.");
+	printf("\nOn %d routers and %d links, a packet crosses %zu links to reach %zu routers; %s "
+	       "Mbit/s are reserved.\n",
+	       (int)count_of(result, "nodes"), (int)count_of(result, "links"),
+	       json_array_size(json_object_get(result, "copies")),
+	       json_object_size(json_object_get(result, "receiving")),
+	       value_phrase(json_object_get(result, "reserved_mbps")).text);
+	printf("Signalling: %s\n", value_phrase(signalling).text);
+	if (json_is_string(json_object_get(result, "problem")))
+		printf("Not settled: %s\n", text_of(result, "problem"));
+}

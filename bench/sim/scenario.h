@@ -1,0 +1,56 @@
+/* What to simulate. See docs/simulator.md. */
+#pragma once
+
+#include "config/topology/topology.h"
+#include "model/tree.h"
+
+enum event_kind {
+	EVENT_JOIN,
+	EVENT_LEAVE,
+	EVENT_LINK_DOWN,
+	EVENT_LINK_UP,
+	EVENT_ROUTER_DOWN,
+	EVENT_ROUTER_UP,
+	EVENT_REBUILD,
+};
+
+struct event {
+	uint64_t at_us;
+	size_t order; /* in the file */
+	enum event_kind kind;
+	uint32_t node;
+	uint32_t far_node; /* of a link */
+	bool is_silent;	   /* the link keeps its carrier */
+};
+
+/* Shares of the messages that cross a link. */
+struct faults {
+	double loss;
+	double repeat;
+	double reorder;
+	uint64_t until_us;
+};
+
+struct scenario {
+	struct random random;
+	uint64_t until_us;
+	struct topology topology;
+	struct tree_settings settings; /* with one rule */
+	struct ip_address group;
+	uint32_t source;
+	struct faults faults;
+	struct event *events; /* in the order of time */
+	size_t event_count;
+};
+
+/* `path` says where the topology's file is looked for. Call scenario_free whatever the result. */
+bool scenario_read(json_t *document, const char *path, struct scenario *scenario,
+		   struct error *error);
+/* For one that the program has written itself. Takes over the document. */
+void scenario_must_read(json_t *document, struct scenario *scenario);
+void scenario_free(struct scenario *scenario);
+
+static inline struct tree_rule *scenario_rule(const struct scenario *scenario)
+{
+	return scenario->settings.rules.items;
+}

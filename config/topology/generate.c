@@ -1,0 +1,271 @@
+/* Random networks. Each is connected, and has just the mean degree that was asked for. */
+#include <stdlib.h>
+
+#include "config/topology/formats.h"
+#include "config/trees.h"
+
+#define GENERATOR_KEYS TREE_LINK_KEYS, "asymmetric", "degree"
+/* How fast the chance of a link falls with its length, as a share of the area's diagonal. */
+#define WAXMAN_BETA 0.15
+#define SECOND_HOME_SHARE 0.3
+
+enum {
+	MOST_WAXMAN_NODES = 3000,
+	MOST_DOMAIN_SIZE = 1000,
+	WORLD_KM = 1000,
+	TRANSIT_DOMAIN_KM = 300,
+	STUB_DOMAIN_KM = 60,
+};
+
+struct place {
+	double x_km;
+	double y_km;
+};
+
+struct range {
+	bool is_given;
+	double least;
+	double most;
+};
+
+static const char *const properties[] = {TREE_LINK_KEYS};
+
+struct generator {
+	struct random *random;
+	double degree;
+	bool is_asymmetric;
+	struct range ranges[ARRAY_SIZE(properties)];
+	struct place *places;
+	uint32_t node_count;
+	json_t *links;
+};
+
+struct candidate {
+	float turn; /* in which it is drawn */
+	struct arc ends;
+};
+
+static double distance_km(struct place a, struct place b)
+{
+	return hypot(a.x_km - b.x_km, a.y_km - b.y_km);
+}
+
+static json_t *draw(const struct generator *generator, const struct range *range)
+{
+	return json_real(round(1e6 * random_between(generator->random, range->least, range->most)) /
+			 1e6);
+}
+
+static void add_link(struct generator *generator, uint32_t a, uint32_t b)
+{
+	const struct range *cost = &generator->ranges[ARRAY_SIZE(properties) - 1];
+	json_t *link =
+		json_pack("{si si sf}", "source", (int)a, "target", (int)b, "delay_ms",
+			  distance_km(generator->places[a], generator->places[b]) / KM_PER_MS);
+
+	for (size_t i = 0; i < ARRAY_SIZE(properties); i++) {
+		if (generator->ranges[i].is_given)
+			json_object_set_new(link, properties[i],
+					    draw(generator, &generator->ranges[i]));
+	}
+	if (generator->is_asymmetric && cost->is_given)
+		json_object_set_new(link, "reverse_cost", draw(generator, cost));
+	json_array_append_new(generator->links, link);
+}
+
+static int by_turn(const void *a, const void *b)
+{
+	const struct candidate *first = a;
+	const struct candidate *second = b;
+
+	return (first->turn > second->turn) - (first->turn < second->turn);
+}
+
+static uint32_t leader_of(uint32_t *leaders, uint32_t node)
+{
+	while (leaders[node] != node)
+		node = leaders[node] = leaders[leaders[node]];
+	return node;
+}
+
+/*
+ * Draws pairs without replacement, each with Waxman's weight. A pair that joins two parts is always
+ * taken; the others are taken while there are links to spare. The caller frees the result.
+ */
+static struct arc *draw_pairs(const struct generator *generator, const struct place *places,
+			      uint32_t count, double side_km, size_t *pair_count)
+{
+	size_t total = (size_t)count * (count - 1) / 2;
+	struct candidate *candidates = must_calloc(total, sizeof(*candidates));
+	uint32_t *leaders = must_calloc(count, sizeof(*leaders));
+	size_t spare = (size_t)fmax(0, round(count * generator->degree / 2) - (count - 1));
+	struct arc *pairs = must_calloc(count + spare, sizeof(*pairs));
+	size_t next = 0;
+
+	for (uint32_t a = 0; a < count; a++) {
+		leaders[a] = a;
+		for (uint32_t b = 0; b < a; b++) {
+			double weight = exp(-distance_km(places[a], places[b]) /
+					    (WAXMAN_BETA * M_SQRT2 * side_km));
+
+			candidates[next++] = (struct candidate){
+				(float)(-log(1 - random_share(generator->random)) / weight),
+				{b, a}};
+		}
+	}
+	qsort(candidates, total, sizeof(*candidates), by_turn);
+	*pair_count = 0;
+	for (size_t i = 0; i < total; i++) {
+		uint32_t a = leader_of(leaders, candidates[i].ends.from);
+		uint32_t b = leader_of(leaders, candidates[i].ends.to);
+
+		if (a == b && spare == 0)
+			continue;
+		spare -= a == b;
+		leaders[a] = b;
+		pairs[(*pair_count)++] = candidates[i].ends;
+	}
+	free(leaders);
+	free(candidates);
+	return pairs;
+}
+
+static struct place place_near(struct random *random, struct place centre, double side_km)
+{
+	centre.x_km += side_km * (random_share(random) - 0.5);
+	centre.y_km += side_km * (random_share(random) - 0.5);
+	return centre;
+}
+
+/* Returns its first node. */
+static uint32_t add_domain(struct generator *generator, uint32_t size, struct place centre,
+			   double side_km)
+{
+	uint32_t first = generator->node_count;
+	size_t count;
+
+	while (generator->node_count < first + size)
+		generator->places[generator->node_count++] =
+			place_near(generator->random, centre, side_km);
+
+	struct arc *pairs = draw_pairs(generator, generator->places + first, size, side_km, &count);
+
+	for (size_t i = 0; i < count; i++)
+		add_link(generator, first + pairs[i].from, first + pairs[i].to);
+	free(pairs);
+	return first;
+}
+
+/* A number, or [least, most]. */
+static bool read_range(struct field field, struct range *range)
+{
+	bool is_pair = json_is_array(field.value);
+
+	range->is_given = field.value != NULL;
+	if (is_pair && json_array_size(field.value) != 2)
+		return field_fail(field, "is neither a number nor [least, most]");
+	return field_number(is_pair ? field_element(&field, 0) : field, 0, MAX_COST,
+			    &range->least) &&
+	       field_number(is_pair ? field_element(&field, 1) : field, range->least, MAX_COST,
+			    &range->most);
+}
+
+static bool begin(struct generator *generator, const struct field *parameters, size_t node_count)
+{
+	generator->degree = 3.5;
+	for (size_t i = 0; i < ARRAY_SIZE(properties); i++) {
+		if (!read_range(field_member(parameters, properties[i]), &generator->ranges[i]))
+			return false;
+	}
+	if (!field_bool(field_member(parameters, "asymmetric"), &generator->is_asymmetric) ||
+	    !field_number(field_member(parameters, "degree"), 2, 20, &generator->degree))
+		return false;
+	if (node_count > TOPOLOGY_MOST_NODES)
+		return field_fail(*parameters, "makes %zu nodes; the limit is %d", node_count,
+				  TOPOLOGY_MOST_NODES);
+	generator->places = must_calloc(node_count, sizeof(*generator->places));
+	generator->links = json_array();
+	return true;
+}
+
+static json_t *finish(struct generator *generator)
+{
+	json_t *nodes = json_array();
+
+	for (uint32_t node = 0; node < generator->node_count; node++)
+		json_array_append_new(nodes, json_pack("{si}", "id", (int)node));
+	free(generator->places);
+	return json_pack("{so so}", "nodes", nodes, "links", generator->links);
+}
+
+json_t *generate_waxman(const struct field *parameters, struct random *random)
+{
+	struct generator generator = {.random = random};
+	uint32_t node_count = 100;
+
+	if (!field_object(*parameters, WORDS("nodes", GENERATOR_KEYS)) ||
+	    !field_uint32(field_member(parameters, "nodes"), 2, MOST_WAXMAN_NODES, &node_count) ||
+	    !begin(&generator, parameters, node_count))
+		return NULL;
+	add_domain(&generator, node_count, (struct place){0}, WORLD_KM);
+	return finish(&generator);
+}
+
+static uint32_t pick(struct generator *generator, uint32_t first, uint32_t size)
+{
+	return first + (uint32_t)random_below(generator->random, size);
+}
+
+static void add_transit_domains(struct generator *generator, uint32_t domains, uint32_t size)
+{
+	struct place *centres = must_calloc(domains, sizeof(*centres));
+	size_t count;
+
+	for (uint32_t i = 0; i < domains; i++) {
+		centres[i] = place_near(generator->random, (struct place){0}, WORLD_KM);
+		add_domain(generator, size, centres[i], TRANSIT_DOMAIN_KM);
+	}
+
+	struct arc *pairs = draw_pairs(generator, centres, domains, WORLD_KM, &count);
+
+	for (size_t i = 0; i < count; i++) {
+		uint32_t a = pick(generator, pairs[i].from * size, size);
+
+		add_link(generator, a, pick(generator, pairs[i].to * size, size));
+	}
+	free(pairs);
+	free(centres);
+}
+
+/* As GT-ITM's: stub domains hang from the routers of transit domains, some from two. */
+json_t *generate_transit_stub(const struct field *parameters, struct random *random)
+{
+	struct generator generator = {.random = random};
+	uint32_t domains = 5;
+	uint32_t size = 8;
+	uint32_t stubs = 4;
+	uint32_t stub_size = 31;
+
+	if (!field_object(*parameters, WORDS("transit_domains", "transit_size", "stubs",
+					     "stub_size", GENERATOR_KEYS)) ||
+	    !field_uint32(field_member(parameters, "transit_domains"), 1, MOST_DOMAIN_SIZE,
+			  &domains) ||
+	    !field_uint32(field_member(parameters, "transit_size"), 1, MOST_DOMAIN_SIZE, &size) ||
+	    !field_uint32(field_member(parameters, "stubs"), 0, MOST_DOMAIN_SIZE, &stubs) ||
+	    !field_uint32(field_member(parameters, "stub_size"), 1, MOST_DOMAIN_SIZE, &stub_size) ||
+	    !begin(&generator, parameters,
+		   (size_t)domains * size * (1 + (size_t)stubs * stub_size)))
+		return NULL;
+	add_transit_domains(&generator, domains, size);
+	for (uint32_t i = 0; i < domains * size * stubs; i++) {
+		uint32_t home = i / stubs;
+		uint32_t first =
+			add_domain(&generator, stub_size, generator.places[home], STUB_DOMAIN_KM);
+		uint32_t second_home = pick(&generator, home / size * size, size);
+
+		add_link(&generator, home, pick(&generator, first, stub_size));
+		if (second_home != home && random_share(random) < SECOND_HOME_SHARE)
+			add_link(&generator, second_home, pick(&generator, first, stub_size));
+	}
+	return finish(&generator);
+}

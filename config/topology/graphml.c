@@ -1,0 +1,134 @@
+/* GraphML: nodes and edges, whose data are named and typed by the keys before them. */
+#include <stdlib.h>
+#include <string.h>
+
+#include <expat.h>
+
+#include "config/topology/formats.h"
+#include "lib/text.h"
+
+struct parse {
+	json_t *keys; /* by id: {"name", "is_text", "for", "default"} */
+	json_t *graph;
+	json_t *item; /* the node or edge that is open */
+	json_t *key;  /* the one that is being declared, or whose data is open */
+	char text[256];
+};
+
+static const char *attribute(const char **attributes, const char *name)
+{
+	for (; *attributes != NULL; attributes += 2) {
+		if (strcmp(attributes[0], name) == 0)
+			return attributes[1];
+	}
+	return "";
+}
+
+static const char *text_in(const json_t *object, const char *key)
+{
+	return json_string_value(json_object_get(object, key));
+}
+
+static void declare_key(struct parse *parse, const char **attributes)
+{
+	const char *type = attribute(attributes, "attr.type");
+
+	parse->key = json_pack("{ss ss sb}", "name", attribute(attributes, "attr.name"), "for",
+			       attribute(attributes, "for"), "is_text",
+			       type[0] == '\0' || strcmp(type, "string") == 0);
+	json_object_set_new(parse->keys, attribute(attributes, "id"), parse->key);
+}
+
+/* Data may be called "id" too, but the element's own attributes say what it is. */
+static void set_data(json_t *item, const json_t *key, json_t *value)
+{
+	const char *name = text_in(key, "name");
+
+	if (strcmp(name, "id") != 0 && strcmp(name, "source") != 0 && strcmp(name, "target") != 0)
+		json_object_set(item, name, value);
+}
+
+static void open_item(struct parse *parse, const char *element, const char **attributes)
+{
+	bool is_node = strcmp(element, "node") == 0;
+	const char *id;
+	json_t *key;
+
+	parse->item = is_node ? json_pack("{ss}", "id", attribute(attributes, "id"))
+			      : json_pack("{ss ss}", "source", attribute(attributes, "source"),
+					  "target", attribute(attributes, "target"));
+	json_array_append_new(json_object_get(parse->graph, is_node ? "nodes" : "edges"),
+			      parse->item);
+	json_object_foreach (parse->keys, id, key) {
+		if (strcmp(text_in(key, "for"), element) == 0 &&
+		    json_object_get(key, "default") != NULL)
+			set_data(parse->item, key, json_object_get(key, "default"));
+	}
+}
+
+static void on_start(void *context, const char *element, const char **attributes)
+{
+	struct parse *parse = context;
+
+	parse->text[0] = '\0';
+	if (strcmp(element, "key") == 0)
+		declare_key(parse, attributes);
+	else if (strcmp(element, "node") == 0 || strcmp(element, "edge") == 0)
+		open_item(parse, element, attributes);
+	else if (strcmp(element, "data") == 0)
+		parse->key = json_object_get(parse->keys, attribute(attributes, "key"));
+}
+
+static void on_text(void *context, const char *text, int length)
+{
+	struct parse *parse = context;
+
+	text_append(parse->text, sizeof(parse->text), "%.*s", length, text);
+}
+
+static json_t *value_of(const struct parse *parse)
+{
+	char *end;
+	double number = strtod(parse->text, &end);
+
+	if (json_is_true(json_object_get(parse->key, "is_text")))
+		return json_string(parse->text);
+	if (strcasecmp(parse->text, "true") == 0 || strcasecmp(parse->text, "false") == 0)
+		return json_boolean(strcasecmp(parse->text, "true") == 0);
+	return end != parse->text ? json_real(number) : json_string(parse->text);
+}
+
+static void on_end(void *context, const char *element)
+{
+	struct parse *parse = context;
+	json_t *value = parse->key != NULL ? value_of(parse) : NULL;
+
+	if (strcmp(element, "node") == 0 || strcmp(element, "edge") == 0)
+		parse->item = NULL;
+	else if (value != NULL && strcmp(element, "default") == 0)
+		json_object_set(parse->key, "default", value);
+	else if (value != NULL && parse->item != NULL && strcmp(element, "data") == 0)
+		set_data(parse->item, parse->key, value);
+	json_decref(value);
+}
+
+json_t *graphml_parse(const char *text, size_t length, struct error *error)
+{
+	struct parse parse = {.keys = json_object(),
+			      .graph = json_pack("{s[] s[]}", "nodes", "edges")};
+	XML_Parser parser = must_have(XML_ParserCreate("UTF-8"));
+
+	XML_SetUserData(parser, &parse);
+	XML_SetElementHandler(parser, on_start, on_end);
+	XML_SetCharacterDataHandler(parser, on_text);
+	if (XML_Parse(parser, text, (int)length, true) != XML_STATUS_OK) {
+		error_set(error, "line %lu, column %lu: not valid GraphML: %s",
+			  XML_GetCurrentLineNumber(parser), XML_GetCurrentColumnNumber(parser) + 1,
+			  XML_ErrorString(XML_GetErrorCode(parser)));
+		json_decref(parse.graph);
+		parse.graph = NULL;
+	}
+	XML_ParserFree(parser);
+	json_decref(parse.keys);
+	return parse.graph;
+}

@@ -1,0 +1,109 @@
+#include "control/api/tree_methods.h"
+
+#include "config/trees.h"
+#include "control/router/router.h"
+#include "control/trees/trees.h"
+
+json_t *method_tree_list(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	const struct field *params = &call->params;
+	struct field cursor = field_member(params, "cursor");
+	struct tree_filter filter = {.limit = RPC_DEFAULT_PAGE};
+
+	if (!field_object(*params, WORDS("source", "group", "limit", "cursor")) ||
+	    !field_ip(field_member(params, "source"), &filter.only.source) ||
+	    !field_ip(field_member(params, "group"), &filter.only.group) ||
+	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit))
+		return NULL;
+	if (cursor.value != NULL && !json_is_null(cursor.value) &&
+	    !trees_read_cursor(json_string_value(cursor.value), &filter.after)) {
+		field_fail(cursor, "is not a cursor that tree.list gave");
+		return NULL;
+	}
+	filter.limit = LEAST(filter.limit, RPC_LARGEST_PAGE);
+	router_run_timers(router);
+	return router->node != NULL ? trees_show(router->node, &filter)
+				    : json_pack("{s[] sn}", "trees", "cursor");
+}
+
+/* The group's rule gives the source, unless the request does. */
+static bool read_channel(const struct rpc_call *call, struct channel *channel,
+			 const struct tree_rule **rule)
+{
+	const struct router *router = call->context;
+	const struct field *params = &call->params;
+	struct field source = field_member(params, "source");
+
+	*channel = (struct channel){0};
+	if (!field_require(params, "group") ||
+	    !field_routable_group(field_member(params, "group"), &channel->group))
+		return false;
+	*rule = tree_rule_for(&router->config.trees.rules, &channel->group);
+	if (*rule != NULL)
+		channel->source = (*rule)->source;
+	return field_host_ip(source, &channel->source) &&
+	       (channel->source.family != IP_NONE || field_require(params, "source")) &&
+	       (channel->source.family == channel->group.family ||
+		field_fail(source, "is not of the group's family"));
+}
+
+json_t *method_tree_join(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	const struct field *params = &call->params;
+	const struct tree_rule *rule;
+	struct channel channel;
+
+	if (!field_object(*params, WORDS("source", "group", TREE_DEMAND_KEYS)) ||
+	    !read_channel(call, &channel, &rule))
+		return NULL;
+
+	struct tree_rule demands = rule != NULL ? *rule : tree_rule_unbounded();
+
+	if (!trees_read_demands(params, &demands))
+		return NULL;
+	if (rule == NULL && !field_has(params, "protocol")) {
+		field_fail(field_member(params, "group"),
+			   "has no rule in \"trees\"; give a protocol");
+		return NULL;
+	}
+	if (router->node == NULL)
+		return rpc_refuse(call, RPC_INVALID_PARAMS,
+				  "with \"linux\": false no protocol runs");
+	router_run_timers(router);
+	if (!joins_request(router->node, &channel, &demands))
+		return rpc_refuse(call, RPC_LIMIT_REACHED,
+				  "the router has %u joins; raise signalling.max_trees",
+				  router->config.trees.max_trees);
+	router_wake_timers(router);
+	return trees_show_channel(router->node, &channel);
+}
+
+json_t *method_tree_leave(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	const struct tree_rule *rule;
+	struct channel channel;
+
+	if (!field_object(call->params, WORDS("source", "group")) ||
+	    !read_channel(call, &channel, &rule))
+		return NULL;
+	router_run_timers(router);
+	if (router->node == NULL || !joins_cancel_request(router->node, &channel))
+		return rpc_refuse(call, RPC_NOT_FOUND,
+				  "tree.join has not joined source %s, group %s",
+				  ip_format(&channel.source).text, ip_format(&channel.group).text);
+	router_wake_timers(router);
+	return json_object();
+}
+
+json_t *method_peer_list(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+
+	if (!rpc_takes_nothing(call))
+		return NULL;
+	router_run_timers(router);
+	return router->node != NULL ? trees_show_peers(router->node) : json_array();
+}

@@ -1,0 +1,9 @@
+/* The methods of the tree protocols. Each takes the router as its call's context. */
+#pragma once
+
+#include "control/api/rpc.h"
+
+json_t *method_tree_list(struct rpc_call *call);
+json_t *method_tree_join(struct rpc_call *call);
+json_t *method_tree_leave(struct rpc_call *call);
+json_t *method_peer_list(struct rpc_call *call);

@@ -1,0 +1,75 @@
+#include "control/cli/show_trees.h"
+
+#include <stdio.h>
+
+#include "control/cli/phrase.h"
+#include "control/cli/show.h"
+#include "control/cli/table.h"
+
+static void add_member(struct table *table, const json_t *object, const char *key)
+{
+	table_add(table, "%s", value_phrase(json_object_get(object, key)).text);
+}
+
+void show_peers(json_t *peers)
+{
+	struct table table = TABLE_WITH("PORT", "ROUTER", "ADDRESS", ">UP FOR", ">MB/S TO US");
+	size_t index;
+	json_t *peer;
+
+	json_array_foreach (peers, index, peer) {
+		add_member(&table, peer, "port");
+		add_member(&table, peer, "router_id");
+		add_member(&table, peer, "address");
+		table_add(&table, "%.0f s", json_number_value(json_object_get(peer, "uptime_s")));
+		add_member(&table, peer, "available_mbps");
+	}
+	table_finish(&table, "No peers.");
+}
+
+static struct phrase routers_phrase(const json_t *branches)
+{
+	struct phrase phrase = {0};
+
+	for (size_t i = 0; i < json_array_size(branches); i++) {
+		add_separator(&phrase, ",");
+		ADD(&phrase, "%s", text_of(json_array_get(branches, i), "router_id"));
+	}
+	return phrase;
+}
+
+void show_trees(json_t *trees)
+{
+	struct table table = TABLE_WITH("SOURCE", "GROUP", "PROTOCOL", "STATE", "FROM", "TO",
+					">MB/S", ">DELAY MS", "WHY");
+	size_t index;
+	json_t *tree;
+
+	json_array_foreach (trees, index, tree) {
+		bool is_any = json_is_null(json_object_get(tree, "source"));
+
+		table_add(&table, "%s", is_any ? "any" : text_of(tree, "source"));
+		add_member(&table, tree, "group");
+		add_member(&table, tree, "protocol");
+		add_member(&table, tree, "state");
+		table_add(&table, "%s",
+			  json_is_true(json_object_get(tree, "root"))
+				  ? "the source"
+				  : text_of(json_object_get(tree, "parent"), "router_id"));
+		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
+		add_member(&table, tree, "bandwidth_mbps");
+		add_member(&table, tree, "delay_ms");
+		add_member(&table, tree, "detail");
+	}
+	table_finish(&table, "No trees.");
+}
+
+void show_tree_details(json_t *trees)
+{
+	for (size_t i = 0; i < json_array_size(trees); i++) {
+		fputs(i > 0 ? "\n" : "", stdout);
+		show_status(json_array_get(trees, i));
+	}
+	if (json_array_size(trees) == 0)
+		puts("No trees.");
+}

@@ -1,0 +1,65 @@
+/*
+ * The channels that this router wants for itself, and the attempts to get them. A join that fails
+ * is tried again, less and less often, while it is wanted.
+ */
+#pragma once
+
+#include "control/node/node.h"
+
+enum join_state {
+	JOIN_IDLE, /* not wanted, or wanted from any source */
+	JOIN_TRYING,
+	JOIN_ACCEPTED,
+	JOIN_FAILED,
+};
+
+/* These numbers go on the wire. Of several causes the greatest is reported. */
+enum join_failure {
+	JOIN_FAILURE_NONE,
+	JOIN_NO_PEERS,
+	JOIN_NOT_FOUND,
+	JOIN_NO_ANSWER,
+	JOIN_NO_BANDWIDTH,
+	JOIN_TOO_SLOW,
+	JOIN_STATE_LIMIT,
+	JOIN_TREE_LOST,
+	JOIN_NO_SOURCE,
+	JOIN_NO_PROTOCOL,
+	JOIN_FAILURE_COUNT,
+};
+
+struct join {
+	struct channel channel;
+	struct node *node;
+	enum interest interest; /* of the members */
+	bool is_requested;	/* by tree.join */
+	struct tree_rule rule;
+	enum join_state state;
+	enum join_failure failure; /* the last, until an attempt succeeds */
+	uint32_t attempts;	   /* since it was last accepted */
+	struct timer timer;	   /* of the next attempt */
+};
+
+void joins_start(struct node *node);
+void joins_stop(struct node *node);
+
+/* Both return false past max_trees. A group with no rule is of no interest. */
+bool joins_set_interest(struct node *node, const struct channel *channel, enum interest interest);
+bool joins_request(struct node *node, const struct channel *channel, const struct tree_rule *rule);
+/* Returns whether it had been requested. */
+bool joins_cancel_request(struct node *node, const struct channel *channel);
+/* After a source has been announced or has gone. */
+void joins_review(struct node *node, const struct channel *channel);
+/* Tries the failed ones again soon, since the network has changed. */
+void joins_hurry(struct node *node);
+
+/* For the protocols. joins_fail also reports the loss of a tree that had been joined. */
+void joins_accept(struct node *node, const struct channel *channel);
+void joins_fail(struct node *node, const struct channel *channel, enum join_failure failure);
+
+/* NULL if there is none. */
+const struct join *joins_find(const struct node *node, const struct channel *channel);
+const struct join *joins_after(const struct node *node, const struct channel *channel);
+
+const char *join_failure_name(enum join_failure failure);
+const char *join_failure_meaning(enum join_failure failure);

@@ -1,0 +1,166 @@
+#include "control/node/signal.h"
+
+#include <netinet/in.h>
+
+#include <sodium.h>
+
+#include "lib/checksum.h"
+#include "model/wire.h"
+
+enum {
+	SIGNAL_VERSION = 1,
+	IS_AUTHENTICATED = 0x80, /* in the type */
+	ENVELOPE_SIZE = 16,
+	AUTHENTICATOR_SIZE = 16,
+};
+
+const struct ip_address signal_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
+
+/* Keyed BLAKE2b. It covers the source address, so a message cannot be moved to another link. */
+static void authenticate(const struct tree_settings *settings, const struct ip_address *source,
+			 const uint8_t *message, size_t length, uint8_t out[AUTHENTICATOR_SIZE])
+{
+	crypto_generichash_state state;
+
+	crypto_generichash_init(&state, settings->key, KEY_SIZE, AUTHENTICATOR_SIZE);
+	crypto_generichash_update(&state, source->bytes, 4);
+	crypto_generichash_update(&state, message, length);
+	crypto_generichash_final(&state, out, AUTHENTICATOR_SIZE);
+}
+
+static bool is_authentic(const struct tree_settings *settings, const struct datagram *datagram,
+			 struct reader message)
+{
+	size_t length = message.left - AUTHENTICATOR_SIZE;
+	uint8_t expected[AUTHENTICATOR_SIZE];
+
+	authenticate(settings, &datagram->source, message.next, length, expected);
+	return crypto_verify_16(expected, message.next + length) == 0;
+}
+
+static uint16_t udp_checksum(const struct datagram *datagram)
+{
+	return checksum_finish(datagram_pseudo_header_sum(datagram) +
+			       checksum_sum(datagram->payload, datagram->length));
+}
+
+enum drop_reason signal_read(const struct tree_settings *settings, const struct datagram *datagram,
+			     struct signal *signal)
+{
+	struct reader reader = reader_over(datagram->payload, datagram->length);
+
+	reader_skip(&reader, UDP_LENGTH_AT);
+
+	uint16_t udp_length = reader_be16(&reader);
+	bool has_checksum = reader_be16(&reader) != 0;
+	struct reader message = reader;
+	uint8_t version = reader_u8(&reader);
+	uint8_t type = reader_u8(&reader);
+	uint16_t length = reader_be16(&reader);
+	size_t trailer = type & IS_AUTHENTICATED ? AUTHENTICATOR_SIZE : 0;
+
+	if (reader.overran || udp_length != datagram->length)
+		return DROP_BAD_MESSAGE;
+	if (has_checksum && udp_checksum(datagram) != 0)
+		return DROP_BAD_CHECKSUM;
+	if (version != SIGNAL_VERSION)
+		return DROP_WRONG_VERSION;
+	if (length != message.left || length < ENVELOPE_SIZE + trailer)
+		return DROP_BAD_MESSAGE;
+	if (settings->has_key != (trailer > 0) ||
+	    (settings->has_key && !is_authentic(settings, datagram, message)))
+		return DROP_BAD_AUTHENTICATOR;
+	signal->type = type & ~IS_AUTHENTICATED;
+	signal->sender = reader_be32(&reader);
+	signal->counter = reader_be64(&reader);
+	signal->body = reader_take(&reader, reader.left - trailer);
+	return signal->sender != 0 ? DROP_NONE : DROP_BAD_MESSAGE;
+}
+
+size_t signal_room(const struct node *node, uint16_t port)
+{
+	return datagram_room(node, port, &(struct datagram){.destination.family = IP_V4}) -
+	       UDP_HEADER_SIZE - ENVELOPE_SIZE - AUTHENTICATOR_SIZE;
+}
+
+void signal_send(struct node *node, uint16_t port, const struct datagram *header,
+		 enum signal_type type, const struct writer *body)
+{
+	bool has_key = node->settings->has_key;
+	size_t length = ENVELOPE_SIZE + body->length + (has_key ? AUTHENTICATOR_SIZE : 0);
+	uint8_t udp[DATAGRAM_LONGEST + ENVELOPE_SIZE + AUTHENTICATOR_SIZE + UDP_HEADER_SIZE];
+	struct writer writer = writer_over(udp, sizeof(udp));
+	struct datagram datagram = *header;
+
+	node->signal_counter = node_next_serial(node, node->signal_counter);
+	writer_be16(&writer, SIGNAL_UDP_PORT);
+	writer_be16(&writer, SIGNAL_UDP_PORT);
+	writer_be16(&writer, (uint16_t)(UDP_HEADER_SIZE + length));
+	writer_be16(&writer, 0);
+	writer_u8(&writer, SIGNAL_VERSION);
+	writer_u8(&writer, (uint8_t)(type | (has_key ? IS_AUTHENTICATED : 0)));
+	writer_be16(&writer, (uint16_t)length);
+	writer_be32(&writer, node->id);
+	writer_be64(&writer, node->signal_counter);
+	writer_copy(&writer, body->start, body->length);
+	if (has_key)
+		authenticate(node->settings, &header->source, udp + UDP_HEADER_SIZE,
+			     length - AUTHENTICATOR_SIZE, udp + writer.length);
+	datagram.protocol = IPPROTO_UDP;
+	datagram.payload = udp;
+	datagram.length = UDP_HEADER_SIZE + length;
+	store16(udp + UDP_CHECKSUM_AT, checksum_for_udp(udp_checksum(&datagram)));
+	datagram_send(node, port, &datagram);
+}
+
+bool record_next(struct reader *records, struct record *record)
+{
+	if (records->left == 0)
+		return false;
+	record->type = reader_u8(records);
+	record->body = reader_take(records, reader_be16(records));
+	return !records->overran;
+}
+
+bool records_are_whole(struct reader records)
+{
+	struct record record;
+
+	while (record_next(&records, &record))
+		continue;
+	return !records.overran;
+}
+
+void record_write(struct writer *writer, uint8_t type, const struct writer *body)
+{
+	writer_u8(writer, type);
+	writer_be16(writer, (uint16_t)body->length);
+	writer_copy(writer, body->start, body->length);
+}
+
+struct channel channel_from_wire(struct reader *reader)
+{
+	uint8_t family = reader_u8(reader);
+	struct channel channel = {0};
+
+	if (family == IP_V4 || family == IP_V6) {
+		channel.group = ip_read(reader, family);
+		channel.source = ip_read(reader, family);
+	}
+	if (channel.group.family == IP_NONE || !ip_is_routable_group(&channel.group) ||
+	    !ip_is_host(&channel.source))
+		reader->overran = true;
+	return channel;
+}
+
+void channel_to_wire(struct writer *writer, const struct channel *channel)
+{
+	writer_u8(writer, channel->group.family);
+	ip_write(writer, &channel->group);
+	ip_write(writer, &channel->source);
+}
+
+bool channel_equal(const struct channel *a, const struct channel *b)
+{
+	return memcmp(a, b, sizeof(*a)) == 0;
+}

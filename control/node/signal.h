@@ -1,0 +1,49 @@
+/* The UDP envelope of our own messages, and the records in them. See docs/signalling.md. */
+#pragma once
+
+#include "control/node/datagram.h"
+#include "lib/reader.h"
+#include "lib/writer.h"
+
+enum signal_type {
+	SIGNAL_LINK = 1,
+};
+
+enum {
+	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */
+	RECORD_HEADER_SIZE = 3,
+};
+
+struct signal {
+	uint8_t type; /* enum signal_type */
+	uint32_t sender;
+	uint64_t counter; /* grows with each message of the sender */
+	struct reader body;
+};
+
+struct record {
+	uint8_t type;
+	struct reader body;
+};
+
+/* Where link messages go. */
+extern const struct ip_address signal_group;
+
+/* Checks the UDP header, the envelope and, under settings with a key, the authenticator. */
+enum drop_reason signal_read(const struct tree_settings *settings, const struct datagram *datagram,
+			     struct signal *signal);
+/* The longest body that the port can send. */
+size_t signal_room(const struct node *node, uint16_t port);
+/* `header` gives the addresses and the TTL. */
+void signal_send(struct node *node, uint16_t port, const struct datagram *header,
+		 enum signal_type type, const struct writer *body);
+
+/* Returns false at the end, and sets `overran` in `records` if one is cut short. */
+bool record_next(struct reader *records, struct record *record);
+bool records_are_whole(struct reader records);
+void record_write(struct writer *writer, uint8_t type, const struct writer *body);
+
+/* A family, a group and a source. The reader overruns if they are no routable channel. */
+struct channel channel_from_wire(struct reader *reader);
+void channel_to_wire(struct writer *writer, const struct channel *channel);
+bool channel_equal(const struct channel *a, const struct channel *b);

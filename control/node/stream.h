@@ -1,0 +1,37 @@
+/*
+ * Records to one peer, once each and in order. They are packed into numbered segments, which are
+ * sent again from the first that is not acknowledged (go-back-N).
+ */
+#pragma once
+
+#include "lib/timer.h"
+#include "lib/writer.h"
+
+struct segment {
+	struct segment *next;
+	uint32_t sequence;
+	uint8_t times_sent;
+	uint64_t sent_us;
+	struct writer records;
+};
+
+/* Zeros are a new stream. */
+struct stream {
+	struct segment *first; /* the oldest that is not acknowledged */
+	struct segment *last;
+	struct segment *unsent; /* the next to go out */
+	uint32_t acknowledged;
+	uint32_t segment_count;
+	uint64_t round_trip_us;
+	uint64_t progress_us; /* when the first was first sent, or became the first */
+	uint8_t timeouts;     /* in a row */
+};
+
+/* Room for `length` bytes at the end; NULL if the peer is too far behind or memory ran out. */
+struct writer *stream_reserve(struct stream *stream, size_t length, size_t segment_size);
+/* The next segment to send now, or NULL. */
+const struct segment *stream_next(struct stream *stream, uint64_t now_us);
+void stream_acknowledge(struct stream *stream, uint32_t sequence, uint64_t now_us);
+/* When stream_next will have something to send again; or TIME_NEVER. */
+uint64_t stream_timeout_us(const struct stream *stream);
+void stream_free(struct stream *stream);

@@ -1,0 +1,75 @@
+#include "control/trees/trees.h"
+
+#include "control/node/link_report.h"
+#include "control/node/sources.h"
+#include "control/smrp/smrp.h"
+
+const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
+{
+	static const struct protocol_ops *const table[TREE_PROTOCOL_COUNT] = {
+		[TREE_SMRP] = &smrp_ops,
+	};
+
+	return table[protocol];
+}
+
+void trees_start(struct node *node, unsigned protocols)
+{
+	peers_start(node);
+	bulletin_start(node);
+	joins_start(node);
+	sources_start(node);
+	for (enum tree_protocol i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		if ((protocols >> i & 1) && trees_protocol(i) != NULL)
+			node->protocols[i] = trees_protocol(i)->start(node);
+	}
+	trees_network_changed(node);
+}
+
+void trees_stop(struct node *node)
+{
+	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		if (node->protocols[i] != NULL)
+			node->protocols[i]->ops->stop(node->protocols[i]);
+		node->protocols[i] = NULL;
+	}
+	sources_stop(node);
+	joins_stop(node);
+	bulletin_stop(node);
+	peers_stop(node);
+}
+
+void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram)
+{
+	struct signal signal;
+	enum drop_reason reason = node_port_is_core(node, port)
+					  ? signal_read(node->settings, datagram, &signal)
+					  : DROP_EDGE_PORT;
+
+	if (reason == DROP_NONE && signal.type == SIGNAL_LINK)
+		peers_receive(node, port, datagram, &signal);
+	else
+		node_count_drop(node, port, reason != DROP_NONE ? reason : DROP_BAD_MESSAGE);
+}
+
+void trees_network_changed(struct node *node)
+{
+	peers_follow_ports(node);
+	link_report_subnets_changed(node);
+	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		if (node->protocols[i] != NULL)
+			node->protocols[i]->ops->network_changed(node->protocols[i]);
+	}
+	joins_hurry(node);
+}
+
+size_t trees_count_state(const struct node *node)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		if (node->protocols[i] != NULL)
+			count += node->protocols[i]->ops->count_state(node->protocols[i]);
+	}
+	return count;
+}

@@ -1,0 +1,46 @@
+/* A directed graph, and its shortest paths. */
+#pragma once
+
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#define GRAPH_NONE UINT32_MAX
+
+struct arc {
+	uint32_t from;
+	uint32_t to;
+};
+
+struct graph {
+	uint32_t node_count;
+	uint32_t arc_count;
+	struct arc *arcs;
+	/* The arcs out of node n are out[first_out[n]] up to out[first_out[n + 1]]. */
+	uint32_t *first_out;
+	uint32_t *out;
+};
+
+/* Once the counts and the arcs are filled in. Returns false if memory ran out. */
+bool graph_index(struct graph *graph);
+void graph_free(struct graph *graph);
+
+struct paths {
+	double *distance; /* by node; INFINITY where there is no path */
+	uint32_t *arc;	  /* the last of the path; GRAPH_NONE at a start */
+	uint32_t *heap;
+	uint32_t *place; /* in the heap */
+};
+
+/* Returns false if memory ran out. Call paths_free whatever the result. */
+bool paths_init(struct paths *paths, const struct graph *graph);
+void paths_free(struct paths *paths);
+void paths_clear(struct paths *paths, const struct graph *graph);
+/*
+ * Dijkstra's algorithm, from all nodes that have been given a distance since paths_clear. A weight
+ * of INFINITY leaves an arc out.
+ */
+void paths_grow(struct paths *paths, const struct graph *graph, const double *weights);
+/* The same from one node. */
+void paths_from(struct paths *paths, const struct graph *graph, const double *weights,
+		uint32_t start);
