@@ -9,6 +9,8 @@ enum {
 	REFRESH_S = 60,
 	/* Long enough for every older copy that is on its way to meet it. */
 	WITHDRAWN_LIFETIME_S = 10,
+	/* Refreshes fall on multiples of this, so that they share messages. */
+	REFRESH_SLOT_US = 4000000,
 	GATHER_US = 10000,
 	DAMPING_US = 100000,
 	IS_WITHDRAWN = 1,
@@ -92,8 +94,10 @@ static void on_timer(struct timer *timer)
 		bulletin->serial = all->last_serial = node_next_serial(node, all->last_serial);
 		flood(bulletin, NULL);
 		if (!bulletin->is_withdrawn) {
-			timer_arm(node->timers, timer,
-				  node_jitter(node, REFRESH_S * US_PER_SECOND));
+			uint64_t due_us =
+				node_now_us(node) + node_jitter(node, REFRESH_S * US_PER_SECOND);
+
+			timer_arm_at(node->timers, timer, due_us - due_us % REFRESH_SLOT_US);
 			return;
 		}
 	}
