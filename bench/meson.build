@@ -31,5 +31,5 @@ simulator = declare_dependency(
 )
 sim_sources = files(
   'sim/faults.c', 'sim/main.c', 'sim/parallel.c', 'sim/picture.c', 'sim/run.c',
-  'sim/paper/smrp.c', 'sim/paper/smrp_baselines.c', 'sim/paper/study.c',
+  'sim/paper/hbh.c', 'sim/paper/smrp.c', 'sim/paper/smrp_baselines.c', 'sim/paper/study.c',
 )

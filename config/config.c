@@ -160,7 +160,7 @@ void config_free(struct config *config)
 	ports_free(&config->ports);
 	free(config->neighbors);
 	free(config->routes);
-	tree_rules_free(&config->trees.rules);
+	tree_settings_free(&config->trees);
 	free(config->key_file);
 	*config = (struct config){0};
 }

@@ -252,6 +252,16 @@ bool field_host_ip(struct field field, struct ip_address *address)
 		field_fail(field, "is not the unicast address of a host"));
 }
 
+bool field_router_id(struct field field, uint32_t *id)
+{
+	struct ip_address address = ip_from_number(*id);
+
+	if (!field_host_ip(field, &address))
+		return false;
+	*id = ip_number(&address);
+	return address.family == IP_V4 || field_fail(field, "is not an IPv4 address");
+}
+
 bool field_routable_group(struct field field, struct ip_address *group)
 {
 	if (field.value == NULL)

@@ -46,6 +46,8 @@ bool field_choice(struct field field, const char *const *choices, unsigned *inde
 
 bool field_ip(struct field field, struct ip_address *address);
 bool field_host_ip(struct field field, struct ip_address *address);
+/* The IPv4 address of a host, as a number. */
+bool field_router_id(struct field field, uint32_t *id);
 bool field_routable_group(struct field field, struct ip_address *group);
 /* An address with its prefix length, such as 10.0.1.1/24. */
 bool field_prefix(struct field field, struct ip_prefix *prefix);

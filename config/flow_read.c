@@ -81,7 +81,7 @@ static bool read_unicast(const struct field *field, const struct flow_key *key,
 	if (!flow_key_is_label(key) && output->address.family != key->group.family)
 		return field_fail(address, "is IPv%u, but the group is IPv%u",
 				  output->address.family, key->group.family);
-	return field_uint16(field_member(field, "udp_port"), 1, UINT16_MAX, &output->udp_port);
+	return true;
 }
 
 /* "port" comes last: beside "via" it only says where the neighbour is. */
@@ -121,8 +121,10 @@ static bool read_output(struct field field, const struct port_list *ports,
 		return false;
 	if (output->kind != OUTPUT_VIA && !field_forbid(&field, "labels", "needs \"via\""))
 		return false;
-	if (output->kind != OUTPUT_UNICAST &&
-	    !field_forbid(&field, "udp_port", "needs \"unicast\""))
+	if (output->kind != OUTPUT_UNICAST && output->kind != OUTPUT_HBH &&
+	    !field_forbid(&field, "udp_port", "needs \"unicast\" or \"hbh\""))
+		return false;
+	if (!field_uint16(field_member(&field, "udp_port"), 1, UINT16_MAX, &output->udp_port))
 		return false;
 
 	switch (output->kind) {

@@ -50,12 +50,12 @@ static json_t *output_to_json(const struct flow_output *output, const struct por
 		break;
 	case OUTPUT_UNICAST:
 		set_address(object, "unicast", &output->address);
-		if (output->udp_port != 0)
-			json_object_set_new(object, "udp_port", json_integer(output->udp_port));
 		break;
 	case OUTPUT_NATIVE:
 		break;
 	}
+	if (output->udp_port != 0)
+		json_object_set_new(object, "udp_port", json_integer(output->udp_port));
 	set_port(object, output->port, ports);
 	return object;
 }

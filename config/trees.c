@@ -73,11 +73,13 @@ static bool read_rule(const struct field *entry, const struct config *config, vo
 
 	(void)config;
 	*rule = tree_rule_unbounded();
-	return field_object(*entry, WORDS("groups", TREE_DEMAND_KEYS, "source")) &&
+	return field_object(*entry, WORDS("groups", TREE_DEMAND_KEYS, "source", "root")) &&
 	       field_require(entry, "groups") &&
 	       field_groups(field_member(entry, "groups"), &rule->groups) &&
 	       field_require(entry, "protocol") && trees_read_demands(entry, rule) &&
-	       read_source(field_member(entry, "source"), rule);
+	       read_source(field_member(entry, "source"), rule) &&
+	       field_router_id(field_member(entry, "root"), &rule->root) &&
+	       (rule->protocol == TREE_HBH || field_forbid(entry, "root", "is only for hbh"));
 }
 
 static bool read_rules(struct field list, struct config *config)
@@ -146,10 +148,44 @@ static bool read_smrp(struct field field, struct smrp_settings *smrp)
 	       field_bool(field_member(&field, "fall_back"), &smrp->falls_back);
 }
 
+static bool read_allowed(struct field list, struct hbh_settings *hbh)
+{
+	if (list.value == NULL)
+		return true;
+	if (!field_array(list, MAX_ALLOWED_GROUPS, &hbh->allowed_count))
+		return false;
+	hbh->allowed = must_calloc(hbh->allowed_count, sizeof(*hbh->allowed));
+	for (size_t i = 0; i < hbh->allowed_count; i++) {
+		struct field entry = field_element(&list, i);
+
+		if (!field_network(entry, &hbh->allowed[i]))
+			return false;
+		if (hbh->allowed[i].address.family != IP_V4)
+			return field_fail(entry, "is not IPv4, over which receivers join");
+	}
+	return true;
+}
+
+static bool read_hbh(struct field field, struct hbh_settings *hbh)
+{
+	unsigned is_original = false;
+	double refresh_s = 1;
+
+	if (!field_object(field, WORDS("mode", "refresh_s", "allow")) ||
+	    !field_choice(field_member(&field, "mode"), WORDS("improved", "original"),
+			  &is_original) ||
+	    !field_number(field_member(&field, "refresh_s"), 0.05, 600, &refresh_s))
+		return false;
+	hbh->is_original = is_original;
+	hbh->refresh_us = (uint32_t)(refresh_s * 1e6);
+	return read_allowed(field_member(&field, "allow"), hbh);
+}
+
 bool trees_read_settings(const struct field *root, struct tree_settings *settings)
 {
 	return read_signalling(field_member(root, "signalling"), settings) &&
-	       read_smrp(field_member(root, "smrp"), &settings->smrp);
+	       read_smrp(field_member(root, "smrp"), &settings->smrp) &&
+	       read_hbh(field_member(root, "hbh"), &settings->hbh);
 }
 
 bool trees_read(const struct field *root, struct config *config)

@@ -3,12 +3,17 @@ node = declare_dependency(
   link_with: static_library(
     'node',
     'node/bulletin.c', 'node/datagram.c', 'node/joins.c', 'node/ledger.c', 'node/link_report.c',
-    'node/peers.c', 'node/signal.c', 'node/sources.c', 'node/stream.c',
+    'node/peers.c', 'node/routed.c', 'node/signal.c', 'node/sources.c', 'node/stream.c',
     dependencies: [model, jansson, libsodium],
   ),
 )
 
 protocols = [
+  static_library(
+    'hbh', 'hbh/hbh.c', 'hbh/message.c', 'hbh/path.c', 'hbh/receiver.c', 'hbh/root.c', 'hbh/show.c',
+    'hbh/table.c',
+    dependencies: node,
+  ),
   static_library(
     'smrp', 'smrp/call.c', 'smrp/message.c', 'smrp/smrp.c', 'smrp/table.c', 'smrp/tree.c',
     dependencies: node,
@@ -77,5 +82,6 @@ show = declare_dependency(
   ),
 )
 
-daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c')
+daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c',
+                       'daemon/sending.c')
 cli_sources = files('cli/client.c', 'cli/commands.c', 'cli/help.c', 'cli/main.c', 'cli/words.c')

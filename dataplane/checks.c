@@ -58,6 +58,8 @@ enum drop_reason checks_apply(struct worker *worker, const struct packet *packet
 
 	if ((checks & CHECK_SOURCE) && !is_from_known_place(worker->dataplane, packet))
 		return DROP_FOREIGN_SOURCE;
+	if ((checks & CHECK_WRAPPED) && !packet->was_wrapped)
+		return DROP_WRONG_PORT;
 	if (checks & CHECK_NEW_SOURCE)
 		notice_source(worker, packet);
 	return (checks & CHECK_RATE) && !is_within_rate(worker, packet) ? DROP_POLICED : DROP_NONE;

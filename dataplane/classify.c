@@ -141,6 +141,9 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 		return is_hbh_data(packet) ? unwrap_hbh(worker, packet) : DROP_FOR_HOST;
 	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
 		return DROP_BAD_DESTINATION;
+	if (unlikely(ip_is_signalling(packet)) && dataplane->has_host &&
+	    port->config->role == PORT_CORE)
+		return DROP_FOR_HOST;
 
 	enum drop_reason reason = check_route(dataplane, route, packet);
 

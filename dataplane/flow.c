@@ -35,7 +35,8 @@ static struct output compile_output(const struct flow_output *spec)
 	case OUTPUT_HBH:
 		return (struct output){.action = is_v4 ? ACTION_HBH_V4 : ACTION_HBH_V6,
 				       .accepts = BODY_GROUP,
-				       .overhead = is_v4 ? HBH_IPV4_OVERHEAD : HBH_IPV6_OVERHEAD};
+				       .overhead = is_v4 ? HBH_IPV4_OVERHEAD : HBH_IPV6_OVERHEAD,
+				       .udp_port = htobe16(spec->udp_port)};
 	case OUTPUT_UNICAST:
 		return (struct output){.action = ACTION_UNICAST,
 				       .accepts = is_v4 ? BODY_IPV4_GROUP : BODY_IPV6_GROUP,
@@ -86,6 +87,8 @@ static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
 	if (spec->checks_source)
 		flow->checks = CHECK_SOURCE |
 			       (spec->match.key.source.family == IP_NONE ? CHECK_NEW_SOURCE : 0);
+	if (spec->needs_wrapping)
+		flow->checks |= CHECK_WRAPPED;
 	if (spec->rate_limit_kbps == 0)
 		return true;
 	flow->checks |= CHECK_RATE;
@@ -139,10 +142,10 @@ struct flow_output flow_describe_output(const struct flow *flow, const struct ou
 	struct flow_output spec = {
 		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};
 
-	if (output->action == ACTION_UNICAST)
-		spec.udp_port = be16toh(output->udp_port);
-	else if (output->action == ACTION_PUSH)
+	if (output->action == ACTION_PUSH)
 		spec.label_count = output->overhead / MPLS_ENTRY_SIZE;
+	else
+		spec.udp_port = be16toh(output->udp_port);
 	for (size_t i = 0; i < spec.label_count; i++)
 		spec.labels[i] =
 			be32toh(flow_labels(flow)[output->first_label + i]) >> MPLS_LABEL_SHIFT;

@@ -22,7 +22,7 @@ struct output {
 	uint8_t overhead; /* bytes that it adds under the Ethernet header */
 	union {
 		uint32_t first_label; /* ACTION_PUSH: an index into flow_labels */
-		uint16_t udp_port;    /* ACTION_UNICAST: in network order, or 0 */
+		uint16_t udp_port;    /* ACTION_UNICAST and HBH: in network order, or 0 */
 	};
 };
 
@@ -31,6 +31,7 @@ enum flow_check {
 	CHECK_SOURCE = 1 << 0,
 	CHECK_RATE = 1 << 1,
 	CHECK_NEW_SOURCE = 1 << 2, /* it serves all sources, so it would hide a new one */
+	CHECK_WRAPPED = 1 << 3,
 };
 
 struct flow_limit {

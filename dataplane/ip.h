@@ -145,6 +145,18 @@ HOT_INLINE bool ip_is_membership(const struct packet *packet)
 	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
 }
 
+/* To our UDP port, and not HBH data. */
+HOT_INLINE bool ip_is_signalling(const struct packet *packet)
+{
+	const uint8_t *udp = packet->body + packet->transport_at;
+
+	return (packet->body_kind & BODY_IP) != 0 && packet->protocol == IPPROTO_UDP &&
+	       packet->transport_at != 0 &&
+	       load_be16(udp + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT && !packet->was_wrapped &&
+	       (packet->length < packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE ||
+		udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA);
+}
+
 HOT_INLINE bool ip_may_be_fragmented(const struct packet *packet)
 {
 	return ip_is_v4(packet) &&

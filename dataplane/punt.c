@@ -54,14 +54,6 @@ void punt_close(struct punt_queue *queue)
 	rte_ring_free(queue->ring);
 }
 
-static bool is_signalling(const struct packet *packet)
-{
-	return !packet->was_wrapped && ip_is_v4(packet) && packet->protocol == IPPROTO_UDP &&
-	       packet->transport_at != 0 &&
-	       load_be16(packet->body + packet->transport_at + UDP_DESTINATION_AT) ==
-		       SIGNAL_UDP_PORT;
-}
-
 /* What came wrapped is not from the link, so it may not pose as a message of the link. */
 static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
 {
@@ -69,7 +61,8 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 
 	if (packet->was_wrapped && (!is_unicast || reason == DROP_TTL_EXPIRED))
 		return PUNT_NONE;
-	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) && is_signalling(packet))
+	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) &&
+	    ip_is_signalling(packet))
 		return PUNT_SIGNAL;
 	switch (reason) {
 	case DROP_FOR_HOST:

@@ -27,10 +27,10 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 
 	if (outputs == NULL)
 		return false;
-	*report = (struct flow_report){.spec = {slot->entry.match, slot->entry.owner, outputs,
-						flow->output_count,
-						(flow->checks & CHECK_SOURCE) != 0,
-						flow->limit != NULL ? flow->limit->rate_kbps : 0}};
+	*report = (struct flow_report){
+		.spec = {slot->entry.match, slot->entry.owner, outputs, flow->output_count,
+			 (flow->checks & CHECK_SOURCE) != 0, (flow->checks & CHECK_WRAPPED) != 0,
+			 flow->limit != NULL ? flow->limit->rate_kbps : 0}};
 	for (size_t i = 0; i < flow->output_count; i++)
 		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {

@@ -73,17 +73,20 @@ HOT_INLINE void rewrite_push_labels(uint8_t *body, const struct packet *packet,
 	store32(entry, *label | common | bottom);
 }
 
-HOT_INLINE void rewrite_hbh_lengths(uint8_t *udp, const struct packet *packet)
+HOT_INLINE void rewrite_hbh_udp(uint8_t *udp, const struct packet *packet,
+				const struct output *output)
 {
 	uint16_t hbh_length = HBH_HEADER_SIZE + packet->length;
 
+	if (unlikely(output->udp_port != 0))
+		store16(udp + UDP_DESTINATION_AT, output->udp_port);
 	store_be16(udp + UDP_LENGTH_AT, UDP_HEADER_SIZE + hbh_length);
 	store_be16(udp + UDP_HEADER_SIZE + HBH_LENGTH_AT, hbh_length);
 }
 
 /* The outer UDP checksum stays zero: the packet inside has its own. */
 HOT_INLINE void rewrite_wrap_hbh_v4(uint8_t *body, const struct packet *packet,
-				    const struct hop_header *header)
+				    const struct output *output, const struct hop_header *header)
 {
 	uint8_t *ip = body - HBH_IPV4_OVERHEAD;
 	uint8_t dscp = ip_dscp_byte(packet);
@@ -97,23 +100,25 @@ HOT_INLINE void rewrite_wrap_hbh_v4(uint8_t *body, const struct packet *packet,
 	store16(ip + IPV4_CHECKSUM_AT,
 		checksum_finish((uint32_t)header->sum + htobe16(dscp) + htobe16(length) +
 				htobe16((uint16_t)(ttl << 8))));
-	rewrite_hbh_lengths(ip + IPV4_HEADER_SIZE, packet);
+	rewrite_hbh_udp(ip + IPV4_HEADER_SIZE, packet, output);
 }
 
 /* IPv6 demands a UDP checksum (RFC 8200 section 8.1). `body` must be a whole copy. */
 HOT_INLINE void rewrite_wrap_hbh_v6(uint8_t *body, const struct packet *packet,
-				    const struct hop_header *header)
+				    const struct output *output, const struct hop_header *header)
 {
 	uint8_t *ip = body - HBH_IPV6_OVERHEAD;
 	uint16_t udp_length = UDP_HEADER_SIZE + HBH_HEADER_SIZE + packet->length;
 	uint64_t sum = checksum_sum(body, packet->length) + header->sum +
 		       2 * (uint64_t)htobe16(udp_length) + htobe16(udp_length - UDP_HEADER_SIZE);
 
+	if (unlikely(output->udp_port != 0))
+		sum += output->udp_port + (uint16_t)~htobe16(HBH_UDP_PORT);
 	memcpy(ip, header->hbh, HBH_IPV6_OVERHEAD);
 	store_be16(ip, (uint16_t)(6 << 12 | ip_dscp_byte(packet) << 4));
 	store_be16(ip + IPV6_LENGTH_AT, udp_length);
 	ip[IPV6_HOP_LIMIT_AT] = packet->ttl - 1;
-	rewrite_hbh_lengths(ip + IPV6_HEADER_SIZE, packet);
+	rewrite_hbh_udp(ip + IPV6_HEADER_SIZE, packet, output);
 	store16(ip + IPV6_HEADER_SIZE + UDP_CHECKSUM_AT, checksum_for_udp(checksum_finish(sum)));
 }
 
@@ -156,10 +161,10 @@ HOT_INLINE uint16_t rewrite_network_layer(uint8_t *body, const struct packet *pa
 		rewrite_to_unicast(body, packet, output, header);
 		return ip_ethertype(packet);
 	case ACTION_HBH_V4:
-		rewrite_wrap_hbh_v4(body, packet, header);
+		rewrite_wrap_hbh_v4(body, packet, output, header);
 		return ETH_TYPE_IPV4;
 	case ACTION_HBH_V6:
-		rewrite_wrap_hbh_v6(body, packet, header);
+		rewrite_wrap_hbh_v6(body, packet, output, header);
 		return ETH_TYPE_IPV6;
 	default:
 		return packet->body_kind == BODY_LABEL ? ETH_TYPE_MPLS : ip_ethertype(packet);

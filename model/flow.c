@@ -7,13 +7,10 @@ _Static_assert(sizeof(struct flow_key) == 4 + 2 * sizeof(struct ip_address) + 2,
 	       "flow keys are compared as bytes");
 
 const char *const flow_owner_names[] = {
-	[FLOW_OWNER_CONFIG] = "config",
-	[FLOW_OWNER_API] = "api",
-	[FLOW_OWNER_CAPTURE] = "capture",
-	[FLOW_OWNER_SMRP] = "smrp",
-	[FLOW_OWNER_MEMBERSHIP] = "membership",
-	[FLOW_OWNER_SOURCE] = "source",
-	NULL,
+	[FLOW_OWNER_CONFIG] = "config",	  [FLOW_OWNER_API] = "api",
+	[FLOW_OWNER_CAPTURE] = "capture", [FLOW_OWNER_SMRP] = "smrp",
+	[FLOW_OWNER_HBH] = "hbh",	  [FLOW_OWNER_MEMBERSHIP] = "membership",
+	[FLOW_OWNER_SOURCE] = "source",	  NULL,
 };
 
 void flow_spec_free(struct flow_spec *flow)
@@ -32,11 +29,11 @@ bool flow_output_equal(const struct flow_output *a, const struct flow_output *b)
 
 bool flow_spec_equal(const struct flow_spec *a, const struct flow_spec *b)
 {
-	bool is_equal = memcmp(&a->match.key, &b->match.key, sizeof(a->match.key)) == 0 &&
-			a->match.port == b->match.port && a->owner == b->owner &&
-			a->checks_source == b->checks_source &&
-			a->rate_limit_kbps == b->rate_limit_kbps &&
-			a->output_count == b->output_count;
+	bool is_equal =
+		memcmp(&a->match.key, &b->match.key, sizeof(a->match.key)) == 0 &&
+		a->match.port == b->match.port && a->owner == b->owner &&
+		a->checks_source == b->checks_source && a->needs_wrapping == b->needs_wrapping &&
+		a->rate_limit_kbps == b->rate_limit_kbps && a->output_count == b->output_count;
 
 	for (size_t i = 0; is_equal && i < a->output_count; i++)
 		is_equal = flow_output_equal(&a->outputs[i], &b->outputs[i]);

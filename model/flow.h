@@ -35,7 +35,7 @@ enum output_kind {
 struct flow_output {
 	enum output_kind kind;
 	uint16_t port;	   /* under OUTPUT_VIA optional; PORT_NONE where unused */
-	uint16_t udp_port; /* 0 keeps the datagram's */
+	uint16_t udp_port; /* 0: the datagram's own, or HBH's */
 	struct ip_address address;
 	uint8_t label_count;
 	uint32_t labels[MAX_OUTPUT_LABELS]; /* outermost first */
@@ -47,6 +47,7 @@ enum flow_owner {
 	FLOW_OWNER_API,
 	FLOW_OWNER_CAPTURE,
 	FLOW_OWNER_SMRP,
+	FLOW_OWNER_HBH,
 	FLOW_OWNER_MEMBERSHIP,
 	FLOW_OWNER_SOURCE,
 	FLOW_OWNER_COUNT,
@@ -61,6 +62,7 @@ struct flow_spec {
 	size_t output_count;
 	/* The source must be on a subnet of the arrival port, unless that port is upstream. */
 	bool checks_source;
+	bool needs_wrapping;	  /* it takes only HBH data, and what was under a label */
 	uint64_t rate_limit_kbps; /* 0: none */
 };
 

@@ -24,10 +24,11 @@ void tree_rules_index(struct tree_rules *rules)
 	}
 }
 
-void tree_rules_free(struct tree_rules *rules)
+void tree_settings_free(struct tree_settings *settings)
 {
-	map_clear(&rules->by_groups, NULL);
-	free(rules->items);
+	map_clear(&settings->rules.by_groups, NULL);
+	free(settings->rules.items);
+	free(settings->hbh.allowed);
 }
 
 const struct tree_rule *tree_rule_for(const struct tree_rules *rules,

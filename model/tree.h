@@ -25,6 +25,7 @@ struct tree_rule {
 	struct ip_prefix groups;
 	struct ip_address source; /* for hosts that name none; or IP_NONE */
 	uint8_t dscp;
+	uint32_t root; /* where HBH's joins go; 0: toward the source */
 	enum tree_protocol protocol;
 	uint64_t bandwidth_kbps;
 	uint32_t max_delay_us;
@@ -45,6 +46,13 @@ struct smrp_settings {
 	bool falls_back;  /* floods when the tree that the table shows cannot be joined */
 };
 
+struct hbh_settings {
+	bool is_original;
+	uint32_t refresh_us;
+	struct ip_prefix *allowed; /* receivers; NULL: all */
+	size_t allowed_count;
+};
+
 struct tree_settings {
 	struct tree_rules rules;
 	uint32_t hello_interval_us;
@@ -53,6 +61,7 @@ struct tree_settings {
 	bool has_key;
 	uint8_t key[KEY_SIZE];
 	struct smrp_settings smrp;
+	struct hbh_settings hbh;
 };
 
 /* A rule for no groups, with no bounds. */
@@ -60,7 +69,7 @@ struct tree_rule tree_rule_unbounded(void);
 
 /* Once `items` are filled in. */
 void tree_rules_index(struct tree_rules *rules);
-void tree_rules_free(struct tree_rules *rules);
+void tree_settings_free(struct tree_settings *settings);
 /* The rule with the longest prefix, or NULL. */
 const struct tree_rule *tree_rule_for(const struct tree_rules *rules,
 				      const struct ip_address *group);

@@ -10,10 +10,10 @@ local malformed = ProtoExpert.new("ramify.malformed", "Cut short or malformed",
     expert.group.MALFORMED, expert.severity.ERROR)
 ramify.experts = {malformed}
 
-local message_names = {[0] = "HBH data", "Link"}
+local message_names = {[0] = "HBH data", "Link", "Routed", "Hop by hop"}
 local bulletin_names = {"Link", "Subnet", "SMRP tree", "Source"}
 local failure_names = {[0] = "none", "no_peers", "not_found", "no_answer", "bandwidth", "delay",
-    "state_limit", "tree_lost", "no_source", "no_protocol"}
+    "state_limit", "tree_lost", "no_source", "no_protocol", "no_route", "not_allowed"}
 local record_names = {}
 
 local fields, sizes = {}, {}
@@ -124,6 +124,25 @@ channel_record(0x13, "SMRP Prune", "caller", "call", "grant")
 channel_record(0x14, "SMRP Flush", "grant")
 channel_record(0x15, "SMRP Refresh", "grant")
 
+for index, layout in ipairs({
+    {"join", "hbh.flags", "hbh.cookie"}, {"join_r", "hbh.flags", "hbh.cookie"},
+    {"leave", "hbh.cookie"}, {"challenge", "failure", "hbh.cookie", "hbh.root"},
+    {"tree", "hbh.generation", "hbh.root", "hbh.via"}, {"tree_u", "hbh.root", "hbh.via"},
+    {"fusion", "hbh.via"}, {"expire", "hbh.flags", "hbh.generation"},
+    {"wake", "hbh.generation", "hbh.root", "hbh.via"}, {"newpath", "hbh.generation"},
+    {"retire", "hbh.generation"}, {"prune"},
+}) do
+    record(0x1f + index, "HBH " .. layout[1], function(body)
+        body:channel()
+        body:add("hbh.receiver", "nonce", (table.unpack or unpack)(layout, 2))
+        if layout[1] == "tree" or layout[1] == "wake" then
+            for _ = 1, body:take(1):uint() do
+                body:add("hbh.ancestor")
+            end
+        end
+    end)
+end
+
 number("version", "Version", 1)
 number("type", "Type", 1, message_names, 0x7f)
 number("length", "Length", 2)
@@ -164,6 +183,13 @@ number("call", "Call", 4)
 number("grant", "Grant", 4)
 number("hops", "Hops", 1)
 number("failure", "Failure", 1, failure_names)
+router("hbh.receiver", "Receiver")
+number("hbh.flags", "Flags", 1, {[0] = "none", "first", "urgent", [4] = "dormant"})
+field("hbh.cookie", "Cookie", "bytes", 8)
+number("hbh.generation", "Generation", 8)
+router("hbh.root", "Root")
+router("hbh.via", "Via")
+router("hbh.ancestor", "Ancestor")
 ramify.fields = fields
 
 -- Returns a summary, such as "SMRP Probe x3, Bulletin".

@@ -5,8 +5,9 @@ from typing import Any
 from bench.drive.client import Json
 
 
-def network(routers: str, hosts: str, *links: Json) -> Json:
+def network(routers: str, hosts: str, *links: Json, plain: str = "") -> Json:
     return {"nodes": [*({"id": name} for name in routers.split()),
+                      *({"id": name, "role": "plain"} for name in plain.split()),
                       *({"id": name, "role": "host"} for name in hosts.split())],
             "links": list(links)}
 
@@ -20,6 +21,9 @@ EXAMPLES: dict[str, Json] = {
     "proxy": network("r1 home", "sender viewer1 viewer2",
                      link("r1", "sender"), link("home", "r1", upstream=True),
                      link("home", "viewer1"), link("home", "viewer2")),
+    "two-sites": network("studio branch", "sender viewer", link("studio", "sender"),
+                         link("branch", "viewer"), link("studio", "carrier"),
+                         link("branch", "carrier"), plain="carrier"),
     # The shortest way to the city is too narrow for a tree.
     "detour": network("studio north south city coast", "sender viewer1 viewer2",
                       link("studio", "sender"), link("city", "viewer1"), link("coast", "viewer2"),

@@ -82,8 +82,9 @@ class Lab:
         key = self.folder / "routers/key"
         key.touch(0o600)
         key.write_bytes(os.urandom(KEY_SIZE))
-        for router in self.plan.routers:
-            config = self.plan.config_of(router, self.record["driver"], self.record["protocol"])
+        protocol = self.record["protocol"] or ("hbh" if self.plan.plain else "smrp")
+        for router in self.plan.daemons:
+            config = self.plan.config_of(router, self.record["driver"], protocol)
             self.file_of(router, "json").write_text(json.dumps(config, indent=2) + "\n")
 
     def build_network(self) -> None:
@@ -91,6 +92,13 @@ class Lab:
         for node in self.plan.ends:
             with self.namespace_of(node) as namespace:
                 namespace.sysctl("ipv6/conf/default/accept_dad", 0)
+                # Routes may be asymmetric.
+                for scope in ("all", "default"):
+                    namespace.sysctl(f"ipv4/conf/{scope}/rp_filter", 0)
+                if node in self.plan.plain:
+                    for name in ("ipv4/ip_forward", "ipv6/conf/all/forwarding",
+                                 "ipv6/conf/all/keep_addr_on_down"):
+                        namespace.sysctl(name, 1)
         ip(*(f"link add name {a.interface} netns {self.path_of(a.node).name} type veth "
              f"peer name {b.interface} netns {self.path_of(b.node).name}"
              for a, b in self.plan.wires))
@@ -99,12 +107,16 @@ class Lab:
             if node in self.plan.hosts:
                 lines += [f"address add {prefix} dev eth0" for prefix in ends[0].prefixes()]
                 lines += [f"route add default via {router}" for router in ends[0].peer_addresses()]
+            if node in self.plan.plain:
+                lines += [f"address add {prefix} dev {end.interface}"
+                          for end in ends for prefix in end.prefixes()]
+                lines.append(f"address add {self.plan.router_id(node)} dev lo")
             with self.namespace_of(node) as namespace:
                 namespace.ip(*lines)
 
     def start_routers(self) -> None:
         processes = {}
-        for router in self.plan.routers:
+        for router in self.plan.daemons:
             command = [str(find_program("ramifyd")), f"--config={self.file_of(router, 'json')}",
                        f"--socket={self.file_of(router, 'sock')}"]
             with self.namespace_of(router) as namespace, namespace.entered():
@@ -149,7 +161,7 @@ class Lab:
         self.set_routes()
 
 
-def up(name: str, document: Json, driver: str, protocol: str) -> Lab:
+def up(name: str, document: Json, driver: str, protocol: str | None) -> Lab:
     lab = Lab(name, {"topology": document, "driver": driver, "protocol": protocol, "down": [],
                      "routes": {}})
     try:

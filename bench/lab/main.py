@@ -16,7 +16,7 @@ from bench.lab import lab, status, stream, topology
 from bench.lab.examples import EXAMPLES
 from bench.lab.lab import Lab
 
-PROTOCOLS = ("smrp",)
+PROTOCOLS = ("smrp", "hbh")
 EPILOG = """Examples:
   ramify lab up two-lans
   ramify lab stream sender viewer
@@ -61,8 +61,8 @@ def parse_arguments() -> argparse.Namespace:
     up.add_argument("topology", nargs="?", default="two-lans",
                     help=f"a node-link JSON file, or one of: {', '.join(EXAMPLES)}")
     up.add_argument("--driver", choices=("xdp", "packet"), default="xdp")
-    up.add_argument("--protocol", choices=PROTOCOLS, default="smrp",
-                    help="who builds the trees between routers; default: smrp")
+    up.add_argument("--protocol", choices=PROTOCOLS,
+                    help="who builds the trees; default: smrp, or hbh across plain routers")
     execute = verb("exec", "run a command on a node; on a router, ramify finds its daemon")
     execute.add_argument("node")
     execute.add_argument("command", nargs=argparse.REMAINDER)

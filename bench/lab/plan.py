@@ -41,6 +41,8 @@ class Plan:
         self.topology = topology
         self.hosts = [name for name, node in topology.nodes.items() if node.is_host]
         self.routers = [name for name, node in topology.nodes.items() if not node.is_host]
+        self.plain = [name for name in self.routers if topology.nodes[name].is_plain]
+        self.daemons = [name for name in self.routers if name not in self.plain]
         self.ends: dict[str, list[End]] = {name: [] for name in topology.nodes}
         self.wires: list[tuple[End, End]] = []
         for index, link in enumerate(topology.links):
@@ -65,7 +67,7 @@ class Plan:
             "role": "edge" if end.peer in self.hosts or link.is_upstream else "core",
             "upstream": link.is_upstream and end.node == link.ends[0],
             "addresses": list(end.prefixes()),
-            "link": link.properties,
+            "link": link.properties | {"cost": link.cost_from(end.node)},
         }
 
     def config_of(self, router: str, driver: str, protocol: str) -> Json:
@@ -93,7 +95,7 @@ class Plan:
             found[node] = self.ends[router][first] if first >= 0 else None
             for index, end in enumerate(self.ends[node]):
                 if end.link not in down and end.peer not in self.hosts:
-                    step = self.topology.links[end.link].properties.get("cost", 1)
+                    step = self.topology.links[end.link].cost_from(node)
                     heapq.heappush(queue, (cost + step, end.peer, first if first >= 0 else index))
         return found
 

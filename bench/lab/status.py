@@ -9,6 +9,8 @@ from bench.lab.lab import Lab
 
 def router_status(lab: Lab, router: str) -> Json:
     status: Json = {"name": router, "router_id": lab.plan.router_id(router), "running": False}
+    if router in lab.plan.plain:
+        return status | {"plain": True}
     for key, suffix in (("socket", "sock"), ("config", "json"), ("log", "log")):
         status[key] = str(lab.file_of(router, suffix))
     try:
@@ -40,7 +42,8 @@ def show(status: Json) -> str:
     return "\n\n".join((
         table(("ROUTER", "ID", "STATE", "FLOWS"), *(
             (router["name"], router["router_id"],
-             "running" if router["running"] else f"dead; see {router['log']}",
+             "plain" if "plain" in router else "running" if router["running"]
+             else f"dead; see {router['log']}",
              str(router.get("flows", ""))) for router in status["routers"])),
         table(("HOST", "ROUTER", "ADDRESSES"), *(
             (host["name"], host["router"], " ".join(host["addresses"]))

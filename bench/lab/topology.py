@@ -21,6 +21,7 @@ class Node:
     name: str
     is_host: bool
     config: Json = field(default_factory=dict)
+    is_plain: bool = False
 
 
 @dataclass
@@ -28,6 +29,11 @@ class Link:
     ends: tuple[str, str]
     properties: Json = field(default_factory=dict)
     is_upstream: bool = False
+    reverse_cost: float | None = None
+
+    def cost_from(self, end: str) -> float:
+        is_reverse = end == self.ends[1] and self.reverse_cost is not None
+        return float(self.reverse_cost or 0 if is_reverse else self.properties.get("cost", 1))
 
 
 @dataclass
@@ -65,9 +71,10 @@ def read_nodes(document: Json) -> dict[str, Node]:
         if not name or name in nodes:
             raise Failure(f"nodes[{index}].id: {json.dumps(entry.get('id'))} gives no name of its "
                           "own; use letters, digits, '_', '.' and '-'")
-        if role not in ("router", "host"):
-            raise Failure(f"nodes[{index}].role: {json.dumps(role)} is neither router nor host")
-        nodes[name] = Node(name, role == "host", config_in(entry, f"nodes[{index}]."))
+        if role not in ("router", "plain", "host"):
+            raise Failure(f"nodes[{index}].role: {json.dumps(role)} is not router, plain or host")
+        nodes[name] = Node(name, role == "host", config_in(entry, f"nodes[{index}]."),
+                           role == "plain" or entry.get("plain") is True)
     if all(node.is_host for node in nodes.values()):
         raise Failure("nodes: has no router")
     return nodes
@@ -80,15 +87,16 @@ def read_link(entry: Json, place: str, nodes: dict[str, Node]) -> Link:
             raise Failure(f"{place}.{end}: {json.dumps(entry.get(end))} is not the id of a node")
     if source == target or nodes[source].is_host and nodes[target].is_host:
         raise Failure(f"{place}: must join a router to another node")
-    properties = {key: entry[key] for key in LINK_PROPERTIES if key in entry}
+    properties = {key: entry[key] for key in (*LINK_PROPERTIES, "reverse_cost") if key in entry}
     for key, value in properties.items():
         if type(value) not in (int, float) or not value >= 0:
             raise Failure(f"{place}.{key}: {json.dumps(value)} is not a number from 0 up")
-    return Link((source, target), properties, entry.get("upstream") is True)
+    reverse_cost = properties.pop("reverse_cost", None)
+    return Link((source, target), properties, entry.get("upstream") is True, reverse_cost)
 
 
 def give_each_router_a_host(topology: Topology) -> None:
-    for router in list(topology.nodes):
+    for router in [name for name, node in topology.nodes.items() if not node.is_plain]:
         host = Node(f"{router}-host", is_host=True)
         if topology.nodes.setdefault(host.name, host) is not host:
             raise Failure(f"nodes: {host.name} is the name of the host that {router} would get")

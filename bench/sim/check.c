@@ -4,15 +4,34 @@
 
 #include "bench/sim/routes.h"
 
+#define COST_TOLERANCE 1e-6
+
 static const struct tree_rule *rule_of(const struct network *network)
 {
 	return scenario_rule(network->scenario);
+}
+
+/* HBH keeps to the unicast routes, and so neither reserves nor bounds anything. */
+static bool follows_routes(const struct network *network)
+{
+	return rule_of(network)->protocol == TREE_HBH;
+}
+
+static bool has_plain_routers(const struct network *network)
+{
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		if (network->scenario->topology.nodes[node].is_plain)
+			return true;
+	}
+	return false;
 }
 
 static bool is_usable(const struct network *network, uint32_t arc)
 {
 	const struct arc *ends = &network->graph->arcs[arc];
 
+	if (follows_routes(network))
+		return network_arc_works(network, arc);
 	return network_arc_works(network, arc) && network->routers[ends->from].is_running &&
 	       network->routers[ends->to].is_running &&
 	       network_quality(network, arc)->bandwidth_kbps >= rule_of(network)->bandwidth_kbps;
@@ -43,7 +62,9 @@ static bool can_serve(const struct network *network, const struct walk *walk, ui
 		paths.distance[source] = 0;
 	paths_grow(&paths, graph, delays);
 
-	bool is_feasible = paths.distance[node] <= rule_of(network)->max_delay_us;
+	bool is_feasible =
+		paths.distance[node] <=
+		(follows_routes(network) ? DELAY_UNBOUNDED : rule_of(network)->max_delay_us);
 
 	paths_free(&paths);
 	free(delays);
@@ -60,6 +81,18 @@ bool check_can_reach(const struct network *network, const struct walk *walk, uin
 	return can_serve(network, walk, node, false);
 }
 
+double check_shortest_cost(const struct network *network, const struct walk *walk, uint32_t node)
+{
+	uint32_t from = address_owner(network, &walk->channel.source);
+	double cost = 0;
+
+	for (uint32_t arc; (arc = routes_next_arc(network->routes, from, node)) != GRAPH_NONE;) {
+		cost += network->costs[arc];
+		from = network->graph->arcs[arc].to;
+	}
+	return from == node ? cost : INFINITY;
+}
+
 bool check_passing(const struct network *network, const struct walk *walk, struct error *problem)
 {
 	return walk->loop_at == GRAPH_NONE || error_set(problem, "loop: a copy comes back to %s",
@@ -74,7 +107,11 @@ static bool check_delivery(const struct network *network, const struct walk *wal
 
 	if (visit->deliveries > 1)
 		return error_set(problem, "duplicate: %s gets %u copies", name, visit->deliveries);
-	if (visit->deliveries == 1 && visit->journey.delay_us > rule_of(network)->max_delay_us)
+	if (visit->deliveries == 1 && follows_routes(network) &&
+	    visit->journey.cost > check_shortest_cost(network, walk, node) + COST_TOLERANCE)
+		return error_set(problem, "detour: %s is not served by its unicast route", name);
+	if (visit->deliveries == 1 && !follows_routes(network) &&
+	    visit->journey.delay_us > rule_of(network)->max_delay_us)
 		return error_set(problem, "broken bound: %s is %g ms from the source", name,
 				 (double)visit->journey.delay_us / 1000);
 	if (visit->deliveries == 0 && network_is_member(network, node, &walk->channel) &&
@@ -120,14 +157,15 @@ static bool check_link(const struct network *network, uint32_t arc, uint32_t cop
 	const char *from = network_name(network, ends->from);
 	const char *to = network_name(network, ends->to);
 
-	if (copies > 1)
+	if (copies > 1 && !(follows_routes(network) && has_plain_routers(network)))
 		return error_set(problem, "duplicate: %u copies go from %s to %s", copies, from,
 				 to);
 	if (reserved_kbps > network_quality(network, arc)->bandwidth_kbps)
 		return error_set(problem,
 				 "broken bound: %s has reserved more toward %s than there is", from,
 				 to);
-	return reserved_kbps == copies * rule_of(network)->bandwidth_kbps ||
+	return reserved_kbps ==
+		       (follows_routes(network) ? 0 : copies * rule_of(network)->bandwidth_kbps) ||
 	       error_set(problem, "reservation: %s has %g Mbit/s toward %s for %u copies", from,
 			 (double)reserved_kbps / 1000, to, copies);
 }

@@ -16,3 +16,5 @@ bool check_settled(const struct network *network, const struct walk *walk, struc
 bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node);
 /* The same if it might build a new tree. */
 bool check_can_reach(const struct network *network, const struct walk *walk, uint32_t node);
+/* Of the unicast route from the source; INFINITY if there is none. */
+double check_shortest_cost(const struct network *network, const struct walk *walk, uint32_t node);

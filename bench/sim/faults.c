@@ -2,6 +2,7 @@
  * ramify sim faults: random networks on which messages are lost, repeated and reordered while
  * members come and go and links and routers fail. Then the faults end, and all must settle.
  */
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "bench/sim/check.h"
@@ -11,6 +12,7 @@
 #include "control/cli/phrase.h"
 
 #define LOSS 0.1
+#define PLAIN_SHARE 0.3
 #define REPEAT_AND_REORDER 0.05
 
 enum {
@@ -26,7 +28,8 @@ enum {
 struct trial {
 	const struct options *options;
 	enum tree_protocol protocol;
-	json_t **failures; /* by run; NULL where all went well */
+	atomic_uint looped; /* runs with a loop that went away */
+	json_t **failures;  /* by run; NULL where all went well */
 };
 
 static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct random *random)
@@ -40,13 +43,14 @@ static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct r
 		json_object_set_new(tree, "max_delay_ms",
 				    json_integer(4 + (json_int_t)random_below(random, 8)));
 	return json_pack(
-		"{si sI si s{s{si s[ii] s[ii] sb}} so si sb s{sf sf sf si} s{si sb}}", "version", 1,
-		"seed", (json_int_t)seed, "until_s", STORM_ENDS_S + SETTLING_S, "topology",
+		"{si sI si s{s{si s[ii] s[ii] sb sf}} so si sb s{sf sf sf si} s{si sb}}", "version",
+		1, "seed", (json_int_t)seed, "until_s", STORM_ENDS_S + SETTLING_S, "topology",
 		"waxman", "nodes", nodes, "bandwidth_mbps", 1, 30, "cost", 1, 10, "asymmetric",
-		true, "tree", tree, "source", 0, "authenticated", seed % 8 == 0, "faults", "loss",
-		LOSS, "repeat", REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s",
-		STORM_ENDS_S, "smrp", "levels",
-		seed % 5 == 0 ? 1 + (int)random_below(random, 3) : 2, "directed", seed % 7 == 0);
+		true, "plain", protocol == TREE_HBH && seed % 2 == 0 ? PLAIN_SHARE : 0, "tree",
+		tree, "source", 0, "authenticated", seed % 8 == 0, "faults", "loss", LOSS, "repeat",
+		REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s", STORM_ENDS_S, "smrp",
+		"levels", seed % 5 == 0 ? 1 + (int)random_below(random, 3) : 2, "directed",
+		seed % 7 == 0);
 }
 
 /* Most failures are mended before the storm ends, and some soon after they happen. */
@@ -64,8 +68,9 @@ static void add_failure(json_t *events, struct random *random, double at_s, bool
 	json_decref(what);
 }
 
-static json_t *draw_events(const struct graph *graph, struct random *random)
+static json_t *draw_events(const struct topology *topology, struct random *random)
 {
+	const struct graph *graph = &topology->graph;
 	json_t *events = json_array();
 	double at_s = 0;
 
@@ -77,7 +82,7 @@ static json_t *draw_events(const struct graph *graph, struct random *random)
 		/* Every third comes within milliseconds of the one before. */
 		at_s = i % 3 != 2 ? random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1)
 				  : at_s + random_share(random) / 100;
-		if (kind < 7)
+		if (kind < 7 && !topology->nodes[node].is_plain)
 			json_array_append_new(events, json_pack("{sf si}", "at_s", at_s,
 								kind < 5 ? "join" : "leave", node));
 		else if (kind < 9)
@@ -96,7 +101,7 @@ static json_t *draw_scenario(enum tree_protocol protocol, uint32_t seed)
 	struct scenario bare;
 
 	scenario_must_read(json_incref(document), &bare);
-	json_object_set_new(document, "events", draw_events(&bare.topology.graph, &random));
+	json_object_set_new(document, "events", draw_events(&bare.topology, &random));
 	scenario_free(&bare);
 	return document;
 }
@@ -113,17 +118,22 @@ static bool holds(struct play *play, struct error *problem,
 	return is_well;
 }
 
-static bool survives(struct play *play, struct error *problem)
+/* HBH's data follows the routes ahead of its signalling, so there a passing loop is only counted.
+ */
+static bool survives(struct trial *trial, struct play *play, struct error *problem)
 {
+	bool has_looped = false;
 	struct network *network = play->network;
 	uint64_t settled_us = network->scenario->until_us;
 
 	for (uint64_t now_us = 0; now_us <= STORM_ENDS_S * US_PER_SECOND;
 	     now_us += LOOP_CHECK_EVERY_US) {
 		play_until(play, now_us);
-		if (!holds(play, problem, check_passing))
+		has_looped |= !holds(play, problem, check_passing);
+		if (has_looped && trial->protocol != TREE_HBH)
 			return false;
 	}
+	trial->looped += has_looped;
 	play_until(play, settled_us);
 	if (!holds(play, problem, check_settled))
 		return false;
@@ -150,7 +160,7 @@ static void run_one(void *context, size_t index)
 
 	struct play play = play_start(&scenario);
 
-	if (!survives(&play, &problem))
+	if (!survives(trial, &play, &problem))
 		trial->failures[index] =
 			json_pack("{sI ss sO}", "seed", (json_int_t)seed, "problem",
 				  problem.message, "scenario", document);
@@ -161,7 +171,7 @@ static void run_one(void *context, size_t index)
 
 json_t *faults_run(const struct options *options, enum tree_protocol protocol)
 {
-	struct trial trial = {options, protocol, must_calloc(options->runs, sizeof(json_t *))};
+	struct trial trial = {options, protocol, 0, must_calloc(options->runs, sizeof(json_t *))};
 	json_t *failures = json_array();
 
 	parallel_run("faults", options->runs, run_one, &trial);
@@ -170,7 +180,8 @@ json_t *faults_run(const struct options *options, enum tree_protocol protocol)
 			json_array_append_new(failures, trial.failures[i]);
 	}
 	free(trial.failures);
-	return json_pack("{sI so}", "runs", (json_int_t)options->runs, "failures", failures);
+	return json_pack("{sI sI so}", "runs", (json_int_t)options->runs, "passing_loops",
+			 (json_int_t)trial.looped, "failures", failures);
 }
 
 void faults_show(json_t *result)
@@ -182,6 +193,9 @@ void faults_show(json_t *result)
 	json_array_foreach (failures, index, failure)
 		printf("seed %lld: %s\n", (long long)count_of(failure, "seed"),
 		       text_of(failure, "problem"));
+	if (count_of(result, "passing_loops") > 0)
+		printf("%lld runs had a loop that went away.\n",
+		       (long long)count_of(result, "passing_loops"));
 	printf("%zu of %lld runs failed.%s\n", json_array_size(failures),
 	       (long long)count_of(result, "runs"),
 	       json_array_size(failures) > 0 ? " With --json each comes with its scenario." : "");

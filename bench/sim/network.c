@@ -2,6 +2,7 @@
 
 #include "bench/sim/router.h"
 #include "bench/sim/routes.h"
+#include "bench/sim/walk.h"
 
 struct network *network_start(const struct scenario *scenario)
 {
@@ -15,9 +16,12 @@ struct network *network_start(const struct scenario *scenario)
 		.routers = must_calloc(graph->node_count, sizeof(struct sim_router)),
 		.port_configs = must_calloc(graph->arc_count, sizeof(struct port_config)),
 		.arc_ports = must_calloc(graph->arc_count, sizeof(uint16_t)),
+		.costs = must_calloc(graph->arc_count, sizeof(double)),
 		.is_cut = must_calloc(graph->arc_count / 2, sizeof(bool)),
 		.lacks_carrier = must_calloc(graph->arc_count / 2, sizeof(bool)),
 	};
+	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
+		network->costs[arc] = network_quality(network, arc)->cost;
 	network->routes = routes_create(network);
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		router_init(network, node);
@@ -28,15 +32,17 @@ struct network *network_start(const struct scenario *scenario)
 
 void network_end(struct network *network)
 {
+	network->is_ending = true;
 	for (uint32_t node = 0; node < network->graph->node_count; node++)
 		router_free(&network->routers[node]);
 	/* What is left is packets on their way, which free themselves. */
-	network->is_ending = true;
 	timer_run_until(&network->timers, TIME_NEVER);
 	routes_free(network->routes);
 	free(network->routers);
 	free(network->port_configs);
 	free(network->arc_ports);
+	network_forget_walk(network);
+	free(network->costs);
 	free(network->is_cut);
 	free(network->lacks_carrier);
 	free(network);
@@ -104,6 +110,7 @@ void network_commit(struct network *network)
 	const struct graph *graph = network->graph;
 
 	routes_forget(network->routes);
+	network_forget_walk(network);
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
 		network->routers[graph->arcs[arc].from].node.ports[network->arc_ports[arc]].is_up =
 			!network->lacks_carrier[arc / 2];
@@ -117,4 +124,12 @@ void network_commit(struct network *network)
 		else
 			router_start(router);
 	}
+}
+
+void network_forget_walk(struct network *network)
+{
+	if (network->last_walk != NULL)
+		walk_free(network->last_walk);
+	free(network->last_walk);
+	network->last_walk = NULL;
 }

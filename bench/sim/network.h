@@ -45,6 +45,7 @@ struct sim_router {
 	bool is_running; /* up, and not plain */
 	struct node_subnet subnets[2];
 	struct map flows;
+	uint64_t arrivals;
 	struct attempt *attempt; /* whose messages are being counted, or NULL */
 };
 
@@ -67,11 +68,14 @@ struct network {
 	struct port_config *port_configs;
 	uint16_t *arc_ports; /* where each arc leaves its router */
 	bool *is_cut;	     /* by link */
-	bool *lacks_carrier; /* likewise */
+	double *costs;	     /* by arc */
+	bool *lacks_carrier; /* by link */
 	struct routes *routes;
 	struct census census;
 	struct capture_file *capture; /* or NULL */
+	uint64_t flow_changes;
 	uint32_t walks;
+	struct walk *last_walk; /* for flow_arrivals; NULL once it may be out of date */
 	bool is_ending;
 };
 
@@ -92,6 +96,7 @@ bool network_is_member(const struct network *network, uint32_t node, const struc
 void network_set_link(struct network *network, uint32_t link, bool is_cut, bool keeps_carrier);
 void network_set_router(struct network *network, uint32_t node, bool is_up);
 void network_commit(struct network *network);
+void network_forget_walk(struct network *network);
 
 static inline bool network_arc_works(const struct network *network, uint32_t arc)
 {

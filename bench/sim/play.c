@@ -19,8 +19,14 @@ static void set_links(struct network *network, const struct event *event)
 
 	for (uint32_t i = graph->first_out[event->node]; i < graph->first_out[event->node + 1];
 	     i++) {
-		if (graph->arcs[graph->out[i]].to == event->far_node)
-			network_set_link(network, graph->out[i] / 2, event->kind == EVENT_LINK_DOWN,
+		uint32_t arc = graph->out[i];
+
+		if (graph->arcs[arc].to != event->far_node)
+			continue;
+		if (event->kind == EVENT_LINK_COST)
+			network->costs[arc] = network->costs[arc_reverse(arc)] = event->cost;
+		else
+			network_set_link(network, arc / 2, event->kind == EVENT_LINK_DOWN,
 					 event->is_silent);
 	}
 }
@@ -39,6 +45,7 @@ static void carry_out(struct play *play, const struct event *event)
 		break;
 	case EVENT_LINK_DOWN:
 	case EVENT_LINK_UP:
+	case EVENT_LINK_COST:
 		set_links(network, event);
 		network_commit(network);
 		break;

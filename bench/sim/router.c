@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "bench/sim/routes.h"
+#include "bench/sim/walk.h"
 #include "bench/sim/wire.h"
 
 /* 2020, so that counters look as they do in a daemon. */
@@ -19,7 +20,7 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 	struct sim_router *router = own(node);
 
 	(void)next_hop;
-	if (port != LAN_PORT && router->is_running)
+	if (port != LAN_PORT && router->is_up && !router->network->is_ending)
 		wire_send(router->network, network_arc_of(router->network, router->index, port),
 			  packet, length);
 }
@@ -30,7 +31,8 @@ static struct route_target find_route(struct node *node, const struct ip_address
 	uint32_t owner = address_owner(network, address);
 
 	if (owner == own(node)->index)
-		return node_port_of_source(node, address) == LAN_PORT
+		return node_port_of_source(node, address) == LAN_PORT &&
+				       address->bytes[ip_size(address) - 1] != 1
 			       ? (struct route_target){.kind = ROUTE_LINK, .port = LAN_PORT}
 			       : (struct route_target){.kind = ROUTE_LOCAL, .port = PORT_NONE};
 
@@ -48,24 +50,34 @@ static void free_flow(void *item)
 	free(item);
 }
 
+static void note_change(struct node *node)
+{
+	own(node)->network->flow_changes++;
+	network_forget_walk(own(node)->network);
+}
+
 static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
 {
 	struct sim_flow *flow = map_find(&own(node)->flows, &(struct sim_flow_key){*key, owner});
 
 	if (flow == NULL)
 		return;
+	note_change(node);
 	map_remove(&own(node)->flows, flow);
 	free_flow(flow);
 }
 
 static bool set_flow(struct node *node, const struct flow_spec *spec)
 {
-	clear_flow(node, spec->owner, &spec->match.key);
+	struct sim_flow_key key = {spec->match.key, spec->owner};
+	struct sim_flow *flow = map_find(&own(node)->flows, &key);
 
-	struct sim_flow *flow = must_have(
-		map_add(&own(node)->flows, &(struct sim_flow_key){spec->match.key, spec->owner},
-			sizeof(*flow)));
-
+	if (flow != NULL && flow_spec_equal(&flow->spec, spec))
+		return true;
+	if (flow == NULL)
+		flow = must_have(map_add(&own(node)->flows, &key, sizeof(*flow)));
+	note_change(node);
+	flow_spec_free(&flow->spec);
 	flow->spec = *spec;
 	flow->spec.outputs = must_calloc(spec->output_count, sizeof(*spec->outputs));
 	for (size_t i = 0; i < spec->output_count; i++)
@@ -73,11 +85,19 @@ static bool set_flow(struct node *node, const struct flow_spec *spec)
 	return true;
 }
 
-/* No packets are simulated but the one that is walked, so no source falls silent. */
+/* The source never stops, so packets arrive whenever a walk would. */
 static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
 {
-	(void)key;
-	return node_now_us(node);
+	struct sim_router *router = own(node);
+	struct network *network = router->network;
+	struct channel channel = {key->group, key->source};
+
+	if (network->last_walk == NULL || !channel_equal(&network->last_walk->channel, &channel)) {
+		network_forget_walk(network);
+		network->last_walk = must_calloc(1, sizeof(struct walk));
+		*network->last_walk = walk_channel(network, &channel);
+	}
+	return router->arrivals += network->last_walk->visits[router->index].is_reached;
 }
 
 static void count_drop(struct node *node, uint16_t port, enum drop_reason reason)
@@ -141,6 +161,7 @@ void router_init(struct network *network, uint32_t index)
 		.flows = MAP_KEYED_BY(struct sim_flow_key),
 	};
 	add_port(router, &lan, address_on_lan(index, IP_V4, 1));
+	router->node.ports[LAN_PORT].ipv6 = address_on_lan(index, IP_V6, 1);
 	for (uint32_t i = first; i < graph->first_out[index + 1]; i++) {
 		uint32_t arc = graph->out[i];
 		struct port_config *config = &network->port_configs[arc];
@@ -161,6 +182,8 @@ void router_start(struct sim_router *router)
 		return;
 	router->is_running = true;
 	router->node.random.state = random_next(&network->random);
+	for (size_t i = 0; i < sizeof(router->node.secret); i++)
+		router->node.secret[i] = (uint8_t)random_next(&network->random);
 	trees_start(&router->node, 1U << scenario_rule(network->scenario)->protocol);
 	for (const struct sim_flow *flow = NULL;
 	     (flow = map_after(&router->flows, flow)) != NULL;) {

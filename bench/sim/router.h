@@ -6,7 +6,7 @@
 void router_init(struct network *network, uint32_t index);
 /* A start after a stop remembers nothing but the members. */
 void router_start(struct sim_router *router);
-/* As a crash: it says nothing. */
+/* As a crash, once it is down: it says nothing. */
 void router_stop(struct sim_router *router);
 void router_free(struct sim_router *router);
 void router_set_member(struct sim_router *router, const struct channel *channel, bool is_member);

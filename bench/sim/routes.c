@@ -84,7 +84,7 @@ static void weigh(struct routes *routes)
 	const struct network *network = routes->network;
 
 	for (uint32_t arc = 0; arc < network->graph->arc_count; arc++) {
-		double cost = network_quality(network, arc)->cost;
+		double cost = network->costs[arc];
 		double nudge =
 			TIE_BREAK * fmax(cost, 1e-3) * random_share(&(struct random){arc / 2});
 

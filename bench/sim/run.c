@@ -64,7 +64,7 @@ static void report_walk(json_t *result, const struct network *network, const str
 	for (size_t i = 0; i < walk->copy_count; i++) {
 		const struct arc *ends = &network->graph->arcs[walk->copies[i]];
 
-		cost += network_quality(network, walk->copies[i])->cost;
+		cost += network->costs[walk->copies[i]];
 		json_array_append_new(copies, json_pack("[OO]", id_of(network, ends->from),
 							id_of(network, ends->to)));
 	}

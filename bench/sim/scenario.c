@@ -7,7 +7,8 @@
 #include "control/trees/trees.h"
 #include "lib/log.h"
 
-#define EVENT_KEYS "join", "leave", "link_down", "link_up", "router_down", "router_up", "rebuild"
+#define EVENT_KEYS                                                                                 \
+	"join", "leave", "link_down", "link_up", "link_cost", "router_down", "router_up", "rebuild"
 #define LARGEST_SEED 0x1p53
 
 enum {
@@ -60,7 +61,7 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 	struct field action = {0};
 	unsigned actions = 0;
 
-	if (!field_object(*entry, WORDS("at_s", EVENT_KEYS, "silent")) ||
+	if (!field_object(*entry, WORDS("at_s", EVENT_KEYS, "silent", "cost")) ||
 	    !field_require(entry, "at_s") ||
 	    !read_time(field_member(entry, "at_s"), &event->at_us) ||
 	    !field_bool(field_member(entry, "silent"), &event->is_silent))
@@ -73,13 +74,17 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 		}
 	}
 	if (actions != 1)
-		return field_fail(*entry, "must have just one of: join, leave, link_down, link_up, "
-					  "router_down, router_up, rebuild");
+		return field_fail(
+			*entry,
+			"must have just one of: join, leave, link_down, link_up, link_cost, "
+			"router_down, router_up, rebuild");
 	event->order = entry->index;
 	if (event->kind <= EVENT_LEAVE)
 		return read_router(action, &scenario->topology, &event->node);
-	if (event->kind <= EVENT_LINK_UP)
-		return read_link(action, &scenario->topology, event);
+	if (event->kind <= EVENT_LINK_COST)
+		return read_link(action, &scenario->topology, event) &&
+		       (event->kind != EVENT_LINK_COST || field_require(entry, "cost")) &&
+		       field_number(field_member(entry, "cost"), 0, MAX_COST, &event->cost);
 	if (event->kind <= EVENT_ROUTER_UP)
 		return topology_read_node(action, &scenario->topology, &event->node);
 	return json_is_true(action.value) || field_fail(action, "is not true");
@@ -190,6 +195,6 @@ void scenario_must_read(json_t *document, struct scenario *scenario)
 void scenario_free(struct scenario *scenario)
 {
 	topology_free(&scenario->topology);
-	tree_rules_free(&scenario->settings.rules);
+	tree_settings_free(&scenario->settings);
 	free(scenario->events);
 }

@@ -9,6 +9,7 @@ enum event_kind {
 	EVENT_LEAVE,
 	EVENT_LINK_DOWN,
 	EVENT_LINK_UP,
+	EVENT_LINK_COST,
 	EVENT_ROUTER_DOWN,
 	EVENT_ROUTER_UP,
 	EVENT_REBUILD,
@@ -20,7 +21,8 @@ struct event {
 	enum event_kind kind;
 	uint32_t node;
 	uint32_t far_node; /* of a link */
-	bool is_silent;	   /* the link keeps its carrier */
+	double cost;
+	bool is_silent; /* the link keeps its carrier */
 };
 
 /* Shares of the messages that cross a link. */

@@ -58,7 +58,7 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 	copy->journey.delay_us += quality->delay_us;
 	copy->journey.jitter_us += quality->jitter_us;
 	copy->journey.loss = 1 - (1 - copy->journey.loss) * (1 - quality->loss);
-	copy->journey.cost += quality->cost;
+	copy->journey.cost += walker->network->costs[arc];
 	copy->journey.hops++;
 	return true;
 }
@@ -66,8 +66,10 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 static bool send_native(const struct walker *walker, struct copy copy, uint16_t port)
 {
 	if (port == LAN_PORT) {
-		walker->walk->visits[copy.node].deliveries++;
-		walker->walk->visits[copy.node].journey = copy.journey;
+		struct visit *visit = &walker->walk->visits[copy.node];
+
+		if (visit->deliveries++ == 0 || copy.journey.cost < visit->journey.cost)
+			visit->journey = copy.journey;
 		return true;
 	}
 	if (port == copy.port && !copy.is_wrapped)
@@ -135,7 +137,8 @@ static bool emit(const struct walker *walker, struct copy copy, const struct flo
 
 static bool is_admitted(const struct flow_spec *flow, const struct copy *copy)
 {
-	if (flow->match.port != PORT_NONE && flow->match.port != copy->port)
+	if ((flow->match.port != PORT_NONE && flow->match.port != copy->port) ||
+	    (flow->needs_wrapping && !copy->is_wrapped))
 		return false;
 	return !flow->checks_source ||
 	       (copy->is_wrapped ? copy->is_vouched_for : copy->port == LAN_PORT);

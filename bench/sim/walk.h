@@ -15,7 +15,7 @@ struct journey {
 struct visit {
 	uint32_t deliveries;
 	bool is_reached;	/* by a copy that a flow took, or that was only passing */
-	struct journey journey; /* of the delivery, or else of the first such copy */
+	struct journey journey; /* of the cheapest delivery, or else of the first such copy */
 };
 
 struct walk {

@@ -101,8 +101,10 @@ static void count_packet(struct network *network, const uint8_t *packet, size_t 
 	network->census.packets++;
 	network->census.bytes += length;
 	if (!datagram_read(packet, length, &datagram) ||
-	    signal_read(&network->scenario->settings, &datagram, &signal) != DROP_NONE ||
-	    !link_message_read(signal.body, &message))
+	    signal_read(&network->scenario->settings, &datagram, &signal) != DROP_NONE)
+		return;
+	message.records = signal.body;
+	if (signal.type == SIGNAL_LINK && !link_message_read(signal.body, &message))
 		return;
 	network->census.hellos += message.records.left == 0;
 	while (record_next(&message.records, &record))
@@ -112,10 +114,15 @@ static void count_packet(struct network *network, const uint8_t *packet, size_t 
 static void deliver(struct network *network, uint32_t arc, uint8_t *packet, size_t length)
 {
 	struct sim_router *router = &network->routers[network->graph->arcs[arc].to];
+	uint16_t port = network->arc_ports[arc_reverse(arc)];
 	struct datagram datagram;
 
-	if (router->is_running && datagram_read(packet, length, &datagram))
-		trees_receive(&router->node, network->arc_ports[arc_reverse(arc)], &datagram);
+	if (!datagram_read(packet, length, &datagram))
+		return;
+	if (router->is_running)
+		trees_receive(&router->node, port, &datagram);
+	else if (routed_is_in_transit(&router->node, &datagram))
+		datagram_forward(&router->node, port, &datagram);
 }
 
 static void on_arrival(struct timer *timer)

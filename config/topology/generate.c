@@ -4,7 +4,7 @@
 #include "config/topology/formats.h"
 #include "config/trees.h"
 
-#define GENERATOR_KEYS TREE_LINK_KEYS, "asymmetric", "degree"
+#define GENERATOR_KEYS TREE_LINK_KEYS, "asymmetric", "degree", "plain"
 /* How fast the chance of a link falls with its length, as a share of the area's diagonal. */
 #define WAXMAN_BETA 0.15
 #define SECOND_HOME_SHARE 0.3
@@ -33,6 +33,7 @@ static const char *const properties[] = {TREE_LINK_KEYS};
 struct generator {
 	struct random *random;
 	double degree;
+	double plain_share;
 	bool is_asymmetric;
 	struct range ranges[ARRAY_SIZE(properties)];
 	struct place *places;
@@ -178,6 +179,7 @@ static bool begin(struct generator *generator, const struct field *parameters, s
 			return false;
 	}
 	if (!field_bool(field_member(parameters, "asymmetric"), &generator->is_asymmetric) ||
+	    !field_number(field_member(parameters, "plain"), 0, 1, &generator->plain_share) ||
 	    !field_number(field_member(parameters, "degree"), 2, 20, &generator->degree))
 		return false;
 	if (node_count > TOPOLOGY_MOST_NODES)
@@ -193,7 +195,10 @@ static json_t *finish(struct generator *generator)
 	json_t *nodes = json_array();
 
 	for (uint32_t node = 0; node < generator->node_count; node++)
-		json_array_append_new(nodes, json_pack("{si}", "id", (int)node));
+		json_array_append_new(nodes, json_pack("{si sb}", "id", (int)node, "plain",
+						       node > 0 && generator->plain_share > 0 &&
+							       random_share(generator->random) <
+								       generator->plain_share));
 	free(generator->places);
 	return json_pack("{so so}", "nodes", nodes, "links", generator->links);
 }

@@ -38,10 +38,27 @@ static struct phrase routers_phrase(const json_t *branches)
 	return phrase;
 }
 
+static struct phrase entries_phrase(const json_t *tree)
+{
+	bool is_branching = json_array_size(json_object_get(tree, "mft")) > 0;
+	struct phrase phrase = {0};
+	size_t index;
+	json_t *entry;
+
+	json_array_foreach (json_object_get(tree, is_branching ? "mft" : "mct"), index, entry)
+		ADD(&phrase, "%s %s %s%s",
+		    index > 0	   ? ","
+		    : is_branching ? "MFT"
+				   : "MCT",
+		    text_of(entry, "receiver"), text_of(entry, "state"),
+		    json_is_true(json_object_get(entry, "marked")) ? " marked" : "");
+	return phrase;
+}
+
 void show_trees(json_t *trees)
 {
 	struct table table = TABLE_WITH("SOURCE", "GROUP", "PROTOCOL", "STATE", "FROM", "TO",
-					">MB/S", ">DELAY MS", "WHY");
+					"HBH ENTRIES", ">MB/S", ">DELAY MS", "WHY");
 	size_t index;
 	json_t *tree;
 
@@ -57,6 +74,7 @@ void show_trees(json_t *trees)
 				  ? "the source"
 				  : text_of(json_object_get(tree, "parent"), "router_id"));
 		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
+		table_add(&table, "%s", entries_phrase(tree).text);
 		add_member(&table, tree, "bandwidth_mbps");
 		add_member(&table, tree, "delay_ms");
 		add_member(&table, tree, "detail");

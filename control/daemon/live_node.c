@@ -1,14 +1,13 @@
 #include "control/daemon/live_node.h"
 
 #include <stdlib.h>
-#include <sys/random.h>
 
+#include "control/daemon/sending.h"
 #include "control/membership/membership.h"
 #include "control/node/sources.h"
 #include "control/trees/trees.h"
 #include "lib/clock.h"
 #include "lib/log.h"
-#include "lib/writer.h"
 #include "model/wire.h"
 
 struct live_node {
@@ -16,6 +15,7 @@ struct live_node {
 	struct router *router;
 	struct timer_queue timers;
 	struct event *alarm;
+	struct sending sending;
 	uint32_t subnet_changes; /* of the rib, when they were last read */
 };
 
@@ -27,22 +27,7 @@ static struct router *router_of(struct node *node)
 static void send_packet(struct node *node, uint16_t port, const struct ip_address *next_hop,
 			const uint8_t *packet, size_t length)
 {
-	struct router *router = router_of(node);
-	struct link_state link = dataplane_link(router->dataplane, port);
-	struct hop_path path = {.mac = mac_of_group(next_hop)};
-	uint8_t frame[ETH_HEADER_SIZE + DATAGRAM_LONGEST];
-	struct writer writer = writer_over(frame, sizeof(frame));
-
-	if (!ip_is_multicast(next_hop))
-		path = rib_resolve(&router->rib, &(struct hop_key){*next_hop, HOP_NEIGHBOR, port});
-	writer_copy(&writer, &path.mac, sizeof(path.mac));
-	writer_copy(&writer, &link.mac, sizeof(link.mac));
-	writer_be16(&writer, next_hop->family == IP_V4 ? ETH_TYPE_IPV4 : ETH_TYPE_IPV6);
-	writer_copy(&writer, packet, length);
-	if (path.problem == DROP_NONE)
-		dataplane_send(router->dataplane, port, frame, writer.length);
-	else
-		dataplane_count_drop(router->dataplane, port, path.problem);
+	sending_send(&((struct live_node *)node)->sending, port, next_hop, packet, length);
 }
 
 static struct route_target find_route(struct node *node, const struct ip_address *address)
@@ -98,8 +83,11 @@ static void set_alarm(void *context)
 static void run_timers(void *context)
 {
 	struct live_node *live = context;
+	uint64_t now_us = clock_now_us();
 
-	timer_run_until(&live->timers, clock_now_us());
+	/* The time of day may be set while we run. */
+	live->node.epoch_us = clock_wall_us() - now_us;
+	timer_run_until(&live->timers, now_us);
 	set_alarm(live);
 }
 
@@ -123,6 +111,7 @@ static bool read_port(struct live_node *live, uint16_t index)
 				   link.mtu,
 				   rib_address_on(&router->rib, index, IP_V4, false),
 				   rib_address_on(&router->rib, index, IP_V6, true),
+				   rib_address_on(&router->rib, index, IP_V6, false),
 				   before.reserved_kbps};
 	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
 	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
@@ -176,6 +165,7 @@ static void on_router_changed(void *context)
 	if (has_port_changed || live->subnet_changes != live->router->rib.subnet_changes)
 		read_subnets(live);
 	choose_id(live);
+	sending_retry(&live->sending);
 	trees_network_changed(&live->node);
 	run_timers(live);
 }
@@ -189,6 +179,7 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 	uint16_t port_count = router->config.ports.count;
 
 	live->router = router;
+	live->sending.router = router;
 	live->timers.now_us = clock_now_us();
 	live->alarm = must_have(evtimer_new(events, on_alarm, live));
 	live->node = (struct node){.ops = &ops,
@@ -197,8 +188,8 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 				   .port_count = port_count,
 				   .ports = must_calloc(port_count, sizeof(struct node_port)),
 				   .settings = &router->config.trees};
-	if (getrandom(&live->node.random, sizeof(live->node.random), 0) < 0)
-		live->node.random.state = live->timers.now_us;
+	arc4random_buf(&live->node.random, sizeof(live->node.random));
+	arc4random_buf(live->node.secret, sizeof(live->node.secret));
 	for (uint16_t port = 0; port < port_count; port++)
 		read_port(live, port);
 	read_subnets(live);
@@ -219,6 +210,7 @@ void live_node_stop(struct live_node *live)
 	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
 	event_free(live->alarm);
+	sending_free(&live->sending);
 	free(live->node.ports);
 	free(live->node.subnets);
 	free(live);

@@ -153,7 +153,8 @@ static void write_v6(struct writer *writer, const struct datagram *datagram)
 	writer_copy(writer, alert, datagram->has_router_alert ? sizeof(alert) : 0);
 }
 
-void datagram_send(struct node *node, uint16_t port, const struct datagram *datagram)
+static void send_to(struct node *node, uint16_t port, const struct ip_address *next_hop,
+		    const struct datagram *datagram)
 {
 	uint8_t packet[DATAGRAM_LONGEST];
 	struct writer writer = writer_over(packet, sizeof(packet));
@@ -163,5 +164,31 @@ void datagram_send(struct node *node, uint16_t port, const struct datagram *data
 	if (writer.overran)
 		node_count_drop(node, port, DROP_MTU_EXCEEDED);
 	else if (node->ports[port].is_up)
-		node->ops->send(node, port, &datagram->destination, packet, writer.length);
+		node->ops->send(node, port, next_hop, packet, writer.length);
+}
+
+void datagram_send(struct node *node, uint16_t port, const struct datagram *datagram)
+{
+	send_to(node, port, &datagram->destination, datagram);
+}
+
+bool datagram_route(struct node *node, const struct datagram *datagram)
+{
+	struct route_target route = node->ops->route(node, &datagram->destination);
+
+	if (route.port == PORT_NONE)
+		return false;
+	send_to(node, route.port, route.kind == ROUTE_GATEWAY ? &route.via : &datagram->destination,
+		datagram);
+	return true;
+}
+
+void datagram_forward(struct node *node, uint16_t port, const struct datagram *datagram)
+{
+	struct datagram onward = *datagram;
+
+	if (onward.ttl-- <= 1)
+		node_count_drop(node, port, DROP_TTL_EXPIRED);
+	else if (!datagram_route(node, &onward))
+		node_count_drop(node, port, DROP_NO_ROUTE);
 }

@@ -27,3 +27,7 @@ uint64_t datagram_pseudo_header_sum(const struct datagram *datagram);
 size_t datagram_room(const struct node *node, uint16_t port, const struct datagram *header);
 /* To its destination, which is a group or a neighbour on the port's link. */
 void datagram_send(struct node *node, uint16_t port, const struct datagram *datagram);
+/* By the unicast route. Returns false if none leads out of a port. */
+bool datagram_route(struct node *node, const struct datagram *datagram);
+/* Passes on one that has arrived on `port`, as any router would. */
+void datagram_forward(struct node *node, uint16_t port, const struct datagram *datagram);

@@ -32,6 +32,8 @@ static const struct {
 	[JOIN_STATE_LIMIT] = {"state_limit", "a router has reached max_trees or max_flows"},
 	[JOIN_TREE_LOST] = {"tree_lost", "the branch to this router has broken"},
 	[JOIN_NO_SOURCE] = {"no_source", "the members name no source, and none is known yet"},
+	[JOIN_NO_ROUTE] = {"no_route", "there is no unicast route toward the root"},
+	[JOIN_NOT_ALLOWED] = {"not_allowed", "the root's hbh.allow leaves this router out"},
 	[JOIN_NO_PROTOCOL] = {"no_protocol", "this version does not have that protocol"},
 };
 

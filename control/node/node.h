@@ -23,6 +23,7 @@ struct node_port {
 	/* What it sends from on the link; IP_NONE while it has none. */
 	struct ip_address ipv4;
 	struct ip_address ipv6_link_local;
+	struct ip_address ipv6;
 	uint64_t reserved_kbps; /* see ledger.h */
 };
 
@@ -64,7 +65,8 @@ struct node {
 	struct timer_queue *timers;
 	uint64_t epoch_us; /* the time of day, since 1970, when the timers' time was 0 */
 	struct random random;
-	uint32_t id; /* the router id; 0 until there is one */
+	uint8_t secret[16]; /* random, and new at each start */
+	uint32_t id;	    /* the router id; 0 until there is one */
 	struct node_port *ports;
 	uint16_t port_count;
 	struct node_subnet *subnets; /* of edge ports that are up */
@@ -74,6 +76,7 @@ struct node {
 	/* What the tree protocols share. Each has a header in this folder. */
 	uint64_t signal_counter;
 	struct peers *peers;
+	struct routed *routed;
 	struct bulletins *bulletins;
 	struct joins *joins;
 	struct sources *sources;
@@ -85,10 +88,15 @@ static inline uint64_t node_now_us(const struct node *node)
 	return node->timers->now_us;
 }
 
+static inline uint64_t node_time_of_day_us(const struct node *node)
+{
+	return node->epoch_us + node_now_us(node);
+}
+
 /* The next of a series that goes on growing after a restart. */
 static inline uint64_t node_next_serial(const struct node *node, uint64_t last)
 {
-	return MOST(last + 1, node->epoch_us + node_now_us(node));
+	return MOST(last + 1, node_time_of_day_us(node));
 }
 
 /* Up to a quarter less, so that routers do not fall into step. */

@@ -44,6 +44,10 @@ static void send_message(struct node *node, uint16_t port, const struct link_mes
 {
 	uint8_t bytes[DATAGRAM_LONGEST];
 	struct writer body = writer_over(bytes, sizeof(bytes));
+	struct datagram datagram = {.source = node->ports[port].ipv4,
+				    .destination = signal_group,
+				    .ttl = SIGNAL_LINK_TTL};
+	uint8_t udp[SIGNAL_BUFFER_SIZE];
 
 	writer_be32(&body, message->receiver);
 	writer_be64(&body, message->nonce);
@@ -52,11 +56,10 @@ static void send_message(struct node *node, uint16_t port, const struct link_mes
 	writer_be32(&body, message->sequence);
 	writer_be32(&body, message->acknowledged);
 	writer_copy(&body, message->records.next, message->records.left);
-	signal_send(node, port,
-		    &(struct datagram){.source = node->ports[port].ipv4,
-				       .destination = signal_group,
-				       .ttl = SIGNAL_LINK_TTL},
-		    SIGNAL_LINK, &body);
+	signal_seal(node,
+		    (struct signal){.type = SIGNAL_LINK, .body = reader_over(bytes, body.length)},
+		    &datagram, udp);
+	datagram_send(node, port, &datagram);
 }
 
 bool link_message_read(struct reader body, struct link_message *message)
@@ -241,7 +244,8 @@ static enum drop_reason hear(struct node *node, uint16_t port, const struct data
 	struct peer *peer = map_find(&node->peers->by_key, &key);
 	struct link_message message;
 
-	if (datagram->ttl != SIGNAL_LINK_TTL || !ip_is_host(&datagram->source))
+	if (datagram->ttl != SIGNAL_LINK_TTL || datagram->source.family != IP_V4 ||
+	    !ip_is_host(&datagram->source))
 		return DROP_NOT_FROM_LINK;
 	if (!link_message_read(signal->body, &message))
 		return DROP_BAD_MESSAGE;

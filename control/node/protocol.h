@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "control/node/joins.h"
-#include "control/node/signal.h"
+#include "control/node/routed.h"
 
 struct peer;
 
@@ -14,6 +14,7 @@ struct protocol {
 	struct node *node;
 };
 
+/* What a protocol has no use for, from `hear` to `peer_changed`, is NULL. */
 struct protocol_ops {
 	bool needs_peers;
 	struct protocol *(*start)(struct node *node);
@@ -26,6 +27,12 @@ struct protocol_ops {
 
 	/* A record from a peer. Returns false if it is malformed. */
 	bool (*hear)(struct protocol *protocol, struct peer *peer, struct record *record);
+	/* Likewise from further away. */
+	bool (*hear_routed)(struct protocol *protocol, const struct arrival *arrival,
+			    struct record record);
+	/* Whether it takes a routed message that is only passing, given its first record. */
+	bool (*intercepts)(struct protocol *protocol, const struct arrival *arrival,
+			   struct record first);
 	/* After a peer has come up, and before one that has gone down is freed. */
 	void (*peer_changed)(struct protocol *protocol, struct peer *peer);
 	/* Ports, subnets or unicast routes. */

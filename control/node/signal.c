@@ -16,25 +16,26 @@ enum {
 
 const struct ip_address signal_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
 
-/* Keyed BLAKE2b. It covers the source address, so a message cannot be moved to another link. */
+/* Keyed BLAKE2b. A link message is bound to its source address; others may pass a NAT. */
 static void authenticate(const struct tree_settings *settings, const struct ip_address *source,
 			 const uint8_t *message, size_t length, uint8_t out[AUTHENTICATOR_SIZE])
 {
 	crypto_generichash_state state;
 
 	crypto_generichash_init(&state, settings->key, KEY_SIZE, AUTHENTICATOR_SIZE);
-	crypto_generichash_update(&state, source->bytes, 4);
+	if (source != NULL)
+		crypto_generichash_update(&state, source->bytes, ip_size(source));
 	crypto_generichash_update(&state, message, length);
 	crypto_generichash_final(&state, out, AUTHENTICATOR_SIZE);
 }
 
-static bool is_authentic(const struct tree_settings *settings, const struct datagram *datagram,
+static bool is_authentic(const struct tree_settings *settings, const struct ip_address *source,
 			 struct reader message)
 {
 	size_t length = message.left - AUTHENTICATOR_SIZE;
 	uint8_t expected[AUTHENTICATOR_SIZE];
 
-	authenticate(settings, &datagram->source, message.next, length, expected);
+	authenticate(settings, source, message.next, length, expected);
 	return crypto_verify_16(expected, message.next + length) == 0;
 }
 
@@ -49,7 +50,8 @@ enum drop_reason signal_read(const struct tree_settings *settings, const struct 
 {
 	struct reader reader = reader_over(datagram->payload, datagram->length);
 
-	reader_skip(&reader, UDP_LENGTH_AT);
+	signal->udp_port = reader_be16(&reader);
+	reader_skip(&reader, sizeof(uint16_t));
 
 	uint16_t udp_length = reader_be16(&reader);
 	bool has_checksum = reader_be16(&reader) != 0;
@@ -67,10 +69,12 @@ enum drop_reason signal_read(const struct tree_settings *settings, const struct 
 		return DROP_WRONG_VERSION;
 	if (length != message.left || length < ENVELOPE_SIZE + trailer)
 		return DROP_BAD_MESSAGE;
-	if (settings->has_key != (trailer > 0) ||
-	    (settings->has_key && !is_authentic(settings, datagram, message)))
-		return DROP_BAD_AUTHENTICATOR;
 	signal->type = type & ~IS_AUTHENTICATED;
+	if (settings->has_key != (trailer > 0) ||
+	    (settings->has_key &&
+	     !is_authentic(settings, signal->type == SIGNAL_LINK ? &datagram->source : NULL,
+			   message)))
+		return DROP_BAD_AUTHENTICATOR;
 	signal->sender = reader_be32(&reader);
 	signal->counter = reader_be64(&reader);
 	signal->body = reader_take(&reader, reader.left - trailer);
@@ -83,34 +87,42 @@ size_t signal_room(const struct node *node, uint16_t port)
 	       UDP_HEADER_SIZE - ENVELOPE_SIZE - AUTHENTICATOR_SIZE;
 }
 
-void signal_send(struct node *node, uint16_t port, const struct datagram *header,
-		 enum signal_type type, const struct writer *body)
+void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
+		 uint8_t udp[SIGNAL_BUFFER_SIZE])
 {
 	bool has_key = node->settings->has_key;
-	size_t length = ENVELOPE_SIZE + body->length + (has_key ? AUTHENTICATOR_SIZE : 0);
-	uint8_t udp[DATAGRAM_LONGEST + ENVELOPE_SIZE + AUTHENTICATOR_SIZE + UDP_HEADER_SIZE];
-	struct writer writer = writer_over(udp, sizeof(udp));
-	struct datagram datagram = *header;
+	size_t length = ENVELOPE_SIZE + signal.body.left + (has_key ? AUTHENTICATOR_SIZE : 0);
+	struct writer writer = writer_over(udp, SIGNAL_BUFFER_SIZE);
 
 	node->signal_counter = node_next_serial(node, node->signal_counter);
 	writer_be16(&writer, SIGNAL_UDP_PORT);
-	writer_be16(&writer, SIGNAL_UDP_PORT);
+	writer_be16(&writer, signal.udp_port != 0 ? signal.udp_port : SIGNAL_UDP_PORT);
 	writer_be16(&writer, (uint16_t)(UDP_HEADER_SIZE + length));
 	writer_be16(&writer, 0);
 	writer_u8(&writer, SIGNAL_VERSION);
-	writer_u8(&writer, (uint8_t)(type | (has_key ? IS_AUTHENTICATED : 0)));
+	writer_u8(&writer, (uint8_t)(signal.type | (has_key ? IS_AUTHENTICATED : 0)));
 	writer_be16(&writer, (uint16_t)length);
 	writer_be32(&writer, node->id);
 	writer_be64(&writer, node->signal_counter);
-	writer_copy(&writer, body->start, body->length);
+	writer_copy(&writer, signal.body.next, signal.body.left);
 	if (has_key)
-		authenticate(node->settings, &header->source, udp + UDP_HEADER_SIZE,
-			     length - AUTHENTICATOR_SIZE, udp + writer.length);
-	datagram.protocol = IPPROTO_UDP;
-	datagram.payload = udp;
-	datagram.length = UDP_HEADER_SIZE + length;
-	store16(udp + UDP_CHECKSUM_AT, checksum_for_udp(udp_checksum(&datagram)));
-	datagram_send(node, port, &datagram);
+		authenticate(node->settings, signal.type == SIGNAL_LINK ? &datagram->source : NULL,
+			     udp + UDP_HEADER_SIZE, length - AUTHENTICATOR_SIZE,
+			     udp + writer.length);
+	datagram->protocol = IPPROTO_UDP;
+	datagram->payload = udp;
+	datagram->length = UDP_HEADER_SIZE + length;
+	store16(udp + UDP_CHECKSUM_AT, checksum_for_udp(udp_checksum(datagram)));
+}
+
+uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b)
+{
+	uint8_t hash[crypto_shorthash_BYTES];
+
+	_Static_assert(sizeof(node->secret) == crypto_shorthash_KEYBYTES, "it is SipHash's key");
+	crypto_shorthash(hash, (const uint8_t *)(uint64_t[]){a, b}, sizeof(a) + sizeof(b),
+			 node->secret);
+	return load64(hash) | 1;
 }
 
 bool record_next(struct reader *records, struct record *record)

@@ -7,17 +7,21 @@
 
 enum signal_type {
 	SIGNAL_LINK = 1,
+	SIGNAL_ROUTED, /* for its destination, or for the root of a source there */
+	SIGNAL_HOP,    /* for the first router on the way that runs its protocol */
 };
 
 enum {
 	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */
 	RECORD_HEADER_SIZE = 3,
+	SIGNAL_BUFFER_SIZE = DATAGRAM_LONGEST + 64,
 };
 
 struct signal {
 	uint8_t type; /* enum signal_type */
 	uint32_t sender;
-	uint64_t counter; /* grows with each message of the sender */
+	uint16_t udp_port; /* at the far end */
+	uint64_t counter;  /* grows with each message of the sender */
 	struct reader body;
 };
 
@@ -34,9 +38,11 @@ enum drop_reason signal_read(const struct tree_settings *settings, const struct 
 			     struct signal *signal);
 /* The longest body that the port can send. */
 size_t signal_room(const struct node *node, uint16_t port);
-/* `header` gives the addresses and the TTL. */
-void signal_send(struct node *node, uint16_t port, const struct datagram *header,
-		 enum signal_type type, const struct writer *body);
+/* Puts the body in its envelope and UDP header, and makes that the payload of `datagram`. */
+void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
+		 uint8_t udp[SIGNAL_BUFFER_SIZE]);
+/* A keyed hash that no other router can foresee. */
+uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b);
 
 /* Returns false at the end, and sets `overran` in `records` if one is cut short. */
 bool record_next(struct reader *records, struct record *record);

@@ -96,6 +96,7 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 		if (part_count == 0) {
 			whole.match.port = part->match.port;
 			whole.checks_source = part->checks_source;
+			whole.needs_wrapping = part->needs_wrapping;
 		}
 		whole.rate_limit_kbps = MOST(whole.rate_limit_kbps, part->rate_limit_kbps);
 		parts[part_count++] = part;

@@ -1,5 +1,6 @@
 #include "control/trees/trees.h"
 
+#include "control/hbh/hbh.h"
 #include "control/node/link_report.h"
 #include "control/node/sources.h"
 #include "control/smrp/smrp.h"
@@ -8,6 +9,7 @@ const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
 {
 	static const struct protocol_ops *const table[TREE_PROTOCOL_COUNT] = {
 		[TREE_SMRP] = &smrp_ops,
+		[TREE_HBH] = &hbh_ops,
 	};
 
 	return table[protocol];
@@ -16,6 +18,7 @@ const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
 void trees_start(struct node *node, unsigned protocols)
 {
 	peers_start(node);
+	routed_start(node);
 	bulletin_start(node);
 	joins_start(node);
 	sources_start(node);
@@ -36,6 +39,7 @@ void trees_stop(struct node *node)
 	sources_stop(node);
 	joins_stop(node);
 	bulletin_stop(node);
+	routed_stop(node);
 	peers_stop(node);
 }
 
@@ -46,10 +50,17 @@ void trees_receive(struct node *node, uint16_t port, const struct datagram *data
 					  ? signal_read(node->settings, datagram, &signal)
 					  : DROP_EDGE_PORT;
 
-	if (reason == DROP_NONE && signal.type == SIGNAL_LINK)
+	if (reason == DROP_NONE && signal.type == SIGNAL_LINK) {
 		peers_receive(node, port, datagram, &signal);
-	else
+	} else if (reason == DROP_NONE &&
+		   (signal.type == SIGNAL_ROUTED || signal.type == SIGNAL_HOP)) {
+		routed_receive(node, port, datagram, &signal);
+	} else {
 		node_count_drop(node, port, reason != DROP_NONE ? reason : DROP_BAD_MESSAGE);
+		/* To those with another key or version, this is a plain router. */
+		if (routed_is_in_transit(node, datagram))
+			datagram_forward(node, port, datagram);
+	}
 }
 
 void trees_network_changed(struct node *node)

@@ -32,6 +32,14 @@ struct {
 	__type(value, __u8);
 } our_addresses SEC(".maps");
 
+/* Its one entry says whether this is a core port, which also takes signalling in transit. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u8);
+} is_core SEC(".maps");
+
 /* Enough for MLD behind its Router Alert. What a short frame lacks is zero. */
 struct headers {
 	__u8 ethernet[ETH_HEADER_SIZE];
@@ -75,6 +83,18 @@ static __always_inline bool is_our_address(const __u8 *destination, __u8 family)
 	return bpf_map_lookup_elem(&our_addresses, &address) != NULL;
 }
 
+static __always_inline bool is_set(void *array, __u32 index)
+{
+	const __u8 *flag = bpf_map_lookup_elem(array, &index);
+
+	return flag != NULL && *flag != 0;
+}
+
+static __always_inline bool is_passing_signal(const __u8 *udp)
+{
+	return udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA && is_set(&is_core, 0);
+}
+
 static __always_inline bool is_our_ipv4(const __u8 *ip)
 {
 	const __u8 *destination = ip + IPV4_DESTINATION_AT;
@@ -86,7 +106,8 @@ static __always_inline bool is_our_ipv4(const __u8 *ip)
 	if (destination[0] >> 4 == 0xe)
 		return destination[0] != 224 || (destination[1] | destination[2]) != 0 ||
 		       (destination[3] == SIGNAL_GROUP_LAST_BYTE && is_to_our_port);
-	return is_to_our_port && is_our_address(destination, 4);
+	return is_to_our_port &&
+	       (is_our_address(destination, 4) || is_passing_signal(ip + IPV4_HEADER_SIZE));
 }
 
 static __always_inline bool is_our_ipv6(const __u8 *ip)
@@ -98,15 +119,7 @@ static __always_inline bool is_our_ipv6(const __u8 *ip)
 		return (destination[1] & 0x0f) > 2;
 	return ip[IPV6_NEXT_HEADER_AT] == IPPROTO_UDP &&
 	       be16_at(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
-	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA &&
-	       is_our_address(destination, 6);
-}
-
-static __always_inline bool is_our_vlan(__u32 vlan)
-{
-	const __u8 *is_ours = bpf_map_lookup_elem(&our_vlans, &vlan);
-
-	return is_ours != NULL && *is_ours != 0;
+	       (is_our_address(destination, 6) || is_passing_signal(udp));
 }
 
 static __always_inline bool is_ours(const struct headers *frame)
@@ -121,7 +134,7 @@ static __always_inline bool is_ours(const struct headers *frame)
 		return true;
 	case ETH_TYPE_VLAN:
 	case ETH_TYPE_SERVICE_VLAN:
-		return is_our_vlan(be16_at(frame->ip) & VLAN_ID_MASK);
+		return is_set(&our_vlans, be16_at(frame->ip) & VLAN_ID_MASK);
 	default:
 		return false;
 	}

@@ -131,6 +131,8 @@ static bool load_programs(struct xdp_device *xdp, const struct device_request *r
 				     queues) != 0 ||
 	    bpf_object__load(xdp->object) != 0)
 		return fail_to("load the XDP program", error);
+	bpf_map_update_elem(map_named(xdp, "is_core"), &(uint32_t){0},
+			    &(bool){request->config->role == PORT_CORE}, BPF_ANY);
 	for (uint16_t i = 0; i < request->ports->count; i++) {
 		const struct port_config *port = &request->ports->items[i];
 

@@ -1,5 +1,5 @@
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -66,6 +66,17 @@ def daemon(start_daemon, quiet_config):
 def world(start_daemon):
     with ExitStack() as stack:
         yield live.World(stack, start_daemon)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    """A failed live test shows what its routers knew."""
+    report = (yield).get_result()
+    world = item.funcargs.get("world") if report.failed and report.when == "call" else None
+    for router in world.routers if world else ():
+        with suppress(AttributeError, OSError):
+            state = {"trees": router.trees()[:5], "drops": router.daemon.drops()}
+            report.sections.append((str(router.daemon.log), json.dumps(state)))
 
 
 @pytest.fixture

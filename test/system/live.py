@@ -39,6 +39,8 @@ class Machine(Namespace):
         self.world = world
         world.stack.callback(self.close)
         self.sysctl("ipv6/conf/default/accept_dad", 0)
+        for scope in ("all", "default"):
+            self.sysctl(f"ipv4/conf/{scope}/rp_filter", 0)
         self.ip("link set dev lo up")
 
     def show(self, *words):
@@ -134,6 +136,18 @@ class Router(Machine):
                     if (link["port"], link["protocol"] == "igmp") == (f"lan{lan}", family == 4))
 
 
+class PlainRouter(Router):
+    """Linux alone."""
+
+    def start(self, **_):
+        for name in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
+            self.sysctl(name, 1)
+        for port in self.ports:
+            self.ip(f"link set dev {port['interface']} up", *(
+                f"address add {prefix} dev {port['interface']}" for prefix in port["addresses"]))
+        return self
+
+
 class Lan(Machine):
     """A hub, for more than two machines on a link."""
 
@@ -160,12 +174,17 @@ class World:
     def __init__(self, stack, start_daemon):
         self.stack = stack
         self.start_daemon = start_daemon
+        self.routers = []
 
     def keep(self, thing):
         return self.stack.enter_context(closing(thing))
 
     def router(self, driver="xdp"):
-        return Router(self, driver)
+        self.routers.append(Router(self, driver))
+        return self.routers[-1]
+
+    def plain_router(self):
+        return PlainRouter(self, None)
 
     def lan(self, number):
         return Lan(self, number)

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from five_routers import DETOUR, DETOUR_END, MAIN, MAIN_END, TAIL, TREE_MBPS, FiveRouters
+from five_routers import DETOUR, DETOUR_END, MAIN, MAIN_END, TAIL, TREE_MBPS, five_routers
 from live import SSM_GROUP, assert_flowing, needs_root
 from programs import eventually
 from scenarios import PROTOCOLS
@@ -21,16 +21,19 @@ def assert_back_within(seconds, since, receiver):
 @pytest.mark.parametrize("driver, family", (("xdp", 4), ("packet", 6)))
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_channel_from_first_join_to_last_leave(world, key_file, protocol, driver, family):
-    net = FiveRouters(world, driver, key_file).start(protocol)
-    group, source = SSM_GROUP[family], net.sender.addresses[family]
-    sender = net.sender.sender(group)
-    viewers = [host.join(group, source) for host in (net.near, net.far)]
-    stream = net.sender.stream(group)
+    net = five_routers(world, driver, key_file, protocol).start(protocol)
+    group, source = SSM_GROUP[family], net.hosts[1].addresses[family]
+    sender = net.hosts[1].sender(group)
+    viewers = [net.hosts[lan].join(group, source) for lan in (4, 5)]
+    for lan in (4, 5):
+        eventually(lambda: "joined" in (tree["state"] for tree in net.routers[lan].trees()))
+    time.sleep(0.1)
+    stream = net.hosts[1].stream(group)
 
     def assert_tree(*links):
         for viewer in viewers:
             assert_flowing(viewer)
-        eventually(lambda: net.reserved() == dict.fromkeys(links, TREE_MBPS))
+        eventually(lambda: net.reserved() == dict.fromkeys(links * (protocol != "hbh"), TREE_MBPS))
         assert net.copies_on_links(sender, viewers) == dict.fromkeys(links, 1)
 
     assert_tree(MAIN, MAIN_END, TAIL)
@@ -43,7 +46,8 @@ def test_a_channel_from_first_join_to_last_leave(world, key_file, protocol, driv
     assert_tree(DETOUR, DETOUR_END, TAIL)
 
     viewers.pop().leave()
-    eventually(lambda: TAIL not in net.reserved(), 10)
+    eventually(lambda: not net.routers[5].trees(), 10)
+    time.sleep(0.1)
     assert_tree(DETOUR, DETOUR_END)
 
     viewers.pop().leave()

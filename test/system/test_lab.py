@@ -49,6 +49,12 @@ def test_each_protocol_carries_a_stream_over_five_routers(lab, protocol):
     assert protocol in lab("exec", "coast", "ramify", "tree", "list").stdout
 
 
+def test_two_sites_are_joined_across_a_plain_router(lab):
+    assert "plain" in lab("up", "two-sites").stdout
+    lab("stream", "sender", "--seconds", "0.2", "--group", "ff3e::8000:1")
+    assert "MFT 10.255.0.2 active" in lab("exec", "studio", "ramify", "tree", "list").stdout
+
+
 def test_a_topology_from_a_file_routes_around_a_cut_link(lab, tmp_path):
     path = tmp_path / "triangle.json"
     path.write_text(json.dumps({

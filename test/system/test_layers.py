@@ -7,7 +7,7 @@ import pytest
 
 from programs import OPTIMISED, ROOT
 
-PROTOCOLS = ("smrp",)
+PROTOCOLS = ("smrp", "hbh")
 MAY_INCLUDE = {
     "lib": (),
     "model": ("lib/",),

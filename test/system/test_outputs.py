@@ -97,6 +97,15 @@ def test_tshark_finds_every_checksum_right(replay, family):
 
 
 @both_families
+def test_hbh_data_to_another_udp_port(replay, family):
+    outputs = [kind[0] | {"udp_port": 4000} for kind in kinds_of_output(family) if "hbh" in kind[0]]
+    result = replay(configuration([flow(CHANNELS[family], *outputs)]),
+                    [arriving(datagram(101, family))])
+    assert sorted(tshark(result.folder / "core.pcap", "udp.dstport", "udp.checksum.status")) == [
+        ["4000", "1"], ["4000", "3"]]
+
+
+@both_families
 def test_our_dissector_finds_the_packet_in_hbh_data(replay, family):
     outputs = [kind[0] for kind in kinds_of_output(family) if "hbh" in kind[0]]
     result = replay(configuration([flow(CHANNELS[family], *outputs)]),

@@ -35,7 +35,8 @@ def test_an_example_settles(example):
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_thousand_faulty_runs_settle(protocol):
-    assert run_json("sim", "faults", protocol, build=OPTIMISED) == {"runs": 1000, "failures": []}
+    result = run_json("sim", "faults", protocol, build=OPTIMISED)
+    assert (result["runs"], result["failures"]) == (1000, []) and result["passing_loops"] <= 10
     assert run_json("sim", "faults", protocol, "--runs", 24, "--seed", 5000)["failures"] == []
 
 
@@ -43,7 +44,8 @@ def test_a_thousand_faulty_runs_settle(protocol):
 def test_a_seed_repeats_to_the_byte_and_tshark_reads_it_all(tmp_path, protocol):
     document = scenario(random_network(1, 10, 16), protocol, range(1, 10), events=[
         {"at_s": 20, "leave": 9}, {"at_s": 21, "router_down": 1}]) | {
-        "until_s": 35, "authenticated": True, "faults": {"loss": 0.1, "repeat": 0.1, "reorder": 0.1}}
+        "until_s": 35, "authenticated": True,
+        "faults": {"loss": 0.1, "repeat": 0.1, "reorder": 0.1}}
     captures = [tmp_path / f"{number}.pcap" for number in range(3)]
     results = [simulate(tmp_path, document | {"seed": seed}, "--pcap", capture)
                for seed, capture in zip((7, 7, 8), captures)]

@@ -48,8 +48,8 @@ def test_a_flood_stops_where_the_second_level_is_too_narrow(tmp_path):
     """Figure 2 of the paper."""
     graph = network_of(*((9, first, 10, 1) for first in (1, 2, 3)),
                        *((first, 0, 1.5, 1) for first in (1, 2, 3)))
-    joins = [simulate(tmp_path, scenario(graph, "smrp", [9]) | {"smrp": {"levels": levels}})["joins"]
-             for levels in (2, 1)]
+    document = scenario(graph, "smrp", [9])
+    joins = [simulate(tmp_path, document | {"smrp": {"levels": n}})["joins"] for n in (2, 1)]
     assert [(join["reason"], join["messages"]) for join, in joins] == [
         ("bandwidth", 0), ("bandwidth", 6)]
 

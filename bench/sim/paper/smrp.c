@@ -233,20 +233,21 @@ static void judge_claims(struct study *study, const struct chart *success,
 static void report_by_size(struct study *study, const struct experiment *experiment)
 {
 	struct chart success = {
-		"success",     "Joins that succeed (ACSR)",
-		"group size",  "share",
-		false,	       {VARIANT_NAMES, BASELINE_NAMES, "all-knowing search"},
-		{GROUP_SIZES}, POINTS,
+		"success",	"Joins that succeed (ACSR)",
+		"group size",	"share",
+		AXIS_FROM_ZERO, {VARIANT_NAMES, BASELINE_NAMES, "all-knowing search"},
+		{GROUP_SIZES},	POINTS,
 		.samples = {}};
 	struct chart overhead = {
-		"overhead",   "Messages for each join (ACMO)", "group size",  "link crossings",
-		true,	      {VARIANT_NAMES, BASELINE_NAMES}, {GROUP_SIZES}, POINTS,
+		"overhead",	  "Messages for each join (ACMO)", "group size",  "link crossings",
+		AXIS_LOGARITHMIC, {VARIANT_NAMES, BASELINE_NAMES}, {GROUP_SIZES}, POINTS,
 		.samples = {}};
-	struct chart upkeep = {"upkeep",      "Table updates for each join, which ACMO leaves out",
-			       "group size",  "link crossings",
-			       true,	      {VARIANT_NAMES},
-			       {GROUP_SIZES}, POINTS,
-			       .samples = {}};
+	struct chart upkeep = {
+		"upkeep",	  "Table updates for each join, which ACMO leaves out",
+		"group size",	  "link crossings",
+		AXIS_LOGARITHMIC, {VARIANT_NAMES},
+		{GROUP_SIZES},	  POINTS,
+		.samples = {}};
 	struct tally total = {0};
 
 	for (size_t index = 0; index < experiment->runs * POINTS; index++) {
@@ -283,7 +284,7 @@ static void report_by_bound(struct study *study, const struct experiment *experi
 			      "Feasible joins that are accepted under a delay bound",
 			      "bound / least delay to the farthest router",
 			      "share",
-			      false,
+			      AXIS_FROM_ZERO,
 			      {"feasible from the tree as it is", "feasible from the source"},
 			      {BOUNDS},
 			      POINTS,

@@ -85,6 +85,10 @@ static void write_table(FILE *file, const struct chart *chart)
 
 static void write_script(FILE *file, const struct chart *chart)
 {
+	static const char *const axes[] = {
+		[AXIS_FROM_ZERO] = "set yrange [0:]\n",
+		[AXIS_LOGARITHMIC] = "unset offsets\nset logscale y\n",
+		[AXIS_TIGHT] = "set yrange [*<0.9995:1.0005<*]\nunset offsets\n"};
 	/* Each series is moved a little to the right, so that equal ones can be told apart. */
 	double shift = (chart->xs[chart->point_count - 1] - chart->xs[0]) / 250;
 
@@ -96,9 +100,7 @@ static void write_script(FILE *file, const struct chart *chart)
 		"set linetype 5 linecolor rgb '#7f7f7f'\nset linetype 9 linecolor rgb '#8c564b'\n%s"
 		"set terminal svg size 900,500 noenhanced background 'white'\nset output "
 		"'%s.svg'\nplot ",
-		chart->title, chart->x_label, chart->y_label,
-		chart->is_logarithmic ? "unset offsets\nset logscale y\n" : "set yrange [0:]\n",
-		chart->name);
+		chart->title, chart->x_label, chart->y_label, axes[chart->y_axis], chart->name);
 	for (size_t series = 0; series < MOST_SERIES && chart->series[series] != NULL; series++)
 		fprintf(file,
 			"%s'%s.csv' skip 1 using ($2+%g):(strcol(1) eq '%s' ? $3 : NaN):4 with "

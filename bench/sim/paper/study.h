@@ -22,12 +22,18 @@ double sample_mean(const struct sample *sample);
 /* Half the width of the 95% confidence interval. */
 double sample_margin(const struct sample *sample);
 
+enum axis {
+	AXIS_FROM_ZERO,
+	AXIS_LOGARITHMIC,
+	AXIS_TIGHT, /* around 1 */
+};
+
 struct chart {
 	const char *name; /* of its files */
 	const char *title;
 	const char *x_label;
 	const char *y_label;
-	bool is_logarithmic;
+	enum axis y_axis;
 	const char *series[MOST_SERIES]; /* up to the first NULL */
 	double xs[MOST_POINTS];
 	size_t point_count;
@@ -56,3 +62,4 @@ json_t *study_run(void (*experiment)(struct study *study), const char *folder, b
 void study_show(json_t *result);
 
 void smrp_experiment(struct study *study);
+void hbh_experiment(struct study *study);

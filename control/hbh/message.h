@@ -1,0 +1,55 @@
+/* HBH's records. */
+#pragma once
+
+#include "control/node/protocol.h"
+
+enum hbh_type {
+	HBH_JOIN = PROTOCOL_FIRST_RECORD(TREE_HBH),
+	HBH_JOIN_R,
+	HBH_LEAVE,
+	HBH_CHALLENGE,
+	HBH_TREE,
+	HBH_TREE_U,
+	HBH_FUSION,
+	HBH_EXPIRE, /* to the root, which sends it on as HBH_WAKE */
+	HBH_WAKE,
+	HBH_NEWPATH, /* down the new path, from which HBH_RETIRE goes up the old one */
+	HBH_RETIRE,
+	HBH_PRUNE,
+	HBH_TYPE_END,
+};
+
+enum hbh_flag {
+	HBH_IS_FIRST = 1 << 0,	 /* a join that wants a path laid, and may not be absorbed */
+	HBH_IS_URGENT = 1 << 1,	 /* a join_r after the stream has stopped */
+	HBH_IS_DORMANT = 1 << 2, /* an expire from a path that has waited for t1 */
+};
+
+enum {
+	HBH_MOST_ANCESTORS = 32,
+};
+
+/* The HBH routers that a tree message has passed, the root first; or the last so many. */
+struct ancestors {
+	uint8_t count;
+	uint32_t ids[HBH_MOST_ANCESTORS];
+};
+
+/* Each type has some of these; see message.c. */
+struct hbh_message {
+	enum hbh_type type;
+	struct channel channel;
+	uint32_t receiver;
+	uint8_t flags;
+	enum join_failure refusal;
+	uint64_t nonce; /* only whoever has seen it can answer */
+	uint64_t cookie;
+	uint64_t generation; /* of the receiver's path */
+	uint32_t root;
+	uint32_t via; /* where the upper router sends the receiver's data; 0 if it is not confirmed
+		       */
+	struct ancestors ancestors;
+};
+
+bool hbh_message_read(struct record record, struct hbh_message *message);
+void hbh_message_send(struct node *node, struct heading heading, const struct hbh_message *message);
