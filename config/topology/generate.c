@@ -266,7 +266,7 @@ json_t *generate_transit_stub(const struct field *parameters, struct random *ran
 		uint32_t home = i / stubs;
 		uint32_t first =
 			add_domain(&generator, stub_size, generator.places[home], STUB_DOMAIN_KM);
-		uint32_t second_home = pick(&generator, home / size * size, size);
+		uint32_t second_home = pick(&generator, home - home % MOST(size, 1U), size);
 
 		add_link(&generator, home, pick(&generator, first, stub_size));
 		if (second_home != home && random_share(random) < SECOND_HOME_SHARE)

@@ -44,7 +44,7 @@ static bool take_word(struct scanner *scanner, char word[LONGEST_WORD + 1])
 	peek(scanner);
 	while (scanner->next < scanner->end && length < LONGEST_WORD &&
 	       (isalnum((unsigned char)*scanner->next) ||
-		memchr("_+-.", *scanner->next, 4) != NULL))
+		(*scanner->next != '\0' && strchr("_+-.", *scanner->next) != NULL)))
 		word[length++] = *scanner->next++;
 	word[length] = '\0';
 	return length > 0;

@@ -140,7 +140,7 @@ void table_touch(struct table *table);
 uint32_t table_claim(const struct table *table, const struct entry *entry);
 /* The distinct ones. The caller frees them. NULL if memory ran out. */
 struct flow_output *table_outputs(const struct table *table, size_t *count);
-void table_free(void *table);
+void table_free(void *item);
 
 /* path.c */
 /* Sends a tree, tree_u, wake, newpath or prune toward the receiver. */

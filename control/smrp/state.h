@@ -75,7 +75,7 @@ void tree_trim(struct tree *tree);
 void tree_peer_changed(struct tree *tree, struct peer *peer);
 void tree_follow_source(struct tree *tree);
 void tree_refresh(struct tree *tree);
-void tree_free(void *tree);
+void tree_free(void *item);
 
 /* call.c */
 struct map call_map(void);
@@ -88,7 +88,7 @@ void call_advance_all(struct smrp *smrp, const struct channel *channel);
 void call_lose_peer(struct smrp *smrp, struct peer *peer);
 /* Moves on the calls that were waiting for a peer that is lost. */
 void call_resume_all(struct smrp *smrp);
-void call_free(void *call);
+void call_free(void *item);
 
 /* table.c */
 enum {

@@ -155,6 +155,19 @@ struct charts {
 	struct chart served_by_time;
 };
 
+static struct chart by_size(const char *name, const char *title, const char *y_label,
+			    enum axis axis)
+{
+	return (struct chart){name, title,	  "group size",	 y_label,
+			      axis, {MODE_NAMES}, {GROUP_SIZES}, .point_count = SIZES};
+}
+
+static struct chart by_time(const char *name, const char *title, const char *y_label)
+{
+	return (struct chart){name,	  title,	"seconds since changes began", y_label,
+			      AXIS_TIGHT, {MODE_NAMES}, .point_count = SAMPLES};
+}
+
 static void gather(struct charts *charts, const struct experiment *experiment, size_t run,
 		   size_t mode)
 {
@@ -209,51 +222,17 @@ void hbh_experiment(struct study *study)
 {
 	struct experiment experiment = {study->is_quick, study->is_quick ? QUICK_RUNS : RUNS, NULL};
 	struct charts charts = {
-		{"adr_by_size",
-		 "Tree distance over shortest distance, 200 s after changes begin",
-		 "group size",
-		 "ADR",
-		 AXIS_TIGHT,
-		 {MODE_NAMES},
-		 {GROUP_SIZES},
-		 SIZES,
-		 .samples = {}},
-		{"served_by_size",
-		 "Reachable receivers that are served, 200 s after changes begin",
-		 "group size",
-		 "share",
-		 AXIS_TIGHT,
-		 {MODE_NAMES},
-		 {GROUP_SIZES},
-		 SIZES,
-		 .samples = {}},
-		{"signalling",
-		 "Signalling, with a refresh period of 5 s",
-		 "group size",
-		 "link crossings a second for each receiver",
-		 AXIS_FROM_ZERO,
-		 {MODE_NAMES},
-		 {GROUP_SIZES},
-		 SIZES,
-		 .samples = {}},
-		{"adr_by_time",
-		 "Tree distance over shortest distance, 100 receivers",
-		 "seconds since changes began",
-		 "ADR",
-		 AXIS_TIGHT,
-		 {MODE_NAMES},
-		 {0},
-		 SAMPLES,
-		 .samples = {}},
-		{"served_by_time",
-		 "Reachable receivers that are served, of 100",
-		 "seconds since changes began",
-		 "share",
-		 AXIS_TIGHT,
-		 {MODE_NAMES},
-		 {0},
-		 SAMPLES,
-		 .samples = {}},
+		by_size("adr_by_size",
+			"Tree distance over shortest distance, 200 s after changes begin", "ADR",
+			AXIS_TIGHT),
+		by_size("served_by_size",
+			"Reachable receivers that are served, 200 s after changes begin", "share",
+			AXIS_TIGHT),
+		by_size("signalling", "Signalling, with a refresh period of 5 s",
+			"link crossings a second for each receiver", AXIS_FROM_ZERO),
+		by_time("adr_by_time", "Tree distance over shortest distance, 100 receivers",
+			"ADR"),
+		by_time("served_by_time", "Reachable receivers that are served, of 100", "share"),
 	};
 
 	experiment.histories =
