@@ -53,6 +53,8 @@ executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
 executable('ramify', cli_sources, dependencies: show, install: true)
 executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
            install: true, install_dir: helper_folder)
+executable('ramify-controller', controller_sources, dependencies: [controller, service, allocator],
+           install: true, install_dir: helper_folder)
 executable('ramify-sim', sim_sources, dependencies: [simulator, show, libsodium, threads, allocator],
            install: true, install_dir: helper_folder)
 executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,

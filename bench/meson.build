@@ -21,12 +21,12 @@ python_helpers = {
 }
 
 simulator = declare_dependency(
-  dependencies: [topology, trees],
+  dependencies: [topology, trees, controller],
   link_with: static_library(
     'simulator',
-    'sim/check.c', 'sim/network.c', 'sim/play.c', 'sim/router.c', 'sim/routes.c', 'sim/scenario.c',
-    'sim/walk.c', 'sim/wire.c',
-    dependencies: [topology, trees, libpcap],
+    'sim/census.c', 'sim/check.c', 'sim/controllers.c', 'sim/network.c', 'sim/play.c',
+    'sim/router.c', 'sim/routes.c', 'sim/scenario.c', 'sim/walk.c', 'sim/wire.c',
+    dependencies: [topology, trees, controller, libpcap],
   ),
 )
 sim_sources = files(

@@ -5,6 +5,7 @@
 #include "config/document.h"
 #include "config/flow_json.h"
 #include "config/list.h"
+#include "config/lsps.h"
 #include "config/ports.h"
 #include "config/routing.h"
 #include "config/trees.h"
@@ -102,9 +103,10 @@ static bool read_root(const struct field *root, struct config *config)
 				  "is not an object; write {\"version\": 1, \"ports\": [...]}");
 	config->uses_linux = true;
 	return document_check_version(root, CONFIG_VERSION) &&
-	       field_object(*root, WORDS("$schema", "version", "router_id", "linux", "dataplane",
-					 "ports", "neighbors", "routes", "flows", "trees", "rmm",
-					 "key_file", "membership", TREE_SETTING_KEYS)) &&
+	       field_object(*root,
+			    WORDS("$schema", "version", "router_id", "linux", "dataplane", "ports",
+				  "neighbors", "routes", "flows", "trees", "lsps", "topology",
+				  "key_file", "membership", TREE_SETTING_KEYS)) &&
 	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
 	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
 	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
@@ -112,7 +114,9 @@ static bool read_root(const struct field *root, struct config *config)
 	       ports_read(field_member(root, "ports"), &config->ports) &&
 	       routing_read_neighbors(field_member(root, "neighbors"), config) &&
 	       routing_read_routes(field_member(root, "routes"), config) &&
-	       read_flows(field_member(root, "flows"), config) && trees_read(root, config);
+	       read_flows(field_member(root, "flows"), config) && trees_read(root, config) &&
+	       lsps_read(field_member(root, "lsps"), config) &&
+	       lsps_read_topology_source(field_member(root, "topology"), &config->topology);
 }
 
 bool config_read(json_t *document, struct config *config, struct error *error)
@@ -134,12 +138,8 @@ bool config_load(const char *path, struct config *config, struct error *error)
 	json_decref(document);
 	if (!is_valid)
 		return error_locate(error, "%s", path);
-	if (config->key_file != NULL) {
-		char *as_written = config->key_file;
-
-		config->key_file = document_path_beside(path, as_written);
-		free(as_written);
-	}
+	document_resolve_path(path, &config->key_file);
+	document_resolve_path(path, &config->topology.path);
 	return true;
 }
 
@@ -161,6 +161,10 @@ void config_free(struct config *config)
 	free(config->neighbors);
 	free(config->routes);
 	tree_settings_free(&config->trees);
+	for (size_t i = 0; i < config->lsp_count; i++)
+		lsp_spec_free(&config->lsps[i]);
+	free(config->lsps);
+	free(config->topology.path);
 	free(config->key_file);
 	*config = (struct config){0};
 }

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "lib/error.h"
-#include "model/flow.h"
+#include "model/lsp.h"
 #include "model/tree.h"
 #include "model/tuning.h"
 
@@ -30,6 +30,16 @@ struct route_config {
 	uint16_t port;	       /* PORT_NONE: wherever `via` is */
 };
 
+/* Where the topology database comes from. */
+struct topology_source {
+	enum {
+		TOPOLOGY_FROM_REPORTS,
+		TOPOLOGY_FROM_FRR,
+		TOPOLOGY_FROM_FILE
+	} kind;
+	char *path; /* of ospfd's socket, or of the file */
+};
+
 struct config {
 	struct ip_address router_id; /* IP_NONE when absent */
 	bool uses_linux;
@@ -41,6 +51,9 @@ struct config {
 	size_t route_count;
 	struct flow_spec *flows;
 	size_t flow_count;
+	struct lsp_spec *lsps;
+	size_t lsp_count;
+	struct topology_source topology;
 	struct tree_settings trees; /* without its key, until key_file is read */
 	char *key_file;		    /* or NULL */
 };

@@ -10,3 +10,7 @@ json_t *document_parse(const char *text, size_t length, struct error *error);
 bool document_check_version(const struct field *root, int version);
 /* Where a path leads that is written in the file at `document_path`. The caller frees it. */
 char *document_path_beside(const char *document_path, const char *path);
+/* A path as it is written, which the caller frees. */
+bool document_read_path(struct field field, char **path);
+/* Replaces such a path, unless it is NULL, by where it leads. */
+void document_resolve_path(const char *document_path, char **path);

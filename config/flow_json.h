@@ -10,3 +10,4 @@ bool flow_read_match(struct field field, const struct port_list *ports, struct f
 
 /* {"match", "outputs"}, as flow_read takes it. */
 json_t *flow_to_json(const struct flow_spec *flow, const struct port_list *ports);
+json_t *flow_match_to_json(const struct flow_match *match, const struct port_list *ports);

@@ -3,6 +3,7 @@
 #include "config/flow_json.h"
 #include "config/membership.h"
 #include "config/ports.h"
+#include "model/wire.h"
 
 bool flow_read_match(struct field field, const struct port_list *ports, struct flow_match *match)
 {
@@ -40,6 +41,7 @@ static bool read_label(struct field field, uint32_t *label)
 static bool read_via(const struct field *field, struct flow_output *output)
 {
 	struct field labels = field_member(field, "labels");
+	uint32_t traffic_class = 0;
 	size_t count;
 
 	if (!ports_read_next_hop(field_member(field, "via"), output->port, &output->address))
@@ -49,6 +51,10 @@ static bool read_via(const struct field *field, struct flow_output *output)
 	if (!field_array(labels, MAX_OUTPUT_LABELS, &count))
 		return false;
 	output->label_count = (uint8_t)count;
+	output->has_traffic_class = field_has(field, "traffic_class");
+	if (!field_uint32(field_member(field, "traffic_class"), 0, MPLS_CLASS_MASK, &traffic_class))
+		return false;
+	output->traffic_class = (uint8_t)traffic_class;
 	for (size_t i = 0; i < count; i++) {
 		if (!read_label(field_element(&labels, i), &output->labels[i]))
 			return false;
@@ -114,12 +120,15 @@ static bool read_output(struct field field, const struct port_list *ports,
 			const struct flow_key *key, struct flow_output *output)
 {
 	*output = (struct flow_output){.port = PORT_NONE};
-	if (!field_object(field,
-			  WORDS("port", "via", "labels", "lookup", "hbh", "unicast", "udp_port")) ||
+	if (!field_object(field, WORDS("port", "via", "labels", "lookup", "hbh", "unicast",
+				       "udp_port", "traffic_class")) ||
 	    !read_kind(&field, &output->kind) ||
 	    !ports_read_name(field_member(&field, "port"), ports, &output->port))
 		return false;
 	if (output->kind != OUTPUT_VIA && !field_forbid(&field, "labels", "needs \"via\""))
+		return false;
+	if (json_array_size(field_member(&field, "labels").value) == 0 &&
+	    !field_forbid(&field, "traffic_class", "needs a label"))
 		return false;
 	if (output->kind != OUTPUT_UNICAST && output->kind != OUTPUT_HBH &&
 	    !field_forbid(&field, "udp_port", "needs \"unicast\" or \"hbh\""))
@@ -167,7 +176,9 @@ bool flow_read(struct field field, const struct port_list *ports, struct flow_sp
 	struct field outputs = field_member(&field, "outputs");
 
 	*flow = (struct flow_spec){0};
-	if (!field_object(field, WORDS("match", "outputs")) || !field_require(&field, "match") ||
+	if (!field_object(field, WORDS("match", "outputs", "reserved")) ||
+	    !field_bool(field_member(&field, "reserved"), &flow->is_reserved) ||
+	    !field_require(&field, "match") ||
 	    !flow_read_match(field_member(&field, "match"), ports, &flow->match) ||
 	    !field_require(&field, "outputs") ||
 	    !field_array(outputs, MAX_OUTPUTS, &flow->output_count))

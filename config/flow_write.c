@@ -12,7 +12,7 @@ static void set_port(json_t *object, uint16_t port, const struct port_list *port
 		json_object_set_new(object, "port", json_string(ports->items[port].name));
 }
 
-static json_t *match_to_json(const struct flow_match *match, const struct port_list *ports)
+json_t *flow_match_to_json(const struct flow_match *match, const struct port_list *ports)
 {
 	json_t *object = json_object();
 
@@ -54,6 +54,8 @@ static json_t *output_to_json(const struct flow_output *output, const struct por
 	case OUTPUT_NATIVE:
 		break;
 	}
+	if (output->has_traffic_class)
+		json_object_set_new(object, "traffic_class", json_integer(output->traffic_class));
 	if (output->udp_port != 0)
 		json_object_set_new(object, "udp_port", json_integer(output->udp_port));
 	set_port(object, output->port, ports);
@@ -66,6 +68,6 @@ json_t *flow_to_json(const struct flow_spec *flow, const struct port_list *ports
 
 	for (size_t i = 0; i < flow->output_count; i++)
 		json_array_append_new(outputs, output_to_json(&flow->outputs[i], ports));
-	return json_pack("{so so}", "match", match_to_json(&flow->match, ports), "outputs",
-			 outputs);
+	return json_pack("{so so so*}", "match", flow_match_to_json(&flow->match, ports), "outputs",
+			 outputs, "reserved", flow->is_reserved ? json_true() : NULL);
 }

@@ -7,8 +7,8 @@ config = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
     'config',
-    'config.c', 'document.c', 'key.c', 'field.c', 'flow_read.c', 'flow_write.c', 'list.c', 'membership.c', 'ports.c',
-    'routing.c', 'trees.c', schema_source,
+    'config.c', 'controller.c', 'document.c', 'key.c', 'field.c', 'flow_read.c', 'flow_write.c',
+    'list.c', 'lsps.c', 'membership.c', 'ports.c',    'routing.c', 'trees.c', schema_source,
     dependencies: [model, jansson, libsodium],
   ),
 )
@@ -17,7 +17,8 @@ topology = declare_dependency(
   dependencies: config,
   link_with: static_library(
     'topology',
-    'topology/generate.c', 'topology/gml.c', 'topology/graphml.c', 'topology/topology.c',
+    'topology/generate.c', 'topology/gml.c', 'topology/graphml.c', 'topology/links.c',
+    'topology/topology.c',
     dependencies: [config, expat],
   ),
 )

@@ -130,6 +130,16 @@ static bool read_control(const struct field *entry, struct port_config *port)
 			     "is not for a core port, where IGMP and MLD do not run"));
 }
 
+static bool read_rsvp(const struct field *entry, struct port_config *port)
+{
+	struct field rsvp = field_member(entry, "rsvp");
+
+	return field_object(rsvp, WORDS("php", "single_s2l")) &&
+	       field_bool(field_member(&rsvp, "php"), &port->asks_for_php) &&
+	       field_bool(field_member(&rsvp, "single_s2l"), &port->sends_single_s2l) &&
+	       (port->role == PORT_CORE || field_forbid(entry, "rsvp", "is only for a core port"));
+}
+
 static bool read_link(struct field field, struct link_quality *link)
 {
 	*link = (struct link_quality){.bandwidth_kbps = BANDWIDTH_UNLIMITED, .cost = 1};
@@ -143,10 +153,11 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 
 	port->parent = PORT_NONE;
 	port->mtu = DEFAULT_MTU;
+	port->dscp = DSCP_UNSET;
 	port->is_mtu_given = field_has(entry, "mtu");
 	if (!field_object(*entry, WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
 					"mac", "mtu", "queues", "role", "addresses", "link", "twin",
-					"upstream", "membership", "control_pps")) ||
+					"upstream", "membership", "control_pps", "rsvp", "dscp")) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
 	    !field_choice(field_member(entry, "role"), port_role_names, &role))
 		return false;
@@ -154,7 +165,9 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&
-	       read_control(entry, port) && read_link(field_member(entry, "link"), &port->link);
+	       read_control(entry, port) && read_rsvp(entry, port) &&
+	       trees_read_dscp(field_member(entry, "dscp"), &port->dscp) &&
+	       read_link(field_member(entry, "link"), &port->link);
 }
 
 /* Runs once all names are known, so that a sub-port may stand before its parent. */

@@ -1,12 +1,14 @@
 #include "config/trees.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "config/document.h"
 #include "config/list.h"
+#include "model/wire.h"
 
 enum {
 	MAX_TREE_RULES = 65536,
-	MAX_CONTROLLERS = 16,
 	MAX_DSCP = 63,
 	DEFAULT_SMRP_LEVELS = 2,
 	HELLOS_UNTIL_DEAD = 4,
@@ -40,16 +42,23 @@ static bool read_source(struct field field, struct tree_rule *rule)
 		field_fail(field, "is not of the groups' family"));
 }
 
+bool trees_read_dscp(struct field field, uint8_t *dscp)
+{
+	uint32_t wide = *dscp;
+	bool is_valid = field_uint32(field, 0, MAX_DSCP, &wide);
+
+	*dscp = (uint8_t)wide;
+	return is_valid;
+}
+
 bool trees_read_demands(const struct field *entry, struct tree_rule *rule)
 {
-	uint32_t dscp = rule->dscp;
 	unsigned protocol = rule->protocol;
 
 	if (!field_choice(field_member(entry, "protocol"), tree_protocol_names, &protocol) ||
-	    !field_uint32(field_member(entry, "dscp"), 0, MAX_DSCP, &dscp))
+	    !trees_read_dscp(field_member(entry, "dscp"), &rule->dscp))
 		return false;
 	rule->protocol = protocol;
-	rule->dscp = (uint8_t)dscp;
 	return trees_read_amount(field_member(entry, "bandwidth_mbps"), MAX_BANDWIDTH_MBPS,
 				 &rule->bandwidth_kbps) &&
 	       trees_read_ms(field_member(entry, "max_delay_ms"), &rule->max_delay_us) &&
@@ -94,26 +103,6 @@ static bool read_rules(struct field list, struct config *config)
 	if (!list_read(&list, &shape, config, rules->items))
 		return false;
 	tree_rules_index(rules);
-	return true;
-}
-
-static bool check_string(struct field field)
-{
-	const char *text;
-
-	return field_string(field, &text);
-}
-
-static bool check_each(struct field list, size_t max_count, bool (*check)(struct field entry))
-{
-	size_t count;
-
-	if (!field_array(list, max_count, &count))
-		return false;
-	for (size_t i = 0; i < count; i++) {
-		if (!check(field_element(&list, i)))
-			return false;
-	}
 	return true;
 }
 
@@ -181,24 +170,78 @@ static bool read_hbh(struct field field, struct hbh_settings *hbh)
 	return read_allowed(field_member(&field, "allow"), hbh);
 }
 
+static bool read_rsvp(struct field field, struct rsvp_settings *rsvp)
+{
+	unsigned persists = false;
+	double refresh_s = 30;
+
+	if (!field_object(field, WORDS("refresh_s", "remerge")) ||
+	    !field_choice(field_member(&field, "remerge"), WORDS("signal", "persist"), &persists) ||
+	    !field_number(field_member(&field, "refresh_s"), 0.1, 2400, &refresh_s))
+		return false;
+	*rsvp = (struct rsvp_settings){(uint32_t)(refresh_s * 1e6), persists};
+	return true;
+}
+
+bool trees_read_endpoint(struct field field, struct endpoint *endpoint)
+{
+	const char *text = "";
+
+	endpoint->udp_port = CONTROLLER_UDP_PORT;
+	if (!field_string(field, &text))
+		return false;
+	if (!endpoint_parse(text, endpoint))
+		return field_fail(
+			field,
+			"is not the IPv4 address of one host, such as 10.255.0.9 or 10.255.0.9:%d",
+			CONTROLLER_UDP_PORT);
+	return endpoint->udp_port != SIGNAL_UDP_PORT ||
+	       field_fail(field, "has the routers' own port; choose another");
+}
+
+bool trees_read_rmm_mode(const struct field *entry, struct rmm_settings *rmm)
+{
+	unsigned is_native = false;
+	bool is_valid = field_choice(field_member(entry, "mode"), WORDS("rendezvous", "native"),
+				     &is_native);
+
+	rmm->is_native = is_native;
+	return is_valid;
+}
+
+static bool read_rmm(struct field field, struct rmm_settings *rmm)
+{
+	struct field list = field_member(&field, "controllers");
+
+	if (!field_object(field, WORDS("controllers", "mode")) ||
+	    !trees_read_rmm_mode(&field, rmm) ||
+	    !field_array(list, MAX_CONTROLLERS, &rmm->controller_count))
+		return false;
+	for (size_t i = 0; i < rmm->controller_count; i++) {
+		if (!trees_read_endpoint(field_element(&list, i), &rmm->controllers[i]))
+			return false;
+		for (size_t j = 0; j < i; j++) {
+			if (memcmp(&rmm->controllers[i], &rmm->controllers[j],
+				   sizeof(struct endpoint)) == 0)
+				return field_fail(field_element(&list, i),
+						  "repeats controllers[%zu]", j);
+		}
+	}
+	return true;
+}
+
 bool trees_read_settings(const struct field *root, struct tree_settings *settings)
 {
 	return read_signalling(field_member(root, "signalling"), settings) &&
 	       read_smrp(field_member(root, "smrp"), &settings->smrp) &&
-	       read_hbh(field_member(root, "hbh"), &settings->hbh);
+	       read_hbh(field_member(root, "hbh"), &settings->hbh) &&
+	       read_rsvp(field_member(root, "rsvp"), &settings->rsvp);
 }
 
 bool trees_read(const struct field *root, struct config *config)
 {
-	struct field rmm = field_member(root, "rmm");
-	const char *key_file = NULL;
-
-	if (!field_string(field_member(root, "key_file"), &key_file))
-		return false;
-	if (key_file != NULL)
-		config->key_file = must_format("%s", key_file);
-	return read_rules(field_member(root, "trees"), config) &&
+	return document_read_path(field_member(root, "key_file"), &config->key_file) &&
+	       read_rules(field_member(root, "trees"), config) &&
 	       trees_read_settings(root, &config->trees) &&
-	       field_object(rmm, WORDS("controllers")) &&
-	       check_each(field_member(&rmm, "controllers"), MAX_CONTROLLERS, check_string);
+	       read_rmm(field_member(root, "rmm"), &config->trees.rmm);
 }

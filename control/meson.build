@@ -2,13 +2,50 @@ node = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
     'node',
-    'node/bulletin.c', 'node/datagram.c', 'node/joins.c', 'node/ledger.c', 'node/link_report.c',
-    'node/peers.c', 'node/routed.c', 'node/signal.c', 'node/sources.c', 'node/stream.c',
+    'node/bulletin.c', 'node/cursor.c', 'node/datagram.c', 'node/joins.c', 'node/labels.c',
+    'node/ledger.c', 'node/link_report.c', 'node/peers.c', 'node/routed.c', 'node/session.c',
+    'node/signal.c', 'node/sources.c', 'node/stream.c',
     dependencies: [model, jansson, libsodium],
   ),
 )
 
+te = declare_dependency(
+  dependencies: node,
+  link_with: static_library('te', 'te/database.c', 'te/search.c', 'te/view.c', dependencies: node),
+)
+
+rsvp = declare_dependency(
+  dependencies: te,
+  link_with: static_library(
+    'rsvp',
+    'rsvp/admission.c', 'rsvp/advert.c', 'rsvp/answer.c', 'rsvp/error.c', 'rsvp/fork.c',
+    'rsvp/group.c', 'rsvp/instance.c', 'rsvp/lease.c', 'rsvp/lsp.c', 'rsvp/message_read.c',
+    'rsvp/message_write.c', 'rsvp/neighbor.c', 'rsvp/path.c', 'rsvp/plan.c', 'rsvp/resv.c',
+    'rsvp/route.c', 'rsvp/rsvp.c', 'rsvp/show.c', 'rsvp/signal.c', 'rsvp/steering.c',
+    'rsvp/tunnel.c',
+    dependencies: te,
+  ),
+)
+
+rmm = static_library(
+  'rmm',
+  'rmm/egress.c', 'rmm/egress_set.c', 'rmm/fallback.c', 'rmm/ingress.c', 'rmm/message.c',
+  'rmm/native.c', 'rmm/policy.c', 'rmm/rendezvous.c', 'rmm/rider.c', 'rmm/rmm.c', 'rmm/service.c',
+  'rmm/show.c', 'rmm/tree.c', 'rmm/trunk.c',
+  dependencies: rsvp,
+)
+
+controller = declare_dependency(
+  dependencies: te,
+  link_with: static_library(
+    'controller',
+    'controller/controller.c', 'controller/members.c', 'controller/placement.c', 'controller/show.c',
+    dependencies: te, link_with: rmm,
+  ),
+)
+
 protocols = [
+  rmm,
   static_library(
     'hbh', 'hbh/hbh.c', 'hbh/message.c', 'hbh/path.c', 'hbh/receiver.c', 'hbh/root.c', 'hbh/show.c',
     'hbh/table.c',
@@ -21,9 +58,9 @@ protocols = [
 ]
 
 trees = declare_dependency(
-  dependencies: node,
+  dependencies: rsvp,
   link_with: static_library(
-    'trees', 'trees/show.c', 'trees/trees.c', dependencies: node, link_with: protocols,
+    'trees', 'trees/show.c', 'trees/trees.c', dependencies: rsvp, link_with: protocols,
   ),
 )
 
@@ -64,24 +101,42 @@ openrpc_source = custom_target(
   command: [embed, 'openrpc_document', '@INPUT@', '@OUTPUT@'],
 )
 
+# What the daemon and the controller both need to be a server.
+service = declare_dependency(
+  dependencies: [topology, node, libevent],
+  link_with: static_library(
+    'service',
+    'api/connection.c', 'api/rpc.c', 'api/server.c', 'daemon/alarm.c', 'daemon/importer.c',
+    'daemon/stopping.c', 'daemon/udp.c',
+    dependencies: [topology, node, libevent],
+  ),
+)
+
 api = declare_dependency(
-  dependencies: [router, membership, trees, libevent],
+  dependencies: [router, membership, trees, service],
   link_with: static_library(
     'api',
-    'api/connection.c', 'api/methods.c', 'api/rpc.c', 'api/server.c', 'api/tree_methods.c',
-    'api/views.c', openrpc_source,
-    dependencies: [router, membership, trees, libevent],
+    'api/lsp_methods.c', 'api/methods.c', 'api/tree_methods.c', 'api/views.c', openrpc_source,
+    dependencies: [router, membership, trees, service],
   ),
 )
 
 show = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
-    'show', 'cli/phrase.c', 'cli/show.c', 'cli/show_trees.c', 'cli/table.c',
+    'show', 'cli/phrase.c', 'cli/show.c', 'cli/show_lsps.c', 'cli/show_rmm.c',
+    'cli/show_trees.c', 'cli/table.c',
     dependencies: [model, jansson],
   ),
 )
 
 daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c',
                        'daemon/sending.c')
+controller_sources = [
+  files('controller/main.c', 'controller/methods.c'),
+  custom_target(
+    input: 'controller/openrpc.json', output: 'controller_openrpc.c',
+    command: [embed, 'controller_openrpc', '@INPUT@', '@OUTPUT@'],
+  ),
+]
 cli_sources = files('cli/client.c', 'cli/commands.c', 'cli/help.c', 'cli/main.c', 'cli/words.c')

@@ -17,8 +17,10 @@ static bool is_from_known_place(const struct dataplane *dataplane, const struct 
 {
 	if (packet->was_wrapped)
 		return packet->is_vouched_for;
-	return dataplane->ports.items[packet->port].config->is_upstream ||
-	       is_on_arrival_subnet(dataplane, packet);
+
+	const struct port_config *port = dataplane->ports.items[packet->port].config;
+
+	return port->is_upstream || port->asks_for_php || is_on_arrival_subnet(dataplane, packet);
 }
 
 /* A stream in which the control core takes no interest is told of once a second. */

@@ -227,7 +227,7 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 	uint32_t top = load_be32(packet->body);
 
 	packet->ttl = (uint8_t)top;
-	packet->traffic_class = top >> MPLS_CLASS_SHIFT & 7;
+	packet->traffic_class = top >> MPLS_CLASS_SHIFT & MPLS_CLASS_MASK;
 	packet->labels_in_body = (uint8_t)(stack_size / MPLS_ENTRY_SIZE);
 	packet->was_wrapped = true;
 	trim_under_labels(packet, stack_size);

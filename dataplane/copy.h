@@ -87,6 +87,7 @@ HOT_INLINE void copy_send(struct worker *worker, struct rte_mbuf *mbuf, uint8_t 
 	mbuf->port = header->port;
 	mbuf->pkt_len = length;
 	mbuf->data_len = header_size + held;
+	frame_set_reserved(mbuf, packet->flow->is_reserved);
 	rewrite(body, packet, output, header);
 	transmit_commit(slot, mbuf, length);
 }

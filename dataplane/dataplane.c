@@ -1,4 +1,5 @@
 /* Setting the dataplane up, and taking it down. */
+#include "dataplane/backlog.h"
 #include "dataplane/eal.h"
 #include "dataplane/ethdev.h"
 #include "dataplane/state.h"
@@ -101,6 +102,7 @@ void dataplane_stop(struct dataplane *dataplane)
 	for (uint16_t i = 0; dataplane->injected != NULL && i < dataplane->worker_count; i++) {
 		while (transmit_handed_off(dataplane->workers[i]) > 0)
 			continue;
+		backlog_discard(dataplane->workers[i]);
 	}
 }
 

@@ -76,13 +76,15 @@ enum flow_result {
 	FLOW_REPLACED,
 	FLOW_TABLE_FULL,
 	FLOW_NO_MEMORY,
+	FLOW_LABEL_IN_USE, /* by a protocol, or for a protocol by a static flow */
 };
 
 /* A replaced flow keeps its counters. A failure changes nothing. */
 enum flow_result dataplane_set_flow(struct dataplane *dataplane, const struct flow_spec *flow);
 bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *key);
 
-bool dataplane_has_flow(const struct dataplane *dataplane, const struct flow_key *key);
+/* FLOW_OWNER_COUNT if there is no such flow. */
+enum flow_owner dataplane_flow_owner(const struct dataplane *dataplane, const struct flow_key *key);
 /* Why some output of that flow cannot be used, or DROP_NONE. */
 enum drop_reason dataplane_flow_unresolved(const struct dataplane *dataplane,
 					   const struct flow_key *key);

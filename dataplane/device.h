@@ -67,3 +67,14 @@ static inline void frame_set_mark(struct rte_mbuf *frame, uint64_t mark)
 {
 	memcpy(&frame->hash, &mark, sizeof(mark));
 }
+
+/* Devices read this field only if they are asked to insert a tag, and we write our own tags. */
+static inline void frame_set_reserved(struct rte_mbuf *frame, bool is_reserved)
+{
+	frame->vlan_tci = is_reserved;
+}
+
+static inline bool frame_is_reserved(const struct rte_mbuf *frame)
+{
+	return frame->vlan_tci != 0;
+}

@@ -10,7 +10,8 @@ enum {
 	MAX_FRAGMENTS = 512,
 };
 
-static bool look_under_label(struct worker *worker, const struct packet *packet, bool may_take)
+static bool look_under_label(struct worker *worker, const struct packet *packet, bool is_final,
+			     bool may_take)
 {
 	struct packet inner = *packet;
 
@@ -27,6 +28,8 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 	enum drop_reason reason = classify_under_label(worker, &inner);
 
 	if (reason == DROP_NONE) {
+		if (is_final && (inner.body_kind & BODY_GROUP))
+			inner.body_kind = ip_is_v4(&inner) ? BODY_IPV4_FINAL : BODY_IPV6_FINAL;
 		flow_table_lookup(&worker->dataplane->flows, &inner, 1);
 		worker->replicate(worker, &inner, 1);
 	} else if (!punt_offer(worker, &inner, reason)) {
@@ -98,7 +101,7 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 				     const struct output *output, const struct hop_header *header)
 {
 	if (!(output->accepts & packet->body_kind))
-		return DROP_WRONG_PAYLOAD;
+		return packet->body_kind & BODY_FINAL ? DROP_NONE : DROP_WRONG_PAYLOAD;
 	if (header->problem != DROP_NONE)
 		return header->problem;
 	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
@@ -122,7 +125,7 @@ bool exception_emit(struct worker *worker, const struct packet *packet, const st
 		    const struct hop_header *header, bool may_take)
 {
 	if (output->action == ACTION_LOOKUP)
-		return look_under_label(worker, packet, may_take);
+		return look_under_label(worker, packet, output->is_final, may_take);
 
 	enum drop_reason reason = send_unusual(worker, packet, output, header);
 

@@ -21,6 +21,7 @@ static const enum hop_kind hop_of_output[] = {
 static struct output compile_output(const struct flow_output *spec)
 {
 	bool is_v4 = spec->address.family == IP_V4;
+	uint8_t unwanted = spec->is_relay ? BODY_FINAL : 0;
 
 	switch (spec->kind) {
 	case OUTPUT_NATIVE:
@@ -28,9 +29,10 @@ static struct output compile_output(const struct flow_output *spec)
 	case OUTPUT_VIA:
 		if (spec->label_count == 0)
 			return (struct output){.action = ACTION_PLAIN,
-					       .accepts = BODY_IP | BODY_LABEL};
+					       .accepts = (BODY_IP | BODY_LABEL) & ~unwanted};
 		return (struct output){.action = ACTION_PUSH,
-				       .accepts = BODY_ANY,
+				       .accepts = BODY_ANY & ~unwanted,
+				       .class_mask = spec->has_traffic_class ? 0 : MPLS_CLASS_MASK,
 				       .overhead = spec->label_count * MPLS_ENTRY_SIZE};
 	case OUTPUT_HBH:
 		return (struct output){.action = is_v4 ? ACTION_HBH_V4 : ACTION_HBH_V6,
@@ -39,12 +41,12 @@ static struct output compile_output(const struct flow_output *spec)
 				       .udp_port = htobe16(spec->udp_port)};
 	case OUTPUT_UNICAST:
 		return (struct output){.action = ACTION_UNICAST,
-				       .accepts = is_v4 ? BODY_IPV4_GROUP : BODY_IPV6_GROUP,
+				       .accepts = BODY_GROUP & (is_v4 ? BODY_IPV4 : BODY_IPV6),
 				       .udp_port = htobe16(spec->udp_port)};
 	case OUTPUT_LOOKUP:
 		break;
 	}
-	return (struct output){.action = ACTION_LOOKUP};
+	return (struct output){.action = ACTION_LOOKUP, .is_final = spec->is_final};
 }
 
 static size_t count_labels(const struct flow_spec *spec)
@@ -71,8 +73,9 @@ static void compile_outputs(struct flow *flow, const struct flow_spec *spec)
 			flow->sends_popped = flow_key_is_label(&spec->match.key);
 		flow->uses_hbh_v6 |= output->action == ACTION_HBH_V6;
 		for (size_t j = 0; j < spec->outputs[i].label_count; j++)
-			labels[label_count++] =
-				htobe32(spec->outputs[i].labels[j] << MPLS_LABEL_SHIFT);
+			labels[label_count++] = htobe32(
+				spec->outputs[i].labels[j] << MPLS_LABEL_SHIFT |
+				(uint32_t)spec->outputs[i].traffic_class << MPLS_CLASS_SHIFT);
 	}
 }
 
@@ -106,8 +109,10 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 
 	if (flow == NULL)
 		return NULL;
-	*flow = (struct flow){
-		.id = id, .port = spec->match.port, .output_count = (uint16_t)spec->output_count};
+	*flow = (struct flow){.id = id,
+			      .port = spec->match.port,
+			      .is_reserved = spec->is_reserved,
+			      .output_count = (uint16_t)spec->output_count};
 	compile_outputs(flow, spec);
 	if (!compile_checks(flow, spec)) {
 		flow_free(hops, flow);
@@ -142,12 +147,17 @@ struct flow_output flow_describe_output(const struct flow *flow, const struct ou
 	struct flow_output spec = {
 		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};
 
-	if (output->action == ACTION_PUSH)
+	if (output->action == ACTION_PUSH) {
 		spec.label_count = output->overhead / MPLS_ENTRY_SIZE;
-	else
+		spec.has_traffic_class = output->class_mask == 0;
+	} else if (output->action != ACTION_LOOKUP) {
 		spec.udp_port = be16toh(output->udp_port);
-	for (size_t i = 0; i < spec.label_count; i++)
-		spec.labels[i] =
-			be32toh(flow_labels(flow)[output->first_label + i]) >> MPLS_LABEL_SHIFT;
+	}
+	for (size_t i = 0; i < spec.label_count; i++) {
+		uint32_t entry = be32toh(flow_labels(flow)[output->first_label + i]);
+
+		spec.labels[i] = entry >> MPLS_LABEL_SHIFT;
+		spec.traffic_class = entry >> MPLS_CLASS_SHIFT & MPLS_CLASS_MASK;
+	}
 	return spec;
 }

@@ -17,11 +17,13 @@ enum action {
 
 struct output {
 	struct hop *hop;
-	uint8_t action;	  /* enum action */
-	uint8_t accepts;  /* the kinds of body that it can send */
-	uint8_t overhead; /* bytes that it adds under the Ethernet header */
+	uint8_t action;	    /* enum action */
+	uint8_t accepts;    /* the kinds of body that it can send */
+	uint8_t overhead;   /* bytes that it adds under the Ethernet header */
+	uint8_t class_mask; /* ACTION_PUSH: the bits that the labels take from the packet's class */
 	union {
 		uint32_t first_label; /* ACTION_PUSH: an index into flow_labels */
+		bool is_final;	      /* ACTION_LOOKUP */
 		uint16_t udp_port;    /* ACTION_UNICAST and HBH: in network order, or 0 */
 	};
 };
@@ -45,10 +47,12 @@ struct flow {
 	uint16_t output_count;
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
 	bool uses_hbh_v6;
+	bool is_reserved;
 	uint8_t checks;		  /* enum flow_check */
 	struct flow_limit *limit; /* with CHECK_RATE */
 	struct output outputs[];
-	/* Then the label stack entries of all outputs, in network order with only the label set. */
+	/* Then the label stack entries of all outputs, in network order with only the label and a
+	 * fixed class set. */
 };
 
 static inline const uint32_t *flow_labels(const struct flow *flow)

@@ -91,9 +91,11 @@ bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *k
 	return true;
 }
 
-bool dataplane_has_flow(const struct dataplane *dataplane, const struct flow_key *key)
+enum flow_owner dataplane_flow_owner(const struct dataplane *dataplane, const struct flow_key *key)
 {
-	return flow_table_find(&dataplane->flows, key) != NULL;
+	const struct flow *flow = flow_table_find(&dataplane->flows, key);
+
+	return flow != NULL ? dataplane->flows.slots[flow->id].entry.owner : FLOW_OWNER_COUNT;
 }
 
 enum drop_reason dataplane_flow_unresolved(const struct dataplane *dataplane,

@@ -3,7 +3,20 @@
 
 #include "dataplane/idle.h"
 #include "dataplane/state.h"
+#include "lib/reader.h"
 #include "lib/writer.h"
+
+static bool is_network_control(struct reader frame)
+{
+	reader_skip(&frame, ETH_ADDRESSES_SIZE);
+
+	uint16_t type = reader_be16(&frame);
+	uint16_t first = reader_be16(&frame);
+
+	if (type == ETH_TYPE_IPV4 || type == ETH_TYPE_IPV6)
+		return (uint8_t)(type == ETH_TYPE_IPV4 ? first : first >> 4) >= NETWORK_CONTROL;
+	return type == ETH_TYPE_ARP;
+}
 
 static struct rte_mbuf *frame_for(struct dataplane *dataplane, uint16_t port, const uint8_t *bytes,
 				  size_t length)
@@ -25,6 +38,7 @@ static struct rte_mbuf *frame_for(struct dataplane *dataplane, uint16_t port, co
 	writer_copy(&writer, bytes + ETH_ADDRESSES_SIZE, length - ETH_ADDRESSES_SIZE);
 	rte_pktmbuf_append(mbuf, (uint16_t)writer.length);
 	mbuf->port = port;
+	frame_set_reserved(mbuf, is_network_control(reader_over(bytes, length)));
 	return mbuf;
 }
 

@@ -150,9 +150,11 @@ HOT_INLINE bool ip_is_signalling(const struct packet *packet)
 {
 	const uint8_t *udp = packet->body + packet->transport_at;
 
-	return (packet->body_kind & BODY_IP) != 0 && packet->protocol == IPPROTO_UDP &&
-	       packet->transport_at != 0 &&
-	       load_be16(udp + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT && !packet->was_wrapped &&
+	if ((packet->body_kind & BODY_IP) == 0 || packet->transport_at == 0 || packet->was_wrapped)
+		return false;
+	if (packet->protocol != IPPROTO_UDP)
+		return packet->protocol == IPPROTO_RSVP && ip_is_v4(packet);
+	return load_be16(udp + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT &&
 	       (packet->length < packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE ||
 		udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA);
 }

@@ -63,8 +63,9 @@ HOT_INLINE void rewrite_push_labels(uint8_t *body, const struct packet *packet,
 				    const struct output *output)
 {
 	const uint32_t *label = flow_labels(packet->flow) + output->first_label;
-	uint32_t common = htobe32((uint32_t)packet->traffic_class << MPLS_CLASS_SHIFT |
-				  (uint8_t)(packet->ttl - 1));
+	uint32_t common =
+		htobe32((uint32_t)(packet->traffic_class & output->class_mask) << MPLS_CLASS_SHIFT |
+			(uint8_t)(packet->ttl - 1));
 	uint32_t bottom = packet->body_kind == BODY_LABEL ? 0 : htobe32(MPLS_BOTTOM);
 	uint8_t *entry = body - output->overhead;
 

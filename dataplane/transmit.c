@@ -3,6 +3,7 @@
 #include <rte_errno.h>
 #include <rte_ring.h>
 
+#include "dataplane/backlog.h"
 #include "dataplane/state.h"
 
 enum {
@@ -37,6 +38,7 @@ static bool connect_port(struct worker *worker, uint16_t index)
 	unsigned first = port->device_index % workers;
 	unsigned rank = (worker->index + workers - first) % workers;
 
+	own->worker = worker;
 	own->device = port->device;
 	own->queue = rank % port->device->tx_queues;
 	if (own->queue == rank)
@@ -65,19 +67,20 @@ void transmit_flush_port(struct worker_port *port)
 {
 	unsigned count = port->pending_count;
 	uint32_t bytes = port->pending_bytes;
-	unsigned taken = port->handoff == NULL
-				 ? port->device->ops->transmit(port->device, port->queue,
-							       port->pending, (uint16_t)count)
-				 : rte_ring_sp_enqueue_burst(port->handoff, (void **)port->pending,
-							     count, NULL);
+	unsigned taken = 0;
 
+	if (unlikely(port->handoff != NULL))
+		taken = rte_ring_sp_enqueue_burst(port->handoff, (void **)port->pending, count,
+						  NULL);
+	else if (likely(port->backlog_count == 0))
+		taken = port->device->ops->transmit(port->device, port->queue, port->pending,
+						    (uint16_t)count);
 	port->pending_count = 0;
 	port->pending_bytes = 0;
 	if (unlikely(taken < count)) {
 		for (unsigned i = taken; i < count; i++)
 			bytes -= port->pending[i]->pkt_len;
-		rte_pktmbuf_free_bulk(port->pending + taken, count - taken);
-		port->drops.by_reason[DROP_TX_QUEUE_FULL] += count - taken;
+		backlog_add(port, port->pending + taken, count - taken);
 	}
 	/* A copy that was handed off is counted by the worker that sends it. */
 	if (port->handoff == NULL) {

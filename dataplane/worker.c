@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <sys/prctl.h>
 
+#include "dataplane/backlog.h"
 #include "dataplane/classify.h"
 #include "dataplane/eal.h"
 #include "dataplane/replicate.h"
@@ -36,8 +37,10 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 static bool poll_queues(struct worker *worker)
 {
-	unsigned work = transmit_handed_off(worker);
+	unsigned work = transmit_handed_off(worker) + worker->backlog_count;
 
+	if (unlikely(worker->backlog_count > 0))
+		backlog_retry(worker);
 	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
 		if (unlikely(worker->outbox_count > 0) && transmit_is_backed_up(worker))
 			break;

@@ -16,6 +16,7 @@ enum {
 	RX_BURST = 32,
 	TX_BURST = 32,
 	NOTICED_SLOTS = 4096,
+	BACKLOG_SLOTS = 256,
 };
 
 struct worker;
@@ -27,12 +28,19 @@ struct flow_traffic {
 	uint64_t bytes;
 };
 
+/* Reserved copies that the device has refused, oldest first. */
+struct backlog {
+	uint64_t moved_cycles; /* when it began, or last sent one */
+	struct rte_mbuf *frames[BACKLOG_SLOTS];
+};
+
 /* One port, as one worker sees it. */
 struct worker_port {
 	uint32_t pending_count;
 	uint32_t pending_bytes;
 	bool is_listed; /* in the worker's busy_ports */
 	uint16_t queue;
+	uint16_t backlog_count;
 	struct device *device;
 	/* Where the device has too few queues to go round: the way to the worker that has one. */
 	struct rte_ring *handoff;
@@ -46,6 +54,8 @@ struct worker_port {
 	struct drop_counters drops;
 	struct rte_meter_srtcm_profile punt_limit;
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
+	struct worker *worker;
+	struct backlog backlog;
 } __rte_cache_aligned;
 
 struct rx_queue {
@@ -72,6 +82,7 @@ struct worker {
 	struct rte_meter_srtcm *flow_meters; /* likewise; zeros are a bucket that fills at once */
 	uint16_t *busy_ports;		     /* those with copies waiting to be sent */
 	unsigned busy_port_count;
+	unsigned backlog_count; /* over all ports */
 	bool has_punted;
 
 	struct rx_queue *rx_queues;

@@ -7,6 +7,7 @@
 
 #include "lib/reader.h"
 #include "lib/text.h"
+#include "lib/util.h"
 #include "lib/writer.h"
 
 struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes)
@@ -201,4 +202,34 @@ struct mac_address mac_of_group(const struct ip_address *group)
 		return (struct mac_address){
 			{0x01, 0x00, 0x5e, bytes[1] & 0x7f, bytes[2], bytes[3]}};
 	return (struct mac_address){{0x33, 0x33, bytes[12], bytes[13], bytes[14], bytes[15]}};
+}
+
+struct address_text ip_format_number(uint32_t number)
+{
+	struct ip_address address = ip_from_number(number);
+
+	return ip_format(&address);
+}
+
+bool endpoint_parse(const char *text, struct endpoint *endpoint)
+{
+	size_t length = strcspn(text, ":");
+	struct address_text host = {0};
+	struct ip_address address;
+
+	memcpy(host.text, text, LEAST(length, sizeof(host.text) - 1));
+	if (!ip_parse(host.text, &address) || !(ip_is_host(&address) || address.bytes[0] == 127) ||
+	    (text[length] == ':' &&
+	     !text_to_uint(text + length + 1, UINT16_MAX, &endpoint->udp_port)))
+		return false;
+	endpoint->address = ip_number(&address);
+	return endpoint->udp_port != 0;
+}
+
+struct address_text endpoint_format(const struct endpoint *endpoint)
+{
+	struct address_text out = ip_format_number(endpoint->address);
+
+	text_append(out.text, sizeof(out.text), ":%u", endpoint->udp_port);
+	return out;
 }

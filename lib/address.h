@@ -24,6 +24,12 @@ struct ip_prefix {
 	uint8_t length;
 };
 
+/* An IPv4 address, as a number, and a UDP port. No padding. */
+struct endpoint {
+	uint32_t address;
+	uint32_t udp_port;
+};
+
 struct mac_address {
 	uint8_t bytes[6];
 };
@@ -37,6 +43,7 @@ struct ip_address ip_from_bytes(enum ip_family family, const uint8_t *bytes);
 /* An IPv4 address as a number, as router ids are kept. */
 struct ip_address ip_from_number(uint32_t number);
 uint32_t ip_number(const struct ip_address *address);
+struct address_text ip_format_number(uint32_t number);
 struct ip_address ip_read(struct reader *reader, enum ip_family family);
 void ip_write(struct writer *writer, const struct ip_address *address);
 bool ip_parse(const char *text, struct ip_address *address);
@@ -58,6 +65,10 @@ struct address_text prefix_format(const struct ip_prefix *prefix);
 struct ip_prefix prefix_of(const struct ip_address *address, unsigned length);
 struct ip_prefix prefix_of_host(const struct ip_address *address);
 bool prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address);
+
+/* Takes ADDRESS:PORT, and ADDRESS alone, which leaves the port as it is. */
+bool endpoint_parse(const char *text, struct endpoint *endpoint);
+struct address_text endpoint_format(const struct endpoint *endpoint);
 
 /* Takes 02:00:00:00:00:01, 02-00-00-00-00-01 and 0200.0000.0001. */
 bool mac_parse(const char *text, struct mac_address *mac);

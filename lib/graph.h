@@ -21,6 +21,13 @@ struct graph {
 	uint32_t *out;
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): a declaration */
+#define GRAPH_FOREACH_OUT(arc, graph, node)                                                        \
+	for (uint32_t arc##_at = (graph)->first_out[node], arc;                                    \
+	     arc##_at < (graph)->first_out[(node) + 1] && (arc = (graph)->out[arc##_at], true);    \
+	     arc##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
 /* Once the counts and the arcs are filled in. Returns false if memory ran out. */
 bool graph_index(struct graph *graph);
 void graph_free(struct graph *graph);

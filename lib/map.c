@@ -126,3 +126,12 @@ void map_clear(struct map *map, void (*release)(void *item))
 	map->root = NULL;
 	map->count = 0;
 }
+
+void *map_next_under(const struct map *map, const void *prefix, size_t length, const void *previous)
+{
+	unsigned char least[MAP_LONGEST_KEY] = {0};
+	void *next = previous != NULL ? map_after(map, previous)
+				      : map_from(map, memcpy(least, prefix, length));
+
+	return next != NULL && memcmp(next, prefix, length) == 0 ? next : NULL;
+}

@@ -7,6 +7,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+enum {
+	MAP_LONGEST_KEY = 64,
+};
+
 struct map {
 	size_t key_size;
 	size_t count;
@@ -31,9 +35,20 @@ void *map_after(const struct map *map, const void *key);
 /* The first item whose key is not less than `key`. */
 void *map_from(const struct map *map, const void *key);
 
+/* Of the items whose keys begin with `length` given bytes: the one after `previous`, or the first.
+ */
+void *map_next_under(const struct map *map, const void *prefix, size_t length,
+		     const void *previous);
+
 /* The body may delete the item at hand, and no other. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): a type cannot have them */
 #define MAP_FOREACH(type, item, map)                                                               \
 	for (type * (item) = map_after(map, NULL), *item##_next;                                   \
 	     (item) != NULL && (item##_next = map_after(map, item), true); (item) = item##_next)
+/* Over the items whose keys begin with the object at `prefix`, which must outlast the loop. */
+#define MAP_FOREACH_UNDER(type, item, map, prefix)                                                 \
+	for (type * (item) = map_next_under(map, prefix, sizeof(*(prefix)), NULL), *item##_next;   \
+	     (item) != NULL &&                                                                     \
+	     (item##_next = map_next_under(map, prefix, sizeof(*(prefix)), item), true);           \
+	     (item) = item##_next)
 /* NOLINTEND(bugprone-macro-parentheses) */

@@ -78,6 +78,11 @@ static inline uint32_t reader_be32(struct reader *reader)
 	return be32toh(value);
 }
 
+static inline bool reader_equal(struct reader a, struct reader b)
+{
+	return a.left == b.left && (a.left == 0 || memcmp(a.next, b.next, a.left) == 0);
+}
+
 static inline uint64_t reader_be64(struct reader *reader)
 {
 	uint64_t high = reader_be32(reader);

@@ -8,17 +8,13 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#define DEFAULT_FOLDER "/run/ramify"
-#define DEFAULT_PATH DEFAULT_FOLDER "/ramifyd.sock"
-
-const char *unix_socket_path(const char *given)
+const char *unix_socket_path(const char *given, const char *usual)
 {
 	const char *from_environment = getenv("RAMIFY_SOCKET");
 
 	if (given != NULL)
 		return given;
-	return from_environment != NULL && from_environment[0] != '\0' ? from_environment
-								       : DEFAULT_PATH;
+	return from_environment != NULL && from_environment[0] != '\0' ? from_environment : usual;
 }
 
 static int open_for(const char *path, int flags, struct sockaddr_un *address)
@@ -70,8 +66,8 @@ int unix_socket_listen(const char *path, struct error *error)
 
 	if (!unix_socket_is_free(path, error))
 		return -1;
-	if (strcmp(path, DEFAULT_PATH) == 0)
-		mkdir(DEFAULT_FOLDER, 0755);
+	if (strcmp(path, DAEMON_SOCKET) == 0 || strcmp(path, CONTROLLER_SOCKET) == 0)
+		mkdir(SOCKET_FOLDER, 0755);
 	unlink(path);
 
 	int descriptor = open_for(path, SOCK_NONBLOCK, &address);

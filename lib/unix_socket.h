@@ -3,8 +3,12 @@
 
 #include "lib/error.h"
 
-/* `given` if it is not NULL, else $RAMIFY_SOCKET, else the default. */
-const char *unix_socket_path(const char *given);
+#define SOCKET_FOLDER "/run/ramify"
+#define DAEMON_SOCKET SOCKET_FOLDER "/ramifyd.sock"
+#define CONTROLLER_SOCKET SOCKET_FOLDER "/controller.sock"
+
+/* `given` if it is not NULL, else $RAMIFY_SOCKET, else `usual`. */
+const char *unix_socket_path(const char *given, const char *usual);
 
 /* Returns a blocking descriptor, or -1 with errno set. */
 int unix_socket_connect(const char *path);

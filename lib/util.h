@@ -29,6 +29,11 @@ char *must_format(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((retu
 void *must_map_zeros(size_t count, size_t size) __attribute__((returns_nonnull));
 void unmap_zeros(void *array, size_t count, size_t size);
 
+/* A copy on the heap, even of nothing. NULL if memory ran out. */
+void *duplicate(const void *bytes, size_t size);
+/* For qsort and bsearch, of items that begin with a uint32_t. */
+int compare_uint32(const void *a, const void *b);
+
 /* Takes -1 too, and returns -1. */
 int close_keeping_errno(int descriptor);
 /* The usual soft limit is less than one descriptor for each of the most ports. */

@@ -8,6 +8,7 @@ enum {
 	LABEL_IPV6_NULL = 2,
 	LABEL_IMPLICIT_NULL = 3,
 	LABEL_FIRST_UNRESERVED = 16,
+	LABEL_FIRST_SIGNALLED = 100000,
 	LABEL_MAX = (1 << 20) - 1,
 };
 
@@ -39,6 +40,11 @@ struct flow_output {
 	struct ip_address address;
 	uint8_t label_count;
 	uint32_t labels[MAX_OUTPUT_LABELS]; /* outermost first */
+	bool has_traffic_class;		    /* if not, the labels get the packet's own */
+	uint8_t traffic_class;
+	/* What a final lookup finds is not sent to outputs that relay, so relays cannot loop. */
+	bool is_final;
+	bool is_relay;
 };
 
 /* Where several have a flow for a channel, the first says where its packets must arrive. */
@@ -48,6 +54,9 @@ enum flow_owner {
 	FLOW_OWNER_CAPTURE,
 	FLOW_OWNER_SMRP,
 	FLOW_OWNER_HBH,
+	FLOW_OWNER_DMR,
+	FLOW_OWNER_RMM,
+	FLOW_OWNER_RSVP,
 	FLOW_OWNER_MEMBERSHIP,
 	FLOW_OWNER_SOURCE,
 	FLOW_OWNER_COUNT,
@@ -64,6 +73,7 @@ struct flow_spec {
 	bool checks_source;
 	bool needs_wrapping;	  /* it takes only HBH data, and what was under a label */
 	uint64_t rate_limit_kbps; /* 0: none */
+	bool is_reserved;	  /* on a full port its copies go before those of other flows */
 };
 
 static inline struct flow_key flow_key_of(const struct channel *channel)

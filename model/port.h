@@ -7,6 +7,7 @@
 
 enum {
 	PORT_NONE = UINT16_MAX,
+	DSCP_UNSET = UINT8_MAX,
 };
 
 enum port_role {
@@ -48,6 +49,9 @@ struct port_config {
 	bool is_upstream;
 	uint32_t control_pps;
 	struct link_quality link;
+	uint8_t dscp;	       /* the class that its members ask of RMM; or DSCP_UNSET */
+	bool asks_for_php;     /* an LSP that ends here is popped by the router before */
+	bool sends_single_s2l; /* one S2L sub-LSP in each Path */
 	struct membership_config membership;
 	struct ip_prefix *addresses;
 	size_t address_count;
@@ -62,6 +66,12 @@ struct port_list {
 uint16_t port_find(const struct port_list *ports, const char *name);
 bool port_name_is_valid(const char *name);
 bool port_has_sub_ports(const struct port_list *ports, uint16_t index);
+
+/* DSCP_UNSET is the lowest. */
+static inline uint8_t dscp_higher(uint8_t a, uint8_t b)
+{
+	return (uint8_t)(a + 1) > (uint8_t)(b + 1) ? a : b;
+}
 
 /* Linux keeps a shared port's interface. Every other port is ours, and has a twin. */
 static inline bool port_is_shared(const struct port_config *port)

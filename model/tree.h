@@ -1,8 +1,8 @@
 /* The "trees" rules: who builds the trees of a group, and within what bounds. */
 #pragma once
 
-#include "lib/address.h"
 #include "lib/map.h"
+#include "model/port.h"
 
 enum tree_protocol {
 	TREE_SMRP,
@@ -15,7 +15,6 @@ enum tree_protocol {
 extern const char *const tree_protocol_names[];
 
 enum {
-	DSCP_UNSET = UINT8_MAX,
 	KEY_SIZE = 32,
 };
 
@@ -53,6 +52,17 @@ struct hbh_settings {
 	size_t allowed_count;
 };
 
+struct rsvp_settings {
+	uint32_t refresh_us;
+	bool lets_remerge_persist;
+};
+
+struct rmm_settings {
+	struct endpoint controllers[MAX_CONTROLLERS];
+	size_t controller_count;
+	bool is_native;
+};
+
 struct tree_settings {
 	struct tree_rules rules;
 	uint32_t hello_interval_us;
@@ -62,6 +72,8 @@ struct tree_settings {
 	uint8_t key[KEY_SIZE];
 	struct smrp_settings smrp;
 	struct hbh_settings hbh;
+	struct rsvp_settings rsvp;
+	struct rmm_settings rmm;
 };
 
 /* A rule for no groups, with no bounds. */

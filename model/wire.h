@@ -25,6 +25,7 @@ enum {
 	MPLS_ENTRY_SIZE = 4,
 	MPLS_LABEL_SHIFT = 12,
 	MPLS_CLASS_SHIFT = 9,
+	MPLS_CLASS_MASK = 7,
 	MPLS_BOTTOM = 0x100,
 	MPLS_TTL_AT = 3,
 	MPLS_MAX_DEPTH = 16,
@@ -45,6 +46,7 @@ enum {
 	IPV4_MORE_FRAGMENTS = 0x2000,
 	IPV4_OFFSET_MASK = 0x1fff,
 	DSCP_MASK = 0xfc,
+	NETWORK_CONTROL = 0xc0, /* DSCP CS6, in its byte */
 };
 
 /* RFC 8200 */
@@ -78,6 +80,7 @@ enum {
 /* Our own signalling, as docs/signalling.md describes it. It shares HBH data's port and header. */
 enum {
 	SIGNAL_UDP_PORT = 61784,
+	CONTROLLER_UDP_PORT = 61785,
 	SIGNAL_GROUP_LAST_BYTE = 254, /* of 224.0.0.254 (RFC 4727) */
 };
 

@@ -109,7 +109,8 @@ void discovery_learn(struct router *router, const struct link_frame *frame)
 				 .output_count = OUTPUT_COUNT};
 	const struct flow_key *key = &flow.match.key;
 
-	if (!find_key(frame, &flow.match.key) || dataplane_has_flow(router->dataplane, key))
+	if (!find_key(frame, &flow.match.key) ||
+	    dataplane_flow_owner(router->dataplane, key) != FLOW_OWNER_COUNT)
 		return;
 	for (unsigned i = 0; i < OUTPUT_COUNT; i++) {
 		outputs[i] = (struct flow_output){.kind = OUTPUT_NATIVE, .port = (uint16_t)i};

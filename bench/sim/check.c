@@ -17,6 +17,19 @@ static bool follows_routes(const struct network *network)
 	return rule_of(network)->protocol == TREE_HBH;
 }
 
+/* RMM's LSPs each take a way of their own, and may share a link. */
+static bool has_parallel_copies(const struct network *network)
+{
+	return rule_of(network)->protocol == TREE_RMM && !network->scenario->settings.rmm.is_native;
+}
+
+static uint64_t reserved_on(const struct network *network, uint32_t arc)
+{
+	return network->routers[network->graph->arcs[arc].from]
+		.node.ports[network->arc_ports[arc]]
+		.reserved_kbps;
+}
+
 static bool has_plain_routers(const struct network *network)
 {
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
@@ -34,7 +47,9 @@ static bool is_usable(const struct network *network, uint32_t arc)
 		return network_arc_works(network, arc);
 	return network_arc_works(network, arc) && network->routers[ends->from].is_running &&
 	       network->routers[ends->to].is_running &&
-	       network_quality(network, arc)->bandwidth_kbps >= rule_of(network)->bandwidth_kbps;
+	       network_quality(network, arc)->bandwidth_kbps >=
+		       rule_of(network)->bandwidth_kbps +
+			       (has_parallel_copies(network) ? reserved_on(network, arc) : 0);
 }
 
 static bool can_serve(const struct network *network, const struct walk *walk, uint32_t node,
@@ -73,7 +88,7 @@ static bool can_serve(const struct network *network, const struct walk *walk, ui
 
 bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node)
 {
-	return can_serve(network, walk, node, true);
+	return can_serve(network, walk, node, !has_parallel_copies(network));
 }
 
 bool check_can_reach(const struct network *network, const struct walk *walk, uint32_t node)
@@ -152,12 +167,12 @@ static bool check_link(const struct network *network, uint32_t arc, uint32_t cop
 		       struct error *problem)
 {
 	const struct arc *ends = &network->graph->arcs[arc];
-	uint64_t reserved_kbps =
-		network->routers[ends->from].node.ports[network->arc_ports[arc]].reserved_kbps;
+	uint64_t reserved_kbps = reserved_on(network, arc);
 	const char *from = network_name(network, ends->from);
 	const char *to = network_name(network, ends->to);
 
-	if (copies > 1 && !(follows_routes(network) && has_plain_routers(network)))
+	if (copies > 1 && !has_parallel_copies(network) &&
+	    !(follows_routes(network) && has_plain_routers(network)))
 		return error_set(problem, "duplicate: %u copies go from %s to %s", copies, from,
 				 to);
 	if (reserved_kbps > network_quality(network, arc)->bandwidth_kbps)

@@ -6,6 +6,8 @@
 struct options {
 	bool wants_json;
 	bool is_quick;
+	bool wants_state;
+	bool is_native;	     /* RMM's mode in which each channel is one P2MP LSP */
 	const char *subject; /* a scenario, or a protocol */
 	const char *folder;
 	const char *capture_path;

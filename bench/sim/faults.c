@@ -94,15 +94,36 @@ static json_t *draw_events(const struct topology *topology, struct random *rando
 	return events;
 }
 
-static json_t *draw_scenario(enum tree_protocol protocol, uint32_t seed)
+/* The source's router has a controller, so that whoever can be served can reach one. */
+static void add_controllers(json_t *document, bool is_native, uint32_t seed, struct random *random)
+{
+	json_t *events = json_object_get(document, "events");
+	double killed_s = random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1);
+
+	json_object_set_new(
+		document, "rmm",
+		json_pack("{ss si so}", "mode", is_native ? "native" : "rendezvous", "max_hops",
+			  (int)(seed % 4 == 1 ? 30 : 1 + random_below(random, 3)), "controllers",
+			  seed % 2 == 0 ? json_pack("[i]", 0) : json_pack("[ii]", 1, 0)));
+	/* What a router left that died before its first Hello then runs out in time. */
+	json_object_set_new(document, "rsvp", json_pack("{si}", "refresh_s", 3));
+	json_array_append_new(events, json_pack("{sf si}", "at_s", killed_s, "controller_down", 0));
+	json_array_append_new(events, json_pack("{sf si}", "at_s",
+						random_between(random, killed_s, STORM_ENDS_S),
+						"controller_up", 0));
+}
+
+static json_t *draw_scenario(const struct trial *trial, uint32_t seed)
 {
 	struct random random = {~(uint64_t)seed};
-	json_t *document = draw_setting(protocol, seed, &random);
+	json_t *document = draw_setting(trial->protocol, seed, &random);
 	struct scenario bare;
 
 	scenario_must_read(json_incref(document), &bare);
 	json_object_set_new(document, "events", draw_events(&bare.topology, &random));
 	scenario_free(&bare);
+	if (trial->protocol == TREE_RMM)
+		add_controllers(document, trial->options->is_native, seed, &random);
 	return document;
 }
 
@@ -152,7 +173,7 @@ static void run_one(void *context, size_t index)
 {
 	struct trial *trial = context;
 	uint32_t seed = trial->options->first_seed + (uint32_t)index;
-	json_t *document = draw_scenario(trial->protocol, seed);
+	json_t *document = draw_scenario(trial, seed);
 	struct scenario scenario;
 	struct error problem;
 

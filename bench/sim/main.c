@@ -18,7 +18,7 @@ enum {
 };
 
 static const char help[] =
-	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--json]\n"
+	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--state] [--json]\n"
 	"       ramify sim faults PROTOCOL [--runs N] [--seed N] [--json]\n"
 	"       ramify sim paper PROTOCOL --out DIR [--quick] [--json]\n"
 	"\n"
@@ -27,7 +27,9 @@ static const char help[] =
 	"  run      one scenario\n"
 	"    --pcap FILE      write the signalling\n"
 	"    --picture FILE   draw the tree: .svg, .png or .pdf by Graphviz, and else DOT\n"
+	"    --state          with --json: each router's trees and LSPs at the end\n"
 	"  faults   random scenarios with lost messages and failures, checked when they settle\n"
+	"           PROTOCOL may be rsvp too: one P2MP LSP, as in RMM's native mode\n"
 	"    --runs N         default 1000\n"
 	"    --seed N         of the first run; default 1\n"
 	"  paper    the experiment of the protocol's paper: CSV, plots and verdicts\n"
@@ -56,7 +58,7 @@ static int finish(const struct options *options, json_t *result, void (*show)(js
 	return has_failures ? EXIT_FAILED : EXIT_DONE;
 }
 
-static int dispatch(const char *verb, const struct options *options)
+static int dispatch(const char *verb, struct options *options)
 {
 	enum tree_protocol protocol = 0;
 	struct error error;
@@ -65,6 +67,9 @@ static int dispatch(const char *verb, const struct options *options)
 		return finish(options, run_scenario(options, &error), run_show, &error);
 	if (strcmp(verb, "faults") != 0 && strcmp(verb, "paper") != 0)
 		return log_usage("'%s' is not one of: run, faults, paper", verb);
+	options->is_native = strcmp(verb, "faults") == 0 && strcmp(options->subject, "rsvp") == 0;
+	if (options->is_native)
+		options->subject = tree_protocol_names[TREE_RMM];
 	while (protocol < TREE_PROTOCOL_COUNT &&
 	       strcmp(tree_protocol_names[protocol], options->subject) != 0)
 		protocol++;
@@ -87,6 +92,9 @@ static int take_option(int option, struct options *options, const char *argument
 		return GO_ON;
 	case 'q':
 		options->is_quick = true;
+		return GO_ON;
+	case 't':
+		options->wants_state = true;
 		return GO_ON;
 	case 'o':
 		options->folder = optarg;
@@ -115,15 +123,11 @@ static int take_option(int option, struct options *options, const char *argument
 int main(int argc, char **argv)
 {
 	static const struct option known[] = {
-		{"json", no_argument, NULL, 'j'},
-		{"quick", no_argument, NULL, 'q'},
-		{"out", required_argument, NULL, 'o'},
-		{"pcap", required_argument, NULL, 'c'},
-		{"picture", required_argument, NULL, 'p'},
-		{"runs", required_argument, NULL, 'r'},
-		{"seed", required_argument, NULL, 's'},
-		{"help", no_argument, NULL, 'h'},
-		{0},
+		{"json", no_argument, NULL, 'j'},	{"quick", no_argument, NULL, 'q'},
+		{"state", no_argument, NULL, 't'},	{"out", required_argument, NULL, 'o'},
+		{"pcap", required_argument, NULL, 'c'}, {"picture", required_argument, NULL, 'p'},
+		{"runs", required_argument, NULL, 'r'}, {"seed", required_argument, NULL, 's'},
+		{"help", no_argument, NULL, 'h'},	{0},
 	};
 	struct options options = {.runs = DEFAULT_RUNS, .first_seed = 1};
 

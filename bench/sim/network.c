@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "bench/sim/controllers.h"
 #include "bench/sim/router.h"
 #include "bench/sim/routes.h"
 #include "bench/sim/walk.h"
@@ -27,12 +28,14 @@ struct network *network_start(const struct scenario *scenario)
 		router_init(network, node);
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		router_start(&network->routers[node]);
+	controllers_start(network);
 	return network;
 }
 
 void network_end(struct network *network)
 {
 	network->is_ending = true;
+	controllers_end(network);
 	for (uint32_t node = 0; node < network->graph->node_count; node++)
 		router_free(&network->routers[node]);
 	/* What is left is packets on their way, which free themselves. */
@@ -76,7 +79,7 @@ void network_join(struct network *network, uint32_t node, const struct channel *
 			attempt->failure = earlier->failure;
 			attempt->ended_us = attempt->began_us;
 		} else if (router->is_running) {
-			router->attempt = attempt;
+			router->attempt = network->latest_attempt = attempt;
 		}
 	}
 	router_set_member(router, channel, true);
@@ -84,6 +87,7 @@ void network_join(struct network *network, uint32_t node, const struct channel *
 
 void network_leave(struct network *network, uint32_t node, const struct channel *channel)
 {
+	network->latest_attempt = NULL;
 	router_set_member(&network->routers[node], channel, false);
 }
 
@@ -124,6 +128,7 @@ void network_commit(struct network *network)
 		else
 			router_start(router);
 	}
+	controllers_commit(network);
 }
 
 void network_forget_walk(struct network *network)

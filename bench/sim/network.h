@@ -71,6 +71,8 @@ struct network {
 	double *costs;	     /* by arc */
 	bool *lacks_carrier; /* by link */
 	struct routes *routes;
+	struct sim_controller *controllers;
+	struct attempt *latest_attempt; /* which has the messages that name no join; or NULL */
 	struct census census;
 	struct capture_file *capture; /* or NULL */
 	uint64_t flow_changes;

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "bench/sim/controllers.h"
+
 struct play play_start(const struct scenario *scenario)
 {
 	struct network *network = network_start(scenario);
@@ -53,6 +55,11 @@ static void carry_out(struct play *play, const struct event *event)
 	case EVENT_ROUTER_UP:
 		network_set_router(network, event->node, event->kind == EVENT_ROUTER_UP);
 		network_commit(network);
+		break;
+	case EVENT_CONTROLLER_DOWN:
+	case EVENT_CONTROLLER_UP:
+		controllers_set(network, event->node, event->kind == EVENT_CONTROLLER_DOWN);
+		controllers_commit(network);
 		break;
 	case EVENT_REBUILD:
 		break;

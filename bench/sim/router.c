@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "bench/sim/controllers.h"
 #include "bench/sim/routes.h"
 #include "bench/sim/walk.h"
 #include "bench/sim/wire.h"
@@ -19,10 +20,13 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 {
 	struct sim_router *router = own(node);
 
-	(void)next_hop;
-	if (port != LAN_PORT && router->is_up && !router->network->is_ending)
+	if (!router->is_up || router->network->is_ending)
+		return;
+	if (port != LAN_PORT)
 		wire_send(router->network, network_arc_of(router->network, router->index, port),
 			  packet, length);
+	else if (ip_number(next_hop) == node->id)
+		wire_loop_back(router->network, router->index, packet, length);
 }
 
 static struct route_target find_route(struct node *node, const struct ip_address *address)
@@ -35,6 +39,13 @@ static struct route_target find_route(struct node *node, const struct ip_address
 				       address->bytes[ip_size(address) - 1] != 1
 			       ? (struct route_target){.kind = ROUTE_LINK, .port = LAN_PORT}
 			       : (struct route_target){.kind = ROUTE_LOCAL, .port = PORT_NONE};
+
+	uint32_t inward = arc_of_address(network, address);
+
+	if (inward != GRAPH_NONE && network->graph->arcs[inward].to == own(node)->index &&
+	    !network->lacks_carrier[inward / 2])
+		return (struct route_target){*address, ROUTE_NEIGHBOR,
+					     network->arc_ports[arc_reverse(inward)]};
 
 	uint32_t arc = routes_next_arc(network->routes, own(node)->index, owner);
 
@@ -85,6 +96,11 @@ static bool set_flow(struct node *node, const struct flow_spec *spec)
 	return true;
 }
 
+static bool has_label(struct node *node, uint32_t label)
+{
+	return router_next_flow(own(node), &(struct flow_key){.label = label}, NULL) != NULL;
+}
+
 /* The source never stops, so packets arrive whenever a walk would. */
 static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
 {
@@ -132,13 +148,16 @@ static void add_port(struct sim_router *router, struct port_config *config,
 void router_init(struct network *network, uint32_t index)
 {
 	static const struct node_ops ops = {.send = send_packet,
+					    .send_udp = controllers_send_from_router,
 					    .route = find_route,
+					    .has_label = has_label,
 					    .set_flow = set_flow,
 					    .clear_flow = clear_flow,
 					    .flow_arrivals = flow_arrivals,
 					    .count_drop = count_drop,
 					    .tell_of_join = tell_of_join};
-	static struct port_config lan = {.name = "lan", .link.bandwidth_kbps = BANDWIDTH_UNLIMITED};
+	static struct port_config lan = {
+		.name = "lan", .dscp = DSCP_UNSET, .link.bandwidth_kbps = BANDWIDTH_UNLIMITED};
 	const struct graph *graph = network->graph;
 	struct sim_router *router = &network->routers[index];
 	uint32_t first = graph->first_out[index];
@@ -151,7 +170,9 @@ void router_init(struct network *network, uint32_t index)
 			 .ports = must_calloc(graph->first_out[index + 1] - first + 1,
 					      sizeof(struct node_port)),
 			 .subnets = router->subnets,
-			 .subnet_count = ARRAY_SIZE(router->subnets),
+			 .subnet_count = network->scenario->topology.nodes[index].is_core
+						 ? 0
+						 : ARRAY_SIZE(router->subnets),
 			 .settings = &network->scenario->settings},
 		.network = network,
 		.index = index,
@@ -167,6 +188,7 @@ void router_init(struct network *network, uint32_t index)
 		struct port_config *config = &network->port_configs[arc];
 
 		*config = (struct port_config){.role = PORT_CORE,
+					       .dscp = DSCP_UNSET,
 					       .link = *network_quality(network, arc)};
 		snprintf(config->name, sizeof(config->name), "link%u", arc / 2);
 		network->arc_ports[arc] = router->node.port_count;

@@ -34,20 +34,31 @@ struct ip_address address_on_lan(uint32_t node, enum ip_family family, uint8_t h
 		IP_V6, {0x20, 0x01, 0x0d, 0xb8, (uint8_t)(node >> 8), (uint8_t)node, [15] = host}};
 }
 
+static bool is_of_link(const struct ip_address *address)
+{
+	return address->family == IP_V4 && ip_number(address) >= FIRST_LINK &&
+	       ip_number(address) < FIRST_LAN;
+}
+
+uint32_t arc_of_address(const struct network *network, const struct ip_address *address)
+{
+	uint32_t number = ip_number(address);
+	uint32_t arc = (number - FIRST_LINK) / 4 * 2 + (number % 4 == 2);
+
+	return is_of_link(address) && arc < network->graph->arc_count ? arc : GRAPH_NONE;
+}
+
 uint32_t address_owner(const struct network *network, const struct ip_address *address)
 {
-	const struct graph *graph = network->graph;
 	uint32_t number = ip_number(address);
+	uint32_t arc = arc_of_address(network, address);
 	uint32_t node = address->family == IP_V6 ? load_be16(address->bytes + 4)
 			: number >= FIRST_LAN	 ? (number - FIRST_LAN) >> 8
 						 : number - FIRST_ROUTER_ID;
 
-	if (address->family == IP_V4 && number >= FIRST_LINK && number < FIRST_LAN) {
-		uint32_t arc = (number - FIRST_LINK) / 4 * 2 + (number % 4 == 2);
-
-		return arc < graph->arc_count ? graph->arcs[arc].from : GRAPH_NONE;
-	}
-	return node < graph->node_count ? node : GRAPH_NONE;
+	if (is_of_link(address))
+		return arc != GRAPH_NONE ? network->graph->arcs[arc].from : GRAPH_NONE;
+	return node < network->graph->node_count ? node : GRAPH_NONE;
 }
 
 struct routes *routes_create(const struct network *network)

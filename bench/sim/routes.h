@@ -10,6 +10,8 @@ uint32_t address_of_router(uint32_t node);
 /* Of the port by which the arc leaves. */
 struct ip_address address_on_arc(uint32_t arc);
 struct ip_address address_on_lan(uint32_t node, enum ip_family family, uint8_t host);
+/* The other way round; or GRAPH_NONE. */
+uint32_t arc_of_address(const struct network *network, const struct ip_address *address);
 /* The router that has the address or its LAN; or GRAPH_NONE. */
 uint32_t address_owner(const struct network *network, const struct ip_address *address);
 

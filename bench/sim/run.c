@@ -8,6 +8,7 @@
 #include "control/cli/phrase.h"
 #include "control/cli/table.h"
 #include "control/node/json.h"
+#include "control/rsvp/rsvp.h"
 
 static json_t *id_of(const struct network *network, uint32_t node)
 {
@@ -94,6 +95,29 @@ static json_t *report(const struct play *play, const struct walk *walk)
 	return result;
 }
 
+static json_t *report_state(const struct network *network, const struct channel *channel)
+{
+	json_t *all = json_object();
+
+	for (uint32_t index = 0; index < network->graph->node_count; index++) {
+		const struct node *node = &network->routers[index].node;
+
+		if (!network->routers[index].is_running)
+			continue;
+
+		json_t *lsps = node->protocols[NODE_RSVP] != NULL
+				       ? rsvp_show(node, &(struct lsp_filter){.limit = UINT32_MAX})
+				       : NULL;
+
+		json_object_set_new(all, network_name(network, index),
+				    json_pack("{so so sO*}", "router_id", json_router(node->id),
+					      "tree", trees_show_channel(node, channel), "lsps",
+					      json_object_get(lsps, "lsps")));
+		json_decref(lsps);
+	}
+	return all;
+}
+
 static json_t *play_out(const struct scenario *scenario, const struct options *options,
 			struct error *error)
 {
@@ -114,6 +138,8 @@ static json_t *play_out(const struct scenario *scenario, const struct options *o
 			   picture_of_tree(play.network, &walk, options->picture_path, error));
 	json_t *result = is_written ? report(&play, &walk) : NULL;
 
+	if (options->wants_state)
+		json_object_set_new(result, "state", report_state(play.network, &play.channel));
 	walk_free(&walk);
 	play_end(&play);
 	return result;

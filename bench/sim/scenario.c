@@ -2,13 +2,17 @@
 
 #include <stdlib.h>
 
+#include "bench/sim/routes.h"
+#include "config/controller.h"
 #include "config/document.h"
 #include "config/trees.h"
 #include "control/trees/trees.h"
 #include "lib/log.h"
+#include "model/wire.h"
 
 #define EVENT_KEYS                                                                                 \
-	"join", "leave", "link_down", "link_up", "link_cost", "router_down", "router_up", "rebuild"
+	"join", "leave", "link_down", "link_up", "link_cost", "router_down", "router_up",          \
+		"controller_down", "controller_up", "rebuild"
 #define LARGEST_SEED 0x1p53
 
 enum {
@@ -54,6 +58,53 @@ static bool read_link(struct field ends, const struct topology *topology, struct
 	return field_fail(ends, "are not joined by a link");
 }
 
+static bool hosts_controller(const struct scenario *scenario, uint32_t node)
+{
+	for (size_t i = 0; i < scenario->settings.rmm.controller_count; i++) {
+		if (scenario->controller_hosts[i] == node)
+			return true;
+	}
+	return false;
+}
+
+/* As in a router's configuration, but controllers are named by their nodes. */
+static bool read_rmm(struct field field, struct scenario *scenario)
+{
+	struct rmm_settings *rmm = &scenario->settings.rmm;
+	struct field list = field_member(&field, "controllers");
+	size_t count;
+
+	scenario->max_hops = CONTROLLER_DEFAULT_HOPS;
+	if (!field_object(field, WORDS("mode", "controllers", "max_hops")) ||
+	    !trees_read_rmm_mode(&field, rmm) ||
+	    !field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MOST_HOPS,
+			  &scenario->max_hops) ||
+	    !field_array(list, MAX_CONTROLLERS, &count))
+		return false;
+	for (size_t i = 0;
+	     scenario_rule(scenario)->protocol == TREE_RMM && i < (list.value != NULL ? count : 1);
+	     i++) {
+		uint32_t node = scenario->source;
+
+		if (list.value != NULL &&
+		    !topology_read_node(field_element(&list, i), &scenario->topology, &node))
+			return false;
+		if (hosts_controller(scenario, node))
+			return field_fail(field_element(&list, i), "is named twice");
+		scenario->controller_hosts[i] = node;
+		rmm->controllers[rmm->controller_count++] =
+			(struct endpoint){address_of_router(node), CONTROLLER_UDP_PORT};
+	}
+	return true;
+}
+
+static bool read_source(struct field field, struct scenario *scenario)
+{
+	return read_router(field, &scenario->topology, &scenario->source) &&
+	       (!scenario->topology.nodes[scenario->source].is_core ||
+		field_fail(field, "is a core router, which has no LAN"));
+}
+
 static bool read_event(const struct field *entry, const struct scenario *scenario,
 		       struct event *event)
 {
@@ -77,7 +128,7 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 		return field_fail(
 			*entry,
 			"must have just one of: join, leave, link_down, link_up, link_cost, "
-			"router_down, router_up, rebuild");
+			"router_down, router_up, controller_down, controller_up, rebuild");
 	event->order = entry->index;
 	if (event->kind <= EVENT_LEAVE)
 		return read_router(action, &scenario->topology, &event->node);
@@ -87,6 +138,10 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 		       field_number(field_member(entry, "cost"), 0, MAX_COST, &event->cost);
 	if (event->kind <= EVENT_ROUTER_UP)
 		return topology_read_node(action, &scenario->topology, &event->node);
+	if (event->kind <= EVENT_CONTROLLER_UP)
+		return topology_read_node(action, &scenario->topology, &event->node) &&
+		       (hosts_controller(scenario, event->node) ||
+			field_fail(action, "has no controller"));
 	return json_is_true(action.value) || field_fail(action, "is not true");
 }
 
@@ -173,7 +228,8 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 	       topology_read(field_member(&root, "topology"), path, &scenario->random,
 			     &scenario->topology) &&
 	       field_require(&root, "tree") && read_tree(field_member(&root, "tree"), scenario) &&
-	       read_router(field_member(&root, "source"), &scenario->topology, &scenario->source) &&
+	       read_source(field_member(&root, "source"), scenario) &&
+	       read_rmm(field_member(&root, "rmm"), scenario) &&
 	       trees_read_settings(&root, &scenario->settings) &&
 	       field_bool(field_member(&root, "authenticated"), &scenario->settings.has_key) &&
 	       read_faults(field_member(&root, "faults"), &scenario->faults) &&

@@ -12,6 +12,8 @@ enum event_kind {
 	EVENT_LINK_COST,
 	EVENT_ROUTER_DOWN,
 	EVENT_ROUTER_UP,
+	EVENT_CONTROLLER_DOWN,
+	EVENT_CONTROLLER_UP,
 	EVENT_REBUILD,
 };
 
@@ -40,6 +42,8 @@ struct scenario {
 	struct tree_settings settings; /* with one rule */
 	struct ip_address group;
 	uint32_t source;
+	uint32_t controller_hosts[MAX_CONTROLLERS]; /* as many as the settings have */
+	uint32_t max_hops;
 	struct faults faults;
 	struct event *events; /* in the order of time */
 	size_t event_count;

@@ -16,6 +16,7 @@ struct copy {
 	uint16_t port; /* of arrival */
 	bool is_wrapped;
 	bool is_vouched_for;
+	bool is_final;
 	uint8_t label_count;
 	uint32_t labels[MPLS_MAX_DEPTH]; /* outermost last */
 	struct journey journey;
@@ -54,7 +55,7 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 	walk->copies[walk->copy_count++] = arc;
 	copy->node = walker->network->graph->arcs[arc].to;
 	copy->port = walker->network->arc_ports[arc_reverse(arc)];
-	copy->is_vouched_for = false;
+	copy->is_vouched_for = copy->is_final = false;
 	copy->journey.delay_us += quality->delay_us;
 	copy->journey.jitter_us += quality->jitter_us;
 	copy->journey.loss = 1 - (1 - copy->journey.loss) * (1 - quality->loss);
@@ -127,6 +128,7 @@ static bool emit(const struct walker *walker, struct copy copy, const struct flo
 		return send_via(walker, copy, output);
 	case OUTPUT_LOOKUP:
 		copy.is_vouched_for = true;
+		copy.is_final = output->is_final;
 		return arrive(walker, copy);
 	case OUTPUT_HBH:
 		return copy.label_count == 0 && send_hbh(walker, copy, &output->address);
@@ -150,6 +152,8 @@ static bool replicate(const struct walker *walker, const struct copy *copy, stru
 
 	flow->last_walk = walker->network->walks;
 	for (size_t i = 0; i < flow->spec.output_count; i++) {
+		if (copy->is_final && flow->spec.outputs[i].is_relay)
+			continue;
 		if (emit(walker, *copy, &flow->spec.outputs[i]))
 			is_delivered = true;
 		else if (walker->walk->dead_end_at == GRAPH_NONE)

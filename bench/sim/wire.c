@@ -5,15 +5,12 @@
 
 #include <pcap/pcap.h>
 
-#include "bench/sim/routes.h"
-#include "control/node/bulletin.h"
-#include "model/wire.h"
+#include "bench/sim/census.h"
+#include "bench/sim/controllers.h"
 
 enum {
 	/* A reordered packet is held for up to this long. */
 	LONGEST_HOLD_US = 50000,
-	/* Answers and prunes may still cross links this long after a join has ended. */
-	AFTERMATH_US = 5000000,
 };
 
 struct capture_file {
@@ -25,7 +22,8 @@ struct capture_file {
 struct flying_packet {
 	struct timer arrival;
 	struct network *network;
-	uint32_t arc;
+	uint32_t arc; /* GRAPH_NONE for one that stays on its router */
+	uint32_t to;
 	size_t length;
 	uint8_t bytes[];
 };
@@ -71,67 +69,53 @@ static void capture_packet(const struct network *network, const uint8_t *packet,
 	pcap_dump((u_char *)network->capture->dumper, &header, packet);
 }
 
-static void count_record(struct network *network, struct record record)
+static void deliver(const struct flying_packet *packet)
 {
-	enum tree_protocol protocol = protocol_of_record(record.type);
-
-	if (protocol == TREE_PROTOCOL_COUNT) {
-		network->census.bulletins += record.type == RECORD_BULLETIN;
-		return;
-	}
-
-	struct ip_address caller = ip_from_number(trees_protocol(protocol)->caller_of(record));
-	uint32_t node = address_owner(network, &caller);
-	struct attempt *attempt = node != GRAPH_NONE ? network->routers[node].attempt : NULL;
-
-	network->census.records++;
-	if (attempt != NULL &&
-	    (!attempt->has_ended || network->timers.now_us < attempt->ended_us + AFTERMATH_US))
-		attempt->messages++;
-}
-
-/* From the bytes themselves, so that no protocol keeps its own score. */
-static void count_packet(struct network *network, const uint8_t *packet, size_t length)
-{
-	struct datagram datagram;
-	struct signal signal;
-	struct link_message message;
-	struct record record;
-
-	network->census.packets++;
-	network->census.bytes += length;
-	if (!datagram_read(packet, length, &datagram) ||
-	    signal_read(&network->scenario->settings, &datagram, &signal) != DROP_NONE)
-		return;
-	message.records = signal.body;
-	if (signal.type == SIGNAL_LINK && !link_message_read(signal.body, &message))
-		return;
-	network->census.hellos += message.records.left == 0;
-	while (record_next(&message.records, &record))
-		count_record(network, record);
-}
-
-static void deliver(struct network *network, uint32_t arc, uint8_t *packet, size_t length)
-{
-	struct sim_router *router = &network->routers[network->graph->arcs[arc].to];
-	uint16_t port = network->arc_ports[arc_reverse(arc)];
+	struct network *network = packet->network;
+	struct sim_router *router = &network->routers[packet->to];
+	uint16_t port =
+		packet->arc != GRAPH_NONE ? network->arc_ports[arc_reverse(packet->arc)] : LAN_PORT;
 	struct datagram datagram;
 
-	if (!datagram_read(packet, length, &datagram))
+	if (!datagram_read(packet->bytes, packet->length, &datagram))
 		return;
-	if (router->is_running)
+
+	bool is_for_host = controllers_payload(&datagram, &(struct reader){0});
+
+	if (router->is_running && !is_for_host)
 		trees_receive(&router->node, port, &datagram);
 	else if (routed_is_in_transit(&router->node, &datagram))
 		datagram_forward(&router->node, port, &datagram);
+	else if (is_for_host)
+		controllers_deliver(router, &datagram);
 }
 
 static void on_arrival(struct timer *timer)
 {
 	struct flying_packet *packet = (struct flying_packet *)timer;
 
-	if (!packet->network->is_ending && network_arc_works(packet->network, packet->arc))
-		deliver(packet->network, packet->arc, packet->bytes, packet->length);
+	if (!packet->network->is_ending &&
+	    (packet->arc == GRAPH_NONE || network_arc_works(packet->network, packet->arc)))
+		deliver(packet);
 	free(packet);
+}
+
+static void fly(const struct flying_packet *flight, const uint8_t *bytes, uint64_t delay_us)
+{
+	struct flying_packet *packet = must_calloc(1, sizeof(*packet) + flight->length);
+
+	*packet = *flight;
+	packet->arrival.fire = on_arrival;
+	memcpy(packet->bytes, bytes, flight->length);
+	timer_arm(&flight->network->timers, &packet->arrival, delay_us);
+}
+
+void wire_loop_back(struct network *network, uint32_t node, const uint8_t *packet, size_t length)
+{
+	fly(
+		&(struct flying_packet){
+			.network = network, .arc = GRAPH_NONE, .to = node, .length = length},
+		packet, 0);
 }
 
 static bool befalls(struct network *network, double share)
@@ -142,21 +126,22 @@ static bool befalls(struct network *network, double share)
 
 static void launch(struct network *network, uint32_t arc, const uint8_t *bytes, size_t length)
 {
-	struct flying_packet *packet = must_calloc(1, sizeof(*packet) + length);
 	uint64_t delay_us = network_quality(network, arc)->delay_us;
 
 	if (befalls(network, network->scenario->faults.reorder))
 		delay_us += random_below(&network->random, LONGEST_HOLD_US);
-	*packet = (struct flying_packet){{.fire = on_arrival}, network, arc, length};
-	memcpy(packet->bytes, bytes, length);
-	timer_arm(&network->timers, &packet->arrival, delay_us);
+	fly(&(struct flying_packet){.network = network,
+				    .arc = arc,
+				    .to = network->graph->arcs[arc].to,
+				    .length = length},
+	    bytes, delay_us);
 }
 
 void wire_send(struct network *network, uint32_t arc, const uint8_t *packet, size_t length)
 {
 	const struct faults *faults = &network->scenario->faults;
 
-	count_packet(network, packet, length);
+	census_count(network, packet, length);
 	if (network->capture != NULL)
 		capture_packet(network, packet, length);
 	if (!network_arc_works(network, arc) || befalls(network, faults->loss))

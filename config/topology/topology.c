@@ -51,6 +51,7 @@ static bool read_node(const struct field *entry, struct topology *topology)
 		return field_fail(*entry, "is not an object; write {\"id\": ...}");
 	node->entry = json_incref(entry->value);
 	node->name = name_of(id.value);
+	node->is_core = role != NULL && strcmp(role, "core") == 0;
 	node->is_plain = role != NULL && strcmp(role, "plain") == 0;
 	if (node->name == NULL)
 		return field_fail(id, id.value != NULL ? "is neither a string nor a number"
@@ -112,7 +113,12 @@ static bool read_link(const struct field *entry, struct topology *topology)
 			speed_bps >= 0 ? (uint64_t)(speed_bps / 1000) : BANDWIDTH_UNLIMITED,
 		.delay_us = delay_between_us(&topology->nodes[arc.from], &topology->nodes[arc.to]),
 		.cost = 1};
-	if (!trees_read_link(entry, quality))
+	topology->addresses[graph->arc_count] = topology->addresses[graph->arc_count + 1] = 0;
+	if (!trees_read_link(entry, quality) ||
+	    !field_router_id(field_member(entry, "source_address"),
+			     &topology->addresses[graph->arc_count]) ||
+	    !field_router_id(field_member(entry, "target_address"),
+			     &topology->addresses[graph->arc_count + 1]))
 		return false;
 	quality[1] = quality[0];
 	/* Some published maps have a link from a node to itself, which carries nothing. */
@@ -166,6 +172,7 @@ static bool read_node_link(const struct field *root, struct topology *topology)
 	topology->graph.node_count = (uint32_t)node_count;
 	topology->graph.arcs = must_calloc(2 * link_count, sizeof(struct arc));
 	topology->nodes = must_calloc(node_count, sizeof(*topology->nodes));
+	topology->addresses = must_calloc(2 * link_count, sizeof(*topology->addresses));
 	topology->quality = must_calloc(2 * link_count, sizeof(*topology->quality));
 	return read_each(&nodes, topology, read_node) && read_each(&links, topology, read_link) &&
 	       (graph_index(&topology->graph) || field_fail(*root, "does not fit in memory")) &&
@@ -221,13 +228,24 @@ static bool read_path(struct field field, const char *document_path, struct topo
 	return is_valid;
 }
 
+static struct topology empty_topology(void)
+{
+	return (struct topology){.by_name = json_object(), .by_label = json_object()};
+}
+
+bool topology_load(const char *path, struct topology *topology, struct error *error)
+{
+	*topology = empty_topology();
+	return read_file(path, topology, error);
+}
+
 bool topology_read(struct field field, const char *document_path, struct random *random,
 		   struct topology *topology)
 {
 	struct field waxman = field_member(&field, "waxman");
 	struct field transit_stub = field_member(&field, "transit_stub");
 
-	*topology = (struct topology){.by_name = json_object(), .by_label = json_object()};
+	*topology = empty_topology();
 	if (json_is_string(field.value))
 		return read_path(field, document_path, topology);
 	if (waxman.value != NULL)
@@ -249,6 +267,7 @@ void topology_free(struct topology *topology)
 	graph_free(&topology->graph);
 	free(topology->nodes);
 	free(topology->quality);
+	free(topology->addresses);
 	json_decref(topology->by_name);
 	json_decref(topology->by_label);
 	*topology = (struct topology){0};

@@ -15,6 +15,7 @@ enum {
 struct topology_node {
 	json_t *entry; /* as it was written */
 	char *name;    /* its id, as text */
+	bool is_core;  /* it has no LAN */
 	bool is_plain; /* it routes unicast and runs none of our protocols */
 };
 
@@ -23,6 +24,7 @@ struct topology {
 	struct graph graph;
 	struct topology_node *nodes;
 	struct link_quality *quality; /* by arc */
+	uint32_t *addresses;	      /* by arc: of the end that it leaves; 0 where none is given */
 	json_t *by_name;
 	json_t *by_label; /* null where a label is repeated */
 };
@@ -33,6 +35,8 @@ struct topology {
  */
 bool topology_read(struct field field, const char *document_path, struct random *random,
 		   struct topology *topology);
+/* The same for a file, which the error does not name. */
+bool topology_load(const char *path, struct topology *topology, struct error *error);
 void topology_free(struct topology *topology);
 /* By its id, or by its label if no other has that. */
 bool topology_read_node(struct field field, const struct topology *topology, uint32_t *node);

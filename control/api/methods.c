@@ -2,6 +2,7 @@
 
 #include "config/flow_json.h"
 #include "config/ports.h"
+#include "control/api/lsp_methods.h"
 #include "control/api/tree_methods.h"
 #include "control/api/views.h"
 #include "control/membership/membership.h"
@@ -56,6 +57,11 @@ static json_t *flow_add(struct rpc_call *call)
 		return rpc_refuse(call, RPC_LIMIT_REACHED,
 				  "the flow table is full at %u flows; raise dataplane.max_flows",
 				  router->config.tuning.max_flows);
+	if (result == FLOW_LABEL_IN_USE)
+		return rpc_refuse(
+			call, RPC_INVALID_PARAMS,
+			"match.label: %u belongs to a signalled LSP; labels below %d never do",
+			flow.match.key.label, LABEL_FIRST_SIGNALLED);
 	if (result == FLOW_NO_MEMORY)
 		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
 
@@ -164,9 +170,15 @@ struct rpc_service methods_of_router(struct router *router)
 		{"member.list", member_list},
 		{"querier.list", querier_list},
 		{"peer.list", method_peer_list},
+		{"controller.list", method_controller_list},
 		{"tree.list", method_tree_list},
 		{"tree.join", method_tree_join},
 		{"tree.leave", method_tree_leave},
+		{"lsp.add", method_lsp_add},
+		{"lsp.delete", method_lsp_delete},
+		{"lsp.reroute", method_lsp_reroute},
+		{"lsp.list", method_lsp_list},
+		{"topology.list", method_topology_list},
 	};
 
 	return (struct rpc_service){methods, ARRAY_SIZE(methods), router};

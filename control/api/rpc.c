@@ -100,3 +100,15 @@ bool rpc_takes_nothing(const struct rpc_call *call)
 {
 	return field_object(call->params, (const char *const[]){NULL});
 }
+
+bool rpc_read_page(const struct field *params, uint32_t *limit, const char **cursor)
+{
+	struct field field = field_member(params, "cursor");
+
+	*limit = RPC_DEFAULT_PAGE;
+	*cursor = NULL;
+	if (!field_uint32(field_member(params, "limit"), 1, UINT32_MAX, limit))
+		return false;
+	*limit = LEAST(*limit, RPC_LARGEST_PAGE);
+	return json_is_null(field.value) || field_string(field, cursor);
+}

@@ -41,6 +41,8 @@ json_t *rpc_answer(const struct rpc_service *service, json_t *request);
 /* `id` may be NULL. */
 json_t *rpc_error_response(json_t *id, enum rpc_code code, const char *message);
 bool rpc_takes_nothing(const struct rpc_call *call);
+/* A list's `limit`, and its `cursor`, which is NULL at the first page. */
+bool rpc_read_page(const struct field *params, uint32_t *limit, const char **cursor);
 /* For methods: fills in the failure and returns NULL. */
 json_t *rpc_refuse(struct rpc_call *call, enum rpc_code code, const char *format, ...)
 	PRINTF_LIKE(3, 4);

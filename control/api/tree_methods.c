@@ -1,6 +1,8 @@
 #include "control/api/tree_methods.h"
 
 #include "config/trees.h"
+#include "control/node/cursor.h"
+#include "control/rmm/rmm.h"
 #include "control/router/router.h"
 #include "control/trees/trees.h"
 
@@ -8,20 +10,18 @@ json_t *method_tree_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
-	struct field cursor = field_member(params, "cursor");
-	struct tree_filter filter = {.limit = RPC_DEFAULT_PAGE};
+	struct tree_filter filter = {0};
+	const char *cursor;
 
 	if (!field_object(*params, WORDS("source", "group", "limit", "cursor")) ||
 	    !field_ip(field_member(params, "source"), &filter.only.source) ||
 	    !field_ip(field_member(params, "group"), &filter.only.group) ||
-	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit))
+	    !rpc_read_page(params, &filter.limit, &cursor))
 		return NULL;
-	if (cursor.value != NULL && !json_is_null(cursor.value) &&
-	    !trees_read_cursor(json_string_value(cursor.value), &filter.after)) {
-		field_fail(cursor, "is not a cursor that tree.list gave");
+	if (cursor != NULL && !channel_from_cursor(cursor, &filter.after)) {
+		field_fail(field_member(params, "cursor"), "is not a cursor that tree.list gave");
 		return NULL;
 	}
-	filter.limit = LEAST(filter.limit, RPC_LARGEST_PAGE);
 	router_run_timers(router);
 	return router->node != NULL ? trees_show(router->node, &filter)
 				    : json_pack("{s[] sn}", "trees", "cursor");
@@ -106,4 +106,14 @@ json_t *method_peer_list(struct rpc_call *call)
 		return NULL;
 	router_run_timers(router);
 	return router->node != NULL ? trees_show_peers(router->node) : json_array();
+}
+
+json_t *method_controller_list(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+
+	if (!rpc_takes_nothing(call))
+		return NULL;
+	router_run_timers(router);
+	return router->node != NULL ? rmm_show_controllers(router->node) : json_array();
 }

@@ -7,3 +7,4 @@ json_t *method_tree_list(struct rpc_call *call);
 json_t *method_tree_join(struct rpc_call *call);
 json_t *method_tree_leave(struct rpc_call *call);
 json_t *method_peer_list(struct rpc_call *call);
+json_t *method_controller_list(struct rpc_call *call);

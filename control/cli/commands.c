@@ -1,8 +1,12 @@
 #include "control/cli/commands.h"
 
+#include "control/cli/phrase.h"
 #include "control/cli/show.h"
+#include "control/cli/show_lsps.h"
+#include "control/cli/show_rmm.h"
 #include "control/cli/show_trees.h"
 #include "control/cli/words.h"
+#include "lib/drawing.h"
 #include "lib/log.h"
 #include "model/drop.h"
 
@@ -84,6 +88,29 @@ static int run_call(struct invocation *invocation)
 	return finish(invocation, result, &error);
 }
 
+static void write_dot(FILE *file, const void *drawing)
+{
+	fputs(text_of(drawing, "dot"), file);
+}
+
+static int run_draw(struct invocation *invocation)
+{
+	const char *path = invocation->words[0];
+	struct error error;
+	json_t *params = path != NULL ? words_to_object(invocation->words + 1, &error) : NULL;
+
+	if (params == NULL)
+		return log_usage("%s", path != NULL ? error.message : "name the file to draw in");
+
+	json_t *drawing =
+		client_call(&invocation->client, invocation->command->method, params, &error);
+	bool is_saved = drawing != NULL && drawing_save(path, write_dot, drawing, &error);
+
+	json_decref(params);
+	json_decref(drawing);
+	return finish(invocation, is_saved ? json_object() : NULL, &error);
+}
+
 static void show_page(json_t *page, void (*show_items)(json_t *items))
 {
 	const char *cursor = json_string_value(json_object_get(page, "cursor"));
@@ -100,7 +127,10 @@ static void show_flow_page(json_t *page)
 
 static void show_member_page(json_t *page)
 {
-	show_page(page, show_members);
+	bool is_controllers =
+		json_object_get(json_array_get(items_of(page), 0), "router_id") != NULL;
+
+	show_page(page, is_controllers ? show_reported_members : show_members);
 }
 
 static void show_tree_page(json_t *page)
@@ -135,6 +165,43 @@ static void show_deleted(json_t *result)
 	puts("Deleted the flow.");
 }
 
+static void show_policy_page(json_t *page)
+{
+	show_page(page, show_policies);
+}
+
+static void show_lsp_page(json_t *page)
+{
+	show_page(page, show_lsps);
+}
+
+static void show_lsp_details_page(json_t *page)
+{
+	show_page(page, show_lsp_details);
+}
+
+static void show_lsp_added(json_t *result)
+{
+	printf("%s the LSP; 'ramify lsp list' shows how it goes.\n",
+	       json_is_true(json_object_get(result, "replaced")) ? "Changing" : "Signalling");
+}
+
+static void show_done(json_t *result)
+{
+	(void)result;
+	puts("Done.");
+}
+
+static const char lsp_add_details[] =
+	"KEY is one of:\n"
+	"  egress ROUTER | leaves A,B,...   point-to-point, or P2MP\n"
+	"  bandwidth_mbps, max_delay_ms, setup_priority, hold_priority, dscp\n"
+	"  group GROUP [source SOURCE] [port PORT]    a channel to steer into it\n"
+	"An LSP in JSON, as one argument, may also have explicit routes and many channels.\n"
+	"\n"
+	"Example:\n"
+	"  ramify lsp add name tv leaves 10.255.0.4,10.255.0.5 bandwidth_mbps 8 group 232.1.1.1\n";
+
 static const char flow_add_details[] =
 	"MATCH is one of these; with 'port', packets that arrive elsewhere are dropped:\n"
 	"  [source SOURCE] group GROUP [port PORT]\n"
@@ -153,48 +220,87 @@ static const char flow_add_details[] =
 
 const struct command commands[] = {
 	{"status", NULL, NULL, "show the daemon's version, uptime and table sizes", NULL,
-	 run_method, "status", NULL, show_status},
+	 run_method, "status", NULL, show_status, false},
 	{"port", "list", NULL, "show the ports and their counters", NULL, run_method, "port.list",
-	 NULL, show_ports},
+	 NULL, show_ports, false},
 	{"flow", "list", "[KEY VALUE]...", "show the flows, their counters and their drops",
 	 "KEY is source, group, label or owner, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify flow list group 232.1.1.1\n",
-	 run_method, "flow.list", words_to_object, show_flow_page},
+	 run_method, "flow.list", words_to_object, show_flow_page, false},
 	{"flow", "add", "MATCH to OUTPUT...", "add a flow, or replace the one with that match",
-	 flow_add_details, run_method, "flow.add", words_to_flow, show_added},
+	 flow_add_details, run_method, "flow.add", words_to_flow, show_added, false},
 	{"flow", "delete", "MATCH", "delete a flow",
 	 "Examples:\n  ramify flow delete source 10.0.0.5 group 232.1.1.1\n"
 	 "  ramify flow delete label 200\n",
-	 run_method, "flow.delete", words_to_match, show_deleted},
+	 run_method, "flow.delete", words_to_match, show_deleted, false},
 	{"drop", "list", NULL, "show what was dropped, and why", NULL, run_method, "drop.list",
-	 NULL, show_drops},
+	 NULL, show_drops, false},
 	{"member", "list", "[KEY VALUE]...", "show the groups and sources that hosts have joined",
 	 "KEY is port or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify member list port tv\n",
-	 run_method, "member.list", words_to_object, show_member_page},
+	 run_method, "member.list", words_to_object, show_member_page, false},
 	{"querier", "list", NULL, "show IGMP and MLD on each port", NULL, run_method,
-	 "querier.list", NULL, show_queriers},
+	 "querier.list", NULL, show_queriers, false},
 	{"peer", "list", NULL, "show the routers met on core ports", NULL, run_method, "peer.list",
-	 NULL, show_peers},
+	 NULL, show_peers, false},
 	{"tree", "list", "[KEY VALUE]...", "show the trees, and why a join has failed",
 	 "KEY is source or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify tree list group 232.1.1.1\n",
-	 run_method, "tree.list", words_to_object, show_tree_page},
+	 run_method, "tree.list", words_to_object, show_tree_page, false},
 	{"tree", "show", "[KEY VALUE]...", "show all that is known of some trees",
 	 "Example:\n  ramify tree show source 10.0.0.5 group 232.1.1.1\n", run_method, "tree.list",
-	 words_to_object, show_tree_details_page},
+	 words_to_object, show_tree_details_page, false},
 	{"tree", "join", "source S group G [KEY VALUE]...", "join a channel, even with no members",
 	 "KEY is protocol, bandwidth_mbps, max_delay_ms, max_jitter_ms, max_loss or dscp.\n"
 	 "What is left out comes from the group's rule in \"trees\".\n"
 	 "\nExample:\n  ramify tree join source 10.0.0.5 group 232.1.1.1 protocol smrp "
 	 "bandwidth_mbps 8\n",
-	 run_method, "tree.join", words_to_object, show_status},
+	 run_method, "tree.join", words_to_object, show_status, false},
 	{"tree", "leave", "source S group G", "take back a 'tree join'",
 	 "Example:\n  ramify tree leave source 10.0.0.5 group 232.1.1.1\n", run_method,
-	 "tree.leave", words_to_object, show_left},
+	 "tree.leave", words_to_object, show_left, false},
+	{"lsp", "list", "[KEY VALUE]...", "show the LSPs that begin, pass or end here",
+	 "KEY is name, role or state, to filter; or limit and cursor, for one page.\n"
+	 "\nExample:\n  ramify lsp list state down\n",
+	 run_method, "lsp.list", words_to_object, show_lsp_page, false},
+	{"lsp", "show", "[KEY VALUE]...", "show some LSPs with their leaves and routes",
+	 "Example:\n  ramify lsp show name tv\n", run_method, "lsp.list", words_to_object,
+	 show_lsp_details_page, false},
+	{"lsp", "add", "name NAME KEY VALUE...", "add an LSP, or change the one with that name",
+	 lsp_add_details, run_method, "lsp.add", words_to_lsp, show_lsp_added, false},
+	{"lsp", "reroute", "name NAME", "move an LSP to the best routes, with no loss",
+	 "Example:\n  ramify lsp reroute name tv\n", run_method, "lsp.reroute", words_to_object,
+	 show_done, false},
+	{"lsp", "delete", "name NAME", "tear an LSP down",
+	 "Example:\n  ramify lsp delete name tv\n", run_method, "lsp.delete", words_to_object,
+	 show_done, false},
+	{"topology", "list", NULL, "show the links that routes are found on", NULL, run_method,
+	 "topology.list", NULL, show_topology, false},
+	{"topology", "draw", "FILE [KEY VALUE]...",
+	 "controller: draw the routers, RRs and policies",
+	 "FILE is drawn by Graphviz if it ends in .svg, .png or .pdf, and is DOT otherwise.\n"
+	 "KEY is source or group, to draw only their policies.\n"
+	 "\nExample:\n  ramify topology draw rmm.svg group 232.1.1.1\n",
+	 run_draw, "topology.draw", NULL, show_done, true},
+	{"router", "list", NULL, "controller: show the routers that report to it", NULL, run_method,
+	 "router.list", NULL, show_routers, true},
+	{"source", "list", NULL, "controller: show the ingress of each subnet", NULL, run_method,
+	 "source.list", NULL, show_sources, true},
+	{"rendezvous", "list", NULL, "controller: show the RRs and their edge routers", NULL,
+	 run_method, "rendezvous.list", NULL, show_rendezvous, true},
+	{"policy", "list", "[KEY VALUE]...", "controller: show what each ingress is told",
+	 "KEY is source or group, to filter; or limit and cursor, for one page.\n"
+	 "\nExample:\n  ramify policy list group 232.1.1.1\n",
+	 run_method, "policy.list", words_to_object, show_policy_page, true},
+	{"controller", "list", NULL, "show a router's RMM controllers", NULL, run_method,
+	 "controller.list", NULL, show_controllers, false},
+	{.noun = "controller",
+	 .arguments = "--config FILE",
+	 .summary = "run RMM's service controller",
+	 .is_for_controller = true},
 	{"call", NULL, "METHOD [PARAMS_JSON]", "call any method and print its result",
 	 "Examples:\n  ramify call rpc.discover\n  ramify call flow.list '{\"limit\": 10}'\n",
-	 run_call, NULL, NULL, show_json},
+	 run_call, NULL, NULL, show_json, false},
 	{.noun = "replay",
 	 .arguments = "--in CAPTURE ...",
 	 .summary = "forward a capture, with no daemon"},

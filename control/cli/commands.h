@@ -24,6 +24,7 @@ struct command {
 	const char *method;
 	json_t *(*read_params)(char **words, struct error *error);
 	void (*show)(json_t *result);
+	bool is_for_controller; /* which has another socket */
 };
 
 /* Ends with an entry whose noun is NULL. */

@@ -71,7 +71,7 @@ static bool take_options(char **words, struct options *options)
 }
 
 /* Helpers lie beside this program in a build, and under libexec once installed. */
-static int run_helper(char **words, const struct options *options)
+static int run_helper(const struct command *command, char **words, const struct options *options)
 {
 	static const char *const folders[] = {".", "../libexec/ramify"};
 	char *self = realpath("/proc/self/exe", NULL);
@@ -81,13 +81,17 @@ static int run_helper(char **words, const struct options *options)
 	while (words[count] != NULL)
 		count++;
 
-	char **arguments = must_calloc(count + 3, sizeof(*arguments));
+	char **arguments = must_calloc(count + 5, sizeof(*arguments));
 	char **next = arguments + 1;
 
 	if (options->wants_help)
 		*next++ = "--help";
 	if (options->wants_json)
 		*next++ = "--json";
+	if (options->socket_path != NULL && command->is_for_controller) {
+		*next++ = "--socket";
+		*next++ = (char *)options->socket_path;
+	}
 	memcpy(next, words + 1, (count - 1) * sizeof(*words));
 	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
 		arguments[0] = must_format("%s/%s/ramify-%s", home, folders[i], words[0]);
@@ -136,9 +140,9 @@ static int dispatch(char **words, const struct options *options)
 
 	if (command == NULL)
 		return refuse_noun(words[0]);
-	if (command->run == NULL)
-		return run_helper(words, options);
 	command = find_verb(command, words[1], verbs, sizeof(verbs));
+	if (command != NULL && command->run == NULL)
+		return run_helper(command, words, options);
 	if (options->wants_help) {
 		help_command(words[0], command != NULL ? command->verb : NULL);
 		return EXIT_DONE;
@@ -149,7 +153,9 @@ static int dispatch(char **words, const struct options *options)
 	struct invocation invocation = {
 		.command = command,
 		.words = words + (command->verb != NULL ? 2 : 1),
-		.client.path = unix_socket_path(options->socket_path),
+		.client.path = unix_socket_path(options->socket_path, command->is_for_controller
+									      ? CONTROLLER_SOCKET
+									      : DAEMON_SOCKET),
 		.wants_json = options->wants_json,
 	};
 	int status = command->run(&invocation);

@@ -204,3 +204,19 @@ void show_queriers(json_t *links)
 	}
 	table_finish(&table, "IGMP and MLD run on no port.");
 }
+
+void add_members(struct table *table, const json_t *object, const char *const *keys)
+{
+	for (; *keys != NULL; keys++)
+		table_add(table, "%s", value_phrase(json_object_get(object, *keys)).text);
+}
+
+void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
+	       const char *if_empty)
+{
+	struct table table = table_with(headings);
+
+	for (size_t i = 0; i < json_array_size(objects); i++)
+		add_members(&table, json_array_get(objects, i), keys);
+	table_finish(&table, if_empty);
+}

@@ -16,3 +16,13 @@ void show_drops(json_t *drops);
 /* Takes the array of members. */
 void show_members(json_t *members);
 void show_queriers(json_t *links);
+
+struct table;
+
+#define KEYS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+/* A cell for each of those members. */
+void add_members(struct table *table, const json_t *object, const char *const *keys);
+/* A table with a row for each object of an array. */
+void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
+	       const char *if_empty);

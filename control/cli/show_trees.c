@@ -6,11 +6,6 @@
 #include "control/cli/show.h"
 #include "control/cli/table.h"
 
-static void add_member(struct table *table, const json_t *object, const char *key)
-{
-	table_add(table, "%s", value_phrase(json_object_get(object, key)).text);
-}
-
 void show_peers(json_t *peers)
 {
 	struct table table = TABLE_WITH("PORT", "ROUTER", "ADDRESS", ">UP FOR", ">MB/S TO US");
@@ -18,11 +13,9 @@ void show_peers(json_t *peers)
 	json_t *peer;
 
 	json_array_foreach (peers, index, peer) {
-		add_member(&table, peer, "port");
-		add_member(&table, peer, "router_id");
-		add_member(&table, peer, "address");
+		add_members(&table, peer, KEYS("port", "router_id", "address"));
 		table_add(&table, "%.0f s", json_number_value(json_object_get(peer, "uptime_s")));
-		add_member(&table, peer, "available_mbps");
+		add_members(&table, peer, KEYS("available_mbps"));
 	}
 	table_finish(&table, "No peers.");
 }
@@ -66,18 +59,14 @@ void show_trees(json_t *trees)
 		bool is_any = json_is_null(json_object_get(tree, "source"));
 
 		table_add(&table, "%s", is_any ? "any" : text_of(tree, "source"));
-		add_member(&table, tree, "group");
-		add_member(&table, tree, "protocol");
-		add_member(&table, tree, "state");
+		add_members(&table, tree, KEYS("group", "protocol", "state"));
 		table_add(&table, "%s",
 			  json_is_true(json_object_get(tree, "root"))
 				  ? "the source"
 				  : text_of(json_object_get(tree, "parent"), "router_id"));
 		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
 		table_add(&table, "%s", entries_phrase(tree).text);
-		add_member(&table, tree, "bandwidth_mbps");
-		add_member(&table, tree, "delay_ms");
-		add_member(&table, tree, "detail");
+		add_members(&table, tree, KEYS("bandwidth_mbps", "delay_ms", "detail"));
 	}
 	table_finish(&table, "No trees.");
 }

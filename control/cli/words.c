@@ -36,28 +36,27 @@ static json_t *number_or_text(const char *word)
 	return json_string(word);
 }
 
-static json_t *label_list(const char *word)
+static json_t *comma_list(const char *word)
 {
-	json_t *labels = json_array();
+	json_t *list = json_array();
 	char *copy = must_format("%s", word);
 
-	for (char *rest = strcmp(word, "none") == 0 ? NULL : copy;
-	     labels != NULL && rest != NULL;) {
-		if (json_array_append_new(labels, number_or_text(strsep(&rest, ","))) != 0) {
-			json_decref(labels);
-			labels = NULL;
+	for (char *rest = strcmp(word, "none") == 0 ? NULL : copy; list != NULL && rest != NULL;) {
+		if (json_array_append_new(list, number_or_text(strsep(&rest, ","))) != 0) {
+			json_decref(list);
+			list = NULL;
 		}
 	}
 	free(copy);
-	return labels;
+	return list;
 }
 
 static json_t *value_of(const char *key, const char *word)
 {
-	if (strcmp(key, "labels") == 0)
-		return label_list(word);
+	if (strcmp(key, "labels") == 0 || strcmp(key, "leaves") == 0)
+		return comma_list(word);
 	/* These are text even when they are all digits. */
-	if (strcmp(key, "port") == 0 || strcmp(key, "cursor") == 0)
+	if (strcmp(key, "port") == 0 || strcmp(key, "cursor") == 0 || strcmp(key, "name") == 0)
 		return json_string(word);
 	return number_or_text(word);
 }
@@ -137,4 +136,20 @@ json_t *words_to_flow(char **words, struct error *error)
 		is_valid = take_pairs(&words, output, error);
 	}
 	return keep_if(is_valid, flow);
+}
+
+json_t *words_to_lsp(char **words, struct error *error)
+{
+	static const char *const channel_keys[] = {"source", "group", "port"};
+	json_t *lsp = words_to_object(words, error);
+	json_t *channel = json_object();
+
+	for (size_t i = 0; !is_json(words) && i < ARRAY_SIZE(channel_keys); i++) {
+		json_object_set(channel, channel_keys[i], json_object_get(lsp, channel_keys[i]));
+		json_object_del(lsp, channel_keys[i]);
+	}
+	if (json_object_size(channel) > 0)
+		json_object_set_new(lsp, "channels", json_pack("[O]", channel));
+	json_decref(channel);
+	return lsp;
 }

@@ -1,12 +1,10 @@
 #include "control/daemon/daemon.h"
 
-#include <signal.h>
-#include <string.h>
-
 #include "config/key.h"
 #include "control/api/methods.h"
 #include "control/api/server.h"
 #include "control/daemon/live_node.h"
+#include "control/daemon/stopping.h"
 #include "control/linux/host.h"
 #include "control/trees/trees.h"
 #include "lib/log.h"
@@ -29,9 +27,16 @@ bool daemon_can_run(const struct config *config, struct error *error)
 		return error_set(
 			error,
 			"trees: with \"linux\": false no protocol runs; write flows instead");
+	if (config->lsp_count > 0 && !config->uses_linux)
+		return error_set(
+			error, "lsps: with \"linux\": false no protocol runs; write flows instead");
 	for (size_t i = 0; i < config->trees.rules.count; i++) {
 		enum tree_protocol protocol = config->trees.rules.items[i].protocol;
 
+		if (protocol == TREE_RMM && config->trees.rmm.controller_count == 0)
+			log_warning("trees[%zu]: no join will work until rmm.controllers names a "
+				    "controller",
+				    i);
 		if (trees_protocol(protocol) == NULL)
 			return error_set(error,
 					 "trees[%zu].protocol: \"%s\" is not in this version", i,
@@ -61,13 +66,6 @@ bool daemon_load_key(struct config *config, struct error *error)
 		log_warning(
 			"there is no key_file, so anyone on a core port can build or break trees");
 	return true;
-}
-
-static void on_stop_signal(evutil_socket_t signal, short what, void *events)
-{
-	(void)what;
-	log_info("stopping on SIG%s", sigabbrev_np(signal));
-	event_base_loopbreak(events);
 }
 
 static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane)
@@ -129,14 +127,6 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 	return true;
 }
 
-static struct event *catch_signal(struct event_base *events, int signal)
-{
-	struct event *event = must_have(evsignal_new(events, signal, on_stop_signal, events));
-
-	evsignal_add(event, NULL);
-	return event;
-}
-
 static bool start(struct daemon *daemon, struct error *error)
 {
 	struct router *router = &daemon->router;
@@ -148,8 +138,8 @@ static bool start(struct daemon *daemon, struct error *error)
 	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))
 		return false;
 	if (uses_linux)
-		daemon->live = live_node_start(router, daemon->events);
-	return true;
+		daemon->live = live_node_start(router, daemon->events, error);
+	return !uses_linux || daemon->live != NULL;
 }
 
 /* The protocols' last words go out before the interfaces are put back. */
@@ -167,10 +157,8 @@ bool daemon_run(struct config *config, const char *config_path, const char *sock
 {
 	struct daemon daemon = {.router.config = *config, .events = must_have(event_base_new())};
 	/* Caught from here on, so that a signal during the start also ends in a clean stop. */
-	struct event *terminate = catch_signal(daemon.events, SIGTERM);
-	struct event *interrupt = catch_signal(daemon.events, SIGINT);
+	struct stop_signals signals = stop_signals_catch(daemon.events);
 
-	signal(SIGPIPE, SIG_IGN);
 	allow_many_files();
 	daemon.host = host_create(&daemon.router);
 
@@ -180,8 +168,7 @@ bool daemon_run(struct config *config, const char *config_path, const char *sock
 		       serve(&daemon, socket_path, error);
 
 	stop(&daemon);
-	event_free(terminate);
-	event_free(interrupt);
+	stop_signals_free(&signals);
 	event_base_free(daemon.events);
 	return has_run;
 }

@@ -2,19 +2,24 @@
 
 #include <stdlib.h>
 
+#include "control/daemon/alarm.h"
+#include "control/daemon/importer.h"
 #include "control/daemon/sending.h"
+#include "control/daemon/udp.h"
 #include "control/membership/membership.h"
 #include "control/node/sources.h"
+#include "control/rsvp/rsvp.h"
+#include "control/te/view.h"
 #include "control/trees/trees.h"
-#include "lib/clock.h"
 #include "lib/log.h"
 #include "model/wire.h"
 
 struct live_node {
 	struct node node;
 	struct router *router;
-	struct timer_queue timers;
-	struct event *alarm;
+	struct alarm alarm;
+	struct udp_socket udp; /* to the controllers */
+	struct importer *importer;
 	struct sending sending;
 	uint32_t subnet_changes; /* of the rib, when they were last read */
 };
@@ -28,6 +33,12 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 			const uint8_t *packet, size_t length)
 {
 	sending_send(&((struct live_node *)node)->sending, port, next_hop, packet, length);
+}
+
+static void send_udp(struct node *node, const struct endpoint *to, const uint8_t *bytes,
+		     size_t length)
+{
+	udp_send(&((struct live_node *)node)->udp, to, bytes, length);
 }
 
 static struct route_target find_route(struct node *node, const struct ip_address *address)
@@ -46,6 +57,23 @@ static bool set_flow(struct node *node, const struct flow_spec *flow)
 static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
 {
 	flows_clear(&router_of(node)->flows, owner, key);
+}
+
+static bool has_label(struct node *node, uint32_t label)
+{
+	return dataplane_flow_owner(router_of(node)->dataplane,
+				    &(struct flow_key){.label = label}) != FLOW_OWNER_COUNT;
+}
+
+static uint8_t dscp_of_members(struct node *node, const struct channel *channel)
+{
+	const struct flow_spec *flow =
+		flows_find(&router_of(node)->flows, FLOW_OWNER_MEMBERSHIP, channel);
+	uint8_t dscp = DSCP_UNSET;
+
+	for (size_t i = 0; flow != NULL && i < flow->output_count; i++)
+		dscp = dscp_higher(dscp, node->ports[flow->outputs[i].port].config->dscp);
+	return dscp;
 }
 
 static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
@@ -71,31 +99,26 @@ static void set_interest(struct node *node, const struct channel *channel, enum 
 
 static void set_alarm(void *context)
 {
-	struct live_node *live = context;
-	uint64_t due_us = MOST(timer_next_due_us(&live->timers), live->timers.now_us);
-	uint64_t wait_us = LEAST(due_us - live->timers.now_us, 3600 * US_PER_SECOND);
-
-	evtimer_add(live->alarm, (&(struct timeval){(time_t)(wait_us / US_PER_SECOND),
-						    (suseconds_t)(wait_us % US_PER_SECOND)}));
+	alarm_set(&((struct live_node *)context)->alarm);
 }
 
-/* Called before the protocols are told anything, and again after. */
 static void run_timers(void *context)
 {
-	struct live_node *live = context;
-	uint64_t now_us = clock_now_us();
+	alarm_run_timers(&((struct live_node *)context)->alarm);
+}
 
-	/* The time of day may be set while we run. */
-	live->node.epoch_us = clock_wall_us() - now_us;
-	timer_run_until(&live->timers, now_us);
+static void on_udp(struct udp_socket *socket, const struct endpoint *from, struct reader bytes)
+{
+	struct live_node *live = CONTAINER_OF(socket, struct live_node, udp);
+
+	run_timers(live);
+	trees_receive_udp(&live->node, from, bytes);
 	set_alarm(live);
 }
 
-static void on_alarm(evutil_socket_t unused, short what, void *live)
+static void import_topology(void *node, struct te_links links)
 {
-	(void)unused;
-	(void)what;
-	run_timers(live);
+	te_import(node, links);
 }
 
 /* Returns whether anything has changed. */
@@ -106,13 +129,12 @@ static bool read_port(struct live_node *live, uint16_t index)
 	struct link_state link = dataplane_link(router->dataplane, index);
 	struct node_port before = *port;
 
-	*port = (struct node_port){&router->config.ports.items[index],
-				   link.is_up,
-				   link.mtu,
-				   rib_address_on(&router->rib, index, IP_V4, false),
-				   rib_address_on(&router->rib, index, IP_V6, true),
-				   rib_address_on(&router->rib, index, IP_V6, false),
-				   before.reserved_kbps};
+	port->config = &router->config.ports.items[index];
+	port->is_up = link.is_up;
+	port->mtu = link.mtu;
+	port->ipv4 = rib_address_on(&router->rib, index, IP_V4, false);
+	port->ipv6_link_local = rib_address_on(&router->rib, index, IP_V6, true);
+	port->ipv6 = rib_address_on(&router->rib, index, IP_V6, false);
 	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
 	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
 }
@@ -170,26 +192,49 @@ static void on_router_changed(void *context)
 	run_timers(live);
 }
 
-struct live_node *live_node_start(struct router *router, struct event_base *events)
+/* From the router id, which is the likeliest address to be routed. */
+static bool start_services(struct live_node *live, struct event_base *events, struct error *error)
 {
-	static const struct node_ops ops = {send_packet, find_route,	set_flow,
-					    clear_flow,	 flow_arrivals, count_drop,
-					    warn,	 set_interest,	NULL};
+	const struct config *config = &live->router->config;
+
+	live->udp.receive = on_udp;
+	if (config->trees.rmm.controller_count > 0 &&
+	    !udp_open(&live->udp, events, &(struct endpoint){ip_number(&config->router_id), 0},
+		      error))
+		return false;
+	live->importer =
+		importer_start(events, &config->topology, import_topology, &live->node, error);
+	for (size_t i = 0; live->importer != NULL && i < config->lsp_count; i++) {
+		if (rsvp_set_lsp(&live->node, &config->lsps[i], FLOW_OWNER_CONFIG) != LSP_ADDED)
+			return error_set(error, "lsps[%zu]: out of memory", i);
+	}
+	return live->importer != NULL;
+}
+
+struct live_node *live_node_start(struct router *router, struct event_base *events,
+				  struct error *error)
+{
+	static const struct node_ops ops = {.send = send_packet,
+					    .send_udp = send_udp,
+					    .route = find_route,
+					    .set_flow = set_flow,
+					    .clear_flow = clear_flow,
+					    .has_label = has_label,
+					    .dscp_of_members = dscp_of_members,
+					    .flow_arrivals = flow_arrivals,
+					    .count_drop = count_drop,
+					    .warn = warn,
+					    .set_interest = set_interest};
 	struct live_node *live = must_calloc(1, sizeof(*live));
 	uint16_t port_count = router->config.ports.count;
 
 	live->router = router;
 	live->sending.router = router;
-	live->timers.now_us = clock_now_us();
-	live->alarm = must_have(evtimer_new(events, on_alarm, live));
 	live->node = (struct node){.ops = &ops,
-				   .timers = &live->timers,
-				   .epoch_us = clock_wall_us() - live->timers.now_us,
 				   .port_count = port_count,
 				   .ports = must_calloc(port_count, sizeof(struct node_port)),
 				   .settings = &router->config.trees};
-	arc4random_buf(&live->node.random, sizeof(live->node.random));
-	arc4random_buf(live->node.secret, sizeof(live->node.secret));
+	alarm_start(&live->alarm, events, &live->node);
 	for (uint16_t port = 0; port < port_count; port++)
 		read_port(live, port);
 	read_subnets(live);
@@ -198,6 +243,10 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 	router->node = &live->node;
 	router->membership = membership_start(&live->node);
 	router->hooks = (struct router_hooks){on_router_changed, run_timers, set_alarm, live};
+	if (!start_services(live, events, error)) {
+		live_node_stop(live);
+		return NULL;
+	}
 	run_timers(live);
 	return live;
 }
@@ -209,7 +258,9 @@ void live_node_stop(struct live_node *live)
 	live->router->membership = NULL;
 	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
-	event_free(live->alarm);
+	importer_stop(live->importer);
+	udp_close(&live->udp);
+	alarm_stop(&live->alarm);
 	sending_free(&live->sending);
 	free(live->node.ports);
 	free(live->node.subnets);

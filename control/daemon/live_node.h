@@ -8,6 +8,8 @@
 struct live_node;
 
 /* Starts the protocols. */
-struct live_node *live_node_start(struct router *router, struct event_base *events);
+/* NULL on failure. */
+struct live_node *live_node_start(struct router *router, struct event_base *events,
+				  struct error *error);
 void live_node_stop(struct live_node *live);
 void live_node_receive(struct live_node *live, const struct punted_frame *frame);

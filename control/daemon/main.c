@@ -58,7 +58,7 @@ static int run(const struct options *options)
 		if (options->only_checks)
 			return check(options->config_path, &config);
 		if (daemon_run(&config, options->config_path,
-			       unix_socket_path(options->socket_path), &error))
+			       unix_socket_path(options->socket_path, DAEMON_SOCKET), &error))
 			return EXIT_DONE;
 	}
 	log_error("%s", error.message);

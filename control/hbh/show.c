@@ -20,7 +20,7 @@ static json_t *show_entry(const struct table *table, const struct entry *entry)
 		json_pack("{so ss sb so so}", "receiver", json_router(entry->key.address), "state",
 			  state_of(table, entry), "marked",
 			  entry->via != 0 && entry->via != entry->key.address, "via",
-			  entry->via != 0 ? json_router(entry->via) : json_null(), "expires_s",
+			  json_router(entry->via), "expires_s",
 			  json_time_left(node_of(table),
 					 entry->refreshed_us + hbh_ticks_us(table->hbh, lifetime)));
 

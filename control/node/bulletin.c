@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "control/node/joins.h"
+#include "control/node/link_report.h"
 
 enum {
 	LIFETIME_S = 180,
@@ -75,6 +76,9 @@ static void flood(const struct bulletin *bulletin, const struct peer *from)
 
 static void tell_of(const struct bulletin *bulletin)
 {
+	bulletin->node->link_changes += bulletin->key.topic.kind == BULLETIN_LINK;
+	if (bulletin->key.topic.kind == BULLETIN_TOPOLOGY_WANTED)
+		link_report_all(bulletin->node);
 	if (bulletin->key.topic.kind == BULLETIN_SOURCE) {
 		struct reader subject = bulletin_subject(bulletin);
 		struct channel channel = channel_from_wire(&subject);
@@ -192,6 +196,17 @@ static bool is_news(const struct bulletin *heard, const struct bulletin *known)
 	       (heard->serial == known->serial && heard->hops_left > known->hops_left);
 }
 
+/* One from before a restart, which may no longer be true. */
+static void disown(const struct bulletin *heard)
+{
+	struct node *node = heard->node;
+
+	if (heard->is_withdrawn || map_find(&node->bulletins->by_key, &heard->key) != NULL)
+		return;
+	bulletin_post(node, &heard->key.topic, heard->hops_left, NULL);
+	bulletin_withdraw(node, &heard->key.topic);
+}
+
 bool bulletin_hear(struct peer *peer, struct reader *record)
 {
 	struct node *node = peer->node;
@@ -200,6 +215,8 @@ bool bulletin_hear(struct peer *peer, struct reader *record)
 
 	if (!read_bulletin(record, &heard, &lifetime_s))
 		return false;
+	if (is_own(&heard))
+		disown(&heard);
 	if (is_own(&heard) || lifetime_s == 0)
 		return true;
 
@@ -221,7 +238,8 @@ bool bulletin_hear(struct peer *peer, struct reader *record)
 void bulletin_send_all(struct peer *peer)
 {
 	MAP_FOREACH (struct bulletin, bulletin, &peer->node->bulletins->by_key) {
-		if (is_for(bulletin, peer))
+		if (is_for(bulletin, peer) || (bulletin->key.origin == peer->key.id &&
+					       bulletin->hops_left == BULLETIN_EVERYWHERE))
 			send_to(peer, bulletin);
 	}
 }

@@ -8,7 +8,6 @@
 #include "model/wire.h"
 
 enum {
-	NETWORK_CONTROL = 0xc0, /* DSCP CS6 */
 	IPV4_END_OF_OPTIONS = 0,
 	IPV4_NO_OPERATION = 1,
 	IPV4_ALERT_OPTION = 148, /* RFC 2113 */
@@ -105,6 +104,27 @@ uint64_t datagram_pseudo_header_sum(const struct datagram *datagram)
 	       htobe16((uint16_t)datagram->length);
 }
 
+uint16_t datagram_checksum(const struct datagram *datagram)
+{
+	return checksum_finish(datagram_pseudo_header_sum(datagram) +
+			       checksum_sum(datagram->payload, datagram->length));
+}
+
+void datagram_make_udp(struct datagram *datagram, uint8_t *udp, size_t length, uint16_t from_port,
+		       uint16_t to_port)
+{
+	struct writer header = writer_over(udp, UDP_HEADER_SIZE);
+
+	datagram->protocol = IPPROTO_UDP;
+	datagram->payload = udp;
+	datagram->length = UDP_HEADER_SIZE + length;
+	writer_be16(&header, from_port);
+	writer_be16(&header, to_port);
+	writer_be16(&header, (uint16_t)datagram->length);
+	writer_be16(&header, 0);
+	store16(udp + UDP_CHECKSUM_AT, checksum_for_udp(datagram_checksum(datagram)));
+}
+
 static size_t header_size_of(const struct datagram *datagram)
 {
 	if (datagram->destination.family == IP_V4)
@@ -153,8 +173,8 @@ static void write_v6(struct writer *writer, const struct datagram *datagram)
 	writer_copy(writer, alert, datagram->has_router_alert ? sizeof(alert) : 0);
 }
 
-static void send_to(struct node *node, uint16_t port, const struct ip_address *next_hop,
-		    const struct datagram *datagram)
+void datagram_send_via(struct node *node, uint16_t port, const struct ip_address *next_hop,
+		       const struct datagram *datagram)
 {
 	uint8_t packet[DATAGRAM_LONGEST];
 	struct writer writer = writer_over(packet, sizeof(packet));
@@ -169,7 +189,7 @@ static void send_to(struct node *node, uint16_t port, const struct ip_address *n
 
 void datagram_send(struct node *node, uint16_t port, const struct datagram *datagram)
 {
-	send_to(node, port, &datagram->destination, datagram);
+	datagram_send_via(node, port, &datagram->destination, datagram);
 }
 
 bool datagram_route(struct node *node, const struct datagram *datagram)
@@ -178,8 +198,9 @@ bool datagram_route(struct node *node, const struct datagram *datagram)
 
 	if (route.port == PORT_NONE)
 		return false;
-	send_to(node, route.port, route.kind == ROUTE_GATEWAY ? &route.via : &datagram->destination,
-		datagram);
+	datagram_send_via(node, route.port,
+			  route.kind == ROUTE_GATEWAY ? &route.via : &datagram->destination,
+			  datagram);
 	return true;
 }
 

@@ -31,11 +31,15 @@ static inline json_t *json_address(const struct ip_address *address)
 	return address->family == IP_NONE ? json_null() : json_string(ip_format(address).text);
 }
 
+/* null for 0. */
 static inline json_t *json_router(uint32_t id)
 {
-	struct ip_address address = ip_from_number(id);
+	return id != 0 ? json_string(ip_format_number(id).text) : json_null();
+}
 
-	return json_address(&address);
+static inline json_t *json_dscp(uint8_t dscp)
+{
+	return dscp != DSCP_UNSET ? json_integer(dscp) : json_null();
 }
 
 static inline json_t *json_port(const struct node *node, uint32_t port)

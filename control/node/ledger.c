@@ -25,3 +25,12 @@ void ledger_release(struct node *node, uint16_t port, uint64_t kbps)
 	node->ports[port].reserved_kbps -= kbps;
 	link_report_port_changed(node, port);
 }
+
+uint64_t ledger_available_at_kbps(const struct node *node, uint16_t port, unsigned priority)
+{
+	uint64_t kbps = ledger_available_kbps(node, port);
+
+	while (kbps != BANDWIDTH_UNLIMITED && ++priority < LSP_PRIORITIES)
+		kbps += node->ports[port].held_kbps[priority];
+	return kbps;
+}

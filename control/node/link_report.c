@@ -12,6 +12,15 @@ static uint8_t reach_of(const struct node *node)
 	return (uint8_t)node->settings->smrp.levels;
 }
 
+/* Links are told to all routers once any of them needs the whole topology. */
+static uint8_t reach_of_links(const struct node *node)
+{
+	return bulletin_next(node, &(struct topic){.kind = BULLETIN_TOPOLOGY_WANTED}, 1, NULL) !=
+			       NULL
+		       ? BULLETIN_EVERYWHERE
+		       : reach_of(node);
+}
+
 struct topic link_topic_to(uint32_t router)
 {
 	struct topic topic = {.kind = BULLETIN_LINK};
@@ -29,54 +38,94 @@ static struct topic topic_of_link(uint32_t to, const struct ip_address *to_addre
 	return topic;
 }
 
-void link_report_peer_changed(const struct peer *peer)
+void link_report_write_quality(struct writer *body, const struct link_quality *quality)
+{
+	writer_be64(body, quality->bandwidth_kbps);
+	writer_be32(body, quality->delay_us);
+	writer_be32(body, quality->jitter_us);
+	writer_be32(body, (uint32_t)llround(quality->loss * LOSS_SCALE));
+	writer_be64(body, (uint64_t)llround(quality->cost * COST_SCALE));
+}
+
+struct link_quality link_report_read_quality(struct reader *body)
+{
+	struct link_quality quality = {.bandwidth_kbps = reader_be64(body)};
+
+	quality.delay_us = reader_be32(body);
+	quality.jitter_us = reader_be32(body);
+	quality.loss = fmin(reader_be32(body) / LOSS_SCALE, 1);
+	quality.cost = (double)reader_be64(body) / COST_SCALE;
+	return quality;
+}
+
+/* From the lowest priority up, as far as any is held. Where there is no limit, nobody pre-empts. */
+static void write_held(struct writer *body, const struct node_port *port)
+{
+	unsigned highest = 1;
+
+	while (highest < LSP_PRIORITIES && port->held_kbps[highest] == 0)
+		highest++;
+	for (unsigned priority = LSP_LOWEST_PRIORITY;
+	     priority >= highest && port->config->link.bandwidth_kbps != BANDWIDTH_UNLIMITED;
+	     priority--)
+		writer_be32(body, (uint32_t)LEAST(port->held_kbps[priority], UINT32_MAX));
+}
+
+static void report(const struct peer *peer)
 {
 	struct node *node = peer->node;
 	const struct node_port *port = &node->ports[peer->key.port];
-	const struct link_quality *quality = &port->config->link;
 	struct topic topic = topic_of_link(peer->key.id, &peer->address);
 	uint8_t bytes[BULLETIN_BODY_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
-	if (!peer->is_up) {
+	if (!peer->session.is_up) {
 		bulletin_withdraw(node, &topic);
 		return;
 	}
 	writer_copy(&body, port->ipv4.bytes, 4);
 	writer_be64(&body, ledger_available_kbps(node, (uint16_t)peer->key.port));
-	writer_be64(&body, quality->bandwidth_kbps);
-	writer_be32(&body, quality->delay_us);
-	writer_be32(&body, quality->jitter_us);
-	writer_be32(&body, (uint32_t)llround(quality->loss * LOSS_SCALE));
-	writer_be64(&body, (uint64_t)llround(quality->cost * COST_SCALE));
-	bulletin_post(node, &topic, reach_of(node), &body);
+	link_report_write_quality(&body, &port->config->link);
+	write_held(&body, port);
+	bulletin_post(node, &topic, reach_of_links(node), &body);
 }
 
-struct link_report link_report_read(const struct bulletin *bulletin)
+void link_report_peer_changed(const struct peer *peer)
+{
+	peer->node->link_changes++;
+	report(peer);
+}
+
+void link_report_all(struct node *node)
+{
+	PEERS_FOREACH (peer, node)
+		report(peer);
+}
+
+struct te_link link_report_read(const struct bulletin *bulletin)
 {
 	struct reader subject = bulletin_subject(bulletin);
 	struct reader body = bulletin_body(bulletin);
-	struct link_report report = {.from = bulletin->key.origin, .to = reader_be32(&subject)};
+	struct te_link link = {.from = bulletin->key.origin, .to = reader_be32(&subject)};
+	uint64_t *available_kbps = link.available_kbps;
 
-	report.to_address = ip_read(&subject, IP_V4);
-	report.from_address = ip_read(&body, IP_V4);
-	report.available_kbps = reader_be64(&body);
-	report.quality.bandwidth_kbps = reader_be64(&body);
-	report.quality.delay_us = reader_be32(&body);
-	report.quality.jitter_us = reader_be32(&body);
-	report.quality.loss = fmin(reader_be32(&body) / LOSS_SCALE, 1);
-	report.quality.cost = (double)reader_be64(&body) / COST_SCALE;
-	return report;
+	link.to_address = reader_be32(&subject);
+	link.from_address = reader_be32(&body);
+	available_kbps[LSP_LOWEST_PRIORITY] = reader_be64(&body);
+	link.quality = link_report_read_quality(&body);
+	for (unsigned priority = LSP_LOWEST_PRIORITY; priority > 0; priority--)
+		available_kbps[priority - 1] = available_kbps[priority] + reader_be32(&body);
+	return link;
 }
 
-bool link_report_from(const struct peer *peer, struct link_report *report)
+bool link_report_from(const struct peer *peer, struct te_link *link)
 {
 	const struct node *node = peer->node;
 	struct topic topic = topic_of_link(node->id, &node->ports[peer->key.port].ipv4);
 
 	BULLETIN_FOREACH (bulletin, node, &topic, sizeof(topic)) {
 		if (bulletin->key.origin == peer->key.id) {
-			*report = link_report_read(bulletin);
+			*link = link_report_read(bulletin);
 			return true;
 		}
 	}
@@ -87,7 +136,7 @@ void link_report_port_changed(struct node *node, uint16_t port)
 {
 	PEERS_FOREACH (peer, node) {
 		if (peer->key.port == port)
-			link_report_peer_changed(peer);
+			report(peer);
 	}
 }
 

@@ -8,13 +8,19 @@
 #include "lib/timer.h"
 #include "lib/util.h"
 #include "model/drop.h"
-#include "model/flow.h"
+#include "model/lsp.h"
 #include "model/route.h"
 #include "model/tree.h"
 
 struct join;
 struct node;
 struct protocol;
+
+enum {
+	/* RSVP-TE builds no trees of its own, and has its place after those that do. */
+	NODE_RSVP = TREE_PROTOCOL_COUNT,
+	NODE_PROTOCOL_COUNT,
+};
 
 struct node_port {
 	const struct port_config *config;
@@ -24,7 +30,8 @@ struct node_port {
 	struct ip_address ipv4;
 	struct ip_address ipv6_link_local;
 	struct ip_address ipv6;
-	uint64_t reserved_kbps; /* see ledger.h */
+	uint64_t reserved_kbps;		    /* see ledger.h */
+	uint64_t held_kbps[LSP_PRIORITIES]; /* the part of that which LSPs hold, by priority */
 };
 
 /* Where sources may be: the router is the root of their trees. */
@@ -44,11 +51,18 @@ struct node_ops {
 	/* Sends an IP packet to a group or a neighbour on the port's link. */
 	void (*send)(struct node *node, uint16_t port, const struct ip_address *next_hop,
 		     const uint8_t *packet, size_t length);
+	/* Sends UDP from a socket of the host's own, wherever that leads. */
+	void (*send_udp)(struct node *node, const struct endpoint *to, const uint8_t *bytes,
+			 size_t length);
 	/* The unicast route. With none, its kind is ROUTE_ELSEWHERE. */
 	struct route_target (*route)(struct node *node, const struct ip_address *address);
 	/* Sets the part that flow->owner has in the flow. It fails if the table is full. */
 	bool (*set_flow)(struct node *node, const struct flow_spec *flow);
 	void (*clear_flow)(struct node *node, enum flow_owner owner, const struct flow_key *key);
+	/* Whether any flow matches it. */
+	bool (*has_label)(struct node *node, uint32_t label);
+	/* The highest that a port with members of the channel asks for, or DSCP_UNSET. */
+	uint8_t (*dscp_of_members)(struct node *node, const struct channel *channel);
 	/* A count that grows while packets reach the flow. */
 	uint64_t (*flow_arrivals)(struct node *node, const struct flow_key *key);
 	void (*count_drop)(struct node *node, uint16_t port, enum drop_reason reason);
@@ -80,7 +94,11 @@ struct node {
 	struct bulletins *bulletins;
 	struct joins *joins;
 	struct sources *sources;
-	struct protocol *protocols[TREE_PROTOCOL_COUNT]; /* NULL where one does not run */
+	uint32_t last_label;
+	uint64_t link_changes; /* to the link reports, so far; our own reservations are not counted
+				*/
+	struct te_view *te;
+	struct protocol *protocols[NODE_PROTOCOL_COUNT]; /* NULL where one does not run */
 };
 
 static inline uint64_t node_now_us(const struct node *node)
@@ -119,6 +137,13 @@ static inline const struct ip_address *node_link_address(const struct node *node
 static inline bool node_port_is_core(const struct node *node, uint16_t port)
 {
 	return node->ports[port].config->role == PORT_CORE;
+}
+
+static inline bool node_has_address(struct node *node, uint32_t address)
+{
+	struct ip_address ip = ip_from_number(address);
+
+	return address == node->id || node->ops->route(node, &ip).kind == ROUTE_LOCAL;
 }
 
 /* The edge port on which that source is, or PORT_NONE if this router is not its root. */

@@ -1,12 +1,7 @@
-/*
- * Neighbour discovery on core ports, and a reliable stream of records to each neighbour. A peer is
- * up once it has echoed a nonce of ours, so nothing that was recorded earlier can pose as one. When
- * a peer goes down, both ends forget all that they had from each other.
- */
+/* Neighbour discovery on core ports, and a session with each router that is found. */
 #pragma once
 
-#include "control/node/signal.h"
-#include "control/node/stream.h"
+#include "control/node/session.h"
 
 /* No padding. */
 struct peer_key {
@@ -18,29 +13,7 @@ struct peer {
 	struct peer_key key;
 	struct node *node;
 	struct ip_address address;
-	bool is_up;
-	uint64_t up_since_us;
-
-	uint64_t own_nonce;
-	uint64_t their_nonce;
-	uint64_t counter; /* of the last message that was heeded */
-	struct stream out;
-	uint32_t received; /* the sequence number of the last segment */
-	bool owes_message;
-	bool is_broken; /* a record could not be queued */
-	struct timer send_timer;
-	struct timer hello_timer;
-	struct timer dead_timer;
-};
-
-struct link_message {
-	uint32_t receiver; /* 0 in a hello to all */
-	uint64_t nonce;
-	uint64_t echo;
-	uint32_t hold_ms;  /* 0: the sender is stopping */
-	uint32_t sequence; /* of the records, if there are any */
-	uint32_t acknowledged;
-	struct reader records;
+	struct session session;
 };
 
 void peers_start(struct node *node);
@@ -49,7 +22,6 @@ void peers_stop(struct node *node);
 void peers_follow_ports(struct node *node);
 void peers_receive(struct node *node, uint16_t port, const struct datagram *datagram,
 		   const struct signal *signal);
-bool link_message_read(struct reader body, struct link_message *message);
 
 /* The next that is up; `peer` is NULL at first. */
 struct peer *peers_after(const struct node *node, const struct peer *peer);

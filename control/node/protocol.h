@@ -30,6 +30,8 @@ struct protocol_ops {
 	/* Likewise from further away. */
 	bool (*hear_routed)(struct protocol *protocol, const struct arrival *arrival,
 			    struct record record);
+	void (*hear_udp)(struct protocol *protocol, const struct endpoint *from,
+			 struct reader bytes);
 	/* Whether it takes a routed message that is only passing, given its first record. */
 	bool (*intercepts)(struct protocol *protocol, const struct arrival *arrival,
 			   struct record first);

@@ -1,48 +1,83 @@
 #include "control/node/signal.h"
 
-#include <netinet/in.h>
-
 #include <sodium.h>
 
-#include "lib/checksum.h"
 #include "model/wire.h"
 
 enum {
 	SIGNAL_VERSION = 1,
 	IS_AUTHENTICATED = 0x80, /* in the type */
 	ENVELOPE_SIZE = 16,
-	AUTHENTICATOR_SIZE = 16,
 };
 
 const struct ip_address signal_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
 
-/* Keyed BLAKE2b. A link message is bound to its source address; others may pass a NAT. */
-static void authenticate(const struct tree_settings *settings, const struct ip_address *source,
+/* Keyed BLAKE2b. */
+static void authenticate(const struct tree_settings *settings, struct reader context,
 			 const uint8_t *message, size_t length, uint8_t out[AUTHENTICATOR_SIZE])
 {
 	crypto_generichash_state state;
 
 	crypto_generichash_init(&state, settings->key, KEY_SIZE, AUTHENTICATOR_SIZE);
-	if (source != NULL)
-		crypto_generichash_update(&state, source->bytes, ip_size(source));
+	crypto_generichash_update(&state, context.next, context.left);
 	crypto_generichash_update(&state, message, length);
 	crypto_generichash_final(&state, out, AUTHENTICATOR_SIZE);
 }
 
-static bool is_authentic(const struct tree_settings *settings, const struct ip_address *source,
+void signal_sign(const struct tree_settings *settings, struct reader context,
+		 struct writer *message)
+{
+	uint8_t authenticator[AUTHENTICATOR_SIZE];
+
+	authenticate(settings, context, message->start, message->length, authenticator);
+	writer_copy(message, authenticator, sizeof(authenticator));
+}
+
+bool signal_is_authentic(const struct tree_settings *settings, struct reader context,
 			 struct reader message)
 {
-	size_t length = message.left - AUTHENTICATOR_SIZE;
 	uint8_t expected[AUTHENTICATOR_SIZE];
 
-	authenticate(settings, source, message.next, length, expected);
+	if (message.left < AUTHENTICATOR_SIZE)
+		return false;
+
+	size_t length = message.left - AUTHENTICATOR_SIZE;
+
+	authenticate(settings, context, message.next, length, expected);
 	return crypto_verify_16(expected, message.next + length) == 0;
 }
 
-static uint16_t udp_checksum(const struct datagram *datagram)
+/* A link message is bound to its source address; others may pass a NAT. */
+static struct reader bound_to(const struct signal *signal, const struct ip_address *source)
 {
-	return checksum_finish(datagram_pseudo_header_sum(datagram) +
-			       checksum_sum(datagram->payload, datagram->length));
+	return reader_over(source->bytes, signal->type == SIGNAL_LINK ? ip_size(source) : 0);
+}
+
+enum drop_reason signal_unwrap(const struct tree_settings *settings,
+			       const struct ip_address *source, struct reader message,
+			       struct signal *signal)
+{
+	struct reader reader = message;
+	uint8_t version = reader_u8(&reader);
+	uint8_t type = reader_u8(&reader);
+	uint16_t length = reader_be16(&reader);
+	size_t trailer = type & IS_AUTHENTICATED ? AUTHENTICATOR_SIZE : 0;
+
+	if (reader.overran)
+		return DROP_BAD_MESSAGE;
+	if (version != SIGNAL_VERSION)
+		return DROP_WRONG_VERSION;
+	if (length != message.left || length < ENVELOPE_SIZE + trailer)
+		return DROP_BAD_MESSAGE;
+	signal->type = type & ~IS_AUTHENTICATED;
+	if (settings->has_key != (trailer > 0) ||
+	    (settings->has_key &&
+	     !signal_is_authentic(settings, bound_to(signal, source), message)))
+		return DROP_BAD_AUTHENTICATOR;
+	signal->sender = reader_be32(&reader);
+	signal->counter = reader_be64(&reader);
+	signal->body = reader_take(&reader, reader.left - trailer);
+	return signal->sender != 0 ? DROP_NONE : DROP_BAD_MESSAGE;
 }
 
 enum drop_reason signal_read(const struct tree_settings *settings, const struct datagram *datagram,
@@ -55,30 +90,12 @@ enum drop_reason signal_read(const struct tree_settings *settings, const struct 
 
 	uint16_t udp_length = reader_be16(&reader);
 	bool has_checksum = reader_be16(&reader) != 0;
-	struct reader message = reader;
-	uint8_t version = reader_u8(&reader);
-	uint8_t type = reader_u8(&reader);
-	uint16_t length = reader_be16(&reader);
-	size_t trailer = type & IS_AUTHENTICATED ? AUTHENTICATOR_SIZE : 0;
 
 	if (reader.overran || udp_length != datagram->length)
 		return DROP_BAD_MESSAGE;
-	if (has_checksum && udp_checksum(datagram) != 0)
+	if (has_checksum && datagram_checksum(datagram) != 0)
 		return DROP_BAD_CHECKSUM;
-	if (version != SIGNAL_VERSION)
-		return DROP_WRONG_VERSION;
-	if (length != message.left || length < ENVELOPE_SIZE + trailer)
-		return DROP_BAD_MESSAGE;
-	signal->type = type & ~IS_AUTHENTICATED;
-	if (settings->has_key != (trailer > 0) ||
-	    (settings->has_key &&
-	     !is_authentic(settings, signal->type == SIGNAL_LINK ? &datagram->source : NULL,
-			   message)))
-		return DROP_BAD_AUTHENTICATOR;
-	signal->sender = reader_be32(&reader);
-	signal->counter = reader_be64(&reader);
-	signal->body = reader_take(&reader, reader.left - trailer);
-	return signal->sender != 0 ? DROP_NONE : DROP_BAD_MESSAGE;
+	return signal_unwrap(settings, &datagram->source, reader, signal);
 }
 
 size_t signal_room(const struct node *node, uint16_t port)
@@ -87,32 +104,32 @@ size_t signal_room(const struct node *node, uint16_t port)
 	       UDP_HEADER_SIZE - ENVELOPE_SIZE - AUTHENTICATOR_SIZE;
 }
 
+void signal_wrap(struct node *node, const struct signal *signal, const struct ip_address *source,
+		 struct writer *message)
+{
+	bool has_key = node->settings->has_key;
+
+	node->signal_counter = node_next_serial(node, node->signal_counter);
+	writer_u8(message, SIGNAL_VERSION);
+	writer_u8(message, (uint8_t)(signal->type | (has_key ? IS_AUTHENTICATED : 0)));
+	writer_be16(message, (uint16_t)(ENVELOPE_SIZE + signal->body.left +
+					(has_key ? AUTHENTICATOR_SIZE : 0)));
+	writer_be32(message, node->id);
+	writer_be64(message, node->signal_counter);
+	writer_copy(message, signal->body.next, signal->body.left);
+	if (has_key)
+		signal_sign(node->settings, bound_to(signal, source), message);
+}
+
 void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
 		 uint8_t udp[SIGNAL_BUFFER_SIZE])
 {
-	bool has_key = node->settings->has_key;
-	size_t length = ENVELOPE_SIZE + signal.body.left + (has_key ? AUTHENTICATOR_SIZE : 0);
-	struct writer writer = writer_over(udp, SIGNAL_BUFFER_SIZE);
+	struct writer message =
+		writer_over(udp + UDP_HEADER_SIZE, SIGNAL_BUFFER_SIZE - UDP_HEADER_SIZE);
 
-	node->signal_counter = node_next_serial(node, node->signal_counter);
-	writer_be16(&writer, SIGNAL_UDP_PORT);
-	writer_be16(&writer, signal.udp_port != 0 ? signal.udp_port : SIGNAL_UDP_PORT);
-	writer_be16(&writer, (uint16_t)(UDP_HEADER_SIZE + length));
-	writer_be16(&writer, 0);
-	writer_u8(&writer, SIGNAL_VERSION);
-	writer_u8(&writer, (uint8_t)(signal.type | (has_key ? IS_AUTHENTICATED : 0)));
-	writer_be16(&writer, (uint16_t)length);
-	writer_be32(&writer, node->id);
-	writer_be64(&writer, node->signal_counter);
-	writer_copy(&writer, signal.body.next, signal.body.left);
-	if (has_key)
-		authenticate(node->settings, signal.type == SIGNAL_LINK ? &datagram->source : NULL,
-			     udp + UDP_HEADER_SIZE, length - AUTHENTICATOR_SIZE,
-			     udp + writer.length);
-	datagram->protocol = IPPROTO_UDP;
-	datagram->payload = udp;
-	datagram->length = UDP_HEADER_SIZE + length;
-	store16(udp + UDP_CHECKSUM_AT, checksum_for_udp(udp_checksum(datagram)));
+	signal_wrap(node, &signal, &datagram->source, &message);
+	datagram_make_udp(datagram, udp, message.length, SIGNAL_UDP_PORT,
+			  signal.udp_port != 0 ? signal.udp_port : SIGNAL_UDP_PORT);
 }
 
 uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b)

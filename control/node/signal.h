@@ -7,13 +7,15 @@
 
 enum signal_type {
 	SIGNAL_LINK = 1,
-	SIGNAL_ROUTED, /* for its destination, or for the root of a source there */
-	SIGNAL_HOP,    /* for the first router on the way that runs its protocol */
+	SIGNAL_ROUTED,	/* for its destination, or for the root of a source there */
+	SIGNAL_HOP,	/* for the first router on the way that runs its protocol */
+	SIGNAL_SERVICE, /* between a router and a controller */
 };
 
 enum {
 	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */
 	RECORD_HEADER_SIZE = 3,
+	AUTHENTICATOR_SIZE = 16,
 	SIGNAL_BUFFER_SIZE = DATAGRAM_LONGEST + 64,
 };
 
@@ -41,6 +43,18 @@ size_t signal_room(const struct node *node, uint16_t port);
 /* Puts the body in its envelope and UDP header, and makes that the payload of `datagram`. */
 void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
 		 uint8_t udp[SIGNAL_BUFFER_SIZE]);
+/* The same two with no UDP header, for a socket. */
+enum drop_reason signal_unwrap(const struct tree_settings *settings,
+			       const struct ip_address *source, struct reader message,
+			       struct signal *signal);
+void signal_wrap(struct node *node, const struct signal *signal, const struct ip_address *source,
+		 struct writer *message);
+
+/* An authenticator at the end of a message, which also covers a context that is not sent. */
+void signal_sign(const struct tree_settings *settings, struct reader context,
+		 struct writer *message);
+bool signal_is_authentic(const struct tree_settings *settings, struct reader context,
+			 struct reader message);
 /* A keyed hash that no other router can foresee. */
 uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b);
 

@@ -98,6 +98,7 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 			whole.checks_source = part->checks_source;
 			whole.needs_wrapping = part->needs_wrapping;
 		}
+		whole.is_reserved |= part->is_reserved;
 		whole.rate_limit_kbps = MOST(whole.rate_limit_kbps, part->rate_limit_kbps);
 		parts[part_count++] = part;
 		most_outputs += part->output_count;
@@ -151,10 +152,23 @@ static enum flow_result replace_part(struct flows *flows, struct channel_flow *f
 	return result;
 }
 
+/* Labels have no layers. */
+static bool may_change_label(const struct flows *flows, enum flow_owner owner,
+			     const struct flow_key *key)
+{
+	enum flow_owner holder = flows->has_protocols ? dataplane_flow_owner(flows->dataplane, key)
+						      : FLOW_OWNER_COUNT;
+
+	return holder == FLOW_OWNER_COUNT || layer_of(holder) == layer_of(owner);
+}
+
 enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
 {
 	struct channel channel = {flow->match.key.group, flow->match.key.source};
 
+	if (flow_key_is_label(&flow->match.key) &&
+	    !may_change_label(flows, flow->owner, &flow->match.key))
+		return FLOW_LABEL_IN_USE;
 	if (!flows->has_protocols || flow_key_is_label(&flow->match.key))
 		return dataplane_set_flow(flows->dataplane, flow);
 
@@ -177,7 +191,8 @@ bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_k
 	size_t layer = layer_of(owner);
 
 	if (!flows->has_protocols || flow_key_is_label(key))
-		return dataplane_delete_flow(flows->dataplane, key);
+		return may_change_label(flows, owner, key) &&
+		       dataplane_delete_flow(flows->dataplane, key);
 
 	struct channel_flow *stored = map_find(&flows->channels, &channel);
 
@@ -193,4 +208,17 @@ bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_k
 	}
 	publish_heirs(flows, &channel, layer);
 	return true;
+}
+
+const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
+				   const struct channel *channel)
+{
+	const struct channel_flow *own = map_find(&flows->channels, channel);
+	const struct channel_flow *any_source =
+		map_find(&flows->channels, &(struct channel){.group = channel->group});
+	size_t layer = layer_of(owner);
+
+	if (own != NULL && own->parts[layer] != NULL)
+		return own->parts[layer];
+	return any_source != NULL ? any_source->parts[layer] : NULL;
 }

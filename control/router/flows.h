@@ -21,3 +21,6 @@ void flows_free(struct flows *flows);
 enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow);
 /* Returns whether the owner's layer had it. */
 bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_key *key);
+/* What the channel's packets meet in the owner's layer, or NULL. */
+const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
+				   const struct channel *channel);

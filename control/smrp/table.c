@@ -86,7 +86,7 @@ static const struct target *find_target(const struct outlook *outlook, uint32_t 
 }
 
 /* Follows a link against the flow of data; equations 1 to 4 of the paper say if it is eligible. */
-static void extend(struct outlook *outlook, struct path path, const struct link_report *link,
+static void extend(struct outlook *outlook, struct path path, const struct te_link *link,
 		   struct prospect *best)
 {
 	const struct demand *demand = outlook->demand;
@@ -104,7 +104,8 @@ static void extend(struct outlook *outlook, struct path path, const struct link_
 
 	uint32_t delay_us = delay_sum_us(path.delay_us, target != NULL ? target->delay_us : 0);
 
-	if (!meets(outlook, link->available_kbps >= demand->bandwidth_kbps, JOIN_NO_BANDWIDTH) ||
+	if (!meets(outlook, link->available_kbps[LSP_LOWEST_PRIORITY] >= demand->bandwidth_kbps,
+		   JOIN_NO_BANDWIDTH) ||
 	    !meets(outlook, demand_allows(demand, delay_us), JOIN_TOO_SLOW))
 		return;
 	if (target != NULL || path.hops == outlook->node->settings->smrp.levels) {
@@ -118,7 +119,7 @@ static void extend(struct outlook *outlook, struct path path, const struct link_
 	struct topic inward = link_topic_to(link->from);
 
 	BULLETIN_FOREACH (bulletin, outlook->node, &inward, LINK_TOPIC_TO_SIZE) {
-		struct link_report further = link_report_read(bulletin);
+		struct te_link further = link_report_read(bulletin);
 
 		extend(outlook, path, &further, best);
 		if (best->is_eligible && outlook->target_count == 0)
@@ -129,7 +130,7 @@ static void extend(struct outlook *outlook, struct path path, const struct link_
 struct prospect table_look_through(struct outlook *outlook, const struct peer *peer)
 {
 	struct prospect best = {0};
-	struct link_report link;
+	struct te_link link;
 
 	if (link_report_from(peer, &link))
 		extend(outlook, (struct path){.routers = {outlook->node->id}}, &link, &best);

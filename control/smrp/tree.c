@@ -40,6 +40,7 @@ static bool publish(const struct tree *tree)
 		.owner = FLOW_OWNER_SMRP,
 		.outputs = calloc(tree->child_count + 1, sizeof(struct flow_output)),
 		.checks_source = is_root,
+		.is_reserved = tree->supply.bandwidth_kbps > 0,
 		.rate_limit_kbps = is_root ? tree->supply.bandwidth_kbps : 0,
 	};
 

@@ -1,6 +1,5 @@
 /* Trees and peers as JSON. */
-#include <stdio.h>
-
+#include "control/node/cursor.h"
 #include "control/node/json.h"
 #include "control/node/link_report.h"
 #include "control/node/sources.h"
@@ -70,39 +69,20 @@ static const struct channel *next_channel(const struct node *node, const struct 
 	return first;
 }
 
-static bool matches(const struct ip_address *wanted, const struct ip_address *address)
-{
-	return wanted->family == IP_NONE || ip_equal(wanted, address);
-}
-
 json_t *trees_show(const struct node *node, const struct tree_filter *filter)
 {
 	json_t *trees = json_array();
 	const struct channel *last = &filter->after;
 
 	for (const struct channel *next; (next = next_channel(node, last)) != NULL; last = next) {
-		if (!matches(&filter->only.group, &next->group) ||
-		    !matches(&filter->only.source, &next->source))
+		if (!channel_matches(&filter->only, next))
 			continue;
 		if (json_array_size(trees) == filter->limit)
 			return json_pack("{so so}", "trees", trees, "cursor",
-					 json_sprintf("%s,%s", ip_format(&last->group).text,
-						      last->source.family != IP_NONE
-							      ? ip_format(&last->source).text
-							      : "any"));
+					 json_channel_cursor(last));
 		json_array_append_new(trees, trees_show_channel(node, next));
 	}
 	return json_pack("{so sn}", "trees", trees, "cursor");
-}
-
-bool trees_read_cursor(const char *text, struct channel *after)
-{
-	struct address_text group;
-	struct address_text source;
-
-	return text != NULL && sscanf(text, "%50[^,],%50s", group.text, source.text) == 2 &&
-	       ip_parse(group.text, &after->group) &&
-	       (strcmp(source.text, "any") == 0 || ip_parse(source.text, &after->source));
 }
 
 json_t *trees_show_peers(const struct node *node)
@@ -110,18 +90,21 @@ json_t *trees_show_peers(const struct node *node)
 	json_t *peers = json_array();
 
 	PEERS_FOREACH (peer, node) {
-		struct link_report inward;
+		struct te_link inward;
 		bool is_limited = link_report_from(peer, &inward) &&
-				  inward.available_kbps != BANDWIDTH_UNLIMITED;
+				  inward.available_kbps[LSP_LOWEST_PRIORITY] != BANDWIDTH_UNLIMITED;
 
 		json_array_append_new(
 			peers,
 			json_pack("{so so so so so so}", "port", json_port(node, peer->key.port),
 				  "router_id", json_router(peer->key.id), "address",
 				  json_address(&peer->address), "uptime_s",
-				  json_seconds(node_now_us(node) - peer->up_since_us), "expires_s",
-				  json_time_left(node, peer->dead_timer.due_us), "available_mbps",
-				  is_limited ? json_thousandths(inward.available_kbps)
+				  json_seconds(node_now_us(node) - peer->session.up_since_us),
+				  "expires_s",
+				  json_time_left(node, peer->session.dead_timer.due_us),
+				  "available_mbps",
+				  is_limited ? json_thousandths(
+						       inward.available_kbps[LSP_LOWEST_PRIORITY])
 					     : json_null()));
 	}
 	return peers;

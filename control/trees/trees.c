@@ -1,15 +1,21 @@
 #include "control/trees/trees.h"
 
+#include <netinet/in.h>
+
 #include "control/hbh/hbh.h"
 #include "control/node/link_report.h"
 #include "control/node/sources.h"
+#include "control/rmm/rmm.h"
+#include "control/rsvp/rsvp.h"
 #include "control/smrp/smrp.h"
+#include "control/te/view.h"
 
 const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
 {
 	static const struct protocol_ops *const table[TREE_PROTOCOL_COUNT] = {
 		[TREE_SMRP] = &smrp_ops,
 		[TREE_HBH] = &hbh_ops,
+		[TREE_RMM] = &rmm_ops,
 	};
 
 	return table[protocol];
@@ -22,6 +28,9 @@ void trees_start(struct node *node, unsigned protocols)
 	bulletin_start(node);
 	joins_start(node);
 	sources_start(node);
+	te_start(node);
+	if (protocols >> TREE_RMM & 1)
+		node->protocols[NODE_RSVP] = rsvp_ops.start(node);
 	for (enum tree_protocol i = 0; i < TREE_PROTOCOL_COUNT; i++) {
 		if ((protocols >> i & 1) && trees_protocol(i) != NULL)
 			node->protocols[i] = trees_protocol(i)->start(node);
@@ -31,11 +40,12 @@ void trees_start(struct node *node, unsigned protocols)
 
 void trees_stop(struct node *node)
 {
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
 		if (node->protocols[i] != NULL)
 			node->protocols[i]->ops->stop(node->protocols[i]);
 		node->protocols[i] = NULL;
 	}
+	te_stop(node);
 	sources_stop(node);
 	joins_stop(node);
 	bulletin_stop(node);
@@ -43,7 +53,7 @@ void trees_stop(struct node *node)
 	peers_stop(node);
 }
 
-void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram)
+static void receive_signal(struct node *node, uint16_t port, const struct datagram *datagram)
 {
 	struct signal signal;
 	enum drop_reason reason = node_port_is_core(node, port)
@@ -63,11 +73,24 @@ void trees_receive(struct node *node, uint16_t port, const struct datagram *data
 	}
 }
 
+void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram)
+{
+	(datagram->protocol == IPPROTO_RSVP ? rsvp_receive : receive_signal)(node, port, datagram);
+}
+
+void trees_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes)
+{
+	struct protocol *rmm = node->protocols[TREE_RMM];
+
+	if (rmm != NULL)
+		rmm->ops->hear_udp(rmm, from, bytes);
+}
+
 void trees_network_changed(struct node *node)
 {
 	peers_follow_ports(node);
 	link_report_subnets_changed(node);
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
 		if (node->protocols[i] != NULL)
 			node->protocols[i]->ops->network_changed(node->protocols[i]);
 	}
@@ -78,7 +101,7 @@ size_t trees_count_state(const struct node *node)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
 		if (node->protocols[i] != NULL)
 			count += node->protocols[i]->ops->count_state(node->protocols[i]);
 	}

@@ -11,6 +11,8 @@ void trees_start(struct node *node, unsigned protocols);
 /* Its flows are left to go with the dataplane. */
 void trees_stop(struct node *node);
 void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram);
+/* An answer to node_ops.send_udp. */
+void trees_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes);
 /* After the node's id, ports, subnets or routes have changed. */
 void trees_network_changed(struct node *node);
 size_t trees_count_state(const struct node *node);
@@ -24,5 +26,4 @@ struct tree_filter {
 /* {"trees", "cursor"} */
 json_t *trees_show(const struct node *node, const struct tree_filter *filter);
 json_t *trees_show_channel(const struct node *node, const struct channel *channel);
-bool trees_read_cursor(const char *text, struct channel *after);
 json_t *trees_show_peers(const struct node *node);

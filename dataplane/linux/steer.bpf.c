@@ -106,6 +106,9 @@ static __always_inline bool is_our_ipv4(const __u8 *ip)
 	if (destination[0] >> 4 == 0xe)
 		return destination[0] != 224 || (destination[1] | destination[2]) != 0 ||
 		       (destination[3] == SIGNAL_GROUP_LAST_BYTE && is_to_our_port);
+	if (ip[IPV4_PROTOCOL_AT] == IPPROTO_RSVP)
+		return is_set(&is_core, 0) && (be16_at(ip + IPV4_FRAGMENT_AT) &
+					       (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) == 0;
 	return is_to_our_port &&
 	       (is_our_address(destination, 4) || is_passing_signal(ip + IPV4_HEADER_SIZE));
 }

@@ -7,7 +7,7 @@ import networkx
 
 from programs import OPTIMISED, run_json
 
-PROTOCOLS = ("smrp", "hbh")
+PROTOCOLS = ("smrp", "hbh", "rmm")
 
 
 def random_network(seed, nodes=30, links=55):

@@ -1,0 +1,46 @@
+#include "config/controller.h"
+
+#include <stdlib.h>
+
+#include "config/document.h"
+#include "config/lsps.h"
+#include "config/trees.h"
+
+static bool read_root(const struct field *root, struct controller_config *config)
+{
+	if (!json_is_object(root->value))
+		return field_fail(*root,
+				  "is not an object; write {\"version\": 1, \"listen\": ...}");
+	return document_check_version(root, CONFIG_VERSION) &&
+	       field_object(*root, WORDS("version", "listen", "max_hops", "key_file", "topology",
+					 "signalling")) &&
+	       field_require(root, "listen") &&
+	       trees_read_endpoint(field_member(root, "listen"), &config->listen) &&
+	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MOST_HOPS,
+			    &config->max_hops) &&
+	       document_read_path(field_member(root, "key_file"), &config->key_file) &&
+	       lsps_read_topology_source(field_member(root, "topology"), &config->topology) &&
+	       trees_read_settings(root, &config->settings);
+}
+
+bool controller_config_load(const char *path, struct controller_config *config, struct error *error)
+{
+	json_t *document = document_load(path, MAX_CONFIG_BYTES, error);
+	struct field root = field_root(document, error);
+
+	*config = (struct controller_config){.max_hops = CONTROLLER_DEFAULT_HOPS};
+
+	bool is_valid = document != NULL && read_root(&root, config);
+
+	json_decref(document);
+	document_resolve_path(path, &config->key_file);
+	document_resolve_path(path, &config->topology.path);
+	return is_valid || error_locate(error, "%s", path);
+}
+
+void controller_config_free(struct controller_config *config)
+{
+	free(config->key_file);
+	free(config->topology.path);
+	tree_settings_free(&config->settings);
+}

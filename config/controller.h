@@ -1,0 +1,22 @@
+/* The configuration of RMM's controller. */
+#pragma once
+
+#include "config/config.h"
+
+enum {
+	CONTROLLER_DEFAULT_HOPS = 30,
+	CONTROLLER_MOST_HOPS = 254,
+};
+
+struct controller_config {
+	struct endpoint listen;
+	uint32_t max_hops;
+	struct topology_source topology;
+	struct tree_settings settings; /* its timers, and its key once key_file is read */
+	char *key_file;		       /* or NULL */
+};
+
+/* Call controller_config_free whatever the result. An error begins with the path. */
+bool controller_config_load(const char *path, struct controller_config *config,
+			    struct error *error);
+void controller_config_free(struct controller_config *config);

@@ -1,0 +1,161 @@
+/* ramify controller: the command line, and the sockets and the clock that the controller runs on.
+ */
+#include <getopt.h>
+
+#include "config/controller.h"
+#include "config/key.h"
+#include "control/api/server.h"
+#include "control/controller/methods.h"
+#include "control/daemon/alarm.h"
+#include "control/daemon/importer.h"
+#include "control/daemon/stopping.h"
+#include "control/daemon/udp.h"
+#include "lib/log.h"
+#include "lib/unix_socket.h"
+
+static const char help[] =
+	"Usage: ramify controller --config FILE [--socket PATH] [--check]\n"
+	"\n"
+	"Runs RMM's service controller in the foreground and logs to standard error.\n"
+	"\n"
+	"  --config FILE   such as {\"version\": 1, \"listen\": \"10.255.0.9\", \"key_file\": "
+	"\"key\"}\n"
+	"  --socket PATH   its control socket; default $RAMIFY_SOCKET or " CONTROLLER_SOCKET "\n"
+	"  --check         check the file and exit\n"
+	"\n"
+	"On that socket, 'ramify' has: status, router list, member list, source list,\n"
+	"rendezvous list, policy list, topology list and topology draw.\n"
+	"On a router, 'ramify controller list' shows its controllers.\n"
+	"\n"
+	"Example:\n"
+	"  ramify controller --config controller.json --socket /tmp/controller.sock\n";
+
+struct program {
+	struct node node;
+	struct controller_config config;
+	struct alarm alarm;
+	struct udp_socket udp;
+	struct controller *controller;
+};
+
+static void send_udp(struct node *node, const struct endpoint *to, const uint8_t *bytes,
+		     size_t length)
+{
+	udp_send(&((struct program *)node)->udp, to, bytes, length);
+}
+
+static void on_udp(struct udp_socket *socket, const struct endpoint *from, struct reader bytes)
+{
+	struct program *program = CONTAINER_OF(socket, struct program, udp);
+
+	alarm_run_timers(&program->alarm);
+	controller_receive(program->controller, from, bytes);
+	alarm_set(&program->alarm);
+}
+
+static void import_topology(void *context, struct te_links links)
+{
+	struct program *program = context;
+
+	alarm_run_timers(&program->alarm);
+	controller_import(program->controller, links);
+	alarm_set(&program->alarm);
+}
+
+static bool serve(struct program *program, struct event_base *events, const char *socket_path,
+		  struct error *error)
+{
+	struct rpc_service service = methods_of_controller(program->controller);
+	struct importer *importer =
+		importer_start(events, &program->config.topology, import_topology, program, error);
+	struct server *server =
+		importer != NULL && udp_open(&program->udp, events, &program->config.listen, error)
+			? server_open(events, socket_path, &service, error)
+			: NULL;
+
+	if (server != NULL) {
+		log_info("listening on %s; control socket %s",
+			 endpoint_format(&program->config.listen).text, socket_path);
+		alarm_run_timers(&program->alarm);
+		event_base_dispatch(events);
+		server_close(server);
+	}
+	importer_stop(importer);
+	return server != NULL;
+}
+
+static bool run(struct program *program, const char *socket_path, struct error *error)
+{
+	static const struct node_ops ops = {.send_udp = send_udp};
+	struct event_base *events = must_have(event_base_new());
+	struct stop_signals signals = stop_signals_catch(events);
+
+	program->node = (struct node){.ops = &ops,
+				      .id = program->config.listen.address,
+				      .settings = &program->config.settings};
+	program->udp.receive = on_udp;
+	alarm_start(&program->alarm, events, &program->node);
+	program->controller = controller_start(&program->node, program->config.max_hops);
+
+	bool has_run = serve(program, events, socket_path, error);
+
+	controller_stop(program->controller);
+	udp_close(&program->udp);
+	alarm_stop(&program->alarm);
+	stop_signals_free(&signals);
+	event_base_free(events);
+	return has_run;
+}
+
+static int start(const char *config_path, const char *socket_path, bool only_checks)
+{
+	struct program program = {0};
+	struct controller_config *config = &program.config;
+	struct error error;
+	bool is_well = controller_config_load(config_path, config, &error) &&
+		       (config->key_file == NULL ||
+			key_load(config->key_file, &config->settings, &error) ||
+			error_locate(&error, "%s", config_path));
+
+	if (is_well && config->key_file == NULL)
+		log_warning("there is no key_file, so anyone who can reach it can steer streams");
+	if (is_well && only_checks)
+		log_info("%s: valid", config_path);
+	else if (is_well)
+		is_well = run(&program, unix_socket_path(socket_path, CONTROLLER_SOCKET), &error);
+	if (!is_well)
+		log_error("%s", error.message);
+	controller_config_free(config);
+	return is_well ? EXIT_DONE : EXIT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option known[] = {
+		{"config", required_argument, NULL, 'c'},
+		{"socket", required_argument, NULL, 's'},
+		{"check", no_argument, NULL, 'k'},
+		{"help", no_argument, NULL, 'h'},
+		{0},
+	};
+	const char *config_path = NULL;
+	const char *socket_path = NULL;
+	bool only_checks = false;
+
+	log_set_program("ramify controller");
+	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+		if (option == 'c')
+			config_path = optarg;
+		else if (option == 's')
+			socket_path = optarg;
+		else if (option == 'k')
+			only_checks = true;
+		else
+			return option == 'h' ? fputs(help, stdout) < 0
+					     : log_bad_option(option, argv[optind - 1]);
+	}
+	if (optind < argc)
+		return log_usage("unexpected argument '%s'", argv[optind]);
+	return config_path != NULL ? start(config_path, socket_path, only_checks)
+				   : log_usage("--config FILE is required");
+}

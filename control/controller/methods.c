@@ -1,0 +1,118 @@
+#include "control/controller/methods.h"
+
+#include <stdlib.h>
+
+extern const char controller_openrpc[];
+
+static json_t *show(struct rpc_call *call, json_t *(*view)(const struct controller *controller))
+{
+	return rpc_takes_nothing(call) ? view(call->context) : NULL;
+}
+
+static json_t *status(struct rpc_call *call)
+{
+	return show(call, controller_show_status);
+}
+
+static json_t *router_list(struct rpc_call *call)
+{
+	return show(call, controller_show_routers);
+}
+
+static json_t *rendezvous_list(struct rpc_call *call)
+{
+	return show(call, controller_show_rendezvous);
+}
+
+static json_t *source_list(struct rpc_call *call)
+{
+	return show(call, controller_show_sources);
+}
+
+static json_t *topology_list(struct rpc_call *call)
+{
+	return show(call, controller_show_topology);
+}
+
+static json_t *discover(struct rpc_call *call)
+{
+	json_t *document = rpc_takes_nothing(call) ? json_loads(controller_openrpc, 0, NULL) : NULL;
+
+	json_object_set_new(json_object_get(document, "info"), "version",
+			    json_string(RAMIFY_VERSION));
+	return document;
+}
+
+static bool read_filter(const struct field *params, struct channel *only)
+{
+	*only = (struct channel){0};
+	return field_ip(field_member(params, "source"), &only->source) &&
+	       field_ip(field_member(params, "group"), &only->group);
+}
+
+static json_t *show_page(struct rpc_call *call, json_t *(*view)(const struct controller *controller,
+								const struct member_page *page))
+{
+	const struct field *params = &call->params;
+	struct member_page page;
+
+	if (!field_object(*params, WORDS("source", "group", "limit", "cursor")) ||
+	    !read_filter(params, &page.only) || !rpc_read_page(params, &page.limit, &page.cursor))
+		return NULL;
+
+	json_t *result = view(call->context, &page);
+
+	if (result == NULL)
+		field_fail(field_member(params, "cursor"), "is not a cursor that this method gave");
+	return result;
+}
+
+static json_t *member_list(struct rpc_call *call)
+{
+	return show_page(call, controller_show_members);
+}
+
+static json_t *policy_list(struct rpc_call *call)
+{
+	return show_page(call, controller_show_policies);
+}
+
+static json_t *topology_draw(struct rpc_call *call)
+{
+	struct channel only;
+	char *text = NULL;
+	size_t length = 0;
+
+	if (!field_object(call->params, WORDS("source", "group")) ||
+	    !read_filter(&call->params, &only))
+		return NULL;
+
+	FILE *file = open_memstream(&text, &length);
+
+	if (file == NULL)
+		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
+	controller_draw(file, call->context, &only);
+	fclose(file);
+
+	json_t *result = json_pack("{ss%}", "dot", text, length);
+
+	free(text);
+	return result;
+}
+
+struct rpc_service methods_of_controller(struct controller *controller)
+{
+	static const struct rpc_method methods[] = {
+		{"status", status},
+		{"rpc.discover", discover},
+		{"router.list", router_list},
+		{"member.list", member_list},
+		{"source.list", source_list},
+		{"rendezvous.list", rendezvous_list},
+		{"policy.list", policy_list},
+		{"topology.list", topology_list},
+		{"topology.draw", topology_draw},
+	};
+
+	return (struct rpc_service){methods, ARRAY_SIZE(methods), controller};
+}

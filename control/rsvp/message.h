@@ -1,0 +1,299 @@
+/* RSVP's messages and objects: RFCs 2205, 2210, 2961, 3209 and 4875. */
+#pragma once
+
+#include "control/node/datagram.h"
+#include "lib/reader.h"
+#include "lib/writer.h"
+
+enum rsvp_type {
+	RSVP_PATH = 1,
+	RSVP_RESV,
+	RSVP_PATH_ERR,
+	RSVP_RESV_ERR,
+	RSVP_PATH_TEAR,
+	RSVP_RESV_TEAR,
+	RSVP_RESV_CONF,
+	RSVP_BUNDLE = 12,
+	RSVP_ACK,
+	RSVP_SREFRESH = 15,
+	RSVP_HELLO = 20,
+};
+
+enum rsvp_class {
+	CLASS_NULL = 0,
+	CLASS_SESSION = 1,
+	CLASS_HOP = 3,
+	CLASS_TIME_VALUES = 5,
+	CLASS_ERROR = 6,
+	CLASS_SCOPE = 7,
+	CLASS_STYLE = 8,
+	CLASS_FLOWSPEC = 9,
+	CLASS_FILTER = 10,
+	CLASS_SENDER = 11,
+	CLASS_TSPEC = 12,
+	CLASS_ADSPEC = 13,
+	CLASS_POLICY = 14,
+	CLASS_CONFIRM = 15,
+	CLASS_LABEL = 16,
+	CLASS_LABEL_REQUEST = 19,
+	CLASS_ERO = 20,
+	CLASS_RRO = 21,
+	CLASS_HELLO = 22,
+	CLASS_MESSAGE_ID = 23,
+	CLASS_ACK = 24,
+	CLASS_ID_LIST = 25,
+	CLASS_S2L = 50,
+	CLASS_SERO = 200,
+	CLASS_SRRO = 201,
+	CLASS_ATTRIBUTE = 207,
+	CLASS_PRIVATE = 252, /* a vendor's, which others pass on (RFC 3936 section 2.2) */
+};
+
+/* C-Types. Where a class has only one that we know, it is TYPE_PLAIN. */
+enum {
+	TYPE_PLAIN = 1,
+	TYPE_INTSERV = 2,
+	TYPE_SECONDARY = 2,
+	TYPE_HELLO_ACK = 2,
+	TYPE_NACK = 2,
+	TYPE_TUNNEL = 7,
+	TYPE_P2MP_SENDER = 12,
+	TYPE_P2MP_SESSION = 13,
+	/* Of CLASS_PRIVATE. */
+	TYPE_ANNEX = 1,
+	TYPE_ANNEX_ANSWER,
+	TYPE_FINAL,
+};
+
+enum {
+	RSVP_HEADER_SIZE = 8,
+	RSVP_OBJECT_HEADER_SIZE = 4,
+	RSVP_ID_OBJECT_SIZE = 12,
+	RSVP_FIRST_TTL = 255,
+	RSVP_MOST_LEAVES = 512, /* in a message */
+	/* Ramify has no enterprise number. This is the one for examples (RFC 5612). */
+	RSVP_ENTERPRISE = 32473,
+
+	FLAG_REDUCES_REFRESH = 0x01, /* of the header */
+	FLAG_ACK_DESIRED = 0x01,     /* of MESSAGE_ID */
+	FLAG_RECORD_LABELS = 0x02,   /* of SESSION_ATTRIBUTE */
+	FLAG_SHARED_EXPLICIT = 0x04, /* likewise */
+	STYLE_FIXED_FILTER = 0x0a,
+	STYLE_SHARED_EXPLICIT = 0x12,
+	SUBOBJECT_IPV4 = 1,
+	SUBOBJECT_LABEL = 3,
+	SUBOBJECT_IS_LOOSE = 0x80,
+	SUBOBJECT_SIZE = 8, /* of those two */
+};
+
+/* An error code and its value, as one number. */
+#define RSVP_ERROR(code, value) ((code) << 16 | (value))
+
+enum rsvp_error {
+	ERROR_NONE = 0,
+	ERROR_NO_BANDWIDTH = RSVP_ERROR(1, 2),
+	ERROR_PREEMPTED = RSVP_ERROR(2, 5),
+	ERROR_NO_PATH = RSVP_ERROR(3, 0),
+	ERROR_NO_SENDER = RSVP_ERROR(4, 0),
+	ERROR_UNKNOWN_STYLE = RSVP_ERROR(6, 0),
+	ERROR_UNKNOWN_CLASS = RSVP_ERROR(13, 0), /* the value is the class and the C-Type */
+	ERROR_UNKNOWN_TYPE = RSVP_ERROR(14, 0),	 /* likewise */
+	ERROR_BAD_TSPEC = RSVP_ERROR(21, 4),
+	ERROR_SYSTEM = RSVP_ERROR(23, 0),
+	ERROR_BAD_ERO = RSVP_ERROR(24, 1),
+	ERROR_BAD_STRICT_NODE,
+	ERROR_BAD_LOOSE_NODE,
+	ERROR_BAD_FIRST_HOP,
+	ERROR_NO_ROUTE,
+	ERROR_BAD_LABEL,
+	ERROR_LOOP,
+	ERROR_NOT_ADJACENT,
+	ERROR_NO_LABEL_LEFT,
+	ERROR_BAD_L3PID,
+	ERROR_REMERGE = RSVP_ERROR(24, 25),
+	ERROR_REMERGE_MISMATCH,
+	ERROR_ERO_REMERGES,
+	ERROR_NOTICE = RSVP_ERROR(25, 0),
+};
+
+/* A phrase for people. */
+const char *rsvp_error_meaning(uint32_t error);
+
+/* No padding. */
+struct rsvp_session {
+	uint32_t id; /* the egress, or the P2MP ID */
+	uint32_t extended_id;
+	uint16_t tunnel_id; /* or a port, in a session of plain RSVP */
+	uint16_t type;
+};
+
+/* Zeros in a point-to-point LSP. No padding. */
+struct sub_group {
+	uint32_t originator;
+	uint32_t id;
+};
+
+struct rsvp_sender {
+	uint32_t address;
+	uint32_t lsp_id;
+	struct sub_group sub_group;
+};
+
+struct rsvp_error_spec {
+	uint32_t node;
+	uint8_t flags;
+	uint32_t error;
+};
+
+/* RFC 2210 section 3.1, in bytes and seconds. */
+struct token_bucket {
+	float rate;
+	float size;
+	float peak_rate;
+	uint32_t least_unit;
+	uint32_t largest_packet;
+};
+
+struct message_id {
+	uint8_t flags;
+	uint32_t epoch;
+	uint32_t id;
+};
+
+struct rsvp_object {
+	uint8_t class;
+	uint8_t type;
+	struct reader body;
+};
+
+/* Of an object that may repeat, this has the first; the rest are found in `objects`. */
+struct rsvp_message {
+	uint8_t type; /* enum rsvp_type */
+	uint8_t flags;
+	uint8_t ttl;
+	struct reader objects;
+	struct reader state; /* the same without the ids and acknowledgements that lead them */
+	uint64_t classes[4];
+	uint32_t refusal; /* the error that some object calls for */
+
+	struct message_id id;
+	struct rsvp_session session;
+	uint32_t hop;
+	uint32_t hop_handle;
+	uint32_t refresh_ms;
+	struct rsvp_error_spec error;
+	uint32_t style;
+	uint32_t confirm_to;
+	struct rsvp_sender sender; /* or the filter */
+	struct token_bucket traffic;
+	uint32_t label;
+	uint16_t l3pid;
+	uint8_t setup_priority;
+	uint8_t hold_priority;
+	uint8_t attribute_flags;
+	struct reader name;
+	struct reader explicit_route;
+	struct reader recorded_route;
+	size_t leaf_count;
+	bool is_hello_ack;
+	uint32_t source_instance;
+	uint32_t destination_instance;
+};
+
+static inline bool rsvp_has(const struct rsvp_message *message, enum rsvp_class class)
+{
+	return message->classes[class / 64] >> class % 64 & 1;
+}
+
+static inline bool rsvp_is_p2mp(const struct rsvp_session *session)
+{
+	return session->type == TYPE_P2MP_SESSION;
+}
+
+/* message_read.c */
+/* Takes one message off `bytes`. Of a Bundle it reads the header, and `objects` are the messages.
+ */
+enum drop_reason rsvp_read(struct reader *bytes, struct rsvp_message *message);
+/* For objects that are known to be well formed. */
+struct rsvp_message rsvp_reread(uint8_t type, struct reader objects);
+/* Whether it has all the objects that its type needs. */
+bool rsvp_is_complete(const struct rsvp_message *message);
+bool rsvp_next_object(struct reader *objects, struct rsvp_object *object);
+/* Whether a router that does not act on it must send it on (RFC 2205 section 3.10). */
+bool rsvp_is_passed_on(const struct rsvp_object *object);
+/* The body of our private object of that type, after the enterprise number. */
+bool rsvp_find_private(struct reader objects, uint8_t type, struct reader *body);
+struct message_id rsvp_read_id(struct reader *body);
+uint64_t rsvp_rate_kbps(const struct token_bucket *traffic);
+
+/* A filter, and the objects up to the next. */
+struct rsvp_flow {
+	struct rsvp_sender sender;
+	struct reader objects;
+};
+
+bool rsvp_next_flow(struct reader *objects, struct rsvp_flow *flow);
+
+/* An S2L sub-LSP, and the route object that goes with it. */
+struct rsvp_leaf {
+	uint32_t address; /* 0 if it has been struck out */
+	struct reader route;
+};
+
+/* Pass the ERO or the RRO for the first leaf, and NULL for the others. */
+bool rsvp_next_leaf(struct reader *objects, const struct reader *first_route,
+		    struct rsvp_leaf *leaf);
+bool rsvp_lists_leaf(struct reader objects, uint32_t address);
+bool rsvp_next_subobject(struct reader *route, struct reader *subobject);
+/* Returns false for one that is not an IPv4 prefix. */
+bool rsvp_subobject_prefix(struct reader subobject, struct ip_prefix *prefix);
+
+/* message_write.c */
+/* A message without its header and its id. */
+struct rsvp_draft {
+	uint8_t type;
+	uint8_t ttl;
+	/* Of a message that goes with Router Alert. Zeros: from our end of the link to the other.
+	 */
+	uint32_t from;
+	uint32_t to;
+	struct writer objects;
+	uint8_t bytes[DATAGRAM_LONGEST];
+};
+
+/* `port` may be PORT_NONE, for a message that crosses no link. */
+void rsvp_begin(struct rsvp_draft *draft, uint8_t type, const struct node *node, uint16_t port);
+/* `id` may be NULL. */
+void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const struct message_id *id,
+			struct reader objects);
+
+/* Returns what rsvp_end_object needs. */
+size_t rsvp_begin_object(struct writer *out, enum rsvp_class class, uint8_t type);
+void rsvp_end_object(struct writer *out, size_t start);
+void rsvp_put_object(struct writer *out, const struct rsvp_object *object);
+void rsvp_put_number(struct writer *out, enum rsvp_class class, uint32_t number);
+void rsvp_put_pair(struct writer *out, enum rsvp_class class, uint8_t type, uint32_t first,
+		   uint32_t second);
+void rsvp_put_session(struct writer *out, const struct rsvp_session *session);
+/* CLASS_SENDER or CLASS_FILTER */
+void rsvp_put_sender(struct writer *out, enum rsvp_class class, const struct rsvp_session *session,
+		     const struct rsvp_sender *sender);
+/* CLASS_TSPEC or CLASS_FLOWSPEC */
+void rsvp_put_traffic(struct writer *out, enum rsvp_class class,
+		      const struct token_bucket *traffic);
+void rsvp_put_error(struct writer *out, const struct rsvp_error_spec *error);
+void rsvp_put_attribute(struct writer *out, uint8_t setup_priority, uint8_t hold_priority,
+			uint8_t flags, const char *name);
+void rsvp_put_private(struct writer *out, uint8_t type, struct reader body);
+void rsvp_put_hop_subobject(struct writer *out, uint32_t address, bool is_loose);
+/* The ADSPEC among `objects`, or a new one, with the port's link added to it. */
+void rsvp_put_adspec(struct writer *out, struct reader objects, const struct node_port *port);
+void rsvp_copy_class(struct writer *out, struct reader objects, enum rsvp_class class);
+void rsvp_copy_passed_on(struct writer *out, struct reader objects);
+/* Zeroes the leaves that `listed` names. Returns whether it names any, and others are left. */
+bool rsvp_strike_leaves(uint8_t *objects, size_t length, struct reader listed);
+
+static inline struct reader rsvp_written(const struct writer *writer)
+{
+	return reader_over(writer->start, writer->length);
+}

@@ -1,0 +1,33 @@
+/* The topology database: routers and their links, as a graph. It knows no node and no source. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/graph.h"
+#include "model/lsp.h"
+
+struct te_database {
+	struct graph graph;
+	uint32_t *routers;     /* their ids, by node; in order */
+	struct te_link *links; /* by arc */
+};
+
+/* Replaces the content, and takes over the links. If memory runs out it is left empty. */
+void te_database_fill(struct te_database *database, struct te_links links);
+void te_database_free(struct te_database *database);
+
+/* Each returns GRAPH_NONE if there is none. */
+uint32_t te_node_of_id(const struct te_database *database, uint32_t id);
+/* By its id, or by the address of one of its links. */
+uint32_t te_node_of_address(const struct te_database *database, uint32_t address);
+/* The arc out of `node` that te_hop_address gives that address for. */
+uint32_t te_arc_to(const struct te_database *database, uint32_t node, uint32_t address);
+
+/* How an explicit route names the far end of a link. */
+static inline uint32_t te_hop_address(const struct te_link *link)
+{
+	return link->to_address != 0 ? link->to_address : link->to;
+}
+
+/* An array of links. */
+json_t *te_database_show(const struct te_database *database);

@@ -1,0 +1,114 @@
+#include "control/te/view.h"
+
+#include <stdlib.h>
+
+#include "control/node/ledger.h"
+#include "control/node/link_report.h"
+
+enum {
+	/* For the wish to spread, and the reports to come back. */
+	GATHERING_US = 400000,
+};
+
+struct te_view {
+	struct te_database database;
+	bool is_imported;
+	uint64_t link_changes; /* of the node, when the database was filled */
+	uint64_t whole_at_us;  /* 0 until it is wanted */
+};
+
+void te_start(struct node *node)
+{
+	node->te = must_calloc(1, sizeof(*node->te));
+}
+
+void te_stop(struct node *node)
+{
+	te_database_free(&node->te->database);
+	free(node->te);
+}
+
+void te_import(struct node *node, struct te_links links)
+{
+	node->te->is_imported = true;
+	te_database_fill(&node->te->database, links);
+}
+
+uint64_t te_want(struct node *node)
+{
+	struct te_view *view = node->te;
+
+	if (view->whole_at_us == 0 && node->id != 0) {
+		view->whole_at_us = node_now_us(node) + GATHERING_US;
+		if (!view->is_imported) {
+			bulletin_post(node, &(struct topic){.kind = BULLETIN_TOPOLOGY_WANTED},
+				      BULLETIN_EVERYWHERE, NULL);
+			link_report_all(node);
+		}
+	}
+	return view->is_imported ? 0 : view->whole_at_us;
+}
+
+/* The reports of a router that has died stay for a while, but its neighbours take theirs back. */
+static bool is_confirmed(const struct node *node, const struct te_link *link)
+{
+	struct topic back = link_topic_to(link->from);
+
+	store_be32(back.subject + sizeof(link->from), link->from_address);
+	BULLETIN_FOREACH (bulletin, node, &back, sizeof(back)) {
+		if (bulletin->key.origin == link->to)
+			return true;
+	}
+	return false;
+}
+
+static struct te_links reported_links(const struct node *node)
+{
+	const struct topic all = {.kind = BULLETIN_LINK};
+	size_t most = 0;
+
+	BULLETIN_FOREACH (bulletin, node, &all, 1)
+		most++;
+
+	struct te_links links = {calloc(most + 1, sizeof(*links.items)), 0};
+
+	if (links.items == NULL)
+		return links;
+	BULLETIN_FOREACH (bulletin, node, &all, 1) {
+		links.items[links.count] = link_report_read(bulletin);
+		links.count += is_confirmed(node, &links.items[links.count]);
+	}
+	return links;
+}
+
+static void follow_ledger(const struct node *node, struct te_link *link)
+{
+	for (uint16_t port = 0; port < node->port_count; port++) {
+		if (link->from_address == 0 ||
+		    ip_number(&node->ports[port].ipv4) != link->from_address)
+			continue;
+		for (unsigned priority = 0; priority < LSP_PRIORITIES; priority++)
+			link->available_kbps[priority] =
+				LEAST(link->quality.bandwidth_kbps,
+				      ledger_available_at_kbps(node, port, priority));
+	}
+}
+
+const struct te_database *te_of(struct node *node)
+{
+	struct te_view *view = node->te;
+	struct te_database *database = &view->database;
+
+	if (!view->is_imported && view->link_changes != node->link_changes) {
+		view->link_changes = node->link_changes;
+		te_database_fill(database, reported_links(node));
+	}
+
+	uint32_t self = te_node_of_id(database, node->id);
+
+	if (self == GRAPH_NONE)
+		return database;
+	GRAPH_FOREACH_OUT (arc, &database->graph, self)
+		follow_ledger(node, &database->links[arc]);
+	return database;
+}
