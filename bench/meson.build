@@ -20,16 +20,4 @@ python_helpers = {
   )],
 }
 
-simulator = declare_dependency(
-  dependencies: [topology, trees, controller],
-  link_with: static_library(
-    'simulator',
-    'sim/census.c', 'sim/check.c', 'sim/controllers.c', 'sim/network.c', 'sim/play.c',
-    'sim/router.c', 'sim/routes.c', 'sim/scenario.c', 'sim/walk.c', 'sim/wire.c',
-    dependencies: [topology, trees, controller, libpcap],
-  ),
-)
-sim_sources = files(
-  'sim/faults.c', 'sim/main.c', 'sim/parallel.c', 'sim/picture.c', 'sim/run.c',
-  'sim/paper/hbh.c', 'sim/paper/smrp.c', 'sim/paper/smrp_baselines.c', 'sim/paper/study.c',
-)
+subdir('sim')

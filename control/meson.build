@@ -44,7 +44,10 @@ controller = declare_dependency(
   ),
 )
 
+subdir('dmr')
+
 protocols = [
+  dmr,
   rmm,
   static_library(
     'hbh', 'hbh/hbh.c', 'hbh/message.c', 'hbh/path.c', 'hbh/receiver.c', 'hbh/root.c', 'hbh/show.c',

@@ -1,9 +1,9 @@
-"""A real ramifyd for the length of a with block."""
+"""A real ramifyd or controller for the length of a with block."""
 
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,14 +36,25 @@ def find_program(name: str) -> Path:
 
 
 @contextmanager
-def run_daemon(config: Json, folder: Path, program: Path | None = None,
-               wrapper: Sequence[str] = ()) -> Iterator[Daemon]:
-    path, socket, log = (folder / f"ramifyd.{suffix}" for suffix in ("json", "sock", "log"))
+def run_server(program: Path, ready: bytes, config: Json, folder: Path,
+               wrapper: Sequence[str]) -> Iterator[Daemon]:
+    path, socket, log = (folder / f"{program.name}.{suffix}" for suffix in ("json", "sock", "log"))
     path.write_text(json.dumps(config))
     socket.unlink(missing_ok=True)
-    command = [*wrapper, str(program or find_program("ramifyd")), f"--config={path}",
-               f"--socket={socket}"]
+    command = [*wrapper, str(program), f"--config={path}", f"--socket={socket}"]
     with running(command, log) as process:
-        wait_until_ready(lambda: b": forwarding: " in log.read_bytes(), process, log)
+        wait_until_ready(lambda: ready in log.read_bytes(), process, log)
         with closing(Client(socket)) as client:
             yield Daemon(process, client, socket, log)
+
+
+def run_daemon(config: Json, folder: Path, program: Path | None = None,
+               wrapper: Sequence[str] = ()) -> AbstractContextManager[Daemon]:
+    return run_server(program or find_program("ramifyd"), b": forwarding: ", config, folder,
+                      wrapper)
+
+
+def run_controller(config: Json, folder: Path, program: Path | None = None,
+                   wrapper: Sequence[str] = ()) -> AbstractContextManager[Daemon]:
+    return run_server(program or find_program("ramify-controller"), b": listening on ", config,
+                      folder, wrapper)

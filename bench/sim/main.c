@@ -43,6 +43,7 @@ static const char help[] =
 static void (*const experiments[TREE_PROTOCOL_COUNT])(struct study *study) = {
 	[TREE_SMRP] = smrp_experiment,
 	[TREE_HBH] = hbh_experiment,
+	[TREE_RMM] = rmm_experiment,
 };
 
 static int finish(const struct options *options, json_t *result, void (*show)(json_t *result),

@@ -174,6 +174,7 @@ struct rpc_service methods_of_router(struct router *router)
 		{"tree.list", method_tree_list},
 		{"tree.join", method_tree_join},
 		{"tree.leave", method_tree_leave},
+		{"tree.rebuild", method_tree_rebuild},
 		{"lsp.add", method_lsp_add},
 		{"lsp.delete", method_lsp_delete},
 		{"lsp.reroute", method_lsp_reroute},

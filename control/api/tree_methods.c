@@ -98,6 +98,25 @@ json_t *method_tree_leave(struct rpc_call *call)
 	return json_object();
 }
 
+json_t *method_tree_rebuild(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	const struct tree_rule *rule;
+	struct channel channel;
+
+	if (!field_object(call->params, WORDS("source", "group")) ||
+	    !read_channel(call, &channel, &rule))
+		return NULL;
+	router_run_timers(router);
+	if (router->node == NULL || !trees_rebuild(router->node, &channel))
+		return rpc_refuse(
+			call, RPC_NOT_FOUND,
+			"this router is not the root of a DMR tree for source %s, group %s",
+			ip_format(&channel.source).text, ip_format(&channel.group).text);
+	router_wake_timers(router);
+	return trees_show_channel(router->node, &channel);
+}
+
 json_t *method_peer_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;

@@ -6,5 +6,6 @@
 json_t *method_tree_list(struct rpc_call *call);
 json_t *method_tree_join(struct rpc_call *call);
 json_t *method_tree_leave(struct rpc_call *call);
+json_t *method_tree_rebuild(struct rpc_call *call);
 json_t *method_peer_list(struct rpc_call *call);
 json_t *method_controller_list(struct rpc_call *call);

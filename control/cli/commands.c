@@ -259,6 +259,10 @@ const struct command commands[] = {
 	{"tree", "leave", "source S group G", "take back a 'tree join'",
 	 "Example:\n  ramify tree leave source 10.0.0.5 group 232.1.1.1\n", run_method,
 	 "tree.leave", words_to_object, show_left, false},
+	{"tree", "rebuild", "source S group G", "at the root of a DMR tree, look for a cheaper one",
+	 "The search runs in the background; 'tree show' gives its outcome.\n"
+	 "\nExample:\n  ramify tree rebuild source 10.0.0.5 group 232.1.1.1\n",
+	 run_method, "tree.rebuild", words_to_object, show_status, false},
 	{"lsp", "list", "[KEY VALUE]...", "show the LSPs that begin, pass or end here",
 	 "KEY is name, role or state, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify lsp list state down\n",

@@ -24,6 +24,8 @@ struct protocol_ops {
 	/* One attempt. It ends, now or later, in joins_accept or joins_fail. */
 	void (*join)(struct protocol *protocol, const struct join *join);
 	void (*leave)(struct protocol *protocol, const struct channel *channel);
+	/* Starts to look for a cheaper tree. False unless this is the root. It may be NULL. */
+	bool (*rebuild)(struct protocol *protocol, const struct channel *channel);
 
 	/* A record from a peer. Returns false if it is malformed. */
 	bool (*hear)(struct protocol *protocol, struct peer *peer, struct record *record);

@@ -97,6 +97,18 @@ void trees_network_changed(struct node *node)
 	joins_hurry(node);
 }
 
+bool trees_rebuild(struct node *node, const struct channel *channel)
+{
+	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		struct protocol *protocol = node->protocols[i];
+
+		if (protocol != NULL && protocol->ops->rebuild != NULL &&
+		    protocol->ops->rebuild(protocol, channel))
+			return true;
+	}
+	return false;
+}
+
 size_t trees_count_state(const struct node *node)
 {
 	size_t count = 0;

@@ -15,6 +15,8 @@ void trees_receive(struct node *node, uint16_t port, const struct datagram *data
 void trees_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes);
 /* After the node's id, ports, subnets or routes have changed. */
 void trees_network_changed(struct node *node);
+/* False unless this is the root of a tree that can be rebuilt. */
+bool trees_rebuild(struct node *node, const struct channel *channel);
 size_t trees_count_state(const struct node *node);
 
 struct tree_filter {

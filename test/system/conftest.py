@@ -5,7 +5,7 @@ import pytest
 
 import live
 import network
-from bench.drive.daemon import run_daemon
+from bench.drive.daemon import run_controller, run_daemon
 from programs import SANITIZED, assert_no_sanitizer_report, run_json
 
 
@@ -34,13 +34,14 @@ def replay(tmp_path):
 
 @pytest.fixture
 def start_daemon(tmp_path_factory):
-    """Starts daemons, each of which must stop cleanly at the end of the test."""
+    """Starts routers and controllers, each of which must stop cleanly at the end of the test."""
     daemons = []
     with ExitStack() as stack:
         def start(config, build=SANITIZED, wrapper=()):
             folder = tmp_path_factory.mktemp("d")
-            daemons.append(stack.enter_context(
-                run_daemon(config, folder, build / "ramifyd", wrapper)))
+            run, program = ((run_controller, "ramify-controller") if "listen" in config
+                            else (run_daemon, "ramifyd"))
+            daemons.append(stack.enter_context(run(config, folder, build / program, wrapper)))
             return daemons[-1]
         yield start
         running = [daemon for daemon in daemons if daemon.process.returncode is None]

@@ -31,6 +31,7 @@ class Network:
 
     def __init__(self, world, driver, key_file, links, lans, plain=()):
         self.links, self.key_file = links, key_file
+        self.max_hops = 30
         self.graph = networkx.Graph()
         for lan, (a, b, cost) in links.items():
             self.graph.add_edge(a, b, lan=lan, cost=cost)
@@ -49,17 +50,29 @@ class Network:
         settings.setdefault("trees", rules)
         if self.key_file:
             settings["key_file"] = str(self.key_file)
+        if protocol == "rmm":
+            settings.setdefault("rmm", {}).setdefault("controllers", [router_id(1)])
         for number, router in self.machines.items():
             router.start(waits=False, router_id=router_id(number), **settings)
         for router in self.routers.values():
             router.await_ports()
         self.set_routes()
+        self.controllers = [self.start_controller(number) for number in self.routers
+                            if router_id(number) in settings.get("rmm", {}).get("controllers", ())]
         for number, router in self.routers.items():
             peers = len(self.routers.keys() & self.graph[number])
             eventually(lambda: [peer["available_mbps"] is not None
                                 for peer in router.call("peer.list")] == [True] * peers)
         time.sleep(SETTLING_S)
         return self
+
+    def start_controller(self, number):
+        """On that router's own host."""
+        config = {"version": 1, "listen": router_id(number), "max_hops": self.max_hops}
+        if self.key_file:
+            config["key_file"] = str(self.key_file)
+        machine = self.machines[number]
+        return machine.world.start_daemon(config, wrapper=["nsenter", f"--net={machine.path}"])
 
     def routes_of(self, number):
         for other, path in networkx.shortest_path(self.graph, number, weight="cost").items():

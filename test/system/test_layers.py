@@ -7,21 +7,24 @@ import pytest
 
 from programs import OPTIMISED, ROOT
 
-PROTOCOLS = ("smrp", "hbh")
+PROTOCOLS = ("smrp", "hbh", "rsvp", "rmm")
 MAY_INCLUDE = {
     "lib": (),
     "model": ("lib/",),
     "config": ("lib/", "model/", "jansson.h"),
     "dataplane": ("lib/", "model/", "rte_"),
     "control/node": ("lib/", "model/", "jansson.h"),
-    **{f"control/{name}": ("lib/", "model/", "control/node/") for name in PROTOCOLS},
-    "control/trees": ("lib/", "model/", "control/node/",
+    "control/te": ("lib/", "model/", "control/node/", "jansson.h"),
+    **{f"control/{name}": ("lib/", "model/", "control/node/", "control/te/") for name in PROTOCOLS},
+    "control/rmm": ("lib/", "model/", "control/node/", "control/te/", "control/rsvp/rsvp.h"),
+    "control/trees": ("lib/", "model/", "control/node/", "control/te/",
                       *(f"control/{name}/{name}.h" for name in PROTOCOLS)),
     "control/membership": ("lib/", "model/", "control/node/", "jansson.h"),
     "control/linux": ("lib/", "model/", "control/router/", "event2/"),
     "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
     "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
-                    "control/membership/membership.h", "control/node/", "control/trees/"),
+                    "control/membership/membership.h", "control/node/", "control/trees/",
+                    "control/te/", "control/rsvp/rsvp.h", "control/rmm/rmm.h"),
     "control/cli": ("lib/", "model/", "jansson.h"),
 }
 LIBRARIES = ("rte_", "jansson.h", "event2/", "pcap/")
@@ -38,7 +41,7 @@ def test_a_layer_includes_only_those_below(layer):
             if not entry[1].startswith((f"{layer}/", *MAY_INCLUDE[layer]))} == set()
 
 
-@pytest.mark.parametrize("protocol", ("node", "membership", "trees", *PROTOCOLS))
+@pytest.mark.parametrize("protocol", ("node", "membership", "trees", "te", *PROTOCOLS))
 def test_a_protocol_does_no_input_or_output(protocol):
     symbols = subprocess.run(["nm", "--undefined-only", OPTIMISED / f"control/lib{protocol}.a"],
                              capture_output=True, text=True, check=True).stdout.split()

@@ -10,7 +10,7 @@ from programs import eventually
 
 LAN = {"port": "lan"}
 
-NEED_LINUX = ("tree.join", "tree.leave")
+NEED_LINUX = ("tree.join", "tree.leave", "tree.rebuild", "lsp.add", "lsp.delete", "lsp.reroute")
 
 
 def send(daemon, document):
