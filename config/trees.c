@@ -183,6 +183,24 @@ static bool read_rsvp(struct field field, struct rsvp_settings *rsvp)
 	return true;
 }
 
+static bool read_dmr(struct field field, struct dmr_settings *dmr)
+{
+	double setup_s = 5;
+	double overlap_ms = 50;
+
+	*dmr = (struct dmr_settings){.falls_back = true, .rebuild_threshold = 4};
+	if (!field_object(field,
+			  WORDS("setup_s", "fall_back", "rebuild_threshold", "overlap_ms")) ||
+	    !field_number(field_member(&field, "setup_s"), 0.1, 60, &setup_s) ||
+	    !field_number(field_member(&field, "overlap_ms"), 0, 1000, &overlap_ms))
+		return false;
+	dmr->setup_us = (uint32_t)(setup_s * 1e6);
+	dmr->overlap_us = (uint32_t)(overlap_ms * 1e3);
+	return field_bool(field_member(&field, "fall_back"), &dmr->falls_back) &&
+	       field_number(field_member(&field, "rebuild_threshold"), 0, 1e6,
+			    &dmr->rebuild_threshold);
+}
+
 bool trees_read_endpoint(struct field field, struct endpoint *endpoint)
 {
 	const char *text = "";
@@ -235,7 +253,8 @@ bool trees_read_settings(const struct field *root, struct tree_settings *setting
 	return read_signalling(field_member(root, "signalling"), settings) &&
 	       read_smrp(field_member(root, "smrp"), &settings->smrp) &&
 	       read_hbh(field_member(root, "hbh"), &settings->hbh) &&
-	       read_rsvp(field_member(root, "rsvp"), &settings->rsvp);
+	       read_rsvp(field_member(root, "rsvp"), &settings->rsvp) &&
+	       read_dmr(field_member(root, "dmr"), &settings->dmr);
 }
 
 bool trees_read(const struct field *root, struct config *config)

@@ -7,7 +7,7 @@
 #define TREE_DEMAND_KEYS                                                                           \
 	"protocol", "bandwidth_mbps", "max_delay_ms", "max_jitter_ms", "max_loss", "dscp"
 #define TREE_LINK_KEYS "bandwidth_mbps", "delay_ms", "jitter_ms", "loss", "cost"
-#define TREE_SETTING_KEYS "signalling", "smrp", "hbh", "rsvp", "rmm"
+#define TREE_SETTING_KEYS "signalling", "smrp", "hbh", "rsvp", "rmm", "dmr"
 
 bool trees_read(const struct field *root, struct config *config);
 

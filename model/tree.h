@@ -63,6 +63,13 @@ struct rmm_settings {
 	bool is_native;
 };
 
+struct dmr_settings {
+	uint32_t setup_us;	  /* the deadline of one attempt to join */
+	bool falls_back;	  /* the root finds a way where no unicast path will do */
+	double rebuild_threshold; /* of the balance factor: the paper's rho */
+	uint32_t overlap_us;	  /* a router that moves takes the stream from both parents */
+};
+
 struct tree_settings {
 	struct tree_rules rules;
 	uint32_t hello_interval_us;
@@ -74,6 +81,7 @@ struct tree_settings {
 	struct hbh_settings hbh;
 	struct rsvp_settings rsvp;
 	struct rmm_settings rmm;
+	struct dmr_settings dmr;
 };
 
 /* A rule for no groups, with no bounds. */
