@@ -16,6 +16,7 @@ extern const char *const tree_protocol_names[];
 
 enum {
 	KEY_SIZE = 32,
+	MAX_ACCEPTED_KEYS = 3,
 };
 
 #define DELAY_UNBOUNDED UINT32_MAX
@@ -24,7 +25,7 @@ struct tree_rule {
 	struct ip_prefix groups;
 	struct ip_address source; /* for hosts that name none; or IP_NONE */
 	uint8_t dscp;
-	uint32_t root; /* where HBH's joins go; 0: toward the source */
+	uint32_t root; /* where HBH's and DMR's joins go; 0: toward the source */
 	enum tree_protocol protocol;
 	uint64_t bandwidth_kbps;
 	uint32_t max_delay_us;
@@ -77,6 +78,8 @@ struct tree_settings {
 	uint32_t max_trees;
 	bool has_key;
 	uint8_t key[KEY_SIZE];
+	uint8_t accepted_keys[MAX_ACCEPTED_KEYS][KEY_SIZE]; /* heeded too, while the key changes */
+	size_t accepted_key_count;
 	struct smrp_settings smrp;
 	struct hbh_settings hbh;
 	struct rsvp_settings rsvp;
