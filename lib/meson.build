@@ -3,7 +3,8 @@ lib = declare_dependency(
   include_directories: root,
   link_with: static_library(
     'lib',
-    'address.c', 'drawing.c', 'error.c', 'graph.c', 'interface.c', 'log.c', 'map.c', 'program.c',
+    'address.c', 'drawing.c', 'error.c', 'file_replace.c',
+    'graph.c', 'interface.c', 'log.c', 'map.c', 'program.c',
     'text.c', 'text_file.c', 'timer.c', 'unix_socket.c', 'util.c',
     include_directories: root,
   ),
