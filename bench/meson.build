@@ -8,16 +8,20 @@ drive_sources = files(
   'drive/client.py', 'drive/daemon.py', 'drive/failure.py', 'drive/hosts.py', 'drive/namespace.py',
   'drive/packets.py', 'drive/process.py',
 )
+lab_sources = files(
+  'lab/examples.py', 'lab/lab.py', 'lab/main.py', 'lab/plan.py', 'lab/status.py', 'lab/stream.py',
+  'lab/topology.py',
+)
+speed_sources = files(
+  'speed/chain.py', 'speed/drivers.py', 'speed/forwarding.py', 'speed/idle.py', 'speed/joins.py',
+  'speed/lsps.py', 'speed/main.py', 'speed/openvswitch.py', 'speed/ramify.py',
+  'speed/rendezvous.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py', 'speed/trees.py',
+  'speed/veth.py',
+)
 python_helpers = {
-  'bench': ['bench.speed.main', files(
-    'speed/drivers.py', 'speed/forwarding.py', 'speed/idle.py', 'speed/joins.py', 'speed/main.py',
-    'speed/openvswitch.py', 'speed/ramify.py', 'speed/rig.py', 'speed/tables.py',
-    'speed/testpmd.py', 'speed/chain.py', 'speed/trees.py', 'speed/veth.py',
-  )],
-  'lab': ['bench.lab.main', files(
-    'lab/examples.py', 'lab/lab.py', 'lab/main.py', 'lab/plan.py', 'lab/status.py', 'lab/stream.py',
-    'lab/topology.py',
-  )],
+  'bench': ['bench.speed.main', speed_sources + lab_sources],
+  'lab': ['bench.lab.main', lab_sources],
 }
 
 subdir('sim')
+sim_sources += files('sim/paper/rmm_baseline.c')

@@ -2,6 +2,7 @@
 -- Use: tshark -X lua_script:ramify.lua, or copy it to Wireshark's plugin folder.
 
 local UDP_PORT = 61784
+local CONTROLLER_PORT = 61785
 local AUTHENTICATED = 0x80
 local AUTHENTICATOR_SIZE = 16
 
@@ -10,10 +11,11 @@ local malformed = ProtoExpert.new("ramify.malformed", "Cut short or malformed",
     expert.group.MALFORMED, expert.severity.ERROR)
 ramify.experts = {malformed}
 
-local message_names = {[0] = "HBH data", "Link", "Routed", "Hop by hop"}
-local bulletin_names = {"Link", "Subnet", "SMRP tree", "Source"}
+local message_names = {[0] = "HBH data", "Link", "Routed", "Hop by hop", "Service"}
+local bulletin_names = {"Link", "Subnet", "SMRP tree", "Source", "Topology wanted"}
 local failure_names = {[0] = "none", "no_peers", "not_found", "no_answer", "bandwidth", "delay",
-    "state_limit", "tree_lost", "no_source", "no_protocol", "no_route", "not_allowed"}
+    "state_limit", "tree_lost", "no_source", "no_protocol", "no_route", "not_allowed",
+    "no_topology", "refused", "no_controller", "jitter", "loss", [255] = "pending"}
 local record_names = {}
 
 local fields, sizes = {}, {}
@@ -37,11 +39,12 @@ local Cursor = {}
 Cursor.__index = Cursor
 
 local function cursor_over(range, tree)
-    return setmetatable({range = range, at = 0, tree = tree}, Cursor)
+    return setmetatable({range = range, size = range and range:len() or 0, at = 0, tree = tree},
+        Cursor)
 end
 
 function Cursor:left()
-    return self.range:len() - self.at
+    return self.size - self.at
 end
 
 function Cursor:take(size)
@@ -65,6 +68,15 @@ function Cursor:channel()
     self:add("group" .. suffix, "source" .. suffix)
 end
 
+function Cursor:subnet()
+    local suffix = self:add("family"):uint() == 6 and "6" or ""
+    self:add("prefix_length", "subnet" .. suffix)
+end
+
+function Cursor:quality()
+    self:add("bandwidth_kbps", "delay_us", "jitter_us", "loss", "cost")
+end
+
 -- Zeros at the end of a subject are left off on the wire.
 local function padded(range, tree)
     local bytes = range and range:bytes() or ByteArray.new()
@@ -76,14 +88,14 @@ local bulletins = {
     function(subject, body)
         subject:add("link.to", "link.to_address")
         if body:left() > 0 then
-            body:add("link.address", "link.available_kbps", "bandwidth_kbps", "delay_us",
-                "jitter_us", "loss", "cost")
+            body:add("link.address", "link.available_kbps")
+            body:quality()
+        end
+        while body:left() > 0 do
+            body:add("link.held_kbps")
         end
     end,
-    function(subject)
-        local suffix = subject:add("family"):uint() == 6 and "6" or ""
-        subject:add("prefix_length", "subnet" .. suffix)
-    end,
+    Cursor.subnet,
     function(subject, body)
         subject:channel()
         if body:left() > 0 then
@@ -143,6 +155,22 @@ for index, layout in ipairs({
     end)
 end
 
+record(0x30, "RMM Subnet", Cursor.subnet)
+record(0x31, "RMM Link", function(body)
+    body:add("link.to", "link.address", "link.to_address")
+    body:quality()
+end)
+record(0x32, "RMM Described")
+channel_record(0x33, "RMM Member", "dscp", "bandwidth_kbps", "max_delay_us")
+channel_record(0x34, "RMM Leave")
+record(0x35, "RMM Reported")
+record(0x36, "RMM Follow")
+channel_record(0x37, "RMM Outcome", "rmm.egress", "rmm.rendezvous", "failure")
+channel_record(0x38, "RMM Policy", "rmm.egress", "rmm.rendezvous", "dscp", "bandwidth_kbps",
+    "max_delay_us")
+channel_record(0x39, "RMM Revoke", "rmm.egress")
+record(0x3a, "RMM Complete")
+
 number("version", "Version", 1)
 number("type", "Type", 1, message_names, 0x7f)
 number("length", "Length", 2)
@@ -190,6 +218,11 @@ number("hbh.generation", "Generation", 8)
 router("hbh.root", "Root")
 router("hbh.via", "Via")
 router("hbh.ancestor", "Ancestor")
+number("link.held_kbps", "Held at the next higher priority (kbit/s)", 4)
+number("dscp", "DSCP", 1, {[255] = "unset"})
+router("rmm.egress", "Egress")
+router("rmm.rendezvous", "Rendezvous router")
+number("rmm.version", "Version of the slice", 4)
 ramify.fields = fields
 
 -- Returns a summary, such as "SMRP Probe x3, Bulletin".
@@ -226,10 +259,10 @@ local function dissect(buffer, packet, tree, root)
     end
     cursor:add("sender", "counter")
     if type >= AUTHENTICATED then
-        cursor.range = buffer(0, buffer:len() - AUTHENTICATOR_SIZE)
-        tree:add(fields.authenticator, buffer(cursor.range:len()))
+        cursor.size = cursor.size - AUTHENTICATOR_SIZE
+        tree:add(fields.authenticator, buffer(cursor.size))
     end
-    if type % AUTHENTICATED == 1 then
+    if type % AUTHENTICATED == 1 or type % AUTHENTICATED == 4 then
         cursor:add("receiver", "nonce", "echo", "hold_ms", "sequence", "acknowledged")
     end
     packet.cols.info = add_records(cursor)
@@ -244,3 +277,46 @@ function ramify.dissector(buffer, packet, root)
 end
 
 DissectorTable.get("udp.port"):add(UDP_PORT, ramify)
+DissectorTable.get("udp.port"):add(CONTROLLER_PORT, ramify)
+
+-- Wireshark's RSVP dissector takes no plugins, so RMM's object is found after it has run.
+local ENTERPRISE = 32473
+local SHORTEST_ENTRY = 26
+local rsvp_private = Field.new("rsvp.obj_private.enterprise")
+local egress_set = Proto("ramify_egress_set", "Ramify egress set")
+
+local private_objects = {
+    function(body)
+        body:add("rmm.version")
+        while body:left() >= SHORTEST_ENTRY do
+            body:channel()
+            body:add("rmm.egress", "dscp", "bandwidth_kbps", "max_delay_us")
+        end
+        if body:left() >= AUTHENTICATOR_SIZE then
+            body:take(body:left() - AUTHENTICATOR_SIZE)
+            body:add("authenticator")
+        end
+    end,
+    function(body)
+        body:add("rmm.version")
+        while body:left() > 0 do
+            body:add("failure")
+        end
+    end,
+}
+
+function egress_set.dissector(buffer, _, root)
+    for _, enterprise in ipairs({rsvp_private()}) do
+        local at = enterprise.offset
+        local length, read = buffer(at - 4, 2):uint(), private_objects[buffer(at - 1, 1):uint()]
+        if enterprise.value == ENTERPRISE and read and length > 8 then
+            local body = buffer(at + 4, length - 8)
+            local tree = root:add(egress_set, body)
+            if not pcall(read, cursor_over(body, tree)) then
+                tree:add_proto_expert_info(malformed)
+            end
+        end
+    end
+end
+
+register_postdissector(egress_set)

@@ -14,7 +14,7 @@ from bench.drive.client import Json
 from bench.drive.daemon import find_program
 from bench.drive.failure import Failure
 from bench.drive.namespace import Namespace
-from bench.drive.process import find_tool, run, wait_until_ready
+from bench.drive.process import Process, find_tool, run, wait_until_ready
 from bench.lab import topology
 from bench.lab.plan import Plan
 
@@ -72,6 +72,12 @@ class Lab:
     def file_of(self, router: str, suffix: str) -> Path:
         return self.folder / "routers" / f"{router}.{suffix}"
 
+    def has_controller(self) -> bool:
+        return self.record["protocol"] == "rmm" and bool(self.plan.daemons)
+
+    def controller_file(self, suffix: str) -> Path:
+        return self.folder / f"controller.{suffix}"
+
     @contextmanager
     def namespace_of(self, node: str) -> Iterator[Namespace]:
         with closing(Namespace(self.path_of(node))) as namespace:
@@ -86,6 +92,8 @@ class Lab:
         for router in self.plan.daemons:
             config = self.plan.config_of(router, self.record["driver"], protocol)
             self.file_of(router, "json").write_text(json.dumps(config, indent=2) + "\n")
+        if self.has_controller():
+            self.controller_file("json").write_text(json.dumps(self.plan.controller_config()))
 
     def build_network(self) -> None:
         ip(*(f"netns add {self.path_of(node).name}" for node in self.plan.ends))
@@ -114,19 +122,27 @@ class Lab:
             with self.namespace_of(node) as namespace:
                 namespace.ip(*lines)
 
+    def launch(self, program: str, node: str, config: Path) -> Process:
+        """Its socket and its log lie beside its configuration."""
+        command = [str(find_program(program)), f"--config={config}",
+                   f"--socket={config.with_suffix('.sock')}"]
+        with self.namespace_of(node) as namespace, namespace.entered():
+            with config.with_suffix(".log").open("ab") as log:
+                return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
+                                        cwd="/", start_new_session=True)
+
     def start_routers(self) -> None:
-        processes = {}
-        for router in self.plan.daemons:
-            command = [str(find_program("ramifyd")), f"--config={self.file_of(router, 'json')}",
-                       f"--socket={self.file_of(router, 'sock')}"]
-            with self.namespace_of(router) as namespace, namespace.entered():
-                with self.file_of(router, "log").open("wb") as log:
-                    processes[router] = subprocess.Popen(command, stdin=subprocess.DEVNULL,
-                                                         stdout=log, stderr=log, cwd="/",
-                                                         start_new_session=True)
+        processes = {router: self.launch("ramifyd", router, self.file_of(router, "json"))
+                     for router in self.plan.daemons}
         for router, process in processes.items():
             wait_until_ready(self.file_of(router, "sock").exists, process,
                              self.file_of(router, "log"))
+
+    def start_controller(self) -> Process:
+        process = self.launch("ramify-controller", self.plan.controller_host,
+                              self.controller_file("json"))
+        wait_until_ready(self.controller_file("sock").exists, process, self.controller_file("log"))
+        return process
 
     def set_routes(self) -> None:
         """Only the differences, as a routing protocol would."""
@@ -174,6 +190,8 @@ def up(name: str, document: Json, driver: str, protocol: str | None) -> Lab:
         lab.build_network()
         lab.start_routers()
         lab.set_routes()
+        if lab.has_controller():
+            lab.start_controller()
     except BaseException:
         down(name)
         raise

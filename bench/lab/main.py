@@ -16,7 +16,7 @@ from bench.lab import lab, status, stream, topology
 from bench.lab.examples import EXAMPLES
 from bench.lab.lab import Lab
 
-PROTOCOLS = ("smrp", "hbh")
+PROTOCOLS = ("smrp", "hbh", "rmm", "dmr")
 EPILOG = """Examples:
   ramify lab up two-lans
   ramify lab stream sender viewer
@@ -63,7 +63,8 @@ def parse_arguments() -> argparse.Namespace:
     up.add_argument("--driver", choices=("xdp", "packet"), default="xdp")
     up.add_argument("--protocol", choices=PROTOCOLS,
                     help="who builds the trees; default: smrp, or hbh across plain routers")
-    execute = verb("exec", "run a command on a node; on a router, ramify finds its daemon")
+    execute = verb("exec", "run a command on a node; ramify finds a router's daemon, and on the "
+                   "node 'controller' RMM's controller")
     execute.add_argument("node")
     execute.add_argument("command", nargs=argparse.REMAINDER)
     link = verb("link", "cut or mend the link between two nodes; the unicast routes follow")
@@ -82,7 +83,10 @@ def parse_arguments() -> argparse.Namespace:
 def execute(running: Lab, node: str, command: list[str]) -> None:
     command = command[1:] if command[:1] == ["--"] else command
     command = command or [os.environ.get("SHELL", "/bin/sh")]
-    os.environ["RAMIFY_SOCKET"] = str(running.file_of(node, "sock"))
+    socket = running.file_of(node, "sock")
+    if node == "controller" and node not in running.plan.ends and running.has_controller():
+        node, socket = running.plan.controller_host, running.controller_file("sock")
+    os.environ["RAMIFY_SOCKET"] = str(socket)
     os.environ["PATH"] = f"{find_program('ramify').parent}:{os.environ.get('PATH', os.defpath)}"
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     with running.namespace_of(node) as inside, inside.entered():

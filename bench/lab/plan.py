@@ -43,6 +43,7 @@ class Plan:
         self.routers = [name for name, node in topology.nodes.items() if not node.is_host]
         self.plain = [name for name in self.routers if topology.nodes[name].is_plain]
         self.daemons = [name for name in self.routers if name not in self.plain]
+        self.controller_host = next(iter(self.daemons), "")
         self.ends: dict[str, list[End]] = {name: [] for name in topology.nodes}
         self.wires: list[tuple[End, End]] = []
         for index, link in enumerate(topology.links):
@@ -73,6 +74,7 @@ class Plan:
     def config_of(self, router: str, driver: str, protocol: str) -> Json:
         ports = [self.port_of(end, driver) for end in self.ends[router]]
         has_trees = any(port["role"] == "core" for port in ports)
+        uses_rmm = has_trees and protocol == "rmm"
         return {
             "version": 1,
             "router_id": self.router_id(router),
@@ -81,8 +83,13 @@ class Plan:
             "ports": ports,
             "trees": [{"groups": groups, "protocol": protocol, "bandwidth_mbps": TREE_MBPS}
                       for groups in ALL_GROUPS if has_trees],
+            "rmm": {"controllers": [self.router_id(self.controller_host)] * uses_rmm},
             "key_file": "key",
         } | self.topology.config | self.topology.nodes[router].config
+
+    def controller_config(self) -> Json:
+        return {"version": 1, "listen": self.router_id(self.controller_host),
+                "key_file": "routers/key"}
 
     def first_hops(self, router: str, down: Collection[int]) -> dict[str, End | None]:
         """By least cost, nearest first."""

@@ -86,3 +86,13 @@ def steady_load(daemons: list[Daemon], seconds: float) -> Json:
     seconds = time.monotonic() - start
     return {"control_core_percent": round(100 * busiest / seconds, 2),
             "messages_per_s": round((messages() - heard) / seconds, 1)}
+
+
+def heading(title: str, kind: str, time_taken: str) -> str:
+    return (f"{title}\n{kind:<10}{time_taken:>14}{'CONTROL CORE, %':>17}{'MESSAGES/S':>12}"
+            f"{'MB ADDED':>10}")
+
+
+def show(kind: str, seconds: float, row: Json) -> str:
+    return (f"{kind:<10}{seconds:>14}{row['control_core_percent']:>17}"
+            f"{row['messages_per_s']:>12}{row['added_memory_mb']:>10}")

@@ -13,7 +13,7 @@ from typing import Protocol
 from bench.drive import namespace
 from bench.drive.client import Json
 from bench.drive.failure import Failure, report
-from bench.speed import drivers, forwarding, idle, joins, tables, trees
+from bench.speed import drivers, forwarding, idle, joins, lsps, rendezvous, tables, trees
 from bench.speed.rig import Rig
 
 EXAMPLES = """Examples:
@@ -31,7 +31,8 @@ class Part(Protocol):
 
 
 PARTS: dict[str, Part] = {"forwarding": forwarding, "tables": tables, "idle": idle,
-                          "joins": joins, "drivers": drivers, "trees": trees}
+                          "joins": joins, "drivers": drivers, "trees": trees, "lsps": lsps,
+                          "rendezvous": rendezvous}
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -41,10 +41,9 @@ def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
 
 
 def heading(with_peers: bool) -> str:
-    return (f"{CHANNELS:,} channels through three routers\n{'PROTOCOL':<10}{'ALL JOINED, S':>14}"
-            f"{'CONTROL CORE, %':>17}{'MESSAGES/S':>12}{'MB ADDED':>10}")
+    return chain.heading(f"{CHANNELS:,} channels through three routers", "PROTOCOL",
+                         "ALL JOINED, S")
 
 
 def show(row: Json) -> str:
-    return (f"{row['protocol']:<10}{row['joined_s']:>14}{row['control_core_percent']:>17}"
-            f"{row['messages_per_s']:>12}{row['added_memory_mb']:>10}")
+    return chain.show(row["protocol"], row["joined_s"], row)

@@ -36,7 +36,8 @@ struct instance *instance_open(struct tunnel *tunnel)
 	struct rsvp *rsvp = tunnel->rsvp;
 	struct rsvp_message path = {
 		.session = session_of(tunnel),
-		.sender = {node_of(rsvp)->id, take_number(&rsvp->lsp_ids, &rsvp->last_lsp_id)},
+		.sender = {.address = node_of(rsvp)->id,
+			   .lsp_id = take_number(&rsvp->lsp_ids, &rsvp->last_lsp_id)},
 		.attribute_flags = FLAG_SHARED_EXPLICIT};
 	struct instance *instance = path.sender.lsp_id != 0 ? malloc(sizeof(*instance)) : NULL;
 	struct lsp *lsp = instance != NULL ? lsp_get(rsvp, &path) : NULL;

@@ -31,7 +31,7 @@ class Network:
 
     def __init__(self, world, driver, key_file, links, lans, plain=()):
         self.links, self.key_file = links, key_file
-        self.max_hops = 30
+        self.settings = {}
         self.graph = networkx.Graph()
         for lan, (a, b, cost) in links.items():
             self.graph.add_edge(a, b, lan=lan, cost=cost)
@@ -52,8 +52,9 @@ class Network:
             settings["key_file"] = str(self.key_file)
         if protocol == "rmm":
             settings.setdefault("rmm", {}).setdefault("controllers", [router_id(1)])
+        self.common_settings = settings
         for number, router in self.machines.items():
-            router.start(waits=False, router_id=router_id(number), **settings)
+            router.start(waits=False, **self.settings_of(number))
         for router in self.routers.values():
             router.await_ports()
         self.set_routes()
@@ -66,9 +67,13 @@ class Network:
         time.sleep(SETTLING_S)
         return self
 
+    def settings_of(self, number):
+        own = {"router_id": router_id(number)} | self.settings.get(number, {})
+        return self.common_settings | own
+
     def start_controller(self, number):
         """On that router's own host."""
-        config = {"version": 1, "listen": router_id(number), "max_hops": self.max_hops}
+        config = {"version": 1, "listen": router_id(number)}
         if self.key_file:
             config["key_file"] = str(self.key_file)
         machine = self.machines[number]

@@ -19,13 +19,30 @@ router ospf
  timers throttle lsa all 100
  timers lsa min-arrival 50
 """
+TRAFFIC_ENGINEERING = """ capability opaque
+ mpls-te on
+ mpls-te router-address {router_id}
+"""
+LINK = """interface {face}
+ link-params
+  enable
+  metric 7
+  max-bw 1.25e+07
+  max-rsv-bw 1.25e+07
+  delay 4000
+ exit-link-params
+"""
 
 
-def start_frr(world, router, router_id):
+def make_folder(world):
     folder = Path(world.stack.enter_context(tempfile.TemporaryDirectory()))
     shutil.chown(folder, "frr", "frr")
-    (folder / "zebra.conf").write_text("")
-    (folder / "ospfd.conf").write_text(OSPF.format(face=router.face(2), router_id=router_id))
+    return folder
+
+
+def start_frr(world, router, router_id, folder, ospf=OSPF, zebra=""):
+    (folder / "zebra.conf").write_text(zebra.format(face=router.face(2)))
+    (folder / "ospfd.conf").write_text(ospf.format(face=router.face(2), router_id=router_id))
     for name in ("zebra", "ospfd"):
         command = ["nsenter", f"--net={router.path}", f"/usr/lib/frr/{name}", "-P", "0",
                    "-f", f"{folder}/{name}.conf", "-i", f"{folder}/{name}.pid",
@@ -43,7 +60,7 @@ def test_ospf_gives_routes_to_an_owned_and_a_shared_router(world):
         router.start(waits=False, flows=[
             flow({"group": f"239.0.0.{near}"}, {"hbh": f"10.0.{far}.1"}),
             flow({"group": f"239.0.0.{far}"}, {"port": f"lan{near}"})])
-        start_frr(world, router, f"10.0.{near}.1")
+        start_frr(world, router, f"10.0.{near}.1", make_folder(world))
     for router in (owned, shared):
         eventually(lambda: "unresolved" not in router.call("flow.list")["flows"][0], 60)
         assert router.show("route", "show", "proto", "ospf")
@@ -53,3 +70,20 @@ def test_ospf_gives_routes_to_an_owned_and_a_shared_router(world):
         assert_flowing(viewer.join(group))
     shared.ip("link set dev eth2 down")
     eventually(lambda: owned.call("flow.list")["flows"][0].get("unresolved") == "no_route", 60)
+
+
+@needs_root
+def test_ospf_te_fills_the_topology_database(world):
+    head, tail = world.router(), world.router()
+    head.connect(tail, 2, {"role": "core"}, {"role": "core"})
+    for number, router in enumerate((head, tail), 1):
+        folder = make_folder(world)
+        router.start(waits=False, router_id=f"10.0.255.{number}",
+                     topology={"from": "frr", "path": str(folder / "ospfd.vty")})
+        start_frr(world, router, f"10.0.255.{number}", folder, OSPF + TRAFFIC_ENGINEERING, LINK)
+    eventually(lambda: len(head.call("topology.list")) == 2, 60)
+    assert [(link["bandwidth_mbps"], link["delay_ms"], link["cost"])
+            for link in head.call("topology.list")] == [(100, 4, 7)] * 2
+    head.call("lsp.add", name="tv", egress="10.0.255.2", bandwidth_mbps=50, max_delay_ms=5)
+    lsp, = eventually(lambda: head.call("lsp.list", state="up")["lsps"])
+    assert lsp["leaves"][0]["delay_ms"] == 4

@@ -39,7 +39,7 @@ static void dump_identity(const struct rsvp_message *message)
 		address("session.ip", session->id);
 		address("sender.ip", message->sender.address);
 	}
-	if (session->type == TYPE_TUNNEL)
+	if (!is_plain)
 		number("session.ext_tunnel_id", session->extended_id);
 	number(is_plain ? "session.port" : "session.tunnel_id", session->tunnel_id);
 	number(is_plain ? "sender.port" : "sender.lsp_id", message->sender.lsp_id);
@@ -68,10 +68,8 @@ static void dump_request(const struct rsvp_message *message)
 	}
 	dump_route(message->explicit_route);
 	dump_route(message->recorded_route);
-	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);) {
+	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);)
 		address("s2l_sub_lsp.destination_ipv4_address", leaf.address);
-		dump_route(leaf.route);
-	}
 }
 
 static void dump(const struct rsvp_message *message)

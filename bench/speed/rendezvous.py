@@ -1,0 +1,115 @@
+"""RMM at scale: real routers and a real controller, in the lab."""
+
+import os
+import random
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+
+from bench.drive.client import Client, Json
+from bench.drive.failure import Failure
+from bench.drive.process import cpu_seconds, memory_mb
+from bench.lab import examples, lab
+from bench.speed import chain
+from bench.speed.rig import Rig, field_in, group_of
+
+NEEDS_ROOT = True
+EDGES = 100
+CORES = 5
+GROUPS = 10_000
+MEMBERS = 5
+MEMORY_NEEDED_GB = 12
+
+
+def topology() -> Json:
+    """A full mesh of core routers. The lab gives each edge router a LAN."""
+    cores = [f"core{number}" for number in range(CORES)]
+    edges = [f"edge{number}" for number in range(EDGES)]
+    wide = {"bandwidth_mbps": 100_000}
+    return examples.network(
+        " ".join(cores + edges), " ".join(f"{edge}-host" for edge in edges),
+        *(examples.link(a, b, **wide) for a in cores for b in cores if a < b),
+        *(examples.link(edge, cores[index % CORES], **wide) for index, edge in enumerate(edges)),
+        *(examples.link(edge, f"{edge}-host") for edge in edges))
+
+
+def requests_by_edge(running: lab.Lab) -> list[list[Json]]:
+    draw = random.Random(1)
+    channels: list[list[Json]] = [[] for _ in range(EDGES)]
+    for number in range(GROUPS):
+        source, *members = draw.sample(range(EDGES), 1 + MEMBERS)
+        address = running.plan.ends[f"edge{source}-host"][0].addresses()[0]
+        for member in members:
+            channels[member].append({"source": address, "group": group_of(number)})
+    return channels
+
+
+def change_all(method: str, edges: list[Client], requests: list[list[Json]],
+               controller: Client) -> Json:
+    """Until the controller has heard of every change."""
+    lines = [chain.batches(method, params) for params in requests]
+    status = controller.call("status")
+    goal = int(status["membership_changes"]) + GROUPS * MEMBERS
+    used, start = cpu_seconds(status["pid"]), time.monotonic()
+    for edge, batches in zip(edges, lines):
+        for line in batches:
+            edge.exchange(line)
+    chain.wait_for("reporting",
+                   lambda: int(controller.call("status")["membership_changes"]) >= goal)
+    seconds = time.monotonic() - start
+    return {"changes_per_s": round(GROUPS * MEMBERS / seconds),
+            "controller_percent": round(100 * (cpu_seconds(status["pid"]) - used) / seconds, 1)}
+
+
+def wait_until_joined(edges: list[Client], requests: list[list[Json]]) -> None:
+    for edge, channels in zip(edges, requests):
+        chain.wait_for("joining", lambda: len(channels) == [
+            tree["state"] for tree in edge.call("tree.list", limit=GROUPS)["trees"]
+        ].count("joined"))
+
+
+def run_in(running: lab.Lab) -> Json:
+    with ExitStack() as stack:
+        routers = [stack.enter_context(closing(Client(running.file_of(name, "sock"))))
+                   for name in running.plan.daemons]
+        controller = stack.enter_context(closing(Client(running.controller_file("sock"))))
+        edges, requests = routers[CORES:], requests_by_edge(running)
+        chain.wait_for("meeting", lambda: EDGES == sum(
+            len(router["edge_routers"]) for router in controller.call("rendezvous.list")))
+        time.sleep(10)
+        start = time.monotonic()
+        joining = change_all("tree.join", edges, requests, controller)
+        wait_until_joined(edges, requests)
+        joined_s = time.monotonic() - start
+        time.sleep(3)
+        lsps = sum(len(router.call("lsp.list", role="head", limit=GROUPS)["lsps"])
+                   for router in routers)
+        used_mb = memory_mb(controller.call("status")["pid"])
+        leaving = change_all("tree.leave", edges, requests, controller)
+    return {"groups": GROUPS, "edge_routers": EDGES, "members": GROUPS * MEMBERS,
+            "joined_s": round(joined_s, 2), "lsps": lsps, "controller_mb": round(used_mb, 1),
+            "joining": joining, "leaving": leaving}
+
+
+def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+    if int(field_in("/proc/meminfo", "MemAvailable").split()[0]) < MEMORY_NEEDED_GB << 20:
+        raise Failure(f"{EDGES + CORES} routers need {MEMORY_NEEDED_GB} GB of free memory")
+    name = f"bench-{os.getpid()}"
+    running = lab.up(name, topology(), "packet", "rmm")
+    try:
+        yield run_in(running)
+    finally:
+        lab.down(name)
+
+
+def heading(with_peers: bool) -> str:
+    return f"RMM: {GROUPS:,} groups of {MEMBERS} members on {EDGES} edge routers"
+
+
+def show(row: Json) -> str:
+    return "\n".join((
+        f"All were served in {row['joined_s']} s, over {row['lsps']} LSPs. "
+        f"The controller holds {row['controller_mb']} MB.",
+        *(f"{name.capitalize()}, it took {row[name]['changes_per_s']:,} changes a second, "
+          f"with {row[name]['controller_percent']}% of a core."
+          for name in ("joining", "leaving"))))
