@@ -88,7 +88,8 @@ static bool read_rule(const struct field *entry, const struct config *config, vo
 	       field_require(entry, "protocol") && trees_read_demands(entry, rule) &&
 	       read_source(field_member(entry, "source"), rule) &&
 	       field_router_id(field_member(entry, "root"), &rule->root) &&
-	       (rule->protocol == TREE_HBH || field_forbid(entry, "root", "is only for hbh"));
+	       (rule->protocol == TREE_HBH || rule->protocol == TREE_DMR ||
+		field_forbid(entry, "root", "is only for hbh and dmr"));
 }
 
 static bool read_rules(struct field list, struct config *config)

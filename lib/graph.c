@@ -30,8 +30,9 @@ bool paths_init(struct paths *paths, const struct graph *graph)
 {
 	size_t count = (size_t)graph->node_count + 1;
 
-	*paths = (struct paths){calloc(count, sizeof(double)), calloc(count, sizeof(uint32_t)),
-				calloc(count, sizeof(uint32_t)), calloc(count, sizeof(uint32_t))};
+	*paths =
+		(struct paths){calloc(count, sizeof(double)), calloc(count, sizeof(uint32_t)),
+			       calloc(count, sizeof(uint32_t)), calloc(count, sizeof(uint32_t)), 0};
 	return paths->distance != NULL && paths->arc != NULL && paths->heap != NULL &&
 	       paths->place != NULL;
 }
@@ -47,6 +48,7 @@ void paths_free(struct paths *paths)
 
 void paths_clear(struct paths *paths, const struct graph *graph)
 {
+	paths->heap_size = 0;
 	for (uint32_t node = 0; node < graph->node_count; node++) {
 		paths->distance[node] = INFINITY;
 		paths->arc[node] = GRAPH_NONE;
@@ -60,10 +62,9 @@ static void put(struct paths *paths, uint32_t place, uint32_t node)
 	paths->place[node] = place;
 }
 
-/* Adds the node to the heap, or moves it up after its distance has fallen. */
-static void raise_node(struct paths *paths, uint32_t *size, uint32_t node)
+void paths_raise(struct paths *paths, uint32_t node)
 {
-	uint32_t place = paths->place[node] != GRAPH_NONE ? paths->place[node] : (*size)++;
+	uint32_t place = paths->place[node] != GRAPH_NONE ? paths->place[node] : paths->heap_size++;
 
 	for (; place > 0 && paths->distance[paths->heap[(place - 1) / 2]] > paths->distance[node];
 	     place = (place - 1) / 2)
@@ -71,15 +72,16 @@ static void raise_node(struct paths *paths, uint32_t *size, uint32_t node)
 	put(paths, place, node);
 }
 
-static uint32_t take_nearest(struct paths *paths, uint32_t *size)
+uint32_t paths_take_nearest(struct paths *paths)
 {
 	const double *distance = paths->distance;
 	uint32_t nearest = paths->heap[0];
-	uint32_t last = paths->heap[--*size];
+	uint32_t size = --paths->heap_size;
+	uint32_t last = paths->heap[size];
 	uint32_t place = 0;
 
-	for (uint32_t child; (child = 2 * place + 1) < *size; place = child) {
-		child += child + 1 < *size &&
+	for (uint32_t child; (child = 2 * place + 1) < size; place = child) {
+		child += child + 1 < size &&
 			 distance[paths->heap[child + 1]] < distance[paths->heap[child]];
 		if (distance[paths->heap[child]] >= distance[last])
 			break;
@@ -92,14 +94,12 @@ static uint32_t take_nearest(struct paths *paths, uint32_t *size)
 
 void paths_grow(struct paths *paths, const struct graph *graph, const double *weights)
 {
-	uint32_t size = 0;
-
 	for (uint32_t node = 0; node < graph->node_count; node++) {
 		if (paths->distance[node] < INFINITY)
-			raise_node(paths, &size, node);
+			paths_raise(paths, node);
 	}
-	while (size > 0) {
-		uint32_t node = take_nearest(paths, &size);
+	while (paths->heap_size > 0) {
+		uint32_t node = paths_take_nearest(paths);
 
 		for (uint32_t i = graph->first_out[node]; i < graph->first_out[node + 1]; i++) {
 			uint32_t arc = graph->out[i];
@@ -109,7 +109,7 @@ void paths_grow(struct paths *paths, const struct graph *graph, const double *we
 			if (distance < paths->distance[next]) {
 				paths->distance[next] = distance;
 				paths->arc[next] = arc;
-				raise_node(paths, &size, next);
+				paths_raise(paths, next);
 			}
 		}
 	}

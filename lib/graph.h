@@ -37,6 +37,7 @@ struct paths {
 	uint32_t *arc;	  /* the last of the path; GRAPH_NONE at a start */
 	uint32_t *heap;
 	uint32_t *place; /* in the heap */
+	uint32_t heap_size;
 };
 
 /* Returns false if memory ran out. Call paths_free whatever the result. */
@@ -51,3 +52,9 @@ void paths_grow(struct paths *paths, const struct graph *graph, const double *we
 /* The same from one node. */
 void paths_from(struct paths *paths, const struct graph *graph, const double *weights,
 		uint32_t start);
+
+/* For searches of other kinds: adds the node to the heap, or moves it up after its distance fell.
+ */
+void paths_raise(struct paths *paths, uint32_t node);
+/* The heap must not be empty. */
+uint32_t paths_take_nearest(struct paths *paths);

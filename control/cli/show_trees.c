@@ -1,6 +1,7 @@
 #include "control/cli/show_trees.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "control/cli/phrase.h"
 #include "control/cli/show.h"
@@ -48,10 +49,30 @@ static struct phrase entries_phrase(const json_t *tree)
 	return phrase;
 }
 
+/* At the root of a DMR tree. */
+static struct phrase upkeep_phrase(const json_t *tree)
+{
+	const json_t *last = json_object_get(tree, "last_rebuild");
+	struct phrase phrase = {0};
+
+	if (last == NULL)
+		return phrase;
+	ADD(&phrase, "%s, damage %d", value_phrase(json_object_get(tree, "cost")).text,
+	    (int)count_of(tree, "damage"));
+	if (strcmp(text_of(tree, "rebuild_state"), "idle") != 0)
+		ADD(&phrase, ", rebuilding");
+	else if (strcmp(text_of(last, "outcome"), "switched") == 0)
+		ADD(&phrase, ", last rebuild gained %s",
+		    value_phrase(json_object_get(last, "gain")).text);
+	else if (json_is_object(last))
+		ADD(&phrase, ", last rebuild: %s", text_of(last, "outcome"));
+	return phrase;
+}
+
 void show_trees(json_t *trees)
 {
 	struct table table = TABLE_WITH("SOURCE", "GROUP", "PROTOCOL", "STATE", "FROM", "TO",
-					"HBH ENTRIES", ">MB/S", ">DELAY MS", "WHY");
+					"HBH ENTRIES", "COST", ">MB/S", ">DELAY MS", "WHY");
 	size_t index;
 	json_t *tree;
 
@@ -66,6 +87,7 @@ void show_trees(json_t *trees)
 				  : text_of(json_object_get(tree, "parent"), "router_id"));
 		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
 		table_add(&table, "%s", entries_phrase(tree).text);
+		table_add(&table, "%s", upkeep_phrase(tree).text);
 		add_members(&table, tree, KEYS("bandwidth_mbps", "delay_ms", "detail"));
 	}
 	table_finish(&table, "No trees.");

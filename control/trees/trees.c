@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 
+#include "control/dmr/dmr.h"
 #include "control/hbh/hbh.h"
 #include "control/node/link_report.h"
 #include "control/node/sources.h"
@@ -16,6 +17,7 @@ const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
 		[TREE_SMRP] = &smrp_ops,
 		[TREE_HBH] = &hbh_ops,
 		[TREE_RMM] = &rmm_ops,
+		[TREE_DMR] = &dmr_ops,
 	};
 
 	return table[protocol];
