@@ -5,6 +5,15 @@
 #include "bench/sim/routes.h"
 
 #define COST_TOLERANCE 1e-6
+/* Routers count loss in billionths. */
+#define LOSS_TOLERANCE 1e-7
+
+enum bound {
+	BOUND_DELAY,
+	BOUND_JITTER,
+	BOUND_LOSS,
+	BOUND_COUNT,
+};
 
 static const struct tree_rule *rule_of(const struct network *network)
 {
@@ -52,11 +61,47 @@ static bool is_usable(const struct network *network, uint32_t arc)
 			       (has_parallel_copies(network) ? reserved_on(network, arc) : 0);
 }
 
-static bool can_serve(const struct network *network, const struct walk *walk, uint32_t node,
-		      bool keeps_tree)
+/* How many of them the protocol heeds. */
+static enum bound bounds_kept(const struct network *network)
+{
+	if (follows_routes(network))
+		return 0;
+	return rule_of(network)->protocol == TREE_DMR ? BOUND_COUNT : BOUND_DELAY + 1;
+}
+
+/* In units that add up along a path. */
+static double measure(const struct journey *journey, enum bound bound)
+{
+	return (double[]){(double)journey->delay_us, (double)journey->jitter_us,
+			  -log1p(-fmin(journey->loss, 1 - LOSS_TOLERANCE))}[bound];
+}
+
+static bool keeps_first(enum bound count, const struct network *network,
+			const struct journey *journey)
+{
+	const struct tree_rule *rule = rule_of(network);
+	bool is_broken[] = {journey->delay_us > rule->max_delay_us,
+			    journey->jitter_us > rule->max_jitter_us,
+			    journey->loss > rule->max_loss + LOSS_TOLERANCE};
+
+	for (enum bound bound = 0; bound < count; bound++) {
+		if (is_broken[bound])
+			return false;
+	}
+	return true;
+}
+
+bool check_keeps_bounds(const struct network *network, const struct journey *journey)
+{
+	return keeps_first(BOUND_COUNT, network, journey);
+}
+
+/* Whether the path that is best for one bound keeps them all. */
+static bool best_path_serves(const struct network *network, const struct walk *walk, uint32_t node,
+			     bool keeps_tree, enum bound bound)
 {
 	const struct graph *graph = network->graph;
-	double *delays = must_calloc(graph->arc_count, sizeof(*delays));
+	double *weights = must_calloc(graph->arc_count, sizeof(*weights));
 	uint32_t source = address_owner(network, &walk->channel.source);
 	struct paths paths;
 
@@ -64,26 +109,50 @@ static bool can_serve(const struct network *network, const struct walk *walk, ui
 	paths_clear(&paths, graph);
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
 		bool enters_tree = keeps_tree && walk->visits[graph->arcs[arc].to].is_reached;
+		struct journey step = {0};
 
-		delays[arc] = is_usable(network, arc) && !enters_tree
-				      ? (double)network_quality(network, arc)->delay_us
-				      : INFINITY;
+		journey_add(&step, network, arc);
+		weights[arc] =
+			is_usable(network, arc) && !enters_tree ? measure(&step, bound) : INFINITY;
 	}
 	for (uint32_t start = 0; keeps_tree && start < graph->node_count; start++) {
 		if (walk->visits[start].is_reached)
-			paths.distance[start] = (double)walk->visits[start].journey.delay_us;
+			paths.distance[start] = measure(&walk->visits[start].journey, bound);
 	}
 	if (network->routers[source].is_running)
 		paths.distance[source] = 0;
-	paths_grow(&paths, graph, delays);
+	paths_grow(&paths, graph, weights);
 
-	bool is_feasible =
-		paths.distance[node] <=
-		(follows_routes(network) ? DELAY_UNBOUNDED : rule_of(network)->max_delay_us);
+	bool is_reached = paths.distance[node] < INFINITY;
+	uint32_t start = node;
 
+	while (paths.arc[start] != GRAPH_NONE)
+		start = graph->arcs[paths.arc[start]].from;
+
+	struct journey journey = walk->visits[start].journey;
+
+	for (; node != start; node = graph->arcs[paths.arc[node]].from)
+		journey_add(&journey, network, paths.arc[node]);
 	paths_free(&paths);
-	free(delays);
-	return is_feasible;
+	free(weights);
+	return is_reached && keeps_first(bounds_kept(network), network, &journey);
+}
+
+/* Exact for one bound. Under several it may miss a path that is best for none of them. */
+static bool can_serve(const struct network *network, const struct walk *walk, uint32_t node,
+		      bool keeps_tree)
+{
+	const struct tree_rule *rule = rule_of(network);
+	bool is_set[] = {rule->max_delay_us != DELAY_UNBOUNDED,
+			 rule->max_jitter_us != DELAY_UNBOUNDED, rule->max_loss < 1};
+	bool has_any = false;
+
+	for (enum bound bound = 0; bound < bounds_kept(network); bound++) {
+		has_any |= is_set[bound];
+		if (is_set[bound] && best_path_serves(network, walk, node, keeps_tree, bound))
+			return true;
+	}
+	return !has_any && best_path_serves(network, walk, node, keeps_tree, BOUND_DELAY);
 }
 
 bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node)
@@ -125,10 +194,12 @@ static bool check_delivery(const struct network *network, const struct walk *wal
 	if (visit->deliveries == 1 && follows_routes(network) &&
 	    visit->journey.cost > check_shortest_cost(network, walk, node) + COST_TOLERANCE)
 		return error_set(problem, "detour: %s is not served by its unicast route", name);
-	if (visit->deliveries == 1 && !follows_routes(network) &&
-	    visit->journey.delay_us > rule_of(network)->max_delay_us)
-		return error_set(problem, "broken bound: %s is %g ms from the source", name,
-				 (double)visit->journey.delay_us / 1000);
+	if (visit->deliveries == 1 && !keeps_first(bounds_kept(network), network, &visit->journey))
+		return error_set(problem,
+				 "broken bound: %s is %g ms from the source, with %g ms of jitter "
+				 "and a loss of %g",
+				 name, (double)visit->journey.delay_us / 1000,
+				 (double)visit->journey.jitter_us / 1000, visit->journey.loss);
 	if (visit->deliveries == 0 && network_is_member(network, node, &walk->channel) &&
 	    check_can_graft(network, walk, node))
 		return error_set(problem, "stranded: %s could be served and is not", name);

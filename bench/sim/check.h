@@ -11,6 +11,9 @@ bool check_passing(const struct network *network, const struct walk *walk, struc
  */
 bool check_settled(const struct network *network, const struct walk *walk, struct error *problem);
 
+/* All of the rule's, whether or not its protocol heeds them. */
+bool check_keeps_bounds(const struct network *network, const struct journey *journey);
+
 /* Whether an all-knowing search could graft the node to the walk's tree within the rule's bounds.
  */
 bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node);

@@ -18,6 +18,8 @@ struct options {
 
 json_t *run_scenario(const struct options *options, struct error *error);
 void run_show(json_t *result);
+json_t *compare_run(const struct options *options, struct error *error);
+void compare_show(json_t *results);
 /* This one cannot fail. */
 json_t *faults_run(const struct options *options, enum tree_protocol protocol);
 void faults_show(json_t *result);

@@ -22,13 +22,17 @@ enum {
 	STORM_ENDS_S = 25,
 	SETTLING_S = 20,
 	LOOP_CHECK_EVERY_US = 100000,
+	/* Less than an overlap, so that no step of a switch is missed. */
+	SWITCH_CHECK_EVERY_US = 5000,
 	EVENTS = 30,
+	REBUILDS = 8,
 };
 
 struct trial {
 	const struct options *options;
 	enum tree_protocol protocol;
 	atomic_uint looped; /* runs with a loop that went away */
+	atomic_uint struck; /* failures in the middle of a rebuild's switch */
 	json_t **failures;  /* by run; NULL where all went well */
 };
 
@@ -113,14 +117,56 @@ static void add_controllers(json_t *document, bool is_native, uint32_t seed, str
 						"controller_up", 0));
 }
 
+/* Links get jitter and loss, and half of the rebuilds are followed at once by a failure. */
+static void add_rebuilds(json_t *document, const struct graph *graph, uint32_t seed,
+			 struct random *random)
+{
+	json_t *events = json_object_get(document, "events");
+	json_t *tree = json_object_get(document, "tree");
+
+	if (seed % 5 == 1)
+		json_object_set_new(tree, "max_jitter_ms", json_real(random_between(random, 1, 4)));
+	if (seed % 7 == 1)
+		json_object_set_new(tree, "max_loss",
+				    json_real(random_between(random, 0.01, 0.04)));
+	for (size_t i = 0; i < REBUILDS; i++) {
+		const struct arc *link = &graph->arcs[random_below(random, graph->arc_count)];
+		double at_s = random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1);
+
+		/* So that there is something to gain. */
+		json_array_append_new(events,
+				      json_pack("{sf s[ii] sf}", "at_s", at_s - 0.5, "link_cost",
+						(int)link->from, (int)link->to, "cost",
+						random_below(random, 2) ? 0.5 : 30));
+		json_array_append_new(events, json_pack("{sf sb}", "at_s", at_s, "rebuild", true));
+		at_s += 0.15 * random_share(random);
+		link = &graph->arcs[random_below(random, graph->arc_count)];
+		if (i % 4 == 0)
+			add_failure(events, random, at_s, true,
+				    json_pack("[ii]", (int)link->from, (int)link->to));
+		else if (i % 4 == 1)
+			add_failure(events, random, at_s, false, json_integer(link->to));
+		else if (i % 4 == 2)
+			json_array_append_new(events,
+					      json_pack("{sf si}", "at_s", at_s,
+							i < 4 ? "join" : "leave", (int)link->to));
+	}
+}
+
 static json_t *draw_scenario(const struct trial *trial, uint32_t seed)
 {
 	struct random random = {~(uint64_t)seed};
 	json_t *document = draw_setting(trial->protocol, seed, &random);
 	struct scenario bare;
 
+	if (trial->protocol == TREE_DMR)
+		json_object_update_new(
+			json_object_get(json_object_get(document, "topology"), "waxman"),
+			json_pack("{s[ii] s[if]}", "jitter_ms", 0, 1, "loss", 0, 0.01));
 	scenario_must_read(json_incref(document), &bare);
 	json_object_set_new(document, "events", draw_events(&bare.topology, &random));
+	if (trial->protocol == TREE_DMR)
+		add_rebuilds(document, &bare.topology.graph, seed, &random);
 	scenario_free(&bare);
 	if (trial->protocol == TREE_RMM)
 		add_controllers(document, trial->options->is_native, seed, &random);
@@ -139,6 +185,24 @@ static bool holds(struct play *play, struct error *problem,
 	return is_well;
 }
 
+/* Whether the next event is a failure that is due by then, and the root is changing the tree. */
+static bool is_switch_struck(const struct play *play, uint64_t time_us)
+{
+	const struct scenario *scenario = play->network->scenario;
+	const struct event *event = &scenario->events[play->next_event];
+
+	if (play->next_event == scenario->event_count || event->at_us > time_us ||
+	    (event->kind != EVENT_LINK_DOWN && event->kind != EVENT_ROUTER_DOWN))
+		return false;
+
+	json_t *tree = network_show_tree(play->network, scenario->source, &play->channel);
+	const char *state = text_of(tree, "rebuild_state");
+	bool is_struck = strcmp(state, "preparing") == 0 || strcmp(state, "switching") == 0;
+
+	json_decref(tree);
+	return is_struck;
+}
+
 /* HBH's data follows the routes ahead of its signalling, so there a passing loop is only counted.
  */
 static bool survives(struct trial *trial, struct play *play, struct error *problem)
@@ -146,11 +210,16 @@ static bool survives(struct trial *trial, struct play *play, struct error *probl
 	bool has_looped = false;
 	struct network *network = play->network;
 	uint64_t settled_us = network->scenario->until_us;
+	bool is_dmr = trial->protocol == TREE_DMR;
 
 	for (uint64_t now_us = 0; now_us <= STORM_ENDS_S * US_PER_SECOND;
-	     now_us += LOOP_CHECK_EVERY_US) {
+	     now_us += is_dmr ? SWITCH_CHECK_EVERY_US : LOOP_CHECK_EVERY_US) {
+		uint64_t flow_changes = network->flow_changes;
+
+		trial->struck += is_dmr && is_switch_struck(play, now_us);
 		play_until(play, now_us);
-		has_looped |= !holds(play, problem, check_passing);
+		if (!is_dmr || network->flow_changes != flow_changes)
+			has_looped |= !holds(play, problem, check_passing);
 		if (has_looped && trial->protocol != TREE_HBH)
 			return false;
 	}
@@ -192,7 +261,8 @@ static void run_one(void *context, size_t index)
 
 json_t *faults_run(const struct options *options, enum tree_protocol protocol)
 {
-	struct trial trial = {options, protocol, 0, must_calloc(options->runs, sizeof(json_t *))};
+	struct trial trial = {options, protocol, 0, 0,
+			      must_calloc(options->runs, sizeof(json_t *))};
 	json_t *failures = json_array();
 
 	parallel_run("faults", options->runs, run_one, &trial);
@@ -201,8 +271,9 @@ json_t *faults_run(const struct options *options, enum tree_protocol protocol)
 			json_array_append_new(failures, trial.failures[i]);
 	}
 	free(trial.failures);
-	return json_pack("{sI sI so}", "runs", (json_int_t)options->runs, "passing_loops",
-			 (json_int_t)trial.looped, "failures", failures);
+	return json_pack("{sI sI sI so}", "runs", (json_int_t)options->runs, "passing_loops",
+			 (json_int_t)trial.looped, "switches_struck", (json_int_t)trial.struck,
+			 "failures", failures);
 }
 
 void faults_show(json_t *result)
@@ -217,6 +288,9 @@ void faults_show(json_t *result)
 	if (count_of(result, "passing_loops") > 0)
 		printf("%lld runs had a loop that went away.\n",
 		       (long long)count_of(result, "passing_loops"));
+	if (count_of(result, "switches_struck") > 0)
+		printf("%lld links or routers failed while a rebuild was switching over.\n",
+		       (long long)count_of(result, "switches_struck"));
 	printf("%zu of %lld runs failed.%s\n", json_array_size(failures),
 	       (long long)count_of(result, "runs"),
 	       json_array_size(failures) > 0 ? " With --json each comes with its scenario." : "");

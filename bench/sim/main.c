@@ -19,6 +19,7 @@ enum {
 
 static const char help[] =
 	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--state] [--json]\n"
+	"       ramify sim compare SCENARIO [--json]\n"
 	"       ramify sim faults PROTOCOL [--runs N] [--seed N] [--json]\n"
 	"       ramify sim paper PROTOCOL --out DIR [--quick] [--json]\n"
 	"\n"
@@ -28,6 +29,7 @@ static const char help[] =
 	"    --pcap FILE      write the signalling\n"
 	"    --picture FILE   draw the tree: .svg, .png or .pdf by Graphviz, and else DOT\n"
 	"    --state          with --json: each router's trees and LSPs at the end\n"
+	"  compare  one scenario under each of the four protocols, side by side\n"
 	"  faults   random scenarios with lost messages and failures, checked when they settle\n"
 	"           PROTOCOL may be rsvp too: one P2MP LSP, as in RMM's native mode\n"
 	"    --runs N         default 1000\n"
@@ -37,6 +39,7 @@ static const char help[] =
 	"\n"
 	"Examples:\n"
 	"  ramify sim run config/scenarios/detour.json --picture tree.svg\n"
+	"  ramify sim compare config/scenarios/national.json\n"
 	"  ramify sim faults smrp --runs 100\n"
 	"  ramify sim paper smrp --out results --quick\n";
 
@@ -44,6 +47,7 @@ static void (*const experiments[TREE_PROTOCOL_COUNT])(struct study *study) = {
 	[TREE_SMRP] = smrp_experiment,
 	[TREE_HBH] = hbh_experiment,
 	[TREE_RMM] = rmm_experiment,
+	[TREE_DMR] = dmr_experiment,
 };
 
 static int finish(const struct options *options, json_t *result, void (*show)(json_t *result),
@@ -66,8 +70,10 @@ static int dispatch(const char *verb, struct options *options)
 
 	if (strcmp(verb, "run") == 0)
 		return finish(options, run_scenario(options, &error), run_show, &error);
+	if (strcmp(verb, "compare") == 0)
+		return finish(options, compare_run(options, &error), compare_show, &error);
 	if (strcmp(verb, "faults") != 0 && strcmp(verb, "paper") != 0)
-		return log_usage("'%s' is not one of: run, faults, paper", verb);
+		return log_usage("'%s' is not one of: run, compare, faults, paper", verb);
 	options->is_native = strcmp(verb, "faults") == 0 && strcmp(options->subject, "rsvp") == 0;
 	if (options->is_native)
 		options->subject = tree_protocol_names[TREE_RMM];

@@ -8,7 +8,7 @@ simulator = declare_dependency(
   ),
 )
 sim_sources = files(
-  'faults.c', 'main.c', 'parallel.c', 'picture.c', 'run.c',
-  'paper/hbh.c', 'paper/rmm.c',
+  'compare.c', 'faults.c', 'main.c', 'parallel.c', 'picture.c', 'run.c',
+  'paper/dmr.c', 'paper/dmr_baselines.c', 'paper/dmr_rebuilds.c', 'paper/hbh.c', 'paper/rmm.c',
   'paper/smrp.c', 'paper/smrp_baselines.c', 'paper/study.c',
 )

@@ -4,6 +4,38 @@
 #include "bench/sim/router.h"
 #include "bench/sim/routes.h"
 #include "bench/sim/walk.h"
+#include "control/node/link_report.h"
+#include "control/te/view.h"
+
+/* As a router that reads the topology from a file or from FRR has it: with no reservations. */
+static void import_topology(struct network *network)
+{
+	const struct graph *graph = network->graph;
+	struct sim_router *root = &network->routers[network->scenario->source];
+
+	if (!network->scenario->imports_topology || !root->is_running)
+		return;
+
+	struct te_links links = {must_calloc(graph->arc_count, sizeof(*links.items)), 0};
+
+	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
+		const struct sim_router *from = &network->routers[graph->arcs[arc].from];
+		const struct sim_router *to = &network->routers[graph->arcs[arc].to];
+		struct ip_address ends[] = {address_on_arc(arc), address_on_arc(arc_reverse(arc))};
+		struct te_link link = {from->node.id,
+				       to->node.id,
+				       ip_number(&ends[0]),
+				       ip_number(&ends[1]),
+				       network->port_configs[arc].link,
+				       {0}};
+
+		for (unsigned priority = 0; priority < LSP_PRIORITIES; priority++)
+			link.available_kbps[priority] = link.quality.bandwidth_kbps;
+		if (network_arc_works(network, arc) && from->is_running && to->is_running)
+			links.items[links.count++] = link;
+	}
+	te_import(&root->node, links);
+}
 
 struct network *network_start(const struct scenario *scenario)
 {
@@ -29,6 +61,7 @@ struct network *network_start(const struct scenario *scenario)
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		router_start(&network->routers[node]);
 	controllers_start(network);
+	import_topology(network);
 	return network;
 }
 
@@ -98,6 +131,32 @@ bool network_is_member(const struct network *network, uint32_t node, const struc
 	       NULL;
 }
 
+json_t *network_show_tree(const struct network *network, uint32_t node,
+			  const struct channel *channel)
+{
+	const struct sim_router *router = &network->routers[node];
+
+	return router->is_running ? trees_show_channel(&router->node, channel) : NULL;
+}
+
+void network_rebuild(struct network *network, uint32_t node, const struct channel *channel)
+{
+	if (network->routers[node].is_running)
+		trees_rebuild(&network->routers[node].node, channel);
+}
+
+void network_set_cost(struct network *network, uint32_t link, double cost)
+{
+	for (uint32_t arc = 2 * link; arc <= 2 * link + 1; arc++) {
+		struct sim_router *router = &network->routers[network->graph->arcs[arc].from];
+
+		network->costs[arc] = network->port_configs[arc].link.cost = cost;
+		if (router->is_running)
+			link_report_port_changed(&router->node, network->arc_ports[arc]);
+		router->node.link_changes++;
+	}
+}
+
 void network_set_link(struct network *network, uint32_t link, bool is_cut, bool keeps_carrier)
 {
 	network->is_cut[link] = is_cut;
@@ -129,6 +188,7 @@ void network_commit(struct network *network)
 			router_start(router);
 	}
 	controllers_commit(network);
+	import_topology(network);
 }
 
 void network_forget_walk(struct network *network)

@@ -93,9 +93,15 @@ void network_join(struct network *network, uint32_t node, const struct channel *
 		  struct attempt *attempt);
 void network_leave(struct network *network, uint32_t node, const struct channel *channel);
 bool network_is_member(const struct network *network, uint32_t node, const struct channel *channel);
+/* Its entry of tree.list; NULL if the router is not running. */
+json_t *network_show_tree(const struct network *network, uint32_t node,
+			  const struct channel *channel);
+/* It does nothing unless the node is the root of a tree that can be rebuilt. */
+void network_rebuild(struct network *network, uint32_t node, const struct channel *channel);
 
 /* Each takes effect at network_commit, when the unicast routes follow at once. */
 void network_set_link(struct network *network, uint32_t link, bool is_cut, bool keeps_carrier);
+void network_set_cost(struct network *network, uint32_t link, double cost);
 void network_set_router(struct network *network, uint32_t node, bool is_up);
 void network_commit(struct network *network);
 void network_forget_walk(struct network *network);

@@ -26,7 +26,7 @@ static void set_links(struct network *network, const struct event *event)
 		if (graph->arcs[arc].to != event->far_node)
 			continue;
 		if (event->kind == EVENT_LINK_COST)
-			network->costs[arc] = network->costs[arc_reverse(arc)] = event->cost;
+			network_set_cost(network, arc / 2, event->cost);
 		else
 			network_set_link(network, arc / 2, event->kind == EVENT_LINK_DOWN,
 					 event->is_silent);
@@ -62,6 +62,7 @@ static void carry_out(struct play *play, const struct event *event)
 		controllers_commit(network);
 		break;
 	case EVENT_REBUILD:
+		network_rebuild(network, network->scenario->source, &play->channel);
 		break;
 	}
 }

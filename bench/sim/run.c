@@ -47,7 +47,6 @@ static void report_walk(json_t *result, const struct network *network, const str
 	json_t *delays = json_object();
 	json_t *copies = json_array();
 	uint64_t reserved_kbps = 0;
-	double cost = 0;
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
 		const struct visit *visit = &walk->visits[node];
@@ -65,14 +64,13 @@ static void report_walk(json_t *result, const struct network *network, const str
 	for (size_t i = 0; i < walk->copy_count; i++) {
 		const struct arc *ends = &network->graph->arcs[walk->copies[i]];
 
-		cost += network->costs[walk->copies[i]];
 		json_array_append_new(copies, json_pack("[OO]", id_of(network, ends->from),
 							id_of(network, ends->to)));
 	}
 	json_object_update_new(result,
 			       json_pack("{so so so so sf}", "receiving", receiving, "copies",
 					 copies, "reserved_mbps", json_thousandths(reserved_kbps),
-					 "delay_ms", delays, "cost", cost));
+					 "delay_ms", delays, "cost", walk_cost(network, walk)));
 }
 
 static json_t *report(const struct play *play, const struct walk *walk)

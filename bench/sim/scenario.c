@@ -21,6 +21,8 @@ enum {
 	MOST_EVENTS = 1000000,
 	/* How long a run goes on after its last event, unless it says. */
 	SETTLING_S = 30,
+	/* Once links are told to all, each router holds every link: a square, in one process. */
+	MOST_NODES_THAT_FLOOD = 300,
 };
 
 static bool read_time(struct field field, uint64_t *time_us)
@@ -201,6 +203,13 @@ static bool read_tree(struct field field, struct scenario *scenario)
 	       field_fail(field_member(&field, "protocol"), "is not in this version");
 }
 
+static bool read_import(struct field field, struct scenario *scenario)
+{
+	scenario->imports_topology = scenario_rule(scenario)->protocol == TREE_DMR &&
+				     scenario->topology.graph.node_count > MOST_NODES_THAT_FLOOD;
+	return field_bool(field, &scenario->imports_topology);
+}
+
 static bool read_seed(struct field field, struct random *random)
 {
 	double seed = 1;
@@ -222,7 +231,8 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 				  "is not an object; write {\"version\": 1, \"topology\": ...}");
 	return document_check_version(&root, SCENARIO_VERSION) &&
 	       field_object(root, WORDS("version", "seed", "until_s", "topology", "tree", "source",
-					"events", "faults", "authenticated", TREE_SETTING_KEYS)) &&
+					"events", "faults", "authenticated", "import_topology",
+					TREE_SETTING_KEYS)) &&
 	       read_seed(field_member(&root, "seed"), &scenario->random) &&
 	       field_require(&root, "topology") &&
 	       topology_read(field_member(&root, "topology"), path, &scenario->random,
@@ -232,6 +242,7 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 	       read_rmm(field_member(&root, "rmm"), scenario) &&
 	       trees_read_settings(&root, &scenario->settings) &&
 	       field_bool(field_member(&root, "authenticated"), &scenario->settings.has_key) &&
+	       read_import(field_member(&root, "import_topology"), scenario) &&
 	       read_faults(field_member(&root, "faults"), &scenario->faults) &&
 	       read_events(field_member(&root, "events"), scenario) &&
 	       read_time(field_member(&root, "until_s"), &scenario->until_us);

@@ -44,6 +44,7 @@ struct scenario {
 	uint32_t source;
 	uint32_t controller_hosts[MAX_CONTROLLERS]; /* as many as the settings have */
 	uint32_t max_hops;
+	bool imports_topology; /* the source's router is given it, and asks for no link reports */
 	struct faults faults;
 	struct event *events; /* in the order of time */
 	size_t event_count;

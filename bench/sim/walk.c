@@ -29,6 +29,17 @@ struct walker {
 
 static bool arrive(const struct walker *walker, struct copy copy);
 
+void journey_add(struct journey *journey, const struct network *network, uint32_t arc)
+{
+	const struct link_quality *quality = network_quality(network, arc);
+
+	journey->delay_us += quality->delay_us;
+	journey->jitter_us += quality->jitter_us;
+	journey->loss = 1 - (1 - journey->loss) * (1 - quality->loss);
+	journey->cost += network->costs[arc];
+	journey->hops++;
+}
+
 static void note_visit(struct walk *walk, const struct copy *copy)
 {
 	struct visit *visit = &walk->visits[copy->node];
@@ -47,8 +58,6 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 	    copy->journey.hops + 1 == FIRST_TTL || walk->copy_count == MOST_COPIES)
 		return false;
 
-	const struct link_quality *quality = network_quality(walker->network, arc);
-
 	if ((walk->copy_count & (walk->copy_count + 1)) == 0)
 		walk->copies = must_have(
 			reallocarray(walk->copies, 2 * walk->copy_count + 2, sizeof(arc)));
@@ -56,11 +65,7 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 	copy->node = walker->network->graph->arcs[arc].to;
 	copy->port = walker->network->arc_ports[arc_reverse(arc)];
 	copy->is_vouched_for = copy->is_final = false;
-	copy->journey.delay_us += quality->delay_us;
-	copy->journey.jitter_us += quality->jitter_us;
-	copy->journey.loss = 1 - (1 - copy->journey.loss) * (1 - quality->loss);
-	copy->journey.cost += walker->network->costs[arc];
-	copy->journey.hops++;
+	journey_add(&copy->journey, walker->network, arc);
 	return true;
 }
 
@@ -201,6 +206,15 @@ struct walk walk_channel(struct network *network, const struct channel *channel)
 	arrive(&(struct walker){network, &walk},
 	       (struct copy){.node = address_owner(network, &channel->source), .port = LAN_PORT});
 	return walk;
+}
+
+double walk_cost(const struct network *network, const struct walk *walk)
+{
+	double cost = 0;
+
+	for (size_t i = 0; i < walk->copy_count; i++)
+		cost += network->costs[walk->copies[i]];
+	return cost;
 }
 
 void walk_free(struct walk *walk)

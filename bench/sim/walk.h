@@ -12,6 +12,8 @@ struct journey {
 	uint32_t hops;
 };
 
+void journey_add(struct journey *journey, const struct network *network, uint32_t arc);
+
 struct visit {
 	uint32_t deliveries;
 	bool is_reached;	/* by a copy that a flow took, or that was only passing */
@@ -29,4 +31,6 @@ struct walk {
 
 /* Flows that it reaches get network->walks as their last_walk. */
 struct walk walk_channel(struct network *network, const struct channel *channel);
+/* Of all its copies. */
+double walk_cost(const struct network *network, const struct walk *walk);
 void walk_free(struct walk *walk);

@@ -64,3 +64,4 @@ void study_show(json_t *result);
 void smrp_experiment(struct study *study);
 void hbh_experiment(struct study *study);
 void rmm_experiment(struct study *study);
+void dmr_experiment(struct study *study);

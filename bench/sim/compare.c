@@ -1,0 +1,211 @@
+/* ramify sim compare: one scenario under each protocol. */
+#include <stdlib.h>
+
+#include "bench/sim/check.h"
+#include "bench/sim/commands.h"
+#include "bench/sim/parallel.h"
+#include "bench/sim/play.h"
+#include "config/document.h"
+#include "control/cli/phrase.h"
+#include "control/cli/table.h"
+#include "control/node/json.h"
+
+enum {
+	LOOK_EVERY_US = 10000,
+};
+
+struct contest {
+	struct scenario scenarios[TREE_PROTOCOL_COUNT];
+	json_t *results[TREE_PROTOCOL_COUNT];
+};
+
+static json_t *rounded(double amount)
+{
+	return json_thousandths((uint64_t)llround(amount * 1000));
+}
+
+static uint32_t count_waiting(struct play *play)
+{
+	struct walk walk = walk_channel(play->network, &play->channel);
+	uint32_t waiting = 0;
+
+	for (uint32_t node = 0; node < play->network->graph->node_count; node++)
+		waiting += walk.visits[node].deliveries == 0 &&
+			   play->network->routers[node].is_up &&
+			   network_is_member(play->network, node, &play->channel);
+	walk_free(&walk);
+	return waiting;
+}
+
+/* Returns how long members have been without the stream, all added up. */
+static uint64_t play_and_watch(struct play *play)
+{
+	const struct network *network = play->network;
+	uint64_t waited_us = 0;
+	uint32_t waiting = 0;
+
+	do {
+		uint64_t step_us = LEAST(network->scenario->until_us - network->timers.now_us,
+					 (uint64_t)LOOK_EVERY_US);
+		uint64_t changes = network->flow_changes + play->next_event;
+
+		play_until(play, network->timers.now_us + step_us);
+		waited_us += waiting * step_us;
+		if (network->flow_changes + play->next_event != changes)
+			waiting = count_waiting(play);
+	} while (network->timers.now_us < network->scenario->until_us);
+	return waited_us;
+}
+
+static json_t *report_joins(const struct play *play)
+{
+	uint64_t took_us = 0;
+	uint64_t accepted = 0;
+
+	for (size_t i = 0; i < play->attempt_count; i++) {
+		const struct attempt *attempt = &play->attempts[i];
+
+		accepted += attempt->is_accepted;
+		took_us += attempt->is_accepted ? attempt->ended_us - attempt->began_us : 0;
+	}
+	return json_pack("{sI sI so}", "joins", (json_int_t)play->attempt_count, "accepted",
+			 (json_int_t)accepted, "mean_join_ms",
+			 accepted > 0 ? json_thousandths(took_us / accepted) : json_null());
+}
+
+static json_t *report_routers(const struct play *play, const struct walk *walk)
+{
+	const struct network *network = play->network;
+	uint64_t longest_us = 0;
+	int members = 0;
+	int receiving = 0;
+	int beyond_bounds = 0;
+	int with_flows = 0;
+
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		const struct visit *visit = &walk->visits[node];
+
+		members += network_is_member(network, node, &play->channel);
+		with_flows += network->routers[node].flows.count > 0;
+		if (visit->deliveries == 0)
+			continue;
+		receiving++;
+		beyond_bounds += !check_keeps_bounds(network, &visit->journey);
+		longest_us = MOST(longest_us, visit->journey.delay_us);
+	}
+	return json_pack("{si si si so si}", "members", members, "receiving", receiving,
+			 "beyond_bounds", beyond_bounds, "longest_delay_ms",
+			 json_thousandths(longest_us), "routers_with_flows", with_flows);
+}
+
+static json_t *report_links(const struct network *network, const struct walk *walk)
+{
+	uint64_t *loads_kbps = must_calloc(network->graph->arc_count, sizeof(*loads_kbps));
+	int overloaded = 0;
+
+	for (size_t i = 0; i < walk->copy_count; i++)
+		loads_kbps[walk->copies[i]] += scenario_rule(network->scenario)->bandwidth_kbps;
+	for (uint32_t arc = 0; arc < network->graph->arc_count; arc++)
+		overloaded += loads_kbps[arc] > network_quality(network, arc)->bandwidth_kbps;
+	free(loads_kbps);
+	return json_pack("{si sI so sI sI}", "overloaded_links", overloaded, "copies",
+			 (json_int_t)walk->copy_count, "cost", rounded(walk_cost(network, walk)),
+			 "records", (json_int_t)network->census.records, "bulletins",
+			 (json_int_t)network->census.bulletins);
+}
+
+static void run_one(void *context, size_t protocol)
+{
+	struct contest *contest = context;
+	struct play play = play_start(&contest->scenarios[protocol]);
+	uint64_t waited_us = play_and_watch(&play);
+	struct walk walk = walk_channel(play.network, &play.channel);
+	json_t *result = contest->results[protocol] = report_joins(&play);
+	struct error problem;
+	bool is_settled = check_settled(play.network, &walk, &problem);
+
+	json_object_set_new(result, "waited_s", json_seconds(waited_us));
+	json_object_update_new(result, report_routers(&play, &walk));
+	json_object_update_new(result, report_links(play.network, &walk));
+	json_object_set_new(result, "problem",
+			    is_settled ? json_null() : json_string(problem.message));
+	walk_free(&walk);
+	play_end(&play);
+}
+
+/* Only RMM has controllers to fail. It is read first, so that errors name the file's own places. */
+static bool read_all(json_t *document, const char *path, struct contest *contest,
+		     struct error *error)
+{
+	static const enum tree_protocol order[] = {TREE_RMM, TREE_SMRP, TREE_HBH, TREE_DMR};
+	json_t *events = json_object_get(document, "events");
+
+	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+		json_object_set_new(json_object_get(document, "tree"), "protocol",
+				    json_string(tree_protocol_names[order[i]]));
+		if (!scenario_read(document, path, &contest->scenarios[order[i]], error))
+			return false;
+		for (size_t at = json_array_size(events); at-- > 0;) {
+			const json_t *event = json_array_get(events, at);
+
+			if (json_object_get(event, "controller_down") != NULL ||
+			    json_object_get(event, "controller_up") != NULL)
+				json_array_remove(events, at);
+		}
+	}
+	return true;
+}
+
+json_t *compare_run(const struct options *options, struct error *error)
+{
+	json_t *document = document_load(options->subject, TOPOLOGY_MOST_BYTES, error);
+	struct contest contest = {0};
+	json_t *results = NULL;
+
+	if ((document != NULL && read_all(document, options->subject, &contest, error)) ||
+	    error_locate(error, "%s", options->subject)) {
+		parallel_run("protocols", TREE_PROTOCOL_COUNT, run_one, &contest);
+		results = json_object();
+	}
+	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
+		json_object_set_new(results, tree_protocol_names[i], contest.results[i]);
+		scenario_free(&contest.scenarios[i]);
+	}
+	json_decref(document);
+	return results;
+}
+
+void compare_show(json_t *results)
+{
+	static const char *const rows[][2] = {
+		{"joins", "Joins"},
+		{"accepted", "  accepted at the first attempt"},
+		{"mean_join_ms", "  in a mean of, ms"},
+		{"waited_s", "Members' time with no stream, s"},
+		{"records", "Records over links"},
+		{"bulletins", "Bulletins over links"},
+		{"members", "Members at the end"},
+		{"receiving", "  receiving"},
+		{"beyond_bounds", "  beyond a bound"},
+		{"longest_delay_ms", "Longest delay, ms"},
+		{"copies", "Link crossings of a packet"},
+		{"cost", "  their cost"},
+		{"overloaded_links", "Links loaded past their bandwidth"},
+		{"routers_with_flows", "Routers with flows"},
+	};
+	struct table table = TABLE_WITH(" ", ">SMRP", ">HBH", ">RMM", ">DMR");
+	const char *name;
+	json_t *result;
+
+	for (size_t row = 0; row < ARRAY_SIZE(rows); row++) {
+		table_add(&table, "%s", rows[row][1]);
+		json_object_foreach (results, name, result)
+			table_add(&table, "%s",
+				  value_phrase(json_object_get(result, rows[row][0])).text);
+	}
+	table_finish(&table, "");
+	json_object_foreach (results, name, result) {
+		if (json_is_string(json_object_get(result, "problem")))
+			printf("Not settled under %s: %s\n", name, text_of(result, "problem"));
+	}
+}
