@@ -2,6 +2,9 @@
 #include <getopt.h>
 #include <string.h>
 
+#ifdef HAVE_MIMALLOC
+#include <mimalloc.h>
+#endif
 #include <sodium.h>
 
 #include "bench/sim/commands.h"
@@ -148,6 +151,10 @@ int main(int argc, char **argv)
 	if (argc - optind != 2)
 		return log_usage("name a command and its subject, such as 'run SCENARIO'");
 	options.subject = argv[optind + 1];
+#ifdef HAVE_MIMALLOC
+	/* Each run would give back the memory that the next one needs. */
+	mi_option_disable(mi_option_allow_decommit);
+#endif
 	/* Both libraries want this before there are threads. */
 	json_object_seed(0);
 	must_succeed(sodium_init() >= 0);
