@@ -50,6 +50,7 @@ static bool create_workers(struct dataplane *dataplane, struct error *error)
 			return false;
 		dataplane->worker_count++;
 	}
+	captures_init(dataplane);
 	if (!transmit_connect(dataplane, error) || !punt_open(dataplane, error))
 		return false;
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
@@ -111,6 +112,25 @@ void dataplane_reclaim(struct dataplane *dataplane)
 	reclaim_poll(&dataplane->reclaimer);
 }
 
+bool dataplane_has_progressed(struct dataplane *dataplane)
+{
+	bool have_all = true;
+
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		uint64_t turns = __atomic_load_n(&dataplane->workers[i]->turns, __ATOMIC_RELAXED);
+
+		have_all &= turns != dataplane->turns_seen[i];
+		dataplane->turns_seen[i] = turns;
+		idle_wake(dataplane->workers[i]);
+	}
+	return have_all;
+}
+
+void dataplane_report_sources(struct dataplane *dataplane, bool is_wanted)
+{
+	__atomic_store_n(&dataplane->reports_sources, is_wanted, __ATOMIC_RELAXED);
+}
+
 void dataplane_destroy(struct dataplane *dataplane)
 {
 	dataplane_stop(dataplane);
@@ -122,6 +142,7 @@ void dataplane_destroy(struct dataplane *dataplane)
 	punt_close(&dataplane->punted);
 	rte_ring_free(dataplane->injected);
 	port_table_close(&dataplane->ports);
+	captures_free(&dataplane->captures);
 	reclaim_free(&dataplane->reclaimer);
 	free(dataplane);
 }

@@ -70,6 +70,10 @@ void dataplane_stop(struct dataplane *dataplane);
 void dataplane_destroy(struct dataplane *dataplane);
 /* Frees what the workers have finished with. Call it now and then. */
 void dataplane_reclaim(struct dataplane *dataplane);
+/* Whether every worker has gone round its loop since the last call, which woke those asleep. */
+bool dataplane_has_progressed(struct dataplane *dataplane);
+/* Changes the setup's reports_sources. */
+void dataplane_report_sources(struct dataplane *dataplane, bool is_wanted);
 
 enum flow_result {
 	FLOW_ADDED,
@@ -115,6 +119,17 @@ struct flow_report {
 /* Fails only for want of memory. The caller frees report->spec. */
 bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 			   struct flow_report *report);
+
+struct flow_totals {
+	uint64_t packets;
+	uint64_t bytes;
+	uint64_t drops;
+};
+
+struct flow_totals dataplane_flow_totals(const struct dataplane *dataplane, uint32_t id);
+/* Returns false if there is no such flow. */
+bool dataplane_find_flow(const struct dataplane *dataplane, const struct flow_key *key,
+			 uint32_t *id);
 
 /* How many packets have reached the flow, whether or not it had outputs. */
 uint64_t dataplane_flow_arrivals(const struct dataplane *dataplane, const struct flow_key *key);
@@ -165,6 +180,8 @@ typedef void punted_fn(void *context, const struct punted_frame *frame);
 /* Readable while frames wait for dataplane_take_punted, which takes some of them. */
 int dataplane_punt_descriptor(const struct dataplane *dataplane);
 void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context);
+/* After a port's control_pps has changed. */
+void dataplane_refresh_limits(struct dataplane *dataplane);
 /* Sends an Ethernet frame, adding a sub-port's tag. A failure is counted on the port. */
 void dataplane_send(struct dataplane *dataplane, uint16_t port, const uint8_t *frame,
 		    size_t length);
@@ -191,9 +208,55 @@ struct dataplane_report {
 	const char *dpdk_version;
 	const char *vector_code;
 	bool has_hugepages;
+	bool is_out_of_mbufs;
 	uint32_t flows;
 	uint32_t mbufs;
 	uint32_t mbufs_in_use;
 };
 
 void dataplane_report(const struct dataplane *dataplane, struct dataplane_report *report);
+
+enum {
+	MAX_CAPTURES = 8,
+	MAX_SNAP_LENGTH = 16384,
+};
+
+enum capture_direction {
+	CAPTURE_IN = 1 << 0,
+	CAPTURE_OUT = 1 << 1,
+};
+
+struct capture_filter {
+	uint16_t port;		/* with its sub-ports; or PORT_NONE for all */
+	uint8_t directions;	/* enum capture_direction */
+	uint32_t snap_length;	/* up to MAX_SNAP_LENGTH */
+	struct channel channel; /* parts that are IP_NONE match anything */
+};
+
+/* A packet's outermost header. */
+struct wrapping {
+	uint32_t label; /* 0 if it has none */
+	uint8_t ttl;
+};
+
+struct captured_frame {
+	uint64_t time_us; /* since 1970 */
+	struct wrapping wrapping;
+	uint32_t length;
+	uint16_t kept;
+	uint16_t port;
+	uint8_t direction; /* enum capture_direction */
+};
+
+struct capture;
+
+typedef void captured_fn(void *context, const struct captured_frame *frame, const uint8_t *bytes);
+
+/* NULL on failure. End it before the dataplane is destroyed. */
+struct capture *dataplane_start_capture(struct dataplane *dataplane,
+					const struct capture_filter *filter, struct error *error);
+void dataplane_end_capture(struct dataplane *dataplane, struct capture *capture);
+/* Gives the oldest frame to `take`. Returns false if none waits. */
+bool capture_take(struct capture *capture, captured_fn *take, void *context);
+/* Frames that found no room, since they were not taken in time. They were forwarded as ever. */
+uint64_t capture_missed(const struct capture *capture);

@@ -49,6 +49,7 @@ struct device {
 	/* A capture was taken in front of another router, so its frames bear that router's MAC. */
 	bool takes_labels_for_any_mac;
 	bool takes_ip_for_any_mac;
+	struct tap *tap; /* a capture replaces `ops`, so read that afresh for each burst */
 };
 
 /*

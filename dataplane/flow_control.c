@@ -91,6 +91,16 @@ bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *k
 	return true;
 }
 
+bool dataplane_find_flow(const struct dataplane *dataplane, const struct flow_key *key,
+			 uint32_t *id)
+{
+	const struct flow *flow = flow_table_find(&dataplane->flows, key);
+
+	if (flow != NULL)
+		*id = flow->id;
+	return flow != NULL;
+}
+
 enum flow_owner dataplane_flow_owner(const struct dataplane *dataplane, const struct flow_key *key)
 {
 	const struct flow *flow = flow_table_find(&dataplane->flows, key);

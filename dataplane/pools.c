@@ -11,6 +11,7 @@ enum {
 	SPARE_JUMBO_MBUFS = 2048,
 	/* The mbuf and its headroom, and what the pool adds for alignment and spreading. */
 	MBUF_OVERHEAD = 512,
+	DRY_BELOW = 32,
 	SMALL_ROOM = SMALL_BODY_MAX + COPY_BLOCK,
 };
 
@@ -79,4 +80,18 @@ void pools_count(const struct pools *pools, uint32_t *total, uint32_t *in_use)
 		*in_use += rte_mempool_in_use_count(pair->frames) +
 			   rte_mempool_in_use_count(pair->smalls);
 	}
+}
+
+static bool is_dry(const struct rte_mempool *pool)
+{
+	return pool != NULL && rte_mempool_get_ops(pool->ops_index)->get_count(pool) < DRY_BELOW;
+}
+
+bool pools_are_dry(const struct pools *pools)
+{
+	for (size_t node = 0; node < RTE_DIM(pools->on_node); node++) {
+		if (is_dry(pools->on_node[node].frames) || is_dry(pools->on_node[node].smalls))
+			return true;
+	}
+	return false;
 }

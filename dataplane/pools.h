@@ -30,3 +30,5 @@ size_t pools_bytes_per_node(const struct pools *pools);
 /* Makes the pair on first use. `node` may be SOCKET_ID_ANY. */
 const struct pool_pair *pools_on_node(struct pools *pools, int node, struct error *error);
 void pools_count(const struct pools *pools, uint32_t *total, uint32_t *in_use);
+/* Whether some pool has less than a burst left, but for what the threads have cached. */
+bool pools_are_dry(const struct pools *pools);

@@ -8,26 +8,49 @@
 
 #include "dataplane/ip.h"
 #include "dataplane/state.h"
+#include "lib/clock.h"
 
 enum {
 	RING_SLOTS = 4096,
 	/* A quarter of the ring, so that one port cannot fill it at a stroke. */
 	BURST = RING_SLOTS / 4,
-	FRAMES_IN_A_TURN = 256,
+	/* The part of a port's rate that each sender has to itself, whatever the others do. */
+	SENDER_SHARE = 256,
+	IS_QUIET = 0x100, /* in a frame's mark, above its class */
+	FRAMES_AT_ONCE = 256,
+	TURN_US = 2000,
 };
 
-/* Each worker that reads the device has its share of the rate. */
-static void set_limits(struct worker *worker, uint16_t index)
+/* A worker may be reading it, and any mixture of the old numbers and the new will do. */
+static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
 {
-	const struct port *port = &worker->dataplane->ports.items[index];
-	unsigned readers = LEAST(port->device->rx_queues, worker->dataplane->worker_count);
-	uint32_t rate = MOST(1U, port->config->control_pps / MOST(1U, readers));
-	struct rte_meter_srtcm_params limit = {.cir = rate, .cbs = LEAST(rate, (uint32_t)BURST)};
-	struct worker_port *own = &worker->ports[index];
+	struct rte_meter_srtcm_profile wanted;
 
-	rte_meter_srtcm_profile_config(&own->punt_limit, &limit);
-	for (size_t class = 0; class < PUNT_CLASS_COUNT; class ++)
-		rte_meter_srtcm_config(&own->punt_meters[class], &own->punt_limit);
+	rate = MOST(1U, rate);
+	rte_meter_srtcm_profile_config(
+		&wanted,
+		&(struct rte_meter_srtcm_params){.cir = rate, .cbs = LEAST(rate, (uint32_t)BURST)});
+	__atomic_store_n(&limit->cbs, wanted.cbs, __ATOMIC_RELAXED);
+	__atomic_store_n(&limit->cir_period, wanted.cir_period, __ATOMIC_RELAXED);
+	__atomic_store_n(&limit->cir_bytes_per_period, wanted.cir_bytes_per_period,
+			 __ATOMIC_RELAXED);
+}
+
+/* Each worker that reads the device has its share of the rate. A meter of zeros begins full. */
+void dataplane_refresh_limits(struct dataplane *dataplane)
+{
+	for (uint16_t index = 0; index < dataplane->ports.count; index++) {
+		const struct port *port = &dataplane->ports.items[index];
+		unsigned readers = LEAST(port->device->rx_queues, dataplane->worker_count);
+		uint32_t rate = port->config->control_pps / MOST(1U, readers);
+
+		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
+			struct worker_port *own = &dataplane->workers[worker]->ports[index];
+
+			set_rate(&own->punt_limit, rate);
+			set_rate(&own->sender_limit, rate / SENDER_SHARE);
+		}
+	}
 }
 
 bool punt_open(struct dataplane *dataplane, struct error *error)
@@ -39,10 +62,8 @@ bool punt_open(struct dataplane *dataplane, struct error *error)
 		return error_set(error, "cannot make the control queue: %s",
 				 rte_strerror(rte_errno));
 	queue->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-	for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
-		for (uint16_t port = 0; port < dataplane->ports.count; port++)
-			set_limits(dataplane->workers[worker], port);
-	}
+	lanes_init(&queue->lanes, dataplane->ports.count);
+	dataplane_refresh_limits(dataplane);
 	return queue->doorbell >= 0 ||
 	       error_set(error, "cannot make an eventfd: %s", strerror(errno));
 }
@@ -51,6 +72,7 @@ void punt_close(struct punt_queue *queue)
 {
 	if (queue->ring != NULL)
 		close_keeping_errno(queue->doorbell);
+	lanes_free(&queue->lanes);
 	rte_ring_free(queue->ring);
 }
 
@@ -111,15 +133,34 @@ static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_clas
 						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
 }
 
+/* So that one sender's flood does not cost the others on its link their reports and hellos. */
+static bool is_from_quiet_sender(struct worker *worker, const struct packet *packet,
+				 enum punt_class class)
+{
+	struct worker_port *own = &worker->ports[packet->port];
+
+	if (class != PUNT_MEMBERSHIP && class != PUNT_SIGNAL)
+		return false;
+
+	/* The senders on a link differ in their last bits. */
+	uint8_t last = ip_source(packet)[ip_is_v4(packet) ? 3 : 15];
+
+	return rte_meter_srtcm_color_blind_check(&own->sender_meters[last % SENDER_BUCKETS],
+						 &own->sender_limit, rte_rdtsc(),
+						 1) == RTE_COLOR_GREEN;
+}
+
 static bool enqueue(struct worker *worker, struct packet packet, enum punt_class class)
 {
-	if (!is_within_limit(worker, packet.port, class))
+	bool is_quiet = is_from_quiet_sender(worker, &packet, class);
+
+	if (!is_within_limit(worker, packet.port, class) && !is_quiet)
 		return false;
 	/* A TAP does not tell Linux that the checksum was left to the hardware. */
 	if (packet.body_kind & BODY_IP)
 		ip_finish_offloaded_checksum(&packet);
 	reframe(&packet, &worker->dataplane->ports.items[packet.port]);
-	frame_set_mark(packet.mbuf, class);
+	frame_set_mark(packet.mbuf, class | (is_quiet ? IS_QUIET : 0));
 	return rte_ring_mp_enqueue(worker->dataplane->punted.ring, packet.mbuf) == 0;
 }
 
@@ -174,23 +215,41 @@ int dataplane_punt_descriptor(const struct dataplane *dataplane)
 	return dataplane->punted.doorbell;
 }
 
+/* Returns how many frames it has moved from the ring to their lanes. */
+static unsigned sort_into_lanes(struct dataplane *dataplane)
+{
+	struct rte_mbuf *mbufs[FRAMES_AT_ONCE];
+	unsigned count = rte_ring_sc_dequeue_burst(dataplane->punted.ring, (void **)mbufs,
+						   RTE_DIM(mbufs), NULL);
+
+	for (unsigned i = 0; i < count; i++) {
+		uint64_t mark = frame_mark(mbufs[i]);
+		struct punted_frame frame = {mbufs[i]->port, (enum punt_class)(mark & ~IS_QUIET),
+					     rte_pktmbuf_mtod(mbufs[i], const uint8_t *),
+					     mbufs[i]->data_len};
+
+		if (!lanes_add(&dataplane->punted.lanes, &frame, (mark & IS_QUIET) != 0))
+			dataplane_count_drop(dataplane, frame.port, DROP_RATE_LIMITED);
+	}
+	rte_pktmbuf_free_bulk(mbufs, count);
+	return count;
+}
+
 void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context)
 {
-	struct rte_mbuf *frames[FRAMES_IN_A_TURN];
+	struct punt_queue *queue = &dataplane->punted;
 	eventfd_t rings;
-	unsigned left;
 
-	eventfd_read(dataplane->punted.doorbell, &rings);
+	eventfd_read(queue->doorbell, &rings);
+	for (unsigned i = 0; i < RING_SLOTS / FRAMES_AT_ONCE && sort_into_lanes(dataplane) > 0; i++)
+		continue;
 
-	unsigned count = rte_ring_sc_dequeue_burst(dataplane->punted.ring, (void **)frames,
-						   RTE_DIM(frames), &left);
+	uint64_t end_us = clock_now_us() + TURN_US;
 
-	for (unsigned i = 0; i < count; i++)
-		take(context,
-		     &(struct punted_frame){frames[i]->port, (enum punt_class)frame_mark(frames[i]),
-					    rte_pktmbuf_mtod(frames[i], const uint8_t *),
-					    frames[i]->data_len});
-	rte_pktmbuf_free_bulk(frames, count);
-	if (left > 0)
-		eventfd_write(dataplane->punted.doorbell, 1);
+	while (lanes_serve(&queue->lanes, take, context)) {
+		if (clock_now_us() > end_us) {
+			eventfd_write(queue->doorbell, 1);
+			return;
+		}
+	}
 }

@@ -1,11 +1,13 @@
 /* Frames for the control core. Each port has a rate limit for each class of them. */
 #pragma once
 
+#include "dataplane/lanes.h"
 #include "dataplane/worker.h"
 
 struct punt_queue {
 	struct rte_ring *ring;
 	int doorbell; /* an eventfd */
+	struct lanes lanes;
 };
 
 bool punt_open(struct dataplane *dataplane, struct error *error);

@@ -43,6 +43,21 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 	return true;
 }
 
+struct flow_totals dataplane_flow_totals(const struct dataplane *dataplane, uint32_t id)
+{
+	struct flow_totals totals = {0};
+
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		const struct worker *worker = dataplane->workers[i];
+
+		totals.packets += read_counter(&worker->flow_traffic[id].packets);
+		totals.bytes += read_counter(&worker->flow_traffic[id].bytes);
+		for (size_t reason = 0; reason < DROP_REASON_COUNT; reason++)
+			totals.drops += read_counter(&worker->flow_drops[id].by_reason[reason]);
+	}
+	return totals;
+}
+
 uint64_t dataplane_flow_arrivals(const struct dataplane *dataplane, const struct flow_key *key)
 {
 	const struct flow *flow = flow_table_find(&dataplane->flows, key);
@@ -90,6 +105,7 @@ void dataplane_report(const struct dataplane *dataplane, struct dataplane_report
 		.dpdk_version = rte_version() + strlen("DPDK "),
 		.vector_code = replicate_choose().name,
 		.has_hugepages = rte_eal_has_hugepages() != 0,
+		.is_out_of_mbufs = pools_are_dry(&dataplane->pools),
 		.flows = dataplane->flows.count,
 	};
 	pools_count(&dataplane->pools, &report->mbufs, &report->mbufs_in_use);

@@ -1,6 +1,7 @@
 /* The whole dataplane, for the files inside it. */
 #pragma once
 
+#include "dataplane/capture.h"
 #include "dataplane/flow_table.h"
 #include "dataplane/pools.h"
 #include "dataplane/punt.h"
@@ -22,4 +23,6 @@ struct dataplane {
 	struct route_table routes;
 	struct flow_table flows;
 	struct hop_table hops;
+	struct captures captures;
+	uint64_t turns_seen[MAX_WORKERS]; /* by dataplane_has_progressed */
 };

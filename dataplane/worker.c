@@ -68,6 +68,7 @@ static void *run(void *argument)
 		else if (may_sleep)
 			idle_rest(worker);
 		rte_rcu_qsbr_quiescent(readers, worker->index);
+		__atomic_store_n(&worker->turns, worker->turns + 1, __ATOMIC_RELAXED);
 	}
 	rte_rcu_qsbr_thread_offline(readers, worker->index);
 	rte_thread_unregister();

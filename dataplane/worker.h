@@ -17,6 +17,7 @@ enum {
 	TX_BURST = 32,
 	NOTICED_SLOTS = 4096,
 	BACKLOG_SLOTS = 256,
+	SENDER_BUCKETS = 32,
 };
 
 struct worker;
@@ -56,6 +57,8 @@ struct worker_port {
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
 	struct worker *worker;
 	struct backlog backlog;
+	struct rte_meter_srtcm_profile sender_limit;
+	struct rte_meter_srtcm sender_meters[SENDER_BUCKETS];
 } __rte_cache_aligned;
 
 struct rx_queue {
@@ -84,6 +87,7 @@ struct worker {
 	unsigned busy_port_count;
 	unsigned backlog_count; /* over all ports */
 	bool has_punted;
+	uint64_t turns; /* of its loop, for the watchdog */
 
 	struct rx_queue *rx_queues;
 	unsigned rx_queue_count;

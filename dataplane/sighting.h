@@ -1,0 +1,19 @@
+/* Finding a channel in a frame as it is on the wire: under a tag, labels or an HBH header. */
+#pragma once
+
+#include "dataplane/dataplane.h"
+#include "lib/reader.h"
+
+enum {
+	/* A tag, the deepest label stack, HBH over IPv6, and an IPv6 header. */
+	SIGHTING_HEAD_SIZE = 192,
+};
+
+struct sighting {
+	struct channel channel; /* zeros if the frame holds no packet to a group */
+	struct wrapping wrapping;
+};
+
+/* 0 if it has no tag. */
+uint16_t sighting_vlan(struct reader frame);
+struct sighting sighting_in(struct reader frame);
