@@ -19,6 +19,7 @@ void alarm_run_timers(struct alarm *alarm)
 
 	/* The time of day may be set while we run. */
 	alarm->node->epoch_us = clock_wall_us() - now_us;
+	alarm->node->woken_us = now_us;
 	timer_run_until(&alarm->timers, now_us);
 	alarm_set(alarm);
 }

@@ -78,6 +78,8 @@ struct node {
 	const struct node_ops *ops;
 	struct timer_queue *timers;
 	uint64_t epoch_us; /* the time of day, since 1970, when the timers' time was 0 */
+	/* The time up to which the daemon is running its timers; 0 in the simulator. */
+	uint64_t woken_us;
 	struct random random;
 	uint8_t secret[16]; /* random, and new at each start */
 	uint32_t id;	    /* the router id; 0 until there is one */
@@ -109,6 +111,12 @@ static inline uint64_t node_now_us(const struct node *node)
 static inline uint64_t node_time_of_day_us(const struct node *node)
 {
 	return node->epoch_us + node_now_us(node);
+}
+
+/* For long work in slices: however late the timers are, packets are read before this one fires. */
+static inline void node_yield(struct node *node, struct timer *timer, uint64_t pause_us)
+{
+	timer_arm_at(node->timers, timer, MOST(node_now_us(node), node->woken_us) + pause_us);
 }
 
 /* The next of a series that goes on growing after a restart. */
