@@ -1,6 +1,7 @@
 #include "control/controller/methods.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 extern const char controller_openrpc[];
 
@@ -11,7 +12,10 @@ static json_t *show(struct rpc_call *call, json_t *(*view)(const struct controll
 
 static json_t *status(struct rpc_call *call)
 {
-	return show(call, controller_show_status);
+	json_t *result = show(call, controller_show_status);
+
+	json_object_set_new(result, "pid", json_integer(getpid()));
+	return result;
 }
 
 static json_t *router_list(struct rpc_call *call)
