@@ -27,6 +27,7 @@ libsodium = dependency('libsodium')
 expat = dependency('expat')
 threads = dependency('threads')
 libpcap = dependency('libpcap')
+zlib = dependency('zlib')
 # Requests are parsed half as fast again with it. The sanitizers need their own allocator.
 allocator = []
 if get_option('b_sanitize') == 'none'

@@ -1,18 +1,26 @@
 #include "config/document.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/json_syntax.h"
 #include "lib/text_file.h"
 
 json_t *document_parse(const char *text, size_t length, struct error *error)
 {
 	json_error_t syntax;
+
+	if (!json_syntax_check_limits(text, length, error))
+		return NULL;
+	errno = 0;
+
 	json_t *document = json_loadb(text, length, JSON_REJECT_DUPLICATES, &syntax);
 
-	if (document == NULL)
-		error_set(error, "line %d, column %d: not valid JSON: %s", syntax.line,
-			  syntax.column, syntax.text);
+	if (document == NULL && (errno == ENOMEM || syntax.text[0] == '\0'))
+		error_set(error, "it does not fit in memory");
+	else if (document == NULL)
+		json_syntax_explain(text, length, &syntax, error);
 	return document;
 }
 

@@ -61,6 +61,19 @@ static int add_to_quote(const char *text, size_t length, void *context)
 	return -1;
 }
 
+/* The key that stands, misspelt, where this one is missing; or NULL. */
+static const char *misspelling_of(const struct field *object, const char *right)
+{
+	const char *key;
+	json_t *value;
+
+	json_object_foreach (field_has(object, right) ? NULL : object->value, key, value) {
+		if (text_misspells(key, right))
+			return key;
+	}
+	return NULL;
+}
+
 bool field_fail(struct field field, const char *complaint, ...)
 {
 	struct quote quote = {0};
@@ -75,6 +88,9 @@ bool field_fail(struct field field, const char *complaint, ...)
 		json_dump_callback(field.value, add_to_quote, &quote,
 				   JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
 	append_path(&field, path, sizeof(path));
+	if (field.key != NULL && misspelling_of(field.parent, field.key) != NULL)
+		text_append(cause, sizeof(cause), "; there is \"%s\": did you mean \"%s\"?",
+			    misspelling_of(field.parent, field.key), field.key);
 	return error_set(field.error, "%s%s%s%s%s", path, path[0] == '\0' ? "" : ": ", quote.text,
 			 quote.length == 0 ? "" : " ", cause);
 }
@@ -124,6 +140,18 @@ bool field_object(struct field field, const char *const *keys)
 		if (find_word(keys, key) < 0)
 			return fail_with_choices(field_member(&field, key),
 						 "stands under an unknown key", key, keys);
+	}
+	return true;
+}
+
+bool field_spelling(const struct field *object, const char *const *keys)
+{
+	for (const char *const *right = keys; *right != NULL; right++) {
+		const char *key = misspelling_of(object, *right);
+
+		if (key != NULL && find_word(keys, key) < 0)
+			return fail_with_choices(field_member(object, key),
+						 "stands under an unknown key", key, WORDS(*right));
 	}
 	return true;
 }

@@ -35,6 +35,8 @@ bool field_forbid(const struct field *object, const char *key, const char *compl
 
 /* An object with none but these keys. */
 bool field_object(struct field field, const char *const *keys);
+/* For an object that may have others' keys too: none is a misspelling of one of these. */
+bool field_spelling(const struct field *object, const char *const *keys);
 bool field_array(struct field field, size_t max_count, size_t *count);
 bool field_bool(struct field field, bool *value);
 bool field_uint32(struct field field, uint32_t min, uint32_t max, uint32_t *value);

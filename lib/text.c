@@ -7,6 +7,8 @@
 enum {
 	LONGEST_MESSAGE = 4096,
 	LONGEST_WORD = 40,
+	LONG_WORD = 8,
+	SHORT_WORD = 3,
 };
 
 /* The bytes in the printable character at `text`; 0 if there is none (RFC 3629 section 4). */
@@ -86,27 +88,50 @@ static size_t least(size_t a, size_t b)
 	return a < b ? a : b;
 }
 
-/* Levenshtein's distance, blind to case. `word` has at most LONGEST_WORD characters. */
+static bool is_same_letter(char a, char b)
+{
+	return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
+
+/* Letters added, lost, changed or swapped, blind to case. `word` has at most LONGEST_WORD. */
 static size_t edit_distance(const char *typed, const char *word)
 {
 	size_t length = strlen(word);
-	size_t row[LONGEST_WORD + 1];
+	size_t rows[3][LONGEST_WORD + 1] = {0};
+	size_t i = 1;
 
 	for (size_t j = 0; j <= length; j++)
-		row[j] = j;
-	for (; *typed != '\0'; typed++) {
-		size_t diagonal = row[0]++;
+		rows[0][j] = j;
+	for (; typed[i - 1] != '\0'; i++) {
+		size_t *row = rows[i % 3];
+		const size_t *above = rows[(i - 1) % 3];
 
+		row[0] = i;
 		for (size_t j = 1; j <= length; j++) {
-			bool differs = tolower((unsigned char)*typed) !=
-				       tolower((unsigned char)word[j - 1]);
-			size_t replaced = diagonal + differs;
-
-			diagonal = row[j];
-			row[j] = least(replaced, least(row[j], row[j - 1]) + 1);
+			row[j] = least(above[j - 1] + !is_same_letter(typed[i - 1], word[j - 1]),
+				       least(above[j], row[j - 1]) + 1);
+			if (i > 1 && j > 1 && is_same_letter(typed[i - 1], word[j - 2]) &&
+			    is_same_letter(typed[i - 2], word[j - 1]))
+				row[j] = least(row[j], rows[(i - 2) % 3][j - 2] + 1);
 		}
 	}
-	return row[length];
+	return rows[(i - 1) % 3][length];
+}
+
+bool text_misspells(const char *typed, const char *word)
+{
+	size_t length = strlen(word);
+	size_t slips = length >= LONG_WORD ? 2 : length >= SHORT_WORD;
+
+	return is_same_letter(typed[0], word[0]) && length <= LONGEST_WORD &&
+	       strnlen(typed, length + slips + 1) <= length + slips &&
+	       edit_distance(typed, word) <= slips;
+}
+
+/* As "delay" is for "delay_ms". */
+static bool lacks_unit(const char *typed, const char *word)
+{
+	return strncasecmp(typed, word, strlen(typed)) == 0 && word[strlen(typed)] == '_';
 }
 
 const char *text_nearest(const char *typed, const char *const *words)
@@ -120,7 +145,8 @@ const char *text_nearest(const char *typed, const char *const *words)
 		if (strlen(*words) > LONGEST_WORD)
 			continue;
 
-		size_t distance = edit_distance(typed, *words);
+		size_t distance = least(edit_distance(typed, *words),
+					lacks_unit(typed, *words) ? 1 : SIZE_MAX);
 
 		if (distance < shortest) {
 			shortest = distance;

@@ -1,6 +1,7 @@
 #include "lib/text_file.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 #include <iconv.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -8,9 +9,22 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/gzip.h"
+
+enum {
+	ENCODING_NAME_SIZE = 16,
+	MOST_UTF8_FOR_A_BYTE = 3,
+};
+
 static bool fail_too_large(size_t max_bytes, struct error *error)
 {
 	return error_set(error, "the file is larger than the limit of %zu MiB", max_bytes >> 20);
+}
+
+/* A running router reads files too, and must outlive one that it has no room for. */
+static bool fail_for_memory(struct error *error)
+{
+	return error_set(error, "it does not fit in memory");
 }
 
 /* Reads to the end, since a pipe does not tell its size. */
@@ -20,10 +34,15 @@ static bool read_stream(FILE *stream, size_t max_bytes, struct text_file *file, 
 
 	if (fstat(fileno(stream), &status) == 0 && (size_t)status.st_size > max_bytes)
 		return fail_too_large(max_bytes, error);
-	for (size_t room = 4096; !feof(stream); room *= 2) {
+	for (size_t room = 4096; file->text == NULL || !feof(stream); room *= 2) {
 		if (room > max_bytes)
 			room = max_bytes + 1;
-		file->text = must_have(realloc(file->text, room));
+
+		char *larger = realloc(file->text, room);
+
+		if (larger == NULL)
+			return fail_for_memory(error);
+		file->text = larger;
 		file->length += fread(file->text + file->length, 1, room - file->length, stream);
 		if (ferror(stream))
 			return error_set(error, "cannot read it: %s", strerror(errno));
@@ -33,18 +52,31 @@ static bool read_stream(FILE *stream, size_t max_bytes, struct text_file *file, 
 	return true;
 }
 
-/* With no mark, the zero half of a first ASCII character gives UTF-16 away. */
-static const char *utf16_encoding(const struct text_file *file)
+/* With no mark, the zeros of a first ASCII character give UTF-16 and UTF-32 away. */
+static const char *wide_encoding(const struct text_file *file)
 {
-	const uint8_t *start = (const uint8_t *)file->text;
+	uint8_t start[4] = {1, 1, 1, 1};
 
 	if (file->length < 2)
 		return NULL;
+	memcpy(start, file->text, LEAST(file->length, sizeof(start)));
 	if ((start[0] == 0xff && start[1] == 0xfe) || (start[0] != 0 && start[1] == 0))
-		return "UTF-16LE";
+		return (start[2] | start[3]) == 0 ? "UTF-32LE" : "UTF-16LE";
 	if ((start[0] == 0xfe && start[1] == 0xff) || (start[0] == 0 && start[1] != 0))
 		return "UTF-16BE";
-	return NULL;
+	return (start[0] | start[1]) == 0 && start[3] != 0 ? "UTF-32BE" : NULL;
+}
+
+/* The code page that an XML file declares, or NULL. */
+static const char *declared_encoding(const struct text_file *file, char name[ENCODING_NAME_SIZE])
+{
+	char start[128] = "";
+
+	memcpy(start, file->text, LEAST(file->length, sizeof(start) - 1));
+	if (sscanf(start, "<?xml version%*[ =]%*s encoding%*[ ='\"]%15[-0-9A-Za-z]", name) != 1 ||
+	    fnmatch("@(iso-8859-*|latin?|windows-125?|cp125?)", name, FNM_EXTMATCH | FNM_CASEFOLD))
+		return NULL;
+	return name;
 }
 
 static bool convert_to_utf8(struct text_file *file, const char *encoding, struct error *error)
@@ -55,8 +87,14 @@ static bool convert_to_utf8(struct text_file *file, const char *encoding, struct
 		return error_set(error, "cannot convert from %s; save it as UTF-8", encoding);
 
 	size_t in_left = file->length;
-	size_t out_left = file->length * 2;
-	char *converted = must_calloc(out_left, 1);
+	size_t out_left = file->length * MOST_UTF8_FOR_A_BYTE;
+	char *converted = malloc(out_left);
+
+	if (converted == NULL) {
+		iconv_close(converter);
+		return fail_for_memory(error);
+	}
+
 	char *in = file->text;
 	char *out = converted;
 	bool is_valid = iconv(converter, &in, &in_left, &out, &out_left) != (size_t)-1;
@@ -72,8 +110,11 @@ static bool convert_to_utf8(struct text_file *file, const char *encoding, struct
 static bool decode(struct text_file *file, struct error *error)
 {
 	static const uint8_t mark[] = {0xef, 0xbb, 0xbf};
-	const char *encoding = utf16_encoding(file);
+	char declared[ENCODING_NAME_SIZE];
+	const char *encoding = wide_encoding(file);
 
+	if (encoding == NULL)
+		encoding = declared_encoding(file, declared);
 	if (encoding != NULL && !convert_to_utf8(file, encoding, error))
 		return false;
 	if (file->length >= sizeof(mark) && memcmp(file->text, mark, sizeof(mark)) == 0) {
@@ -91,8 +132,16 @@ bool text_file_read(const char *path, size_t max_bytes, struct text_file *file, 
 	if (stream == NULL)
 		return error_set(error, "cannot open it: %s", strerror(errno));
 
-	bool is_read = read_stream(stream, max_bytes, file, error) && decode(file, error);
+	struct gzip_state gzip;
 
+	stream = gzip_unpack(stream, &gzip);
+
+	bool is_read = read_stream(stream, max_bytes, file, error) &&
+		       (!gzip.was_cut || error_set(error, "its gzip data is cut short")) &&
+		       decode(file, error);
+
+	if (gzip.has_failed)
+		*error = gzip.error;
 	fclose(stream);
 	if (!is_read) {
 		free(file->text);

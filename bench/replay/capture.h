@@ -1,4 +1,4 @@
-/* Reading a pcap or pcapng file a packet at a time. */
+/* Reading a pcap or pcapng file, gzipped or not, a packet at a time. */
 #pragma once
 
 #include <stdio.h>
@@ -6,12 +6,14 @@
 
 #include <pcap/pcap.h>
 
-#include "lib/error.h"
+#include "lib/gzip.h"
 
 struct capture {
 	const char *name; /* for messages */
 	uint16_t port;
 	pcap_t *pcap;
+	FILE *stream; /* as it lies on the disk; `pcap` owns it */
+	struct gzip_state gzip;
 	struct stat file;
 	int link_type;
 	bool has_microseconds; /* and no finer timestamps */

@@ -20,9 +20,8 @@ static const char help[] =
 	"\n"
 	"  --config FILE        ports and flows; without it, every multicast stream and label in\n"
 	"                       the capture is replicated to the ports out1, out2 and out3\n"
-	"  --in [PORT=]CAPTURE  pcap or pcapng, or - for standard input, arriving on PORT "
-	"(default:\n"
-	"                       the first port); several are merged by their timestamps\n"
+	"  --in [PORT=]CAPTURE  pcap or pcapng, gzipped or not, or - for standard input, arriving\n"
+	"                       on PORT (default: the first); several are merged by timestamp\n"
 	"  --out DIR            write what each port sends to DIR/PORT.pcap\n"
 	"  --seconds N          then loop the capture from memory for N seconds, for a rate\n"
 	"  --json               print the report as JSON\n"
@@ -30,7 +29,7 @@ static const char help[] =
 	"Examples:\n"
 	"  ramify replay --in stream.pcap --out copies\n"
 	"  ramify replay --config edge.json --in up=stream.pcapng --seconds 5\n"
-	"  zcat big.pcap.gz | ramify replay --in - --json\n";
+	"  zstdcat big.pcap.zst | ramify replay --in - --json\n";
 
 static bool reads_standard_input(const struct replay_options *options)
 {

@@ -64,7 +64,8 @@ static bool read_node(const struct field *entry, struct topology *topology)
 				    json_object_get(topology->by_label, label) != NULL
 					    ? json_null()
 					    : json_integer((json_int_t)entry->index));
-	return field_bool(field_member(entry, "plain"), &node->is_plain);
+	return field_spelling(entry, WORDS(TOPOLOGY_NODE_KEYS)) &&
+	       field_bool(field_member(entry, "plain"), &node->is_plain);
 }
 
 static bool place_of(const struct topology_node *node, double *latitude, double *longitude)
@@ -105,6 +106,7 @@ static bool read_link(const struct field *entry, struct topology *topology)
 				  "is not an object; write {\"source\": ..., \"target\": ...}");
 	if (!topology_read_node(field_member(entry, "source"), topology, &arc.from) ||
 	    !topology_read_node(field_member(entry, "target"), topology, &arc.to) ||
+	    !field_spelling(entry, WORDS(TOPOLOGY_LINK_KEYS)) ||
 	    !field_number(field_member(entry, "LinkSpeedRaw"), 0, 1e6 * MAX_BANDWIDTH_MBPS,
 			  &speed_bps))
 		return false;
@@ -151,7 +153,7 @@ static bool check_degrees(const struct field *nodes, const struct graph *graph)
 	return true;
 }
 
-/* Other tools put keys of their own everywhere, so unknown ones are passed over. */
+/* Other tools put keys of their own everywhere, so only misspellings of ours are refused. */
 static bool read_node_link(const struct field *root, struct topology *topology)
 {
 	struct field nodes = field_member(root, "nodes");
@@ -162,7 +164,8 @@ static bool read_node_link(const struct field *root, struct topology *topology)
 	if (!json_is_object(root->value))
 		return field_fail(*root,
 				  "is neither a path nor an object with \"nodes\" and \"links\"");
-	if (!field_require(root, "nodes") ||
+	if (!field_spelling(root, WORDS("nodes", "links", "edges", "waxman", "transit_stub")) ||
+	    !field_require(root, "nodes") ||
 	    !field_array(nodes, TOPOLOGY_MOST_NODES, &node_count) ||
 	    (node_count > 1 && !field_require(root, links.key)) ||
 	    !field_array(links, TOPOLOGY_MOST_LINKS, &link_count))
@@ -202,7 +205,8 @@ static bool read_file(const char *path, struct topology *topology, struct error 
 	while (at < file.length && strchr(" \t\r\n", file.text[at]) != NULL)
 		at++;
 
-	bool is_json = at == file.length || file.text[at] == '{' || file.text[at] == '[';
+	bool is_json = at == file.length || file.text[at] == '{' || file.text[at] == '[' ||
+		       file.text[at] == '/';
 	json_t *document = (is_json		   ? document_parse
 			    : file.text[at] == '<' ? graphml_parse
 						   : gml_parse)(file.text, file.length, error);
