@@ -72,4 +72,5 @@ install_data('tools/ramify.lua')
 
 if get_option('tests')
   subdir('test/unit')
+  subdir('test/fuzz')
 endif

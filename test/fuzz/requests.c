@@ -1,0 +1,139 @@
+/*
+ * The control socket of a router with its protocols running, the controller's methods, and the
+ * CLI's words and tables. An input is lines of JSON-RPC, or, after a '$', lines of CLI commands.
+ */
+#include <fnmatch.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "control/api/connection.h"
+#include "control/api/methods.h"
+#include "control/cli/commands.h"
+#include "control/controller/methods.h"
+#include "control/daemon/live_node.h"
+#include "test/fuzz/fuzz.h"
+#include "test/fuzz/still_router.h"
+
+enum {
+	MOST_METHODS = 64,
+	MOST_WORDS = 128,
+};
+
+static struct event_base *events;
+
+int LLVMFuzzerInitialize(int *argc, char ***argv)
+{
+	(void)argc;
+	(void)argv;
+	still_open("[]");
+	events = must_have(event_base_new());
+	return 0;
+}
+
+/* Only methods that are known to touch no file. */
+static struct rpc_service harmless(struct rpc_service service, struct rpc_method *kept)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < service.method_count && count < MOST_METHODS; i++) {
+		if (fnmatch("@(status|*.list|*why|topology.draw|@(flow|tree|lsp).*)",
+			    service.methods[i].name, FNM_EXTMATCH) == 0)
+			kept[count++] = service.methods[i];
+	}
+	service.methods = kept;
+	service.method_count = count;
+	return service;
+}
+
+/* The client sends all, and reads until the server has ended the connection. */
+static void converse(const struct rpc_service *service, struct reader lines)
+{
+	struct connection_list connections = {0};
+	char answers[4096];
+	int ends[2];
+
+	EXPECT(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
+	connection_open(&connections, events, ends[0], service);
+	EXPECT(write(ends[1], lines.next, lines.left) == (ssize_t)lines.left);
+	shutdown(ends[1], SHUT_WR);
+	do
+		event_base_loop(events, EVLOOP_NONBLOCK);
+	while (read(ends[1], answers, sizeof(answers)) != 0);
+	close(ends[1]);
+}
+
+static const struct command *find_command(char **words)
+{
+	for (const struct command *command = commands; words[0] != NULL && command->noun != NULL;
+	     command++) {
+		if (command->method != NULL && strcmp(command->noun, words[0]) == 0 &&
+		    (command->verb == NULL ||
+		     (words[1] != NULL && strcmp(command->verb, words[1]) == 0)))
+			return command;
+	}
+	return NULL;
+}
+
+static void call(const struct rpc_service *service, const struct command *command, json_t *params)
+{
+	json_t *request = json_pack("{ss si ss so?}", "jsonrpc", "2.0", "id", 1, "method",
+				    command->method, "params", params);
+	json_t *response = rpc_answer(service, request);
+	json_t *result = json_object_get(response, "result");
+
+	if (result != NULL && command->show != NULL)
+		command->show(result);
+	fuzz_expect_json(response);
+	json_decref(request);
+}
+
+static void run_command(const struct rpc_service services[2], char *line)
+{
+	char *words[MOST_WORDS + 1] = {0};
+	struct error error = {""};
+	json_t *params = NULL;
+
+	for (size_t count = 0; count < MOST_WORDS && line != NULL; count++)
+		words[count] = strsep(&line, " ");
+
+	const struct command *command = find_command(words);
+
+	if (command == NULL)
+		return;
+	if (command->read_params != NULL &&
+	    (params = command->read_params(words + 1 + (command->verb != NULL), &error)) == NULL)
+		fuzz_expect_message(&error);
+	else
+		call(&services[command->is_for_controller], command, params);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+	struct reader input = reader_over(bytes, size);
+	struct rpc_method methods[2][MOST_METHODS];
+	struct error error;
+	struct live_node *live = must_have(live_node_start(&still.router, events, &error));
+	struct node node = {.timers = &(struct timer_queue){0},
+			    .settings = &still.router.config.trees,
+			    .id = 1};
+	struct controller *controller = controller_start(&node, 1);
+	struct rpc_service services[] = {harmless(methods_of_router(&still.router), methods[0]),
+					 harmless(methods_of_controller(controller), methods[1])};
+
+	if (reader_peek(&input) == '$') {
+		char *text = fuzz_text(input);
+
+		for (char *rest = text + 1; rest != NULL;)
+			run_command(services, strsep(&rest, "\n"));
+		free(text);
+	} else {
+		converse(&services[reader_peek(&input) == ' '], input);
+	}
+	controller_stop(controller);
+	live_node_stop(live);
+	for (enum flow_owner owner = 0; owner < FLOW_OWNER_COUNT; owner++)
+		still_delete_flows(owner);
+	/* With no frame to forward, this only sends what the protocols have said. */
+	still_forward(0, bytes, 0, 0, 0);
+	return 0;
+}
