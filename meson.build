@@ -49,28 +49,62 @@ subdir('control')
 subdir('bench')
 
 # The programs are declared here so that they land side by side in the build folder.
-executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
-           install_dir: get_option('sbindir'))
-executable('ramify', cli_sources, dependencies: show, install: true)
-executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
-           install: true, install_dir: helper_folder)
-executable('ramify-controller', controller_sources, dependencies: [controller, service, allocator],
-           install: true, install_dir: helper_folder)
-executable('ramify-sim', sim_sources, dependencies: [simulator, show, libsodium, threads, allocator],
-           install: true, install_dir: helper_folder)
-executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,
-           install_dir: helper_folder)
+programs = [
+  executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
+             install_dir: get_option('sbindir')),
+  executable('ramify', cli_sources, dependencies: show, install: true),
+  executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
+             install: true, install_dir: helper_folder),
+  executable('ramify-controller', controller_sources,
+             dependencies: [controller, service, allocator],
+             install: true, install_dir: helper_folder),
+  executable('ramify-sim', sim_sources,
+             dependencies: [simulator, show, libsodium, threads, allocator],
+             install: true, install_dir: helper_folder),
+  executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,
+             install_dir: helper_folder),
+]
 foreach name, helper : python_helpers
-  custom_target(
+  programs += custom_target(
     output: 'ramify-' + name, input: [drive_sources, helper[1]],
     command: [zip_program, '@OUTPUT@', '@SOURCE_ROOT@', helper[0], '@INPUT@'],
     install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
   )
 endforeach
 
+subdir('config/systemd')
 install_data('tools/ramify.lua')
+
+# As in the checkout, so that the links between the pages, and to the examples, still lead there.
+doc_folder = get_option('datadir') / 'doc/ramify'
+install_data('README.md', install_dir: doc_folder)
+install_subdir('docs', install_dir: doc_folder)
+foreach link : ['config', 'tools']
+  install_symlink(link, pointing_to: '../../ramify', install_dir: doc_folder)
+endforeach
 
 if get_option('tests')
   subdir('test/unit')
   subdir('test/fuzz')
+else
+  pages = ['ramify.1', 'ramify-replay.1', 'ramify-sim.1', 'ramify-lab.1', 'ramify-bench.1',
+           'ramify.json.5', 'ramifyd.8', 'ramify-controller.8']
+  page_folders = []
+  foreach page : pages
+    page_folders += get_option('mandir') / 'man' + page.split('.')[-1]
+  endforeach
+  custom_target(
+    'manual', output: pages, depends: programs, depend_files: 'tools/help_text.py',
+    command: [python, '-B', files('tools/manual_pages.py'), '@OUTDIR@'],
+    install: true, install_dir: page_folders,
+  )
+
+  completions = get_option('datadir') / 'bash-completion/completions'
+  custom_target(
+    output: 'ramify.bash', input: ['control/api/openrpc.json', 'control/controller/openrpc.json'],
+    depends: programs, depend_files: 'tools/help_text.py',
+    command: [python, '-B', files('tools/completion.py'), '@OUTDIR@', '@OUTPUT@', '@INPUT@'],
+    install: true, install_dir: completions,
+  )
+  install_symlink('ramifyd.bash', pointing_to: 'ramify.bash', install_dir: completions)
 endif

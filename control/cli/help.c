@@ -30,7 +30,7 @@ void help_overview(void)
 	     "\n"
 	     "Commands:");
 	for (const struct command *command = commands; command->noun != NULL; command++)
-		printf("  %-30s %s\n", synopsis_of(command).text, command->summary);
+		printf("  %-30s  %s\n", synopsis_of(command).text, command->summary);
 	puts("\n"
 	     "Options:\n"
 	     "  --socket PATH   the daemon's socket; default $RAMIFY_SOCKET or "
