@@ -49,6 +49,8 @@ static const char *const variants[] = {
 	TREE("'hbh', 'group': 'ff3e::1'") ", 'hbh': {'refresh_s': 0.5, 'mode': 'original'}",
 	TREE("'rmm'") ", 'rsvp': {'refresh_s': 1}, 'rmm': {'controllers': [1], 'max_hops': 1}",
 	TREE("'rmm'") ", 'rsvp': {'remerge': 'persist'}, 'rmm': {'mode': 'native'}",
+	TREE("'dmr'") ", 'dmr': {'setup_s': 0.3}",
+	TREE("'dmr', 'group': 'ff3e::1', 'max_loss': 0.1") ", 'dmr': {'rebuild_threshold': 1}",
 };
 
 static struct scenario scenarios[ARRAY_SIZE(variants)];
