@@ -1,5 +1,6 @@
 """Write bash's completion from the programs' help: completion.py BUILD_FOLDER OUTPUT OPENRPC..."""
 
+import json
 import re
 import sys
 from pathlib import Path
@@ -10,25 +11,25 @@ SCRIPT = r"""# bash completion for ramify and ramifyd. Generated from their help
 
 # The words that may follow a command, and the values that an option or key takes.
 _ramify_words() {
-	case $1 in
+    case $1 in
 @CASES@
-	*) return 1 ;;
-	esac
+    *) return 1 ;;
+    esac
 }
 
 _ramify() {
-	local current=$2 command=${1##*/} word words previous=
+    local current=$2 command=${1##*/} word words previous=
 
-	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
-		if [[ $word != -* && $previous != --socket && $previous != --name ]] &&
-			_ramify_words "$command $word" >/dev/null; then
-			command+=" $word"
-		fi
-		previous=$word
-	done
-	words=$(_ramify_words "$command $3" || _ramify_words "$command")
-	[[ $current == -* ]] || words=${words%%--*}
-	mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        if [[ $word != -* && $previous != --socket && $previous != --name ]] &&
+            _ramify_words "$command $word" >/dev/null; then
+            command+=" $word"
+        fi
+        previous=$word
+    done
+    words=$(_ramify_words "$command $3" || _ramify_words "$command")
+    [[ $current == -* ]] || words=${words%%--*}
+    mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
 }
 
 # Where no word fits, bash offers file names.
@@ -54,8 +55,11 @@ def add_helper(table: dict[str, list[str]], programs: Programs, noun: str) -> No
     for verb in verbs:
         text = programs.help(noun, verb)
         usage = re.search(rf"ramify {noun} {verb} .*", text)
-        choices = re.findall(r"one of: ([a-z, -]+)", text)
-        add(table, f"ramify {noun} {verb}", choices[0].split(", ") if choices else [],
+        choices = re.findall(r"[\w-]+", "".join(re.findall(r"one of: (.*)", text)))
+        if usage and f"{verb} PROTOCOL" in usage[0]:
+            rule = json.loads(programs.ask("ramifyd", "--schema"))["properties"]["trees"]["items"]
+            choices = rule["properties"]["protocol"]["enum"]
+        add(table, f"ramify {noun} {verb}", choices,
             usage[0] if usage and text == programs.help(noun) else text)
 
 
@@ -63,11 +67,21 @@ def words_after(table: dict[str, list[str]], command: str) -> list[str]:
     return [word for word in table.get(command, []) if not word.startswith("-")]
 
 
+def keys_in(text: str, name: list[str]) -> list[str]:
+    """Those in the usage, in a list of KEYs, and in the terms of a table; or else in an example."""
+    usage, _, *details = text.partition("\nExample")[0].splitlines()
+    terms = [line.strip().partition("  ")[0] for line in details if line.startswith(" ")]
+    listed = re.split(r"[,;]| or | and ", "".join(re.findall(r"KEY is ([^.:]*)\.", text)))
+    keys = re.findall(r"(?<![^ \[])[a-z_]+", " ".join([*usage.split()[2 + len(name):], *terms]))
+    keys += [word.strip() for word in listed if len(word.split()) == 1]
+    examples = re.findall(rf"ramify {' '.join(name)} (.*)", text.partition("\nExample")[2])
+    return keys or [key for example in examples for key in example.split()[::2] if key.isalpha()]
+
+
 def main(folder: str, output: str, *descriptions: str) -> None:
     programs = Programs(Path(folder))
-    methods = "".join(Path(path).read_text() for path in descriptions)
-    keys = {"to", *re.findall(r'"name": "([a-z_]+)"', methods),
-            *re.findall(r'"([a-z_]+)": \{', methods + programs.ask("ramifyd", "--schema"))}
+    methods = [method["name"] for path in descriptions
+               for method in json.loads(Path(path).read_text())["methods"]]
     common = "\n--json --socket PATH"
     table: dict[str, list[str]] = {}
     add(table, "ramifyd", [], programs.ask("ramifyd", "--help"))
@@ -80,12 +94,11 @@ def main(folder: str, output: str, *descriptions: str) -> None:
             continue
         if command.verb:
             add(table, noun, [*words_after(table, noun), command.verb], common)
-        text = programs.help(*command.words).replace(command.summary, "")
-        words = re.findall("[a-z_]+", text.replace(" ".join(command.words), ""))
-        add(table, " ".join(["ramify", *command.words]), [word for word in words if word in keys],
-            common + "\n" + text)
-    add(table, "ramify call", re.findall(r'"name": "(status|[a-z]+\.[a-z_]+)"', methods), common)
-    cases = "\n".join(f"\t'{command}') echo '{' '.join(words)}' ;;"
+        text = programs.help(*command.words)
+        add(table, " ".join(["ramify", *command.words]), keys_in(text, command.words),
+            f"{common}\n{text}")
+    add(table, "ramify call", methods, common)
+    cases = "\n".join(f"    '{command}') echo '{' '.join(words)}' ;;"
                       for command, words in table.items())
     Path(output).write_text(SCRIPT.replace("@CASES@", cases))
 

@@ -36,7 +36,7 @@ def usage_of(text: str) -> Iterator[str]:
 
 
 def body_of(text: str, has_sections: bool) -> Iterator[str]:
-    """Help is prose at the margin, and indented lines that are examples or a term and its meaning."""
+    """Help is prose at the margin. An indented line is an example, or a term and its meaning."""
     term_indent, is_example = 0, False
     for line in text.splitlines():
         words, indent = line.strip(), len(line) - len(line.lstrip())
@@ -141,7 +141,8 @@ def configuration(programs: Programs) -> Iterator[str]:
 def write(programs: Programs, name: str, summary: str, body: Iterator[str]) -> None:
     version = programs.ask("ramify", "--version").split()[-1]
     others = ", ".join(f"{page}({section})" for page, section in PAGES.items() if page != name)
-    lines = [f'.TH {name.upper()} {PAGES[name]} "" "Ramify {version}"', ".nh", ".ad l", ".SH NAME",
+    lines = [f'.TH {name.upper()} {PAGES[name]} "" "Ramify {version}"', ".nr HY 0", ".nh", ".ad l",
+             ".SH NAME",
              rf"{name} \- {summary}", *body, *([".SH FILES"] if name in FILES else []),
              *(entry(*file) for file in FILES.get(name, {}).items()),
              ".SH SEE ALSO", escape(others), ".PP",

@@ -53,7 +53,7 @@ void help_command(const char *noun, const char *verb)
 
 	for (const struct command *command = commands; command->noun != NULL; command++) {
 		if (strcmp(command->noun, noun) != 0 ||
-		    (verb != NULL && strcmp(command->verb, verb) != 0))
+		    (verb != NULL && (command->verb == NULL || strcmp(command->verb, verb) != 0)))
 			continue;
 		printf("%sUsage: ramify %s\n  %s\n", gap, synopsis_of(command).text,
 		       command->summary);

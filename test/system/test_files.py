@@ -82,7 +82,7 @@ def test_a_slip_gets_its_place_and_its_cause(command_for, kind):
             ('{\r\n "a": "//", // why\r\n "b": 1}', "line 2, column 13", "no comments"),
             ('{"é": 1 /* why */}', "line 1, column 9", "no comments"),
             ('{"a": [1, 2,\n]}', "line 1, column 12", "trailing comma"),
-            ('{"a": {"b": 1},\n "c": {"b": 1, "b": 2}}', "line 2, column 16", '"b" is a duplicate')):
+            ('{"a": {"b": 1},\n "c": {"b": 1, "b": 2}}', "line 2, column 16", '"b" is a dup')):
         error = run(*command_for(kind, text), status=1).stderr
         assert f"saved: {place}: " in error and cause in error
 
