@@ -61,9 +61,11 @@ programs = [
   executable('ramify-sim', sim_sources,
              dependencies: [simulator, show, libsodium, threads, allocator],
              install: true, install_dir: helper_folder),
-  executable('ramify-blast', 'bench/speed/blast.c', dependencies: lib, install: true,
-             install_dir: helper_folder),
 ]
+foreach name, tool : bench_tools
+  executable('ramify-' + name, tool[0], dependencies: tool[1], install: true,
+             install_dir: helper_folder)
+endforeach
 foreach name, helper : python_helpers
   programs += custom_target(
     output: 'ramify-' + name, input: [drive_sources, helper[1]],
