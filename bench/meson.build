@@ -13,11 +13,17 @@ lab_sources = files(
   'lab/topology.py',
 )
 speed_sources = files(
-  'speed/chain.py', 'speed/drivers.py', 'speed/forwarding.py', 'speed/idle.py', 'speed/joins.py',
-  'speed/lsps.py', 'speed/main.py', 'speed/openvswitch.py', 'speed/ramify.py',
+  'speed/bare.py', 'speed/chain.py', 'speed/churn.py', 'speed/drivers.py', 'speed/forwarding.py',
+  'speed/growth.py', 'speed/idle.py', 'speed/joins.py', 'speed/lsps.py', 'speed/main.py',
+  'speed/million.py', 'speed/openvswitch.py', 'speed/ramify.py', 'speed/ratios.py',
   'speed/rendezvous.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py', 'speed/trees.py',
-  'speed/veth.py',
+  'speed/veth.py', 'speed/wire.py',
 )
+bench_tools = {
+  'bare': [files('speed/bare.c'), [lib, dpdk]],
+  'blast': [files('speed/blast.c'), lib],
+  'tester': [files('speed/tester.c'), [lib, dpdk]],
+}
 python_helpers = {
   'bench': ['bench.speed.main', speed_sources + lab_sources],
   'lab': ['bench.lab.main', lab_sources],

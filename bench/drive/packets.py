@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 
 ETHERNET_SIZE = 14
@@ -26,13 +26,18 @@ def ip_packet(source: str, destination: str, protocol: int, ttl: int, payload: b
 
 
 def udp_packet(source: str, group: str, payload: bytes) -> bytes:
-    addresses = IPv4Address(source).packed + IPv4Address(group).packed
+    addresses = ip_address(source).packed + ip_address(group).packed
     udp = struct.pack("!HHH", UDP_PORT, UDP_PORT, 8 + len(payload))
     total = checksum(addresses + struct.pack("!HH", 17, 8 + len(payload)) + udp + payload)
-    return ip_packet(source, group, 17, TTL, udp + struct.pack("!H", total or 0xFFFF) + payload)
+    udp += struct.pack("!H", total or 0xFFFF) + payload
+    if isinstance(ip_address(group), IPv6Address):
+        return struct.pack("!IHBB", 6 << 28, len(udp), 17, TTL) + addresses + udp
+    return ip_packet(source, group, 17, TTL, udp)
 
 
 def multicast_frame(packet: bytes) -> bytes:
+    if packet[0] >> 4 == 6:
+        return b"\x33\x33" + packet[36:40] + SENDER_MAC + b"\x86\xdd" + packet
     group_mac = bytes((0x01, 0x00, 0x5E, packet[17] & 0x7F, packet[18], packet[19]))
     return group_mac + SENDER_MAC + b"\x08\x00" + packet
 

@@ -66,3 +66,24 @@ def memory_mb(pid: int) -> float:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return sum(int(line.split()[1]) for line in lines
                if line.startswith(("VmRSS:", "HugetlbPages:"))) * 1024 / 1e6
+
+
+@contextmanager
+def answering(command: Sequence[str], log: Path) -> Iterator[tuple[Process, Callable[[str], str]]]:
+    """For a program that answers each line with a line."""
+    with log.open("wb") as errors, subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, bufsize=0,
+            env=os.environ | {"RUNTIME_DIRECTORY": str(log.parent)}) as process:
+        def ask(question: str) -> str:
+            assert process.stdin is not None and process.stdout is not None
+            process.stdin.write(question.encode() + b"\n")
+            # DPDK may print lines of its own.
+            for line in process.stdout:
+                if line[:1].isdigit() or line.startswith(b"{"):
+                    return line.decode()
+            raise Failure(f"{log.stem} failed: {log.read_text(errors='replace')[-2000:]}")
+
+        try:
+            yield process, ask
+        finally:
+            end(process)

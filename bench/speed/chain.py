@@ -1,6 +1,5 @@
 """Routers in a row, each in a namespace of its own. The first has the sources' LAN."""
 
-import json
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -11,10 +10,10 @@ from bench.drive.client import Json, request
 from bench.drive.daemon import Daemon, run_daemon
 from bench.drive.failure import Failure
 from bench.drive.namespace import Namespace
+from bench.speed import ramify
 from bench.speed.rig import Rig
 
 LENGTH = 3
-BATCH = 1000
 PATIENCE_S = 60
 
 
@@ -65,9 +64,7 @@ def chain(bench: Rig) -> Iterator[list[Daemon]]:
 
 
 def batches(method: str, all_params: Iterable[Json]) -> list[bytes]:
-    requests = [request(method, params) for params in all_params]
-    return [json.dumps(requests[start:start + BATCH]).encode()
-            for start in range(0, len(requests), BATCH)]
+    return list(ramify.batches(request(method, params) for params in all_params))
 
 
 def control_core_seconds(daemon: Daemon) -> float:

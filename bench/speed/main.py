@@ -13,7 +13,8 @@ from typing import Protocol
 from bench.drive import namespace
 from bench.drive.client import Json
 from bench.drive.failure import Failure, report
-from bench.speed import drivers, forwarding, idle, joins, lsps, rendezvous, tables, trees
+from bench.speed import (churn, drivers, forwarding, growth, idle, joins, lsps, million, ratios,
+                         rendezvous, tables, trees, wire)
 from bench.speed.rig import Rig
 
 EXAMPLES = """Examples:
@@ -30,9 +31,13 @@ class Part(Protocol):
     def show(self, row: Json) -> str: ...
 
 
-PARTS: dict[str, Part] = {"forwarding": forwarding, "tables": tables, "idle": idle,
-                          "joins": joins, "drivers": drivers, "trees": trees, "lsps": lsps,
-                          "rendezvous": rendezvous}
+PARTS: dict[str, Part] = {
+    "forwarding": forwarding, "ratios": ratios, "wire": wire, "tables": tables, "churn": churn,
+    "million": million, "growth": growth, "idle": idle, "joins": joins, "drivers": drivers,
+    "trees": trees, "lsps": lsps, "rendezvous": rendezvous,
+}
+# Together they take a minute. The others are for --peers and --only.
+QUICK_PARTS = ("forwarding", "tables", "idle", "joins")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -41,7 +46,8 @@ def parse_arguments() -> argparse.Namespace:
         description="Measures ramifyd on this machine, in memory and in network namespaces.")
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument("--peers", action="store_true",
-                        help="measure Open vSwitch, testpmd and a Linux bridge too; needs root")
+                        help="run every part, beside Open vSwitch, testpmd and a Linux bridge; "
+                        "needs root")
     parser.add_argument("--only", action="append", choices=PARTS, help="run only this part")
     parser.add_argument("--seconds", type=float, default=0.25, metavar="N",
                         help="length of a round; default 0.25")
@@ -60,7 +66,7 @@ def run_parts(bench: Rig, options: argparse.Namespace) -> Json:
     results: Json = {"machine": bench.describe()}
     print(results["machine"]["cpu"], "with" if bench.has_hugepages else "without", "hugepages",
           file=out)
-    for name in options.only or PARTS:
+    for name in options.only or (PARTS if options.peers else QUICK_PARTS):
         if PARTS[name].NEEDS_ROOT and not namespace.are_available():
             print(f"\nSkipped '{name}', which needs root for its network namespaces.", file=out)
             continue

@@ -1,12 +1,13 @@
 """What every contestant is given: the same CPUs, memory, ports and traffic."""
 
 import os
+import random
 import signal
 import statistics
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bench.drive import packets
@@ -16,6 +17,8 @@ from bench.drive.process import Process
 
 FLOWS = 256
 SOURCE = "10.0.0.5"
+SOURCE6 = "2001:db8::5"
+MOST_SINKS = 8
 INPUT_MAC = "02:00:00:00:00:01"
 HUGEPAGES_NEEDED_MB = 2048
 WARM_UP_S = 0.1
@@ -30,6 +33,10 @@ KINDS = {
     "pop": "label pop",
     "lookup": "pop and look up",
 }
+# As a kind or a size: each flow has one of its own.
+MIXED_KINDS = "mixed"
+MIXED_SIZES = 0
+SIZES_IN_A_MIX = (90, 200, 400, 1370)
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,27 @@ class Case:
     kind: str
     size: int
     copies: int
+    family: int = 4
+    flows: int = FLOWS
+    workers: int = 1
+    has_rss: bool = True
 
     @property
     def is_labelled(self) -> bool:
         return self.kind in ("swap", "pop", "lookup")
+
+    @property
+    def sinks(self) -> int:
+        return min(self.copies, MOST_SINKS)
+
+    def of_flow(self, flow: int) -> "Case":
+        if self.kind != MIXED_KINDS and self.size != MIXED_SIZES:
+            return self
+        draw = random.Random(flow)
+        size, kind = draw.choice(SIZES_IN_A_MIX), draw.choice(list(KINDS))
+        if self.kind == MIXED_KINDS:
+            return replace(self, kind=kind, family=draw.choice((4, 6)), size=self.size or size)
+        return replace(self, size=size)
 
 
 @dataclass
@@ -52,12 +76,18 @@ class Entrant:
 Starter = Callable[["Rig", Case], AbstractContextManager[Entrant]]
 
 
-def group_of(flow: int) -> str:
+def source_of(family: int) -> str:
+    return SOURCE if family == 4 else SOURCE6
+
+
+def group_of(flow: int, family: int = 4) -> str:
+    if family == 6:
+        return f"ff3e::{0x8000 + (flow >> 16):x}:{flow & 0xffff:x}"
     return f"232.{1 + (flow >> 16)}.{flow >> 8 & 255}.{flow & 255}"
 
 
 def label_of(flow: int, output: int | None = None) -> int:
-    return flow + (1000 if output is None else 2000 + 1000 * output)
+    return 1000 + flow if output is None else 2000 + (flow + 1000 * output) % 1_000_000
 
 
 def port_mac(output: int) -> str:
@@ -73,9 +103,11 @@ def neighbor_of(output: int) -> str:
 
 
 def frame_of(case: Case, flow: int) -> bytes:
+    case = case.of_flow(flow)
     labels = packets.LABEL_SIZE if case.is_labelled else 0
-    headers = packets.ETHERNET_SIZE + labels + packets.IP_AND_UDP_SIZE
-    packet = packets.udp_packet(SOURCE, group_of(flow), b"\x47" * (case.size - headers))
+    headers = packets.ETHERNET_SIZE + labels + packets.IP_AND_UDP_SIZE + 20 * (case.family == 6)
+    packet = packets.udp_packet(source_of(case.family), group_of(flow, case.family),
+                                b"\x47" * (case.size - headers))
     if case.is_labelled:
         return packets.labelled_frame(INPUT_MAC, label_of(flow), packet)
     return packets.multicast_frame(packet)
@@ -102,18 +134,29 @@ class Rig:
         return {"cpu": field_in("/proc/cpuinfo", "model name"), "hugepages": self.has_hugepages,
                 "seconds": self.seconds, "rounds": self.rounds}
 
+    def worker_cpus(self, case: Case) -> list[int]:
+        return sorted(os.sched_getaffinity(0))[-case.workers:]
+
     def memory_arguments(self) -> list[str]:
         if self.has_hugepages:
             return ["--in-memory"]
         return ["--no-huge", "--legacy-mem", "-m", "1024"]
 
     def devices(self, case: Case) -> list[str]:
-        """A looped capture in, and a null port for each copy."""
-        capture = self.folder / f"{case.kind}-{case.size}.pcap"
+        """A looped capture in, with a queue for each worker, and null ports out."""
+        capture = self.folder / f"{case.kind}-{case.size}-{case.family}-{case.flows}.pcap"
         if not capture.exists():
-            packets.write_pcap(capture, (frame_of(case, flow) for flow in range(FLOWS)))
-        return [f"net_pcap0,rx_pcap={capture},infinite_rx=1",
-                *(f"net_null{output},no-rx=1" for output in range(case.copies))]
+            packets.write_pcap(capture, (frame_of(case, flow % case.flows)
+                                         for flow in range(max(case.flows, FLOWS))))
+        queues = case.workers if case.has_rss else 1
+        return ["net_pcap0" + f",rx_pcap={capture}" * queues + ",infinite_rx=1",
+                *(f"net_null{sink},no-rx=1" for sink in range(case.sinks))]
+
+    def eal_arguments(self, case: Case) -> list[str]:
+        """For a plain DPDK program."""
+        cpus = enumerate((self.control_cpu, *self.worker_cpus(case)))
+        return ["--lcores=" + ",".join(f"{lcore}@{cpu}" for lcore, cpu in cpus),
+                *self.memory_arguments(), "--no-shconf", "--no-pci", "--no-telemetry"]
 
     def time_round(self, entrant: Entrant) -> float:
         def sample() -> tuple[int, float]:

@@ -14,8 +14,7 @@ def start(bench: Rig, case: Case) -> Iterator[Entrant]:
     log = bench.folder / "testpmd.log"
     command = [
         "stdbuf", "-oL", find_tool("dpdk-testpmd", "dpdk-dev"),
-        f"--lcores=0@{bench.control_cpu},1@{bench.worker_cpu}", *bench.memory_arguments(),
-        "--no-shconf", "--no-pci", "--no-telemetry",
+        *bench.eal_arguments(case),
         *(f"--vdev={device}" for device in bench.devices(case)),
         "--", "-i", "--auto-start", "--forward-mode=io", "--total-num-mbufs=16384", "--no-flush-rx",
     ]

@@ -256,7 +256,7 @@ def test_the_recorded_paths_of_freertr_set_up_lsps(world, tmp_path):
     star.kinds_sent(tmp_path)
 
 
-FIELDS = """msg sending_ttl session.p2mp_id session.extended_ipv4_address session.ip session.port
+FIELDS = """msg sending_ttl session.p2mp_id session.ip session.port
     session.ext_tunnel_id session.tunnel_id template_filter.ipv4_tunnel_sender_address sender.ip
     template_filter.sub_group_originator_id template_filter.sub_group_id sender.port sender.lsp_id
     hop.neighbor_address_ipv4 hop.logical_interface refresh_interval error.error_node_ipv4

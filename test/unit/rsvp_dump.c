@@ -30,7 +30,6 @@ static void dump_identity(const struct rsvp_message *message)
 
 	if (rsvp_is_p2mp(session)) {
 		number("session.p2mp_id", session->id);
-		address("session.extended_ipv4_address", session->extended_id);
 		address("template_filter.ipv4_tunnel_sender_address", message->sender.address);
 		printf("rsvp.template_filter.sub_group_originator_id=%08x\t",
 		       message->sender.sub_group.originator);

@@ -1,0 +1,17 @@
+"""The bare loop on the rig: it receives, copies and sends, and does nothing else."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bench.drive.daemon import find_program
+from bench.drive.process import answering
+from bench.speed.rig import Case, Entrant, Rig
+
+
+@contextmanager
+def start(bench: Rig, case: Case) -> Iterator[Entrant]:
+    command = [str(find_program("ramify-bare")), *bench.eal_arguments(case),
+               *(f"--vdev={device}" for device in bench.devices(case)), "--", str(case.copies)]
+    with answering(command, bench.folder / "bare.log") as (process, ask):
+        ask("")
+        yield Entrant(process, lambda: int(ask("")))
