@@ -7,6 +7,7 @@ struct options {
 	bool wants_json;
 	bool is_quick;
 	bool wants_state;
+	bool wants_timing;
 	bool is_native;	     /* RMM's mode in which each channel is one P2MP LSP */
 	const char *subject; /* a scenario, or a protocol */
 	const char *folder;

@@ -21,7 +21,8 @@ enum {
 };
 
 static const char help[] =
-	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--state] [--json]\n"
+	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--state] [--timing] "
+	"[--json]\n"
 	"       ramify sim compare SCENARIO [--json]\n"
 	"       ramify sim faults PROTOCOL [--runs N] [--seed N] [--json]\n"
 	"       ramify sim paper PROTOCOL --out DIR [--quick] [--json]\n"
@@ -32,6 +33,7 @@ static const char help[] =
 	"    --pcap FILE      write the signalling\n"
 	"    --picture FILE   draw the tree: .svg, .png or .pdf by Graphviz, and else DOT\n"
 	"    --state          with --json: each router's trees and LSPs at the end\n"
+	"    --timing         with --json: the processor's time from the last event on\n"
 	"  compare  one scenario under each of the four protocols, side by side\n"
 	"  faults   random scenarios with lost messages and failures, checked when they settle\n"
 	"           PROTOCOL may be rsvp too: one P2MP LSP, as in RMM's native mode\n"
@@ -106,6 +108,9 @@ static int take_option(int option, struct options *options, const char *argument
 	case 't':
 		options->wants_state = true;
 		return GO_ON;
+	case 'm':
+		options->wants_timing = true;
+		return GO_ON;
 	case 'o':
 		options->folder = optarg;
 		return GO_ON;
@@ -133,11 +138,17 @@ static int take_option(int option, struct options *options, const char *argument
 int main(int argc, char **argv)
 {
 	static const struct option known[] = {
-		{"json", no_argument, NULL, 'j'},	{"quick", no_argument, NULL, 'q'},
-		{"state", no_argument, NULL, 't'},	{"out", required_argument, NULL, 'o'},
-		{"pcap", required_argument, NULL, 'c'}, {"picture", required_argument, NULL, 'p'},
-		{"runs", required_argument, NULL, 'r'}, {"seed", required_argument, NULL, 's'},
-		{"help", no_argument, NULL, 'h'},	{0},
+		{"json", no_argument, NULL, 'j'},
+		{"quick", no_argument, NULL, 'q'},
+		{"state", no_argument, NULL, 't'},
+		{"out", required_argument, NULL, 'o'},
+		{"pcap", required_argument, NULL, 'c'},
+		{"picture", required_argument, NULL, 'p'},
+		{"runs", required_argument, NULL, 'r'},
+		{"seed", required_argument, NULL, 's'},
+		{"timing", no_argument, NULL, 'm'},
+		{"help", no_argument, NULL, 'h'},
+		{0},
 	};
 	struct options options = {.runs = DEFAULT_RUNS, .first_seed = 1};
 

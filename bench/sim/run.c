@@ -1,4 +1,6 @@
 /* ramify sim run: one scenario, and what has come of it. */
+#include <time.h>
+
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
 #include "bench/sim/picture.h"
@@ -116,6 +118,32 @@ static json_t *report_state(const struct network *network, const struct channel 
 	return all;
 }
 
+/* A step is all that happens at one instant. A real router would read no packet meanwhile. */
+static json_t *time_the_end(struct play *play)
+{
+	const struct scenario *scenario = play->network->scenario;
+	struct timer_queue *timers = &play->network->timers;
+	uint64_t last_us =
+		scenario->event_count > 0 ? scenario->events[scenario->event_count - 1].at_us : 0;
+	clock_t total = 0;
+	clock_t longest = 0;
+
+	play_until(play, LEAST(MOST(last_us, 1) - 1, scenario->until_us));
+	for (uint64_t due_us = last_us; due_us <= scenario->until_us;
+	     due_us = timer_next_due_us(timers)) {
+		clock_t began = clock();
+
+		play_until(play, due_us);
+
+		clock_t took = clock() - began;
+
+		total += took;
+		longest = MOST(longest, took);
+	}
+	return json_pack("{sf sf}", "cpu_s", (double)total / CLOCKS_PER_SEC, "longest_step_ms",
+			 1000.0 * (double)longest / CLOCKS_PER_SEC);
+}
+
 static json_t *play_out(const struct scenario *scenario, const struct options *options,
 			struct error *error)
 {
@@ -128,6 +156,9 @@ static json_t *play_out(const struct scenario *scenario, const struct options *o
 	struct play play = play_start(scenario);
 
 	play.network->capture = capture;
+
+	json_t *timing = options->wants_timing ? time_the_end(&play) : NULL;
+
 	play_until(&play, scenario->until_us);
 
 	struct walk walk = walk_channel(play.network, &play.channel);
@@ -138,6 +169,7 @@ static json_t *play_out(const struct scenario *scenario, const struct options *o
 
 	if (options->wants_state)
 		json_object_set_new(result, "state", report_state(play.network, &play.channel));
+	json_object_set_new(result, "timing", timing);
 	walk_free(&walk);
 	play_end(&play);
 	return result;

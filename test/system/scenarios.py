@@ -7,7 +7,7 @@ import networkx
 
 from programs import OPTIMISED, run_json
 
-PROTOCOLS = ("smrp", "hbh", "rmm")
+PROTOCOLS = ("smrp", "hbh", "rmm", "dmr")
 
 
 def random_network(seed, nodes=30, links=55):

@@ -7,7 +7,7 @@ import pytest
 
 from programs import OPTIMISED, ROOT
 
-PROTOCOLS = ("smrp", "hbh", "rsvp", "rmm")
+PROTOCOLS = ("smrp", "hbh", "rsvp", "rmm", "dmr")
 MAY_INCLUDE = {
     "lib": (),
     "model": ("lib/",),
@@ -43,7 +43,8 @@ def test_a_layer_includes_only_those_below(layer):
 
 @pytest.mark.parametrize("protocol", ("node", "membership", "trees", "te", *PROTOCOLS))
 def test_a_protocol_does_no_input_or_output(protocol):
-    symbols = subprocess.run(["nm", "--undefined-only", OPTIMISED / f"control/lib{protocol}.a"],
+    library, = (OPTIMISED / "control").rglob(f"lib{protocol}.a")
+    symbols = subprocess.run(["nm", "--undefined-only", library],
                              capture_output=True, text=True, check=True).stdout.split()
     assert symbols and not {"socket", "send", "sendto", "write", "read", "clock_gettime", "time",
                             "fprintf", "log_warning", "log_info", "random"} & set(symbols)

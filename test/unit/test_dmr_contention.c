@@ -1,0 +1,153 @@
+/* DMR where a scenario cannot take it: two channels that want the same link. */
+#include "bench/sim/check.h"
+#include "test/unit/unit.h"
+
+enum {
+	NEWCOMER = 3,
+	/* Links by their place in the topology below. */
+	CHEAP_END = 2,
+	DEAR_END = 4,
+	DIRECT = 5,
+};
+
+struct rig {
+	struct scenario scenario;
+	struct network *network;
+	struct channel channels[2];
+};
+
+/* Ends, cost and Mbit/s. The links from 1 to 4 and from 0 to 3 have room for one channel. */
+static void start(struct rig *rig, double direct_cost)
+{
+	static const int links[][4] = {{0, 1, 1, 10}, {1, 4, 1, 5},  {4, 3, 1, 10},
+				       {0, 2, 2, 10}, {2, 3, 5, 10}, {0, 3, 0, 5}};
+	json_t *list = json_array();
+
+	for (size_t i = 0; i < ARRAY_SIZE(links); i++)
+		json_array_append_new(list, json_pack("{si si sf si}", "source", links[i][0],
+						      "target", links[i][1], "cost",
+						      i == DIRECT ? direct_cost : links[i][2],
+						      "bandwidth_mbps", links[i][3]));
+	scenario_must_read(json_pack("{si s{s[{si}{si}{si}{si}{si}] so} s{ss si} si sb s{sb si}}",
+				     "version", 1, "topology", "nodes", "id", 0, "id", 1, "id", 2,
+				     "id", 3, "id", 4, "links", list, "tree", "protocol", "dmr",
+				     "bandwidth_mbps", 5, "source", 0, "import_topology", true,
+				     "dmr", "fall_back", false, "rebuild_threshold", 0),
+			   &rig->scenario);
+	rig->network = network_start(&rig->scenario);
+	for (uint32_t i = 0; i < 2; i++)
+		rig->channels[i] = network_channel(rig->network, 0, i);
+	network_run_until(rig->network, US_PER_SECOND);
+}
+
+static void wait_ms(struct rig *rig, uint64_t ms)
+{
+	network_run_until(rig->network, rig->network->timers.now_us + ms * US_PER_MS);
+}
+
+static void join(struct rig *rig, uint32_t node, size_t channel)
+{
+	network_join(rig->network, node, &rig->channels[channel], NULL);
+	wait_ms(rig, 100);
+}
+
+static uint64_t reserved_mbps(const struct rig *rig, uint32_t link)
+{
+	const struct network *network = rig->network;
+	uint32_t arc = 2 * link;
+
+	return network->routers[network->graph->arcs[arc].from]
+		       .node.ports[network->arc_ports[arc]]
+		       .reserved_kbps /
+	       1000;
+}
+
+static void assert_cost(struct rig *rig, size_t channel, double cost)
+{
+	struct walk walk = walk_channel(rig->network, &rig->channels[channel]);
+
+	assert_int_equal(walk.visits[NEWCOMER].deliveries, 1);
+	assert_float_equal(walk_cost(rig->network, &walk), cost, 1e-6);
+	walk_free(&walk);
+}
+
+static void leave_nothing_behind(struct rig *rig)
+{
+	for (uint32_t i = 0; i < 2 * rig->network->graph->node_count; i++)
+		network_leave(rig->network, i / 2, &rig->channels[i % 2]);
+	wait_ms(rig, 100);
+	for (uint32_t node = 0; node < rig->network->graph->node_count; node++)
+		assert_int_equal(trees_count_state(&rig->network->routers[node].node), 0);
+	for (uint32_t link = 0; link <= DIRECT; link++)
+		assert_int_equal(reserved_mbps(rig, link), 0);
+	network_end(rig->network);
+	scenario_free(&rig->scenario);
+}
+
+/* Both get the same two offers. The second Confirm has reserved one link when it is refused. */
+TEST(a_refusal_releases_and_the_next_candidate_is_taken)
+{
+	struct rig rig;
+
+	start(&rig, 99);
+	for (size_t channel = 0; channel < 2; channel++) {
+		join(&rig, 1, channel);
+		join(&rig, 2, channel);
+	}
+	network_join(rig.network, NEWCOMER, &rig.channels[0], NULL);
+	join(&rig, NEWCOMER, 1);
+	assert_cost(&rig, 0, 1 + 2 + 2);
+	assert_cost(&rig, 1, 1 + 2 + 5);
+	assert_int_equal(joins_find(&rig.network->routers[NEWCOMER].node, &rig.channels[1])->state,
+			 JOIN_ACCEPTED);
+	assert_int_equal(reserved_mbps(&rig, CHEAP_END), 5);
+	assert_int_equal(reserved_mbps(&rig, DEAR_END), 5);
+	leave_nothing_behind(&rig);
+}
+
+/* The imported topology does not show that the other channel has filled the cheapest way. */
+TEST(a_rebuild_that_is_refused_a_link_does_without_it)
+{
+	struct rig rig;
+
+	start(&rig, 6);
+	join(&rig, 4, 0);
+	join(&rig, 2, 1);
+	join(&rig, NEWCOMER, 1);
+	network_leave(rig.network, 2, &rig.channels[1]);
+	wait_ms(&rig, 100);
+	assert_cost(&rig, 1, 2 + 5);
+	network_rebuild(rig.network, 0, &rig.channels[1]);
+	wait_ms(&rig, 500);
+	assert_cost(&rig, 1, 6);
+	assert_int_equal(reserved_mbps(&rig, 0), 5);
+	assert_int_equal(reserved_mbps(&rig, DEAR_END), 0);
+	leave_nothing_behind(&rig);
+}
+
+TEST(a_member_whose_path_has_become_too_slow_joins_afresh)
+{
+	struct rig rig;
+
+	start(&rig, 1);
+	scenario_rule(&rig.scenario)->max_delay_us = 10000;
+	join(&rig, NEWCOMER, 0);
+	assert_cost(&rig, 0, 1);
+	rig.network->port_configs[2 * DIRECT].link.delay_us = 10001;
+	rig.scenario.settings.dmr.falls_back = true;
+	network_commit(rig.network);
+	wait_ms(&rig, 8000);
+	assert_cost(&rig, 0, 3);
+	leave_nothing_behind(&rig);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_refusal_releases_and_the_next_candidate_is_taken),
+		cmocka_unit_test(a_rebuild_that_is_refused_a_link_does_without_it),
+		cmocka_unit_test(a_member_whose_path_has_become_too_slow_joins_afresh),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
