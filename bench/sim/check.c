@@ -194,12 +194,14 @@ static bool check_delivery(const struct network *network, const struct walk *wal
 	if (visit->deliveries == 1 && follows_routes(network) &&
 	    visit->journey.cost > check_shortest_cost(network, walk, node) + COST_TOLERANCE)
 		return error_set(problem, "detour: %s is not served by its unicast route", name);
+	if (visit->deliveries == 1 && !follows_routes(network) &&
+	    visit->journey.delay_us > rule_of(network)->max_delay_us)
+		return error_set(problem, "broken bound: %s is %g ms from the source", name,
+				 (double)visit->journey.delay_us / 1000);
 	if (visit->deliveries == 1 && !keeps_first(bounds_kept(network), network, &visit->journey))
-		return error_set(problem,
-				 "broken bound: %s is %g ms from the source, with %g ms of jitter "
-				 "and a loss of %g",
-				 name, (double)visit->journey.delay_us / 1000,
-				 (double)visit->journey.jitter_us / 1000, visit->journey.loss);
+		return error_set(problem, "broken bound: %s has %g ms of jitter and a loss of %g",
+				 name, (double)visit->journey.jitter_us / 1000,
+				 visit->journey.loss);
 	if (visit->deliveries == 0 && network_is_member(network, node, &walk->channel) &&
 	    check_can_graft(network, walk, node))
 		return error_set(problem, "stranded: %s could be served and is not", name);

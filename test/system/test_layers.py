@@ -9,7 +9,7 @@ from programs import OPTIMISED, ROOT
 
 PROTOCOLS = ("smrp", "hbh", "rsvp", "rmm", "dmr")
 MAY_INCLUDE = {
-    "lib": (),
+    "lib": ("jansson.h",),
     "model": ("lib/",),
     "config": ("lib/", "model/", "jansson.h"),
     "dataplane": ("lib/", "model/", "rte_"),
