@@ -58,6 +58,7 @@ struct request {
 struct experiment {
 	struct tally (*by_size)[SERIES_COUNT];
 	struct tally *by_threshold;
+	double *cost_against_greedy;
 };
 
 static double farthest(const struct scenario *scenario,
@@ -94,7 +95,10 @@ static double loss_of(const struct link_quality *link)
 	return -log1p(-link->loss);
 }
 
-/* No link fails and all are equally wide, as in the paper, so hellos can be rare. */
+/*
+ * No link fails and all are equally wide, as in the paper, so hellos can be rare. Nobody reads link
+ * reports, so they go only one hop.
+ */
 void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, double slack)
 {
 	scenario_must_read(
@@ -105,6 +109,7 @@ void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, d
 			  "import_topology", true, "signalling", "hello_interval_s", 60, "dmr",
 			  "setup_s", 0.5),
 		scenario);
+	scenario->settings.smrp.levels = 1;
 	if (slack == 0)
 		return;
 
@@ -253,6 +258,32 @@ static void run_by_threshold(void *context, size_t index)
 	scenario_free(&scenario);
 }
 
+/* With no bounds both accept all, and so their trees carry the same members. */
+static void run_unbounded(void *context, size_t index)
+{
+	struct request requests[REQUESTS];
+	struct scenario scenario;
+
+	dmr_draw_scenario(&scenario, index, NODES_FOR_THRESHOLDS, 0);
+	draw_requests(&scenario, requests);
+	((struct experiment *)context)->cost_against_greedy[index] =
+		run_dmr(&scenario, requests).of[COST].sum /
+		run_baseline(&scenario, requests, false).of[COST].sum;
+	scenario_free(&scenario);
+}
+
+static void judge_cost(struct study *study, const struct experiment *experiment, size_t runs)
+{
+	struct sample ratio = {0};
+
+	for (size_t index = 0; index < runs; index++)
+		sample_add(&ratio, experiment->cost_against_greedy[index]);
+	study_add_verdict(study, "DMR's trees cost less than Greedy's.", sample_mean(&ratio) < 1,
+			  "%.1f%% of Greedy's cost, on 60 routers with no bounds, where both carry "
+			  "the same members.",
+			  100 * sample_mean(&ratio));
+}
+
 static void judge_claims(struct study *study, const struct chart charts[METRIC_COUNT])
 {
 	double mean[METRIC_COUNT][SERIES_COUNT];
@@ -286,11 +317,6 @@ static void judge_claims(struct study *study, const struct chart charts[METRIC_C
 			  mean[HOPS][OURS] <= 1.2 * mean[HOPS][LEAST_HOP],
 			  "%.1f%% more than LeastHop.",
 			  100 * (mean[HOPS][OURS] / mean[HOPS][LEAST_HOP] - 1));
-	study_add_verdict(study, "DMR's trees cost less than Greedy's.",
-			  mean[COST][OURS] < mean[COST][GREEDY],
-			  "DMR %.1f, Greedy %.1f, LeastHop %.1f; but each carries only those that "
-			  "it has accepted.",
-			  mean[COST][OURS], mean[COST][GREEDY], mean[COST][LEAST_HOP]);
 }
 
 /* Returns the faulty trees. */
@@ -301,7 +327,7 @@ static unsigned report_by_size(struct study *study, const struct experiment *exp
 		{"success", "Joins that succeed", "share"},
 		{"delay", "Mean delay of an accepted join", "ms"},
 		{"hops", "Mean hops of an accepted join", "hops"},
-		{"cost", "Mean cost of the tree", "cost"},
+		{"cost", "Mean cost of the tree, for the members that it has accepted", "cost"},
 		{"chosen_delay", "Mean delay of the chosen path, within the bounds or not", "ms"}};
 	struct chart *charts = must_calloc(METRIC_COUNT, sizeof(*charts));
 	unsigned faulty_trees = 0;
@@ -370,13 +396,16 @@ void dmr_experiment(struct study *study)
 {
 	size_t runs = study->is_quick ? QUICK_RUNS : RUNS;
 	struct experiment experiment = {must_calloc(runs * SIZE_COUNT, sizeof(*experiment.by_size)),
-					must_calloc(runs * THRESHOLD_COUNT, sizeof(struct tally))};
+					must_calloc(runs * THRESHOLD_COUNT, sizeof(struct tally)),
+					must_calloc(runs, sizeof(double))};
 
 	parallel_run("network sizes", runs * SIZE_COUNT, run_by_size, &experiment);
 	parallel_run("thresholds", runs * THRESHOLD_COUNT, run_by_threshold, &experiment);
+	parallel_run("no bounds", runs, run_unbounded, &experiment);
 
 	unsigned faulty_trees = report_by_size(study, &experiment, runs);
 
+	judge_cost(study, &experiment, runs);
 	faulty_trees += report_by_threshold(study, &experiment, runs);
 	study_add_verdict(
 		study, "Ours: a second after each request the tree is sound and within its bounds.",
@@ -385,4 +414,5 @@ void dmr_experiment(struct study *study)
 	dmr_study_rebuilds(study);
 	free(experiment.by_size);
 	free(experiment.by_threshold);
+	free(experiment.cost_against_greedy);
 }
