@@ -221,6 +221,8 @@ void run_show(json_t *result)
 	       json_array_size(json_object_get(result, "copies")),
 	       json_object_size(json_object_get(result, "receiving")),
 	       value_phrase(json_object_get(result, "reserved_mbps")).text);
+	printf("The cost of those links is %g.\n",
+	       json_number_value(json_object_get(result, "cost")));
 	printf("Signalling: %s\n", value_phrase(signalling).text);
 	if (json_is_string(json_object_get(result, "problem")))
 		printf("Not settled: %s\n", text_of(result, "problem"));
