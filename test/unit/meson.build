@@ -6,4 +6,4 @@ executable('test_dataplane', 'test_dataplane.c', 'bench_top.c', dependencies: [d
 executable('test_checker', 'test_checker.c', dependencies: [simulator, cmocka])
 executable('test_hbh_changes', 'test_hbh_changes.c', dependencies: [simulator, cmocka])
 executable('rsvp_dump', 'rsvp_dump.c', dependencies: rsvp)
-executable('test_dmr_contention', 'test_dmr_contention.c', dependencies: [simulator, cmocka])
+executable('test_dmr', 'test_dmr.c', dependencies: [simulator, cmocka])

@@ -1,5 +1,7 @@
-/* DMR where a scenario cannot take it: two channels that want the same link. */
+/* DMR where a scenario cannot take it: channels that want the same link, and faulty peers. */
 #include "bench/sim/check.h"
+#include "bench/sim/routes.h"
+#include "control/dmr/message.h"
 #include "test/unit/unit.h"
 
 enum {
@@ -141,12 +143,70 @@ TEST(a_member_whose_path_has_become_too_slow_joins_afresh)
 	leave_nothing_behind(&rig);
 }
 
+static struct link_end draw_end(struct random *random)
+{
+	return (struct link_end){address_of_router((uint32_t)random_below(random, 6)), 0};
+}
+
+/* Its values are from few, so that it often meets state that is there. */
+static struct dmr_message draw_message(const struct rig *rig, struct random *random)
+{
+	struct dmr_message message = {
+		.type = DMR_FORK + random_below(random, DMR_TYPE_END - DMR_FORK),
+		.channel = rig->channels[random_below(random, 2)],
+		.call = {draw_end(random).router, (uint32_t)random_below(random, 2)},
+		.generation = rig->network->timers.now_us / US_PER_SECOND + random_below(random, 2),
+		.bandwidth_kbps = 5000 * random_below(random, 2),
+		.bounds = qos_make(DELAY_UNBOUNDED, DELAY_UNBOUNDED, random_share(random)),
+		.time_left_us = (uint32_t)random_below(random, US_PER_SECOND),
+		.supply = {.hops = (uint8_t)random_next(random), .cost = random_next(random)},
+		.failure = random_below(random, 3),
+		.standing = {draw_end(random), draw_end(random).router, random_next(random),
+			     random_below(random, 2), qos_make(DELAY_UNBOUNDED, 0, 1)}};
+
+	while (random_below(random, 3) > 0)
+		ends_push(random_below(random, 2) ? &message.passed : &message.ahead,
+			  draw_end(random));
+	return message;
+}
+
+TEST(nonsense_from_peers_leaves_nothing_once_they_have_gone)
+{
+	for (uint64_t seed = 0; seed < 20; seed++) {
+		struct random random = {seed};
+		struct rig rig;
+
+		start(&rig, 6);
+		for (unsigned step = 0; step < 1000; step++) {
+			uint32_t node = (uint32_t)random_below(&random, 5);
+			struct dmr_message message = draw_message(&rig, &random);
+
+			PEERS_FOREACH (peer, &rig.network->routers[node].node) {
+				if (random_below(&random, 2) == 0)
+					dmr_send(peer, &message);
+			}
+			if (step % 10 == 0)
+				network_join(rig.network, node, &message.channel, NULL);
+			if (step % 25 == 1)
+				network_leave(rig.network, node, &message.channel);
+			if (step % 50 == 2)
+				network_rebuild(rig.network, 0, &message.channel);
+			wait_ms(&rig, random_below(&random, 10));
+		}
+		for (uint32_t link = 0; link <= DIRECT; link++)
+			network_set_link(rig.network, link, true, false);
+		network_commit(rig.network);
+		leave_nothing_behind(&rig);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_refusal_releases_and_the_next_candidate_is_taken),
 		cmocka_unit_test(a_rebuild_that_is_refused_a_link_does_without_it),
 		cmocka_unit_test(a_member_whose_path_has_become_too_slow_joins_afresh),
+		cmocka_unit_test(nonsense_from_peers_leaves_nothing_once_they_have_gone),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
