@@ -43,6 +43,8 @@ bool document_check_version(const struct field *root, int version)
 
 	if (field.value == NULL)
 		return field_fail(field, "is missing; write \"version\": %d", version);
+	if (!json_is_number(field.value))
+		return field_fail(field, "is not a number; write \"version\": %d", version);
 	return json_number_value(field.value) == version ||
 	       field_fail(field, "is not a known version; this program reads version %d", version);
 }

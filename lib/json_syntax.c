@@ -177,6 +177,11 @@ static const char *habit_behind(const struct scanner *scanner, const json_error_
 
 	if (json_error_code(fault) == json_error_invalid_utf8)
 		return "a byte is not UTF-8; save the file as UTF-8";
+	if (json_error_code(fault) == json_error_null_character ||
+	    json_error_code(fault) == json_error_null_byte_in_key)
+		return "a string may not hold \\u0000";
+	if (begins_with(token, "```"))
+		return "this is Markdown's fence; remove its lines";
 	for (struct token rest = token; rest.length > 0 && *token.start != '"';
 	     rest.start++, rest.length--) {
 		if (begins_with(rest, "//") || begins_with(rest, "/*") || begins_with(rest, "#"))

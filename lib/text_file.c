@@ -73,8 +73,9 @@ static const char *declared_encoding(const struct text_file *file, char name[ENC
 	char start[128] = "";
 
 	memcpy(start, file->text, LEAST(file->length, sizeof(start) - 1));
-	if (sscanf(start, "<?xml version%*[ =]%*s encoding%*[ ='\"]%15[-0-9A-Za-z]", name) != 1 ||
-	    fnmatch("@(iso-8859-*|latin?|windows-125?|cp125?)", name, FNM_EXTMATCH | FNM_CASEFOLD))
+	if (sscanf(start, "<?xml version%*[ =]%*s encoding%*[ ='\"]%15[-_0-9A-Za-z]", name) != 1 ||
+	    fnmatch("@(iso-8859-*|latin?|windows-*|cp[19]*|gb*|big5|euc-*|shift_jis)", name,
+		    FNM_EXTMATCH | FNM_CASEFOLD))
 		return NULL;
 	return name;
 }

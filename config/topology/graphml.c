@@ -149,6 +149,16 @@ static void on_end(void *context, const char *element)
 	json_decref(value);
 }
 
+static void explain(XML_Parser parser, const char *text, size_t length, struct error *error)
+{
+	size_t at = (size_t)XML_GetCurrentByteIndex(parser);
+	bool is_encoding = XML_GetErrorCode(parser) == XML_ERROR_INVALID_TOKEN && at < length &&
+			   !isascii(text[at]);
+
+	error_set(error, "not valid GraphML: %s%s", XML_ErrorString(XML_GetErrorCode(parser)),
+		  is_encoding ? "; is the file saved as UTF-8?" : "");
+}
+
 json_t *graphml_parse(const char *text, size_t length, struct error *error)
 {
 	XML_Parser parser = must_have(XML_ParserCreate("UTF-8"));
@@ -162,8 +172,7 @@ json_t *graphml_parse(const char *text, size_t length, struct error *error)
 	XML_SetCharacterDataHandler(parser, on_text);
 	if (XML_Parse(parser, text, (int)length, true) != XML_STATUS_OK) {
 		if (!parse.is_refused)
-			error_set(error, "not valid GraphML: %s",
-				  XML_ErrorString(XML_GetErrorCode(parser)));
+			explain(parser, text, length, error);
 		error_locate(error, "line %lu, column %lu", XML_GetCurrentLineNumber(parser),
 			     XML_GetCurrentColumnNumber(parser) + 1);
 		json_decref(parse.graph);

@@ -1,3 +1,4 @@
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -5,6 +6,7 @@
 #include "config/document.h"
 #include "config/topology/formats.h"
 #include "config/trees.h"
+#include "lib/text.h"
 #include "lib/text_file.h"
 
 #define EARTH_RADIUS_KM 6371.0
@@ -23,6 +25,23 @@ static char *name_of(const json_t *id)
 	return json_is_real(id) ? must_format("%.15g", json_real_value(id)) : NULL;
 }
 
+static bool fail_for_no_node(struct field field, const struct topology *topology)
+{
+	const char **names = must_calloc(topology->graph.node_count + 1, sizeof(*names));
+
+	for (uint32_t node = 0; node < topology->graph.node_count; node++)
+		names[node] = topology->nodes[node].name;
+
+	const char *nearest = json_string_length(field.value) > 2
+				      ? text_nearest(json_string_value(field.value), names)
+				      : NULL;
+
+	free(names);
+	if (nearest != NULL)
+		return field_fail(field, "is not the id of a node; did you mean \"%s\"?", nearest);
+	return field_fail(field, field.value != NULL ? "is not the id of a node" : "is missing");
+}
+
 bool topology_read_node(struct field field, const struct topology *topology, uint32_t *node)
 {
 	char *name = name_of(field.value);
@@ -34,9 +53,24 @@ bool topology_read_node(struct field field, const struct topology *topology, uin
 	if (json_is_null(index))
 		return field_fail(field, "is the label of several nodes; use an id");
 	if (index == NULL)
-		return field_fail(field,
-				  field.value != NULL ? "is not the id of a node" : "is missing");
+		return fail_for_no_node(field, topology);
 	*node = (uint32_t)json_integer_value(index);
+	return true;
+}
+
+/* Other tools have roles of their own, so only what is nearly one of ours is refused. */
+static bool read_role(struct field field, struct topology_node *node)
+{
+	const char *role = json_is_string(field.value) ? json_string_value(field.value) : "";
+	char trimmed[16] = "";
+
+	node->is_core = strcmp(role, "core") == 0;
+	node->is_plain = strcmp(role, "plain") == 0;
+	sscanf(role, " %15[^\n]", trimmed);
+	for (const char *const *ours = WORDS("core", "plain"); *ours != NULL; ours++) {
+		if (strcmp(role, *ours) != 0 && text_misspells(trimmed, *ours))
+			return field_fail(field, "is not known; did you mean \"%s\"?", *ours);
+	}
 	return true;
 }
 
@@ -45,14 +79,11 @@ static bool read_node(const struct field *entry, struct topology *topology)
 	struct topology_node *node = &topology->nodes[entry->index];
 	struct field id = field_member(entry, "id");
 	const char *label = json_string_value(json_object_get(entry->value, "label"));
-	const char *role = json_string_value(json_object_get(entry->value, "role"));
 
 	if (!json_is_object(entry->value))
 		return field_fail(*entry, "is not an object; write {\"id\": ...}");
 	node->entry = json_incref(entry->value);
 	node->name = name_of(id.value);
-	node->is_core = role != NULL && strcmp(role, "core") == 0;
-	node->is_plain = role != NULL && strcmp(role, "plain") == 0;
 	if (node->name == NULL)
 		return field_fail(id, id.value != NULL ? "is neither a string nor a number"
 						       : "is missing");
@@ -65,6 +96,7 @@ static bool read_node(const struct field *entry, struct topology *topology)
 					    ? json_null()
 					    : json_integer((json_int_t)entry->index));
 	return field_spelling(entry, WORDS(TOPOLOGY_NODE_KEYS)) &&
+	       read_role(field_member(entry, "role"), node) &&
 	       field_bool(field_member(entry, "plain"), &node->is_plain);
 }
 

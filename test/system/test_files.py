@@ -94,6 +94,7 @@ def test_a_slip_gets_its_place_and_its_cause(command_for, kind):
     ("# a router\n{}", "line 1, column 1: not valid JSON: JSON has no comments"),
     ("{'a': 1}", "straight double quotes"), ("{“a”: 1}", "straight double quotes"),
     ('{"a": True}', "small letters"), ('{"a":\u00a01}', "no-break space"),
+    ("```json\n{}\n```", "Markdown"), ('{"a": "\\u0000"}', "may not hold"),
     ('{"a": [1', "cut short"), (" ", "the file is empty"),
     ('{"a": "é"}'.encode("cp1252"), "column 7: near a: not valid JSON: a byte is not UTF-8"),
     (gzip.compress(b"{}", mtime=0)[:-3], "cut short"),
@@ -113,6 +114,15 @@ def test_a_misspelt_key_gets_the_right_one(command_for, kind, right, wrong):
     text = text_of(kind).replace(f'"{right}"', f'"{wrong}"', 1)
     error = run(*command_for(kind, text), status=1).stderr
     assert wrong in error and f'did you mean "{right}"?' in error
+
+
+@pytest.mark.parametrize("right, wrong, complaint", (
+    ('"id": "b"', '"id": "b", "role": " Core"', 'did you mean "core"?'),
+    ('"source": "Zürich"', '"source": "Zurich"', 'did you mean "Zürich"?'),
+    ('"version": 1', '"version": "1"', "is not a number")))
+def test_a_value_that_is_nearly_right_is_refused(command_for, right, wrong, complaint):
+    text = text_of("scenario").replace(right, wrong)
+    assert complaint in run(*command_for("scenario", text), status=1).stderr
 
 
 def test_other_tools_keys_are_no_misspellings(command_for):
@@ -135,7 +145,8 @@ def test_gml_and_graphml_as_networkx_and_editors_save_them(command_for):
                     (declared("UTF-16") + xml.replace(">7<", ">\n 7\n<")).encode("utf-16")):
         result = json.loads(run(*command_for("topology", content)).stdout)
         assert list(result["delay_ms"].values()) == [7]
-    for content, complaint in ((xml.replace(">7<", ">7,5<"), '"7,5" is not a number'),
+    for content, complaint in ((xml.encode("latin1"), "saved as UTF-8?"),
+                               (xml.replace(">7<", ">7,5<"), '"7,5" is not a number'),
                                (gml.replace("delay_ms 7", "delay_ms 7 delay_ms 8"), "duplicate")):
         assert complaint in run(*command_for("topology", content), status=1).stderr
 
