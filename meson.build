@@ -62,7 +62,7 @@ programs = [
              dependencies: [simulator, show, libsodium, threads, allocator],
              install: true, install_dir: helper_folder),
 ]
-foreach name, tool : get_variable('bench_tools', {'blast': [files('bench/speed/blast.c'), lib]})
+foreach name, tool : bench_tools
   executable('ramify-' + name, tool[0], dependencies: tool[1], install: true,
              install_dir: helper_folder)
 endforeach

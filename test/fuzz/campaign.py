@@ -17,9 +17,10 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build/fuzz"
 KEPT = Path(__file__).parent / "found"
 TARGETS = ("signalling", "frames", "membership", "files", "requests")
+# clang's check of pointers refuses NULL + 0, the end of an empty array. gcc's build keeps its own.
+FLAGS = "-fsanitize=fuzzer-no-link -fno-sanitize=pointer-overflow -fno-sanitize-recover=all -g1"
 SETUP = ("-Dtests=true", "-Db_sanitize=address,undefined", "-Db_lundef=false", "-Doptimization=1",
-         "-Ddebug=false",
-         "-Dc_args=-fsanitize=fuzzer-no-link -fno-sanitize-recover=all -gline-tables-only")
+         "-Ddebug=false", f"-Dc_args={FLAGS}")
 # The timeout is by the wall's clock, so it has room for a run that others crowd out.
 OPTIONS = ("-max_len=4096", "-timeout=120", "-close_fd_mask=1", "-print_final_stats=1")
 
@@ -46,7 +47,10 @@ def build(target):
         if not (BUILD / "build.ninja").exists():
             subprocess.run(["meson", "setup", BUILD, ROOT, *SETUP], check=True,
                            env=os.environ | {"CC": "clang"}, stdout=subprocess.DEVNULL)
-        subprocess.run(["ninja", "--quiet", f"test/fuzz/{target}"], check=True, cwd=BUILD)
+        ninja = subprocess.run(["ninja", f"test/fuzz/{target}"], cwd=BUILD, text=True,
+                               stdout=subprocess.PIPE)
+    if ninja.returncode != 0:
+        raise RuntimeError(f"{target} does not build:\n{ninja.stdout[-8000:]}")
     return BUILD / "test/fuzz" / target
 
 

@@ -21,8 +21,6 @@ from programs import OPTIMISED, ROOT, eventually
 UNITS = [f"/lib/systemd/system/{name}.service" for name in ("ramifyd", "ramify-controller")]
 ETC = Path("/etc/ramify")
 LAB = ("lab", "--name", f"package-{os.getpid()}")
-# In a mount namespace where the checkout is an empty folder.
-AWAY = ("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', ROOT)
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="installing needs root")
 
@@ -49,6 +47,16 @@ def lab_of(ramify, *options):
         yield json.loads(call(*ramify, *LAB, "up", "two-lans", "--json", *options))
     finally:
         call(*ramify, *LAB, "down")
+
+
+@pytest.fixture
+def away():
+    """Runs a command in a mount namespace where the checkout is an empty folder."""
+    script = 'mount -t tmpfs none "$0" && echo hidden && exec cat'
+    with subprocess.Popen(["unshare", "--mount", "sh", "-c", script, ROOT], cwd="/",
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline() == b"hidden\n"
+        yield "nsenter", "--mount", f"--target={holder.pid}"
 
 
 @pytest.fixture(scope="module")
@@ -108,9 +116,9 @@ def test_installing_enables_and_starts_nothing(by_apt):
 
 
 @pytest.mark.parametrize("way", ("by_apt", "unpacked", "by_meson"))
-def test_the_main_jobs_run_away_from_the_checkout(way, request, tmp_path):
+def test_the_main_jobs_run_away_from_the_checkout(way, request, away, tmp_path):
     prefix = request.getfixturevalue(way)
-    ramify, share = (*AWAY, prefix / "bin/ramify"), prefix / "share/ramify"
+    ramify, share = (*away, prefix / "bin/ramify"), prefix / "share/ramify"
 
     def result(*arguments):
         return json.loads(call(*ramify, "--json", *arguments))
@@ -118,7 +126,7 @@ def test_the_main_jobs_run_away_from_the_checkout(way, request, tmp_path):
     tv_stream.write(tmp_path / "tv.pcap")
     assert result("replay", "--config", share / "examples/replay.json",
                   "--in", tmp_path / "tv.pcap")["tx_packets"] == 4 * 760
-    with serving(*AWAY, prefix / "sbin/ramifyd", "--config", share / "examples/null-ports.json",
+    with serving(*away, prefix / "sbin/ramifyd", "--config", share / "examples/null-ports.json",
                  "--socket", tmp_path / "s"):
         eventually((tmp_path / "s").exists)
         assert len(result("--socket", tmp_path / "s", "port", "list")) == 3
@@ -147,7 +155,7 @@ def test_the_drivers_that_it_depends_on_suffice(package, unpacked, tmp_path):
     drivers = [Path(name) for name in files.split() if "/pmds-" in name and ".so" in name]
     (tmp_path / "drivers").mkdir()
     for driver in drivers:
-        shutil.copy(driver, tmp_path / "drivers")
+        shutil.copy(driver, tmp_path / "drivers", follow_symlinks=False)
     with serving("unshare", "--mount", "sh", "-c", 'mount --bind "$0" "$1" && shift && exec "$@"',
                  tmp_path / "drivers", drivers[0].parent, unpacked / "sbin/ramifyd", "--socket",
                  tmp_path / "s", "--config", unpacked / "share/ramify/examples/null-ports.json"):
