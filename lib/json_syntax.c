@@ -33,7 +33,8 @@ struct scanner {
 
 static bool is_one_of(struct token token, const char *characters)
 {
-	return token.length > 0 && *token.start != '\0' && strchr(characters, *token.start) != NULL;
+	return token.start != NULL && *token.start != '\0' &&
+	       strchr(characters, *token.start) != NULL;
 }
 
 static bool begins_with(struct token token, const char *text)

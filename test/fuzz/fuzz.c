@@ -40,7 +40,8 @@ char *fuzz_text(struct reader bytes)
 {
 	char *text = must_calloc(bytes.left + 1, 1);
 
-	reader_copy(&bytes, text, bytes.left);
+	if (bytes.left > 0)
+		memcpy(text, bytes.next, bytes.left);
 	return text;
 }
 

@@ -1,10 +1,13 @@
 /*
  * The control socket of a router with its protocols running, the controller's methods, and the
- * CLI's words and tables. An input is lines of JSON-RPC, or, after a '$', lines of CLI commands.
+ * CLI's words and tables. An input is lines of JSON-RPC, for the controller if they begin with a
+ * space; or, after a '$', lines of CLI commands.
  */
 #include <fnmatch.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#include <event2/buffer.h>
 
 #include "control/api/connection.h"
 #include "control/api/methods.h"
@@ -36,7 +39,7 @@ static struct rpc_service harmless(struct rpc_service service, struct rpc_method
 	size_t count = 0;
 
 	for (size_t i = 0; i < service.method_count && count < MOST_METHODS; i++) {
-		if (fnmatch("@(status|*.list|*why|topology.draw|@(flow|tree|lsp).*)",
+		if (fnmatch("@(status|*.list|topology.draw|@(flow|tree|lsp|channel|capture).*)",
 			    service.methods[i].name, FNM_EXTMATCH) == 0)
 			kept[count++] = service.methods[i];
 	}
@@ -45,11 +48,11 @@ static struct rpc_service harmless(struct rpc_service service, struct rpc_method
 	return service;
 }
 
-/* The client sends all, and reads until the server has ended the connection. */
-static void converse(const struct rpc_service *service, struct reader lines)
+/* The client sends all, and reads until the server has ended the connection. Free the text. */
+static char *converse(const struct rpc_service *service, struct reader lines)
 {
 	struct connection_list connections = {0};
-	char answers[4096];
+	struct evbuffer *answers = must_have(evbuffer_new());
 	int ends[2];
 
 	EXPECT(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
@@ -58,8 +61,14 @@ static void converse(const struct rpc_service *service, struct reader lines)
 	shutdown(ends[1], SHUT_WR);
 	do
 		event_base_loop(events, EVLOOP_NONBLOCK);
-	while (read(ends[1], answers, sizeof(answers)) != 0);
+	while (evbuffer_read(answers, ends[1], -1) != 0);
 	close(ends[1]);
+
+	char *text =
+		fuzz_text(reader_over(evbuffer_pullup(answers, -1), evbuffer_get_length(answers)));
+
+	evbuffer_free(answers);
+	return text;
 }
 
 static const struct command *find_command(char **words)
@@ -78,13 +87,17 @@ static void call(const struct rpc_service *service, const struct command *comman
 {
 	json_t *request = json_pack("{ss si ss so?}", "jsonrpc", "2.0", "id", 1, "method",
 				    command->method, "params", params);
-	json_t *response = rpc_answer(service, request);
+	char *line = must_have(json_dumps(request, 0));
+	char *answer = converse(service, reader_over((const uint8_t *)line, strlen(line)));
+	json_t *response = json_loads(answer, 0, NULL);
 	json_t *result = json_object_get(response, "result");
 
 	if (result != NULL && command->show != NULL)
 		command->show(result);
 	fuzz_expect_json(response);
 	json_decref(request);
+	free(line);
+	free(answer);
 }
 
 static void run_command(const struct rpc_service services[2], char *line)
@@ -127,7 +140,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 			run_command(services, strsep(&rest, "\n"));
 		free(text);
 	} else {
-		converse(&services[reader_peek(&input) == ' '], input);
+		free(converse(&services[reader_peek(&input) == ' '], input));
 	}
 	controller_stop(controller);
 	live_node_stop(live);

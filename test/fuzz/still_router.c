@@ -41,7 +41,7 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 
 static void hash_sent(const struct rte_mbuf *frame)
 {
-	uint32_t length = 0;
+	uint32_t left = frame->pkt_len;
 
 	for (const struct rte_mbuf *segment = frame; segment != NULL; segment = segment->next) {
 		const uint8_t *bytes = rte_pktmbuf_mtod(segment, const uint8_t *);
@@ -49,9 +49,9 @@ static void hash_sent(const struct rte_mbuf *frame)
 		EXPECT(segment->data_off + segment->data_len <= segment->buf_len);
 		for (uint16_t i = 0; i < segment->data_len; i++)
 			still.sent = (still.sent + 1 + bytes[i]) * FNV_PRIME;
-		length += segment->data_len;
+		left -= segment->data_len;
 	}
-	EXPECT(length == frame->pkt_len);
+	EXPECT(left == 0);
 }
 
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
