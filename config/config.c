@@ -106,7 +106,7 @@ static bool read_root(const struct field *root, struct config *config)
 	       field_object(*root,
 			    WORDS("$schema", "version", "router_id", "linux", "dataplane", "ports",
 				  "neighbors", "routes", "flows", "trees", "lsps", "topology",
-				  "key_file", "membership", TREE_SETTING_KEYS)) &&
+				  "key_file", "membership", TREE_SETTING_KEYS, SERVICE_KEYS)) &&
 	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
 	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
 	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
@@ -115,6 +115,7 @@ static bool read_root(const struct field *root, struct config *config)
 	       routing_read_neighbors(field_member(root, "neighbors"), config) &&
 	       routing_read_routes(field_member(root, "routes"), config) &&
 	       read_flows(field_member(root, "flows"), config) && trees_read(root, config) &&
+	       service_config_read(root, &config->service) &&
 	       lsps_read(field_member(root, "lsps"), config) &&
 	       lsps_read_topology_source(field_member(root, "topology"), &config->topology);
 }
@@ -124,8 +125,11 @@ bool config_read(json_t *document, struct config *config, struct error *error)
 	struct field root = field_root(document, error);
 
 	*config = (struct config){0};
-	if (read_root(&root, config))
+	if (read_root(&root, config)) {
+		config->document = must_have(json_copy(document));
+		json_object_del(config->document, "flows");
 		return true;
+	}
 	config_free(config);
 	return false;
 }
@@ -138,9 +142,15 @@ bool config_load(const char *path, struct config *config, struct error *error)
 	json_decref(document);
 	if (!is_valid)
 		return error_locate(error, "%s", path);
+	config_resolve_paths(path, config);
+	return true;
+}
+
+void config_resolve_paths(const char *path, struct config *config)
+{
 	document_resolve_path(path, &config->key_file);
 	document_resolve_path(path, &config->topology.path);
-	return true;
+	service_config_resolve_paths(path, &config->service);
 }
 
 void config_free_flows(struct config *config)
@@ -166,5 +176,7 @@ void config_free(struct config *config)
 	free(config->lsps);
 	free(config->topology.path);
 	free(config->key_file);
+	service_config_free(&config->service);
+	json_decref(config->document);
 	*config = (struct config){0};
 }

@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "config/service.h"
 #include "lib/error.h"
 #include "model/lsp.h"
 #include "model/tree.h"
@@ -56,11 +57,15 @@ struct config {
 	struct topology_source topology;
 	struct tree_settings trees; /* without its key, until key_file is read */
 	char *key_file;		    /* or NULL */
+	struct service_config service;
+	json_t *document; /* that it was read from, without its flows */
 };
 
 /* On success the caller calls config_free. An error begins with the path. */
 bool config_load(const char *path, struct config *config, struct error *error);
 bool config_read(json_t *document, struct config *config, struct error *error);
+/* Makes the paths in it lead where they do from the file at `path`. */
+void config_resolve_paths(const char *path, struct config *config);
 void config_free(struct config *config);
 /* Gives back the memory of the flows, once the dataplane has them. */
 void config_free_flows(struct config *config);

@@ -13,13 +13,14 @@ static bool read_root(const struct field *root, struct controller_config *config
 				  "is not an object; write {\"version\": 1, \"listen\": ...}");
 	return document_check_version(root, CONFIG_VERSION) &&
 	       field_object(*root, WORDS("version", "listen", "max_hops", "key_file", "topology",
-					 "signalling")) &&
+					 "signalling", SERVICE_KEYS)) &&
 	       field_require(root, "listen") &&
 	       trees_read_endpoint(field_member(root, "listen"), &config->listen) &&
 	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MOST_HOPS,
 			    &config->max_hops) &&
 	       document_read_path(field_member(root, "key_file"), &config->key_file) &&
 	       lsps_read_topology_source(field_member(root, "topology"), &config->topology) &&
+	       service_config_read(root, &config->service) &&
 	       trees_read_settings(root, &config->settings);
 }
 
@@ -32,7 +33,8 @@ bool controller_config_load(const char *path, struct controller_config *config, 
 
 	bool is_valid = document != NULL && read_root(&root, config);
 
-	json_decref(document);
+	config->document = document;
+	service_config_resolve_paths(path, &config->service);
 	document_resolve_path(path, &config->key_file);
 	document_resolve_path(path, &config->topology.path);
 	return is_valid || error_locate(error, "%s", path);
@@ -41,6 +43,8 @@ bool controller_config_load(const char *path, struct controller_config *config, 
 void controller_config_free(struct controller_config *config)
 {
 	free(config->key_file);
+	service_config_free(&config->service);
+	json_decref(config->document);
 	free(config->topology.path);
 	tree_settings_free(&config->settings);
 }

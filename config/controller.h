@@ -14,6 +14,8 @@ struct controller_config {
 	struct topology_source topology;
 	struct tree_settings settings; /* its timers, and its key once key_file is read */
 	char *key_file;		       /* or NULL */
+	struct service_config service;
+	json_t *document; /* that it was read from */
 };
 
 /* Call controller_config_free whatever the result. An error begins with the path. */

@@ -10,7 +10,7 @@ enum {
 	LONGEST_SECRET = 65536,
 };
 
-bool key_load(const char *path, struct tree_settings *settings, struct error *error)
+static bool load(const char *path, uint8_t key[KEY_SIZE], struct error *error)
 {
 	uint8_t secret[LONGEST_SECRET + 1];
 	FILE *file = fopen(path, "rbe");
@@ -20,18 +20,35 @@ bool key_load(const char *path, struct tree_settings *settings, struct error *er
 	if (file != NULL)
 		fclose(file);
 	if (failure != 0)
-		return error_set(error, "key_file: \"%s\" cannot be read: %s", path,
-				 strerror(failure));
+		return error_set(error, "\"%s\" cannot be read: %s", path, strerror(failure));
 	if (length < KEY_SIZE || length > LONGEST_SECRET)
 		return error_set(error,
-				 "key_file: \"%s\" is too %s; it must hold %d to %d bytes, such as "
+				 "\"%s\" is too %s; it must hold %d to %d bytes, such as "
 				 "those of 'head -c 32 /dev/urandom'",
 				 path, length < KEY_SIZE ? "short" : "long", KEY_SIZE,
 				 LONGEST_SECRET);
 	if (sodium_init() < 0)
-		return error_set(error, "key_file: libsodium does not start");
-	crypto_generichash(settings->key, KEY_SIZE, secret, length, NULL, 0);
+		return error_set(error, "libsodium does not start");
+	crypto_generichash(key, KEY_SIZE, secret, length, NULL, 0);
 	sodium_memzero(secret, length);
-	settings->has_key = true;
 	return true;
+}
+
+bool keys_load(const char *key_file, const struct service_config *service,
+	       struct tree_settings *settings, struct error *error)
+{
+	if (!load(key_file, settings->key, error))
+		return error_locate(error, "key_file");
+	settings->has_key = true;
+	for (size_t i = 0; i < MAX_ACCEPTED_KEYS && service->accepted_key_files[i] != NULL; i++) {
+		if (!load(service->accepted_key_files[i], settings->accepted_keys[i], error))
+			return error_locate(error, "accepted_key_files[%zu]", i);
+		settings->accepted_key_count = i + 1;
+	}
+	return true;
+}
+
+bool keys_equal(const struct tree_settings *a, const struct tree_settings *b)
+{
+	return memcmp(a->key, b->key, sizeof(a->key)) == 0;
 }

@@ -8,7 +8,8 @@ config = declare_dependency(
   link_with: static_library(
     'config',
     'config.c', 'controller.c', 'document.c', 'key.c', 'field.c', 'flow_read.c', 'flow_write.c',
-    'list.c', 'lsps.c', 'membership.c', 'ports.c',    'routing.c', 'trees.c', schema_source,
+    'list.c', 'lsps.c', 'membership.c', 'ports.c', 'revision.c',
+    'routing.c', 'service.c', 'trees.c', schema_source,
     dependencies: [model, jansson, libsodium],
   ),
 )

@@ -73,7 +73,7 @@ membership = declare_dependency(
     'membership',
     'membership/group.c', 'membership/member.c', 'membership/membership.c',
     'membership/message_read.c', 'membership/message_write.c', 'membership/querier.c',
-    'membership/show.c', 'membership/upstream.c',
+    'membership/reconfigure.c', 'membership/show.c', 'membership/upstream.c',
     dependencies: [node, jansson],
   ),
 )
@@ -83,6 +83,7 @@ router = declare_dependency(
   link_with: static_library(
     'router',
     'router/flows.c', 'router/resolve.c', 'router/rib.c', 'router/rib_config.c', 'router/router.c',
+    'router/static_flows.c',
     dependencies: [config, dataplane, allocator],
   ),
 )
@@ -109,9 +110,12 @@ service = declare_dependency(
   dependencies: [topology, node, libevent],
   link_with: static_library(
     'service',
-    'api/connection.c', 'api/rpc.c', 'api/server.c', 'daemon/alarm.c', 'daemon/importer.c',
-    'daemon/stopping.c', 'daemon/udp.c',
-    dependencies: [topology, node, libevent],
+    'api/connection.c', 'api/exporter.c', 'api/memory.c', 'api/metrics.c', 'api/rpc.c',
+    'api/server.c', 'daemon/alarm.c', 'daemon/importer.c', 'daemon/stopping.c',
+    'daemon/supervisor.c', 'daemon/udp.c',
+    dependencies: [
+      topology, node, libevent, dependency('libevent_extra'), dependency('libsystemd'),
+    ],
   ),
 )
 
@@ -119,13 +123,15 @@ api = declare_dependency(
   dependencies: [router, membership, trees, service],
   link_with: static_library(
     'api',
-    'api/lsp_methods.c', 'api/methods.c', 'api/tree_methods.c', 'api/views.c', openrpc_source,
-    dependencies: [router, membership, trees, service],
+    'api/capture_method.c', 'api/events.c', 'api/evidence.c', 'api/explain.c', 'api/lsp_methods.c',
+    'api/methods.c', 'api/rates.c', 'api/remedy.c', 'api/router_metrics.c', 'api/tree_methods.c',
+    'api/views.c', 'api/watch.c', openrpc_source,
+    dependencies: [router, membership, trees, service, libsodium],
   ),
 )
 
 show = declare_dependency(
-  dependencies: [model, jansson],
+  dependencies: [model, jansson, libsodium],
   link_with: static_library(
     'show', 'cli/phrase.c', 'cli/show.c', 'cli/show_lsps.c', 'cli/show_rmm.c',
     'cli/show_trees.c', 'cli/table.c',
@@ -134,7 +140,7 @@ show = declare_dependency(
 )
 
 daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c',
-                       'daemon/sending.c')
+                       'daemon/monitor.c', 'daemon/reload.c', 'daemon/saving.c', 'daemon/sending.c')
 controller_sources = [
   files('controller/main.c', 'controller/methods.c'),
   custom_target(
@@ -142,4 +148,5 @@ controller_sources = [
     command: [embed, 'controller_openrpc', '@INPUT@', '@OUTPUT@'],
   ),
 ]
-cli_sources = files('cli/client.c', 'cli/commands.c', 'cli/help.c', 'cli/main.c', 'cli/words.c')
+cli_sources = files('cli/capture.c', 'cli/following.c', 'cli/pcapng.c', 'cli/show_operation.c',
+                    'cli/client.c', 'cli/commands.c', 'cli/help.c', 'cli/main.c', 'cli/words.c')

@@ -1,23 +1,148 @@
 #include "lib/log.h"
 
+#include <inttypes.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <syslog.h>
+#include <unistd.h>
 
+#include "lib/clock.h"
 #include "lib/text.h"
 
+enum {
+	MOST_KINDS = 64,
+	/* Of each kind: so many at once, and then so many a second. */
+	BURST = 30,
+	LINES_IN_A_SECOND = 1,
+	DEBUG_LINES_IN_A_SECOND = 100,
+};
+
+const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL};
+
+/* The lines with one format. */
+struct kind {
+	const char *format;
+	double paid_until_s;
+};
+
 static const char *program = "ramify";
+static enum log_level shown = LOG_LEVEL_INFO;
+static bool is_server;
+static struct kind kinds[MOST_KINDS];
+static uint64_t suppressed;
+static uint64_t suppressed_and_told;
 
 void log_set_program(const char *name)
 {
 	program = name;
 }
 
-PRINTF_LIKE(2, 0) static void write_line(const char *level, const char *format, va_list arguments)
+void log_set_level(enum log_level level)
+{
+	shown = level;
+}
+
+bool log_shows(enum log_level level)
+{
+	return level <= shown;
+}
+
+void log_become_server(void)
+{
+	is_server = true;
+}
+
+uint64_t log_suppressed(void)
+{
+	return suppressed;
+}
+
+/* See "Environment variables" in systemd.exec(5). */
+static bool goes_to_journal(void)
+{
+	const char *stream = getenv("JOURNAL_STREAM");
+	char ours[48] = "";
+	struct stat file;
+
+	if (stream == NULL || fstat(STDERR_FILENO, &file) != 0)
+		return false;
+	text_append(ours, sizeof(ours), "%ju:%ju", (uintmax_t)file.st_dev, (uintmax_t)file.st_ino);
+	return strcmp(stream, ours) == 0;
+}
+
+static void print(enum log_level level, const char *line)
+{
+	static const int priorities[] = {LOG_ERR, LOG_WARNING, LOG_INFO, LOG_DEBUG};
+	bool is_plain = level == LOG_LEVEL_INFO;
+
+	if (goes_to_journal())
+		fprintf(stderr, "<%d>%s\n", priorities[level], line);
+	else
+		fprintf(stderr, "%s: %s%s%s\n", program, is_plain ? "" : log_level_names[level],
+			is_plain ? "" : ": ", line);
+}
+
+static bool would_wait(void)
+{
+	return poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) == 0;
+}
+
+static bool is_within_rate(enum log_level level, const char *format)
+{
+	double cost_s =
+		1.0 / (level == LOG_LEVEL_DEBUG ? DEBUG_LINES_IN_A_SECOND : LINES_IN_A_SECOND);
+	double now_s = clock_now_s();
+	struct kind *kind = kinds;
+
+	while (kind < kinds + MOST_KINDS - 1 && kind->format != NULL && kind->format != format)
+		kind++;
+	kind->format = format;
+	if (kind->paid_until_s > now_s + (BURST - 1) * cost_s)
+		return false;
+	kind->paid_until_s = MOST(kind->paid_until_s, now_s) + cost_s;
+	return true;
+}
+
+void log_tell_of_suppressed(void)
+{
+	char line[128] = "";
+
+	if (suppressed == suppressed_and_told || would_wait())
+		return;
+	text_append(line, sizeof(line),
+		    "%" PRIu64 " lines were left out of the log, since they came too fast",
+		    suppressed - suppressed_and_told);
+	print(LOG_LEVEL_WARNING, line);
+	suppressed_and_told = suppressed;
+}
+
+PRINTF_LIKE(2, 0)
+static void write_line(enum log_level level, const char *format, va_list arguments)
 {
 	char line[2048];
 
+	if (!log_shows(level))
+		return;
+	if (is_server && (!is_within_rate(level, format) || would_wait())) {
+		suppressed++;
+		return;
+	}
 	text_format_safely(line, sizeof(line), format, arguments);
-	fprintf(stderr, "%s: %s%s\n", program, level, line);
+	print(level, line);
+	log_tell_of_suppressed();
+}
+
+void log_debug(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	write_line(LOG_LEVEL_DEBUG, format, arguments);
+	va_end(arguments);
 }
 
 void log_info(const char *format, ...)
@@ -25,7 +150,7 @@ void log_info(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	write_line("", format, arguments);
+	write_line(LOG_LEVEL_INFO, format, arguments);
 	va_end(arguments);
 }
 
@@ -34,7 +159,7 @@ void log_warning(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	write_line("warning: ", format, arguments);
+	write_line(LOG_LEVEL_WARNING, format, arguments);
 	va_end(arguments);
 }
 
@@ -43,7 +168,7 @@ void log_error(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	write_line("error: ", format, arguments);
+	write_line(LOG_LEVEL_ERROR, format, arguments);
 	va_end(arguments);
 }
 
@@ -52,7 +177,7 @@ int log_usage(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	write_line("", format, arguments);
+	write_line(LOG_LEVEL_INFO, format, arguments);
 	va_end(arguments);
 	fprintf(stderr, "Try '%s --help'.\n", program);
 	return EXIT_USAGE;

@@ -1,11 +1,34 @@
 /* One line a message on standard error. Control characters in it are escaped. */
 #pragma once
 
+#include <stdint.h>
+
 #include "lib/util.h"
 
 /* Names the program at the start of each line. */
 void log_set_program(const char *name);
 
+enum log_level {
+	LOG_LEVEL_ERROR,
+	LOG_LEVEL_WARNING,
+	LOG_LEVEL_INFO,
+	LOG_LEVEL_DEBUG,
+};
+
+extern const char *const log_level_names[];
+
+/* It is LOG_LEVEL_INFO at first. */
+void log_set_level(enum log_level level);
+bool log_shows(enum log_level level);
+/*
+ * From now on each kind of line has a limited rate, and a reader who does not keep up is not waited
+ * for. What is left out is counted, and told of by the next line or by log_tell_of_suppressed.
+ */
+void log_become_server(void);
+void log_tell_of_suppressed(void);
+uint64_t log_suppressed(void);
+
+void log_debug(const char *format, ...) PRINTF_LIKE(1, 2);
 void log_info(const char *format, ...) PRINTF_LIKE(1, 2);
 void log_warning(const char *format, ...) PRINTF_LIKE(1, 2);
 void log_error(const char *format, ...) PRINTF_LIKE(1, 2);

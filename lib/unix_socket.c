@@ -1,8 +1,10 @@
 #include "lib/unix_socket.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -45,7 +47,7 @@ static bool fail_on(const char *path, struct error *error)
 			 path, strerror(errno));
 }
 
-bool unix_socket_is_free(const char *path, struct error *error)
+static bool is_free(const char *path, struct error *error)
 {
 	struct stat status;
 
@@ -60,14 +62,56 @@ bool unix_socket_is_free(const char *path, struct error *error)
 	return error_set(error, "%s: another daemon is listening there", path);
 }
 
+/* Fails with ESTALE if its last holder removed the file meanwhile. */
+static int lock(const char *name)
+{
+	int file = open(name, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+	struct stat status;
+
+	if (file < 0 || flock(file, LOCK_EX | LOCK_NB) != 0 || fstat(file, &status) != 0)
+		return close_keeping_errno(file);
+	errno = ESTALE;
+	return status.st_nlink > 0 ? file : close_keeping_errno(file);
+}
+
+int unix_socket_claim(const char *path, struct error *error)
+{
+	if (!is_free(path, error))
+		return -1;
+	if (strcmp(path, DAEMON_SOCKET) == 0 || strcmp(path, CONTROLLER_SOCKET) == 0)
+		mkdir(SOCKET_FOLDER, 0755);
+
+	char *name = must_format("%s.lock", path);
+	int claim = lock(name);
+
+	if (claim < 0 && errno == ESTALE)
+		claim = lock(name);
+	if (claim < 0 && errno == EWOULDBLOCK)
+		error_set(error, "%s: another daemon is starting there", path);
+	else if (claim < 0)
+		fail_on(path, error);
+	free(name);
+	return claim;
+}
+
+void unix_socket_release(const char *path, int claim)
+{
+	if (claim < 0)
+		return;
+
+	char *name = must_format("%s.lock", path);
+
+	unlink(name);
+	free(name);
+	close(claim);
+}
+
 int unix_socket_listen(const char *path, struct error *error)
 {
 	struct sockaddr_un address;
 
-	if (!unix_socket_is_free(path, error))
+	if (!is_free(path, error))
 		return -1;
-	if (strcmp(path, DAEMON_SOCKET) == 0 || strcmp(path, CONTROLLER_SOCKET) == 0)
-		mkdir(SOCKET_FOLDER, 0755);
 	unlink(path);
 
 	int descriptor = open_for(path, SOCK_NONBLOCK, &address);

@@ -12,7 +12,12 @@ const char *unix_socket_path(const char *given, const char *usual);
 
 /* Returns a blocking descriptor, or -1 with errno set. */
 int unix_socket_connect(const char *path);
-/* Whether unix_socket_listen could take the path. It changes nothing. */
-bool unix_socket_is_free(const char *path, struct error *error);
-/* Replaces a dead socket. Only the owner and group may connect. Returns the descriptor, or -1. */
+/*
+ * Keeps other daemons off the path, even those that start at the same moment, by a lock on the file
+ * PATH.lock. Returns its descriptor, for unix_socket_release; or -1.
+ */
+int unix_socket_claim(const char *path, struct error *error);
+/* Takes -1 too. */
+void unix_socket_release(const char *path, int claim);
+/* On a claimed path. Only the owner and group may connect. Returns the descriptor, or -1. */
 int unix_socket_listen(const char *path, struct error *error);

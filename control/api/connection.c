@@ -1,5 +1,6 @@
 #include "control/api/connection.h"
 
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -7,11 +8,23 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 
+#include "control/api/memory.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+
 enum {
 	LONGEST_LINE = 32 << 20,
+	MOST_VALUES_IN_LINE = 2000000,
+	/* A shorter line cannot take much memory, whatever it holds. */
+	SHORTEST_WEIGHED_LINE = 4096,
+	/* What a value takes at the most, once it is parsed. */
+	BYTES_PER_VALUE = 200,
 	/* With this much unread, a client gets no more responses until it has read them. */
 	MOST_UNSENT = 4 << 20,
+	MOST_UNSENT_NOTIFICATIONS = 256 << 10,
+	MOST_HELD_BY_ALL = 512 << 20,
 	STEPS_IN_A_TURN = 256,
+	TURN_US = 5000,
 	LARGEST_WRITE = 1 << 20,
 	JSON_STYLE = JSON_COMPACT | JSON_REAL_PRECISION(15),
 };
@@ -23,22 +36,37 @@ struct connection {
 	struct bufferevent *stream;
 	struct event *next_turn;
 	size_t searched;   /* bytes of input known to hold no end of line */
+	size_t held_bytes; /* its part of the list's */
 	bool is_skipping;  /* the rest of a line that was too long */
 	bool has_hung_up;  /* it may still be waiting for its responses */
 	bool is_deaf;	   /* what it sent before it left is still carried out */
 	json_t *batch;	   /* the one in progress, or NULL */
 	size_t batch_next; /* index of its next request */
+	size_t batch_bytes;
 	bool batch_has_response;
+	struct rpc_stream *awaited;	 /* gives the result of the request at hand; or NULL */
+	struct rpc_stream *subscription; /* or NULL */
 };
 
 static void close_connection(struct connection *connection)
 {
 	LIST_REMOVE(connection, link);
 	connection->list->count--;
+	connection->list->held_bytes -= connection->held_bytes;
+	rpc_stream_close(connection->awaited);
+	rpc_stream_close(connection->subscription);
 	json_decref(connection->batch);
 	event_free(connection->next_turn);
 	bufferevent_free(connection->stream);
 	free(connection);
+}
+
+/* A timer, unlike an active event, lets the loop poll the other sockets first. */
+static void ask_for_turn(void *context)
+{
+	struct connection *connection = context;
+
+	evtimer_add(connection->next_turn, &(struct timeval){0});
 }
 
 static void send_text(struct connection *connection, const char *text)
@@ -51,10 +79,12 @@ static void send_text(struct connection *connection, const char *text)
 static void send_json(struct connection *connection, json_t *response, const char *before,
 		      const char *after)
 {
+	static const char no_memory[] = "{\"jsonrpc\":\"2.0\",\"id\":null,\"error\":{\"code\":-"
+					"32603,\"message\":\"out of memory\"}}";
 	char *text = json_dumps(response, JSON_STYLE);
 
 	send_text(connection, before);
-	send_text(connection, text != NULL ? text : "null");
+	send_text(connection, text != NULL ? text : no_memory);
 	send_text(connection, after);
 	free(text);
 	json_decref(response);
@@ -65,21 +95,62 @@ static void send_error(struct connection *connection, enum rpc_code code, const 
 	send_json(connection, rpc_error_response(NULL, code, message), "", "\n");
 }
 
+/* Takes over `response`, which may be NULL. */
+static void respond(struct connection *connection, json_t *response)
+{
+	if (response == NULL)
+		return;
+	if (connection->batch == NULL) {
+		send_json(connection, response, "", "\n");
+		return;
+	}
+	send_json(connection, response, connection->batch_has_response ? "," : "[", "");
+	connection->batch_has_response = true;
+}
+
+/* A new subscription takes the place of the old. */
+static void answer(struct connection *connection, json_t *request)
+{
+	struct rpc_stream *started;
+
+	respond(connection, rpc_begin(connection->service, request, &started));
+	if (started == NULL)
+		return;
+
+	struct rpc_stream **place =
+		started->notification != NULL ? &connection->subscription : &connection->awaited;
+
+	started->wake = ask_for_turn;
+	started->reader = connection;
+	rpc_stream_close(*place);
+	*place = started;
+}
+
+/* Returns false if the stream has nothing for now. */
+static bool pass_on(struct connection *connection, struct rpc_stream **stream)
+{
+	json_t *message = rpc_stream_read(*stream);
+	bool has_ended = (*stream)->has_ended;
+
+	respond(connection, message);
+	if (has_ended) {
+		rpc_stream_close(*stream);
+		*stream = NULL;
+	}
+	return message != NULL || has_ended;
+}
+
 static void continue_batch(struct connection *connection)
 {
-	json_t *request = json_array_get(connection->batch, connection->batch_next++);
-	json_t *response = rpc_answer(connection->service, request);
-
-	if (response != NULL) {
-		send_json(connection, response, connection->batch_has_response ? "," : "[", "");
-		connection->batch_has_response = true;
-	}
-	if (connection->batch_next < json_array_size(connection->batch))
+	if (connection->batch_next < json_array_size(connection->batch)) {
+		answer(connection, json_array_get(connection->batch, connection->batch_next++));
 		return;
+	}
 	if (connection->batch_has_response)
 		send_text(connection, "]\n");
 	json_decref(connection->batch);
 	connection->batch = NULL;
+	connection->batch_bytes = 0;
 }
 
 static bool is_blank(const char *line, size_t length)
@@ -90,12 +161,43 @@ static bool is_blank(const char *line, size_t length)
 	return length == 0;
 }
 
+/* By the marks that come before them, so it is never too few. */
+static size_t count_values(const char *line, size_t length)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < length; i++)
+		count += line[i] == ',' || line[i] == '{' || line[i] == '[';
+	return count;
+}
+
+/* Parsed, a line can take a hundred times its length. Returns false after refusing it. */
+static bool weigh(struct connection *connection, const char *line, size_t length, size_t *bytes)
+{
+	size_t values = length >= SHORTEST_WEIGHED_LINE ? count_values(line, length) : 0;
+	struct error error;
+
+	*bytes = values * BYTES_PER_VALUE;
+	if (values > MOST_VALUES_IN_LINE) {
+		error_set(&error,
+			  "the line has more than the limit of %d values; send smaller batches",
+			  MOST_VALUES_IN_LINE);
+		send_error(connection, RPC_INVALID_REQUEST, error.message);
+		return false;
+	}
+	if (length < SHORTEST_WEIGHED_LINE || memory_has_room(*bytes + 3 * length))
+		return true;
+	send_error(connection, RPC_INTERNAL_ERROR, "out of memory; send smaller batches");
+	return false;
+}
+
 static void handle_line(struct connection *connection, const char *line, size_t length)
 {
 	json_error_t syntax;
+	size_t bytes;
 	struct error error;
 
-	if (is_blank(line, length))
+	if (is_blank(line, length) || !weigh(connection, line, length, &bytes))
 		return;
 
 	json_t *document =
@@ -107,12 +209,10 @@ static void handle_line(struct connection *connection, const char *line, size_t 
 	} else if (json_array_size(document) > 0) {
 		connection->batch = json_incref(document);
 		connection->batch_next = 0;
+		connection->batch_bytes = bytes;
 		connection->batch_has_response = false;
 	} else {
-		json_t *response = rpc_answer(connection->service, document);
-
-		if (response != NULL)
-			send_json(connection, response, "", "\n");
+		answer(connection, document);
 	}
 	json_decref(document);
 }
@@ -176,21 +276,77 @@ static size_t unsent_bytes(const struct connection *connection)
 		       : evbuffer_get_length(bufferevent_get_output(connection->stream));
 }
 
+/* Returns false if there is nothing to do for now. */
+static bool take_step(struct connection *connection)
+{
+	if (unsent_bytes(connection) > MOST_UNSENT)
+		return false;
+	if (connection->awaited != NULL)
+		return pass_on(connection, &connection->awaited);
+	if (connection->batch != NULL) {
+		continue_batch(connection);
+		return true;
+	}
+	return take_line(connection) || (connection->subscription != NULL && !connection->is_deaf &&
+					 unsent_bytes(connection) < MOST_UNSENT_NOTIFICATIONS &&
+					 pass_on(connection, &connection->subscription));
+}
+
+/* A subscriber may close its own half, and go on reading. */
+static bool has_finished(const struct connection *connection)
+{
+	struct pollfd peer = {.fd = bufferevent_getfd(connection->stream)};
+
+	if (!connection->has_hung_up)
+		return false;
+	if (connection->awaited != NULL || connection->subscription != NULL)
+		return poll(&peer, 1, 0) > 0 &&
+		       (connection->awaited == NULL || connection->batch == NULL);
+	return unsent_bytes(connection) == 0;
+}
+
+/* Together the clients could hold more memory than there is, so the one with the most gives way. */
+static void account_for(struct connection *connection)
+{
+	struct connection_list *list = connection->list;
+	struct connection *largest = connection;
+	struct connection *other;
+
+	list->held_bytes -= connection->held_bytes;
+	connection->held_bytes = evbuffer_get_length(bufferevent_get_input(connection->stream)) +
+				 unsent_bytes(connection) + connection->batch_bytes;
+	list->held_bytes += connection->held_bytes;
+	if (list->held_bytes <= MOST_HELD_BY_ALL || list->count == 1)
+		return;
+	LIST_FOREACH (other, &list->members, link) {
+		if (other->held_bytes > largest->held_bytes)
+			largest = other;
+	}
+	log_warning("the socket's clients hold more than the limit of %d MiB; closing one that "
+		    "holds %zu MiB",
+		    MOST_HELD_BY_ALL >> 20, largest->held_bytes >> 20);
+	close_connection(largest);
+}
+
 static void take_turn(struct connection *connection)
 {
-	for (unsigned step = 0; step < STEPS_IN_A_TURN; step++) {
-		if (unsent_bytes(connection) > MOST_UNSENT)
-			return;
-		if (connection->batch != NULL) {
-			continue_batch(connection);
-		} else if (!take_line(connection)) {
-			if (connection->has_hung_up && unsent_bytes(connection) == 0)
-				close_connection(connection);
-			return;
-		}
+	uint64_t end_us = clock_now_us() + TURN_US;
+	unsigned steps = 0;
+	bool has_more;
+
+	do
+		has_more = take_step(connection);
+	while (has_more && ++steps < STEPS_IN_A_TURN && clock_now_us() < end_us);
+	if (!has_more && has_finished(connection)) {
+		close_connection(connection);
+		return;
 	}
-	/* A timer, unlike an active event, lets the loop poll the other sockets first. */
-	evtimer_add(connection->next_turn, &(struct timeval){0});
+	if (has_more)
+		ask_for_turn(connection);
+	/* No event tells when it closes its other half. */
+	else if (connection->has_hung_up && connection->subscription != NULL)
+		evtimer_add(connection->next_turn, &(struct timeval){.tv_sec = 1});
+	account_for(connection);
 }
 
 static void on_timer(evutil_socket_t unused, short what, void *connection)

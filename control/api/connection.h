@@ -15,6 +15,7 @@ struct connection;
 struct connection_list {
 	LIST_HEAD(, connection) members;
 	unsigned count;
+	size_t held_bytes; /* of requests and responses */
 };
 
 /* Takes over the socket. The connection leaves the list when it ends. */

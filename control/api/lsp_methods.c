@@ -23,6 +23,8 @@ static json_t *add(struct rpc_call *call, const struct lsp_spec *spec)
 				  MAX_LSPS);
 	if (result == LSP_NO_MEMORY)
 		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
+	json_object_del(router->file_lsps, spec->name);
+	json_object_set(router->added_lsps, spec->name, call->params.value);
 	return json_pack("{sb}", "replaced", result == LSP_CHANGED);
 }
 
@@ -58,7 +60,15 @@ static json_t *act_on_named(struct rpc_call *call,
 
 json_t *method_lsp_delete(struct rpc_call *call)
 {
-	return act_on_named(call, rsvp_delete_lsp);
+	const struct router *router = call->context;
+	const char *name = json_string_value(json_object_get(call->params.value, "name"));
+	json_t *result = act_on_named(call, rsvp_delete_lsp);
+
+	if (result != NULL) {
+		json_object_del(router->file_lsps, name);
+		json_object_del(router->added_lsps, name);
+	}
+	return result;
 }
 
 json_t *method_lsp_reroute(struct rpc_call *call)

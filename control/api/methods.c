@@ -2,9 +2,11 @@
 
 #include "config/flow_json.h"
 #include "config/ports.h"
+#include "control/api/events.h"
 #include "control/api/lsp_methods.h"
 #include "control/api/tree_methods.h"
 #include "control/api/views.h"
+#include "control/api/watch_methods.h"
 #include "control/membership/membership.h"
 #include "lib/text.h"
 
@@ -65,6 +67,10 @@ static json_t *flow_add(struct rpc_call *call)
 	if (result == FLOW_NO_MEMORY)
 		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
 
+	events_add_of_flow(router->events,
+			   result == FLOW_ADDED ? EVENT_FLOW_ADDED : EVENT_FLOW_REPLACED,
+			   &flow.match.key);
+
 	json_t *added = json_pack("{sb}", "replaced", result == FLOW_REPLACED);
 
 	view_add_unresolved(added, router, &flow.match.key);
@@ -80,8 +86,10 @@ static json_t *flow_delete(struct rpc_call *call)
 	if (!field_object(call->params, WORDS("match")) || !field_require(&call->params, "match") ||
 	    !flow_read_match(field, &router->config.ports, &match))
 		return NULL;
-	if (flows_clear(&router->flows, FLOW_OWNER_API, &match.key))
+	if (flows_clear(&router->flows, FLOW_OWNER_API, &match.key)) {
+		events_add_of_flow(router->events, EVENT_FLOW_DELETED, &match.key);
 		return json_object();
+	}
 	call->code = RPC_NOT_FOUND;
 	field_fail(field, "is not the match of any static flow");
 	return NULL;
@@ -180,7 +188,11 @@ struct rpc_service methods_of_router(struct router *router)
 		{"lsp.reroute", method_lsp_reroute},
 		{"lsp.list", method_lsp_list},
 		{"topology.list", method_topology_list},
+		{"rate.list", method_rate_list},
+		{"channel.explain", method_channel_explain},
+		{"capture.start", method_capture_start},
+		{"event.subscribe", method_event_subscribe},
 	};
 
-	return (struct rpc_service){methods, ARRAY_SIZE(methods), router};
+	return (struct rpc_service){methods, ARRAY_SIZE(methods), router, NULL};
 }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "control/api/memory.h"
 #include "lib/text.h"
 
 json_t *rpc_error_response(json_t *id, enum rpc_code code, const char *message)
@@ -60,40 +61,101 @@ static json_t *dispatch(const struct rpc_service *service, const char *name, str
 		/* Client libraries send [] or null for no parameters. */
 		if (!json_is_object(params))
 			call->params.value = NULL;
+		call->context = service->context;
 		return service->methods[i].run(call);
 	}
+	if (service->next != NULL)
+		return dispatch(service->next, name, call);
 	return rpc_refuse(call, RPC_METHOD_NOT_FOUND,
 			  "no method \"%.80s\"; rpc.discover lists them", name);
 }
 
-json_t *rpc_answer(const struct rpc_service *service, json_t *request)
+/* Takes over `result`. */
+static json_t *response_with(json_t *id, json_t *result)
+{
+	if (id != NULL)
+		return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id, "result", result);
+	json_decref(result);
+	return NULL;
+}
+
+json_t *rpc_stream_read(struct rpc_stream *stream)
+{
+	json_t *message = stream->next(stream);
+
+	if (message == NULL)
+		return stream->has_ended && stream->id != NULL
+			       ? rpc_error_response(stream->id, RPC_INTERNAL_ERROR, "out of memory")
+			       : NULL;
+	if (stream->notification == NULL)
+		return response_with(stream->id, message);
+	return json_pack("{ss ss so}", "jsonrpc", "2.0", "method", stream->notification, "params",
+			 message);
+}
+
+void rpc_stream_close(struct rpc_stream *stream)
+{
+	if (stream == NULL)
+		return;
+	json_decref(stream->id);
+	stream->close(stream);
+}
+
+/* What was built while memory ran out may lack any of its parts. */
+static json_t *run(const struct rpc_service *service, const char *name, struct rpc_call *call)
+{
+	uint64_t failures = memory_failures();
+	json_t *result = dispatch(service, name, call);
+
+	if (result != NULL && memory_failures() != failures) {
+		json_decref(result);
+		result = rpc_refuse(call, RPC_INTERNAL_ERROR,
+				    "out of memory for the result; a change may have been made");
+	}
+	if (result == NULL) {
+		rpc_stream_close(call->stream);
+		call->stream = NULL;
+	}
+	return result;
+}
+
+json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc_stream **stream)
 {
 	json_t *id = json_object_get(request, "id");
 	const char *fault = find_fault(request);
 	struct error error;
 
+	*stream = NULL;
 	if (fault != NULL)
 		return rpc_error_response(is_valid_id(id) ? id : NULL, RPC_INVALID_REQUEST, fault);
 
-	struct rpc_call call = {service->context,
-				field_root(json_object_get(request, "params"), &error),
-				RPC_INVALID_PARAMS};
+	struct rpc_call call = {.params = field_root(json_object_get(request, "params"), &error),
+				.code = RPC_INVALID_PARAMS};
 
 	error.message[0] = '\0';
 
-	json_t *result =
-		dispatch(service, json_string_value(json_object_get(request, "method")), &call);
+	json_t *result = run(service, json_string_value(json_object_get(request, "method")), &call);
 
-	if (id == NULL) {
-		json_decref(result);
+	*stream = call.stream;
+	if (call.stream != NULL && call.stream->notification == NULL) {
+		call.stream->id = json_incref(id);
 		return NULL;
 	}
-	if (result != NULL)
-		return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id, "result", result);
+	if (id == NULL || result != NULL)
+		return response_with(id, result);
 	/* A method that gives no cause could not build its result. */
 	if (error.message[0] == '\0')
 		return rpc_error_response(id, RPC_INTERNAL_ERROR, "out of memory");
 	return rpc_error_response(id, call.code, error.message);
+}
+
+json_t *rpc_answer(const struct rpc_service *service, json_t *request)
+{
+	struct rpc_stream *stream;
+	json_t *response = rpc_begin(service, request, &stream);
+
+	rpc_stream_close(stream);
+	return response;
 }
 
 bool rpc_takes_nothing(const struct rpc_call *call)

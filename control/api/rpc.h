@@ -11,6 +11,7 @@ enum rpc_code {
 	RPC_INTERNAL_ERROR = -32603,
 	RPC_LIMIT_REACHED = -32001,
 	RPC_NOT_FOUND = -32002,
+	RPC_FILE_REFUSED = -32003,
 };
 
 enum {
@@ -18,10 +19,33 @@ enum {
 	RPC_LARGEST_PAGE = 10000,
 };
 
+/* What a method goes on giving after it has returned. It is asked only while its client reads. */
+struct rpc_stream {
+	/* The method of its notifications. NULL: its one message is the call's own result. */
+	const char *notification;
+	/* The next message, or NULL if there is none for now. It sets `has_ended` with the last. */
+	json_t *(*next)(struct rpc_stream *stream);
+	void (*close)(struct rpc_stream *stream);
+	bool has_ended;
+
+	json_t *id; /* of the request, if the result is owed */
+	void (*wake)(void *reader);
+	void *reader;
+};
+
+/* What a method returns whose stream will give the result. */
+#define RPC_LATER json_null()
+
+static inline void rpc_stream_wake(struct rpc_stream *stream)
+{
+	stream->wake(stream->reader);
+}
+
 struct rpc_call {
 	void *context;
-	struct field params; /* an object, or absent */
-	enum rpc_code code;  /* RPC_INVALID_PARAMS unless the method says otherwise */
+	struct field params;	   /* an object, or absent */
+	enum rpc_code code;	   /* RPC_INVALID_PARAMS unless the method says otherwise */
+	struct rpc_stream *stream; /* a method may start one */
 };
 
 struct rpc_method {
@@ -34,10 +58,20 @@ struct rpc_service {
 	const struct rpc_method *methods;
 	size_t method_count;
 	void *context;
+	const struct rpc_service *next; /* more methods, with another context; or NULL */
 };
 
-/* The response, or NULL for a notification. */
+/*
+ * The response, or NULL for a notification and for a result that comes later. `*stream` is set to
+ * what the method has started, or to NULL.
+ */
+json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc_stream **stream);
+/* The same for a caller that reads no streams. */
 json_t *rpc_answer(const struct rpc_service *service, json_t *request);
+/* The stream's next response or notification, or NULL. */
+json_t *rpc_stream_read(struct rpc_stream *stream);
+/* Takes NULL too. */
+void rpc_stream_close(struct rpc_stream *stream);
 /* `id` may be NULL. */
 json_t *rpc_error_response(json_t *id, enum rpc_code code, const char *message);
 bool rpc_takes_nothing(const struct rpc_call *call);

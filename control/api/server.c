@@ -25,8 +25,8 @@ struct server {
 
 static void turn_away(int socket)
 {
-	json_t *response = rpc_error_response(NULL, RPC_LIMIT_REACHED,
-					      "the daemon has its limit of clients; close some");
+	json_t *response = rpc_error_response(
+		NULL, RPC_LIMIT_REACHED, "the daemon has its limit of 512 clients; close some");
 
 	if (json_dumpfd(response, socket, JSON_COMPACT) == 0)
 		send(socket, "\n", 1, 0);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "config/flow_json.h"
+#include "control/api/memory.h"
 #include "control/node/json.h"
 #include "lib/clock.h"
 
@@ -35,6 +36,29 @@ static void set_drops(json_t *object, const struct drop_counters *drops)
 		set_count(object, "mtu_needed", drops->mtu_needed);
 }
 
+const char *const shortage_names[SHORTAGE_COUNT] = {"mbufs", "labels", "flows", "memory"};
+
+uint64_t view_shortage(const struct router *router, enum shortage shortage)
+{
+	const uint64_t counts[SHORTAGE_COUNT] = {
+		[SHORTAGE_MBUFS] = router->seconds_without_mbufs,
+		[SHORTAGE_LABELS] = router->node != NULL ? router->node->label_shortages : 0,
+		[SHORTAGE_FLOWS] = router->flows.refusals_for_room,
+		[SHORTAGE_MEMORY] = router->flows.refusals_for_memory + memory_failures(),
+	};
+
+	return counts[shortage];
+}
+
+static json_t *view_shortages(const struct router *router)
+{
+	json_t *shortages = json_object();
+
+	for (enum shortage shortage = 0; shortage < SHORTAGE_COUNT; shortage++)
+		set_count(shortages, shortage_names[shortage], view_shortage(router, shortage));
+	return shortages;
+}
+
 json_t *view_status(const struct router *router)
 {
 	const struct config *config = &router->config;
@@ -59,6 +83,9 @@ json_t *view_status(const struct router *router)
 	json_object_set_new(status, "hugepages", json_boolean(report.has_hugepages));
 	set_text(status, "vector_code", report.vector_code);
 	set_text(status, "dpdk_version", report.dpdk_version);
+	json_object_set_new(status, "shortages", view_shortages(router));
+	if (json_array_size(router->needs_restart) > 0)
+		json_object_set(status, "needs_restart", router->needs_restart);
 	return status;
 }
 

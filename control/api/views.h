@@ -3,6 +3,18 @@
 
 #include "control/router/router.h"
 
+enum shortage {
+	SHORTAGE_MBUFS,
+	SHORTAGE_LABELS,
+	SHORTAGE_FLOWS,
+	SHORTAGE_MEMORY,
+	SHORTAGE_COUNT,
+};
+
+extern const char *const shortage_names[SHORTAGE_COUNT];
+
+/* How often it has run out. */
+uint64_t view_shortage(const struct router *router, enum shortage shortage);
 json_t *view_status(const struct router *router);
 json_t *view_ports(const struct router *router);
 /* Every reason, with its count over all ports. */

@@ -1,6 +1,7 @@
 #include "control/cli/client.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -11,6 +12,27 @@
 enum {
 	PATIENCE_S = 30,
 };
+
+static volatile sig_atomic_t open_socket = -1;
+static volatile sig_atomic_t was_interrupted;
+
+static void on_interrupt(int number)
+{
+	was_interrupted = true;
+	shutdown(open_socket, SHUT_RDWR);
+	signal(number, SIG_DFL);
+}
+
+void client_catch_interrupts(void)
+{
+	signal(SIGINT, on_interrupt);
+	signal(SIGTERM, on_interrupt);
+}
+
+bool client_was_interrupted(void)
+{
+	return was_interrupted;
+}
 
 static bool connect_once(struct client *client, struct error *error)
 {
@@ -29,6 +51,7 @@ static bool connect_once(struct client *client, struct error *error)
 	setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
 	setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
 	client->stream = must_have(fdopen(socket, "r"));
+	open_socket = socket;
 	return true;
 }
 
@@ -79,6 +102,31 @@ json_t *client_call(struct client *client, const char *method, json_t *params, s
 	}
 	json_decref(response);
 	return result;
+}
+
+bool client_subscribe(struct client *client, const char *method, json_t *params,
+		      struct error *error)
+{
+	json_t *result = client_call(client, method, params, error);
+
+	if (result == NULL)
+		return false;
+	json_decref(result);
+	setsockopt(fileno(client->stream), SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){0},
+		   sizeof(struct timeval));
+	client_catch_interrupts();
+	return true;
+}
+
+json_t *client_await(struct client *client, struct error *error)
+{
+	json_t *notification = receive_response(client, error);
+	json_t *params = json_incref(json_object_get(notification, "params"));
+
+	if (params == NULL)
+		error_set(error, "%s: the daemon has ended the connection", client->path);
+	json_decref(notification);
+	return params;
 }
 
 void client_close(struct client *client)

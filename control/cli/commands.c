@@ -1,12 +1,17 @@
 #include "control/cli/commands.h"
 
+#include <string.h>
+
+#include "control/cli/following.h"
 #include "control/cli/phrase.h"
 #include "control/cli/show.h"
 #include "control/cli/show_lsps.h"
+#include "control/cli/show_operation.h"
 #include "control/cli/show_rmm.h"
 #include "control/cli/show_trees.h"
 #include "control/cli/words.h"
 #include "lib/drawing.h"
+#include "lib/file_replace.h"
 #include "lib/log.h"
 #include "model/drop.h"
 
@@ -109,6 +114,25 @@ static int run_draw(struct invocation *invocation)
 	json_decref(params);
 	json_decref(drawing);
 	return finish(invocation, is_saved ? json_object() : NULL, &error);
+}
+
+/* The daemon writes only its own file. Any other is written here, with the user's rights. */
+static int run_save(struct invocation *invocation)
+{
+	const char *path = invocation->words[0];
+	struct error error;
+
+	if (path == NULL)
+		return run_method(invocation);
+	if (invocation->words[1] != NULL || strncmp(path, "--", 2) == 0)
+		return log_usage("config save takes one FILE at the most");
+
+	json_t *config = client_call(&invocation->client, "config.get", NULL, &error);
+	bool is_saved = config != NULL && file_replace(path, write_json, config, &error);
+
+	json_decref(config);
+	return finish(invocation, is_saved ? json_pack("{so?}", "path", json_string(path)) : NULL,
+		      &error);
 }
 
 static void show_page(json_t *page, void (*show_items)(json_t *items))
@@ -235,6 +259,44 @@ const struct command commands[] = {
 	 run_method, "flow.delete", words_to_match, show_deleted, false},
 	{"drop", "list", NULL, "show what was dropped, and why", NULL, run_method, "drop.list",
 	 NULL, show_drops, false},
+	{"top", NULL, "[KEY VALUE]...", "show live rates of the ports and the busiest channels",
+	 "KEY is seconds (1) between updates, limit (20) of channels, or count of updates.\n"
+	 "On a terminal it goes on until Ctrl-C; elsewhere it reports once.\n"
+	 "\nExample:\n  ramify top seconds 0.5 count 2\n",
+	 run_top, "rate.list", NULL, NULL, false},
+	{"why", NULL, "SOURCE GROUP [seconds N]",
+	 "say why a channel does not arrive, and what to do",
+	 "It watches the channel on all ports for a second, or for N.\n"
+	 "\nExample:\n  ramify why 10.0.0.5 232.1.1.1\n",
+	 run_method, "channel.explain", words_to_channel, show_explanation, false},
+	{"capture", NULL, "PORT FILE [KEY VALUE]...",
+	 "write a port's frames as pcapng, for Wireshark",
+	 "FILE may be - for standard output. It goes on until Ctrl-C. KEY is one of:\n"
+	 "  seconds, count      when to stop\n"
+	 "  direction           in, out or both\n"
+	 "  source, group       only that channel, also under labels and in HBH data\n"
+	 "  snap_length         bytes to keep of each frame\n"
+	 "\nExample:\n  ramify capture tv tv.pcapng seconds 1 group 232.1.1.1\n",
+	 run_capture, "capture.start", NULL, NULL, false},
+	{"events", NULL, "[history] [KEY VALUE]...",
+	 "follow what happens: links, members, peers, trees",
+	 "It goes on until Ctrl-C. With --json each event is a line of JSON.\n"
+	 "  history             begin with the events that the daemon still has\n"
+	 "  types A,B,...       only these, such as port_down,tree_failed\n"
+	 "  count N             stop after so many\n"
+	 "\nExample:\n  ramify events history types flow_added,member_joined count 1\n",
+	 run_events, "event.subscribe", NULL, NULL, false},
+	{"config", "reload", NULL, "apply what has changed in the daemon's file",
+	 "SIGHUP does the same. A bad file changes nothing, and what needs a restart is named.\n"
+	 "\nExample:\n  ramify config reload\n",
+	 run_method, "config.reload", NULL, show_reloaded, false},
+	{"config", "show", NULL, "print the running configuration", NULL, run_method, "config.get",
+	 NULL, show_json, false},
+	{"config", "save", "[FILE]", "write the running configuration, atomically",
+	 "It has the flows and LSPs that were added while running. With no FILE the daemon\n"
+	 "replaces its own file.\n"
+	 "\nExamples:\n  ramify config save\n  ramify config save backup.json\n",
+	 run_save, "config.save", NULL, show_saved, false},
 	{"member", "list", "[KEY VALUE]...", "show the groups and sources that hosts have joined",
 	 "KEY is port or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify member list port tv\n",

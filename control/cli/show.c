@@ -28,10 +28,16 @@ static struct phrase drops_phrase(const json_t *owner)
 	return phrase;
 }
 
+bool write_json(FILE *file, const void *value)
+{
+	return json_dumpf(value, file,
+			  JSON_INDENT(2) | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15)) == 0 &&
+	       fputc('\n', file) != EOF;
+}
+
 void show_json(json_t *result)
 {
-	json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
-	putchar('\n');
+	write_json(stdout, result);
 }
 
 int show_failure(const struct error *error, int code, bool wants_json)

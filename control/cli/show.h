@@ -7,6 +7,8 @@
 
 /* Logs the error, prints it as JSON too if asked, and returns EXIT_FAILED. `code` may be 0. */
 int show_failure(const struct error *error, int code, bool wants_json);
+/* For file_replace. */
+bool write_json(FILE *file, const void *value);
 void show_json(json_t *result);
 void show_status(json_t *status);
 void show_ports(json_t *ports);

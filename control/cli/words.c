@@ -53,7 +53,7 @@ static json_t *comma_list(const char *word)
 
 static json_t *value_of(const char *key, const char *word)
 {
-	if (strcmp(key, "labels") == 0 || strcmp(key, "leaves") == 0)
+	if (strcmp(key, "labels") == 0 || strcmp(key, "leaves") == 0 || strcmp(key, "types") == 0)
 		return comma_list(word);
 	/* These are text even when they are all digits. */
 	if (strcmp(key, "port") == 0 || strcmp(key, "cursor") == 0 || strcmp(key, "name") == 0)
@@ -66,7 +66,7 @@ static bool take_pairs(char ***next, json_t *object, struct error *error)
 {
 	for (; **next != NULL && strcmp(**next, "to") != 0; ++*next) {
 		const char *key = **next + (strncmp(**next, "--", 2) == 0 ? 2 : 0);
-		bool is_flag = strcmp(key, "lookup") == 0;
+		bool is_flag = strcmp(key, "lookup") == 0 || strcmp(key, "history") == 0;
 
 		if (json_object_get(object, key) != NULL)
 			return error_set(error, "'%s' is given twice; each output begins with 'to'",
@@ -152,4 +152,22 @@ json_t *words_to_lsp(char **words, struct error *error)
 		json_object_set_new(lsp, "channels", json_pack("[O]", channel));
 	json_decref(channel);
 	return lsp;
+}
+
+json_t *words_to_channel(char **words, struct error *error)
+{
+	if (is_json(words))
+		return words_parse_json(words[0], error);
+	if (words[0] == NULL || words[1] == NULL) {
+		error_set(error, "name the source and the group, as in '10.0.0.5 232.1.1.1'");
+		return NULL;
+	}
+	if (strcmp(words[0], "source") == 0 || strcmp(words[0], "group") == 0)
+		return words_to_object(words, error);
+
+	json_t *object = words_to_object(words + 2, error);
+
+	json_object_set_new(object, "source", json_string(words[0]));
+	json_object_set_new(object, "group", json_string(words[1]));
+	return object;
 }

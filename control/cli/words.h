@@ -18,5 +18,7 @@ json_t *words_to_match(char **words, struct error *error);
 json_t *words_to_flow(char **words, struct error *error);
 /* KEY VALUE ..., of which those of a match give the one channel */
 json_t *words_to_lsp(char **words, struct error *error);
+/* SOURCE GROUP [KEY VALUE]... */
+json_t *words_to_channel(char **words, struct error *error);
 
 json_t *words_parse_json(const char *text, struct error *error);

@@ -1,14 +1,19 @@
 /* ramify controller: the command line, and the sockets and the clock that the controller runs on.
  */
 #include <getopt.h>
+#include <stdlib.h>
 
 #include "config/controller.h"
 #include "config/key.h"
+#include "config/revision.h"
+#include "config/topology/links.h"
+#include "control/api/exporter.h"
 #include "control/api/server.h"
 #include "control/controller/methods.h"
 #include "control/daemon/alarm.h"
 #include "control/daemon/importer.h"
 #include "control/daemon/stopping.h"
+#include "control/daemon/supervisor.h"
 #include "control/daemon/udp.h"
 #include "lib/log.h"
 #include "lib/unix_socket.h"
@@ -17,6 +22,7 @@ static const char help[] =
 	"Usage: ramify controller --config FILE [--socket PATH] [--check]\n"
 	"\n"
 	"Runs RMM's service controller in the foreground and logs to standard error.\n"
+	"SIGHUP has it read its file again.\n"
 	"\n"
 	"  --config FILE   such as {\"version\": 1, \"listen\": \"10.255.0.9\", \"key_file\": "
 	"\"key\"}\n"
@@ -24,7 +30,7 @@ static const char help[] =
 	"  --check         check the file and exit\n"
 	"\n"
 	"On that socket, 'ramify' has: status, router list, member list, source list,\n"
-	"rendezvous list, policy list, topology list and topology draw.\n"
+	"rendezvous list, policy list, topology list, topology draw and config reload.\n"
 	"On a router, 'ramify controller list' shows its controllers.\n"
 	"\n"
 	"Example:\n"
@@ -36,6 +42,9 @@ struct program {
 	struct alarm alarm;
 	struct udp_socket udp;
 	struct controller *controller;
+	struct exporter *exporter;
+	struct supervisor supervisor;
+	const char *config_path;
 };
 
 static void send_udp(struct node *node, const struct endpoint *to, const uint8_t *bytes,
@@ -62,14 +71,86 @@ static void import_topology(void *context, struct te_links links)
 	alarm_set(&program->alarm);
 }
 
+/* Call controller_config_free whatever the result. */
+static bool load(const char *path, struct controller_config *config, struct error *error)
+{
+	if (!controller_config_load(path, config, error))
+		return false;
+	if (config->key_file != NULL)
+		return keys_load(config->key_file, &config->service, &config->settings, error) ||
+		       error_locate(error, "%s", path);
+	log_warning("there is no key_file, so anyone who can reach it can steer streams");
+	return true;
+}
+
+/* Returns the names of what `next` would change but cannot, and takes that out of it. */
+static json_t *hold_back(const struct controller_config *running, struct controller_config *next)
+{
+	const struct {
+		const char *key;
+		bool is_same;
+	} fixed[] = {
+		{"listen", memcmp(&running->listen, &next->listen, sizeof(next->listen)) == 0},
+		{"max_hops", running->max_hops == next->max_hops},
+		{"topology", topology_source_equal(&running->topology, &next->topology)},
+	};
+	json_t *names = json_array();
+
+	for (size_t i = 0; i < ARRAY_SIZE(fixed); i++) {
+		revision_keep(next->document, running->document, fixed[i].key);
+		if (!fixed[i].is_same)
+			json_array_append_new(names, json_string(fixed[i].key));
+	}
+	return names;
+}
+
+/* Leaves the old settings in `next`. */
+static json_t *apply(struct controller_config *running, struct controller_config *next)
+{
+	json_t *needs_restart = hold_back(running, next);
+	json_t *changed = revision_changed_keys(running->document, next->document,
+						!keys_equal(&running->settings, &next->settings));
+
+	SWAP(running->settings, next->settings);
+	SWAP(running->service, next->service);
+	SWAP(running->key_file, next->key_file);
+	SWAP(running->document, next->document);
+	log_set_level(running->service.log_level);
+	return json_pack("{so so}", "changed", changed, "needs_restart", needs_restart);
+}
+
+static json_t *reload(void *context, struct error *error)
+{
+	struct program *program = context;
+	const struct topology_source *topology = &program->config.topology;
+	bool has_file = topology->kind == TOPOLOGY_FROM_FILE;
+	struct controller_config next;
+	struct te_links links = {0};
+	bool is_valid = load(program->config_path, &next, error) &&
+			(!has_file || links_from_file(topology->path, &links, error)) &&
+			exporter_configure(program->exporter, &next.service.metrics, error);
+	json_t *result = is_valid ? apply(&program->config, &next) : NULL;
+
+	if (is_valid && has_file)
+		import_topology(program, links);
+	else
+		free(links.items);
+	controller_config_free(&next);
+	return result;
+}
+
 static bool serve(struct program *program, struct event_base *events, const char *socket_path,
 		  struct error *error)
 {
-	struct rpc_service service = methods_of_controller(program->controller);
+	struct rpc_service own = methods_of_controller(program->controller);
+	struct rpc_service service = supervisor_methods(&program->supervisor, &own);
 	struct importer *importer =
 		importer_start(events, &program->config.topology, import_topology, program, error);
 	struct server *server =
-		importer != NULL && udp_open(&program->udp, events, &program->config.listen, error)
+		importer != NULL &&
+				udp_open(&program->udp, events, &program->config.listen, error) &&
+				exporter_configure(program->exporter,
+						   &program->config.service.metrics, error)
 			? server_open(events, socket_path, &service, error)
 			: NULL;
 
@@ -77,7 +158,8 @@ static bool serve(struct program *program, struct event_base *events, const char
 		log_info("listening on %s; control socket %s",
 			 endpoint_format(&program->config.listen).text, socket_path);
 		alarm_run_timers(&program->alarm);
-		event_base_dispatch(events);
+		log_set_level(program->config.service.log_level);
+		supervisor_run(&program->supervisor, events);
 		server_close(server);
 	}
 	importer_stop(importer);
@@ -96,9 +178,16 @@ static bool run(struct program *program, const char *socket_path, struct error *
 	program->udp.receive = on_udp;
 	alarm_start(&program->alarm, events, &program->node);
 	program->controller = controller_start(&program->node, program->config.max_hops);
+	program->exporter = exporter_create(events, metrics_of_controller, program->controller);
+	program->supervisor = (struct supervisor){.reload = reload, .context = program};
+	supervisor_start(&program->supervisor, events);
 
-	bool has_run = serve(program, events, socket_path, error);
+	int claim = unix_socket_claim(socket_path, error);
+	bool has_run = claim >= 0 && serve(program, events, socket_path, error);
 
+	unix_socket_release(socket_path, claim);
+	supervisor_stop(&program->supervisor);
+	exporter_free(program->exporter);
 	controller_stop(program->controller);
 	udp_close(&program->udp);
 	alarm_stop(&program->alarm);
@@ -109,16 +198,11 @@ static bool run(struct program *program, const char *socket_path, struct error *
 
 static int start(const char *config_path, const char *socket_path, bool only_checks)
 {
-	struct program program = {0};
+	struct program program = {.config_path = config_path};
 	struct controller_config *config = &program.config;
 	struct error error;
-	bool is_well = controller_config_load(config_path, config, &error) &&
-		       (config->key_file == NULL ||
-			key_load(config->key_file, &config->settings, &error) ||
-			error_locate(&error, "%s", config_path));
+	bool is_well = load(config_path, config, &error);
 
-	if (is_well && config->key_file == NULL)
-		log_warning("there is no key_file, so anyone who can reach it can steer streams");
 	if (is_well && only_checks)
 		log_info("%s: valid", config_path);
 	else if (is_well)

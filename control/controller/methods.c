@@ -118,5 +118,25 @@ struct rpc_service methods_of_controller(struct controller *controller)
 		{"topology.draw", topology_draw},
 	};
 
-	return (struct rpc_service){methods, ARRAY_SIZE(methods), controller};
+	return (struct rpc_service){methods, ARRAY_SIZE(methods), controller, NULL};
+}
+
+void metrics_of_controller(struct evbuffer *page, void *controller)
+{
+	static const struct metric metrics[] = {
+		{"controller_ready", "Whether it has begun to decide.", "ready", NULL, 0},
+		{"controller_routers", "Routers that report to it.", "routers", NULL, 0},
+		{"controller_links", "Links in its topology.", "links", NULL, 0},
+		{"controller_sources", "Subnets that may hold sources.", "sources", NULL, 0},
+		{"controller_members", "Joins that routers have reported.", "members", NULL, 0},
+		{"controller_membership_changes_total", "Joins and leaves.", "membership_changes",
+		 NULL, 0},
+		{"controller_drops_total", "Messages dropped.", "drops", "reason", 0},
+		{0},
+	};
+	json_t *result = controller_show_status(controller);
+
+	metrics_write_common(page, result);
+	metrics_write(page, metrics, result);
+	json_decref(result);
 }

@@ -1,24 +1,20 @@
 #include "control/daemon/daemon.h"
 
+#include <stdlib.h>
+#include <unistd.h>
+
 #include "config/key.h"
+#include "control/api/events.h"
 #include "control/api/methods.h"
+#include "control/api/router_metrics.h"
 #include "control/api/server.h"
-#include "control/daemon/live_node.h"
+#include "control/daemon/state.h"
 #include "control/daemon/stopping.h"
-#include "control/linux/host.h"
 #include "control/trees/trees.h"
-#include "lib/log.h"
 #include "lib/unix_socket.h"
 
 enum {
 	RECLAIM_EVERY_US = 250000,
-};
-
-struct daemon {
-	struct router router;
-	struct event_base *events;
-	struct host *host;
-	struct live_node *live; /* NULL without Linux */
 };
 
 bool daemon_can_run(const struct config *config, struct error *error)
@@ -59,7 +55,7 @@ bool daemon_load_key(struct config *config, struct error *error)
 	bool has_core_port = false;
 
 	if (config->key_file != NULL)
-		return key_load(config->key_file, &config->trees, error);
+		return keys_load(config->key_file, &config->service, &config->trees, error);
 	for (uint16_t i = 0; i < config->ports.count; i++)
 		has_core_port |= config->ports.items[i].role == PORT_CORE;
 	if (has_core_port && config->uses_linux)
@@ -101,18 +97,22 @@ static void on_punted(evutil_socket_t unused, short what, void *context)
 static bool serve(struct daemon *daemon, const char *socket_path, struct error *error)
 {
 	struct router *router = &daemon->router;
-	struct rpc_service service = methods_of_router(router);
-	struct server *server = server_open(daemon->events, socket_path, &service, error);
+	struct rpc_service of_router = methods_of_router(router);
+	struct rpc_service saving = saving_methods(daemon, NULL);
+	struct rpc_service reloading = supervisor_methods(&daemon->supervisor, &saving);
+	struct server *server = server_open(daemon->router.loop, socket_path, &of_router, error);
 	struct dataplane_report report;
 
+	of_router.next = &reloading;
 	if (server == NULL)
 		return false;
 
-	struct event *reclaim = must_have(
-		event_new(daemon->events, -1, EV_PERSIST, on_reclaim_timer, router->dataplane));
-	struct event *punted =
-		must_have(event_new(daemon->events, dataplane_punt_descriptor(router->dataplane),
-				    EV_READ | EV_PERSIST, on_punted, daemon));
+	struct event *reclaim = must_have(event_new(daemon->router.loop, -1, EV_PERSIST,
+						    on_reclaim_timer, router->dataplane));
+	struct event *punted = must_have(event_new(daemon->router.loop,
+						   dataplane_punt_descriptor(router->dataplane),
+						   EV_READ | EV_PERSIST, on_punted, daemon));
+	struct monitor *monitor = monitor_start(router);
 
 	evtimer_add(reclaim, &(struct timeval){.tv_usec = RECLAIM_EVERY_US});
 	event_add(punted, NULL);
@@ -120,7 +120,9 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 	log_info("forwarding: ports %u, flows %u, workers %u, %s; control socket %s",
 		 router->config.ports.count, report.flows, router->config.tuning.worker_count,
 		 report.has_hugepages ? "hugepages" : "ordinary memory", socket_path);
-	event_base_dispatch(daemon->events);
+	log_set_level(router->config.service.log_level);
+	supervisor_run(&daemon->supervisor, router->loop);
+	monitor_stop(monitor);
 	event_free(punted);
 	event_free(reclaim);
 	server_close(server);
@@ -134,12 +136,13 @@ static bool start(struct daemon *daemon, struct error *error)
 
 	if (!daemon_can_run(&router->config, error) || !daemon_load_key(&router->config, error) ||
 	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
-	    (uses_linux && !host_attach(daemon->host, daemon->events, error)) ||
+	    (uses_linux && !host_attach(daemon->host, daemon->router.loop, error)) ||
 	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))
 		return false;
 	if (uses_linux)
-		daemon->live = live_node_start(router, daemon->events, error);
-	return !uses_linux || daemon->live != NULL;
+		daemon->live = live_node_start(router, daemon->router.loop, error);
+	return (!uses_linux || daemon->live != NULL) &&
+	       exporter_configure(daemon->exporter, &router->config.service.metrics, error);
 }
 
 /* The protocols' last words go out before the interfaces are put back. */
@@ -152,23 +155,65 @@ static void stop(struct daemon *daemon)
 	router_close(&daemon->router);
 }
 
+static void write_metrics(struct evbuffer *page, void *router)
+{
+	router_metrics_write(page, router);
+}
+
+static bool has_progressed(void *context)
+{
+	return dataplane_has_progressed(((struct daemon *)context)->router.dataplane);
+}
+
+static char *absolute(const char *path)
+{
+	char *folder = path[0] != '/' ? getcwd(NULL, 0) : NULL;
+	char *whole = folder != NULL ? must_format("%s/%s", folder, path) : must_format("%s", path);
+
+	free(folder);
+	return whole;
+}
+
 bool daemon_run(struct config *config, const char *config_path, const char *socket_path,
 		struct error *error)
 {
-	struct daemon daemon = {.router.config = *config, .events = must_have(event_base_new())};
+	struct event_base *loop = must_have(event_base_new());
+	struct daemon daemon = {
+		.router = {.config = *config,
+			   .loop = loop,
+			   .events = events_create(),
+			   .file_lsps = json_object(),
+			   .added_lsps = json_object()},
+		.supervisor = {.reload = reload_file,
+			       .has_progressed = has_progressed,
+			       .context = &daemon},
+		.config_path = absolute(config_path),
+	};
+	char *here = absolute("."); /* as if a file, from which the paths now lead */
 	/* Caught from here on, so that a signal during the start also ends in a clean stop. */
-	struct stop_signals signals = stop_signals_catch(daemon.events);
-
-	allow_many_files();
-	daemon.host = host_create(&daemon.router);
-
+	struct stop_signals signals = stop_signals_catch(loop);
 	/* The socket comes first, since the devices may be its daemon's too. */
-	bool has_run = unix_socket_is_free(socket_path, error) &&
+	int claim = unix_socket_claim(socket_path, error);
+
+	supervisor_start(&daemon.supervisor, loop);
+	allow_many_files();
+	stat(config_path, &daemon.config_stat);
+	config_resolve_paths(here, &daemon.router.config);
+	free(here);
+	daemon.host = host_create(&daemon.router);
+	daemon.exporter = exporter_create(loop, write_metrics, &daemon.router);
+
+	bool has_run = claim >= 0 &&
 		       (start(&daemon, error) || error_locate(error, "%s", config_path)) &&
 		       serve(&daemon, socket_path, error);
 
+	exporter_free(daemon.exporter);
 	stop(&daemon);
+	unix_socket_release(socket_path, claim);
+	events_free(daemon.router.events);
+	free(daemon.config_path);
+	supervisor_stop(&daemon.supervisor);
 	stop_signals_free(&signals);
-	event_base_free(daemon.events);
+	event_base_free(loop);
 	return has_run;
 }

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "control/api/events.h"
 #include "control/daemon/alarm.h"
 #include "control/daemon/importer.h"
 #include "control/daemon/sending.h"
@@ -91,6 +92,11 @@ static void warn(struct node *node, uint16_t port, const char *message)
 	log_warning("port %s: %s", node->ports[port].config->name, message);
 }
 
+static void tell(struct node *node, struct node_event event)
+{
+	events_add(router_of(node)->events, event);
+}
+
 static void set_interest(struct node *node, const struct channel *channel, enum interest interest)
 {
 	if (!joins_set_interest(node, channel, interest))
@@ -135,6 +141,10 @@ static bool read_port(struct live_node *live, uint16_t index)
 	port->ipv4 = rib_address_on(&router->rib, index, IP_V4, false);
 	port->ipv6_link_local = rib_address_on(&router->rib, index, IP_V6, true);
 	port->ipv6 = rib_address_on(&router->rib, index, IP_V6, false);
+	if (before.config != NULL && port->is_up != before.is_up)
+		tell(&live->node,
+		     (struct node_event){.type = port->is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN,
+					 .port = port->config->name});
 	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
 	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
 }
@@ -207,6 +217,8 @@ static bool start_services(struct live_node *live, struct event_base *events, st
 	for (size_t i = 0; live->importer != NULL && i < config->lsp_count; i++) {
 		if (rsvp_set_lsp(&live->node, &config->lsps[i], FLOW_OWNER_CONFIG) != LSP_ADDED)
 			return error_set(error, "lsps[%zu]: out of memory", i);
+		json_object_set(live->router->file_lsps, config->lsps[i].name,
+				json_array_get(json_object_get(config->document, "lsps"), i));
 	}
 	return live->importer != NULL;
 }
@@ -224,6 +236,7 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 					    .flow_arrivals = flow_arrivals,
 					    .count_drop = count_drop,
 					    .warn = warn,
+					    .tell = tell,
 					    .set_interest = set_interest};
 	struct live_node *live = must_calloc(1, sizeof(*live));
 	uint16_t port_count = router->config.ports.count;

@@ -11,7 +11,7 @@ static const char help[] =
 	"Usage: ramifyd --config FILE [--socket PATH] [--check]\n"
 	"\n"
 	"Runs the Ramify multicast router in the foreground and logs to standard error.\n"
-	"SIGTERM or SIGINT stops it.\n"
+	"SIGHUP has it read its file again; SIGTERM or SIGINT stops it.\n"
 	"\n"
 	"  --config FILE   the configuration, in JSON\n"
 	"  --socket PATH   the control socket; default $RAMIFY_SOCKET or /run/ramify/ramifyd.sock\n"

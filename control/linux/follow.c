@@ -128,13 +128,18 @@ static void catch_up(struct host *host)
 	router_commit(host->router);
 }
 
+void follow_now(struct host *host)
+{
+	for (unsigned i = 0; i < NEWS_IN_A_TURN && read_news(host); i++)
+		continue;
+	catch_up(host);
+}
+
 static void on_news(evutil_socket_t unused, short what, void *host)
 {
 	(void)unused;
 	(void)what;
-	for (unsigned i = 0; i < NEWS_IN_A_TURN && read_news(host); i++)
-		continue;
-	catch_up(host);
+	follow_now(host);
 }
 
 /* DPDK's devices have to be asked for their links, and next hops that are missing asked for again.

@@ -10,6 +10,7 @@ struct host *host_create(struct router *router)
 
 	host->router = router;
 	host->ports = must_calloc(ports->count, sizeof(*host->ports));
+	host->settings = MAP_KEYED_BY(struct setting_key);
 	host->asked = MAP_KEYED_BY(struct neighbor_key);
 	for (uint16_t i = 0; i < ports->count; i++)
 		host->ports[i] = (struct host_port){.host = host,
@@ -27,6 +28,8 @@ bool host_claim_interfaces(struct host *host, struct error *error)
 	for (uint16_t i = 0; i < ports->count; i++) {
 		struct port_config *port = &ports->items[i];
 
+		if (port->dpdk != NULL && !interfaces_claim_dpdk(&host->ports[i], error))
+			return error_locate(error, "ports[%u].dpdk: \"%s\"", i, port->dpdk);
 		if (port->interface == NULL)
 			continue;
 		if (!interfaces_claim(&host->ports[i], error))
@@ -57,6 +60,14 @@ bool host_attach(struct host *host, struct event_base *events, struct error *err
 	return settings_apply(host, error) && follow_start(host, events, error);
 }
 
+bool host_reconfigure(struct host *host, struct error *error)
+{
+	bool is_done = settings_apply(host, error);
+
+	follow_now(host);
+	return is_done;
+}
+
 void host_deliver(struct host *host, const struct punted_frame *frame)
 {
 	const struct host_port *port = &host->ports[frame->port];
@@ -77,6 +88,7 @@ uint16_t host_port_of(const struct host *host, unsigned interface_index)
 void host_close(struct host *host)
 {
 	follow_stop(host);
+	settings_undo(host);
 	journal_undo(&host->journal);
 	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
 		twin_close(&host->ports[i]);

@@ -18,6 +18,8 @@ struct host *host_create(struct router *router);
 bool host_claim_interfaces(struct host *host, struct error *error);
 /* After the router has opened: makes the twins, writes the configuration, and begins to follow. */
 bool host_attach(struct host *host, struct event_base *events, struct error *error);
+/* After the configuration's addresses, neighbours or routes have changed. It may stop halfway. */
+bool host_reconfigure(struct host *host, struct error *error);
 /* Gives a frame to Linux, if its port has a twin. */
 void host_deliver(struct host *host, const struct punted_frame *frame);
 /* Leaves Linux as it was found. */

@@ -1,6 +1,7 @@
 /* Making a port's own interface ready: the only user, up, and with the configured MAC and MTU. */
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/un.h>
 
@@ -17,11 +18,12 @@ enum {
 };
 
 /* An abstract socket belongs to the network namespace, and goes with its process. */
-static bool keep_others_off(struct host_port *port, struct error *error)
+static bool keep_others_off(struct host_port *port, const char *kind, unsigned number,
+			    struct error *error)
 {
 	struct sockaddr_un name = {.sun_family = AF_UNIX};
-	int length = snprintf(name.sun_path + 1, sizeof(name.sun_path) - 1, "ramify/interface/%u",
-			      port->device.index);
+	int length = snprintf(name.sun_path + 1, sizeof(name.sun_path) - 1, "ramify/%s/%u", kind,
+			      number);
 
 	port->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	if (port->claim >= 0 && bind(port->claim, (struct sockaddr *)&name,
@@ -29,6 +31,21 @@ static bool keep_others_off(struct host_port *port, struct error *error)
 		return true;
 	return error_set(error, "%s",
 			 errno == EADDRINUSE ? "another ramifyd is using it" : strerror(errno));
+}
+
+/* Under uio nothing else keeps two processes off one PCI device. Software devices are not shared.
+ */
+bool interfaces_claim_dpdk(struct host_port *port, struct error *error)
+{
+	char *next = port->config->dpdk;
+	unsigned address = 0;
+
+	do
+		address = address << 8 | (unsigned)strtoul(next, &next, 16);
+	while (*next++ == ':');
+	return next[-1] != '.' ||
+	       keep_others_off(port, "pci", address << 3 | (unsigned)strtoul(next, NULL, 16),
+			       error);
 }
 
 static void write_link(struct request *request, unsigned index,
@@ -203,7 +220,7 @@ bool interfaces_claim(struct host_port *port, struct error *error)
 		return error_set(error, "%s; 'ip link' lists the interfaces", strerror(errno));
 	if (!port->device.is_ethernet)
 		return error_set(error, "it is not an Ethernet interface");
-	if (!keep_others_off(port, error))
+	if (!keep_others_off(port, "interface", port->device.index, error))
 		return false;
 	if (!port->host->router->config.uses_linux)
 		return true;

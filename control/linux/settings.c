@@ -1,5 +1,6 @@
 /* Writing the configuration's addresses, neighbours and routes into Linux. */
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "control/linux/state.h"
@@ -11,7 +12,14 @@ enum {
 	IPV6_METRIC = 1000,
 };
 
-/* Where changes are noted: the host's journal at the start, and later nowhere. */
+struct setting {
+	struct setting_key key;
+	struct mac_address mac; /* a neighbour's */
+	uint32_t generation;	/* of the last configuration that had it */
+	struct journal journal;
+};
+
+/* Where a change is noted: in a journal when it is first made, and later nowhere. */
 struct change {
 	struct host *host;
 	struct journal *journal;
@@ -70,18 +78,6 @@ static bool add_address(const struct change *change, unsigned index, const struc
 	    (failure == 0 || (failure == EEXIST && was_left_by_us(index, &prefix->address))))
 		journal_add_deletion(change->journal, &request, RTM_DELADDR);
 	return failure == 0 || failure == EEXIST;
-}
-
-static bool add_addresses(const struct change *change, const struct host_port *port)
-{
-	for (size_t i = 0; i < port->config->address_count; i++) {
-		const struct ip_prefix *prefix = &port->config->addresses[i];
-
-		if (!add_address(change, port->face.index, prefix))
-			return error_locate(change->error, "ports[%u].addresses[%zu]: \"%s\"",
-					    port->number, i, prefix_format(prefix).text);
-	}
-	return true;
 }
 
 static bool add_router_id(const struct change *change)
@@ -179,7 +175,7 @@ static void put_gateway(struct request *request, const struct route_config *rout
 /* It goes before any route that Linux has to the same prefix, and replaces none. */
 static bool add_route(const struct change *change, const struct route_config *route)
 {
-	uint16_t port = port_of_route(&change->host->router->config, route);
+	uint16_t port = route->port;
 	bool has_gateway = route->via.family != IP_NONE;
 	struct request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_NEWROUTE, NLM_F_CREATE, sizeof(*header));
@@ -233,43 +229,142 @@ static void enable_forwarding(struct host_port *port)
 			    name);
 }
 
-bool settings_apply(struct host *host, struct error *error)
+/* `mac` is only for a neighbour. */
+static bool write_setting(const struct change *change, const struct setting_key *key,
+			  const struct mac_address *mac)
 {
-	const struct config *config = &host->router->config;
-	const struct change change = {host, &host->journal, error};
-
-	for (uint16_t i = 0; i < config->ports.count; i++) {
-		enable_forwarding(&host->ports[i]);
-		if (!add_addresses(&change, &host->ports[i]))
-			return false;
-		host->ports[i].is_configured = true;
-	}
-	for (size_t i = 0; i < config->neighbor_count; i++) {
-		if (!add_neighbor(&change, &config->neighbors[i]))
-			return error_locate(error, "neighbors[%zu]: \"%s\"", i,
-					    ip_format(&config->neighbors[i].key.address).text);
-	}
-	for (size_t i = 0; i < config->route_count; i++) {
-		if (!add_route(&change, &config->routes[i]))
-			return error_locate(error, "routes[%zu]: \"%s\"", i,
-					    prefix_format(&config->routes[i].prefix).text);
-	}
-	return add_router_id(&change);
+	if (key->kind == SETTING_ADDRESS)
+		return add_address(change, change->host->ports[key->port].face.index, &key->prefix);
+	if (key->kind == SETTING_ROUTE)
+		return add_route(change,
+				 &(struct route_config){key->prefix, key->address, key->port});
+	return add_neighbor(change, &(struct neighbor_config){{key->address, 0, key->port}, *mac});
 }
 
-void settings_restore(struct host *host, uint16_t port)
+static void take_back(struct host *host, struct setting *setting)
+{
+	journal_undo(&setting->journal);
+	map_delete(&host->settings, setting);
+}
+
+static bool want(struct host *host, struct setting_key key, struct mac_address mac,
+		 struct error *error)
+{
+	struct setting *setting = map_find(&host->settings, &key);
+	bool is_new = setting == NULL;
+
+	if (is_new && (setting = map_add(&host->settings, &key, sizeof(*setting))) == NULL)
+		return error_set(error, "out of memory");
+	if ((is_new || memcmp(&setting->mac, &mac, sizeof(mac)) != 0) &&
+	    !write_setting(&(struct change){host, is_new ? &setting->journal : NULL, error}, &key,
+			   &mac)) {
+		if (is_new)
+			take_back(host, setting);
+		return false;
+	}
+	setting->mac = mac;
+	setting->generation = host->generation;
+	return true;
+}
+
+static bool want_addresses(struct host_port *port, struct error *error)
+{
+	enable_forwarding(port);
+	for (size_t i = 0; i < port->config->address_count; i++) {
+		const struct ip_prefix *prefix = &port->config->addresses[i];
+
+		if (!want(port->host,
+			  (struct setting_key){SETTING_ADDRESS, {0}, *prefix, port->number},
+			  (struct mac_address){0}, error))
+			return error_locate(error, "ports[%u].addresses[%zu]: \"%s\"", port->number,
+					    i, prefix_format(prefix).text);
+	}
+	return true;
+}
+
+static bool want_all(struct host *host, struct error *error)
 {
 	const struct config *config = &host->router->config;
-	struct error error;
-	const struct change change = {host, NULL, &error};
 
-	if (!add_addresses(&change, &host->ports[port]))
-		log_warning("%s", error.message);
-	for (size_t i = 0; i < config->neighbor_count; i++) {
-		if (config->neighbors[i].key.port == port)
-			add_neighbor(&change, &config->neighbors[i]);
+	for (uint16_t i = 0; i < config->ports.count; i++) {
+		if (!want_addresses(&host->ports[i], error))
+			return false;
 	}
-	/* Those by other ports are there already, or fail while their port is down. */
-	for (size_t i = 0; i < config->route_count; i++)
-		add_route(&change, &config->routes[i]);
+	for (size_t i = 0; i < config->neighbor_count; i++) {
+		const struct neighbor_key *key = &config->neighbors[i].key;
+
+		if (!want(host,
+			  (struct setting_key){.kind = SETTING_NEIGHBOR,
+					       .address = key->address,
+					       .port = key->port},
+			  config->neighbors[i].mac, error))
+			return error_locate(error, "neighbors[%zu]: \"%s\"", i,
+					    ip_format(&key->address).text);
+	}
+	for (size_t i = 0; i < config->route_count; i++) {
+		const struct route_config *route = &config->routes[i];
+
+		if (!want(host,
+			  (struct setting_key){SETTING_ROUTE, route->via, route->prefix,
+					       port_of_route(config, route)},
+			  (struct mac_address){0}, error))
+			return error_locate(error, "routes[%zu]: \"%s\"", i,
+					    prefix_format(&route->prefix).text);
+	}
+	return true;
+}
+
+/* Returns whether an address or a route has gone. */
+static bool take_back_unwanted(struct host *host)
+{
+	bool has_any_gone = false;
+
+	MAP_FOREACH (struct setting, setting, &host->settings) {
+		if (setting->generation != host->generation) {
+			has_any_gone |= setting->key.kind != SETTING_NEIGHBOR;
+			take_back(host, setting);
+		}
+	}
+	return has_any_gone;
+}
+
+bool settings_apply(struct host *host, struct error *error)
+{
+	bool is_first = host->generation++ == 0;
+
+	if (!want_all(host, error))
+		return false;
+	/* With an address Linux deletes others of its subnet, and it takes routes for the same. */
+	if (take_back_unwanted(host))
+		settings_restore(host, PORT_NONE);
+	for (uint16_t i = 0; is_first && i < host->router->config.ports.count; i++)
+		host->ports[i].is_configured = true;
+	return !is_first || add_router_id(&(struct change){host, &host->journal, error});
+}
+
+void settings_undo(struct host *host)
+{
+	host->generation++;
+	take_back_unwanted(host);
+}
+
+/* Routes by other ports are there already, or fail while their port is down. */
+void settings_restore(struct host *host, uint16_t port)
+{
+	struct error error;
+
+	for (int kind = SETTING_ADDRESS; kind >= SETTING_ROUTE; kind--) {
+		uint8_t first_byte = (uint8_t)kind;
+
+		MAP_FOREACH_UNDER (const struct setting, setting, &host->settings, &first_byte) {
+			const struct setting_key *key = &setting->key;
+
+			if ((kind == SETTING_ROUTE || port == PORT_NONE || key->port == port) &&
+			    !write_setting(&(struct change){host, NULL, &error}, key,
+					   &setting->mac) &&
+			    kind == SETTING_ADDRESS)
+				log_warning("address %s: %s", prefix_format(&key->prefix).text,
+					    error.message);
+		}
+	}
 }

@@ -22,10 +22,27 @@ struct host_port {
 	bool is_configured; /* since the face last came up */
 };
 
+/* In the order in which they are taken back. */
+enum setting_kind {
+	SETTING_ROUTE,
+	SETTING_NEIGHBOR,
+	SETTING_ADDRESS,
+};
+
+/* No padding. */
+struct setting_key {
+	uint8_t kind;		   /* enum setting_kind */
+	struct ip_address address; /* a route's gateway, or a neighbour */
+	struct ip_prefix prefix;
+	uint16_t port;
+};
+
 struct host {
 	struct router *router;
 	struct host_port *ports;
 	struct journal journal;
+	struct map settings; /* the addresses, neighbours and routes that we have written */
+	uint32_t generation;
 	struct mnl_socket *news;
 	struct event *news_readable;
 	struct event *tick;
@@ -39,6 +56,7 @@ uint16_t host_port_of(const struct host *host, unsigned interface_index);
 
 /* interfaces.c */
 bool interfaces_claim(struct host_port *port, struct error *error);
+bool interfaces_claim_dpdk(struct host_port *port, struct error *error);
 bool interfaces_set(unsigned index, const struct interface_state *wanted, struct error *error);
 
 /* twin.c */
@@ -47,12 +65,17 @@ void twin_set_carrier(struct host_port *port, bool has_carrier);
 void twin_close(struct host_port *port);
 
 /* settings.c */
+/* Writes what is new in the configuration, and then takes back what has gone from it. */
 bool settings_apply(struct host *host, struct error *error);
-/* Linux forgets IPv6 addresses, routes and neighbours when an interface is set down. */
+void settings_undo(struct host *host);
+/* Linux forgets IPv6 addresses, routes and neighbours when an interface is set down. PORT_NONE:
+ * all. */
 void settings_restore(struct host *host, uint16_t port);
 
 /* follow.c */
 bool follow_start(struct host *host, struct event_base *events, struct error *error);
+/* Reads what Linux has to tell, without waiting for the event loop. */
+void follow_now(struct host *host);
 void follow_stop(struct host *host);
 
 /* news.c: each takes one message from the kernel. */

@@ -40,8 +40,25 @@ static bool wants(const struct member *member, const struct ip_address *address)
 {
 	const struct source *source = map_find(&member->sources, address);
 
-	return member->link->is_up &&
-	       (source != NULL ? source->expires_us != 0 : member->is_exclude);
+	return source != NULL ? source->expires_us != 0 : member->is_exclude;
+}
+
+enum member_wish membership_wish(const struct membership *membership, uint16_t port,
+				 const struct channel *channel)
+{
+	const struct group *group = map_find(&membership->groups, &channel->group);
+	enum member_wish wish = WISH_NONE;
+
+	if (group == NULL)
+		return wish;
+	MAP_FOREACH_UNDER (const struct member, member, &group->members, &port) {
+		enum member_wish own = !wants(member, &channel->source) ? WISH_OTHER_SOURCES
+				       : group_is_sent_to(member)	? WISH_SERVED
+									: WISH_LEFT_TO_OTHERS;
+
+		wish = MOST(wish, own);
+	}
+	return wish;
 }
 
 static void add_output(struct flow_spec *flow, uint16_t port)
@@ -89,7 +106,8 @@ static bool update_flow(const struct membership *membership, const struct group 
 
 	*is_wanted = false;
 	MAP_FOREACH (struct member, member, &group->members) {
-		if (!wants(member, source) || member->key.port == membership->upstream_port)
+		if (!member->link->is_up || !wants(member, source) ||
+		    member->key.port == membership->upstream_port)
 			continue;
 		*is_wanted = true;
 		if (group_is_sent_to(member)) {
@@ -171,5 +189,8 @@ void group_set_default_flows(struct membership *membership)
 
 		if (flow.output_count > 0)
 			membership->node->ops->set_flow(membership->node, &flow);
+		else
+			membership->node->ops->clear_flow(membership->node, flow.owner,
+							  &flow.match.key);
 	}
 }

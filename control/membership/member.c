@@ -46,10 +46,27 @@ static void delete_source(struct member *member, struct source *source)
 	map_delete(&member->sources, source);
 }
 
-void member_free(struct member *member)
+static void tell_of(const struct member *member, enum event_type type)
 {
+	const struct outlet *outlet = &member->link->outlet;
+
+	node_tell(outlet->node,
+		  (struct node_event){.type = type,
+				      .port = outlet->node->ports[outlet->port].config->name,
+				      .channel.group = member->group->address});
+}
+
+void member_empty(struct member *member)
+{
+	member->is_exclude = false;
 	MAP_FOREACH (struct source, source, &member->sources)
 		delete_source(member, source);
+}
+
+void member_free(struct member *member)
+{
+	tell_of(member, EVENT_MEMBER_LEFT);
+	member_empty(member);
 	port_of(member->link)->group_count -= !member->key.is_static;
 	timer_cancel(member->link->outlet.node->timers, &member->timer);
 	map_delete(&member->group->members, member);
@@ -287,6 +304,7 @@ static struct member *add_member(struct link *link, const struct ip_address *add
 				  .timer.fire = on_timer,
 				  .since_us = now_us(link)};
 	port_of(link)->group_count += !is_static;
+	tell_of(member, EVENT_MEMBER_JOINED);
 	return member;
 }
 
@@ -297,6 +315,14 @@ static bool is_allowed(const struct membership_config *config, const struct ip_a
 			return true;
 	}
 	return config->allowed_groups == NULL;
+}
+
+bool member_is_allowed(const struct member *member)
+{
+	const struct outlet *outlet = &member->link->outlet;
+
+	return port_has_hosts(outlet->node->ports[outlet->port].config) &&
+	       is_allowed(member->link->config, &member->group->address);
 }
 
 /* The source that the tree rule gives to hosts that name none, or NULL. */
@@ -405,5 +431,4 @@ void member_add_static(struct link *link, const struct channel *channel)
 	} else if (map_find(&member->sources, source) == NULL) {
 		add_source(member, source, TIME_NEVER);
 	}
-	settle(member);
 }

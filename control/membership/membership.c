@@ -33,16 +33,9 @@ struct membership *membership_start(struct node *node)
 	};
 	for (uint16_t port = 0; port < node->port_count; port++)
 		start_port(membership, port);
-	group_set_default_flows(membership);
-	for (uint16_t port = 0; port < node->port_count; port++) {
-		const struct membership_config *config = &node->ports[port].config->membership;
-
+	for (uint16_t port = 0; port < node->port_count; port++)
 		membership_port_changed(membership, port);
-		for (size_t i = 0; i < config->static_member_count; i++)
-			member_add_static(
-				link_of(membership, port, config->static_members[i].group.family),
-				&config->static_members[i]);
-	}
+	membership_reconfigure(membership, NULL);
 	return membership;
 }
 

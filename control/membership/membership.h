@@ -21,6 +21,21 @@ void membership_receive(struct membership *membership, uint16_t port,
 			const struct datagram *datagram);
 /* After the port's link or addresses have changed. */
 void membership_port_changed(struct membership *membership, uint16_t port);
+/* After the ports' settings or the tree rules have changed. At the start `before` is NULL. */
+void membership_reconfigure(struct membership *membership, const struct port_list *before);
+
+/* What the members on a port make of a channel. */
+enum member_wish {
+	WISH_NONE,
+	WISH_OTHER_SOURCES,
+	WISH_LEFT_TO_OTHERS, /* they want it, but this router does not send to them */
+	WISH_SERVED,
+};
+
+enum member_wish membership_wish(const struct membership *membership, uint16_t port,
+				 const struct channel *channel);
+/* Those that hosts have joined. */
+uint32_t membership_group_count(const struct membership *membership, uint16_t port);
 
 struct member_filter {
 	uint16_t port;		 /* or PORT_NONE */

@@ -82,6 +82,23 @@ bool querier_follow_port(struct link *link)
 	return true;
 }
 
+/* Where another router queries, its timers stay in force. */
+void querier_reconfigure(struct link *link)
+{
+	struct node *node = link->outlet.node;
+	const struct membership_config *config = link->config;
+
+	link->version = link->outlet.family == IP_V4 ? config->igmp_version : config->mld_version;
+	link->has_warned = false;
+	if (!port_has_hosts(node->ports[link->outlet.port].config)) {
+		timer_cancel(node->timers, &link->timer);
+		set_querier(link, &(struct ip_address){0});
+	} else if (link->is_up && querier_is_us(link)) {
+		link->startup_queries_left = config->robustness;
+		query_all(&link->timer);
+	}
+}
+
 static void yield_to(struct link *link, const struct ip_address *sender, const struct query *query)
 {
 	link->startup_queries_left = 0;

@@ -119,3 +119,8 @@ json_t *membership_show_queriers(const struct membership *membership)
 	}
 	return list;
 }
+
+uint32_t membership_group_count(const struct membership *membership, uint16_t port)
+{
+	return membership->ports[port].group_count;
+}

@@ -95,6 +95,8 @@ static inline bool port_has_hosts(const struct port_config *port)
 void querier_init(struct link *link, struct membership *membership, uint16_t port, uint8_t family);
 /* Returns whether the link or our address on it has changed. */
 bool querier_follow_port(struct link *link);
+/* After its settings have changed. */
+void querier_reconfigure(struct link *link);
 void querier_hear(struct link *link, const struct ip_address *sender, const struct query *query);
 /* A query of ours, with the link's version and timers. */
 struct query querier_query(const struct link *link, uint64_t response_us);
@@ -108,7 +110,11 @@ static inline bool querier_is_us(const struct link *link)
 void member_hear_record(struct link *link, const struct ip_address *sender,
 			const struct record *heard);
 void member_hear_query(struct link *link, const struct query *query);
+/* These two leave it to the caller to update the group. */
+void member_empty(struct member *member);
 void member_add_static(struct link *link, const struct channel *channel);
+/* By its port's settings as they are now. */
+bool member_is_allowed(const struct member *member);
 void member_free(struct member *member);
 uint8_t member_version(const struct member *member);
 

@@ -17,6 +17,7 @@ enum {
 struct joins {
 	struct map by_channel;
 	size_t failing_count;
+	size_t by_state[JOIN_FAILED + 1]; /* but for those that are idle */
 };
 
 static const struct {
@@ -58,10 +59,30 @@ static struct protocol *protocol_of(const struct join *join)
 	return join->node->protocols[join->rule.protocol];
 }
 
+/* Retries that end as the last one did are no news. */
+static void tell_of(const struct join *join, enum join_state state, enum join_failure failure)
+{
+	static const enum event_type types[] = {[JOIN_IDLE] = EVENT_TREE_LEFT,
+						[JOIN_ACCEPTED] = EVENT_TREE_JOINED,
+						[JOIN_FAILED] = EVENT_TREE_FAILED};
+
+	if (state == JOIN_TRYING || (state == JOIN_FAILED && failure == join->failure))
+		return;
+	node_tell(join->node,
+		  (struct node_event){.type = types[state],
+				      .channel = join->channel,
+				      .protocol = tree_protocol_names[join->rule.protocol],
+				      .reason = state == JOIN_FAILED ? join_failure_name(failure)
+								     : NULL});
+}
+
 static void enter(struct join *join, enum join_state state, enum join_failure failure)
 {
 	struct node *node = join->node;
 
+	tell_of(join, state, failure);
+	node->joins->by_state[state] += state != JOIN_IDLE;
+	node->joins->by_state[join->state] -= join->state != JOIN_IDLE;
 	node->joins->failing_count += failure != JOIN_FAILURE_NONE;
 	node->joins->failing_count -= join->failure != JOIN_FAILURE_NONE;
 	join->state = state;
@@ -202,6 +223,30 @@ bool joins_cancel_request(struct node *node, const struct channel *channel)
 	else
 		map_delete(&node->joins->by_channel, join);
 	return true;
+}
+
+void joins_follow_rules(struct node *node)
+{
+	MAP_FOREACH (struct join, join, &node->joins->by_channel) {
+		const struct tree_rule *rule =
+			tree_rule_for(&node->settings->rules, &join->channel.group);
+
+		if (rule == NULL)
+			join->interest = INTEREST_NONE;
+		if (join->is_requested || (rule != NULL && is_same_demand(&join->rule, rule) &&
+					   join->rule.root == rule->root))
+			continue;
+		leave(join);
+		if (rule != NULL)
+			settle(join);
+		else
+			map_delete(&node->joins->by_channel, join);
+	}
+}
+
+void joins_count(const struct node *node, size_t by_state[JOIN_FAILED + 1])
+{
+	memcpy(by_state, node->joins->by_state, sizeof(node->joins->by_state));
 }
 
 void joins_accept(struct node *node, const struct channel *channel)

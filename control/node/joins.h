@@ -57,6 +57,8 @@ bool joins_request(struct node *node, const struct channel *channel, const struc
 bool joins_cancel_request(struct node *node, const struct channel *channel);
 /* After a source has been announced or has gone. */
 void joins_review(struct node *node, const struct channel *channel);
+/* After the rules have changed: leaves the trees whose rule has, and joins them by the new one. */
+void joins_follow_rules(struct node *node);
 /* Tries the failed ones again soon, since the network has changed. */
 void joins_hurry(struct node *node);
 
@@ -67,6 +69,8 @@ void joins_fail(struct node *node, const struct channel *channel, enum join_fail
 /* NULL if there is none. */
 const struct join *joins_find(const struct node *node, const struct channel *channel);
 const struct join *joins_after(const struct node *node, const struct channel *channel);
+/* Those that are idle are not counted. */
+void joins_count(const struct node *node, size_t by_state[JOIN_FAILED + 1]);
 
 const char *join_failure_name(enum join_failure failure);
 const char *join_failure_meaning(enum join_failure failure);

@@ -20,6 +20,7 @@ uint32_t labels_take(struct node *node, struct flow_spec *flow)
 		if (!node->ops->has_label(node, node->last_label))
 			return node->ops->set_flow(node, flow) ? node->last_label : 0;
 	}
+	node->label_shortages++;
 	return 0;
 }
 

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "control/node/event.h"
 #include "lib/random.h"
 #include "lib/timer.h"
 #include "lib/util.h"
@@ -72,6 +73,8 @@ struct node_ops {
 			     enum interest interest);
 	/* After a join has changed its state. May be NULL. */
 	void (*tell_of_join)(struct node *node, const struct join *join);
+	/* For the operator. May be NULL. */
+	void (*tell)(struct node *node, struct node_event event);
 };
 
 struct node {
@@ -97,6 +100,7 @@ struct node {
 	struct joins *joins;
 	struct sources *sources;
 	uint32_t last_label;
+	uint64_t label_shortages;
 	uint64_t link_changes; /* to the link reports, so far; our own reservations are not counted
 				*/
 	struct te_view *te;
@@ -134,6 +138,12 @@ static inline uint64_t node_jitter(struct node *node, uint64_t interval_us)
 static inline void node_count_drop(struct node *node, uint16_t port, enum drop_reason reason)
 {
 	node->ops->count_drop(node, port, reason);
+}
+
+static inline void node_tell(struct node *node, struct node_event event)
+{
+	if (node->ops->tell != NULL)
+		node->ops->tell(node, event);
 }
 
 static inline const struct ip_address *node_link_address(const struct node *node, uint16_t port,

@@ -66,6 +66,10 @@ static void tell_of(struct peer *peer)
 {
 	struct node *node = peer->node;
 
+	node_tell(node,
+		  (struct node_event){.type = peer->session.is_up ? EVENT_PEER_UP : EVENT_PEER_DOWN,
+				      .port = node->ports[peer->key.port].config->name,
+				      .router_id = peer->key.id});
 	link_report_peer_changed(peer);
 	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
 		struct protocol *protocol = node->protocols[i];

@@ -13,12 +13,12 @@ enum {
 const struct ip_address signal_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
 
 /* Keyed BLAKE2b. */
-static void authenticate(const struct tree_settings *settings, struct reader context,
-			 const uint8_t *message, size_t length, uint8_t out[AUTHENTICATOR_SIZE])
+static void authenticate(const uint8_t key[KEY_SIZE], struct reader context, const uint8_t *message,
+			 size_t length, uint8_t out[AUTHENTICATOR_SIZE])
 {
 	crypto_generichash_state state;
 
-	crypto_generichash_init(&state, settings->key, KEY_SIZE, AUTHENTICATOR_SIZE);
+	crypto_generichash_init(&state, key, KEY_SIZE, AUTHENTICATOR_SIZE);
 	crypto_generichash_update(&state, context.next, context.left);
 	crypto_generichash_update(&state, message, length);
 	crypto_generichash_final(&state, out, AUTHENTICATOR_SIZE);
@@ -29,7 +29,7 @@ void signal_sign(const struct tree_settings *settings, struct reader context,
 {
 	uint8_t authenticator[AUTHENTICATOR_SIZE];
 
-	authenticate(settings, context, message->start, message->length, authenticator);
+	authenticate(settings->key, context, message->start, message->length, authenticator);
 	writer_copy(message, authenticator, sizeof(authenticator));
 }
 
@@ -43,8 +43,13 @@ bool signal_is_authentic(const struct tree_settings *settings, struct reader con
 
 	size_t length = message.left - AUTHENTICATOR_SIZE;
 
-	authenticate(settings, context, message.next, length, expected);
-	return crypto_verify_16(expected, message.next + length) == 0;
+	for (size_t i = 0; i <= settings->accepted_key_count; i++) {
+		authenticate(i == 0 ? settings->key : settings->accepted_keys[i - 1], context,
+			     message.next, length, expected);
+		if (crypto_verify_16(expected, message.next + length) == 0)
+			return true;
+	}
+	return false;
 }
 
 /* A link message is bound to its source address; others may pass a NAT. */

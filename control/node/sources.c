@@ -12,6 +12,7 @@ enum {
 
 struct local_source {
 	struct channel channel;
+	uint16_t port;
 	uint64_t arrivals;
 	bool is_new;
 };
@@ -20,13 +21,25 @@ struct sources {
 	struct node *node;
 	struct map by_channel;
 	struct timer sweep_timer;
+	size_t count_on_port[];
 };
+
+static void tell_of(const struct sources *sources, const struct local_source *source,
+		    enum event_type type)
+{
+	node_tell(sources->node,
+		  (struct node_event){.type = type,
+				      .port = sources->node->ports[source->port].config->name,
+				      .channel = source->channel});
+}
 
 static void forget(struct sources *sources, struct local_source *source)
 {
 	struct topic topic = topic_of_channel(BULLETIN_SOURCE, &source->channel);
 	struct flow_key key = flow_key_of(&source->channel);
 
+	tell_of(sources, source, EVENT_SOURCE_STOPPED);
+	sources->count_on_port[source->port]--;
 	bulletin_withdraw(sources->node, &topic);
 	sources->node->ops->clear_flow(sources->node, FLOW_OWNER_SOURCE, &key);
 	map_delete(&sources->by_channel, source);
@@ -52,8 +65,15 @@ static void sweep(struct timer *timer)
 		timer_arm(node->timers, timer, SWEEP_US);
 }
 
+/* A port may have no more than are still free, so its flood leaves half of the room to others. */
+static bool has_room(const struct sources *sources, uint16_t port)
+{
+	return sources->by_channel.count + sources->count_on_port[port] <
+	       sources->node->settings->max_trees;
+}
+
 /* It gets a flow with no outputs, whose counters show whether it still sends. */
-static bool add(struct sources *sources, const struct channel *channel)
+static bool add(struct sources *sources, uint16_t port, const struct channel *channel)
 {
 	struct node *node = sources->node;
 	struct topic topic = topic_of_channel(BULLETIN_SOURCE, channel);
@@ -61,9 +81,8 @@ static bool add(struct sources *sources, const struct channel *channel)
 				 .owner = FLOW_OWNER_SOURCE,
 				 .checks_source = true};
 	struct local_source *source =
-		sources->by_channel.count < node->settings->max_trees
-			? map_add(&sources->by_channel, channel, sizeof(*source))
-			: NULL;
+		has_room(sources, port) ? map_add(&sources->by_channel, channel, sizeof(*source))
+					: NULL;
 
 	if (source == NULL)
 		return false;
@@ -72,21 +91,37 @@ static bool add(struct sources *sources, const struct channel *channel)
 		return false;
 	}
 	source->is_new = true;
+	source->port = port;
+	sources->count_on_port[port]++;
+	tell_of(sources, source, EVENT_SOURCE_STARTED);
 	bulletin_post(node, &topic, BULLETIN_EVERYWHERE, NULL);
 	timer_arm_within(node->timers, &sources->sweep_timer, SWEEP_US);
 	joins_review(node, channel);
 	return true;
 }
 
+static bool needs_announcing(const struct node *node, const struct ip_address *group)
+{
+	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, group);
+
+	return rule != NULL && rule->source.family == IP_NONE && !ip_is_ssm_group(group);
+}
+
+void sources_follow_rules(struct node *node)
+{
+	MAP_FOREACH (struct local_source, source, &node->sources->by_channel) {
+		if (!needs_announcing(node, &source->channel.group))
+			forget(node->sources, source);
+	}
+}
+
 void sources_notice(struct node *node, uint16_t port, const struct channel *channel)
 {
-	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, &channel->group);
-
-	if (rule == NULL || rule->source.family != IP_NONE || ip_is_ssm_group(&channel->group) ||
+	if (!needs_announcing(node, &channel->group) ||
 	    node_port_of_source(node, &channel->source) != port ||
 	    map_find(&node->sources->by_channel, channel) != NULL)
 		return;
-	if (!add(node->sources, channel))
+	if (!add(node->sources, port, channel))
 		node_count_drop(node, port, DROP_STATE_LIMIT);
 }
 
@@ -125,7 +160,7 @@ void sources_review_group(struct node *node, const struct ip_address *group)
 
 void sources_start(struct node *node)
 {
-	node->sources = must_calloc(1, sizeof(*node->sources));
+	node->sources = must_calloc(1, sizeof(*node->sources) + node->port_count * sizeof(size_t));
 	*node->sources = (struct sources){node, MAP_KEYED_BY(struct channel), {.fire = sweep}};
 }
 

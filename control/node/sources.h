@@ -10,6 +10,8 @@ void sources_start(struct node *node);
 void sources_stop(struct node *node);
 /* A packet of that channel has arrived on the port. */
 void sources_notice(struct node *node, uint16_t port, const struct channel *channel);
+/* After the rules have changed. */
+void sources_follow_rules(struct node *node);
 
 bool sources_is_announced(const struct node *node, const struct channel *channel);
 bool sources_has_any(const struct node *node, const struct ip_address *group);

@@ -20,7 +20,7 @@ static size_t layer_of(enum flow_owner owner)
 
 void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols)
 {
-	*flows = (struct flows){dataplane, has_protocols, MAP_KEYED_BY(struct channel)};
+	*flows = (struct flows){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
 }
 
 static void free_channel_flow(void *item)
@@ -162,7 +162,7 @@ static bool may_change_label(const struct flows *flows, enum flow_owner owner,
 	return holder == FLOW_OWNER_COUNT || layer_of(holder) == layer_of(owner);
 }
 
-enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
+static enum flow_result set(struct flows *flows, const struct flow_spec *flow)
 {
 	struct channel channel = {flow->match.key.group, flow->match.key.source};
 
@@ -182,6 +182,15 @@ enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
 
 	if (first_part(stored) == NULL)
 		map_delete(&flows->channels, stored);
+	return result;
+}
+
+enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
+{
+	enum flow_result result = set(flows, flow);
+
+	flows->refusals_for_room += result == FLOW_TABLE_FULL;
+	flows->refusals_for_memory += result == FLOW_NO_MEMORY;
 	return result;
 }
 
@@ -221,4 +230,16 @@ const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner ow
 	if (own != NULL && own->parts[layer] != NULL)
 		return own->parts[layer];
 	return any_source != NULL ? any_source->parts[layer] : NULL;
+}
+
+bool flows_is_learned(const struct flows *flows, const struct flow_key *key)
+{
+	const struct channel_flow *flow =
+		map_find(&flows->channels, &(struct channel){key->group, key->source});
+
+	for (size_t layer = 1; flow != NULL && layer < LAYER_COUNT; layer++) {
+		if (flow->parts[layer] != NULL)
+			return true;
+	}
+	return false;
 }

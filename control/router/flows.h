@@ -13,6 +13,8 @@ struct flows {
 	bool has_protocols; /* if not, there is one layer, and the dataplane's copy is the only one
 			     */
 	struct map channels;
+	uint64_t refusals_for_room;
+	uint64_t refusals_for_memory;
 };
 
 void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols);
@@ -24,3 +26,5 @@ bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_k
 /* What the channel's packets meet in the owner's layer, or NULL. */
 const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
 				   const struct channel *channel);
+/* Whether a protocol has a flow with just that key. */
+bool flows_is_learned(const struct flows *flows, const struct flow_key *key);

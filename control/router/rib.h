@@ -40,8 +40,10 @@ struct rib {
 
 void rib_init(struct rib *rib, const struct config *config, struct dataplane *dataplane);
 void rib_free(struct rib *rib);
-/* For a router that does not follow Linux. */
+/* For a router that does not follow Linux: makes the tables those of its configuration. */
 void rib_load_config(struct rib *rib);
+/* The same, but it fails if the dataplane has had no room for some route. */
+bool rib_apply_config(struct rib *rib, struct error *error);
 
 struct rib_route rib_route_to(struct ip_prefix prefix, uint32_t metric, struct route_target target);
 void rib_add_route(struct rib *rib, const struct rib_route *route);

@@ -43,6 +43,7 @@ void rib_load_config(struct rib *rib)
 {
 	const struct config *config = rib->config;
 
+	rib_mark(rib);
 	if (config->router_id.family != IP_NONE)
 		add_local(rib, &config->router_id);
 	for (uint16_t port = 0; port < config->ports.count; port++) {
@@ -58,5 +59,15 @@ void rib_load_config(struct rib *rib)
 	}
 	for (size_t i = 0; i < config->neighbor_count; i++)
 		rib_set_neighbor(rib, &config->neighbors[i].key, &config->neighbors[i].mac);
+	rib_sweep(rib);
 	rib_commit(rib);
+}
+
+bool rib_apply_config(struct rib *rib, struct error *error)
+{
+	size_t refused_before = rib->refused_routes;
+
+	rib_load_config(rib);
+	return rib->refused_routes == refused_before ||
+	       error_set(error, "routes: the table has no room for so many long prefixes");
 }

@@ -18,6 +18,13 @@ static struct hop_path resolve(void *rib, const struct hop_key *key)
 	return rib_resolve(rib, key);
 }
 
+void router_give_back_memory(void)
+{
+#ifdef HAVE_MIMALLOC
+	mi_collect(true);
+#endif
+}
+
 bool router_load_flows(struct router *router, struct error *error)
 {
 	unsigned warnings = 0;
@@ -39,10 +46,7 @@ bool router_load_flows(struct router *router, struct error *error)
 				    drop_meaning(problem));
 	}
 	config_free_flows(&router->config);
-#ifdef HAVE_MIMALLOC
-	/* A large file's JSON took far more memory than its flows do. */
-	mi_collect(true);
-#endif
+	router_give_back_memory();
 	return true;
 }
 
@@ -66,10 +70,7 @@ bool router_open(struct router *router, const struct device_source *devices, str
 		return false;
 	rib_init(&router->rib, &router->config, router->dataplane);
 	flows_init(&router->flows, router->dataplane, router->config.uses_linux);
-	if (!router->config.uses_linux)
-		rib_load_config(&router->rib);
-	return router->rib.refused_routes == 0 ||
-	       error_set(error, "routes: the table has no room for so many long prefixes");
+	return router->config.uses_linux || rib_apply_config(&router->rib, error);
 }
 
 void router_close_ports(struct router *router)
@@ -85,6 +86,9 @@ void router_close(struct router *router)
 	flows_free(&router->flows);
 	rib_free(&router->rib);
 	free(router->linux_names);
+	json_decref(router->file_lsps);
+	json_decref(router->added_lsps);
+	json_decref(router->needs_restart);
 	config_free(&router->config);
 }
 

@@ -4,6 +4,8 @@
 #include "control/router/flows.h"
 #include "control/router/rib.h"
 
+struct event_base;
+struct events;
 struct membership;
 struct node;
 
@@ -25,6 +27,16 @@ struct router {
 	struct membership *membership; /* likewise */
 	struct node *node;	       /* likewise: where the tree protocols run */
 	struct router_hooks hooks;
+
+	/* The rest is the daemon's, and zero in replay. */
+	struct event_base *loop;
+	struct events *events;
+	unsigned watch_count;
+	uint64_t seconds_without_mbufs;
+	/* The LSPs as they were written, by name: in the file, and in lsp.add. */
+	json_t *file_lsps;
+	json_t *added_lsps;
+	json_t *needs_restart; /* the names of the file's settings that do not run yet */
 };
 
 /*
@@ -34,6 +46,8 @@ struct router {
 bool router_open(struct router *router, const struct device_source *devices, struct error *error);
 /* Once the routes are known, so that it can warn of outputs that have none. */
 bool router_load_flows(struct router *router, struct error *error);
+/* After a large file has been read or written: its JSON took far more than its flows do. */
+void router_give_back_memory(void);
 /* Stops forwarding. router_close does it too. */
 void router_close_ports(struct router *router);
 void router_close(struct router *router);

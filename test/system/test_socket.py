@@ -130,7 +130,9 @@ def test_an_endless_line_is_refused_and_the_next_is_served(daemon):
 
 def test_discover_describes_every_result(daemon):
     document = daemon.client.call("rpc.discover")
-    params = {"flow.add": flow(CHANNEL, {"unicast": "10.0.2.9"}), "flow.delete": {"match": CHANNEL}}
+    params = {"flow.add": flow(CHANNEL, {"unicast": "10.0.2.9"}), "flow.delete": {"match": CHANNEL},
+              "capture.start": {"port": "up"}, "channel.explain": CHANNEL | {"seconds": 0.05},
+              "event.subscribe": {"types": ["peer_up"]}, "rate.list": {"seconds": 0.05}}
     for method in sorted(document["methods"], key=lambda method: method["name"] == "flow.delete"):
         if method["name"] in NEED_LINUX:
             continue

@@ -1,0 +1,22 @@
+/*
+ * The latest events, in one ring. A subscriber is only a place in it, so a slow one costs nothing:
+ * it is overtaken, and told how many of each type it has missed.
+ */
+#pragma once
+
+#include "control/api/rpc.h"
+#include "control/node/event.h"
+#include "model/flow.h"
+
+struct events;
+
+struct events *events_create(void);
+void events_free(struct events *events);
+/* Outside the daemon `events` is NULL, and nothing is kept. */
+void events_add(struct events *events, struct node_event event);
+void events_add_of_flow(struct events *events, enum event_type type, const struct flow_key *key);
+/* {"port_up": 3, ...}, since the start. */
+json_t *events_show_counts(const struct events *events);
+
+/* Its context is a router. */
+json_t *method_event_subscribe(struct rpc_call *call);

@@ -1,0 +1,28 @@
+/* What was seen of a channel while channel.explain watched it, and what follows from that. */
+#pragma once
+
+#include <jansson.h>
+
+#include "control/router/router.h"
+
+struct port_evidence {
+	uint64_t arrived;
+	uint64_t left;
+	uint8_t ttl;		    /* of the last to arrive */
+	struct drop_counters drops; /* of all traffic, during the watch */
+};
+
+struct evidence {
+	const struct router *router;
+	struct channel channel;
+	double seconds;
+	uint16_t arrival_port; /* of the last packet, or PORT_NONE */
+	uint32_t label;	       /* that it came under, or 0 */
+	struct port_evidence *ports;
+	/* The flows that it meets, with what they counted during the watch; or NULL. */
+	const struct flow_report *label_flow;
+	const struct flow_report *flow;
+};
+
+/* An array of {"reason", "detail", "remedy"}. */
+json_t *evidence_judge(const struct evidence *evidence);

@@ -1,0 +1,215 @@
+/* channel.explain: watching one channel on all ports, and in the flows that it meets. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/flow_json.h"
+#include "control/api/evidence.h"
+#include "control/api/watch.h"
+#include "control/api/watch_methods.h"
+#include "control/node/json.h"
+
+enum {
+	FRAMES_IN_A_TURN = 100000,
+};
+
+struct inquiry {
+	struct watch watch;
+	struct evidence evidence;
+	/* As they were when they were first looked at, with no outputs. */
+	struct flow_report label_flow;
+	struct flow_report flow;
+	struct port_evidence ports[];
+};
+
+/* The caller frees report->spec. */
+static bool report_flow(const struct router *router, struct flow_key key,
+			struct flow_report *report)
+{
+	uint32_t id;
+
+	return dataplane_find_flow(router->dataplane, &key, &id) &&
+	       dataplane_report_flow(router->dataplane, id, report);
+}
+
+static bool report_channel_flow(const struct router *router, const struct channel *channel,
+				struct flow_report *report)
+{
+	return report_flow(router, flow_key_of(channel), report) ||
+	       report_flow(router, (struct flow_key){.group = channel->group}, report) ||
+	       report_flow(router, (struct flow_key){.group.family = channel->group.family},
+			   report);
+}
+
+static void note_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
+{
+	struct inquiry *inquiry = context;
+	struct port_evidence *port = &inquiry->ports[frame->port];
+
+	(void)bytes;
+	if (frame->direction == CAPTURE_OUT) {
+		port->left++;
+		return;
+	}
+	port->arrived++;
+	port->ttl = frame->wrapping.ttl;
+	inquiry->evidence.arrival_port = frame->port;
+	if (inquiry->evidence.label != 0 || frame->wrapping.label == 0)
+		return;
+	inquiry->evidence.label = frame->wrapping.label;
+	if (report_flow(inquiry->watch.router, (struct flow_key){.label = frame->wrapping.label},
+			&inquiry->label_flow))
+		flow_spec_free(&inquiry->label_flow.spec);
+}
+
+static void subtract(struct drop_counters *drops, const struct drop_counters *before)
+{
+	for (size_t reason = 0; reason < DROP_REASON_COUNT; reason++)
+		drops->by_reason[reason] -=
+			LEAST(drops->by_reason[reason], before->by_reason[reason]);
+}
+
+static const struct flow_report *since(struct flow_report *now, const struct flow_report *before)
+{
+	if (memcmp(&now->spec.match.key, &before->spec.match.key, sizeof(struct flow_key)) == 0 &&
+	    now->packets >= before->packets) {
+		now->packets -= before->packets;
+		subtract(&now->drops, &before->drops);
+	}
+	return now;
+}
+
+/* Turns the ports' drops into their growth since the last call. */
+static void note_port_drops(struct inquiry *inquiry)
+{
+	const struct router *router = inquiry->watch.router;
+
+	for (uint16_t i = 0; i < router->config.ports.count; i++) {
+		struct port_report report;
+
+		dataplane_report_port(router->dataplane, i, &report);
+		subtract(&report.drops, &inquiry->ports[i].drops);
+		inquiry->ports[i].drops = report.drops;
+	}
+}
+
+/* What a unicast output sends no longer names the group, so only its flow can tell of it. */
+static bool sends_unicast(const struct flow_report *flow)
+{
+	uint64_t lost = 0;
+
+	for (size_t reason = DROP_NO_ROUTE; flow != NULL && reason <= DROP_LINK_DOWN; reason++)
+		lost += flow->drops.by_reason[reason];
+	for (size_t i = 0; flow != NULL && i < flow->spec.output_count; i++) {
+		if (flow->spec.outputs[i].kind == OUTPUT_UNICAST)
+			return flow->packets > 0 && lost == 0;
+	}
+	return false;
+}
+
+static json_t *show(const struct evidence *evidence)
+{
+	const struct port_list *ports = &evidence->router->config.ports;
+	json_t *arrivals = json_array();
+	json_t *departures = json_array();
+	json_t *flows = json_array();
+
+	for (uint16_t i = 0; i < ports->count; i++) {
+		const struct port_evidence *port = &evidence->ports[i];
+
+		if (port->arrived > 0)
+			json_array_append_new(arrivals, json_pack("{ss sI si}", "port",
+								  ports->items[i].name, "packets",
+								  port->arrived, "ttl", port->ttl));
+		if (port->left > 0)
+			json_array_append_new(departures,
+					      json_pack("{ss sI}", "port", ports->items[i].name,
+							"packets", port->left));
+	}
+	if (evidence->label_flow != NULL)
+		json_array_append_new(flows, flow_to_json(&evidence->label_flow->spec, ports));
+	if (evidence->flow != NULL)
+		json_array_append_new(flows, flow_to_json(&evidence->flow->spec, ports));
+
+	bool is_forwarded = json_array_size(arrivals) > 0 &&
+			    (json_array_size(departures) > 0 || sends_unicast(evidence->flow) ||
+			     sends_unicast(evidence->label_flow));
+
+	return json_pack("{so so sf sb so so so so}", "source",
+			 json_address(&evidence->channel.source), "group",
+			 json_address(&evidence->channel.group), "seconds", evidence->seconds,
+			 "forwarded", is_forwarded, "arrivals", arrivals, "departures", departures,
+			 "flows", flows, "findings", evidence_judge(evidence));
+}
+
+static json_t *conclude(struct rpc_stream *stream)
+{
+	struct inquiry *inquiry = CONTAINER_OF(stream, struct inquiry, watch.stream);
+	const struct router *router = inquiry->watch.router;
+	struct flow_report label_flow = {0};
+	struct flow_report flow = {0};
+
+	for (unsigned i = 0;
+	     i < FRAMES_IN_A_TURN && capture_take(inquiry->watch.capture, note_frame, inquiry); i++)
+		continue;
+	if (!watch_is_over(&inquiry->watch))
+		return NULL;
+
+	struct evidence evidence = inquiry->evidence;
+
+	stream->has_ended = true;
+	router_run_timers(router);
+	note_port_drops(inquiry);
+	if (evidence.label != 0 &&
+	    report_flow(router, (struct flow_key){.label = evidence.label}, &label_flow))
+		evidence.label_flow = since(&label_flow, &inquiry->label_flow);
+	if (report_channel_flow(router, &evidence.channel, &flow))
+		evidence.flow = since(&flow, &inquiry->flow);
+
+	json_t *result = show(&evidence);
+
+	flow_spec_free(&label_flow.spec);
+	flow_spec_free(&flow.spec);
+	return result;
+}
+
+static bool read_channel(const struct field *params, struct channel *channel)
+{
+	struct field source = field_member(params, "source");
+	struct field group = field_member(params, "group");
+
+	return field_require(params, "source") && field_require(params, "group") &&
+	       field_ip(source, &channel->source) && field_ip(group, &channel->group) &&
+	       (ip_is_multicast(&channel->group) ||
+		field_fail(group, "is not a multicast group")) &&
+	       (channel->source.family == channel->group.family ||
+		field_fail(source, "is not of the group's family"));
+}
+
+json_t *method_channel_explain(struct rpc_call *call)
+{
+	const struct router *router = call->context;
+	struct capture_filter filter = {.port = PORT_NONE, .directions = CAPTURE_IN | CAPTURE_OUT};
+	size_t size =
+		sizeof(struct inquiry) + router->config.ports.count * sizeof(struct port_evidence);
+	double seconds;
+
+	if (!field_object(call->params, WORDS("source", "group", "seconds")) ||
+	    !read_channel(&call->params, &filter.channel) ||
+	    !watch_read_seconds(&call->params, &seconds))
+		return NULL;
+
+	struct inquiry *inquiry = (struct inquiry *)watch_start(call, size, seconds, &filter);
+
+	if (inquiry == NULL)
+		return NULL;
+	inquiry->watch.stream.next = conclude;
+	inquiry->evidence = (struct evidence){.router = router,
+					      .channel = filter.channel,
+					      .seconds = seconds,
+					      .arrival_port = PORT_NONE,
+					      .ports = inquiry->ports};
+	note_port_drops(inquiry);
+	if (report_channel_flow(router, &filter.channel, &inquiry->flow))
+		flow_spec_free(&inquiry->flow.spec);
+	return RPC_LATER;
+}

@@ -1,0 +1,5 @@
+/* What an operator can do about a finding of channel.explain. */
+#pragma once
+
+/* `reason` is the name of a drop, of a join's failure, or of a finding that is neither. */
+const char *remedy_for(const char *reason);

@@ -1,0 +1,93 @@
+/* Telling of resources that have run out and, without Linux, of links that have changed. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "control/api/events.h"
+#include "control/api/views.h"
+#include "control/daemon/state.h"
+
+static const char *const remedies[SHORTAGE_COUNT] = {
+	[SHORTAGE_MBUFS] = "raise dataplane.mbufs",
+	[SHORTAGE_LABELS] = "every label has a flow; delete some",
+	[SHORTAGE_FLOWS] = "raise dataplane.max_flows",
+	[SHORTAGE_MEMORY] = "what needed it was refused",
+};
+
+struct monitor {
+	struct router *router;
+	struct event *tick;
+	uint64_t shortages[SHORTAGE_COUNT];
+	uint64_t no_mbuf_drops;
+	bool is_down[];
+};
+
+static void follow_link(struct monitor *monitor, uint16_t port, bool is_up)
+{
+	const char *name = monitor->router->config.ports.items[port].name;
+
+	if (monitor->is_down[port] != is_up)
+		return;
+	monitor->is_down[port] = !is_up;
+	log_info("port %s is %s", name, is_up ? "up" : "down");
+	events_add(
+		monitor->router->events,
+		(struct node_event){.type = is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN, .port = name});
+}
+
+static void follow_dataplane(struct monitor *monitor)
+{
+	struct router *router = monitor->router;
+	struct dataplane_report whole;
+	uint64_t drops = 0;
+
+	for (uint16_t port = 0; port < router->config.ports.count; port++) {
+		struct port_report report;
+
+		dataplane_report_port(router->dataplane, port, &report);
+		drops += report.drops.by_reason[DROP_NO_MBUF];
+		if (!router->config.uses_linux)
+			follow_link(monitor, port, report.link.is_up);
+	}
+	dataplane_report(router->dataplane, &whole);
+	router->seconds_without_mbufs += whole.is_out_of_mbufs || drops > monitor->no_mbuf_drops;
+	monitor->no_mbuf_drops = drops;
+}
+
+static void on_tick(evutil_socket_t unused, short what, void *context)
+{
+	struct monitor *monitor = context;
+
+	(void)unused;
+	(void)what;
+	follow_dataplane(monitor);
+	for (enum shortage shortage = 0; shortage < SHORTAGE_COUNT; shortage++) {
+		uint64_t count = view_shortage(monitor->router, shortage);
+
+		if (count == monitor->shortages[shortage])
+			continue;
+		monitor->shortages[shortage] = count;
+		log_warning("out of %s (%" PRIu64 " times so far); %s", shortage_names[shortage],
+			    count, remedies[shortage]);
+		events_add(monitor->router->events,
+			   (struct node_event){.type = EVENT_SHORTAGE,
+					       .reason = shortage_names[shortage]});
+	}
+	log_tell_of_suppressed();
+}
+
+struct monitor *monitor_start(struct router *router)
+{
+	struct monitor *monitor =
+		must_calloc(1, sizeof(*monitor) + router->config.ports.count * sizeof(bool));
+
+	monitor->router = router;
+	monitor->tick = must_have(event_new(router->loop, -1, EV_PERSIST, on_tick, monitor));
+	event_add(monitor->tick, &(struct timeval){.tv_sec = 1});
+	return monitor;
+}
+
+void monitor_stop(struct monitor *monitor)
+{
+	event_free(monitor->tick);
+	free(monitor);
+}

@@ -1,0 +1,214 @@
+/*
+ * Making the router match its file again. All that can be refused is checked first; then come the
+ * two steps that the system can refuse, which are taken back if it does; then those that cannot
+ * fail.
+ */
+#include <stdlib.h>
+
+#include "config/key.h"
+#include "config/revision.h"
+#include "config/topology/links.h"
+#include "control/api/events.h"
+#include "control/api/memory.h"
+#include "control/daemon/state.h"
+#include "control/membership/membership.h"
+#include "control/node/link_report.h"
+#include "control/node/sources.h"
+#include "control/router/static_flows.h"
+#include "control/rsvp/rsvp.h"
+#include "control/te/view.h"
+#include "control/trees/trees.h"
+
+enum {
+	/* What reading a file takes at the most, as a multiple of its size, and besides. */
+	MEMORY_PER_BYTE = 32,
+	SPARE_MEMORY = 16 << 20,
+};
+
+/* Workers and protocols point into the running configuration, so it is changed where it lies. */
+static void swap_routing(struct config *running, struct config *other)
+{
+	SWAP(running->routes, other->routes);
+	SWAP(running->route_count, other->route_count);
+	SWAP(running->neighbors, other->neighbors);
+	SWAP(running->neighbor_count, other->neighbor_count);
+	for (uint16_t i = 0; i < running->ports.count; i++) {
+		SWAP(running->ports.items[i].addresses, other->ports.items[i].addresses);
+		SWAP(running->ports.items[i].address_count, other->ports.items[i].address_count);
+	}
+}
+
+static void swap_the_rest(struct config *running, struct config *other)
+{
+	for (uint16_t i = 0; i < running->ports.count; i++) {
+		struct port_config *port = &running->ports.items[i];
+		struct port_config *new = &other->ports.items[i];
+
+		SWAP(port->membership, new->membership);
+		port->link = new->link;
+		port->control_pps = new->control_pps;
+		port->dscp = new->dscp;
+		port->sends_single_s2l = new->sends_single_s2l;
+		__atomic_store_n(&port->asks_for_php, new->asks_for_php, __ATOMIC_RELAXED);
+	}
+	SWAP(running->trees, other->trees);
+	SWAP(running->key_file, other->key_file);
+	SWAP(running->service, other->service);
+	SWAP(running->lsps, other->lsps);
+	SWAP(running->lsp_count, other->lsp_count);
+	SWAP(running->document, other->document);
+}
+
+static bool apply_routing(struct daemon *daemon, struct error *error)
+{
+	return daemon->router.config.uses_linux ? host_reconfigure(daemon->host, error)
+						: rib_apply_config(&daemon->router.rib, error);
+}
+
+/* The metrics come second, since they may listen on a new address. */
+static bool try_on_system(struct daemon *daemon, struct config *next, struct error *error)
+{
+	swap_routing(&daemon->router.config, next);
+	if (apply_routing(daemon, error) &&
+	    exporter_configure(daemon->exporter, &next->service.metrics, error))
+		return true;
+	swap_routing(&daemon->router.config, next);
+	apply_routing(daemon, &(struct error){0});
+	return false;
+}
+
+/* Returns whether any has changed. Those of lsp.add stay, unless the file has their names. */
+static bool apply_lsps(struct router *router)
+{
+	const struct config *config = &router->config;
+	json_t *entries = json_object_get(config->document, "lsps");
+	json_t *gone = router->file_lsps;
+	bool has_changed = false;
+	const char *name;
+	json_t *entry;
+
+	router->file_lsps = json_object();
+	for (size_t i = 0; i < config->lsp_count; i++) {
+		name = config->lsps[i].name;
+		entry = json_array_get(entries, i);
+
+		bool is_same = json_equal(json_object_get(gone, name), entry);
+
+		if (is_same ||
+		    rsvp_set_lsp(router->node, &config->lsps[i], FLOW_OWNER_CONFIG) <= LSP_CHANGED)
+			json_object_set(router->file_lsps, name, entry);
+		else
+			log_error("lsps[%zu]: there is no room for it", i);
+		has_changed |= !is_same;
+		json_object_del(gone, name);
+		json_object_del(router->added_lsps, name);
+	}
+	json_object_foreach (gone, name, entry) {
+		char padded[MAX_LSP_NAME + 1] = {0};
+
+		snprintf(padded, sizeof(padded), "%s", name);
+		has_changed |= rsvp_delete_lsp(router->node, padded);
+	}
+	json_decref(gone);
+	return has_changed;
+}
+
+static void tell_protocols(struct router *router, const struct config *before)
+{
+	struct node *node = router->node;
+
+	dataplane_report_sources(router->dataplane, router->config.trees.rules.count > 0);
+	joins_follow_rules(node);
+	sources_follow_rules(node);
+	membership_reconfigure(router->membership, &before->ports);
+	node->link_changes++;
+	link_report_all(node);
+	trees_network_changed(node);
+}
+
+static void add_once(json_t *keys, const char *key)
+{
+	for (size_t i = 0; i < json_array_size(keys); i++) {
+		if (strcmp(json_string_value(json_array_get(keys, i)), key) == 0)
+			return;
+	}
+	json_array_append_new(keys, json_string(key));
+}
+
+/* Leaves the old settings in `next`. */
+static json_t *apply(struct router *router, struct config *next, struct flow_plan *plan)
+{
+	json_t *changed = revision_changed_keys(router->config.document, next->document,
+						!keys_equal(&router->config.trees, &next->trees));
+
+	router_run_timers(router);
+	swap_the_rest(&router->config, next);
+	log_set_level(router->config.service.log_level);
+	dataplane_refresh_limits(router->dataplane);
+	if (!flow_plan_carry_out(plan, &router->flows))
+		log_error("memory ran out, and some flows are not as in the file; reload again");
+	if (plan->added + plan->changed + plan->deleted > 0)
+		add_once(changed, "flows");
+	if (router->node != NULL) {
+		tell_protocols(router, next);
+		if (apply_lsps(router))
+			add_once(changed, "lsps");
+	}
+	router_run_timers(router);
+	return json_pack("{so s{sI sI sI}}", "changed", changed, "flows", "added", plan->added,
+			 "changed", plan->changed, "deleted", plan->deleted);
+}
+
+static json_t *try_config(struct daemon *daemon, struct config *next, struct error *error)
+{
+	struct router *router = &daemon->router;
+	bool has_topology = router->node != NULL && next->topology.kind == TOPOLOGY_FROM_FILE;
+	struct te_links links = {0};
+	struct flow_plan plan = {0};
+	json_t *result = NULL;
+
+	if (daemon_can_run(next, error) && daemon_load_key(next, error) &&
+	    (!has_topology || links_from_file(next->topology.path, &links, error)) &&
+	    flow_plan_make(&plan, &router->flows, next, error) &&
+	    try_on_system(daemon, next, error)) {
+		if (has_topology)
+			te_import(router->node, links);
+		result = apply(router, next, &plan);
+	} else {
+		free(links.items);
+		error_locate(error, "%s", daemon->config_path);
+	}
+	flow_plan_free(&plan);
+	return result;
+}
+
+json_t *reload_file(void *context, struct error *error)
+{
+	struct daemon *daemon = context;
+	struct router *router = &daemon->router;
+	json_t *needs_restart = json_array();
+	json_t *result = NULL;
+	struct stat file = {0};
+	struct config next;
+
+	stat(daemon->config_path, &file);
+	if (memory_has_room(SPARE_MEMORY + (file.st_size <= MAX_CONFIG_BYTES
+						    ? file.st_size * MEMORY_PER_BYTE
+						    : 0)) &&
+	    revision_load(daemon->config_path, router->config.document, &next, needs_restart,
+			  error)) {
+		result = try_config(daemon, &next, error);
+		config_free(&next);
+	}
+	if (result != NULL) {
+		daemon->config_stat = file;
+		json_object_set(result, "needs_restart", needs_restart);
+		SWAP(router->needs_restart, needs_restart);
+	}
+	json_decref(needs_restart);
+	router_give_back_memory();
+	events_add(router->events,
+		   (struct node_event){.type = result != NULL ? EVENT_CONFIG_RELOADED
+							      : EVENT_CONFIG_REFUSED});
+	return result;
+}

@@ -1,0 +1,139 @@
+#include "control/router/static_flows.h"
+
+#include <stdlib.h>
+
+static bool visit_one(const struct flows *flows, uint32_t id, const struct flow_key *key,
+		      static_flow_fn *visit, void *context)
+{
+	struct flow_report report;
+
+	if (flows->has_protocols && !flow_key_is_label(key))
+		return visit(context, flows_find(flows, FLOW_OWNER_CONFIG,
+						 &(struct channel){key->group, key->source}));
+	if (!dataplane_report_flow(flows->dataplane, id, &report))
+		return false;
+
+	bool goes_on = visit(context, &report.spec);
+
+	flow_spec_free(&report.spec);
+	return goes_on;
+}
+
+/* A flow has its first layer's owner, and the static layer is the first. */
+bool static_flows_visit(const struct flows *flows, static_flow_fn *visit, void *context)
+{
+	const struct flow_entry *entry;
+
+	for (uint32_t id = 0; (entry = dataplane_next_flow(flows->dataplane, &id)) != NULL; id++) {
+		if (entry->owner <= FLOW_OWNER_API &&
+		    !visit_one(flows, id, &entry->match.key, visit, context))
+			return false;
+	}
+	return true;
+}
+
+static bool adopt(void *flows, const struct flow_spec *flow)
+{
+	struct flow_spec adopted = *flow;
+
+	adopted.owner = FLOW_OWNER_CONFIG;
+	if (flow->owner != FLOW_OWNER_CONFIG)
+		flows_set(flows, &adopted);
+	return true;
+}
+
+void static_flows_adopt(struct flows *flows)
+{
+	static_flows_visit(flows, adopt, flows);
+}
+
+static bool compare(void *context, const struct flow_spec *running)
+{
+	struct flow_plan *plan = context;
+	const struct flow_key *key = &running->match.key;
+	const struct flow_spec *wanted = map_find(&plan->to_set, key);
+
+	if (wanted == NULL)
+		return running->owner != FLOW_OWNER_CONFIG ||
+		       map_add(&plan->to_delete, key, sizeof(*key)) != NULL;
+	plan->added--;
+	if (flow_spec_equal(running, wanted))
+		map_remove(&plan->to_set, key);
+	else
+		plan->changed++;
+	return true;
+}
+
+static bool fits(const struct flow_plan *plan, const struct flows *flows,
+		 const struct config *config, struct error *error)
+{
+	struct dataplane_report report;
+
+	dataplane_report(flows->dataplane, &report);
+
+	size_t count = report.flows;
+
+	MAP_FOREACH (const struct flow_key, key, &plan->to_delete)
+		count -= !flows_is_learned(flows, key);
+	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
+		enum flow_owner holder = dataplane_flow_owner(flows->dataplane, &flow->match.key);
+
+		count += holder == FLOW_OWNER_COUNT;
+		if (flow_key_is_label(&flow->match.key) && holder > FLOW_OWNER_CAPTURE &&
+		    holder != FLOW_OWNER_COUNT)
+			return error_set(error,
+					 "flows[%zu].match.label: %u belongs to a signalled LSP; "
+					 "labels below %d never do",
+					 (size_t)(flow - config->flows), flow->match.key.label,
+					 LABEL_FIRST_SIGNALLED);
+	}
+	return count <= config->tuning.max_flows ||
+	       error_set(error,
+			 "flows: with those that are not from the file there would be %zu; the "
+			 "limit is %u; raise dataplane.max_flows, and restart",
+			 count, config->tuning.max_flows);
+}
+
+bool flow_plan_make(struct flow_plan *plan, const struct flows *flows, const struct config *config,
+		    struct error *error)
+{
+	bool has_memory = true;
+
+	*plan = (struct flow_plan){.to_set = MAP_KEYED_BY(struct flow_key),
+				   .to_delete = MAP_KEYED_BY(struct flow_key),
+				   .added = config->flow_count};
+	for (size_t i = 0; has_memory && i < config->flow_count; i++)
+		has_memory = map_insert(&plan->to_set, &config->flows[i]) != NULL;
+	if (!has_memory || !static_flows_visit(flows, compare, plan))
+		return error_set(error, "out of memory");
+	plan->deleted = plan->to_delete.count;
+	return fits(plan, flows, config, error);
+}
+
+/* Old flows go last, or when room is needed, so a stream that moves to a new one misses nothing. */
+bool flow_plan_carry_out(struct flow_plan *plan, struct flows *flows)
+{
+	const struct flow_key *next_to_go = map_after(&plan->to_delete, NULL);
+	bool is_whole = true;
+
+	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
+		uint64_t refusals = flows->refusals_for_room;
+		enum flow_result result;
+
+		while ((result = flows_set(flows, flow)) == FLOW_TABLE_FULL && next_to_go != NULL) {
+			flows_clear(flows, FLOW_OWNER_CONFIG, next_to_go);
+			next_to_go = map_after(&plan->to_delete, next_to_go);
+			flows->refusals_for_room = refusals;
+		}
+		is_whole &= result <= FLOW_REPLACED;
+	}
+	for (; next_to_go != NULL; next_to_go = map_after(&plan->to_delete, next_to_go))
+		flows_clear(flows, FLOW_OWNER_CONFIG, next_to_go);
+	return is_whole;
+}
+
+void flow_plan_free(struct flow_plan *plan)
+{
+	map_clear(&plan->to_set, NULL);
+	map_clear(&plan->to_delete, free);
+}

@@ -1,0 +1,29 @@
+/* The flows of the file and of flow.add, taken together: listing them, and reloading the file's. */
+#pragma once
+
+#include "config/config.h"
+#include "control/router/flows.h"
+
+/* Returns false to stop. The flow is as its owner gave it, with no protocol's outputs. */
+typedef bool static_flow_fn(void *context, const struct flow_spec *flow);
+
+/* Returns false if it was stopped, or memory ran out. */
+bool static_flows_visit(const struct flows *flows, static_flow_fn *visit, void *context);
+/* Makes them all the file's. */
+void static_flows_adopt(struct flows *flows);
+
+/* What makes the table match a file. Flows of flow.add stay, unless the file has their matches. */
+struct flow_plan {
+	struct map to_set; /* of the file's own struct flow_spec */
+	struct map to_delete;
+	size_t added;
+	size_t changed;
+	size_t deleted;
+};
+
+/* Changes nothing, and fails if the result would not fit. Free the plan whatever the result. */
+bool flow_plan_make(struct flow_plan *plan, const struct flows *flows, const struct config *config,
+		    struct error *error);
+/* Returns false if memory ran out. */
+bool flow_plan_carry_out(struct flow_plan *plan, struct flows *flows);
+void flow_plan_free(struct flow_plan *plan);
