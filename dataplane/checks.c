@@ -50,7 +50,7 @@ static bool is_within_rate(struct worker *worker, const struct packet *packet)
 {
 	struct rte_meter_srtcm *meter = &worker->flow_meters[packet->flow->id];
 
-	return rte_meter_srtcm_color_blind_check(meter, &packet->flow->limit->profile, rte_rdtsc(),
+	return rte_meter_srtcm_color_blind_check(meter, &packet->flow->extras->profile, rte_rdtsc(),
 						 packet->length) == RTE_COLOR_GREEN;
 }
 

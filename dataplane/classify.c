@@ -2,11 +2,7 @@
 
 #include "dataplane/ip.h"
 #include "dataplane/state.h"
-
-enum {
-	/* Enough to turn the frame into any kind of copy where it lies. */
-	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
-};
+#include "dataplane/usual.h"
 
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
 
@@ -152,31 +148,6 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 	return reason != DROP_NONE ? reason : prepare_to_forward(worker, packet);
 }
 
-/*
- * Labels have no length, so padding and an FCS can be told only from the IP header under them.
- * The payload need not be IP, so it takes more than the version to believe that header.
- */
-HOT_INLINE void trim_under_labels(struct packet *packet, uint16_t stack_size)
-{
-	const uint8_t *ip = packet->body + stack_size;
-	uint16_t room = packet->length - stack_size;
-
-	if (unlikely(room < IPV4_HEADER_SIZE))
-		return;
-
-	bool is_v4 = ip[0] >> 4 == 4;
-	uint32_t length = is_v4 ? load_be16(ip + IPV4_LENGTH_AT)
-				: IPV6_HEADER_SIZE + (uint32_t)load_be16(ip + IPV6_LENGTH_AT);
-
-	if (likely(length >= room))
-		return;
-	if (is_v4 ? length >= IPV4_HEADER_SIZE && length >= ipv4_header_size(ip) &&
-			    ipv4_checksum_holds(ip)
-		  : ip[0] >> 4 == 6 && (room - length == ETH_FCS_SIZE ||
-					room <= ETH_MIN_PAYLOAD + ETH_FCS_SIZE))
-		packet->length = (uint16_t)(stack_size + length);
-}
-
 /* Takes the top entry off the body. */
 HOT_INLINE void take_label(struct packet *packet)
 {
@@ -230,7 +201,8 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 	packet->traffic_class = top >> MPLS_CLASS_SHIFT & MPLS_CLASS_MASK;
 	packet->labels_in_body = (uint8_t)(stack_size / MPLS_ENTRY_SIZE);
 	packet->was_wrapped = true;
-	trim_under_labels(packet, stack_size);
+	packet->length = stack_size + ip_length_under_labels(packet->body + stack_size,
+							     packet->length - stack_size);
 	take_label(packet);
 	/* RFC 4182 section 2 */
 	return unlikely(label_is_explicit_null(packet->label))
@@ -257,11 +229,6 @@ HOT_INLINE enum drop_reason take_vlan_tag(const struct port *device_port, struct
 	return DROP_NONE;
 }
 
-HOT_INLINE bool device_verified_ipv4(const struct rte_mbuf *frame)
-{
-	return (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
-}
-
 HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct packet *packet)
 {
 	enum drop_reason reason = DROP_NONE;
@@ -279,7 +246,7 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 			return reason;
 	}
 	if (type == ETH_TYPE_IPV4) {
-		reason = ip_parse_v4(packet, device_verified_ipv4(packet->mbuf));
+		reason = ip_parse_v4(packet, frame_has_verified_ipv4(packet->mbuf));
 		return unlikely(reason != DROP_NONE) ? reason : classify_ip(worker, packet);
 	}
 	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
@@ -306,57 +273,56 @@ HOT_INLINE bool gather(struct worker *worker, struct packet *packet)
 HOT_INLINE enum drop_reason classify_frame(struct worker *worker, struct packet *packet,
 					   uint32_t length)
 {
-	const struct rte_mbuf *frame = packet->mbuf;
-
 	if (unlikely(length > worker->dataplane->pools.longest_frame))
 		return DROP_FRAME_TOO_LONG;
-	if (unlikely(frame->nb_segs != 1 || frame->data_off < LEAST_HEADROOM ||
-		     rte_mbuf_refcnt_read(frame) != 1 || frame->buf_addr != frame + 1) &&
-	    !gather(worker, packet))
+	if (!frame_is_our_own(packet->mbuf) && !gather(worker, packet))
 		return DROP_NO_MBUF;
 	packet->body = rte_pktmbuf_mtod(packet->mbuf, uint8_t *);
 	packet->length = (uint16_t)length;
 	return classify_ethernet(worker, packet);
 }
 
-HOT_INLINE void count_received(struct worker_port *port, uint32_t packets, uint32_t bytes)
+static void count_received(struct worker_port *port, uint32_t packets, uint32_t bytes)
 {
 	port->rx_packets += packets;
 	port->rx_bytes += bytes;
 }
 
-unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
-			unsigned count, struct packet *restrict packets)
+/* Returns whether it has kept the frame. */
+static __attribute__((noinline)) bool classify_any(struct worker *worker, uint16_t port,
+						   struct rte_mbuf *frame, struct packet *packet)
 {
-	uint32_t own_packets = 0;
-	uint32_t own_bytes = 0;
-	unsigned kept = 0;
+	uint32_t length = frame->pkt_len;
 
-	for (unsigned i = 0; i < count; i++)
-		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
-	for (unsigned i = 0; i < count; i++) {
-		struct packet *packet = &packets[kept];
-		uint32_t length = frames[i]->pkt_len;
+	*packet = (struct packet){.mbuf = frame, .port = port};
 
-		*packet = (struct packet){.mbuf = frames[i], .port = port};
+	enum drop_reason reason = classify_frame(worker, packet, length);
 
-		enum drop_reason reason = classify_frame(worker, packet, length);
-
-		if (likely(packet->port == port)) {
-			own_packets++;
-			own_bytes += length;
-		} else {
-			count_received(&worker->ports[packet->port], 1, length);
-		}
-		if (likely(reason == DROP_NONE)) {
-			kept++;
-			continue;
-		}
-		if (punt_offer(worker, packet, reason))
-			continue;
+	count_received(&worker->ports[packet->port], 1, length);
+	if (reason != DROP_NONE && !punt_offer(worker, packet, reason)) {
 		worker_count_drop(worker, packet->port, NULL, reason);
 		rte_pktmbuf_free(packet->mbuf);
 	}
-	count_received(&worker->ports[port], own_packets, own_bytes);
-	return kept;
+	return reason == DROP_NONE;
+}
+
+unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+			unsigned count, struct packet *restrict packets)
+{
+	const struct usual_port usual = usual_port_of(worker->dataplane, port);
+	struct packet *next = packets;
+	uint32_t usual_packets = count;
+	uint32_t usual_bytes = 0;
+
+	for (struct rte_mbuf **frame = frames; frame < frames + count; frame++) {
+		if (likely(usual_classify(*frame, &usual, next))) {
+			usual_bytes += (*frame)->pkt_len;
+			next++;
+		} else {
+			usual_packets--;
+			next += classify_any(worker, port, *frame, next);
+		}
+	}
+	count_received(&worker->ports[port], usual_packets, usual_bytes);
+	return (unsigned)(next - packets);
 }

@@ -34,60 +34,72 @@ HOT_INLINE uint8_t *copy_body(struct rte_mbuf *mbuf)
 	return copy_buffer(mbuf) + RTE_PKTMBUF_HEADROOM;
 }
 
-/* An mbuf with the first `length` bytes of the body at copy_body; NULL if the pool is empty. */
-HOT_INLINE struct rte_mbuf *copy_make(const struct buffer_source *source,
-				      const struct packet *packet, uint16_t length)
+/* Puts at least the first `length` bytes of `body` at copy_body. */
+HOT_INLINE void copy_fill(struct rte_mbuf *mbuf, const uint8_t *body, size_t length, uint64_t mark)
 {
-	struct rte_mempool_cache *cache = source->cache;
-	uint64_t mark = frame_mark(packet->mbuf);
-	struct rte_mbuf *mbuf = likely(cache != NULL && cache->len > 0)
-					? cache->objs[--cache->len]
-					: rte_mbuf_raw_alloc(source->pool);
-
-	if (unlikely(mbuf == NULL))
-		return NULL;
-
-	uint8_t *body = copy_body(mbuf);
-
-	copy_block(body, packet->body);
+	copy_block(copy_body(mbuf), body);
 	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
-		copy_block(body + at, packet->body + at);
-	/* A pool keeps refcnt, next and nb_segs as a lone mbuf has them. */
+		copy_block(copy_body(mbuf) + at, body + at);
 	mbuf->ol_flags = 0;
 	frame_set_mark(mbuf, mark);
-	return mbuf;
 }
 
-HOT_INLINE struct rte_mbuf *copy_whole(struct worker *worker, const struct packet *packet)
+/* Returns whether the cache was empty, and no longer is. */
+static inline bool copy_refill(struct buffer_source source)
 {
-	return copy_make(packet->length <= SMALL_BODY_MAX ? &worker->smalls : &worker->frames,
-			 packet, packet->length);
+	void *mbuf;
+
+	if (source.cache->len > 0 || source.cache->size == 0 ||
+	    rte_mempool_generic_get(source.pool, &mbuf, 1, source.cache) != 0)
+		return false;
+	rte_mempool_generic_put(source.pool, &mbuf, 1, source.cache);
+	return true;
+}
+
+HOT_INLINE struct buffer_source copy_source(const struct worker *worker, size_t length)
+{
+	return length <= SMALL_BODY_MAX ? worker->smalls : worker->frames;
+}
+
+/* Gives the packet an mbuf of its own. Returns false if the pool is empty. */
+HOT_INLINE bool copy_packet(const struct worker *worker, struct packet *packet)
+{
+	struct rte_mbuf *copy = rte_mbuf_raw_alloc(copy_source(worker, packet->length).pool);
+
+	if (copy == NULL)
+		return false;
+	copy_fill(copy, packet->body, packet->length, frame_mark(packet->mbuf));
+	packet->mbuf = copy;
+	packet->body = copy_body(copy);
+	return true;
 }
 
 /* Makes the original into the payload that `users` copies will share. Its head stays readable. */
-HOT_INLINE void copy_share_payload(const struct packet *packet, uint16_t users)
+HOT_INLINE void copy_share_payload(const struct stencil *stencil, uint16_t users)
 {
-	struct rte_mbuf *payload = packet->mbuf;
+	struct rte_mbuf *payload = stencil->mbuf;
 
-	payload->data_off = (uint16_t)(packet->body + HEAD_SIZE - copy_buffer(payload));
-	payload->data_len = packet->length - HEAD_SIZE;
+	payload->data_off = (uint16_t)(stencil->body + HEAD_SIZE - copy_buffer(payload));
+	payload->data_len = (uint16_t)(stencil->length - HEAD_SIZE);
 	rte_mbuf_refcnt_set(payload, users);
 }
 
-/* Sends `mbuf`, which holds the first `held` bytes of the body at `body`. */
-HOT_INLINE void copy_send(struct worker *worker, struct rte_mbuf *mbuf, uint8_t *body,
-			  uint16_t held, const struct packet *packet, const struct output *output,
-			  const struct hop_header *header)
+/* Of the packet's own mbuf. */
+HOT_INLINE struct descriptor copy_describe_original(const struct stencil *stencil)
 {
-	uint16_t header_size = rewrite_header_size(output, header);
-	uint32_t length = (uint32_t)header_size + packet->length;
-	struct transmit_slot slot = transmit_reserve(worker, header->port);
+	return descriptor_of_body((uint64_t)(stencil->body - copy_buffer(stencil->mbuf)),
+				  stencil->length, stencil->length, 1, stencil->is_reserved);
+}
 
-	mbuf->data_off = (uint16_t)(body - copy_buffer(mbuf) - header_size);
-	mbuf->port = header->port;
-	mbuf->pkt_len = length;
-	mbuf->data_len = header_size + held;
-	frame_set_reserved(mbuf, packet->flow->is_reserved);
-	rewrite(body, packet, output, header);
-	transmit_commit(slot, mbuf, length);
+/* Sends `mbuf`, whose `body` is as `descriptor` says. */
+HOT_INLINE void copy_send(struct worker_port *ports, struct rte_mbuf *mbuf, uint8_t *body,
+			  struct descriptor descriptor, const struct stencil *stencil,
+			  struct output output, const struct hop_header *header)
+{
+	descriptor = descriptor_add(descriptor, descriptor_of_header(output.overhead));
+
+	uint32_t length = descriptor_store(mbuf, descriptor_add(descriptor, header->descriptor));
+
+	rewrite(body, stencil, output, header);
+	transmit_add(transmit_port(ports, header), mbuf, length);
 }

@@ -54,6 +54,7 @@ static bool create_workers(struct dataplane *dataplane, struct error *error)
 	if (!transmit_connect(dataplane, error) || !punt_open(dataplane, error))
 		return false;
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		team_connect(dataplane->workers[i]);
 		if (!idle_init(dataplane->workers[i], error))
 			return false;
 	}
@@ -100,6 +101,8 @@ void dataplane_stop(struct dataplane *dataplane)
 	__atomic_store_n(&dataplane->is_stopping, true, __ATOMIC_RELEASE);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_join(dataplane->workers[i]);
+	for (uint16_t i = 0; i < dataplane->worker_count; i++)
+		team_drain(dataplane->workers[i]);
 	for (uint16_t i = 0; dataplane->injected != NULL && i < dataplane->worker_count; i++) {
 		while (transmit_handed_off(dataplane->workers[i]) > 0)
 			continue;

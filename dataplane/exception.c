@@ -2,8 +2,8 @@
 
 #include <rte_ip_frag.h>
 
-#include "dataplane/classify.h"
 #include "dataplane/copy.h"
+#include "dataplane/lookup.h"
 #include "dataplane/state.h"
 
 enum {
@@ -15,28 +15,34 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 {
 	struct packet inner = *packet;
 
-	inner.is_vouched_for = true;
-	if (!may_take) {
-		inner.mbuf = copy_whole(worker, packet);
-		if (inner.mbuf == NULL) {
-			worker_count_drop(worker, packet->port, packet->flow, DROP_NO_MBUF);
-			return false;
-		}
-		inner.body = copy_body(inner.mbuf);
+	if (!may_take && !copy_packet(worker, &inner)) {
+		worker_count_drop(worker, packet->port, packet->flow, DROP_NO_MBUF);
+		return false;
 	}
-
-	enum drop_reason reason = classify_under_label(worker, &inner);
-
-	if (reason == DROP_NONE) {
-		if (is_final && (inner.body_kind & BODY_GROUP))
-			inner.body_kind = ip_is_v4(&inner) ? BODY_IPV4_FINAL : BODY_IPV6_FINAL;
+	if (lookup_unwrap(worker, &inner, is_final)) {
 		flow_table_lookup(&worker->dataplane->flows, &inner, 1);
 		worker->replicate(worker, &inner, 1);
-	} else if (!punt_offer(worker, &inner, reason)) {
-		worker_count_drop(worker, packet->port, packet->flow, reason);
-		rte_pktmbuf_free_seg(inner.mbuf);
 	}
 	return may_take;
+}
+
+static void send_own(struct worker *worker, const struct packet *packet,
+		     const struct output *output, const struct hop_header *header)
+{
+	struct stencil stencil = stencil_of(packet, packet->flow, 1U << output->action);
+
+	copy_send(worker->ports, packet->mbuf, packet->body, copy_describe_original(&stencil),
+		  &stencil, *output, header);
+}
+
+/* For a device that takes no shared payload, or a pool that is nearly empty. */
+static enum drop_reason send_whole(struct worker *worker, struct packet packet,
+				   const struct output *output, const struct hop_header *header)
+{
+	if (!copy_packet(worker, &packet))
+		return DROP_NO_MBUF;
+	send_own(worker, &packet, output, header);
+	return DROP_NONE;
 }
 
 /* Gives the fragment the labels that stayed on the packet, and sends it as a packet of its own. */
@@ -60,7 +66,7 @@ static void send_fragment(struct worker *worker, const struct packet *packet,
 		fragment.body_kind = BODY_LABEL;
 	}
 	frame_set_mark(mbuf, frame_mark(packet->mbuf));
-	copy_send(worker, mbuf, fragment.body, fragment.length, &fragment, output, header);
+	send_own(worker, &fragment, output, header);
 }
 
 /*
@@ -105,10 +111,12 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 	if (header->problem != DROP_NONE)
 		return header->problem;
 	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
-	if (exception_is_echo(packet, output, header))
+	if (output->action == ACTION_NATIVE && header->port == packet->port && !packet->was_wrapped)
 		return (packet->flow->checks & CHECK_SOURCE) && packet->flow->output_count > 1
 			       ? DROP_NONE
 			       : DROP_ARRIVAL_PORT;
+	if (packet->length + output->overhead <= header->mtu)
+		return send_whole(worker, *packet, output, header);
 
 	enum drop_reason reason = send_fragments(worker, packet, output, header);
 
@@ -122,11 +130,12 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 }
 
 bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
-		    const struct hop_header *header, bool may_take)
+		    bool may_take)
 {
 	if (output->action == ACTION_LOOKUP)
 		return look_under_label(worker, packet, output->is_final, may_take);
 
+	const struct hop_header *header = hop_header(output->hop);
 	enum drop_reason reason = send_unusual(worker, packet, output, header);
 
 	if (reason != DROP_NONE)

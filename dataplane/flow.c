@@ -30,9 +30,10 @@ static struct output compile_output(const struct flow_output *spec)
 		if (spec->label_count == 0)
 			return (struct output){.action = ACTION_PLAIN,
 					       .accepts = (BODY_IP | BODY_LABEL) & ~unwanted};
-		return (struct output){.action = ACTION_PUSH,
+		return (struct output){.action =
+					       spec->label_count == 1 ? ACTION_LABEL : ACTION_STACK,
 				       .accepts = BODY_ANY & ~unwanted,
-				       .class_mask = spec->has_traffic_class ? 0 : MPLS_CLASS_MASK,
+				       .takes_class = !spec->has_traffic_class,
 				       .overhead = spec->label_count * MPLS_ENTRY_SIZE};
 	case OUTPUT_HBH:
 		return (struct output){.action = is_v4 ? ACTION_HBH_V4 : ACTION_HBH_V6,
@@ -54,8 +55,14 @@ static size_t count_labels(const struct flow_spec *spec)
 	size_t count = 0;
 
 	for (size_t i = 0; i < spec->output_count; i++)
-		count += spec->outputs[i].label_count;
+		count += spec->outputs[i].label_count > 1 ? spec->outputs[i].label_count : 0;
 	return count;
+}
+
+static uint32_t entry_of(const struct flow_output *spec, size_t depth)
+{
+	return htobe32(spec->labels[depth] << MPLS_LABEL_SHIFT | (uint32_t)spec->traffic_class
+									 << MPLS_CLASS_SHIFT);
 }
 
 static void compile_outputs(struct flow *flow, const struct flow_spec *spec)
@@ -63,20 +70,23 @@ static void compile_outputs(struct flow *flow, const struct flow_spec *spec)
 	uint32_t *labels = (uint32_t *)flow_labels(flow);
 	uint32_t label_count = 0;
 
+	flow->accepts = BODY_ANY;
 	for (size_t i = 0; i < spec->output_count; i++) {
 		struct output *output = &flow->outputs[i];
 
 		*output = compile_output(&spec->outputs[i]);
-		if (output->action == ACTION_PUSH)
-			output->first_label = label_count;
-		else if (output->action != ACTION_LOOKUP)
-			flow->sends_popped = flow_key_is_label(&spec->match.key);
-		flow->uses_hbh_v6 |= output->action == ACTION_HBH_V6;
-		for (size_t j = 0; j < spec->outputs[i].label_count; j++)
-			labels[label_count++] = htobe32(
-				spec->outputs[i].labels[j] << MPLS_LABEL_SHIFT |
-				(uint32_t)spec->outputs[i].traffic_class << MPLS_CLASS_SHIFT);
+		flow->actions |= 1 << output->action;
+		flow->accepts &= output->accepts;
+		if (output->action == ACTION_LABEL)
+			output->entry = entry_of(&spec->outputs[i], 0);
+		if (output->action != ACTION_STACK)
+			continue;
+		output->first_label = label_count;
+		for (size_t depth = 0; depth < spec->outputs[i].label_count; depth++)
+			labels[label_count++] = entry_of(&spec->outputs[i], depth);
 	}
+	flow->sends_popped = flow_key_is_label(&spec->match.key) &&
+			     (flow->actions & ~(ACTIONS_WITH_LABELS | 1 << ACTION_LOOKUP)) != 0;
 }
 
 /* Returns false if memory ran out. */
@@ -95,11 +105,11 @@ static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
 	if (spec->rate_limit_kbps == 0)
 		return true;
 	flow->checks |= CHECK_RATE;
-	flow->limit = malloc(sizeof(*flow->limit));
-	if (flow->limit == NULL)
+	flow->extras = calloc(1, sizeof(*flow->extras));
+	if (flow->extras == NULL)
 		return false;
-	flow->limit->rate_kbps = spec->rate_limit_kbps;
-	return rte_meter_srtcm_profile_config(&flow->limit->profile, &rate) == 0;
+	flow->extras->rate_kbps = spec->rate_limit_kbps;
+	return rte_meter_srtcm_profile_config(&flow->extras->profile, &rate) == 0;
 }
 
 struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id)
@@ -118,6 +128,8 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 		flow_free(hops, flow);
 		return NULL;
 	}
+	flow->only_swaps =
+		flow->output_count == 1 && flow->actions == 1 << ACTION_LABEL && flow->checks == 0;
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];
 		struct hop_key key = {output->address, hop_of_output[output->kind], output->port};
@@ -131,13 +143,52 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 	return flow;
 }
 
+/* A lookup stays with the first worker, which may have to hand out what it finds. */
+static uint8_t share_of(const struct output *output, uint8_t share_count)
+{
+	return output->action == ACTION_LOOKUP ? 0 : (uint8_t)(output->hop->serial % share_count);
+}
+
+bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec *spec,
+	      uint8_t share_count)
+{
+	struct flow_spec part = {.match = spec->match,
+				 .outputs = calloc(spec->output_count + 1, sizeof(*part.outputs)),
+				 .is_reserved = spec->is_reserved};
+
+	if (flow->extras == NULL)
+		flow->extras = calloc(1, sizeof(*flow->extras));
+	flow->has_shares = flow->extras != NULL;
+	flow->only_swaps = false;
+
+	bool has_memory = flow->has_shares && part.outputs != NULL;
+
+	for (uint8_t share = 0; has_memory && share < share_count; share++) {
+		part.output_count = 0;
+		for (size_t i = 0; i < spec->output_count; i++) {
+			if (share_of(&flow->outputs[i], share_count) == share)
+				part.outputs[part.output_count++] = spec->outputs[i];
+		}
+		flow->extras->shares[share] = flow_compile(hops, &part, flow->id);
+		has_memory = flow->extras->shares[share] != NULL;
+		if (has_memory)
+			flow->extras->shares[share]->checks = flow->checks;
+	}
+	free(part.outputs);
+	return has_memory;
+}
+
 void flow_free(struct hop_table *hops, struct flow *flow)
 {
 	for (size_t i = 0; i < flow->output_count; i++) {
 		if (flow->outputs[i].hop != NULL)
 			hop_release(hops, flow->outputs[i].hop);
 	}
-	free(flow->limit);
+	for (size_t i = 0; flow->has_shares && i < TEAM_MOST_WORKERS; i++) {
+		if (flow->extras->shares[i] != NULL)
+			flow_free(hops, flow->extras->shares[i]);
+	}
+	free(flow->extras);
 	free(flow);
 }
 
@@ -147,14 +198,16 @@ struct flow_output flow_describe_output(const struct flow *flow, const struct ou
 	struct flow_output spec = {
 		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};
 
-	if (output->action == ACTION_PUSH) {
+	if (ACTIONS_WITH_LABELS >> output->action & 1) {
 		spec.label_count = output->overhead / MPLS_ENTRY_SIZE;
-		spec.has_traffic_class = output->class_mask == 0;
+		spec.has_traffic_class = !output->takes_class;
 	} else if (output->action != ACTION_LOOKUP) {
 		spec.udp_port = be16toh(output->udp_port);
 	}
 	for (size_t i = 0; i < spec.label_count; i++) {
-		uint32_t entry = be32toh(flow_labels(flow)[output->first_label + i]);
+		uint32_t entry = be32toh(output->action == ACTION_LABEL
+						 ? output->entry
+						 : flow_labels(flow)[output->first_label + i]);
 
 		spec.labels[i] = entry >> MPLS_LABEL_SHIFT;
 		spec.traffic_class = entry >> MPLS_CLASS_SHIFT & MPLS_CLASS_MASK;

@@ -4,10 +4,12 @@
 #include <rte_meter.h>
 
 #include "dataplane/hop.h"
+#include "dataplane/team.h"
 
 enum action {
 	ACTION_NATIVE,
-	ACTION_PUSH,  /* labels, to a neighbour */
+	ACTION_LABEL, /* one label, to a neighbour */
+	ACTION_STACK, /* several */
 	ACTION_PLAIN, /* the body as it is, to a neighbour */
 	ACTION_HBH_V4,
 	ACTION_HBH_V6,
@@ -15,14 +17,19 @@ enum action {
 	ACTION_LOOKUP,
 };
 
+enum {
+	ACTIONS_WITH_LABELS = 1 << ACTION_LABEL | 1 << ACTION_STACK,
+};
+
 struct output {
 	struct hop *hop;
-	uint8_t action;	    /* enum action */
-	uint8_t accepts;    /* the kinds of body that it can send */
-	uint8_t overhead;   /* bytes that it adds under the Ethernet header */
-	uint8_t class_mask; /* ACTION_PUSH: the bits that the labels take from the packet's class */
+	uint8_t action;	  /* enum action */
+	uint8_t accepts;  /* the kinds of body that it can send */
+	uint8_t overhead; /* bytes that it adds under the Ethernet header */
+	bool takes_class; /* its labels get the packet's own */
 	union {
-		uint32_t first_label; /* ACTION_PUSH: an index into flow_labels */
+		uint32_t entry;	      /* ACTION_LABEL: as in flow_labels */
+		uint32_t first_label; /* ACTION_STACK: an index into flow_labels */
 		bool is_final;	      /* ACTION_LOOKUP */
 		uint16_t udp_port;    /* ACTION_UNICAST and HBH: in network order, or 0 */
 	};
@@ -36,22 +43,27 @@ enum flow_check {
 	CHECK_WRAPPED = 1 << 3,
 };
 
-struct flow_limit {
-	struct rte_meter_srtcm_profile profile;
+/* What few flows have. */
+struct flow_extras {
+	struct rte_meter_srtcm_profile profile; /* with CHECK_RATE */
 	uint64_t rate_kbps;
+	struct flow *shares[TEAM_MOST_WORKERS]; /* each with some of the outputs; see team.h */
 };
 
 struct flow {
 	uint32_t id; /* indexes the workers' counters */
 	uint16_t port;
 	uint16_t output_count;
+	uint8_t actions;   /* a bit for each that some output has */
+	uint8_t checks;	   /* enum flow_check */
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
-	bool uses_hbh_v6;
 	bool is_reserved;
-	uint8_t checks;		  /* enum flow_check */
-	struct flow_limit *limit; /* with CHECK_RATE */
+	bool has_shares;
+	bool only_swaps;	    /* one label for another, with no check but the port */
+	uint8_t accepts;	    /* the kinds of body that every output can send */
+	struct flow_extras *extras; /* or NULL */
 	struct output outputs[];
-	/* Then the label stack entries of all outputs, in network order with only the label and a
+	/* Then the label stack entries of all stacks, in network order with only the label and a
 	 * fixed class set. */
 };
 
@@ -62,5 +74,8 @@ static inline const uint32_t *flow_labels(const struct flow *flow)
 
 /* NULL if memory ran out. */
 struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id);
+/* Gives the flow that was compiled from `spec` its shares. Returns false if memory ran out. */
+bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec *spec,
+	      uint8_t share_count);
 void flow_free(struct hop_table *hops, struct flow *flow);
 struct flow_output flow_describe_output(const struct flow *flow, const struct output *output);

@@ -1,6 +1,10 @@
 /* The life of a flow on the control core: its id, its publication and its retirement. */
 #include "dataplane/state.h"
 
+enum {
+	MANY_FLOWS = 8192,
+};
+
 static void release_replaced(void *owner, void *flow)
 {
 	struct dataplane *dataplane = owner;
@@ -37,14 +41,33 @@ static uint32_t take_id(struct dataplane *dataplane)
 	return table->free_ids[--table->free_id_count];
 }
 
+/* Once it is, it stays so: or an output would change its worker, and overtake itself. */
+static bool is_for_a_team(const struct dataplane *dataplane, const struct flow *flow,
+			  const struct flow *old)
+{
+	return dataplane->worker_count > 1 &&
+	       (flow->output_count >= TEAM_LEAST_OUTPUTS || (old != NULL && old->has_shares));
+}
+
+/* The workers read it with each burst, so it is written only when it changes. */
+static void set_hint(bool *hint, bool holds)
+{
+	if (holds && !*hint)
+		__atomic_store_n(hint, true, __ATOMIC_RELAXED);
+}
+
 static bool install(struct dataplane *dataplane, const struct flow_spec *spec, uint32_t id,
-		    bool is_new)
+		    const struct flow *old)
 {
 	struct flow *flow = flow_compile(&dataplane->hops, spec, id);
 
 	if (flow == NULL)
 		return false;
-	if (!flow_table_publish(&dataplane->flows, &spec->match.key, flow, is_new)) {
+	set_hint(&dataplane->flows.has_lookups, flow->actions == 1 << ACTION_LOOKUP);
+	set_hint(&dataplane->flows.is_large, id > MANY_FLOWS);
+	if ((is_for_a_team(dataplane, flow, old) &&
+	     !flow_cut(&dataplane->hops, flow, spec, team_size(dataplane->worker_count))) ||
+	    !flow_table_publish(&dataplane->flows, &spec->match.key, flow, old == NULL)) {
 		flow_free(&dataplane->hops, flow);
 		return false;
 	}
@@ -59,7 +82,7 @@ enum flow_result dataplane_set_flow(struct dataplane *dataplane, const struct fl
 	struct flow *old = flow_table_find(table, &flow->match.key);
 
 	if (old != NULL) {
-		if (!install(dataplane, flow, old->id, false))
+		if (!install(dataplane, flow, old->id, old))
 			return FLOW_NO_MEMORY;
 		reclaim_retire(&dataplane->reclaimer, release_replaced, dataplane, old);
 		return FLOW_REPLACED;
@@ -69,7 +92,7 @@ enum flow_result dataplane_set_flow(struct dataplane *dataplane, const struct fl
 
 	uint32_t id = take_id(dataplane);
 
-	if (!install(dataplane, flow, id, true)) {
+	if (!install(dataplane, flow, id, NULL)) {
 		return_id(table, id);
 		return FLOW_NO_MEMORY;
 	}

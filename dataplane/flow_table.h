@@ -31,6 +31,9 @@ struct flow_table {
 	struct flow **by_label;
 	struct channel_table v4;
 	struct channel_table v6;
+	/* Hints, which stay set once they are. */
+	bool has_lookups;
+	bool is_large; /* so its flows' counters are not in the cache */
 
 	/* The rest changes with every flow, so it keeps off the workers' cache line. */
 	struct flow_slot *slots __rte_cache_aligned; /* by id */

@@ -2,13 +2,14 @@
 
 #include <netinet/in.h>
 
+#include "dataplane/worker.h"
 #include "lib/checksum.h"
 
 void hop_table_init(struct hop_table *hops, const struct port_table *ports,
 		    const struct dataplane_setup *setup)
 {
 	*hops = (struct hop_table){MAP_KEYED_BY(struct hop_key), ports, setup->resolve,
-				   setup->resolve_context};
+				   setup->resolve_context, 0};
 }
 
 static void prepare_ethernet(struct hop_header *header, const struct port *port,
@@ -87,6 +88,8 @@ static struct hop_header prepare(const struct hop_table *hops, const struct hop_
 	header.mtu = port->mtu;
 	header.takes_chains = port->device->takes_chains;
 	prepare_ethernet(&header, port, &path.mac);
+	header.descriptor = descriptor_of_hop(path.port, header.ethernet_size);
+	header.port_offset = path.port * sizeof(struct worker_port);
 	if (key->kind == HOP_HOST)
 		prepare_host(&header, &key->address);
 	else if (key->kind == HOP_HBH && key->address.family == IP_V4)
@@ -110,7 +113,8 @@ struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key)
 	hop = malloc(sizeof(*hop));
 	if (hop != NULL && header != NULL) {
 		*header = prepare(hops, key);
-		*hop = (struct hop){.key = *key, .users = 1, .header = header};
+		*hop = (struct hop){
+			.key = *key, .users = 1, .serial = ++hops->last_serial, .header = header};
 		if (map_insert(&hops->by_key, hop) != NULL)
 			return hop;
 	}

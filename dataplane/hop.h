@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "dataplane/descriptor.h"
 #include "dataplane/port.h"
 #include "lib/map.h"
 #include "model/wire.h"
@@ -16,14 +17,15 @@ enum {
 struct hop_header {
 	/* What precedes the EtherType, aligned to the end so that one store writes it. */
 	uint8_t ethernet[HOP_ETHERNET_SIZE];
+	struct descriptor descriptor;
+	uint32_t port_offset; /* in bytes, into a worker's ports */
+	uint32_t mtu;	      /* 0 if unresolved, so that the one size check catches that too */
+	uint32_t sum;	      /* the part that the union's bytes have in a checksum */
 	uint16_t port;
-	uint16_t mtu;	       /* 0 if unresolved, so that the one size check catches that too */
 	uint8_t ethernet_size; /* with the EtherType */
 	uint8_t problem;       /* enum drop_reason */
 	bool takes_chains;
-	uint8_t zero; /* headers are compared as bytes */
-
-	uint16_t sum; /* the part that the bytes below have in a checksum */
+	uint8_t zeros[3]; /* headers are compared as bytes */
 	union {
 		uint8_t destination[16];	/* HOP_HOST */
 		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* HOP_HBH: outer headers, per-packet fields zero */
@@ -33,6 +35,7 @@ struct hop_header {
 struct hop {
 	struct hop_key key;
 	uint32_t users;
+	uint32_t serial; /* deals the hops out among the workers of a team */
 	const struct hop_header *header;
 };
 
@@ -41,6 +44,7 @@ struct hop_table {
 	const struct port_table *ports;
 	struct hop_path (*resolve)(void *context, const struct hop_key *key);
 	void *resolve_context;
+	uint32_t last_serial;
 };
 
 void hop_table_init(struct hop_table *hops, const struct port_table *ports,

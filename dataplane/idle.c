@@ -71,6 +71,7 @@ static bool is_wanted(const struct worker *worker)
 	const struct dataplane *dataplane = worker->dataplane;
 
 	return __atomic_load_n(&dataplane->is_stopping, __ATOMIC_RELAXED) ||
+	       team_has_work(worker) ||
 	       (worker->index == 0 && !rte_ring_empty(dataplane->injected));
 }
 

@@ -9,6 +9,10 @@
 #include "dataplane/packet.h"
 #include "lib/checksum.h"
 
+enum {
+	IPV4_PLAIN_START = 0x45, /* the version, and no options */
+};
+
 /* Walks the extension headers to the transport header. */
 void ip_find_v6_transport(struct packet *packet);
 /* Whether the UDP checksum is right, or absent over IPv4. */
@@ -58,6 +62,12 @@ HOT_INLINE enum drop_reason ip_parse_v4(struct packet *packet, bool checksum_is_
 	return DROP_NONE;
 }
 
+HOT_INLINE bool ipv6_has_udp_next(const uint8_t *header)
+{
+	return header[IPV6_NEXT_HEADER_AT] == IPPROTO_UDP &&
+	       load_be16(header + IPV6_LENGTH_AT) >= UDP_HEADER_SIZE;
+}
+
 HOT_INLINE enum drop_reason ip_parse_v6(struct packet *packet)
 {
 	const uint8_t *header = packet->body;
@@ -74,8 +84,7 @@ HOT_INLINE enum drop_reason ip_parse_v6(struct packet *packet)
 	packet->length = (uint16_t)length;
 	packet->protocol = header[IPV6_NEXT_HEADER_AT];
 	packet->transport_at = IPV6_HEADER_SIZE;
-	if (unlikely(packet->protocol != IPPROTO_UDP ||
-		     length < IPV6_HEADER_SIZE + UDP_HEADER_SIZE))
+	if (unlikely(!ipv6_has_udp_next(header)))
 		ip_find_v6_transport(packet);
 	packet->body_kind = ipv6_is_routable_group(header + IPV6_DESTINATION_AT) ? BODY_IPV6_GROUP
 										 : BODY_IPV6_OTHER;
@@ -165,19 +174,18 @@ HOT_INLINE bool ip_may_be_fragmented(const struct packet *packet)
 	       (load_be16(packet->body + IPV4_FRAGMENT_AT) & IPV4_DONT_FRAGMENT) == 0;
 }
 
+HOT_INLINE uint16_t ipv4_checksum_with_ttl(const uint8_t *header, uint8_t ttl)
+{
+	return checksum_adjust(load16(header + IPV4_CHECKSUM_AT),
+			       htobe16((uint16_t)(ttl << 8)) +
+				       (uint16_t)~htobe16((uint16_t)(header[IPV4_TTL_AT] << 8)));
+}
+
 HOT_INLINE void ip_set_ttl(uint8_t *header, bool is_v4, uint8_t ttl)
 {
-	if (!is_v4) {
-		header[IPV6_HOP_LIMIT_AT] = ttl;
-		return;
-	}
-
-	uint32_t difference = htobe16((uint16_t)(ttl << 8)) +
-			      (uint16_t)~htobe16((uint16_t)(header[IPV4_TTL_AT] << 8));
-
-	header[IPV4_TTL_AT] = ttl;
-	store16(header + IPV4_CHECKSUM_AT,
-		checksum_adjust(load16(header + IPV4_CHECKSUM_AT), difference));
+	if (is_v4)
+		store16(header + IPV4_CHECKSUM_AT, ipv4_checksum_with_ttl(header, ttl));
+	header[is_v4 ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT] = ttl;
 }
 
 HOT_INLINE uint64_t ip_pseudo_header_sum(const struct packet *packet)
@@ -187,6 +195,11 @@ HOT_INLINE uint64_t ip_pseudo_header_sum(const struct packet *packet)
 
 	return addresses + htobe16(packet->protocol) +
 	       htobe16(packet->length - packet->transport_at);
+}
+
+HOT_INLINE bool ip_looks_offloaded(const struct packet *packet, uint16_t checksum_at)
+{
+	return load16(packet->body + checksum_at) == checksum_fold(ip_pseudo_header_sum(packet));
 }
 
 /*
@@ -205,9 +218,39 @@ HOT_INLINE bool ip_finish_offloaded_checksum(struct packet *packet)
 		if (packet->protocol != IPPROTO_TCP || checksum_at + 2 > packet->length)
 			return false;
 	}
-	if (likely(load16(packet->body + checksum_at) !=
-		   checksum_fold(ip_pseudo_header_sum(packet))))
+	if (likely(!ip_looks_offloaded(packet, checksum_at)))
 		return false;
 	ip_complete_checksum(packet, checksum_at);
 	return true;
+}
+
+/* If it is an IP header. */
+HOT_INLINE uint32_t ip_declared_length(const uint8_t *ip)
+{
+	return ip[0] >> 4 == 4 ? load_be16(ip + IPV4_LENGTH_AT)
+			       : IPV6_HEADER_SIZE + (uint32_t)load_be16(ip + IPV6_LENGTH_AT);
+}
+
+/*
+ * Labels have no length, so padding and an FCS can be told only from the IP header under them.
+ * The payload need not be IP, so it takes more than the version to believe that header.
+ */
+HOT_INLINE uint16_t ip_length_under_labels(const uint8_t *ip, uint16_t room)
+{
+	if (unlikely(room < IPV4_HEADER_SIZE))
+		return room;
+
+	uint32_t length = ip_declared_length(ip);
+
+	if (likely(length >= room))
+		return room;
+	if (ip[0] >> 4 == 4)
+		return length >= IPV4_HEADER_SIZE && length >= ipv4_header_size(ip) &&
+				       ipv4_checksum_holds(ip)
+			       ? (uint16_t)length
+			       : room;
+	return ip[0] >> 4 == 6 && (room - length == ETH_FCS_SIZE ||
+				   room <= ETH_MIN_PAYLOAD + ETH_FCS_SIZE)
+		       ? (uint16_t)length
+		       : room;
 }

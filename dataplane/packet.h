@@ -43,18 +43,18 @@ struct packet {
 	struct rte_mbuf *mbuf; /* one segment that nothing else refers to */
 	const struct flow *flow;
 	uint8_t *body;
-	uint16_t length; /* of the body, without padding */
-	uint16_t port;	 /* of arrival */
-	uint32_t label;
+	uint16_t length;       /* of the body, without padding */
+	uint16_t port;	       /* of arrival */
+	uint32_t label;	       /* in TABLE_LABELS */
 	uint16_t transport_at; /* in the body; 0 if this packet holds no transport header */
 	uint8_t protocol;
+	uint8_t body_kind; /* enum body_kind */
+	uint8_t table;	   /* enum packet_table */
+	uint8_t labels_in_body;
+	bool is_vouched_for;   /* by the label flow that looked it up */
+	bool was_wrapped;      /* came under a label or as HBH data */
 	uint8_t ttl;	       /* as it came, in its outermost header */
 	uint8_t traffic_class; /* for the labels that it is given */
-	uint8_t table;	       /* enum packet_table */
-	uint8_t body_kind;     /* enum body_kind */
-	uint8_t labels_in_body;
-	bool is_vouched_for; /* by the label flow that looked it up */
-	bool was_wrapped;    /* came under a label or as HBH data */
 };
 
 HOT_INLINE void packet_skip(struct packet *packet, uint16_t length)

@@ -2,144 +2,183 @@
 
 #include <rte_vect.h>
 
-#include "dataplane/checks.h"
 #include "dataplane/classify.h"
 #include "dataplane/copy.h"
 #include "dataplane/exception.h"
+#include "dataplane/lookup.h"
 #include "dataplane/state.h"
 
-/* How a copy gets its body. Each but COPY_WHOLE uses up one reference to the original. */
-enum copy_mode {
-	COPY_WHOLE,
-	COPY_SHARED,
-	COPY_IN_PLACE,
+/* One packet on its way to the outputs of its flow. */
+struct job {
+	struct worker *worker;
+	const struct packet *packet;
+	bool is_uniform; /* all outputs accept the packet, and have this action */
+	enum action action;
+	struct stencil stencil;
 };
 
-HOT_INLINE bool can_send(const struct packet *packet, const struct output *output,
+/* In a uniform job the compiler knows the action, and leaves out all others. */
+HOT_INLINE struct output load_output(const struct job *job, const struct output *stored)
+{
+	struct output output = *stored;
+
+	if (job->is_uniform) {
+		output.action = job->action;
+		output.overhead = job->action == ACTION_LABEL	 ? MPLS_ENTRY_SIZE
+				  : job->action == ACTION_HBH_V4 ? HBH_IPV4_OVERHEAD
+								 : 0;
+	}
+	return output;
+}
+
+HOT_INLINE bool can_send(const struct job *job, struct output output,
 			 const struct hop_header *header)
 {
-	return (output->accepts & packet->body_kind) != 0 &&
-	       packet->length + output->overhead <= header->mtu &&
-	       !exception_is_echo(packet, output, header);
+	return (job->is_uniform || (output.accepts & job->stencil.body_kind) != 0) &&
+	       job->stencil.length + output.overhead <= header->mtu &&
+	       (output.action != ACTION_NATIVE || header->port != job->stencil.echo_port);
 }
 
-/*
- * Returns whether the copy took over a reference to the original. `packet` is `*stored` in
- * registers, so the functions that are not inlined get `stored`.
- */
-HOT_INLINE bool emit(struct worker *worker, const struct packet *packet,
-		     const struct packet *stored, const struct output *output,
-		     const struct hop_header *header, enum copy_mode mode)
+/* Returns the first output that it cannot serve in the plain way, or `end`. */
+HOT_INLINE const struct output *emit_copies(const struct job *job, const struct output *next,
+					    const struct output *end, bool shares,
+					    size_t blocks_size)
 {
-	if (unlikely(!can_send(packet, output, header)))
-		return exception_emit(worker, stored, output, header, mode == COPY_IN_PLACE);
-	if (mode == COPY_IN_PLACE) {
-		copy_send(worker, packet->mbuf, packet->body, packet->length, packet, output,
-			  header);
-		return true;
-	}
+	const struct stencil *stencil = &job->stencil;
+	struct rte_mempool_cache *cache = copy_source(job->worker, blocks_size).cache;
+	struct worker_port *ports = job->worker->ports;
+	struct descriptor descriptor = descriptor_of_body(RTE_PKTMBUF_HEADROOM, stencil->length,
+							  shares ? HEAD_SIZE : stencil->length,
+							  shares ? 2 : 1, stencil->is_reserved);
 
-	bool shares = mode == COPY_SHARED && likely(header->takes_chains);
-	struct rte_mbuf *copy =
-		shares ? copy_make(&worker->smalls, packet, HEAD_SIZE) : copy_whole(worker, packet);
+	for (; next < end; next++) {
+		const struct hop_header *header = hop_header(next->hop);
+		struct output output = load_output(job, next);
 
-	if (unlikely(copy == NULL)) {
-		worker_count_drop(worker, header->port, packet->flow, DROP_NO_MBUF);
-		return false;
+		if (unlikely(!can_send(job, output, header) || cache->len == 0 ||
+			     (shares && !header->takes_chains)))
+			break;
+
+		struct rte_mbuf *copy = cache->objs[--cache->len];
+
+		copy_fill(copy, stencil->body, blocks_size, stencil->mark);
+		if (shares)
+			copy->next = stencil->mbuf;
+		copy_send(ports, copy, copy_body(copy), descriptor, stencil, output, header);
 	}
-	if (shares) {
-		copy->next = packet->mbuf;
-		copy->nb_segs = 2;
-	}
-	copy_send(worker, copy, copy_body(copy), shares ? HEAD_SIZE : packet->length, packet,
-		  output, header);
-	return shares;
+	return next;
 }
 
-/* Sharing needs all that an output may patch or sum to lie in the head. */
+/* The outputs before `end`. With `shares`, each uses up one reference to the original. */
+HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool shares,
+			   size_t blocks_size)
+{
+	const struct output *next = job->packet->flow->outputs;
+
+	while (unlikely((next = emit_copies(job, next, end, shares, blocks_size)) < end)) {
+		if (copy_refill(copy_source(job->worker, blocks_size)))
+			continue;
+		exception_emit(job->worker, job->packet, next++, false);
+		if (shares)
+			rte_pktmbuf_free_seg(job->stencil.mbuf);
+	}
+}
+
+/* Sharing needs all that an output may patch to lie in the head. */
 HOT_INLINE bool is_worth_sharing(const struct packet *packet)
 {
-	return packet->length > SMALL_BODY_MAX && packet->flow->output_count > 1 &&
-	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE && !packet->flow->uses_hbh_v6;
+	return packet->length > SMALL_BODY_MAX &&
+	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE;
 }
 
-/* Each output's header is fetched a turn ahead, since it lies two pointers away. */
-HOT_INLINE void emit_all(struct worker *worker, const struct packet *stored)
+HOT_INLINE void emit_all(struct worker *worker, const struct packet *packet, bool is_uniform,
+			 enum action action)
 {
-	const struct packet packet = *stored;
-	const struct output *output = packet.flow->outputs;
-	const struct output *last = output + packet.flow->output_count - 1;
-	const struct hop_header *header = hop_header(output->hop);
-	const struct hop_header *next;
+	const struct flow *flow = packet->flow;
+	const struct job job = {
+		worker, packet, is_uniform, action,
+		stencil_of(packet, flow, is_uniform ? 1U << action : flow->actions)};
+	const struct output *last = flow->outputs + flow->output_count - 1;
 
-	if (is_worth_sharing(&packet)) {
-		copy_share_payload(&packet, packet.flow->output_count);
-		for (; output <= last; output++, header = next) {
-			next = output < last ? hop_header(output[1].hop) : NULL;
-			if (unlikely(!emit(worker, &packet, stored, output, header, COPY_SHARED)))
-				rte_pktmbuf_free_seg(packet.mbuf);
-		}
+	if (flow->output_count > 1 && is_worth_sharing(packet)) {
+		copy_share_payload(&job.stencil, flow->output_count);
+		emit_range(&job, last + 1, true, HEAD_SIZE);
 		return;
 	}
-	for (; output < last; output++, header = next) {
-		next = hop_header(output[1].hop);
-		emit(worker, &packet, stored, output, header, COPY_WHOLE);
-	}
-	if (unlikely(!emit(worker, &packet, stored, last, header, COPY_IN_PLACE)))
-		rte_pktmbuf_free_seg(packet.mbuf);
+	if (flow->output_count > 1 && job.stencil.length <= COPY_BLOCK)
+		emit_range(&job, last, false, COPY_BLOCK);
+	else if (flow->output_count > 1)
+		emit_range(&job, last, false, job.stencil.length);
+
+	const struct hop_header *header = hop_header(last->hop);
+	struct output output = load_output(&job, last);
+
+	if (likely(can_send(&job, output, header)))
+		copy_send(worker->ports, job.stencil.mbuf, job.stencil.body,
+			  copy_describe_original(&job.stencil), &job.stencil, output, header);
+	else if (!exception_emit(worker, packet, last, true))
+		rte_pktmbuf_free_seg(job.stencil.mbuf);
 }
 
-HOT_INLINE enum drop_reason admit(struct worker *worker, const struct packet *packet)
+/* Most flows have one kind of output, and each common kind gets loops of its own. */
+HOT_INLINE void emit(struct worker *worker, struct packet *packet)
 {
 	const struct flow *flow = packet->flow;
 
-	if (unlikely(flow == NULL))
-		return checks_with_no_flow(worker, packet);
-	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
-		return DROP_WRONG_PORT;
-	if (flow->checks != 0) {
-		enum drop_reason reason = checks_apply(worker, packet);
+	if (flow->sends_popped)
+		classify_popped_body(worker, packet);
 
-		if (reason != DROP_NONE)
-			return reason;
-	}
-	/* RFC 1812 section 5.3.1 and RFC 3032 section 2.4.2 */
-	if (unlikely(packet->ttl <= 1))
-		return DROP_TTL_EXPIRED;
-	return unlikely(flow->output_count == 0) ? DROP_NO_OUTPUTS : DROP_NONE;
+	unsigned actions = flow->accepts & packet->body_kind ? flow->actions : 0;
+
+	if (actions == 1 << ACTION_LABEL)
+		emit_all(worker, packet, true, ACTION_LABEL);
+	else if (actions == 1 << ACTION_NATIVE)
+		emit_all(worker, packet, true, ACTION_NATIVE);
+	else if (actions == 1 << ACTION_UNICAST)
+		emit_all(worker, packet, true, ACTION_UNICAST);
+	else if (actions == 1 << ACTION_HBH_V4)
+		emit_all(worker, packet, true, ACTION_HBH_V4);
+	else if (flow->output_count > 0)
+		emit_all(worker, packet, false, 0);
+	else
+		rte_pktmbuf_free_seg(packet->mbuf);
 }
 
-HOT_INLINE void replicate_burst(struct worker *worker, struct packet *packets, unsigned count)
+HOT_INLINE void replicate_burst(struct worker *worker, struct packet *packets, unsigned count,
+				emit_fn *emit_one)
 {
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
-		enum drop_reason reason = admit(worker, packet);
-
-		if (unlikely(reason != DROP_NONE)) {
-			worker_count_drop(worker, packet->port, packet->flow, reason);
-			rte_pktmbuf_free_seg(packet->mbuf);
+		if (unlikely(!lookup_admit(worker, packet)))
 			continue;
+		if (unlikely(packet->flow->has_shares)) {
+			team_share(worker, packet);
+			packet->flow = packet->flow->extras->shares[0];
 		}
-
-		struct flow_traffic *traffic = &worker->flow_traffic[packet->flow->id];
-
-		traffic->packets++;
-		traffic->bytes += packet->length;
-		if (packet->flow->sends_popped)
-			classify_popped_body(worker, packet);
-		emit_all(worker, packet);
+		emit_one(worker, packet);
 	}
+}
+
+static __rte_noinline void emit_baseline(struct worker *worker, struct packet *packet)
+{
+	emit(worker, packet);
 }
 
 static void replicate_baseline(struct worker *worker, struct packet *packets, unsigned count)
 {
-	replicate_burst(worker, packets, count);
+	replicate_burst(worker, packets, count, emit_baseline);
 }
 
 #ifdef RTE_ARCH_X86
-__attribute__((target("avx2,bmi,bmi2,movbe"))) static void
-replicate_avx2(struct worker *worker, struct packet *packets, unsigned count)
+#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2,movbe")))
+
+static FOR_AVX2 __rte_noinline void emit_avx2(struct worker *worker, struct packet *packet)
 {
-	replicate_burst(worker, packets, count);
+	emit(worker, packet);
+}
+
+static FOR_AVX2 void replicate_avx2(struct worker *worker, struct packet *packets, unsigned count)
+{
+	replicate_burst(worker, packets, count, emit_avx2);
 }
 #endif
 
@@ -150,7 +189,7 @@ struct replicate_variant replicate_choose(void)
 	    rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) > 0 &&
 	    rte_cpu_get_flag_enabled(RTE_CPUFLAG_BMI2) > 0 &&
 	    rte_cpu_get_flag_enabled(RTE_CPUFLAG_MOVBE) > 0)
-		return (struct replicate_variant){"avx2", replicate_avx2};
+		return (struct replicate_variant){"avx2", replicate_avx2, emit_avx2};
 #endif
-	return (struct replicate_variant){"baseline", replicate_baseline};
+	return (struct replicate_variant){"baseline", replicate_baseline, emit_baseline};
 }

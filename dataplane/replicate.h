@@ -6,6 +6,7 @@
 struct replicate_variant {
 	const char *name;
 	replicate_fn *function; /* takes over the packets' mbufs */
+	emit_fn *emit;		/* likewise, for one that is admitted already */
 };
 
 /* The widest vector code that the CPU has and --force-max-simd-bitwidth allows. */

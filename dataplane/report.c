@@ -30,7 +30,7 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 	*report = (struct flow_report){
 		.spec = {slot->entry.match, slot->entry.owner, outputs, flow->output_count,
 			 (flow->checks & CHECK_SOURCE) != 0, (flow->checks & CHECK_WRAPPED) != 0,
-			 flow->limit != NULL ? flow->limit->rate_kbps : 0, flow->is_reserved}};
+			 flow->extras != NULL ? flow->extras->rate_kbps : 0, flow->is_reserved}};
 	for (size_t i = 0; i < flow->output_count; i++)
 		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {

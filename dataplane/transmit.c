@@ -39,6 +39,7 @@ static bool connect_port(struct worker *worker, uint16_t index)
 	unsigned rank = (worker->index + workers - first) % workers;
 
 	own->worker = worker;
+	own->attend_at = 1;
 	own->device = port->device;
 	own->queue = rank % port->device->tx_queues;
 	if (own->queue == rank)
@@ -63,7 +64,7 @@ bool transmit_connect(struct dataplane *dataplane, struct error *error)
 	return true;
 }
 
-void transmit_flush_port(struct worker_port *port)
+static void flush_port(struct worker_port *port)
 {
 	unsigned count = port->pending_count;
 	uint32_t bytes = port->pending_bytes;
@@ -89,16 +90,25 @@ void transmit_flush_port(struct worker_port *port)
 	}
 }
 
+void transmit_attend(struct worker_port *port)
+{
+	if (port->attend_at == TX_BURST) {
+		flush_port(port);
+		return;
+	}
+	port->attend_at = TX_BURST;
+	port->next_busy = port->worker->busy_ports;
+	port->worker->busy_ports = port;
+}
+
 void transmit_flush(struct worker *worker)
 {
-	for (unsigned i = 0; i < worker->busy_port_count; i++) {
-		struct worker_port *port = &worker->ports[worker->busy_ports[i]];
-
-		port->is_listed = false;
+	for (struct worker_port *port = worker->busy_ports; port != NULL; port = port->next_busy) {
+		port->attend_at = 1;
 		if (port->pending_count > 0)
-			transmit_flush_port(port);
+			flush_port(port);
 	}
-	worker->busy_port_count = 0;
+	worker->busy_ports = NULL;
 }
 
 static unsigned send_from(struct worker *worker, struct rte_ring *ring)
@@ -107,8 +117,7 @@ static unsigned send_from(struct worker *worker, struct rte_ring *ring)
 	unsigned count = rte_ring_sc_dequeue_burst(ring, (void **)frames, RTE_DIM(frames), NULL);
 
 	for (unsigned i = 0; i < count; i++)
-		transmit_commit(transmit_reserve(worker, frames[i]->port), frames[i],
-				frames[i]->pkt_len);
+		transmit_add(&worker->ports[frames[i]->port], frames[i], frames[i]->pkt_len);
 	transmit_flush(worker);
 	return count;
 }

@@ -11,36 +11,24 @@ enum {
 /* Gives each worker a transmit queue on each port, or a ring to a worker that has one. */
 bool transmit_connect(struct dataplane *dataplane, struct error *error);
 
-void transmit_flush_port(struct worker_port *port);
 void transmit_flush(struct worker *worker);
 /* Sends what other workers and the control core have handed over, and returns how many frames. */
 unsigned transmit_handed_off(struct worker *worker);
 bool transmit_is_backed_up(const struct worker *worker);
 
-struct transmit_slot {
-	struct worker_port *port;
-	uint32_t position;
-};
+/* Lists a port that has its first copy, or flushes one that has a whole burst. */
+void transmit_attend(struct worker_port *port);
 
-/* The two halves are apart so that these loads run while the frame is being written. */
-HOT_INLINE struct transmit_slot transmit_reserve(struct worker *worker, uint16_t index)
+HOT_INLINE struct worker_port *transmit_port(struct worker_port *ports,
+					     const struct hop_header *header)
 {
-	struct worker_port *port = &worker->ports[index];
-
-	if (unlikely(!port->is_listed)) {
-		port->is_listed = true;
-		worker->busy_ports[worker->busy_port_count++] = index;
-	}
-	return (struct transmit_slot){port, port->pending_count};
+	return (struct worker_port *)((uint8_t *)ports + header->port_offset);
 }
 
-HOT_INLINE void transmit_commit(struct transmit_slot slot, struct rte_mbuf *frame, uint32_t length)
+HOT_INLINE void transmit_add(struct worker_port *port, struct rte_mbuf *frame, uint32_t length)
 {
-	struct worker_port *port = slot.port;
-
 	port->pending_bytes += length;
-	port->pending_count = slot.position + 1;
-	port->pending[slot.position] = frame;
-	if (unlikely(slot.position + 1 == TX_BURST))
-		transmit_flush_port(port);
+	port->pending[port->pending_count++] = frame;
+	if (unlikely(port->pending_count == port->attend_at))
+		transmit_attend(port);
 }

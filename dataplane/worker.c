@@ -6,8 +6,10 @@
 #include "dataplane/backlog.h"
 #include "dataplane/classify.h"
 #include "dataplane/eal.h"
+#include "dataplane/lookup.h"
 #include "dataplane/replicate.h"
 #include "dataplane/state.h"
+#include "dataplane/transit.h"
 #include "dataplane/transmit.h"
 
 enum {
@@ -24,12 +26,20 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 	if (received == 0)
 		return 0;
+	for (unsigned i = 0; i < received; i++)
+		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
 
-	unsigned count = classify_burst(worker, rx->port, frames, received, packets);
+	unsigned done = transit_burst(worker, rx->port, frames, received);
 
-	flow_table_lookup(&worker->dataplane->flows, packets, count);
-	worker->replicate(worker, packets, count);
+	if (done < received) {
+		unsigned count =
+			classify_burst(worker, rx->port, frames + done, received - done, packets);
+
+		worker->replicate(worker, packets, lookup_burst(worker, packets, count));
+	}
 	transmit_flush(worker);
+	if (unlikely(worker->team.has_shared))
+		team_wake(worker);
 	if (unlikely(worker->has_punted))
 		punt_ring_doorbell(worker);
 	return received;
@@ -37,16 +47,25 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 static bool poll_queues(struct worker *worker)
 {
-	unsigned work = transmit_handed_off(worker) + worker->backlog_count;
+	unsigned work = transmit_handed_off(worker) + team_serve(worker) + worker->backlog_count;
 
 	if (unlikely(worker->backlog_count > 0))
 		backlog_retry(worker);
 	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
-		if (unlikely(worker->outbox_count > 0) && transmit_is_backed_up(worker))
+		if (worker->dataplane->worker_count > 1 &&
+		    (transmit_is_backed_up(worker) || team_is_backed_up(worker)))
 			break;
 		work += forward_burst(worker, &worker->rx_queues[i]);
 	}
 	return work > 0;
+}
+
+static struct rte_mempool_cache *cache_in(struct rte_mempool *pool)
+{
+	static struct rte_mempool_cache empty;
+	struct rte_mempool_cache *cache = rte_mempool_default_cache(pool, rte_lcore_id());
+
+	return cache != NULL ? cache : &empty;
 }
 
 static void *run(void *argument)
@@ -59,8 +78,8 @@ static void *run(void *argument)
 	/* An lcore id brings a cache in each pool. Without one the pools still work, slowly. */
 	rte_thread_register();
 	prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
-	worker->frames.cache = rte_mempool_default_cache(worker->frames.pool, rte_lcore_id());
-	worker->smalls.cache = rte_mempool_default_cache(worker->smalls.pool, rte_lcore_id());
+	worker->frames.cache = cache_in(worker->frames.pool);
+	worker->smalls.cache = cache_in(worker->smalls.pool);
 	rte_rcu_qsbr_thread_online(readers, worker->index);
 	while (!__atomic_load_n(&dataplane->is_stopping, __ATOMIC_ACQUIRE)) {
 		if (poll_queues(worker))
@@ -117,10 +136,10 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->dataplane = dataplane;
 	worker->index = index;
 	worker->replicate = replicate_choose().function;
+	worker->emit = replicate_choose().emit;
 	worker->frames.pool = pools->frames;
 	worker->smalls.pool = pools->smalls;
 	worker->ports = allocate_lines(dataplane->ports.count * sizeof(*worker->ports));
-	worker->busy_ports = allocate_lines(dataplane->ports.count * sizeof(*worker->busy_ports));
 	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
 	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
 	worker->flow_meters = must_map_zeros(ids, sizeof(*worker->flow_meters));
@@ -178,7 +197,7 @@ void worker_free(struct worker *worker)
 		rte_ring_free(worker->outboxes[i]);
 	idle_free(worker);
 	free(worker->ports);
-	free(worker->busy_ports);
+	team_free(worker);
 	unmap_zeros(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));
 	unmap_zeros(worker->flow_drops, ids, sizeof(*worker->flow_drops));
 	unmap_zeros(worker->flow_meters, ids, sizeof(*worker->flow_meters));

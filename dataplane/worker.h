@@ -11,6 +11,7 @@
 #include "dataplane/flow.h"
 #include "dataplane/idle.h"
 #include "dataplane/packet.h"
+#include "dataplane/team.h"
 
 enum {
 	RX_BURST = 32,
@@ -23,6 +24,7 @@ enum {
 struct worker;
 
 typedef void replicate_fn(struct worker *worker, struct packet *packets, unsigned count);
+typedef void emit_fn(struct worker *worker, struct packet *packet);
 
 struct flow_traffic {
 	uint64_t packets;
@@ -39,9 +41,12 @@ struct backlog {
 struct worker_port {
 	uint32_t pending_count;
 	uint32_t pending_bytes;
-	bool is_listed; /* in the worker's busy_ports */
+	uint32_t
+		attend_at; /* that count: 1 until it is in the worker's busy_ports, then TX_BURST */
 	uint16_t queue;
 	uint16_t backlog_count;
+	struct worker *worker;
+	struct worker_port *next_busy;
 	struct device *device;
 	/* Where the device has too few queues to go round: the way to the worker that has one. */
 	struct rte_ring *handoff;
@@ -55,7 +60,6 @@ struct worker_port {
 	struct drop_counters drops;
 	struct rte_meter_srtcm_profile punt_limit;
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
-	struct worker *worker;
 	struct backlog backlog;
 	struct rte_meter_srtcm_profile sender_limit;
 	struct rte_meter_srtcm sender_meters[SENDER_BUCKETS];
@@ -69,12 +73,13 @@ struct rx_queue {
 
 struct buffer_source {
 	struct rte_mempool *pool;
-	struct rte_mempool_cache *cache;
+	struct rte_mempool_cache *cache; /* never NULL */
 };
 
 struct worker {
 	struct dataplane *dataplane;
 	replicate_fn *replicate;
+	emit_fn *emit;
 	struct buffer_source frames;
 	struct buffer_source smalls;
 	struct worker_port *ports;
@@ -83,9 +88,8 @@ struct worker {
 	struct flow_traffic *flow_traffic;
 	struct drop_counters *flow_drops;
 	struct rte_meter_srtcm *flow_meters; /* likewise; zeros are a bucket that fills at once */
-	uint16_t *busy_ports;		     /* those with copies waiting to be sent */
-	unsigned busy_port_count;
-	unsigned backlog_count; /* over all ports */
+	struct worker_port *busy_ports;	     /* a list of those with copies waiting to be sent */
+	unsigned backlog_count;		     /* over all ports */
 	bool has_punted;
 	uint64_t turns; /* of its loop, for the watchdog */
 
@@ -96,6 +100,8 @@ struct worker {
 	struct rte_ring *inboxes[MAX_WORKERS];
 	unsigned outbox_count;
 	unsigned inbox_count;
+
+	struct team team;
 
 	uint32_t noticed[NOTICED_SLOTS]; /* which new sources were told of, and when */
 	struct idleness idle;

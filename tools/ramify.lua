@@ -171,6 +171,41 @@ channel_record(0x38, "RMM Policy", "rmm.egress", "rmm.rendezvous", "dscp", "band
 channel_record(0x39, "RMM Revoke", "rmm.egress")
 record(0x3a, "RMM Complete")
 
+local dmr_parts = {
+    call = {"caller", "call"},
+    demand = {"max_delay_us", "max_jitter_us", "max_loss", "dmr.time_left_us"},
+    qos = {"delay_us", "jitter_us", "loss"},
+    supply = {"delay_us", "jitter_us", "loss", "hops", "cost"},
+    standing = {"dmr.router", "dmr.address", "dmr.parent", "cost", "dmr.member", "max_delay_us",
+        "max_jitter_us", "max_loss"},
+}
+local dmr_lists = {passed = "Passed", ahead = "Ahead", blocked = "Blocked"}
+for index, layout in ipairs({
+    {"Join", "call", "bandwidth_kbps", "demand", "dmr.detour", "blocked"},
+    {"Fork", "call", "demand"},
+    {"Setup", "call", "bandwidth_kbps", "demand", "supply", "dmr.spare_kbps", "passed", "ahead"},
+    {"Confirm", "call", "bandwidth_kbps", "demand", "qos", "passed"},
+    {"Accept", "call", "grant", "supply"}, {"Refuse", "call", "failure", "blocked"},
+    {"Prune", "grant"}, {"Flush"}, {"Update", "supply"}, {"Report", "standing"},
+    {"Gone", "dmr.router"}, {"Prepare", "dmr.generation", "bandwidth_kbps", "ahead"},
+    {"Ready", "dmr.generation", "failure", "blocked"},
+    {"Commit", "dmr.generation", "grant", "supply"}, {"Cancel", "dmr.generation"},
+}) do
+    record(0x3f + index, "DMR " .. layout[1], function(body)
+        body:channel()
+        for at = 2, #layout do
+            local part = layout[at]
+            if dmr_lists[part] then
+                for _ = 1, body:take(1):uint() do
+                    body:add("dmr." .. part, "dmr.address")
+                end
+            else
+                body:add((table.unpack or unpack)(dmr_parts[part] or {part}))
+            end
+        end
+    end)
+end
+
 number("version", "Version", 1)
 number("type", "Type", 1, message_names, 0x7f)
 number("length", "Length", 2)
@@ -223,6 +258,19 @@ number("dscp", "DSCP", 1, {[255] = "unset"})
 router("rmm.egress", "Egress")
 router("rmm.rendezvous", "Rendezvous router")
 number("rmm.version", "Version of the slice", 4)
+number("max_jitter_us", "Jitter bound (us)", 4)
+number("max_loss", "Loss bound (billionths)", 4)
+number("dmr.time_left_us", "Set-up time left (us)", 4)
+number("dmr.detour", "Asks for a detour", 1, nil, 0x01)
+number("dmr.spare_kbps", "Spare (kbit/s)", 8)
+number("dmr.generation", "Generation", 8)
+number("dmr.member", "Member", 1, nil, 0x01)
+router("dmr.router", "Router")
+router("dmr.address", "Address")
+router("dmr.parent", "Parent")
+for name, label in pairs(dmr_lists) do
+    router("dmr." .. name, label)
+end
 ramify.fields = fields
 
 -- Returns a summary, such as "SMRP Probe x3, Bulletin".

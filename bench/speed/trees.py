@@ -11,7 +11,7 @@ from bench.speed.rig import SOURCE, Rig, group_of
 
 NEEDS_ROOT = True
 CHANNELS = 10_000
-PROTOCOLS = ("smrp", "hbh")
+PROTOCOLS = ("smrp", "hbh", "dmr")
 # Longer than the slowest refresh.
 STEADY_S = 60
 

@@ -109,6 +109,13 @@ def draw_case(seed, count):
     return flows, frames, router
 
 
+def assert_same(result, router):
+    for port, expected in router.sent.items():
+        for index, (ours, theirs) in enumerate(zip(result.sent(port), expected, strict=True)):
+            assert (port, index, ours.hex()) == (port, index, theirs.hex())
+    assert result.drops == router.drops
+
+
 def run_on_pcap_ports(start_daemon, folder, config, frames, count, build):
     devices = [f"rx_pcap={write_capture(folder / 'in.pcap', frames)}",
                *(",".join(f"tx_pcap={folder}/{name}{queue}.pcap" for queue in range(
@@ -126,12 +133,24 @@ def run_on_pcap_ports(start_daemon, folder, config, frames, count, build):
 @pytest.mark.parametrize("seed, build", ((1, SANITIZED), (2, OPTIMISED), (3, OPTIMISED)))
 def test_replay_sends_what_the_reference_does(replay, seed, build):
     flows, frames, router = draw_case(seed, 6000)
-    result = replay(configuration(flows), frames, build=build)
-    for port, expected in router.sent.items():
-        assert len(expected) > 1000
-        for index, (ours, theirs) in enumerate(zip(result.sent(port), expected, strict=True)):
-            assert (port, index, ours.hex()) == (port, index, theirs.hex())
-    assert result.drops == router.drops and len(router.drops) == 10
+    assert_same(replay(configuration(flows), frames, build=build), router)
+    assert min(map(len, router.sent.values())) > 1000 and len(router.drops) == 10
+
+
+@pytest.mark.parametrize("build", (SANITIZED, OPTIMISED))
+def test_so_does_a_router_that_only_swaps(replay, build):
+    draw = random.Random(6)
+    flows = [flow({"label": label} | ({"port": "core"} if label == 20 else {}),
+                  draw_output(draw, "push", 4)) for label in LABELS[:-1]]
+    for entry in flows[2:]:
+        del entry["outputs"][0]["labels"][1:]
+    frames = [frame for frame in (draw_frame(draw) for _ in range(8000))
+              if frame[12:14] == b"\x88\x47" and (frame[16] & 1 or draw.random() < 0.1)]
+    router = reference.Router(flows)
+    for frame in frames:
+        router.take(frame)
+    assert_same(replay(configuration(flows), frames, build=build), router)
+    assert len(router.sent["core"]) > 1000
 
 
 def test_so_does_the_code_for_older_processors(start_daemon, tmp_path):

@@ -1,0 +1,68 @@
+#include "dataplane/transit.h"
+
+#include "dataplane/transmit.h"
+#include "dataplane/usual.h"
+
+HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
+		     const struct usual_port *port, struct rte_mbuf *frame)
+{
+	uint8_t *stack = usual_body(frame, port);
+
+	if (stack == NULL || !usual_is_one_label(stack, port))
+		return false;
+
+	uint32_t top = load_be32(stack);
+	const struct flow *flow =
+		__atomic_load_n(&by_label[top >> MPLS_LABEL_SHIFT], __ATOMIC_ACQUIRE);
+
+	if (unlikely(flow == NULL || !flow->only_swaps || (uint8_t)top <= 1 ||
+		     (flow->port != port->index && flow->port != PORT_NONE)))
+		return false;
+
+	const struct output *output = flow->outputs;
+	const struct hop_header *header = hop_header(output->hop);
+	uint32_t length = frame->pkt_len - ETH_HEADER_SIZE;
+	uint16_t under = (uint16_t)(length - MPLS_ENTRY_SIZE);
+
+	if (unlikely(length > header->mtu || ip_declared_length(stack + MPLS_ENTRY_SIZE) < under))
+		return false;
+
+	struct flow_traffic *traffic = &worker->flow_traffic[flow->id];
+	uint32_t kept = (top - 1) & (output->takes_class ? (1 << MPLS_LABEL_SHIFT) - 1
+							 : (1 << MPLS_CLASS_SHIFT) - 1);
+
+	traffic->packets++;
+	traffic->bytes += under;
+	length = descriptor_store(
+		frame, descriptor_add(descriptor_of_body((uint64_t)(stack - (uint8_t *)(frame + 1)),
+							 length, length, 1, flow->is_reserved),
+				      header->descriptor));
+	store32(stack, output->entry | htobe32(kept));
+	memcpy(stack - sizeof(uint16_t) - HOP_ETHERNET_SIZE, header->ethernet, HOP_ETHERNET_SIZE);
+	transmit_add(transmit_port(worker->ports, header), frame, length);
+	return true;
+}
+
+unsigned transit_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+		       unsigned count)
+{
+	const struct flow_table *table = &worker->dataplane->flows;
+	const struct usual_port usual = usual_port_of(worker->dataplane, port);
+	struct flow *const *by_label = table->by_label;
+	uint64_t bytes = 0;
+	size_t done = 0;
+
+	/* A large table is better read in stages, each of which fetches for the next. */
+	if (__atomic_load_n(&table->is_large, __ATOMIC_RELAXED))
+		return 0;
+	for (; done < count; done++) {
+		uint32_t length = frames[done]->pkt_len;
+
+		if (unlikely(!swap(worker, by_label, &usual, frames[done])))
+			break;
+		bytes += length;
+	}
+	worker->ports[port].rx_packets += done;
+	worker->ports[port].rx_bytes += bytes;
+	return (unsigned)done;
+}
