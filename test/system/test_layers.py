@@ -24,7 +24,7 @@ MAY_INCLUDE = {
     "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
     "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
                     "control/membership/membership.h", "control/node/", "control/trees/",
-                    "control/te/", "control/rsvp/rsvp.h", "control/rmm/rmm.h"),
+                    "control/te/", "control/rsvp/rsvp.h", "control/rmm/rmm.h", "jansson.h"),
     "control/cli": ("lib/", "model/", "jansson.h"),
 }
 LIBRARIES = ("rte_", "jansson.h", "event2/", "pcap/")
