@@ -1,5 +1,5 @@
 /*
- * The envelope, sessions, bulletins, every tree protocol, RSVP and the controller: five simulated
+ * The envelope, sessions, bulletins, every tree protocol, RSVP and the controller: six simulated
  * routers build, repair and end a tree, while the input replaces packets on the links.
  *
  * An input is a scenario's number and a series of steps: how many packets to let by, some flags,
@@ -26,19 +26,25 @@ enum {
 	RSVP_CHECKSUM_AT = 2,
 	RSVP_LENGTH_AT = 6,
 	STEPS_IN_A_SEED = 3,
-	SHOW_AT_US = 1700000,
+	SHOW_AT_US = 2600000,
 };
 
+/* Router 5 is refused for bandwidth, and the link that comes up late makes a rebuild worth while.
+ */
 static const char scenario_format[] =
-	"{'version': 1, 'until_s': 3.2, 'source': 0, %s,"
+	"{'version': 1, 'until_s': 4, 'source': 0, %s,"
 	" 'signalling': {'hello_interval_s': 0.5, 'dead_interval_s': 1.6},"
-	" 'topology': {'nodes': [{'id': 0}, {'id': 1}, {'id': 2}, {'id': 3}, {'id': 4}], 'links': ["
-	"  {'source': 0, 'target': 1}, {'source': 1, 'target': 2}, {'source': 1, 'target': 3},"
-	"  {'source': 2, 'target': 3, 'bandwidth_mbps': 10}, {'source': 3, 'target': 4},"
-	"  {'source': 0, 'target': 4, 'bandwidth_mbps': 1, 'cost': 9}]},"
-	" 'events': [{'at_s': 0.8, 'join': 2}, {'at_s': 1, 'join': 4}, {'at_s': 1.2, 'join': 3},"
-	"  {'at_s': 1.4, 'rebuild': true}, {'at_s': 1.8, 'link_down': [1, 3]},"
-	"  {'at_s': 2.6, 'leave': 4}, {'at_s': 2.8, 'leave': 2}]}";
+	" 'topology': {'nodes': [{'id': 0}, {'id': 1}, {'id': 2}, {'id': 3}, {'id': 4}, {'id': 5}],"
+	"  'links': [{'source': 0, 'target': 1}, {'source': 1, 'target': 2},"
+	"   {'source': 1, 'target': 3}, {'source': 2, 'target': 3, 'cost': 9},"
+	"   {'source': 3, 'target': 4}, {'source': 0, 'target': 4, 'bandwidth_mbps': 1, 'cost': "
+	"20},"
+	"   {'source': 4, 'target': 5, 'bandwidth_mbps': 1}]},"
+	" 'events': [{'at_s': 0, 'link_down': [1, 3]}, {'at_s': 0.8, 'join': 2},"
+	"  {'at_s': 1, 'join': 4}, {'at_s': 1.1, 'join': 5}, {'at_s': 1.2, 'join': 3},"
+	"  {'at_s': 1.3, 'link_up': [1, 3]}, {'at_s': 2, 'rebuild': true},"
+	"  {'at_s': 2.7, 'link_down': [1, 3]}, {'at_s': 3.4, 'leave': 4}, {'at_s': 3.6, 'leave': "
+	"2}]}";
 
 #define TREE(more) "'tree': {'bandwidth_mbps': 5, 'max_delay_ms': 50, 'protocol': " more "}"
 
@@ -115,7 +121,7 @@ static void close_seed(void)
 	tap.seed = NULL;
 }
 
-/* Hellos are many and alike, so most are left out. */
+/* A hello has nothing after its session's header, so most are left out. */
 static void record(const uint8_t *packet, size_t length, const struct datagram *real)
 {
 	uint8_t flags = tap.packets % 16 == 0 ? KEEPS_NOTHING : KEEPS_SESSION;
