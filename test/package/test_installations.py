@@ -189,6 +189,8 @@ def as_a_service(unit, name):
             hear("READY=1", "WATCHDOG=1")
             process.send_signal(signal.SIGHUP)
             hear("RELOADING=1", "READY=1")
+            # Left open and unread, it would fill, and hold up the program's next word.
+            manager.close()
             yield "ramify", "--socket", f"/proc/{process.pid}/root/run/ramify/{name}.sock"
 
 
