@@ -12,6 +12,9 @@ enum {
 	/* Either ends a notification. */
 	BATCH_BYTES = 64 << 10,
 	BATCH_FRAMES = 256,
+	/* Less than a worker's buffer holds, and more than it needs beside a frame's bytes. */
+	SURELY_SPOOLED = 3 << 20,
+	SPOOLED_PER_FRAME = 64,
 	LONGEST_CAPTURE_S = 366 * 86400,
 };
 
@@ -19,7 +22,7 @@ struct recording {
 	struct watch watch;
 	uint64_t frames_left;
 	uint64_t end_us;
-	uint64_t missed; /* as last told */
+	uint64_t spooled_bytes; /* of all frames so far */
 	json_t *batch;
 	size_t batch_bytes;
 };
@@ -40,6 +43,7 @@ static void add_frame(void *context, const struct captured_frame *frame, const u
 					"length", (int)frame->length, "bytes",
 					json_string_nocheck(text)));
 	recording->batch_bytes += frame->kept;
+	recording->spooled_bytes += frame->kept + SPOOLED_PER_FRAME;
 	recording->frames_left--;
 }
 
@@ -57,12 +61,13 @@ static json_t *next_batch(struct rpc_stream *stream)
 	     i++)
 		has_more = capture_take(capture, add_frame, recording);
 	stream->has_ended = recording->frames_left == 0 || (is_over && !has_more);
-	/* A frame is missed behind all that wait, so it may be one that was never asked for. */
-	if (!is_over && !stream->has_ended)
-		recording->missed = capture_missed(capture);
+
+	/* Frames are missed only behind a full buffer, so a short capture has no gaps. */
+	uint64_t missed = recording->spooled_bytes > SURELY_SPOOLED ? recording->watch.missed : 0;
+
 	if (json_array_size(recording->batch) > 0 || stream->has_ended)
 		return json_pack("{so sI sb}", "frames", recording->batch, "missed",
-				 (json_int_t)recording->missed, "ended", stream->has_ended);
+				 (json_int_t)missed, "ended", stream->has_ended);
 	json_decref(recording->batch);
 	return NULL;
 }

@@ -10,11 +10,15 @@ enum {
 	LONGEST_WATCH_S = 20,
 };
 
-static void on_tick(evutil_socket_t unused, short what, void *stream)
+static void on_tick(evutil_socket_t unused, short what, void *context)
 {
+	struct watch *watch = context;
+
 	(void)unused;
 	(void)what;
-	rpc_stream_wake(stream);
+	if (watch->capture != NULL && !watch_is_over(watch))
+		watch->missed = capture_missed(watch->capture);
+	rpc_stream_wake(&watch->stream);
 }
 
 static void end(struct rpc_stream *stream)
@@ -54,7 +58,7 @@ struct watch *watch_start(struct rpc_call *call, size_t size, double seconds,
 	*watch = (struct watch){
 		.stream.close = end,
 		.router = router,
-		.tick = event_new(router->loop, -1, EV_PERSIST, on_tick, &watch->stream),
+		.tick = event_new(router->loop, -1, EV_PERSIST, on_tick, watch),
 		.seconds = seconds,
 	};
 	if (filter != NULL)

@@ -11,6 +11,7 @@ struct watch {
 	struct rpc_stream stream;
 	struct router *router;
 	struct capture *capture; /* or NULL */
+	uint64_t missed;	 /* by the capture, until the watch was over */
 	struct event *tick;
 	double began_s;
 	double seconds;

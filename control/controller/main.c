@@ -1,6 +1,7 @@
 /* ramify controller: the command line, and the sockets and the clock that the controller runs on.
  */
 #include <getopt.h>
+#include <signal.h>
 #include <stdlib.h>
 
 #include "config/controller.h"
@@ -226,6 +227,7 @@ int main(int argc, char **argv)
 	const char *socket_path = NULL;
 	bool only_checks = false;
 
+	signal(SIGHUP, SIG_IGN); /* until there is something to reload */
 	log_set_program("ramify controller");
 	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
 		if (option == 'c')

@@ -1,5 +1,6 @@
 /* ramifyd: the command line. */
 #include <getopt.h>
+#include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -78,6 +79,7 @@ int main(int argc, char **argv)
 	};
 	struct options options = {0};
 
+	signal(SIGHUP, SIG_IGN); /* until there is something to reload */
 	log_set_program("ramifyd");
 	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
 		switch (option) {

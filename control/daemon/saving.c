@@ -84,10 +84,14 @@ static json_t *config_get(struct rpc_call *call)
 	return document;
 }
 
+/* One that is too large to be read back must not replace one that can be. */
 static bool write_document(FILE *file, const void *document)
 {
-	return json_dumpf(document, file, JSON_INDENT(2) | JSON_REAL_PRECISION(15)) == 0 &&
-	       fputc('\n', file) != EOF;
+	if (json_dumpf(document, file, JSON_INDENT(2) | JSON_REAL_PRECISION(15)) != 0 ||
+	    fputc('\n', file) == EOF)
+		return false;
+	errno = EFBIG;
+	return ftell(file) <= MAX_CONFIG_BYTES;
 }
 
 static bool has_edits_that_do_not_run(const struct daemon *daemon)
