@@ -22,6 +22,8 @@ FILES = {
 def escape(text: str) -> str:
     for plain, roff in (("\\", r"\e"), ("-", r"\-"), ("'", r"\(aq"), ("`", r"\(ga")):
         text = text.replace(plain, roff)
+    # A long list of choices may be broken after a comma.
+    text = re.sub(r",(?=[a-z])", r",\\:", text)
     return r"\&" + re.sub(r"[^\0-~]", lambda found: rf"\[u{ord(found[0]):04X}]", text)
 
 

@@ -31,7 +31,7 @@ def offered(line):
     ("ramify-lab.1", "ramify lab stream"), ("ramify-bench.1", "ramify bench"),
     ("ramify-controller.8", "ramify controller")))
 def test_a_page_has_all_that_the_help_says(name, command):
-    text = page(name).lower()
+    text = page(name).lower().replace(" ", "")
     said = run(*command.split(), "--help", build=OPTIMISED).stdout.lower()
     assert [word for word in said.split()[1:] if word.rstrip(":") not in text] == []
 
