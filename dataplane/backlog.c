@@ -68,7 +68,7 @@ static void retry(struct worker_port *port)
 
 	if (taken == 0)
 		return;
-	for (unsigned i = 0; i < RTE_MIN(taken, count); i++)
+	for (uint16_t i = 0; i < taken && i < count; i++)
 		port->tx_bytes += lengths[i];
 	port->tx_packets += taken;
 	backlog->moved_cycles = rte_rdtsc();

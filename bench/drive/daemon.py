@@ -27,9 +27,10 @@ class Daemon:
 
 
 def find_program(name: str) -> Path:
-    """It lies beside the helper programs in a build, and in bin or sbin once installed."""
+    """It lies beside the helper programs in a build, and in bin or sbin once installed.
+    A script of the checkout finds it in the build."""
     home = Path(sys.argv[0]).resolve().parent
-    for folder in (".", "../../sbin", "../../bin"):
+    for folder in (".", "../../sbin", "../../bin", "../../build"):
         if (home / folder / name).exists():
             return (home / folder / name).resolve()
     raise Failure(f"{name} is neither in {home} nor elsewhere in that installation")

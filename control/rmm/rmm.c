@@ -35,8 +35,21 @@ static void stop(struct protocol *protocol)
 	free(rmm);
 }
 
+/* An RR that restarts, or is reached by a new LSP, checks an annex again, however old it is. */
+static void follow_key(struct rmm *rmm)
+{
+	const uint8_t *key = node_of(rmm)->settings->key;
+
+	if (memcmp(rmm->annex_key, key, KEY_SIZE) == 0)
+		return;
+	memcpy(rmm->annex_key, key, KEY_SIZE);
+	MAP_FOREACH (struct trunk, trunk, &rmm->trunks)
+		slices_publish(trunk, true);
+}
+
 static void network_changed(struct protocol *protocol)
 {
+	follow_key((struct rmm *)protocol);
 	timer_arm_within(protocol->node->timers, &((struct rmm *)protocol)->describe_timer, 0);
 }
 

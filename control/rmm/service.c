@@ -54,9 +54,14 @@ static uint64_t hash_description(const struct node *node)
 			node, signal_secret_of(node, hash + subnet->prefix.length, load64(bytes)),
 			load64(bytes + sizeof(uint64_t)));
 	}
-	PEERS_FOREACH (peer, node)
+	PEERS_FOREACH (peer, node) {
+		const struct link_quality *link = &node->ports[peer->key.port].config->link;
+
 		hash = signal_secret_of(node, hash,
 					(uint64_t)peer->key.id << 32 | ip_number(&peer->address));
+		for (size_t at = 0; at < sizeof(*link); at += sizeof(uint64_t))
+			hash = signal_secret_of(node, hash, load64((const uint8_t *)link + at));
+	}
 	return hash;
 }
 

@@ -23,6 +23,7 @@ struct rmm {
 	struct service *followed;
 	uint32_t generation; /* of the policies: it grows with each controller that is followed */
 	uint64_t description_hash;
+	uint8_t annex_key[KEY_SIZE]; /* that the egress sets were signed with */
 	struct timer describe_timer;
 
 	struct map wants;
