@@ -140,7 +140,8 @@ show = declare_dependency(
 )
 
 daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c',
-                       'daemon/monitor.c', 'daemon/reload.c', 'daemon/saving.c', 'daemon/sending.c')
+                       'daemon/errand.c', 'daemon/monitor.c', 'daemon/reload.c',
+                       'daemon/saving.c', 'daemon/sending.c')
 controller_sources = [
   files('controller/main.c', 'controller/methods.c'),
   custom_target(

@@ -11,7 +11,8 @@ static void *allocate(size_t size)
 {
 	void *block = malloc(size);
 
-	failures += block == NULL;
+	if (block == NULL)
+		__atomic_fetch_add(&failures, 1, __ATOMIC_RELAXED);
 	return block;
 }
 
@@ -32,5 +33,5 @@ bool memory_has_room(size_t bytes)
 
 uint64_t memory_failures(void)
 {
-	return failures;
+	return __atomic_load_n(&failures, __ATOMIC_RELAXED);
 }

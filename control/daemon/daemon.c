@@ -83,15 +83,18 @@ static void take_frame(void *context, const struct punted_frame *frame)
 		host_deliver(daemon->host, frame);
 }
 
-static void on_punted(evutil_socket_t unused, short what, void *context)
+void daemon_take_frames(struct daemon *daemon)
 {
-	struct daemon *daemon = context;
-
-	(void)unused;
-	(void)what;
 	router_run_timers(&daemon->router);
 	dataplane_take_punted(daemon->router.dataplane, take_frame, daemon);
 	router_run_timers(&daemon->router);
+}
+
+static void on_punted(evutil_socket_t unused, short what, void *daemon)
+{
+	(void)unused;
+	(void)what;
+	daemon_take_frames(daemon);
 }
 
 static bool serve(struct daemon *daemon, const char *socket_path, struct error *error)

@@ -306,3 +306,8 @@ void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 	else
 		membership_receive(live->router->membership, frame->port, &datagram);
 }
+
+void live_node_read_udp(struct live_node *live)
+{
+	udp_read(&live->udp);
+}

@@ -13,3 +13,5 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 				  struct error *error);
 void live_node_stop(struct live_node *live);
 void live_node_receive(struct live_node *live, const struct punted_frame *frame);
+/* Takes what the controllers have sent, while the event loop cannot. */
+void live_node_read_udp(struct live_node *live);

@@ -182,30 +182,47 @@ static json_t *try_config(struct daemon *daemon, struct config *next, struct err
 	return result;
 }
 
+struct reading {
+	const struct daemon *daemon;
+	struct error *error;
+	struct stat file;
+	struct config config;
+	json_t *needs_restart;
+	bool is_valid;
+};
+
+static void read_file(void *context)
+{
+	struct reading *reading = context;
+	const char *path = reading->daemon->config_path;
+	bool is_sized =
+		stat(path, &reading->file) == 0 && reading->file.st_size <= MAX_CONFIG_BYTES;
+	size_t size = is_sized ? (size_t)reading->file.st_size : 0;
+
+	reading->is_valid = memory_has_room(SPARE_MEMORY + size * MEMORY_PER_BYTE) &&
+			    revision_load(path, reading->daemon->router.config.document,
+					  &reading->config, reading->needs_restart, reading->error);
+	router_give_back_memory();
+}
+
 json_t *reload_file(void *context, struct error *error)
 {
 	struct daemon *daemon = context;
 	struct router *router = &daemon->router;
-	json_t *needs_restart = json_array();
+	struct reading reading = {.daemon = daemon, .error = error, .needs_restart = json_array()};
 	json_t *result = NULL;
-	struct stat file = {0};
-	struct config next;
 
-	stat(daemon->config_path, &file);
-	if (memory_has_room(SPARE_MEMORY + (file.st_size <= MAX_CONFIG_BYTES
-						    ? file.st_size * MEMORY_PER_BYTE
-						    : 0)) &&
-	    revision_load(daemon->config_path, router->config.document, &next, needs_restart,
-			  error)) {
-		result = try_config(daemon, &next, error);
-		config_free(&next);
+	errand_run(daemon, read_file, &reading);
+	if (reading.is_valid) {
+		result = try_config(daemon, &reading.config, error);
+		config_free(&reading.config);
 	}
 	if (result != NULL) {
-		daemon->config_stat = file;
-		json_object_set(result, "needs_restart", needs_restart);
-		SWAP(router->needs_restart, needs_restart);
+		daemon->config_stat = reading.file;
+		json_object_set(result, "needs_restart", reading.needs_restart);
+		SWAP(router->needs_restart, reading.needs_restart);
 	}
-	json_decref(needs_restart);
+	json_decref(reading.needs_restart);
 	router_give_back_memory();
 	events_add(router->events,
 		   (struct node_event){.type = result != NULL ? EVENT_CONFIG_RELOADED

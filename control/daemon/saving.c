@@ -94,6 +94,21 @@ static bool write_document(FILE *file, const void *document)
 	return ftell(file) <= MAX_CONFIG_BYTES;
 }
 
+struct writing {
+	const char *path;
+	const json_t *document;
+	struct error *error;
+	bool is_saved;
+};
+
+static void write_file(void *context)
+{
+	struct writing *writing = context;
+
+	writing->is_saved =
+		file_replace(writing->path, write_document, writing->document, writing->error);
+}
+
 static bool has_edits_that_do_not_run(const struct daemon *daemon)
 {
 	const struct stat *running = &daemon->config_stat;
@@ -142,17 +157,18 @@ static json_t *config_save(struct rpc_call *call)
 		return NULL;
 	snprintf(backup, sizeof(backup), "%s.old", path);
 
-	bool is_saved = (!needs_backup || keep_backup(path, backup, call->params.error)) &&
-			file_replace(path, write_document, document, call->params.error);
+	struct writing writing = {path, document, call->params.error, false};
 
-	if (is_saved)
+	if (!needs_backup || keep_backup(path, backup, call->params.error))
+		errand_run(daemon, write_file, &writing);
+	if (writing.is_saved)
 		adopt(daemon, document);
 	json_decref(document);
 	router_give_back_memory();
 	call->code = RPC_FILE_REFUSED;
-	return is_saved ? json_pack("{so? so*}", "path", json_string(path), "backup",
-				    needs_backup ? json_string(backup) : NULL)
-			: NULL;
+	return writing.is_saved ? json_pack("{so? so*}", "path", json_string(path), "backup",
+					    needs_backup ? json_string(backup) : NULL)
+				: NULL;
 }
 
 struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next)

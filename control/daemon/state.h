@@ -20,8 +20,17 @@ struct daemon {
 	struct stat config_stat; /* of the file that runs */
 };
 
-/* reload.c */
-json_t *reload_file(void *daemon, struct error *error);
+/* daemon.c: takes what the dataplane has for the protocols and for Linux, and runs the timers. */
+void daemon_take_frames(struct daemon *daemon);
+
+/*
+ * errand.c: has another thread do slow work on a file, and returns when it is done. Meanwhile this
+ * one serves the protocols and no client, so the work may read the running configuration.
+ */
+void errand_run(struct daemon *daemon, void (*work)(void *context), void *context);
+
+/* reload.c; its context is the daemon. */
+json_t *reload_file(void *context, struct error *error);
 
 /* saving.c: config.get and config.save, followed by `next`. */
 struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next);

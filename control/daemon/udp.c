@@ -77,6 +77,12 @@ void udp_close(struct udp_socket *socket)
 	socket->event = NULL;
 }
 
+void udp_read(struct udp_socket *socket)
+{
+	if (socket->event != NULL)
+		on_readable(event_get_fd(socket->event), EV_READ, socket);
+}
+
 void udp_send(const struct udp_socket *socket, const struct endpoint *to, const uint8_t *bytes,
 	      size_t length)
 {

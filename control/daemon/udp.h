@@ -20,3 +20,5 @@ void udp_close(struct udp_socket *socket);
 /* What cannot be sent is lost, as it might be on the way. */
 void udp_send(const struct udp_socket *socket, const struct endpoint *to, const uint8_t *bytes,
 	      size_t length);
+/* Takes some of what waits, as the event loop would. */
+void udp_read(struct udp_socket *socket);

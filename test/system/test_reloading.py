@@ -1,6 +1,7 @@
 """Changing a router while it runs, and saving what it runs."""
 
 import json
+import os
 import signal
 import socket
 import time
@@ -188,6 +189,22 @@ def test_rules_and_lsps_come_change_and_go(world, key_file):
     assert reload(head.daemon)["changed"] == []
     reload(head.daemon, lsps=None)
     eventually(lambda: net.reserved() == {})
+
+
+@needs_root
+def test_the_protocols_go_on_while_a_slow_file_is_read(world, key_file):
+    router = pair(world, key_file).start("smrp").routers[1]
+    events = Subscriber(router.daemon, types=["peer_down", "config_reloaded"])
+    path = file_of(router.daemon)
+    text = path.read_text()
+    path.unlink()
+    os.mkfifo(path)
+    router.daemon.process.send_signal(signal.SIGHUP)
+    with path.open("w") as slow:
+        time.sleep(3)
+        slow.write(text)
+    assert events.next()["type"] == "config_reloaded"
+    assert router.call("peer.list")[0]["uptime_s"] > 3
 
 
 @needs_root
