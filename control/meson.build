@@ -110,8 +110,9 @@ service = declare_dependency(
   dependencies: [topology, node, libevent],
   link_with: static_library(
     'service',
-    'api/connection.c', 'api/exporter.c', 'api/memory.c', 'api/metrics.c', 'api/rpc.c',
-    'api/server.c', 'daemon/alarm.c', 'daemon/importer.c', 'daemon/stopping.c',
+    'api/connection.c', 'api/exporter.c', 'api/memory.c', 'api/metrics.c',
+    'api/plain_json.c', 'api/rpc.c', 'api/server.c',
+    'daemon/alarm.c', 'daemon/importer.c', 'daemon/stopping.c',
     'daemon/supervisor.c', 'daemon/udp.c',
     dependencies: [
       topology, node, libevent, dependency('libevent_extra'), dependency('libsystemd'),

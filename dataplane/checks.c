@@ -23,6 +23,14 @@ static bool is_from_known_place(const struct dataplane *dataplane, const struct 
 	return port->is_upstream || port->asks_for_php || is_on_arrival_subnet(dataplane, packet);
 }
 
+/* Or any host on an edge port could wrap its packets, and put them into a tree. */
+static bool is_from_a_router(const struct dataplane *dataplane, const struct packet *packet)
+{
+	return packet->is_vouched_for ||
+	       (packet->was_wrapped &&
+		dataplane->ports.items[packet->port].config->role == PORT_CORE);
+}
+
 /* A stream in which the control core takes no interest is told of once a second. */
 static void notice_source(struct worker *worker, const struct packet *packet)
 {
@@ -60,7 +68,7 @@ enum drop_reason checks_apply(struct worker *worker, const struct packet *packet
 
 	if ((checks & CHECK_SOURCE) && !is_from_known_place(worker->dataplane, packet))
 		return DROP_FOREIGN_SOURCE;
-	if ((checks & CHECK_WRAPPED) && !packet->was_wrapped)
+	if ((checks & CHECK_WRAPPED) && !is_from_a_router(worker->dataplane, packet))
 		return DROP_WRONG_PORT;
 	if (checks & CHECK_NEW_SOURCE)
 		notice_source(worker, packet);

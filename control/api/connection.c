@@ -9,6 +9,7 @@
 #include <event2/bufferevent.h>
 
 #include "control/api/memory.h"
+#include "control/api/plain_json.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 
@@ -26,6 +27,7 @@ enum {
 	STEPS_IN_A_TURN = 256,
 	TURN_US = 5000,
 	LARGEST_WRITE = 1 << 20,
+	LONGEST_SHORT_RESPONSE = 256,
 	JSON_STYLE = JSON_COMPACT | JSON_REAL_PRECISION(15),
 };
 
@@ -75,18 +77,37 @@ static void send_text(struct connection *connection, const char *text)
 		bufferevent_write(connection->stream, text, strlen(text));
 }
 
+static bool send_if_short(struct connection *connection, json_t *response, const char *before,
+			  const char *after)
+{
+	char text[LONGEST_SHORT_RESPONSE];
+	struct writer out = writer_over((uint8_t *)text, sizeof(text));
+
+	writer_copy(&out, before, strlen(before));
+
+	bool is_plain = plain_json_write(response, &out);
+
+	writer_copy(&out, after, strlen(after) + 1);
+	if (is_plain && !out.overran)
+		send_text(connection, text);
+	return is_plain && !out.overran;
+}
+
 /* Takes over `response`. */
 static void send_json(struct connection *connection, json_t *response, const char *before,
 		      const char *after)
 {
 	static const char no_memory[] = "{\"jsonrpc\":\"2.0\",\"id\":null,\"error\":{\"code\":-"
 					"32603,\"message\":\"out of memory\"}}";
-	char *text = json_dumps(response, JSON_STYLE);
 
-	send_text(connection, before);
-	send_text(connection, text != NULL ? text : no_memory);
-	send_text(connection, after);
-	free(text);
+	if (!send_if_short(connection, response, before, after)) {
+		char *text = json_dumps(response, JSON_STYLE);
+
+		send_text(connection, before);
+		send_text(connection, text != NULL ? text : no_memory);
+		send_text(connection, after);
+		free(text);
+	}
 	json_decref(response);
 }
 
@@ -200,9 +221,11 @@ static void handle_line(struct connection *connection, const char *line, size_t 
 	if (is_blank(line, length) || !weigh(connection, line, length, &bytes))
 		return;
 
-	json_t *document =
-		json_loadb(line, length, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &syntax);
+	json_t *document = plain_json_read(line, length);
 
+	if (document == NULL)
+		document =
+			json_loadb(line, length, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &syntax);
 	if (document == NULL) {
 		error_set(&error, "not valid JSON at column %d: %s", syntax.column, syntax.text);
 		send_error(connection, RPC_PARSE_ERROR, error.message);

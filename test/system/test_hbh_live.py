@@ -162,3 +162,14 @@ def test_a_replayed_leave_changes_nothing(world, key_file):
     net.machines[9].tap("eth21").send(*recorded)
     eventually(lambda: net.routers[1].daemon.drops().get("replayed") == len(recorded))
     assert net.routers[1].trees()
+
+
+def test_a_host_cannot_put_wrapped_packets_into_a_tree(world, key_file):
+    net = two_sites(world, key_file)
+    viewer = net.hosts[2].join(GROUP, SOURCE)
+    eventually(lambda: "joined" in (tree["state"] for tree in net.routers[2].trees()))
+    inner = bytes(IP(src=SOURCE, dst=GROUP) / UDP(sport=5004, dport=5004) / b"forged")
+    forger = world.keep(net.hosts[2].socket(socket.AF_INET, socket.SOCK_DGRAM))
+    forger.sendto(struct.pack("!BBH", 1, DATA, 4 + len(inner)) + inner, (address(2, 1), PORT))
+    eventually(lambda: net.routers[2].daemon.drops().get("wrong_port") == 1)
+    assert viewer.take() == []
