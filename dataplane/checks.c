@@ -1,6 +1,7 @@
 #include "dataplane/checks.h"
 
 #include <rte_cycles.h>
+#include <rte_hash_crc.h>
 
 #include "dataplane/ip.h"
 #include "dataplane/state.h"
@@ -38,7 +39,7 @@ static void notice_source(struct worker *worker, const struct packet *packet)
 		return;
 
 	uint32_t second = (uint32_t)(rte_rdtsc() / rte_get_tsc_hz());
-	uint32_t channel = flow_table_hash(ip_source(packet), ip_is_v4(packet) ? 8 : 32, 0);
+	uint32_t channel = rte_hash_crc(ip_source(packet), ip_is_v4(packet) ? 8 : 32, 0);
 	uint32_t *last = &worker->noticed[channel % ARRAY_SIZE(worker->noticed)];
 
 	if (*last != channel + second &&

@@ -4,6 +4,11 @@
 #include "dataplane/state.h"
 #include "dataplane/usual.h"
 
+enum {
+	/* Enough to turn the frame into any kind of copy where it lies. */
+	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
+};
+
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
 
 HOT_INLINE void finish_checksum(struct worker *worker, struct packet *packet)
@@ -256,6 +261,12 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 		return unlikely(reason != DROP_NONE) ? reason : classify_ip(worker, packet);
 	}
 	return type == ETH_TYPE_ARP ? DROP_FOR_HOST : DROP_UNKNOWN_PROTOCOL;
+}
+
+HOT_INLINE bool frame_is_our_own(const struct rte_mbuf *frame)
+{
+	return frame->nb_segs == 1 && frame->data_off >= LEAST_HEADROOM &&
+	       rte_mbuf_refcnt_read(frame) == 1 && frame->buf_addr == frame + 1;
 }
 
 /* The workers' buffers hold the largest MTU, so all later steps see one writable segment. */

@@ -35,13 +35,11 @@ HOT_INLINE uint8_t *copy_body(struct rte_mbuf *mbuf)
 }
 
 /* Puts at least the first `length` bytes of `body` at copy_body. */
-HOT_INLINE void copy_fill(struct rte_mbuf *mbuf, const uint8_t *body, size_t length, uint64_t mark)
+HOT_INLINE void copy_fill(struct rte_mbuf *mbuf, const uint8_t *body, size_t length)
 {
 	copy_block(copy_body(mbuf), body);
 	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
 		copy_block(copy_body(mbuf) + at, body + at);
-	mbuf->ol_flags = 0;
-	frame_set_mark(mbuf, mark);
 }
 
 /* Returns whether the cache was empty, and no longer is. */
@@ -68,7 +66,8 @@ HOT_INLINE bool copy_packet(const struct worker *worker, struct packet *packet)
 
 	if (copy == NULL)
 		return false;
-	copy_fill(copy, packet->body, packet->length, frame_mark(packet->mbuf));
+	copy_fill(copy, packet->body, packet->length);
+	frame_set_mark(copy, frame_mark(packet->mbuf));
 	packet->mbuf = copy;
 	packet->body = copy_body(copy);
 	return true;
@@ -84,22 +83,39 @@ HOT_INLINE void copy_share_payload(const struct stencil *stencil, uint16_t users
 	rte_mbuf_refcnt_set(payload, users);
 }
 
-/* Of the packet's own mbuf. */
-HOT_INLINE struct descriptor copy_describe_original(const struct stencil *stencil)
+/* Of a copy that holds the first `held` bytes of the body. Its header's `overhead` is included. */
+HOT_INLINE struct descriptor copy_describe(const struct stencil *stencil, uint64_t held,
+					   uint64_t segments, uint8_t overhead)
 {
-	return descriptor_of_body((uint64_t)(stencil->body - copy_buffer(stencil->mbuf)),
-				  stencil->length, stencil->length, 1, stencil->is_reserved);
+	struct body_place place = {RTE_PKTMBUF_HEADROOM - overhead, stencil->length + overhead,
+				   held + overhead, segments};
+
+	return descriptor_of_body(place, frame_mark(stencil->mbuf), stencil->is_reserved);
 }
 
-/* Sends `mbuf`, whose `body` is as `descriptor` says. */
-HOT_INLINE void copy_send(struct worker_port *ports, struct rte_mbuf *mbuf, uint8_t *body,
-			  struct descriptor descriptor, const struct stencil *stencil,
-			  struct output output, const struct hop_header *header)
+/* Makes a received mbuf into the `length` bytes at `network`, and an Ethernet header. Returns its
+ * length. */
+HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, uint32_t length,
+			       const struct hop_header *header, bool is_reserved)
 {
-	descriptor = descriptor_add(descriptor, descriptor_of_header(output.overhead));
+	uint32_t ethernet_size = header->ethernet_size;
 
-	uint32_t length = descriptor_store(mbuf, descriptor_add(descriptor, header->descriptor));
+	length += ethernet_size;
+	mbuf->port = header->port;
+	mbuf->data_off = (uint16_t)(network - copy_buffer(mbuf) - ethernet_size);
+	mbuf->pkt_len = length;
+	mbuf->data_len = (uint16_t)length;
+	frame_set_reserved(mbuf, is_reserved);
+	return length;
+}
 
-	rewrite(body, stencil, output, header);
-	transmit_add(transmit_port(ports, header), mbuf, length);
+HOT_INLINE void copy_send_original(struct worker_port *ports, const struct stencil *stencil,
+				   struct output output, const struct hop_header *header)
+{
+	uint32_t length =
+		copy_reuse(stencil->mbuf, stencil->body - output.overhead,
+			   stencil->length + output.overhead, header, stencil->is_reserved);
+
+	rewrite(stencil->body, stencil, output, header);
+	transmit_add(transmit_port(ports, header), stencil->mbuf, length);
 }

@@ -35,8 +35,7 @@ static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup
 {
 	plan_pools(&dataplane->pools, setup);
 
-	size_t bytes = pools_bytes_per_node(&dataplane->pools) +
-		       flow_table_dpdk_bytes(setup->tuning->max_flows) + OTHER_DPDK_BYTES;
+	size_t bytes = pools_bytes_per_node(&dataplane->pools) + OTHER_DPDK_BYTES;
 
 	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL, bytes,
 			 route_table_dpdk_bytes(), error);
@@ -74,9 +73,9 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 		return NULL;
 	}
 	hop_table_init(&dataplane->hops, &dataplane->ports, setup);
+	flow_table_init(&dataplane->flows, setup->tuning->max_flows);
 	route_table_init(&dataplane->routes);
 	if (reclaim_init(&dataplane->reclaimer, setup->tuning->worker_count, error) &&
-	    flow_table_init(&dataplane->flows, setup->tuning->max_flows, error) &&
 	    port_table_open(&dataplane->ports, setup, &dataplane->pools, error) &&
 	    create_workers(dataplane, error))
 		return dataplane;

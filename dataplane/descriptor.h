@@ -1,57 +1,61 @@
 /*
- * The fields of an outgoing mbuf, as two words. Each is the sum of a hop's part and a packet's, so
- * a copy is described with two additions and two stores.
+ * The fields of an outgoing mbuf, as one vector. It is the sum of a hop's part and a packet's, so a
+ * copy is described with one addition and one store.
  */
 #pragma once
 
-#include <rte_mbuf.h>
-
+#include "dataplane/device.h"
 #include "dataplane/packet.h"
 
+#define DESCRIPTOR_AT(field)                                                                       \
+	(offsetof(struct rte_mbuf, field) - offsetof(struct rte_mbuf, data_off))
+
 _Static_assert(RTE_BYTE_ORDER == RTE_LITTLE_ENDIAN, "the first field is the lowest part of a word");
-_Static_assert(offsetof(struct rte_mbuf, port) == offsetof(struct rte_mbuf, data_off) + 6 &&
-		       offsetof(struct rte_mbuf, vlan_tci) ==
-			       offsetof(struct rte_mbuf, pkt_len) + 6,
+_Static_assert(DESCRIPTOR_AT(port) == 6 && DESCRIPTOR_AT(packet_type) == 16 &&
+		       DESCRIPTOR_AT(pkt_len) == 20 && DESCRIPTOR_AT(vlan_tci) == 26 &&
+		       DESCRIPTOR_AT(hash) == 28,
 	       "DPDK has moved the fields");
 
+/* data_off, refcnt, nb_segs, port; ol_flags; packet_type, pkt_len; data_len, vlan_tci, hash.rss */
 struct descriptor {
-	uint64_t place;	  /* data_off, refcnt, nb_segs and port */
-	uint64_t lengths; /* pkt_len, data_len, and what frame_is_reserved reads */
+	uint64_t words __attribute__((vector_size(32), aligned(8)));
 };
 
 /* The part of `size` bytes that are put before the body. */
 HOT_INLINE struct descriptor descriptor_of_header(uint64_t size)
 {
-	return (struct descriptor){-size, size << 32 | size};
+	return (struct descriptor){{-size, 0, size << 32, size}};
 }
 
-HOT_INLINE struct descriptor descriptor_of_hop(uint16_t port, uint8_t ethernet_size)
+HOT_INLINE struct descriptor descriptor_of_hop(uint16_t port, uint32_t ethernet_size)
 {
 	struct descriptor part = descriptor_of_header(ethernet_size);
 
-	part.place += (uint64_t)port << 48;
+	part.words[0] += (uint64_t)port << 48;
 	return part;
 }
 
-/* The mbuf holds the first `held` bytes at `offset`. Any rest is in a second segment. */
-HOT_INLINE struct descriptor descriptor_of_body(uint64_t offset, uint64_t length, uint64_t held,
-						uint64_t segments, bool is_reserved)
+struct body_place {
+	uint64_t offset;
+	uint64_t length;
+	uint64_t held; /* the rest is in a second segment */
+	uint64_t segments;
+};
+
+/* The last two are as frame_mark and frame_is_reserved read them. */
+HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t mark,
+						bool is_reserved)
 {
-	return (struct descriptor){segments << 32 | 1 << 16 | offset,
-				   (uint64_t)is_reserved << 48 | held << 32 | length};
+	return (struct descriptor){{body.segments << 32 | 1 << 16 | body.offset, 0,
+				    body.length << 32 | (uint32_t)mark,
+				    mark >> 32 << 32 | (uint64_t)is_reserved << 16 | body.held}};
 }
 
-HOT_INLINE struct descriptor descriptor_add(struct descriptor a, struct descriptor b)
+HOT_INLINE void descriptor_store(struct rte_mbuf *mbuf, const struct descriptor *body,
+				 uint8_t overhead, const struct descriptor *hop)
 {
-	return (struct descriptor){a.place + b.place, a.lengths + b.lengths};
-}
+	typedef uint64_t fields __attribute__((vector_size(32), aligned(8), may_alias));
 
-/* Returns the frame's length. */
-HOT_INLINE uint32_t descriptor_store(struct rte_mbuf *mbuf, struct descriptor descriptor)
-{
-	memcpy((uint8_t *)mbuf + offsetof(struct rte_mbuf, data_off), &descriptor.place,
-	       sizeof(uint64_t));
-	memcpy((uint8_t *)mbuf + offsetof(struct rte_mbuf, pkt_len), &descriptor.lengths,
-	       sizeof(uint64_t));
-	return (uint32_t)descriptor.lengths;
+	*(fields *)((uint8_t *)mbuf + offsetof(struct rte_mbuf, data_off)) =
+		body->words + descriptor_of_header(overhead).words + hop->words;
 }

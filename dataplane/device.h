@@ -54,19 +54,18 @@ struct device {
 
 /*
  * A stand-in device can mark each frame that it receives, with a timestamp say. Every copy of the
- * frame carries the mark, and in mbuf->port the port by which it leaves.
+ * frame carries the mark, and in mbuf->port the port by which it leaves. No device reads these two
+ * fields as it sends.
  */
 static inline uint64_t frame_mark(const struct rte_mbuf *frame)
 {
-	uint64_t mark;
-
-	memcpy(&mark, &frame->hash, sizeof(mark));
-	return mark;
+	return (uint64_t)frame->hash.rss << 32 | frame->packet_type;
 }
 
 static inline void frame_set_mark(struct rte_mbuf *frame, uint64_t mark)
 {
-	memcpy(&frame->hash, &mark, sizeof(mark));
+	frame->packet_type = (uint32_t)mark;
+	frame->hash.rss = (uint32_t)(mark >> 32);
 }
 
 /* Devices read this field only if they are asked to insert a tag, and we write our own tags. */

@@ -31,8 +31,7 @@ static void send_own(struct worker *worker, const struct packet *packet,
 {
 	struct stencil stencil = stencil_of(packet, packet->flow, 1U << output->action);
 
-	copy_send(worker->ports, packet->mbuf, packet->body, copy_describe_original(&stencil),
-		  &stencil, *output, header);
+	copy_send_original(worker->ports, &stencil, *output, header);
 }
 
 /* For a device that takes no shared payload, or a pool that is nearly empty. */

@@ -128,8 +128,10 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 		flow_free(hops, flow);
 		return NULL;
 	}
-	flow->only_swaps =
-		flow->output_count == 1 && flow->actions == 1 << ACTION_LABEL && flow->checks == 0;
+	if (flow->output_count == 1 && flow->actions == 1 << ACTION_LABEL && flow->checks == 0)
+		flow->swap_mask = (1 << (flow->outputs[0].takes_class ? MPLS_LABEL_SHIFT
+								      : MPLS_CLASS_SHIFT)) -
+				  1;
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];
 		struct hop_key key = {output->address, hop_of_output[output->kind], output->port};
@@ -159,7 +161,7 @@ bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec 
 	if (flow->extras == NULL)
 		flow->extras = calloc(1, sizeof(*flow->extras));
 	flow->has_shares = flow->extras != NULL;
-	flow->only_swaps = false;
+	flow->swap_mask = 0;
 
 	bool has_memory = flow->has_shares && part.outputs != NULL;
 

@@ -1,4 +1,4 @@
-/* A flow as the workers read it: immutable, and in one allocation. */
+/* A flow as the workers read it: in one allocation, and immutable but for `next`. */
 #pragma once
 
 #include <rte_meter.h>
@@ -50,7 +50,18 @@ struct flow_extras {
 	struct flow *shares[TEAM_MOST_WORKERS]; /* each with some of the outputs; see team.h */
 };
 
+enum {
+	FLOW_KEY_WORDS = 4,
+};
+
+/* A source and a group. IPv4's fill one word. */
+struct channel_key {
+	uint64_t words[FLOW_KEY_WORDS];
+};
+
 struct flow {
+	struct flow *next; /* these two are its channel_table's */
+	struct channel_key key;
 	uint32_t id; /* indexes the workers' counters */
 	uint16_t port;
 	uint16_t output_count;
@@ -59,8 +70,9 @@ struct flow {
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
 	bool is_reserved;
 	bool has_shares;
-	bool only_swaps;	    /* one label for another, with no check but the port */
-	uint8_t accepts;	    /* the kinds of body that every output can send */
+	uint8_t accepts;    /* the kinds of body that every output can send */
+	uint16_t swap_mask; /* if it only swaps one label, with no checks: what the new one inherits
+			     */
 	struct flow_extras *extras; /* or NULL */
 	struct output outputs[];
 	/* Then the label stack entries of all stacks, in network order with only the label and a

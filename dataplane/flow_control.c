@@ -22,7 +22,6 @@ static void release_deleted(void *owner, void *object)
 	struct dataplane *dataplane = owner;
 	struct flow *flow = object;
 
-	flow_table_free_key(&dataplane->flows, &dataplane->flows.slots[flow->id]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_clear_flow_counters(dataplane->workers[i], flow->id);
 	return_id(&dataplane->flows, flow->id);
@@ -65,12 +64,12 @@ static bool install(struct dataplane *dataplane, const struct flow_spec *spec, u
 		return false;
 	set_hint(&dataplane->flows.has_lookups, flow->actions == 1 << ACTION_LOOKUP);
 	set_hint(&dataplane->flows.is_large, id > MANY_FLOWS);
-	if ((is_for_a_team(dataplane, flow, old) &&
-	     !flow_cut(&dataplane->hops, flow, spec, team_size(dataplane->worker_count))) ||
-	    !flow_table_publish(&dataplane->flows, &spec->match.key, flow, old == NULL)) {
+	if (is_for_a_team(dataplane, flow, old) &&
+	    !flow_cut(&dataplane->hops, flow, spec, team_size(dataplane->worker_count))) {
 		flow_free(&dataplane->hops, flow);
 		return false;
 	}
+	flow_table_set(&dataplane->flows, &spec->match.key, flow);
 	dataplane->flows.slots[id] =
 		(struct flow_slot){.entry = {spec->match, spec->owner}, .flow = flow};
 	return true;
@@ -107,7 +106,7 @@ bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *k
 
 	if (flow == NULL)
 		return false;
-	flow_table_withdraw(table, &table->slots[flow->id]);
+	flow_table_set(table, key, NULL);
 	table->slots[flow->id].flow = NULL;
 	table->count--;
 	reclaim_retire(&dataplane->reclaimer, release_deleted, dataplane, flow);

@@ -13,19 +13,18 @@ enum {
 	HOP_ETHERNET_SIZE = ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE,
 };
 
-/* Immutable once published. */
+/* Immutable once published. No padding, since headers are compared as bytes. */
 struct hop_header {
 	/* What precedes the EtherType, aligned to the end so that one store writes it. */
 	uint8_t ethernet[HOP_ETHERNET_SIZE];
 	struct descriptor descriptor;
-	uint32_t port_offset; /* in bytes, into a worker's ports */
-	uint32_t mtu;	      /* 0 if unresolved, so that the one size check catches that too */
-	uint32_t sum;	      /* the part that the union's bytes have in a checksum */
+	uint32_t port_offset;	/* in bytes, into a worker's ports */
+	uint32_t mtu;		/* 0 if unresolved, so that the one size check catches that too */
+	uint32_t sum;		/* the part that the union's bytes have in a checksum */
+	uint32_t ethernet_size; /* with the EtherType */
 	uint16_t port;
-	uint8_t ethernet_size; /* with the EtherType */
-	uint8_t problem;       /* enum drop_reason */
+	uint8_t problem; /* enum drop_reason */
 	bool takes_chains;
-	uint8_t zeros[3]; /* headers are compared as bytes */
 	union {
 		uint8_t destination[16];	/* HOP_HOST */
 		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* HOP_HBH: outer headers, per-packet fields zero */

@@ -53,19 +53,20 @@ static void fetch_counters(const struct worker *worker, const struct packet *pac
 			   unsigned count)
 {
 	for (const struct packet *packet = packets; packet < packets + count; packet++) {
-		if (packet->flow != NULL) {
-			rte_prefetch0(packet->flow->outputs + 1);
+		if (packet->flow != NULL)
 			rte_prefetch0(&worker->flow_traffic[packet->flow->id]);
-		}
 	}
 }
 
 unsigned lookup_burst(struct worker *worker, struct packet *packets, unsigned count)
 {
 	const struct flow_table *table = &worker->dataplane->flows;
+	bool is_large = __atomic_load_n(&table->is_large, __ATOMIC_RELAXED);
 
+	if (is_large)
+		flow_table_prefetch(table, packets, count);
 	flow_table_lookup(table, packets, count);
-	if (__atomic_load_n(&table->is_large, __ATOMIC_RELAXED))
+	if (is_large)
 		fetch_counters(worker, packets, count);
 	return __atomic_load_n(&table->has_lookups, __ATOMIC_RELAXED)
 		       ? look_under_labels(worker, packets, count)

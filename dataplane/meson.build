@@ -17,7 +17,8 @@ dataplane = declare_dependency(
   dependencies: model,
   link_with: static_library(
     'dataplane',
-    'backlog.c', 'capture.c', 'checks.c', 'classify.c', 'dataplane.c', 'eal.c', 'ethdev.c',
+    'backlog.c', 'capture.c', 'channel_table.c',
+    'checks.c', 'classify.c', 'dataplane.c', 'eal.c', 'ethdev.c',
     'exception.c', 'flow.c', 'flow_control.c', 'flow_table.c', 'hop.c', 'idle.c', 'inject.c', 'ip.c',
     'lanes.c', 'lookup.c', 'pools.c', 'port.c', 'punt.c', 'reclaim.c', 'replicate.c', 'report.c',
     'route_table.c', 'sighting.c', 'team.c', 'transit.c', 'transmit.c', 'worker.c',

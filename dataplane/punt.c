@@ -42,7 +42,7 @@ void dataplane_refresh_limits(struct dataplane *dataplane)
 	for (uint16_t index = 0; index < dataplane->ports.count; index++) {
 		const struct port *port = &dataplane->ports.items[index];
 		unsigned readers = LEAST(port->device->rx_queues, dataplane->worker_count);
-		uint32_t rate = port->config->control_pps / MOST(1U, readers);
+		uint32_t rate = port->config->control_pps / (readers > 0 ? readers : 1);
 
 		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
 			struct worker_port *own = &dataplane->workers[worker]->ports[index];

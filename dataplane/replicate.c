@@ -17,6 +17,13 @@ struct job {
 	struct stencil stencil;
 };
 
+HOT_INLINE uint8_t overhead_of(enum action action)
+{
+	if (action == ACTION_LABEL)
+		return MPLS_ENTRY_SIZE;
+	return action == ACTION_HBH_V4 ? HBH_IPV4_OVERHEAD : 0;
+}
+
 /* In a uniform job the compiler knows the action, and leaves out all others. */
 HOT_INLINE struct output load_output(const struct job *job, const struct output *stored)
 {
@@ -24,9 +31,7 @@ HOT_INLINE struct output load_output(const struct job *job, const struct output 
 
 	if (job->is_uniform) {
 		output.action = job->action;
-		output.overhead = job->action == ACTION_LABEL	 ? MPLS_ENTRY_SIZE
-				  : job->action == ACTION_HBH_V4 ? HBH_IPV4_OVERHEAD
-								 : 0;
+		output.overhead = overhead_of(job->action);
 	}
 	return output;
 }
@@ -47,9 +52,9 @@ HOT_INLINE const struct output *emit_copies(const struct job *job, const struct 
 	const struct stencil *stencil = &job->stencil;
 	struct rte_mempool_cache *cache = copy_source(job->worker, blocks_size).cache;
 	struct worker_port *ports = job->worker->ports;
-	struct descriptor descriptor = descriptor_of_body(RTE_PKTMBUF_HEADROOM, stencil->length,
-							  shares ? HEAD_SIZE : stencil->length,
-							  shares ? 2 : 1, stencil->is_reserved);
+	size_t held = shares ? HEAD_SIZE : stencil->length;
+	uint8_t overhead = job->is_uniform ? overhead_of(job->action) : 0;
+	struct descriptor descriptor = copy_describe(stencil, held, shares ? 2 : 1, overhead);
 
 	for (; next < end; next++) {
 		const struct hop_header *header = hop_header(next->hop);
@@ -61,10 +66,16 @@ HOT_INLINE const struct output *emit_copies(const struct job *job, const struct 
 
 		struct rte_mbuf *copy = cache->objs[--cache->len];
 
-		copy_fill(copy, stencil->body, blocks_size, stencil->mark);
+		copy_fill(copy, stencil->body, blocks_size);
 		if (shares)
 			copy->next = stencil->mbuf;
-		copy_send(ports, copy, copy_body(copy), descriptor, stencil, output, header);
+		descriptor_store(copy, &descriptor, output.overhead - overhead,
+				 &header->descriptor);
+
+		uint32_t length = stencil->length + output.overhead + header->ethernet_size;
+
+		rewrite(copy_body(copy), stencil, output, header);
+		transmit_add(transmit_port(ports, header), copy, length);
 	}
 	return next;
 }
@@ -114,8 +125,7 @@ HOT_INLINE void emit_all(struct worker *worker, const struct packet *packet, boo
 	struct output output = load_output(&job, last);
 
 	if (likely(can_send(&job, output, header)))
-		copy_send(worker->ports, job.stencil.mbuf, job.stencil.body,
-			  copy_describe_original(&job.stencil), &job.stencil, output, header);
+		copy_send_original(worker->ports, &job.stencil, output, header);
 	else if (!exception_emit(worker, packet, last, true))
 		rte_pktmbuf_free_seg(job.stencil.mbuf);
 }

@@ -9,7 +9,7 @@
 HOT_INLINE void rewrite_to_unicast(uint8_t *body, const struct stencil *stencil,
 				   struct output output, const struct hop_header *header)
 {
-	uint64_t sum = header->sum;
+	uint32_t sum = header->sum;
 
 	if (stencil_is_v4(stencil)) {
 		memcpy(body + IPV4_DESTINATION_AT, header->destination, 4);
@@ -17,12 +17,10 @@ HOT_INLINE void rewrite_to_unicast(uint8_t *body, const struct stencil *stencil,
 	} else {
 		memcpy(body + IPV6_DESTINATION_AT, header->destination, 16);
 	}
-	if (output.udp_port != 0 && likely(stencil->port_at != 0)) {
-		sum += (uint32_t)stencil->port_out + output.udp_port;
+	if (output.udp_port != 0 && likely(stencil->port_at != NOWHERE)) {
+		sum += stencil->port_out + output.udp_port;
 		store16(body + stencil->port_at, output.udp_port);
 	}
-	if (stencil->checksum_at == 0)
-		return;
 
 	uint16_t checksum = checksum_finish(stencil->transport_sum + sum);
 

@@ -8,10 +8,15 @@
 #include "dataplane/flow.h"
 #include "dataplane/ip.h"
 
+enum {
+	/* In a body, the place of the EtherType, which is written last. A store there needs no
+	 * test. */
+	NOWHERE = -2,
+};
+
 struct stencil {
 	struct rte_mbuf *mbuf;
 	uint8_t *body;
-	uint64_t mark;
 	uint32_t length;
 	uint16_t echo_port; /* whose hosts have heard the packet already; or PORT_NONE */
 	uint16_t ethertype; /* of the body, in network order */
@@ -29,15 +34,15 @@ struct stencil {
 	uint32_t group_mac_end;
 
 	/* Sums that lack the destination. */
-	uint64_t ip_sum;
-	uint64_t transport_sum;
-	uint16_t checksum_at; /* of the one that covers the destination; or 0 */
-	uint16_t port_at;     /* or 0 */
-	uint16_t port_out;    /* what takes the port out of a sum */
+	uint32_t ip_sum;
+	uint32_t transport_sum;
+	uint32_t port_out;     /* what takes the port out of a sum */
+	ptrdiff_t checksum_at; /* of the one that covers the destination; or NOWHERE */
+	ptrdiff_t port_at;     /* or NOWHERE */
 	bool avoids_zero;
 
 	uint8_t dscp;
-	uint64_t hbh_v4_sum; /* of the fields that the hop's header lacks */
+	uint32_t hbh_v4_sum; /* of the fields that the hop's header lacks */
 	uint64_t hbh_v6_sum;
 };
 
@@ -76,10 +81,11 @@ HOT_INLINE void stencil_add_unicast(struct stencil *stencil, const struct packet
 	const uint8_t *body = stencil->body;
 	uint32_t group_out =
 		stencil_is_v4(stencil)
-			? ~load32(body + IPV4_DESTINATION_AT)
+			? checksum_negate(load32(body + IPV4_DESTINATION_AT))
 			: checksum_negate(checksum_sum(body + IPV6_DESTINATION_AT, 16));
 
-	stencil->ip_sum = (uint64_t)group_out + (uint16_t)~stencil->ip_checksum;
+	stencil->ip_sum = group_out + (uint16_t)~stencil->ip_checksum;
+	stencil->checksum_at = stencil->port_at = NOWHERE;
 	if (unlikely(packet->transport_at == 0))
 		return;
 	if (likely(packet->protocol == IPPROTO_UDP) || packet->protocol == IPPROTO_UDPLITE) {
@@ -91,8 +97,7 @@ HOT_INLINE void stencil_add_unicast(struct stencil *stencil, const struct packet
 	} else if (packet->protocol == IPPROTO_ICMPV6) {
 		stencil->checksum_at = packet->transport_at + ICMP_CHECKSUM_AT;
 	}
-	stencil->transport_sum =
-		(uint64_t)group_out + (uint16_t)~load16(body + stencil->checksum_at);
+	stencil->transport_sum = group_out + (uint16_t)~load16(body + stencil->checksum_at);
 }
 
 /* IPv6 demands a UDP checksum (RFC 8200 section 8.1). An IPv4 header's sum is the same at any TTL.
@@ -117,7 +122,6 @@ HOT_INLINE struct stencil stencil_of(const struct packet *packet, const struct f
 	struct stencil stencil = {
 		.mbuf = packet->mbuf,
 		.body = packet->body,
-		.mark = frame_mark(packet->mbuf),
 		.length = packet->length,
 		.echo_port = packet->was_wrapped ? PORT_NONE : packet->port,
 		.ethertype = htobe16(packet->body_kind == BODY_LABEL ? ETH_TYPE_MPLS
@@ -142,7 +146,7 @@ HOT_INLINE struct stencil stencil_of(const struct packet *packet, const struct f
 	if (actions & (1 << ACTION_HBH_V4 | 1 << ACTION_HBH_V6))
 		stencil.dscp = ip_dscp_byte(packet);
 	if (actions & 1 << ACTION_HBH_V4)
-		stencil.hbh_v4_sum = (uint64_t)htobe16(stencil.dscp) +
+		stencil.hbh_v4_sum = (uint32_t)htobe16(stencil.dscp) +
 				     htobe16(HBH_IPV4_OVERHEAD + packet->length) +
 				     htobe16((uint16_t)(stencil.ttl << 8));
 	if (actions & 1 << ACTION_HBH_V6)

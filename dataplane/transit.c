@@ -1,6 +1,6 @@
 #include "dataplane/transit.h"
 
-#include "dataplane/transmit.h"
+#include "dataplane/copy.h"
 #include "dataplane/usual.h"
 
 HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
@@ -15,29 +15,24 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 	const struct flow *flow =
 		__atomic_load_n(&by_label[top >> MPLS_LABEL_SHIFT], __ATOMIC_ACQUIRE);
 
-	if (unlikely(flow == NULL || !flow->only_swaps || (uint8_t)top <= 1 ||
+	if (unlikely(flow == NULL || flow->swap_mask == 0 || (uint8_t)top <= 1 ||
 		     (flow->port != port->index && flow->port != PORT_NONE)))
 		return false;
 
 	const struct output *output = flow->outputs;
 	const struct hop_header *header = hop_header(output->hop);
 	uint32_t length = frame->pkt_len - ETH_HEADER_SIZE;
-	uint16_t under = (uint16_t)(length - MPLS_ENTRY_SIZE);
+	uint32_t under = length - MPLS_ENTRY_SIZE;
 
 	if (unlikely(length > header->mtu || ip_declared_length(stack + MPLS_ENTRY_SIZE) < under))
 		return false;
 
 	struct flow_traffic *traffic = &worker->flow_traffic[flow->id];
-	uint32_t kept = (top - 1) & (output->takes_class ? (1 << MPLS_LABEL_SHIFT) - 1
-							 : (1 << MPLS_CLASS_SHIFT) - 1);
 
 	traffic->packets++;
 	traffic->bytes += under;
-	length = descriptor_store(
-		frame, descriptor_add(descriptor_of_body((uint64_t)(stack - (uint8_t *)(frame + 1)),
-							 length, length, 1, flow->is_reserved),
-				      header->descriptor));
-	store32(stack, output->entry | htobe32(kept));
+	length = copy_reuse(frame, stack, length, header, flow->is_reserved);
+	store32(stack, output->entry | htobe32((top - 1) & flow->swap_mask));
 	memcpy(stack - sizeof(uint16_t) - HOP_ETHERNET_SIZE, header->ethernet, HOP_ETHERNET_SIZE);
 	transmit_add(transmit_port(worker->ports, header), frame, length);
 	return true;

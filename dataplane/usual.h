@@ -8,11 +8,6 @@
 #include "dataplane/ip.h"
 #include "dataplane/state.h"
 
-enum {
-	/* Enough to turn the frame into any kind of copy where it lies. */
-	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
-};
-
 /* What a burst's frames are held against. */
 struct usual_port {
 	uint64_t mac; /* as the first eight bytes of a frame have it */
@@ -32,28 +27,24 @@ HOT_INLINE struct usual_port usual_port_of(const struct dataplane *dataplane, ui
 				   dataplane->pools.longest_frame, index};
 }
 
-HOT_INLINE bool frame_is_our_own(const struct rte_mbuf *frame)
-{
-	return frame->nb_segs == 1 && frame->data_off >= LEAST_HEADROOM &&
-	       rte_mbuf_refcnt_read(frame) == 1 && frame->buf_addr == frame + 1;
-}
-
 HOT_INLINE bool frame_has_verified_ipv4(const struct rte_mbuf *frame)
 {
 	return (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 }
 
-/* What follows the Ethernet header; or NULL. */
+/* What follows the Ethernet header; or NULL. One load checks the headroom and the references. */
 HOT_INLINE uint8_t *usual_body(struct rte_mbuf *frame, const struct usual_port *port)
 {
 	enum {
 		SHORTEST = ETH_HEADER_SIZE + MPLS_ENTRY_SIZE + IPV4_HEADER_SIZE
 	};
+	const uint8_t *fields = (const uint8_t *)frame + offsetof(struct rte_mbuf, data_off);
 
 	if (unlikely(frame->pkt_len - SHORTEST > port->longest_frame - SHORTEST ||
-		     !frame_is_our_own(frame)))
+		     load32(fields) != (1 << 16 | RTE_PKTMBUF_HEADROOM) || frame->nb_segs != 1 ||
+		     frame->buf_addr != frame + 1))
 		return NULL;
-	return (uint8_t *)(frame + 1) + frame->data_off + ETH_HEADER_SIZE;
+	return (uint8_t *)(frame + 1) + RTE_PKTMBUF_HEADROOM + ETH_HEADER_SIZE;
 }
 
 HOT_INLINE bool usual_is_one_label(const uint8_t *body, const struct usual_port *port)

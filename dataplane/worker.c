@@ -16,8 +16,6 @@ enum {
 	TIMER_SLACK_NS = 5000,
 };
 
-_Static_assert(RX_BURST <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is looked up in one call");
-
 static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 {
 	struct rte_mbuf *frames[RX_BURST];
@@ -26,8 +24,9 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 	if (received == 0)
 		return 0;
+#pragma GCC unroll 8
 	for (unsigned i = 0; i < received; i++)
-		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
+		rte_prefetch0((const uint8_t *)(frames[i] + 1) + RTE_PKTMBUF_HEADROOM);
 
 	unsigned done = transit_burst(worker, rx->port, frames, received);
 
