@@ -16,9 +16,11 @@ _Static_assert(DESCRIPTOR_AT(port) == 6 && DESCRIPTOR_AT(packet_type) == 16 &&
 		       DESCRIPTOR_AT(hash) == 28,
 	       "DPDK has moved the fields");
 
+typedef uint64_t descriptor_words __attribute__((vector_size(32), aligned(8), may_alias));
+
 /* data_off, refcnt, nb_segs, port; ol_flags; packet_type, pkt_len; data_len, vlan_tci, hash.rss */
 struct descriptor {
-	uint64_t words __attribute__((vector_size(32), aligned(8)));
+	descriptor_words words;
 };
 
 /* The part of `size` bytes that are put before the body. */
@@ -54,8 +56,6 @@ HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t
 HOT_INLINE void descriptor_store(struct rte_mbuf *mbuf, const struct descriptor *body,
 				 uint8_t overhead, const struct descriptor *hop)
 {
-	typedef uint64_t fields __attribute__((vector_size(32), aligned(8), may_alias));
-
-	*(fields *)((uint8_t *)mbuf + offsetof(struct rte_mbuf, data_off)) =
+	*(descriptor_words *)((uint8_t *)mbuf + offsetof(struct rte_mbuf, data_off)) =
 		body->words + descriptor_of_header(overhead).words + hop->words;
 }

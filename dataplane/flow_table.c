@@ -13,6 +13,11 @@ void flow_table_init(struct flow_table *table, uint32_t capacity)
 	};
 	channel_table_init(&table->v4, capacity);
 	channel_table_init(&table->v6, capacity);
+	if (capacity < FLOWS_FOR_LARGE_PAGES)
+		return;
+	prefer_large_pages(table->by_label, LABEL_MAX + 1, sizeof(struct flow *));
+	prefer_large_pages(table->v4.buckets, table->v4.mask + 1, sizeof(struct flow *));
+	prefer_large_pages(table->v6.buckets, table->v6.mask + 1, sizeof(struct flow *));
 }
 
 void flow_table_free(struct flow_table *table, struct hop_table *hops)

@@ -7,6 +7,8 @@
 enum {
 	/* Routes forward through flows too, and share the counters of this id. */
 	FLOW_ID_OF_ROUTES = 0,
+	/* Past this max_flows, the arrays are too large for the TLB. */
+	FLOWS_FOR_LARGE_PAGES = 200000,
 };
 
 /* What only the control core needs to know of a flow. */

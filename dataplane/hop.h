@@ -31,6 +31,10 @@ struct hop_header {
 	};
 };
 
+_Static_assert(sizeof(struct hop_header) == offsetof(struct hop_header, hbh) + HBH_IPV6_OVERHEAD &&
+		       _Alignof(struct hop_header) <= _Alignof(max_align_t),
+	       "it has no padding, and malloc can align it");
+
 struct hop {
 	struct hop_key key;
 	uint32_t users;

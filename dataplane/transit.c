@@ -38,6 +38,33 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 	return true;
 }
 
+/* In a large table each pass starts the loads that the next needs. */
+static void fetch_flows(const struct worker *worker, struct flow *const *by_label,
+			const struct usual_port *port, struct rte_mbuf **frames, unsigned count)
+{
+	struct flow *const *entries[RX_BURST];
+	const struct flow *flows[RX_BURST];
+	unsigned labelled = 0;
+	unsigned found = 0;
+
+	for (; labelled < count; labelled++) {
+		const uint8_t *stack = usual_body(frames[labelled], port);
+
+		if (stack == NULL || !usual_is_one_label(stack, port))
+			break;
+		entries[labelled] = &by_label[load_be32(stack) >> MPLS_LABEL_SHIFT];
+		rte_prefetch0(entries[labelled]);
+	}
+	for (; found < labelled &&
+	       (flows[found] = __atomic_load_n(entries[found], __ATOMIC_ACQUIRE)) != NULL;
+	     found++) {
+		rte_prefetch0(&flows[found]->id);
+		rte_prefetch0(&flows[found]->outputs[0].entry);
+	}
+	for (unsigned i = 0; i < found; i++)
+		rte_prefetch0(&worker->flow_traffic[flows[i]->id]);
+}
+
 unsigned transit_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
 		       unsigned count)
 {
@@ -47,9 +74,8 @@ unsigned transit_burst(struct worker *worker, uint16_t port, struct rte_mbuf **f
 	uint64_t bytes = 0;
 	size_t done = 0;
 
-	/* A large table is better read in stages, each of which fetches for the next. */
-	if (__atomic_load_n(&table->is_large, __ATOMIC_RELAXED))
-		return 0;
+	if (unlikely(__atomic_load_n(&table->is_large, __ATOMIC_RELAXED)))
+		fetch_flows(worker, by_label, &usual, frames, count);
 	for (; done < count; done++) {
 		uint32_t length = frames[done]->pkt_len;
 

@@ -142,6 +142,8 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
 	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
 	worker->flow_meters = must_map_zeros(ids, sizeof(*worker->flow_meters));
+	if (ids > FLOWS_FOR_LARGE_PAGES)
+		prefer_large_pages(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));
 	take_rx_queues(worker);
 	return worker;
 }

@@ -51,6 +51,11 @@ void *must_map_zeros(size_t count, size_t size)
 	return must_have(array == MAP_FAILED ? NULL : array);
 }
 
+void prefer_large_pages(void *array, size_t count, size_t size)
+{
+	madvise(array, count * size, MADV_HUGEPAGE);
+}
+
 void unmap_zeros(void *array, size_t count, size_t size)
 {
 	if (array != NULL)

@@ -27,6 +27,8 @@ void *must_calloc(size_t count, size_t size) __attribute__((returns_nonnull));
 char *must_format(const char *format, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 /* For a large array of which little may be used: a page costs nothing until it is written. */
 void *must_map_zeros(size_t count, size_t size) __attribute__((returns_nonnull));
+/* Before it is touched: for a large one that is read at random, and will be filled. */
+void prefer_large_pages(void *array, size_t count, size_t size);
 void unmap_zeros(void *array, size_t count, size_t size);
 
 /* A copy on the heap, even of nothing. NULL if memory ran out. */

@@ -89,7 +89,8 @@ class Plan:
 
     def controller_config(self) -> Json:
         return {"version": 1, "listen": self.router_id(self.controller_host),
-                "key_file": "routers/key"}
+                "key_file": "routers/key",
+                "signalling": self.topology.config.get("signalling", {})}
 
     def first_hops(self, router: str, down: Collection[int]) -> dict[str, End | None]:
         """By least cost, nearest first."""

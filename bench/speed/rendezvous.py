@@ -14,30 +14,34 @@ from bench.speed import chain
 from bench.speed.rig import Rig, field_in, group_of
 
 NEEDS_ROOT = True
-EDGES = 100
 CORES = 5
 GROUPS = 10_000
 MEMBERS = 5
-MEMORY_NEEDED_GB = 12
+# With few, the routers leave the CPUs to the controller.
+EDGE_COUNTS = (MEMBERS + 1, 100)
+MB_FOR_A_ROUTER = 120
+# So many routers share the CPUs that one may wait seconds for its turn.
+SLOW_HELLOS = {"hello_interval_s": 5, "dead_interval_s": 60}
 
 
-def topology() -> Json:
-    """A full mesh of core routers. The lab gives each edge router a LAN."""
+def topology(edge_count: int) -> Json:
+    """A full mesh of core routers. Links have no limit: the reports of what is left of one go to
+    every router, and so many routers on one machine cannot keep up with those."""
     cores = [f"core{number}" for number in range(CORES)]
-    edges = [f"edge{number}" for number in range(EDGES)]
-    wide = {"bandwidth_mbps": 100_000}
+    edges = [f"edge{number}" for number in range(edge_count)]
     return examples.network(
         " ".join(cores + edges), " ".join(f"{edge}-host" for edge in edges),
-        *(examples.link(a, b, **wide) for a in cores for b in cores if a < b),
-        *(examples.link(edge, cores[index % CORES], **wide) for index, edge in enumerate(edges)),
-        *(examples.link(edge, f"{edge}-host") for edge in edges))
+        *(examples.link(a, b) for a in cores for b in cores if a < b),
+        *(examples.link(edge, cores[index % CORES]) for index, edge in enumerate(edges)),
+        *(examples.link(edge, f"{edge}-host") for edge in edges),
+    ) | {"config": {"signalling": SLOW_HELLOS}}
 
 
 def requests_by_edge(running: lab.Lab) -> list[list[Json]]:
     draw = random.Random(1)
-    channels: list[list[Json]] = [[] for _ in range(EDGES)]
+    channels: list[list[Json]] = [[] for _ in running.plan.hosts]
     for number in range(GROUPS):
-        source, *members = draw.sample(range(EDGES), 1 + MEMBERS)
+        source, *members = draw.sample(range(len(channels)), 1 + MEMBERS)
         address = running.plan.ends[f"edge{source}-host"][0].addresses()[0]
         for member in members:
             channels[member].append({"source": address, "group": group_of(number)})
@@ -74,7 +78,7 @@ def run_in(running: lab.Lab) -> Json:
                    for name in running.plan.daemons]
         controller = stack.enter_context(closing(Client(running.controller_file("sock"))))
         edges, requests = routers[CORES:], requests_by_edge(running)
-        chain.wait_for("meeting", lambda: EDGES == sum(
+        chain.wait_for("meeting", lambda: len(edges) == sum(
             len(router["edge_routers"]) for router in controller.call("rendezvous.list")))
         time.sleep(10)
         start = time.monotonic()
@@ -86,30 +90,33 @@ def run_in(running: lab.Lab) -> Json:
                    for router in routers)
         used_mb = memory_mb(controller.call("status")["pid"])
         leaving = change_all("tree.leave", edges, requests, controller)
-    return {"groups": GROUPS, "edge_routers": EDGES, "members": GROUPS * MEMBERS,
+    return {"groups": GROUPS, "edge_routers": len(edges), "members": GROUPS * MEMBERS,
             "joined_s": round(joined_s, 2), "lsps": lsps, "controller_mb": round(used_mb, 1),
             "joining": joining, "leaving": leaving}
 
 
 def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
-    if int(field_in("/proc/meminfo", "MemAvailable").split()[0]) < MEMORY_NEEDED_GB << 20:
-        raise Failure(f"{EDGES + CORES} routers need {MEMORY_NEEDED_GB} GB of free memory")
     name = f"bench-{os.getpid()}"
-    running = lab.up(name, topology(), "packet", "rmm")
-    try:
-        yield run_in(running)
-    finally:
-        lab.down(name)
+    for edge_count in EDGE_COUNTS:
+        needed_mb = (edge_count + CORES) * MB_FOR_A_ROUTER
+        if int(field_in("/proc/meminfo", "MemAvailable").split()[0]) < needed_mb << 10:
+            raise Failure(f"{edge_count + CORES} routers need {needed_mb} MB of free memory")
+        running = lab.up(name, topology(edge_count), "xdp", "rmm")
+        try:
+            yield run_in(running)
+        finally:
+            lab.down(name)
 
 
 def heading(with_peers: bool) -> str:
-    return f"RMM: {GROUPS:,} groups of {MEMBERS} members on {EDGES} edge routers"
+    return (f"RMM with {GROUPS:,} groups of {MEMBERS} members; what the controller takes in\n"
+            f"{'EDGE ROUTERS':>12}{'ALL SERVED, S':>15}{'LSPS':>6}{'JOINS/S':>9}{'% CORE':>8}"
+            f"{'LEAVES/S':>10}{'% CORE':>8}{'MB':>6}")
 
 
 def show(row: Json) -> str:
-    return "\n".join((
-        f"All were served in {row['joined_s']} s, over {row['lsps']} LSPs. "
-        f"The controller holds {row['controller_mb']} MB.",
-        *(f"{name.capitalize()}, it took {row[name]['changes_per_s']:,} changes a second, "
-          f"with {row[name]['controller_percent']}% of a core."
-          for name in ("joining", "leaving"))))
+    joins, leaves = row["joining"], row["leaving"]
+    return (f"{row['edge_routers']:>12}{row['joined_s']:>15}{row['lsps']:>6}"
+            f"{joins['changes_per_s']:>9,}{joins['controller_percent']:>8}"
+            f"{leaves['changes_per_s']:>10,}{leaves['controller_percent']:>8}"
+            f"{row['controller_mb']:>6}")
