@@ -29,8 +29,8 @@ HOT_INLINE uint64_t channel_mix(uint64_t a, uint64_t b)
 	return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-HOT_INLINE struct flow **channel_bucket(const struct channel_table *table, struct channel_key key,
-					bool is_v4)
+HOT_INLINE uint64_t channel_hash(const struct channel_table *table, struct channel_key key,
+				 bool is_v4)
 {
 	const uint64_t *seeds = table->seeds;
 	uint64_t hash =
@@ -38,7 +38,13 @@ HOT_INLINE struct flow **channel_bucket(const struct channel_table *table, struc
 		      : channel_mix(key.words[0] ^ seeds[0], key.words[1] ^ seeds[1]) +
 				channel_mix(key.words[2] ^ seeds[2], key.words[3] ^ seeds[3]);
 
-	return &table->buckets[channel_mix(hash, seeds[FLOW_KEY_WORDS]) & table->mask];
+	return channel_mix(hash, seeds[FLOW_KEY_WORDS]);
+}
+
+HOT_INLINE struct flow **channel_bucket(const struct channel_table *table, struct channel_key key,
+					bool is_v4)
+{
+	return &table->buckets[channel_hash(table, key, is_v4) & table->mask];
 }
 
 HOT_INLINE bool channel_is(const struct flow *flow, struct channel_key key, bool is_v4)

@@ -1,7 +1,6 @@
 #include "dataplane/checks.h"
 
 #include <rte_cycles.h>
-#include <rte_hash_crc.h>
 
 #include "dataplane/ip.h"
 #include "dataplane/state.h"
@@ -39,7 +38,9 @@ static void notice_source(struct worker *worker, const struct packet *packet)
 		return;
 
 	uint32_t second = (uint32_t)(rte_rdtsc() / rte_get_tsc_hz());
-	uint32_t channel = rte_hash_crc(ip_source(packet), ip_is_v4(packet) ? 8 : 32, 0);
+	uint32_t channel = (uint32_t)channel_hash(
+		&worker->dataplane->flows.v4, channel_key_at(ip_source(packet), ip_is_v4(packet)),
+		ip_is_v4(packet));
 	uint32_t *last = &worker->noticed[channel % ARRAY_SIZE(worker->noticed)];
 
 	if (*last != channel + second &&
