@@ -21,7 +21,8 @@ bool lsp_read_name(struct field field, char name[MAX_LSP_NAME + 1])
 	if (strncmp(text, LSP_RMM_PREFIX, strlen(LSP_RMM_PREFIX)) == 0)
 		return field_fail(field,
 				  "begins with \"" LSP_RMM_PREFIX "\", as only RMM's own LSPs do");
-	memcpy(memset(name, 0, MAX_LSP_NAME + 1), text, strlen(text));
+	memset(name, 0, MAX_LSP_NAME + 1);
+	memcpy(name, text, strlen(text) + 1);
 	return true;
 }
 

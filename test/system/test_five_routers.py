@@ -47,7 +47,7 @@ def test_a_channel_from_first_join_to_last_leave(world, key_file, protocol, driv
 
     viewers.pop().leave()
     eventually(lambda: not net.routers[5].trees(), 10)
-    time.sleep(0.1)
+    eventually(lambda: TAIL not in net.copies_on_links(sender, []), 10)
     assert_tree(DETOUR, DETOUR_END)
 
     viewers.pop().leave()
