@@ -43,9 +43,13 @@ static struct ip_address source_toward(struct node *node, const struct ip_addres
 
 	if (port == PORT_NONE)
 		return (struct ip_address){0};
-	if (to->family == IP_V4)
-		return uses_port_address ? node->ports[port].ipv4 : ip_from_number(node->id);
-	return uses_port_address ? node->ports[port].ipv6 : own_ipv6(node, port);
+
+	struct ip_address of_port =
+		to->family == IP_V4 ? node->ports[port].ipv4 : node->ports[port].ipv6;
+
+	if (uses_port_address && of_port.family != IP_NONE)
+		return of_port;
+	return to->family == IP_V4 ? ip_from_number(node->id) : own_ipv6(node, port);
 }
 
 /* Returns false if there is no route. */
@@ -103,6 +107,8 @@ static void send_join(struct hbh *hbh, struct want *want)
 		joins_accept(node, &want->channel);
 	} else if (!send_to_root(hbh, want, is_refresh ? HBH_JOIN_R : HBH_JOIN, flags)) {
 		want->refusal = JOIN_NO_ROUTE;
+	} else if (want->refusal == JOIN_NO_ROUTE) {
+		want->refusal = JOIN_FAILURE_NONE;
 	}
 }
 
