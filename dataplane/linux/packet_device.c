@@ -10,7 +10,8 @@
 
 enum {
 	RING_SLOTS = 2048,
-	SEND_BUFFER_BYTES = 4 << 20,
+	/* About 900 full frames. Signalling cannot overtake them, and must not come late. */
+	SEND_BUFFER_BYTES = 1 << 20,
 	MOST_SEGMENTS = 2,
 };
 
