@@ -37,13 +37,13 @@ struct connection {
 	const struct rpc_service *service;
 	struct bufferevent *stream;
 	struct event *next_turn;
-	size_t searched;   /* bytes of input known to hold no end of line */
-	size_t held_bytes; /* its part of the list's */
-	bool is_skipping;  /* the rest of a line that was too long */
-	bool has_hung_up;  /* it may still be waiting for its responses */
-	bool is_deaf;	   /* what it sent before it left is still carried out */
-	json_t *batch;	   /* the one in progress, or NULL */
-	size_t batch_next; /* index of its next request */
+	struct evbuffer *line; /* what has come of the next one */
+	size_t held_bytes;     /* its part of the list's */
+	bool is_skipping;      /* the rest of a line that was too long */
+	bool has_hung_up;      /* it may still be waiting for its responses */
+	bool is_deaf;	       /* what it sent before it left is still carried out */
+	json_t *batch;	       /* the one in progress, or NULL */
+	size_t batch_next;     /* index of its next request */
 	size_t batch_bytes;
 	bool batch_has_response;
 	struct rpc_stream *awaited;	 /* gives the result of the request at hand; or NULL */
@@ -59,6 +59,7 @@ static void close_connection(struct connection *connection)
 	rpc_stream_close(connection->subscription);
 	json_decref(connection->batch);
 	event_free(connection->next_turn);
+	evbuffer_free(connection->line);
 	bufferevent_free(connection->stream);
 	free(connection);
 }
@@ -240,20 +241,6 @@ static void handle_line(struct connection *connection, const char *line, size_t 
 	json_decref(document);
 }
 
-/* The length of the next line with its end, or 0 if that has not all come. */
-static size_t next_line_length(struct connection *connection, struct evbuffer *input)
-{
-	size_t available = evbuffer_get_length(input);
-	struct evbuffer_ptr position;
-
-	evbuffer_ptr_set(input, &position, connection->searched, EVBUFFER_PTR_SET);
-	position = evbuffer_search_eol(input, &position, NULL, EVBUFFER_EOL_LF);
-	if (position.pos >= 0)
-		return (size_t)position.pos + 1;
-	connection->searched = available;
-	return connection->has_hung_up ? available : 0;
-}
-
 static void refuse_long_line(struct connection *connection)
 {
 	struct error error;
@@ -263,32 +250,46 @@ static void refuse_long_line(struct connection *connection)
 	send_error(connection, RPC_INVALID_REQUEST, error.message);
 }
 
-/* Returns false if it needs more input. */
+/* Copied, since the blocks that it was read into are half empty. Returns false after refusing. */
+static bool add_to_line(struct connection *connection, struct evbuffer *input, size_t length)
+{
+	if (evbuffer_get_length(connection->line) + length > LONGEST_LINE) {
+		refuse_long_line(connection);
+		return false;
+	}
+
+	const uint8_t *bytes = evbuffer_pullup(input, (ev_ssize_t)length);
+
+	if (length == 0 || (bytes != NULL && evbuffer_add(connection->line, bytes, length) == 0))
+		return true;
+	send_error(connection, RPC_INTERNAL_ERROR, "out of memory");
+	return false;
+}
+
+/* A line is set aside as it comes, so no byte is searched twice. Returns false if it needs more. */
 static bool take_line(struct connection *connection)
 {
 	struct evbuffer *input = bufferevent_get_input(connection->stream);
-	size_t length = next_line_length(connection, input);
-	bool is_whole = length > 0;
+	ev_ssize_t end = evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_LF).pos;
+	size_t added = end >= 0 ? (size_t)end + 1 : evbuffer_get_length(input);
 
-	if (!is_whole)
-		length = evbuffer_get_length(input);
-	if (length > LONGEST_LINE && !connection->is_skipping) {
-		refuse_long_line(connection);
-		connection->is_skipping = true;
-	}
-	if (!is_whole && !connection->is_skipping)
-		return false;
-	if (!connection->is_skipping) {
-		const char *line = (const char *)evbuffer_pullup(input, (ev_ssize_t)length);
+	connection->is_skipping = connection->is_skipping || !add_to_line(connection, input, added);
+	evbuffer_drain(input, added);
+
+	size_t length = evbuffer_get_length(connection->line);
+	bool is_whole = end >= 0 || (connection->has_hung_up && length > 0);
+
+	if (is_whole && !connection->is_skipping) {
+		const char *line = (const char *)evbuffer_pullup(connection->line, -1);
 
 		if (line != NULL)
 			handle_line(connection, line, length);
 		else
 			send_error(connection, RPC_INTERNAL_ERROR, "out of memory");
 	}
-	evbuffer_drain(input, length);
-	connection->searched = 0;
-	connection->is_skipping = !is_whole;
+	if (is_whole || connection->is_skipping)
+		evbuffer_drain(connection->line, length);
+	connection->is_skipping &= !is_whole;
 	return is_whole;
 }
 
@@ -337,7 +338,8 @@ static void account_for(struct connection *connection)
 
 	list->held_bytes -= connection->held_bytes;
 	connection->held_bytes = evbuffer_get_length(bufferevent_get_input(connection->stream)) +
-				 unsent_bytes(connection) + connection->batch_bytes;
+				 evbuffer_get_length(connection->line) + unsent_bytes(connection) +
+				 connection->batch_bytes;
 	list->held_bytes += connection->held_bytes;
 	if (list->held_bytes <= MOST_HELD_BY_ALL || list->count == 1)
 		return;
@@ -403,20 +405,26 @@ void connection_open(struct connection_list *list, struct event_base *events, in
 {
 	struct connection *connection = calloc(1, sizeof(*connection));
 	struct event *next_turn = evtimer_new(events, on_timer, connection);
+	struct evbuffer *line = evbuffer_new();
 	struct bufferevent *stream =
-		connection != NULL && next_turn != NULL
+		connection != NULL && next_turn != NULL && line != NULL
 			? bufferevent_socket_new(events, socket, BEV_OPT_CLOSE_ON_FREE)
 			: NULL;
 
 	if (stream == NULL) {
 		if (next_turn != NULL)
 			event_free(next_turn);
+		if (line != NULL)
+			evbuffer_free(line);
 		free(connection);
 		close(socket);
 		return;
 	}
-	*connection = (struct connection){
-		.list = list, .service = service, .stream = stream, .next_turn = next_turn};
+	*connection = (struct connection){.list = list,
+					  .service = service,
+					  .stream = stream,
+					  .next_turn = next_turn,
+					  .line = line};
 	LIST_INSERT_HEAD(&list->members, connection, link);
 	list->count++;
 	bufferevent_setcb(stream, on_ready, on_ready, on_end, connection);
