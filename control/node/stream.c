@@ -75,19 +75,23 @@ static void drop_first(struct stream *stream)
 	free(first);
 }
 
+/* Of a segment that was sent twice it is not known which arrived. So its sample is only a floor,
+ * and the longer timeout holds until one gets through at once (Karn's rule). */
+static void measure(struct stream *stream, uint64_t sample_us)
+{
+	if (stream->timeouts > 0 || stream->round_trip_us == 0)
+		stream->round_trip_us = MOST(stream->round_trip_us, sample_us);
+	else
+		stream->round_trip_us = (7 * stream->round_trip_us + sample_us) / 8;
+	if (stream->first->times_sent == 1)
+		stream->timeouts = 0;
+}
+
 void stream_acknowledge(struct stream *stream, uint32_t sequence, uint64_t now_us)
 {
 	while (stream->first != NULL && stream->first->times_sent > 0 &&
 	       (int32_t)(sequence - stream->first->sequence) >= 0) {
-		uint64_t sample_us = now_us - stream->first->sent_us + 1;
-
-		/* Of one that was sent twice it is not known which arrived (Karn's rule). */
-		if (stream->first->times_sent == 1)
-			stream->round_trip_us =
-				stream->round_trip_us == 0
-					? sample_us
-					: (7 * stream->round_trip_us + sample_us) / 8;
-		stream->timeouts = 0;
+		measure(stream, now_us - stream->first->sent_us + 1);
 		stream->progress_us = now_us;
 		drop_first(stream);
 	}

@@ -24,7 +24,7 @@ struct stream {
 	uint32_t segment_count;
 	uint64_t round_trip_us;
 	uint64_t progress_us; /* when the first was first sent, or became the first */
-	uint8_t timeouts;     /* in a row */
+	uint8_t timeouts;     /* since one got through at once */
 };
 
 /* Room for `length` bytes at the end; NULL if the peer is too far behind or memory ran out. */

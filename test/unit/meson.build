@@ -8,3 +8,4 @@ executable('test_hbh_changes', 'test_hbh_changes.c', dependencies: [simulator, c
 executable('rsvp_dump', 'rsvp_dump.c', dependencies: rsvp)
 executable('test_dmr', 'test_dmr.c', dependencies: [simulator, cmocka])
 executable('test_plain_json', 'test_plain_json.c', dependencies: [service, cmocka])
+executable('test_stream', 'test_stream.c', dependencies: [node, cmocka])
