@@ -16,9 +16,8 @@ speed_sources = files(
   'speed/bare.py', 'speed/chain.py', 'speed/churn.py', 'speed/drivers.py', 'speed/forwarding.py',
   'speed/growth.py', 'speed/idle.py', 'speed/joins.py', 'speed/lsps.py', 'speed/main.py',
   'speed/million.py', 'speed/openvswitch.py', 'speed/ramify.py', 'speed/ratios.py',
-  'speed/rebuild.py',
-  'speed/rendezvous.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py', 'speed/trees.py',
-  'speed/veth.py', 'speed/wire.py',
+  'speed/rebuild.py', 'speed/rendezvous.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py',
+  'speed/trees.py', 'speed/veth.py', 'speed/wire.py',
 )
 bench_tools = {
   'bare': [files('speed/bare.c'), [lib, dpdk]],
@@ -31,4 +30,3 @@ python_helpers = {
 }
 
 subdir('sim')
-sim_sources += files('sim/paper/rmm_baseline.c')

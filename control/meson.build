@@ -2,9 +2,9 @@ node = declare_dependency(
   dependencies: [model, jansson],
   link_with: static_library(
     'node',
-    'node/bulletin.c', 'node/cursor.c', 'node/datagram.c', 'node/joins.c', 'node/labels.c',
-    'node/ledger.c', 'node/link_report.c', 'node/peers.c', 'node/routed.c', 'node/session.c',
-    'node/signal.c', 'node/sources.c', 'node/stream.c',
+    'node/bulletin.c', 'node/cursor.c', 'node/datagram.c', 'node/fanout.c', 'node/joins.c',
+    'node/labels.c', 'node/ledger.c', 'node/link_report.c', 'node/peers.c', 'node/routed.c',
+    'node/session.c', 'node/signal.c', 'node/sources.c', 'node/stream.c',
     dependencies: [model, jansson, libsodium],
   ),
 )

@@ -10,5 +10,5 @@ simulator = declare_dependency(
 sim_sources = files(
   'compare.c', 'faults.c', 'main.c', 'parallel.c', 'picture.c', 'run.c',
   'paper/dmr.c', 'paper/dmr_baselines.c', 'paper/dmr_rebuilds.c', 'paper/hbh.c', 'paper/rmm.c',
-  'paper/smrp.c', 'paper/smrp_baselines.c', 'paper/study.c',
+  'paper/rmm_baseline.c', 'paper/smrp.c', 'paper/smrp_baselines.c', 'paper/study.c',
 )

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from bench.drive.client import Json, request
 from bench.drive.daemon import run_daemon
-from bench.drive.failure import Failure
 from bench.drive.process import memory_mb
 from bench.speed import ramify
 from bench.speed.rig import FLOWS, Case, Rig
@@ -16,29 +15,25 @@ TABLE_SIZE = 100_000
 BATCH = 1000
 
 
-def batches(case: Case) -> Iterator[bytes]:
-    """Each also replaces some of the flows that carry the traffic."""
-    for start in range(FLOWS, TABLE_SIZE, BATCH):
-        new = range(start, min(start + BATCH, TABLE_SIZE))
-        live = (flow % FLOWS for flow in new[::50])
-        yield json.dumps([request("flow.add", ramify.flows_of(case, flow)[0])
-                          for flow in (*new, *live)], separators=(",", ":")).encode()
+def requests(case: Case) -> Iterator[Json]:
+    """Among the new flows are replacements for those that carry the traffic."""
+    for flow in range(FLOWS, TABLE_SIZE):
+        for number in (flow, flow % FLOWS) if flow % 50 == 0 else (flow,):
+            yield request("flow.add", ramify.flows_of(case, number)[0])
 
 
 def fill(bench: Rig, case: Case) -> Json:
-    lines = list(batches(case))
+    lines = list(ramify.batches(requests(case), BATCH))
     with run_daemon(ramify.config_of(bench, case), bench.folder) as daemon:
         empty_mb = memory_mb(daemon.process.pid)
         sent_before, start = ramify.copies_sent(daemon), time.monotonic()
         answers = [daemon.client.exchange(line) for line in lines]
         seconds, sent = time.monotonic() - start, ramify.copies_sent(daemon) - sent_before
-        responses = [response for answer in answers for response in json.loads(answer)]
-        if not all("result" in response for response in responses):
-            raise Failure("the daemon refused a flow of the benchmark")
+        ramify.check_answers(answers)
         return {
             "outputs": case.copies,
             "flows": daemon.client.call("status")["flows"],
-            "adds_per_s": round(len(responses) / seconds),
+            "adds_per_s": round(sum(len(json.loads(answer)) for answer in answers) / seconds),
             "copies_per_s": round(sent / seconds),
             "packets_lost": sum(daemon.drops().values()),
             "added_memory_mb": round(memory_mb(daemon.process.pid) - empty_mb, 1),

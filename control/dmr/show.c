@@ -22,13 +22,6 @@ static json_t *show_amount(double amount)
 	return isfinite(amount) ? json_thousandths((uint64_t)llround(amount * 1000)) : json_null();
 }
 
-static json_t *show_peer(const struct peer *peer)
-{
-	return peer == NULL ? json_null()
-			    : json_pack("{so so}", "router_id", json_router(peer->key.id), "port",
-					json_port(peer->node, peer->key.port));
-}
-
 static json_t *show_record(const struct node *node, const struct rebuild_record *record)
 {
 	return json_pack("{ss ss so so so so si so so}", "outcome", outcome_names[record->outcome],
@@ -79,11 +72,11 @@ void dmr_describe(const struct protocol *protocol, const struct channel *channel
 	json_t *children = json_array();
 
 	for (size_t i = 0; i < tree->child_count; i++)
-		json_array_append_new(children, show_peer(tree->children[i].peer));
+		json_array_append_new(children, peer_show(tree->children[i].peer));
 	json_object_update_new(
 		entry,
 		json_pack("{ss sb so so so so so sf si}", "protocol", "dmr", "root",
-			  tree->rebuild != NULL, "parent", show_peer(tree->parent.peer), "children",
+			  tree->rebuild != NULL, "parent", peer_show(tree->parent.peer), "children",
 			  children, "bandwidth_mbps", json_thousandths(tree->bandwidth_kbps),
 			  "delay_ms", json_thousandths(qos[QOS_DELAY]), "jitter_ms",
 			  json_thousandths(qos[QOS_JITTER]), "loss",

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "control/dmr/rebuild.h"
+#include "control/node/fanout.h"
 
 static struct node *node_of(const struct dmr_tree *tree)
 {
@@ -24,29 +25,26 @@ static uint16_t arrival_port(const struct dmr_tree *tree)
 	return tree->former.peer != NULL ? PORT_NONE : (uint16_t)tree->parent.peer->key.port;
 }
 
+static const struct peer *child_at(const void *tree, size_t index)
+{
+	return ((const struct dmr_tree *)tree)->children[index].peer;
+}
+
 /* Returns false if the flow table or the memory is full. */
 static bool publish(const struct dmr_tree *tree)
 {
-	struct node *node = node_of(tree);
-	bool is_root = tree->parent.peer == NULL;
-	struct flow_spec flow = {
-		.match = {flow_key_of(&tree->channel), arrival_port(tree)},
+	struct fanout fanout = {
 		.owner = FLOW_OWNER_DMR,
-		.outputs = calloc(tree->child_count + 1, sizeof(struct flow_output)),
-		.checks_source = is_root,
-		.is_reserved = tree->bandwidth_kbps > 0,
-		.rate_limit_kbps = is_root ? tree->bandwidth_kbps : 0,
+		.channel = tree->channel,
+		.arrival_port = arrival_port(tree),
+		.is_root = tree->parent.peer == NULL,
+		.bandwidth_kbps = tree->bandwidth_kbps,
+		.tree = tree,
+		.child_count = tree->child_count,
+		.child = child_at,
 	};
 
-	if (flow.outputs == NULL)
-		return false;
-	for (size_t i = 0; i < tree->child_count; i++)
-		flow.outputs[flow.output_count++] = peer_output(tree->children[i].peer);
-
-	bool is_set = node->ops->set_flow(node, &flow);
-
-	flow_spec_free(&flow);
-	return is_set;
+	return fanout_publish(node_of(tree), &fanout);
 }
 
 struct branch *dmr_tree_child(const struct dmr_tree *tree, const struct peer *peer)

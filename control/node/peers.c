@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "control/node/bulletin.h"
+#include "control/node/json.h"
 #include "control/node/link_report.h"
 #include "control/node/protocol.h"
 
@@ -229,4 +230,11 @@ struct flow_output peer_output(const struct peer *peer)
 	if (count_on_port(peer->node, port, true) <= 1)
 		return (struct flow_output){.kind = OUTPUT_NATIVE, .port = port};
 	return (struct flow_output){.kind = OUTPUT_VIA, .port = port, .address = peer->address};
+}
+
+json_t *peer_show(const struct peer *peer)
+{
+	return peer == NULL ? json_null()
+			    : json_pack("{so so}", "router_id", json_router(peer->key.id), "port",
+					json_port(peer->node, peer->key.port));
 }

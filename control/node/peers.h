@@ -1,6 +1,8 @@
 /* Neighbour discovery on core ports, and a session with each router that is found. */
 #pragma once
 
+#include <jansson.h>
+
 #include "control/node/session.h"
 
 /* No padding. */
@@ -32,3 +34,5 @@ struct peer *peers_after(const struct node *node, const struct peer *peer);
 void peer_send(struct peer *peer, uint8_t type, const struct writer *body);
 /* How a stream gets to this peer and to no other. */
 struct flow_output peer_output(const struct peer *peer);
+/* null for NULL. */
+json_t *peer_show(const struct peer *peer);

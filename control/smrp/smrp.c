@@ -96,12 +96,6 @@ static const struct channel *next_channel(const struct protocol *protocol,
 	return map_after(&((const struct smrp *)protocol)->trees, after);
 }
 
-static json_t *show_peer(const struct peer *peer)
-{
-	return json_pack("{so so}", "router_id", json_router(peer->key.id), "port",
-			 json_port(peer->node, peer->key.port));
-}
-
 static void describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct tree *tree = map_find(&((const struct smrp *)protocol)->trees, channel);
@@ -112,15 +106,14 @@ static void describe(const struct protocol *protocol, const struct channel *chan
 	json_t *children = json_array();
 
 	for (size_t i = 0; i < tree->child_count; i++)
-		json_array_append_new(children, show_peer(tree->children[i].peer));
-	json_object_update_new(
-		entry,
-		json_pack("{ss sb so so so so si}", "protocol", "smrp", "root",
-			  tree->parent == NULL, "parent",
-			  tree->parent != NULL ? show_peer(tree->parent) : json_null(), "children",
-			  children, "bandwidth_mbps", json_thousandths(tree->supply.bandwidth_kbps),
-			  "delay_ms", json_thousandths(tree->supply.delay_us), "hops",
-			  tree->supply.hops));
+		json_array_append_new(children, peer_show(tree->children[i].peer));
+	json_object_update_new(entry,
+			       json_pack("{ss sb so so so so si}", "protocol", "smrp", "root",
+					 tree->parent == NULL, "parent", peer_show(tree->parent),
+					 "children", children, "bandwidth_mbps",
+					 json_thousandths(tree->supply.bandwidth_kbps), "delay_ms",
+					 json_thousandths(tree->supply.delay_us), "hops",
+					 tree->supply.hops));
 }
 
 static size_t count_state(const struct protocol *protocol)

@@ -1,6 +1,7 @@
 /* The branches that run through this router, and what they reserve: the paper's table M. */
 #include <stdlib.h>
 
+#include "control/node/fanout.h"
 #include "control/node/ledger.h"
 #include "control/smrp/state.h"
 
@@ -29,30 +30,26 @@ static void send_about(const struct tree *tree, struct peer *peer, enum smrp_typ
 						       .grant = grant});
 }
 
+static const struct peer *child_at(const void *tree, size_t index)
+{
+	return ((const struct tree *)tree)->children[index].peer;
+}
+
 /* Returns false if the flow table or the memory is full. */
 static bool publish(const struct tree *tree)
 {
-	struct node *node = node_of(tree);
-	bool is_root = tree->parent == NULL;
-	struct flow_spec flow = {
-		.match = {flow_key_of(&tree->channel),
-			  is_root ? tree->source_port : port_of(tree->parent)},
+	struct fanout fanout = {
 		.owner = FLOW_OWNER_SMRP,
-		.outputs = calloc(tree->child_count + 1, sizeof(struct flow_output)),
-		.checks_source = is_root,
-		.is_reserved = tree->supply.bandwidth_kbps > 0,
-		.rate_limit_kbps = is_root ? tree->supply.bandwidth_kbps : 0,
+		.channel = tree->channel,
+		.arrival_port = tree->parent == NULL ? tree->source_port : port_of(tree->parent),
+		.is_root = tree->parent == NULL,
+		.bandwidth_kbps = tree->supply.bandwidth_kbps,
+		.tree = tree,
+		.child_count = tree->child_count,
+		.child = child_at,
 	};
 
-	if (flow.outputs == NULL)
-		return false;
-	for (size_t i = 0; i < tree->child_count; i++)
-		flow.outputs[flow.output_count++] = peer_output(tree->children[i].peer);
-
-	bool is_set = node->ops->set_flow(node, &flow);
-
-	flow_spec_free(&flow);
-	return is_set;
+	return fanout_publish(node_of(tree), &fanout);
 }
 
 static struct child *find_child(const struct tree *tree, const struct peer *peer)
