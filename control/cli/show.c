@@ -94,7 +94,7 @@ void show_ports(json_t *ports)
 		table_add(&table, "%s", value_phrase(json_object_get(port, "addresses")).text);
 		table_add_count(&table, count_of(port, "rx_packets"));
 		table_add_count(&table, count_of(port, "tx_packets"));
-		table_add(&table, "%g Mb/s", reserved_mbps);
+		table_add(&table, "%g Mbit/s", reserved_mbps);
 		table_add(&table, "%s", drops_phrase(port).text);
 	}
 	table_finish(&table, "Nothing to show.");

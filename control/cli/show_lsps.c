@@ -44,8 +44,8 @@ static struct phrase why_phrase(const json_t *lsp)
 
 void show_lsps(json_t *lsps)
 {
-	struct table table = TABLE_WITH("NAME", "ROLE", "STATE", "SENDER", ">LSP ID", ">MB/S", "IN",
-					"OUT", "WHY");
+	struct table table = TABLE_WITH("NAME", "ROLE", "STATE", "SENDER", ">LSP ID", ">MBIT/S",
+					"IN", "OUT", "WHY");
 	size_t index;
 	json_t *lsp;
 
@@ -79,7 +79,7 @@ void show_lsp_details(json_t *lsps)
 void show_topology(json_t *links)
 {
 	show_rows(links,
-		  KEYS("FROM", "TO", "VIA", ">MB/S", ">FREE", ">DELAY MS", ">JITTER MS", ">LOSS",
+		  KEYS("FROM", "TO", "VIA", ">MBIT/S", ">FREE", ">DELAY MS", ">JITTER MS", ">LOSS",
 		       ">COST"),
 		  KEYS("from", "to", "to_address", "bandwidth_mbps", "available_mbps", "delay_ms",
 		       "jitter_ms", "loss", "cost"),

@@ -35,7 +35,7 @@ void show_sources(json_t *sources)
 void show_reported_members(json_t *members)
 {
 	show_rows(members,
-		  KEYS("SOURCE", "GROUP", "ROUTER", ">DSCP", ">MB/S", "RR", "SERVED BY", "STATE"),
+		  KEYS("SOURCE", "GROUP", "ROUTER", ">DSCP", ">MBIT/S", "RR", "SERVED BY", "STATE"),
 		  KEYS("source", "group", "router_id", "dscp", "bandwidth_mbps", "rendezvous",
 		       "served_by", "state"),
 		  "No members.");

@@ -9,7 +9,7 @@
 
 void show_peers(json_t *peers)
 {
-	struct table table = TABLE_WITH("PORT", "ROUTER", "ADDRESS", ">UP FOR", ">MB/S TO US");
+	struct table table = TABLE_WITH("PORT", "ROUTER", "ADDRESS", ">UP FOR", ">MBIT/S TO US");
 	size_t index;
 	json_t *peer;
 
@@ -72,7 +72,7 @@ static struct phrase upkeep_phrase(const json_t *tree)
 void show_trees(json_t *trees)
 {
 	struct table table = TABLE_WITH("SOURCE", "GROUP", "PROTOCOL", "STATE", "FROM", "TO",
-					"HBH ENTRIES", "COST", ">MB/S", ">DELAY MS", "WHY");
+					"HBH ENTRIES", "COST", ">MBIT/S", ">DELAY MS", "WHY");
 	size_t index;
 	json_t *tree;
 
