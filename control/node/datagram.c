@@ -78,7 +78,8 @@ static bool read_v6(struct reader *reader, struct datagram *datagram)
 		datagram->has_router_alert = has_v6_alert(reader_take(reader, size - 2));
 		datagram->length -= size;
 	}
-	return datagram->protocol != IPPROTO_FRAGMENT;
+	/* Hop-by-hop options may come only first (RFC 8200 section 4.1). */
+	return datagram->protocol != IPPROTO_FRAGMENT && datagram->protocol != IPPROTO_HOPOPTS;
 }
 
 /* A length that is less than its header wraps around, and so overruns the reader. */
