@@ -21,7 +21,7 @@ dataplane = declare_dependency(
     'checks.c', 'classify.c', 'dataplane.c', 'eal.c', 'ethdev.c',
     'exception.c', 'flow.c', 'flow_control.c', 'flow_table.c', 'hop.c', 'idle.c', 'inject.c', 'ip.c',
     'lanes.c', 'lookup.c', 'pools.c', 'port.c', 'punt.c', 'reclaim.c', 'replicate.c', 'report.c',
-    'route_table.c', 'sighting.c', 'team.c', 'transit.c', 'transmit.c', 'worker.c',
+    'route_table.c', 'senders.c', 'sighting.c', 'team.c', 'transit.c', 'transmit.c', 'worker.c',
     'linux/offload.c', 'linux/packet_device.c', 'linux/packet_ring.c', 'linux/xdp_device.c',
     'linux/xdp_queue.c', steer_source,
     dependencies: [model, dpdk, dependency('libbpf'), dependency('libxdp')],

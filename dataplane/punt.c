@@ -4,6 +4,7 @@
 
 #include <rte_cycles.h>
 #include <rte_errno.h>
+#include <rte_jhash.h>
 #include <rte_ring.h>
 
 #include "dataplane/ip.h"
@@ -43,12 +44,14 @@ void dataplane_refresh_limits(struct dataplane *dataplane)
 		const struct port *port = &dataplane->ports.items[index];
 		unsigned readers = LEAST(port->device->rx_queues, dataplane->worker_count);
 		uint32_t rate = port->config->control_pps / (readers > 0 ? readers : 1);
+		uint32_t sender_pps = MOST(1U, rate / SENDER_SHARE);
 
 		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
 			struct worker_port *own = &dataplane->workers[worker]->ports[index];
 
 			set_rate(&own->punt_limit, rate);
-			set_rate(&own->sender_limit, rate / SENDER_SHARE);
+			set_rate(&own->quiet_limit, sender_pps * SENDER_SLOTS);
+			__atomic_store_n(&own->sender_pps, sender_pps, __ATOMIC_RELAXED);
 		}
 	}
 }
@@ -133,6 +136,14 @@ static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_clas
 						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
 }
 
+static uint32_t sender_id(const struct packet *packet)
+{
+	uint32_t words[4] = {0};
+
+	memcpy(words, ip_source(packet), ip_is_v4(packet) ? sizeof(words[0]) : sizeof(words));
+	return rte_jhash_32b(words, RTE_DIM(words), 0);
+}
+
 /* So that one sender's flood does not cost the others on its link their reports and hellos. */
 static bool is_from_quiet_sender(struct worker *worker, const struct packet *packet,
 				 enum punt_class class)
@@ -142,12 +153,14 @@ static bool is_from_quiet_sender(struct worker *worker, const struct packet *pac
 	if (class != PUNT_MEMBERSHIP && class != PUNT_SIGNAL)
 		return false;
 
-	/* The senders on a link differ in their last bits. */
-	uint8_t last = ip_source(packet)[ip_is_v4(packet) ? 3 : 15];
+	uint32_t id = sender_id(packet);
+	uint32_t pps = __atomic_load_n(&own->sender_pps, __ATOMIC_RELAXED);
+	uint64_t now = rte_rdtsc();
+	uint64_t cost = rte_get_tsc_hz() / pps;
 
-	return rte_meter_srtcm_color_blind_check(&own->sender_meters[last % SENDER_BUCKETS],
-						 &own->sender_limit, rte_rdtsc(),
-						 1) == RTE_COLOR_GREEN;
+	return senders_charge(&own->senders, id, now, cost, cost * LEAST(pps, (uint32_t)BURST)) &&
+	       rte_meter_srtcm_color_blind_check(&own->quiet_meter, &own->quiet_limit, now, 1) ==
+		       RTE_COLOR_GREEN;
 }
 
 static bool enqueue(struct worker *worker, struct packet packet, enum punt_class class)

@@ -11,6 +11,7 @@
 #include "dataplane/flow.h"
 #include "dataplane/idle.h"
 #include "dataplane/packet.h"
+#include "dataplane/senders.h"
 #include "dataplane/team.h"
 
 enum {
@@ -18,7 +19,6 @@ enum {
 	TX_BURST = 32,
 	NOTICED_SLOTS = 4096,
 	BACKLOG_SLOTS = 256,
-	SENDER_BUCKETS = 32,
 };
 
 struct worker;
@@ -61,8 +61,10 @@ struct worker_port {
 	struct rte_meter_srtcm_profile punt_limit;
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
 	struct backlog backlog;
-	struct rte_meter_srtcm_profile sender_limit;
-	struct rte_meter_srtcm sender_meters[SENDER_BUCKETS];
+	struct senders senders;
+	uint32_t sender_pps;
+	struct rte_meter_srtcm_profile quiet_limit; /* for all quiet senders together */
+	struct rte_meter_srtcm quiet_meter;
 } __rte_cache_aligned;
 
 struct rx_queue {

@@ -231,10 +231,13 @@ def test_a_flood_spares_other_senders_on_its_own_port(world):
     host = router.host(2, control_pps=256)
     router.start()
     tap = host.tap()
-    flood = [report((IS_EX, "239.0.0.1", ()))] * 300
-    for n in range(10, 20):
-        tap.send(*flood, report((IS_EX, f"239.0.0.{n}", ()), source=f"10.0.2.{n}"))
-        router.await_members(1, group=f"239.0.0.{n}")
+    flood = [bytes(report((IS_EX, "239.0.0.1", ()), source="10.0.2.2"))] * 300
+    # Their addresses end in the same bits as each other's and as the flooder's.
+    senders = [f"10.0.2.{n}" for n in range(2 + 32, 255, 32)] + ["fe80::2", "fe80::1:2"]
+    for n, sender in enumerate(senders):
+        group = f"ff1e::1:{n}" if ":" in sender else f"239.0.1.{n}"
+        tap.send(*flood, report((IS_EX, group, ()), source=sender))
+        router.await_members(1, group=group)
     assert router.daemon.drops()["rate_limited"] > 0
 
 

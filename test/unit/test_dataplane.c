@@ -1,3 +1,4 @@
+#include "dataplane/senders.h"
 #include "test/unit/bench_top.h"
 #include "test/unit/unit.h"
 
@@ -126,6 +127,25 @@ TEST(a_deleted_flow_sends_all_of_a_packet_or_none)
 	assert_int_equal(drops_on(SOURCE, DROP_NO_FLOW), missed);
 }
 
+TEST(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it)
+{
+	enum {
+		FLOODER = 1,
+		COST = 100,
+		CREDIT = 10 * COST,
+		STEPS = 20 * COST
+	};
+	struct senders senders = {0};
+	unsigned let_through = 0;
+
+	for (uint32_t now = 0; now < STEPS; now++) {
+		for (unsigned i = 0; i < 3; i++)
+			let_through += senders_charge(&senders, FLOODER, now, COST, CREDIT);
+		assert_true(senders_charge(&senders, FLOODER + 1 + now, now, COST, CREDIT));
+	}
+	assert_int_equal(let_through, (CREDIT + STEPS - 1) / COST);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -134,6 +154,7 @@ int main(void)
 		cmocka_unit_test(a_full_queue_costs_the_other_ports_nothing),
 		cmocka_unit_test(each_packet_gets_the_old_list_or_the_new),
 		cmocka_unit_test(a_deleted_flow_sends_all_of_a_packet_or_none),
+		cmocka_unit_test(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it),
 	};
 
 	top_open();
