@@ -15,6 +15,8 @@ enum {
 	WORLD_KM = 1000,
 	TRANSIT_DOMAIN_KM = 300,
 	STUB_DOMAIN_KM = 60,
+	/* Over the number of nodes: the turns that are nearly enough to connect them. */
+	FIRST_TURNS = 80,
 };
 
 struct place {
@@ -39,6 +41,12 @@ struct generator {
 	struct place *places;
 	uint32_t node_count;
 	json_t *links;
+};
+
+struct domain {
+	const struct place *places;
+	uint32_t size;
+	double side_km;
 };
 
 struct candidate {
@@ -89,42 +97,69 @@ static uint32_t leader_of(uint32_t *leaders, uint32_t node)
 	return node;
 }
 
-/*
- * Draws pairs without replacement, each with Waxman's weight. A pair that joins two parts is always
- * taken; the others are taken while there are links to spare. The caller frees the result.
- */
-static struct arc *draw_pairs(const struct generator *generator, const struct place *places,
-			      uint32_t count, double side_km, size_t *pair_count)
+/* Gives every pair its turn, by Waxman's weight, and lists in order those from `from` to `to`. */
+static size_t list_turns(struct random *random, const struct domain *domain, float from, float to,
+			 struct candidate *candidates)
 {
-	size_t total = (size_t)count * (count - 1) / 2;
-	struct candidate *candidates = must_calloc(total, sizeof(*candidates));
-	uint32_t *leaders = must_calloc(count, sizeof(*leaders));
-	size_t spare = (size_t)fmax(0, round(count * generator->degree / 2) - (count - 1));
-	struct arc *pairs = must_calloc(count + spare, sizeof(*pairs));
-	size_t next = 0;
+	size_t count = 0;
 
-	for (uint32_t a = 0; a < count; a++) {
-		leaders[a] = a;
+	for (uint32_t a = 0; a < domain->size; a++) {
 		for (uint32_t b = 0; b < a; b++) {
-			double weight = exp(-distance_km(places[a], places[b]) /
-					    (WAXMAN_BETA * M_SQRT2 * side_km));
+			double share = random_share(random);
 
-			candidates[next++] = (struct candidate){
-				(float)(-log(1 - random_share(generator->random)) / weight),
-				{b, a}};
+			/* No turn is less than its share, so most pairs end here. */
+			if (share >= to)
+				continue;
+
+			double weight = exp(-distance_km(domain->places[a], domain->places[b]) /
+					    (WAXMAN_BETA * M_SQRT2 * domain->side_km));
+			float turn = (float)(-log(1 - share) / weight);
+
+			if (turn >= from && turn < to)
+				candidates[count++] = (struct candidate){turn, {b, a}};
 		}
 	}
-	qsort(candidates, total, sizeof(*candidates), by_turn);
-	*pair_count = 0;
-	for (size_t i = 0; i < total; i++) {
-		uint32_t a = leader_of(leaders, candidates[i].ends.from);
-		uint32_t b = leader_of(leaders, candidates[i].ends.to);
+	qsort(candidates, count, sizeof(*candidates), by_turn);
+	return count;
+}
 
-		if (a == b && spare == 0)
-			continue;
-		spare -= a == b;
-		leaders[a] = b;
-		pairs[(*pair_count)++] = candidates[i].ends;
+/*
+ * Draws pairs without replacement. A pair that joins two parts is always taken; the others are
+ * taken while there are links to spare. The caller frees the result.
+ */
+static struct arc *draw_pairs(const struct generator *generator, struct domain domain,
+			      size_t *pair_count)
+{
+	uint32_t size = domain.size;
+	size_t total = (size_t)size * (size - 1) / 2;
+	struct candidate *candidates = must_calloc(total, sizeof(*candidates));
+	uint32_t *leaders = must_calloc(size, sizeof(*leaders));
+	size_t spare = (size_t)fmax(0, round(size * generator->degree / 2) - (size - 1));
+	size_t wanted = LEAST(size - 1 + spare, total);
+	struct arc *pairs = must_calloc(wanted, sizeof(*pairs));
+	const struct random start = *generator->random;
+	float to = 0;
+
+	for (uint32_t node = 0; node < size; node++)
+		leaders[node] = node;
+	for (*pair_count = 0; *pair_count < wanted;) {
+		float from = to;
+
+		to = 2 * from + (float)FIRST_TURNS / (float)size;
+		*generator->random = start;
+
+		size_t count = list_turns(generator->random, &domain, from, to, candidates);
+
+		for (size_t i = 0; i < count; i++) {
+			uint32_t a = leader_of(leaders, candidates[i].ends.from);
+			uint32_t b = leader_of(leaders, candidates[i].ends.to);
+
+			if (a == b && spare == 0)
+				continue;
+			spare -= a == b;
+			leaders[a] = b;
+			pairs[(*pair_count)++] = candidates[i].ends;
+		}
 	}
 	free(leaders);
 	free(candidates);
@@ -149,7 +184,8 @@ static uint32_t add_domain(struct generator *generator, uint32_t size, struct pl
 		generator->places[generator->node_count++] =
 			place_near(generator->random, centre, side_km);
 
-	struct arc *pairs = draw_pairs(generator, generator->places + first, size, side_km, &count);
+	struct arc *pairs = draw_pairs(
+		generator, (struct domain){generator->places + first, size, side_km}, &count);
 
 	for (size_t i = 0; i < count; i++)
 		add_link(generator, first + pairs[i].from, first + pairs[i].to);
@@ -231,7 +267,8 @@ static void add_transit_domains(struct generator *generator, uint32_t domains, u
 		add_domain(generator, size, centres[i], TRANSIT_DOMAIN_KM);
 	}
 
-	struct arc *pairs = draw_pairs(generator, centres, domains, WORLD_KM, &count);
+	struct arc *pairs =
+		draw_pairs(generator, (struct domain){centres, domains, WORLD_KM}, &count);
 
 	for (size_t i = 0; i < count; i++) {
 		uint32_t a = pick(generator, pairs[i].from * size, size);
