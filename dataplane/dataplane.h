@@ -159,7 +159,8 @@ bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
 /* Each class has its own rate limit, so that a flood of one starves no other. */
 enum punt_class {
 	PUNT_MEMBERSHIP, /* IGMP and MLD */
-	PUNT_SIGNAL,	 /* the tree protocols */
+	PUNT_PEER,	 /* link messages and RSVP's hellos, without which a neighbour seems dead */
+	PUNT_SIGNAL,	 /* the rest of the tree protocols */
 	PUNT_SOURCE,	 /* the head of a packet from a local source that has no flow of its own */
 	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
 	PUNT_HOST,	 /* unicast to this router */
@@ -167,6 +168,11 @@ enum punt_class {
 	PUNT_CLASS_COUNT,
 	PUNT_NONE = PUNT_CLASS_COUNT,
 };
+
+static inline bool punt_is_signalling(enum punt_class class)
+{
+	return class == PUNT_PEER || class == PUNT_SIGNAL;
+}
 
 struct punted_frame {
 	uint16_t port;

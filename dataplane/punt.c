@@ -79,6 +79,23 @@ void punt_close(struct punt_queue *queue)
 	rte_ring_free(queue->ring);
 }
 
+static enum punt_class class_of_signalling(const struct packet *packet)
+{
+	bool is_udp = packet->protocol == IPPROTO_UDP;
+	size_t type_at =
+		packet->transport_at + (is_udp ? UDP_HEADER_SIZE + HBH_TYPE_AT : RSVP_TYPE_AT);
+	uint8_t type = type_at < packet->length ? packet->body[type_at] : 0;
+	bool is_of_peer =
+		is_udp ? (type & ~SIGNAL_IS_AUTHENTICATED) == SIGNAL_LINK : type == RSVP_HELLO;
+
+	return is_of_peer ? PUNT_PEER : PUNT_SIGNAL;
+}
+
+static bool is_for_protocols(enum punt_class class)
+{
+	return class == PUNT_MEMBERSHIP || punt_is_signalling(class);
+}
+
 /* What came wrapped is not from the link, so it may not pose as a message of the link. */
 static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
 {
@@ -88,7 +105,7 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 		return PUNT_NONE;
 	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) &&
 	    ip_is_signalling(packet))
-		return PUNT_SIGNAL;
+		return class_of_signalling(packet);
 	switch (reason) {
 	case DROP_FOR_HOST:
 		if (!packet->was_wrapped && (packet->body_kind & BODY_IP) != 0 &&
@@ -136,12 +153,13 @@ static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_clas
 						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
 }
 
-static uint32_t sender_id(const struct packet *packet)
+/* A sender has a share of each class. */
+static uint32_t sender_id(const struct packet *packet, enum punt_class class)
 {
 	uint32_t words[4] = {0};
 
 	memcpy(words, ip_source(packet), ip_is_v4(packet) ? sizeof(words[0]) : sizeof(words));
-	return rte_jhash_32b(words, RTE_DIM(words), 0);
+	return rte_jhash_32b(words, RTE_DIM(words), class);
 }
 
 /* So that one sender's flood does not cost the others on its link their reports and hellos. */
@@ -150,10 +168,10 @@ static bool is_from_quiet_sender(struct worker *worker, const struct packet *pac
 {
 	struct worker_port *own = &worker->ports[packet->port];
 
-	if (class != PUNT_MEMBERSHIP && class != PUNT_SIGNAL)
+	if (!is_for_protocols(class))
 		return false;
 
-	uint32_t id = sender_id(packet);
+	uint32_t id = sender_id(packet, class);
 	uint32_t pps = __atomic_load_n(&own->sender_pps, __ATOMIC_RELAXED);
 	uint64_t now = rte_rdtsc();
 	uint64_t cost = rte_get_tsc_hz() / pps;
@@ -183,7 +201,7 @@ bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_re
 	enum punt_class class = dataplane->has_host ? class_of(packet, reason) : PUNT_NONE;
 
 	/* On a shared port Linux has had its own copy of all that it needs. */
-	if (class == PUNT_NONE || (class != PUNT_MEMBERSHIP && class != PUNT_SIGNAL &&
+	if (class == PUNT_NONE || (!is_for_protocols(class) &&
 				   port_is_shared(dataplane->ports.items[packet->port].config)))
 		return false;
 	if (enqueue(worker, *packet, class)) {

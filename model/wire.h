@@ -81,7 +81,33 @@ enum {
 enum {
 	SIGNAL_UDP_PORT = 61784,
 	CONTROLLER_UDP_PORT = 61785,
-	SIGNAL_GROUP_LAST_BYTE = 254, /* of 224.0.0.254 (RFC 4727) */
+	SIGNAL_GROUP_LAST_BYTE = 254,	/* of 224.0.0.254 (RFC 4727) */
+	SIGNAL_IS_AUTHENTICATED = 0x80, /* in the type */
+};
+
+enum signal_type {
+	SIGNAL_LINK = 1,
+	SIGNAL_ROUTED,	/* for its destination, or for the root of a source there */
+	SIGNAL_HOP,	/* for the first router on the way that runs its protocol */
+	SIGNAL_SERVICE, /* between a router and a controller */
+};
+
+enum {
+	RSVP_TYPE_AT = 1,
+};
+
+enum rsvp_type {
+	RSVP_PATH = 1,
+	RSVP_RESV,
+	RSVP_PATH_ERR,
+	RSVP_RESV_ERR,
+	RSVP_PATH_TEAR,
+	RSVP_RESV_TEAR,
+	RSVP_RESV_CONF,
+	RSVP_BUNDLE = 12,
+	RSVP_ACK,
+	RSVP_SREFRESH = 15,
+	RSVP_HELLO = 20,
 };
 
 /* HBH data, as docs/forwarding.md describes it. */

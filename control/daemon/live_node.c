@@ -301,7 +301,7 @@ void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 		notice_source(live, frame->port, ip);
 	else if (!datagram_read(ip.next, ip.left, &datagram))
 		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);
-	else if (frame->class == PUNT_SIGNAL)
+	else if (punt_is_signalling(frame->class))
 		trees_receive(&live->node, frame->port, &datagram);
 	else
 		membership_receive(live->router->membership, frame->port, &datagram);

@@ -6,7 +6,6 @@
 
 enum {
 	SIGNAL_VERSION = 1,
-	IS_AUTHENTICATED = 0x80, /* in the type */
 	ENVELOPE_SIZE = 16,
 };
 
@@ -66,7 +65,7 @@ enum drop_reason signal_unwrap(const struct tree_settings *settings,
 	uint8_t version = reader_u8(&reader);
 	uint8_t type = reader_u8(&reader);
 	uint16_t length = reader_be16(&reader);
-	size_t trailer = type & IS_AUTHENTICATED ? AUTHENTICATOR_SIZE : 0;
+	size_t trailer = type & SIGNAL_IS_AUTHENTICATED ? AUTHENTICATOR_SIZE : 0;
 
 	if (reader.overran)
 		return DROP_BAD_MESSAGE;
@@ -74,7 +73,7 @@ enum drop_reason signal_unwrap(const struct tree_settings *settings,
 		return DROP_WRONG_VERSION;
 	if (length != message.left || length < ENVELOPE_SIZE + trailer)
 		return DROP_BAD_MESSAGE;
-	signal->type = type & ~IS_AUTHENTICATED;
+	signal->type = type & ~SIGNAL_IS_AUTHENTICATED;
 	if (settings->has_key != (trailer > 0) ||
 	    (settings->has_key &&
 	     !signal_is_authentic(settings, bound_to(signal, source), message)))
@@ -116,7 +115,7 @@ void signal_wrap(struct node *node, const struct signal *signal, const struct ip
 
 	node->signal_counter = node_next_serial(node, node->signal_counter);
 	writer_u8(message, SIGNAL_VERSION);
-	writer_u8(message, (uint8_t)(signal->type | (has_key ? IS_AUTHENTICATED : 0)));
+	writer_u8(message, (uint8_t)(signal->type | (has_key ? SIGNAL_IS_AUTHENTICATED : 0)));
 	writer_be16(message, (uint16_t)(ENVELOPE_SIZE + signal->body.left +
 					(has_key ? AUTHENTICATOR_SIZE : 0)));
 	writer_be32(message, node->id);

@@ -4,13 +4,7 @@
 #include "control/node/datagram.h"
 #include "lib/reader.h"
 #include "lib/writer.h"
-
-enum signal_type {
-	SIGNAL_LINK = 1,
-	SIGNAL_ROUTED,	/* for its destination, or for the root of a source there */
-	SIGNAL_HOP,	/* for the first router on the way that runs its protocol */
-	SIGNAL_SERVICE, /* between a router and a controller */
-};
+#include "model/wire.h"
 
 enum {
 	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */

@@ -22,6 +22,7 @@ from network import (CHANNEL, SENDER_MAC, arriving, datagram, ethernet, flow, gr
                      write_capture)
 from operating import Subscriber, file_of, free_port, reload, scrape
 from programs import OPTIMISED, SANITIZED, eventually, run
+from rsvp_peer import HELLO, HELLO_OBJECT, PATH, RSVP, Peer, message, words
 
 PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT, WAIT_ALL = 17, 0x4206, 0x4207, 0x40000000
 
@@ -239,6 +240,38 @@ def test_a_flood_spares_other_senders_on_its_own_port(world):
         tap.send(*flood, report((IS_EX, group, ()), source=sender))
         router.await_members(1, group=group)
     assert router.daemon.drops()["rate_limited"] > 0
+
+
+def from_the_neighbour(router, payload):
+    return bytes(ethernet(SENDER_MAC, router.mac("eth2"),
+                          IP(src="10.0.2.2", dst="10.0.2.1", ttl=255, proto=RSVP) / payload))
+
+
+@needs_root
+def test_a_neighbours_storm_of_rsvp_costs_it_no_hello(world):
+    router = world.router()
+    peer = Peer(router, 2, control_pps=20)
+    router.start(router_id="10.255.0.1")
+    peer.host.run("ping", "-c1", "-W5", peer.far)
+    storm = [from_the_neighbour(router, message(PATH))] * 200
+    for instance in range(1, 4):
+        peer.tap.send(*storm, from_the_neighbour(
+            router, message(HELLO, words(HELLO_OBJECT, instance, 0))))
+        peer.expect(HELLO, lambda hello: hello.word(HELLO_OBJECT, 1) == instance)
+    assert router.daemon.drops()["rate_limited"] > 0
+
+
+@needs_root
+def test_peers_meet_and_stay_during_a_storm_of_rsvp(world, key_file):
+    link = world.lan(2)
+    router = link.router(world.router(), 1, role="core", control_pps=10)
+    neighbour = link.router(world.router(), 2, role="core")
+    settings = {"key_file": str(key_file), "trees": [{"groups": "232.0.0.0/8", "protocol": "smrp"}]}
+    router.start(**settings)
+    with flooding(link.host().tap(), [from_the_neighbour(router, message(PATH))] * 200):
+        eventually(lambda: "rate_limited" in router.daemon.drops())
+        neighbour.start(**settings)
+        eventually(lambda: any(peer["uptime_s"] > 3 for peer in router.call("peer.list")))
 
 
 class Systemd:
