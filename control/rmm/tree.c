@@ -5,7 +5,7 @@
 
 enum {
 	/* So that packets are read in between. */
-	SETTLED_IN_A_TURN = 512,
+	SETTLED_IN_A_TURN = 256,
 };
 
 void rmm_tree_touch(struct rmm_tree *tree)
@@ -16,7 +16,7 @@ void rmm_tree_touch(struct rmm_tree *tree)
 		return;
 	tree->is_unsettled = true;
 	TAILQ_INSERT_TAIL(&rmm->unsettled, tree, in_unsettled);
-	timer_arm_within(node_of(rmm)->timers, &rmm->settle_timer, 0);
+	node_start_work(node_of(rmm), &rmm->settle_timer);
 }
 
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel)
@@ -100,5 +100,5 @@ void rmm_trees_settle(struct timer *settle_timer)
 		settle(tree);
 	}
 	if (!TAILQ_EMPTY(&rmm->unsettled))
-		timer_arm(node_of(rmm)->timers, settle_timer, 1);
+		node_yield(node_of(rmm), settle_timer, 1);
 }

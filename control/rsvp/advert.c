@@ -13,6 +13,9 @@ enum {
 	FIRST_RETRY_US = 200000,
 	MOST_DOUBLINGS = 3,
 	MOST_TRIES = 10,
+	/* So few are no burden to repeat, and their delay is more likely loss than a queue. */
+	FEW_IN_FLIGHT = 8,
+	LONGEST_ANSWER_US = 2000000,
 	/* Toward a neighbour that acknowledges nothing, only a Path is repeated, until its Resv. */
 	BLIND_RETRY_US = 500000,
 	MOST_BLIND_TRIES = 3,
@@ -156,17 +159,44 @@ void advert_note_answer(struct advert *advert)
 	timer_arm(node->timers, &advert->timer, refresh_interval_us(node));
 }
 
+/* Repeating what still waits in a slow neighbour's queue would only make it slower. */
+static uint64_t first_retry_us(const struct neighbor *neighbor)
+{
+	return FIRST_RETRY_US + (neighbor->in_flight > FEW_IN_FLIGHT ? 2 * neighbor->answer_us : 0);
+}
+
+static void start_timing(const struct advert *advert)
+{
+	struct neighbor *neighbor = advert->neighbor;
+
+	if (neighbor->timed_since_us != 0 || advert->tries > 0)
+		return;
+	neighbor->timed_id = advert->id;
+	neighbor->timed_since_us = node_now_us(node_at(neighbor));
+}
+
+/* Ids are first sent in order, so a later one stands in for the timed one if that is lost. */
+static void end_timing(struct neighbor *neighbor, uint32_t id)
+{
+	if (neighbor->timed_since_us == 0 || (int32_t)(id - neighbor->timed_id) < 0)
+		return;
+	neighbor->answer_us = LEAST(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
+				    (uint64_t)LONGEST_ANSWER_US);
+	neighbor->timed_since_us = 0;
+}
+
 static void plan_next(struct advert *advert)
 {
 	struct neighbor *neighbor = advert->neighbor;
 	struct node *node = node_at(neighbor);
 	unsigned doublings = LEAST(advert->tries, MOST_DOUBLINGS);
 
+	start_timing(advert);
 	advert->tries += advert->tries < MOST_TRIES;
 	if (neighbor->reduces_refresh && advert->tries < MOST_TRIES) {
 		advert->is_in_flight = true;
 		neighbor->in_flight++;
-		timer_arm(node->timers, &advert->timer, (uint64_t)FIRST_RETRY_US << doublings);
+		timer_arm(node->timers, &advert->timer, first_retry_us(neighbor) << doublings);
 	} else if (advert->is_one_off) {
 		advert_drop(&advert);
 	} else {
@@ -282,11 +312,13 @@ void adverts_hear_acks(struct neighbor *neighbor, const struct rsvp_message *mes
 	for (struct rsvp_object object;
 	     rsvp_has(message, CLASS_ACK) && rsvp_next_object(&objects, &object);) {
 		struct message_id id = rsvp_read_id(&object.body);
-		struct advert *advert =
-			object.class == CLASS_ACK && id.epoch == neighbor->rsvp->epoch
-				? map_find(&neighbor->adverts, &id.id)
-				: NULL;
 
+		if (object.class != CLASS_ACK || id.epoch != neighbor->rsvp->epoch)
+			continue;
+
+		struct advert *advert = map_find(&neighbor->adverts, &id.id);
+
+		end_timing(neighbor, id.id);
 		if (advert != NULL && (object.type != TYPE_NACK || !advert->is_one_off))
 			(object.type == TYPE_NACK ? advert_renew : take_ack)(advert);
 	}

@@ -18,7 +18,7 @@ void rsvp_group_touch(struct rsvp_group *group)
 		return;
 	group->is_unsettled = true;
 	TAILQ_INSERT_TAIL(&rsvp->unsettled, group, in_unsettled);
-	timer_arm_within(node_of(rsvp)->timers, &rsvp->settle_timer, 0);
+	node_start_work(node_of(rsvp), &rsvp->settle_timer);
 }
 
 static void set_ends_here(struct rsvp_group *group, bool ends_here)
@@ -247,5 +247,5 @@ void groups_settle(struct timer *settle_timer)
 		settle(group);
 	}
 	if (!TAILQ_EMPTY(&rsvp->unsettled))
-		timer_arm(node_of(rsvp)->timers, settle_timer, 1);
+		node_yield(node_of(rsvp), settle_timer, 1);
 }

@@ -66,6 +66,9 @@ struct neighbor {
 	struct map adverts;
 	TAILQ_HEAD(, advert) queue;
 	unsigned in_flight;
+	uint32_t timed_id;
+	uint64_t timed_since_us; /* 0 while no message is being timed */
+	uint64_t answer_us;	 /* how long the last that was timed took to be acknowledged */
 	uint64_t paced_until_us;
 	struct timer send_timer;
 	struct timer refresh_timer;
