@@ -10,6 +10,8 @@ enum {
 	LEAST_TIMEOUT_US = 40000,
 	FIRST_TIMEOUT_US = 200000,
 	MOST_DOUBLINGS = 3,
+	/* A lost acknowledgement looks like a slow peer, and must not stop the retries for long. */
+	LONGEST_TIMEOUT_US = 3000000,
 };
 
 struct writer *stream_reserve(struct stream *stream, size_t length, size_t segment_size)
@@ -39,7 +41,8 @@ uint64_t stream_timeout_us(const struct stream *stream)
 
 	if (stream->first == NULL || stream->first->times_sent == 0)
 		return TIME_NEVER;
-	return stream->first->sent_us + (wait_us << stream->timeouts);
+	return stream->first->sent_us +
+	       LEAST(wait_us << stream->timeouts, (uint64_t)LONGEST_TIMEOUT_US);
 }
 
 const struct segment *stream_next(struct stream *stream, uint64_t now_us)

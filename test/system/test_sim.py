@@ -40,6 +40,10 @@ def test_a_thousand_faulty_runs_settle(protocol):
     assert run_json("sim", "faults", protocol, "--runs", 24, "--seed", 5000)["failures"] == []
 
 
+def test_a_report_gets_through_after_a_late_acknowledgement_and_loss():
+    assert run_json("sim", "faults", "rsvp", "--runs", 1, "--seed", 11985)["failures"] == []
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_seed_repeats_to_the_byte_and_tshark_reads_it_all(tmp_path, protocol):
     document = scenario(random_network(1, 10, 16), protocol, range(1, 10), events=[

@@ -34,10 +34,23 @@ TEST(a_peer_that_becomes_slow_soon_gets_each_segment_once)
 	}
 }
 
+TEST(one_late_acknowledgement_does_not_silence_the_retries)
+{
+	struct stream stream = {0};
+	uint64_t now_us = 0;
+
+	assert_non_null(stream_reserve(&stream, SEGMENT_SIZE, SEGMENT_SIZE));
+	assert_non_null(stream_next(&stream, now_us));
+	now_us += 1900000;
+	stream_acknowledge(&stream, 1, now_us);
+	assert_true(deliver(&stream, &now_us, 20000000) >= 7);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_peer_that_becomes_slow_soon_gets_each_segment_once),
+		cmocka_unit_test(one_late_acknowledgement_does_not_silence_the_retries),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
