@@ -141,7 +141,7 @@ void instance_prune(struct instance *instance)
 		} else if (leaf->state == LEAF_BROKEN ||
 			   (leaf->state == LEAF_SIGNALLED && now_us >= leaf->deadline_us)) {
 			tunnel_note_setback(tunnel, leaf->address, cause_of(leaf), &leaf->error);
-			plan_avoid(tunnel, leaf);
+			plan_avoid(instance, leaf);
 			leaf->state = LEAF_DROPPED;
 		}
 	}

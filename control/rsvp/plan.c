@@ -48,8 +48,9 @@ static size_t trace(const struct te_database *database, uint32_t node, const str
 	return count;
 }
 
-void plan_avoid(struct tunnel *tunnel, const struct leaf *broken)
+void plan_avoid(const struct instance *instance, const struct leaf *broken)
 {
+	struct tunnel *tunnel = instance->tunnel;
 	struct node *node = node_of(tunnel->rsvp);
 	const struct te_database *database = te_of(node);
 	uint32_t error = broken->error.error;
@@ -68,7 +69,8 @@ void plan_avoid(struct tunnel *tunnel, const struct leaf *broken)
 			tunnel->avoided[tunnel->avoided_count++ % MOST_AVOIDED] =
 				(struct avoided){database->links[arcs[i]].from,
 						 te_hop_address(&database->links[arcs[i]]),
-						 node_now_us(node) + AVOIDED_FOR_US};
+						 node_now_us(node) + AVOIDED_FOR_US,
+						 blames_way_in ? instance->lsp->key.lsp_id : 0};
 	}
 }
 
@@ -120,7 +122,8 @@ static bool begin_search(struct planner *planner, bool is_fastest)
 		uint32_t arc = te_arc_to(planner->database,
 					 te_node_of_id(planner->database, link->from), link->hop);
 
-		if (arc != GRAPH_NONE && link->until_us > node_now_us(node_of(tunnel->rsvp)))
+		if (arc != GRAPH_NONE && link->until_us > node_now_us(node_of(tunnel->rsvp)) &&
+		    (link->lsp_id == 0 || link->lsp_id == planner->instance->lsp->key.lsp_id))
 			planner->search.marks[arc] = TE_AVOIDED;
 	}
 	return true;

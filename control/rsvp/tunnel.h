@@ -77,6 +77,7 @@ struct avoided {
 	uint32_t from;
 	uint32_t hop;
 	uint64_t until_us;
+	uint32_t lsp_id; /* the one LSP that has to, since it would merge with itself; or 0 */
 };
 
 struct tunnel {
@@ -136,7 +137,7 @@ void leaf_free(void *item);
 /* plan.c */
 /* Adds the tunnel's leaves that it lacks and that are due, or notes why it cannot. */
 void plan_leaves(struct instance *instance);
-void plan_avoid(struct tunnel *tunnel, const struct leaf *broken);
+void plan_avoid(const struct instance *instance, const struct leaf *broken);
 
 /* steering.c */
 /* No padding. */

@@ -1,7 +1,7 @@
-/* Many LSPs at once, where the neighbour or the router itself is slow. */
+/* RSVP between two simulated routers: where one of them is slow, and after a refusal. */
 #include "bench/sim/play.h"
 #include "bench/sim/routes.h"
-#include "control/rsvp/rsvp.h"
+#include "control/rsvp/tunnel.h"
 #include "test/unit/unit.h"
 
 enum {
@@ -88,12 +88,47 @@ TEST(a_router_whose_timers_are_late_leaves_work_until_it_has_read_packets)
 	end(&pair);
 }
 
+/* Whether an LSP can be set up afresh over the only link, just after that error on it. */
+static bool is_replaced_after(uint32_t error)
+{
+	struct lsp_spec spec = lsp_spec_default();
+	struct pair pair;
+
+	start(&pair, 1);
+	spec.leaves = &(struct lsp_leaf){.address = address_of_router(1)};
+	spec.leaf_count = 1;
+
+	struct tunnel *tunnel = tunnel_open(pair.head, &spec, FLOW_OWNER_API, NULL);
+
+	messages_in(&pair, US_PER_SECOND);
+
+	uint32_t old_id = tunnel->active->lsp->key.lsp_id;
+	struct leaf *leaf = instance_leaf(tunnel->active, address_of_router(1));
+
+	leaf->error = (struct rsvp_error_spec){address_of_router(1), 0, error};
+	plan_avoid(tunnel->active, leaf);
+	assert_true(rsvp_reroute_lsp(pair.head, spec.name));
+	messages_in(&pair, US_PER_SECOND);
+
+	bool is_replaced = tunnel->active->lsp->key.lsp_id != old_id;
+
+	end(&pair);
+	return is_replaced;
+}
+
+TEST(where_one_lsp_merged_with_itself_its_successor_may_go)
+{
+	assert_false(is_replaced_after(ERROR_NO_LABEL_LEFT));
+	assert_true(is_replaced_after(ERROR_REMERGE));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_slow_neighbour_soon_gets_nearly_every_message_once),
 		cmocka_unit_test(
 			a_router_whose_timers_are_late_leaves_work_until_it_has_read_packets),
+		cmocka_unit_test(where_one_lsp_merged_with_itself_its_successor_may_go),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
