@@ -20,21 +20,21 @@ MEMBERS = 5
 # With few, the routers leave the CPUs to the controller.
 EDGE_COUNTS = (MEMBERS + 1, 100)
 MB_FOR_A_ROUTER = 120
-# So many routers share the CPUs that one may wait seconds for its turn.
-SLOW_HELLOS = {"hello_interval_s": 5, "dead_interval_s": 60}
+# Everything fits, and is still reserved and reported.
+WIDE = {"bandwidth_mbps": 400_000}
 
 
 def topology(edge_count: int) -> Json:
-    """A full mesh of core routers. Links have no limit: the reports of what is left of one go to
-    every router, and so many routers on one machine cannot keep up with those."""
+    """A full mesh of core routers."""
     cores = [f"core{number}" for number in range(CORES)]
     edges = [f"edge{number}" for number in range(edge_count)]
     return examples.network(
         " ".join(cores + edges), " ".join(f"{edge}-host" for edge in edges),
-        *(examples.link(a, b) for a in cores for b in cores if a < b),
-        *(examples.link(edge, cores[index % CORES]) for index, edge in enumerate(edges)),
+        *(examples.link(a, b, **WIDE) for a in cores for b in cores if a < b),
+        *(examples.link(edge, cores[index % CORES], **WIDE)
+          for index, edge in enumerate(edges)),
         *(examples.link(edge, f"{edge}-host") for edge in edges),
-    ) | {"config": {"signalling": SLOW_HELLOS}}
+    )
 
 
 def requests_by_edge(running: lab.Lab) -> list[list[Json]]:
