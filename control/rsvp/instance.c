@@ -52,7 +52,8 @@ struct instance *instance_open(struct tunnel *tunnel)
 				      tunnel->spec,
 				      MAP_KEYED_BY(uint32_t),
 				      MAP_KEYED_BY(uint32_t),
-				      MAP_KEYED_BY(uint32_t)};
+				      MAP_KEYED_BY(uint32_t),
+				      false};
 	instance->spec.is_fastest |= tunnel->needs_fastest;
 	lsp->head = instance;
 	return instance;

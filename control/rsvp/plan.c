@@ -86,8 +86,10 @@ static uint32_t adopt(struct planner *planner, const struct leaf *leaf)
 				       leaf->routing != ROUTED_BY_USER;
 		delay_us += planner->database->links[arcs[i]].quality.delay_us;
 	}
-	return count > 0 && count == leaf->hop_count ? (uint32_t)LEAST(delay_us, DELAY_UNBOUNDED)
-						     : DELAY_UNBOUNDED;
+	if (count > 0 && count == leaf->hop_count)
+		return (uint32_t)LEAST(delay_us, DELAY_UNBOUNDED);
+	planner->instance->may_be_tangled |= leaf->routing != ROUTED_BY_USER;
+	return DELAY_UNBOUNDED;
 }
 
 /* What the tunnel holds already, the new LSP shares. */
@@ -211,6 +213,24 @@ static bool is_to_be_planned(const struct instance *instance, uint32_t address)
 	       (rsvp_is_p2mp(session) || session->id == address);
 }
 
+/* Until the database shows all of them, a new LSP might be tangled in the same way. */
+static bool knows_all_routes(const struct instance *instance)
+{
+	const struct te_database *database = te_of(node_of(instance->tunnel->rsvp));
+	uint32_t root = te_node_of_id(database, instance->lsp->key.sender);
+	uint32_t arcs[MAX_LSP_HOPS];
+
+	MAP_FOREACH (const struct leaf, leaf, &instance->leaves) {
+		size_t count = trace(database, root, leaf, arcs);
+
+		if (leaf->routing != ROUTED_BY_USER &&
+		    (count == 0 || database->graph.arcs[arcs[count - 1]].to !=
+					   te_node_of_address(database, leaf->address)))
+			return false;
+	}
+	return true;
+}
+
 void plan_leaves(struct instance *instance)
 {
 	struct tunnel *tunnel = instance->tunnel;
@@ -219,7 +239,7 @@ void plan_leaves(struct instance *instance)
 
 	while (wanted < end && !is_to_be_planned(instance, wanted->address))
 		wanted++;
-	if (wanted == end)
+	if (wanted == end && !(instance->may_be_tangled && knows_all_routes(instance)))
 		return;
 
 	struct planner planner = {.instance = instance, .database = te_of(node_of(tunnel->rsvp))};
@@ -229,6 +249,7 @@ void plan_leaves(struct instance *instance)
 	bool matched = instance_matches(instance);
 	bool has_memory = begin_search(&planner, instance->spec.is_fastest);
 
+	instance->may_be_tangled = !has_memory;
 	MAP_FOREACH (const struct leaf, leaf, &instance->leaves) {
 		if (has_memory)
 			adopt(&planner, leaf);

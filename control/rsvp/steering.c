@@ -72,17 +72,16 @@ static bool steer(struct tunnel *tunnel, const struct flow_match *channels, size
 	return true;
 }
 
-static enum lsp_result change(struct tunnel *tunnel, struct lsp_spec spec)
+static enum lsp_result change(struct tunnel *tunnel, const struct lsp_spec *spec)
 {
 	struct lsp_spec old = {0};
 	bool is_changed = false;
 
-	spec.generation += tunnel->spec.generation;
 	if (lsp_spec_copy(&old, &tunnel->spec) &&
-	    steer(tunnel, spec.channels, spec.channel_count)) {
-		is_changed = tunnel_change(tunnel, &spec);
-		unsteer(tunnel, is_changed ? old.channels : spec.channels,
-			is_changed ? old.channel_count : spec.channel_count);
+	    steer(tunnel, spec->channels, spec->channel_count)) {
+		is_changed = tunnel_change(tunnel, spec);
+		unsteer(tunnel, is_changed ? old.channels : spec->channels,
+			is_changed ? old.channel_count : spec->channel_count);
 		steering_publish(tunnel);
 	}
 	lsp_spec_free(&old);
@@ -95,7 +94,7 @@ enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enu
 
 	if (tunnel != NULL) {
 		tunnel->owner = owner;
-		return change(tunnel, *spec);
+		return change(tunnel, spec);
 	}
 	if (rsvp_count_tunnels(node) == MAX_LSPS)
 		return LSP_TOO_MANY;

@@ -180,6 +180,7 @@ static void wake_at(struct tunnel *tunnel, uint64_t time_us)
 
 static void plan_waking(struct tunnel *tunnel)
 {
+	const struct node *node = node_of(tunnel->rsvp);
 	bool is_as_asked = instance_matches(tunnel->active);
 
 	MAP_FOREACH (struct setback, setback, &tunnel->setbacks) {
@@ -191,6 +192,9 @@ static void plan_waking(struct tunnel *tunnel)
 	}
 	if (tunnel->active != NULL)
 		wake_at(tunnel, instance_deadline_us(tunnel->active));
+	if (tunnel->active != NULL && tunnel->active->may_be_tangled &&
+	    tunnel->active->leaves.count > 1)
+		wake_at(tunnel, node_now_us(node) + node->settings->rsvp.refresh_us);
 	if (tunnel->next != NULL)
 		wake_at(tunnel, instance_deadline_us(tunnel->next));
 	if (tunnel->retiring != NULL)
@@ -250,6 +254,7 @@ bool tunnel_change(struct tunnel *tunnel, const struct lsp_spec *spec)
 	if (!lsp_spec_copy(&copy, spec))
 		return false;
 	memcpy(copy.name, tunnel->spec.name, sizeof(copy.name));
+	copy.generation = tunnel->spec.generation;
 	tunnel->needs_fastest &= spec->max_delay_us != DELAY_UNBOUNDED;
 	lsp_spec_free(&tunnel->spec);
 	tunnel->spec = copy;

@@ -60,6 +60,8 @@ struct instance {
 	struct map leaves;
 	struct map carriers;
 	struct map carriers_by_sub_group; /* of pointers to their `sub_group` */
+	/* The database lacked some route, or the tables choose it, so another may run into it. */
+	bool may_be_tangled;
 };
 
 /* A leaf that is not as it is asked for, and is to be tried again. */

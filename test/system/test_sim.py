@@ -40,8 +40,13 @@ def test_a_thousand_faulty_runs_settle(protocol):
     assert run_json("sim", "faults", protocol, "--runs", 24, "--seed", 5000)["failures"] == []
 
 
-def test_a_report_gets_through_after_a_late_acknowledgement_and_loss():
-    assert run_json("sim", "faults", "rsvp", "--runs", 1, "--seed", 11985)["failures"] == []
+@pytest.mark.parametrize("seed", (
+    pytest.param(11985, id="a report gets through after a late acknowledgement and loss"),
+    pytest.param(28186, id="a route by the tables that merges with another is replaced"),
+    pytest.param(33164, id="a new leaf does not call off the replacement of a tangled LSP"),
+))
+def test_a_rare_faulty_run_settles(seed):
+    assert run_json("sim", "faults", "rsvp", "--runs", 1, "--seed", seed)["failures"] == []
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
