@@ -80,14 +80,20 @@ json_t *method_tree_join(struct rpc_call *call)
 	return trees_show_channel(router->node, &channel);
 }
 
+static bool read_only_channel(struct rpc_call *call, struct channel *channel)
+{
+	const struct tree_rule *rule;
+
+	return field_object(call->params, WORDS("source", "group")) &&
+	       read_channel(call, channel, &rule);
+}
+
 json_t *method_tree_leave(struct rpc_call *call)
 {
 	const struct router *router = call->context;
-	const struct tree_rule *rule;
 	struct channel channel;
 
-	if (!field_object(call->params, WORDS("source", "group")) ||
-	    !read_channel(call, &channel, &rule))
+	if (!read_only_channel(call, &channel))
 		return NULL;
 	router_run_timers(router);
 	if (router->node == NULL || !joins_cancel_request(router->node, &channel))
@@ -101,11 +107,9 @@ json_t *method_tree_leave(struct rpc_call *call)
 json_t *method_tree_rebuild(struct rpc_call *call)
 {
 	const struct router *router = call->context;
-	const struct tree_rule *rule;
 	struct channel channel;
 
-	if (!field_object(call->params, WORDS("source", "group")) ||
-	    !read_channel(call, &channel, &rule))
+	if (!read_only_channel(call, &channel))
 		return NULL;
 	router_run_timers(router);
 	if (router->node == NULL || !trees_rebuild(router->node, &channel))
