@@ -1,5 +1,6 @@
 #include "config/ports.h"
 
+#include <math.h>
 #include <net/if.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -115,6 +116,36 @@ static bool read_device(const struct field *entry, struct port_config *port)
 			     "is not for driver xdp, which leaves the interface to Linux"));
 }
 
+static bool read_ring(const struct field *entry, const char *key, uint16_t *size)
+{
+	struct field field = field_member(entry, key);
+
+	if (field_has(entry, "parent"))
+		return field_forbid(entry, key, "belongs to the device; set it on the parent");
+	return field_uint16(field, MIN_RING, MAX_RING, size) &&
+	       ((*size & (*size - 1)) == 0 ||
+		field_fail(field, "is not a power of two, such as 512, 1024 or 4096"));
+}
+
+static bool read_transmission(const struct field *entry, struct port_config *port)
+{
+	double queue_ms = DEFAULT_QUEUE_MS;
+	double rate_mbps = 0;
+	unsigned copies = 0;
+
+	if (!field_number(field_member(entry, "queue_ms"), 0, MAX_QUEUE_MS, &queue_ms) ||
+	    !field_number(field_member(entry, "rate_mbps"), 0.001, MAX_BANDWIDTH_MBPS,
+			  &rate_mbps) ||
+	    !field_choice(field_member(entry, "copies"), WORDS("shared", "whole"), &copies))
+		return false;
+	port->queue_us = (uint32_t)llround(queue_ms * 1000);
+	port->rate_kbps = (uint64_t)llround(rate_mbps * 1000);
+	port->wants_whole_copies = copies != 0;
+	return (port->dpdk != NULL || field_forbid(entry, "copies", "needs \"dpdk\"")) &&
+	       read_ring(entry, "rx_ring", &port->rx_ring) &&
+	       read_ring(entry, "tx_ring", &port->tx_ring);
+}
+
 static bool read_control(const struct field *entry, struct port_config *port)
 {
 	const struct field *root = entry->parent->parent;
@@ -157,7 +188,8 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	port->is_mtu_given = field_has(entry, "mtu");
 	if (!field_object(*entry, WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
 					"mac", "mtu", "queues", "role", "addresses", "link", "twin",
-					"upstream", "membership", "control_pps", "rsvp", "dscp")) ||
+					"upstream", "membership", "control_pps", "rsvp", "dscp",
+					"queue_ms", "rate_mbps", "rx_ring", "tx_ring", "copies")) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
 	    !field_choice(field_member(entry, "role"), port_role_names, &role))
 		return false;
@@ -165,7 +197,8 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&
-	       read_control(entry, port) && read_rsvp(entry, port) &&
+	       read_transmission(entry, port) && read_control(entry, port) &&
+	       read_rsvp(entry, port) &&
 	       trees_read_dscp(field_member(entry, "dscp"), &port->dscp) &&
 	       read_link(field_member(entry, "link"), &port->link);
 }

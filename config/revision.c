@@ -98,6 +98,9 @@ static json_t *hold_back_port(const struct revision *revision, const struct port
 		{"mac", DIFFERS(mac)},
 		{"mtu", DIFFERS(is_mtu_given) || (new->is_mtu_given &&DIFFERS(mtu))},
 		{"queues", DIFFERS(queues)},
+		{"rx_ring", DIFFERS(rx_ring)},
+		{"tx_ring", DIFFERS(tx_ring)},
+		{"copies", DIFFERS(wants_whole_copies)},
 		{"role", DIFFERS(role)},
 		{"upstream", DIFFERS(is_upstream)},
 	};

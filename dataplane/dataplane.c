@@ -66,6 +66,7 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 		must_have(aligned_alloc(_Alignof(struct dataplane), sizeof(*dataplane)));
 
 	*dataplane = (struct dataplane){.tuning = setup->tuning,
+					.ports.doorbell = -1,
 					.has_host = setup->has_host,
 					.reports_sources = setup->reports_sources};
 	if (!start_dpdk(dataplane, setup, error)) {
@@ -76,7 +77,8 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 	flow_table_init(&dataplane->flows, setup->tuning->max_flows);
 	route_table_init(&dataplane->routes);
 	if (reclaim_init(&dataplane->reclaimer, setup->tuning->worker_count, error) &&
-	    port_table_open(&dataplane->ports, setup, &dataplane->pools, error) &&
+	    port_table_open(&dataplane->ports, setup, &dataplane->pools, &dataplane->reclaimer,
+			    error) &&
 	    create_workers(dataplane, error))
 		return dataplane;
 	dataplane_destroy(dataplane);

@@ -156,6 +156,11 @@ struct link_state dataplane_link(const struct dataplane *dataplane, uint16_t por
 /* What the port's device says. */
 bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
 
+/* Readable when a device has news: its link has changed, or it needs a reset, or it is gone. */
+int dataplane_device_descriptor(const struct dataplane *dataplane);
+/* Lets the drivers look after their devices. Call it then, and a few times a second. */
+void dataplane_attend_devices(struct dataplane *dataplane);
+
 /* Each class has its own rate limit, so that a flood of one starves no other. */
 enum punt_class {
 	PUNT_MEMBERSHIP, /* IGMP and MLD */
@@ -196,8 +201,11 @@ void dataplane_count_drop(struct dataplane *dataplane, uint16_t port, enum drop_
 struct port_report {
 	struct link_state link;
 	const char *driver;
+	const char *mode; /* or NULL */
 	uint16_t rx_queues;
 	uint16_t tx_queues;
+	uint16_t rx_ring; /* 0 if the device has none, or does not say */
+	uint16_t tx_ring;
 	uint64_t rx_packets;
 	uint64_t rx_bytes;
 	uint64_t tx_packets;

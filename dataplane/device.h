@@ -9,6 +9,7 @@
 
 struct device;
 struct pools;
+struct reclaimer;
 
 struct device_request {
 	uint16_t port;
@@ -16,11 +17,15 @@ struct device_request {
 	const struct port_list *ports;
 	uint16_t worker_count;
 	struct pools *pools;
+	struct reclaimer *reclaimer; /* to wait until no worker is inside the driver */
+	int doorbell;		     /* an eventfd, with which any thread can ask for `attend` */
 };
 
 /*
  * Queue q of the nth device opened belongs to worker (n + q) modulo their number, so that single
- * queues spread over the workers. receive and transmit behave as DPDK's bursts do.
+ * queues spread over the workers. receive and transmit behave as DPDK's bursts do: up to 32 frames,
+ * and what transmit does not take is offered again later. So it must take a frame that it can never
+ * send, and count that in count_losses.
  */
 struct device_ops {
 	uint16_t (*receive)(struct device *device, uint16_t queue, struct rte_mbuf **frames,
@@ -30,6 +35,14 @@ struct device_ops {
 	void (*close)(struct device *device);
 
 	/* The rest may be NULL. */
+	/*
+	 * For a driver whose ring does not empty by itself. The worker calls it after a transmit,
+	 * and again each time round its loop for as long as it returns true: frames are still in
+	 * there.
+	 */
+	bool (*push)(struct device *device, uint16_t queue);
+	/* On the control core, a few times a second and after the doorbell. */
+	void (*attend)(struct device *device);
 	bool (*has_carrier)(struct device *device);
 	void (*count_losses)(struct device *device, uint64_t drops[DROP_REASON_COUNT]);
 	/* Readable while the receive queue has frames. */
@@ -41,9 +54,15 @@ struct device_ops {
 struct device {
 	const struct device_ops *ops;
 	const char *driver;
+	const char *mode; /* how the driver runs it, for people; or NULL */
 	struct mac_address mac;
 	uint16_t rx_queues;
 	uint16_t tx_queues;
+	uint16_t rx_ring; /* descriptors in each queue; 0 if it has none, or does not say */
+	uint16_t tx_ring;
+	/* How long an idle worker may leave it unread, if it has no socket. 0: no limit of its own.
+	 */
+	uint32_t longest_nap_us;
 	uint16_t largest_mtu; /* 0 if only the pools limit it */
 	bool takes_chains;    /* can send a frame whose last segment is shared with others */
 	/* A capture was taken in front of another router, so its frames bear that router's MAC. */

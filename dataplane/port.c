@@ -1,5 +1,7 @@
 #include "dataplane/port.h"
 
+#include <sys/eventfd.h>
+
 #include "dataplane/ethdev.h"
 #include "dataplane/linux/drivers.h"
 #include "dataplane/state.h"
@@ -55,10 +57,13 @@ static void attach_sub_port(struct port_table *ports, uint16_t index)
 }
 
 bool port_table_open(struct port_table *ports, const struct dataplane_setup *setup,
-		     struct pools *pools, struct error *error)
+		     struct pools *pools, struct reclaimer *reclaimer, struct error *error)
 {
 	uint16_t device_count = 0;
 
+	ports->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+	if (ports->doorbell < 0)
+		return error_set(error, "cannot make an eventfd: %s", strerror(errno));
 	ports->count = setup->ports->count;
 	ports->items = must_calloc(ports->count, sizeof(*ports->items));
 	for (uint16_t i = 0; i < ports->count; i++)
@@ -69,8 +74,9 @@ bool port_table_open(struct port_table *ports, const struct dataplane_setup *set
 			.control_drops = must_calloc(1, sizeof(struct drop_counters))};
 	for (uint16_t i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
-		struct device_request request = {i, port->config, setup->ports,
-						 setup->tuning->worker_count, pools};
+		struct device_request request = {
+			i,     port->config, setup->ports,   setup->tuning->worker_count,
+			pools, reclaimer,    ports->doorbell};
 
 		if (port_is_sub_port(port))
 			continue;
@@ -96,6 +102,7 @@ void port_table_close(struct port_table *ports)
 		free(port->control_drops);
 	}
 	free(ports->items);
+	close_keeping_errno(ports->doorbell);
 }
 
 void dataplane_set_link(struct dataplane *dataplane, uint16_t port, const struct link_state *link)
@@ -121,6 +128,24 @@ bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port)
 	struct device *device = dataplane->ports.items[port].device;
 
 	return device->ops->has_carrier == NULL || device->ops->has_carrier(device);
+}
+
+int dataplane_device_descriptor(const struct dataplane *dataplane)
+{
+	return dataplane->ports.doorbell;
+}
+
+void dataplane_attend_devices(struct dataplane *dataplane)
+{
+	eventfd_t rings;
+
+	eventfd_read(dataplane->ports.doorbell, &rings);
+	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
+		const struct port *port = &dataplane->ports.items[i];
+
+		if (!port_is_sub_port(port) && port->device->ops->attend != NULL)
+			port->device->ops->attend(port->device);
+	}
 }
 
 void dataplane_set_local(struct dataplane *dataplane, const struct ip_address *address,

@@ -18,11 +18,12 @@ struct port {
 struct port_table {
 	struct port *items;
 	uint16_t count;
+	int doorbell; /* as in struct device_request */
 };
 
 /* Call port_table_close afterwards, whatever the result. */
 bool port_table_open(struct port_table *ports, const struct dataplane_setup *setup,
-		     struct pools *pools, struct error *error);
+		     struct pools *pools, struct reclaimer *reclaimer, struct error *error);
 void port_table_close(struct port_table *ports);
 
 static inline bool port_is_sub_port(const struct port *port)

@@ -80,8 +80,11 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 
 	*report = (struct port_report){.driver = device->driver,
 				       .link = dataplane_link(dataplane, port),
+				       .mode = device->mode,
 				       .rx_queues = device->rx_queues,
-				       .tx_queues = device->tx_queues};
+				       .tx_queues = device->tx_queues,
+				       .rx_ring = device->rx_ring,
+				       .tx_ring = device->tx_ring};
 	report->link.is_up &= dataplane_has_carrier(dataplane, port);
 	report->drops = *shared->control_drops;
 	if (device->ops->count_losses != NULL && !port_is_sub_port(shared))

@@ -9,6 +9,7 @@ static const struct {
 	[DROP_NONE] = {"none", ""},
 	[DROP_RX_QUEUE_FULL] = {"rx_queue_full", "arrived faster than the workers could take them"},
 	[DROP_RX_ERROR] = {"rx_error", "the device found the frame damaged"},
+	[DROP_RX_DEVICE] = {"rx_device", "the device or its driver dropped the frame on arrival"},
 	[DROP_TRUNCATED] = {"truncated", "shorter than its headers say, or cut by the snap length"},
 	[DROP_FRAME_TOO_LONG] = {"frame_too_long", "longer than the buffers; raise the port's mtu"},
 	[DROP_UNKNOWN_VLAN] = {"unknown_vlan", "no sub-port has that VLAN"},
@@ -37,6 +38,7 @@ static const struct {
 	[DROP_NO_MBUF] = {"no_mbuf", "out of packet buffers; raise dataplane.mbufs"},
 	[DROP_TX_QUEUE_FULL] = {"tx_queue_full",
 				"the port did not take the copy: congested or down"},
+	[DROP_TX_DEVICE] = {"tx_device", "the device or its driver took the copy, and dropped it"},
 	[DROP_LINK_DOWN] = {"link_down", "the port's link is down"},
 	[DROP_FOREIGN_SOURCE] =
 		{"foreign_source",

@@ -6,6 +6,7 @@ enum drop_reason {
 	/* The whole packet. */
 	DROP_RX_QUEUE_FULL,
 	DROP_RX_ERROR,
+	DROP_RX_DEVICE,
 	DROP_TRUNCATED,
 	DROP_FRAME_TOO_LONG,
 	DROP_UNKNOWN_VLAN,
@@ -35,6 +36,7 @@ enum drop_reason {
 	DROP_ARRIVAL_PORT,
 	DROP_NO_MBUF,
 	DROP_TX_QUEUE_FULL,
+	DROP_TX_DEVICE,
 	DROP_LINK_DOWN,
 	/* A protocol's message, or a part of one. */
 	DROP_BAD_MESSAGE,

@@ -38,13 +38,18 @@ struct port_config {
 	char *dpdk;	 /* device arguments, or NULL */
 	char *interface; /* a Linux interface, or NULL */
 	enum interface_driver driver;
-	char *twin;		/* the name wanted for its TAP twin, or NULL */
-	uint16_t parent;	/* PORT_NONE unless this is a VLAN sub-port */
-	uint16_t vlan;		/* 0 unless this is a VLAN sub-port */
-	uint16_t mtu;		/* of what follows the Ethernet header and VLAN tag */
-	bool is_mtu_given;	/* if not, it follows the interface or the parent */
-	uint16_t queues;	/* 0: as many as suit the device */
-	struct mac_address mac; /* unset: the device's, or the parent's */
+	char *twin;		 /* the name wanted for its TAP twin, or NULL */
+	uint16_t parent;	 /* PORT_NONE unless this is a VLAN sub-port */
+	uint16_t vlan;		 /* 0 unless this is a VLAN sub-port */
+	uint16_t mtu;		 /* of what follows the Ethernet header and VLAN tag */
+	bool is_mtu_given;	 /* if not, it follows the interface or the parent */
+	uint16_t queues;	 /* 0: as many as suit the device */
+	uint16_t rx_ring;	 /* descriptors in each queue; 0: the driver's choice */
+	uint16_t tx_ring;	 /* likewise */
+	bool wants_whole_copies; /* so that the device can use its fastest way to send */
+	uint32_t queue_us;	 /* how long a copy may wait for the device */
+	uint64_t rate_kbps;	 /* 0: as fast as the device takes them */
+	struct mac_address mac;	 /* unset: the device's, or the parent's */
 	enum port_role role;
 	bool is_upstream;
 	uint32_t control_pps;

@@ -126,6 +126,12 @@ static json_t *view_port(const struct router *router, uint16_t index)
 	set_count(port, "mtu", report.link.mtu);
 	set_count(port, "rx_queues", report.rx_queues);
 	set_count(port, "tx_queues", report.tx_queues);
+	if (report.mode != NULL)
+		set_text(port, "mode", report.mode);
+	if (report.rx_ring != 0)
+		set_count(port, "rx_ring", report.rx_ring);
+	if (report.tx_ring != 0)
+		set_count(port, "tx_ring", report.tx_ring);
 	set_count(port, "rx_packets", report.rx_packets);
 	set_count(port, "rx_bytes", report.rx_bytes);
 	set_count(port, "tx_packets", report.tx_packets);

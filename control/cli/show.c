@@ -86,6 +86,9 @@ void show_ports(json_t *ports)
 		if (count_of(port, "vlan") != 0)
 			table_add(&table, "%s vlan %d", text_of(port, "parent"),
 				  (int)count_of(port, "vlan"));
+		else if (json_object_get(port, "mode") != NULL)
+			table_add(&table, "%s (%s)", text_of(port, "driver"),
+				  text_of(port, "mode"));
 		else
 			table_add(&table, "%s", text_of(port, "driver"));
 		table_add(&table, "%s", text_of(port, "linux_interface"));

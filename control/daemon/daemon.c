@@ -69,6 +69,7 @@ static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane
 	(void)unused;
 	(void)what;
 	dataplane_reclaim(dataplane);
+	dataplane_attend_devices(dataplane);
 }
 
 /* Linux is a host on the link, so it needs IGMP and MLD too. */
