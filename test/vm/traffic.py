@@ -1,0 +1,110 @@
+"""Streams in which each packet has its own payload, and the copies that they must become."""
+
+import random
+import struct
+
+from scapy.contrib.mpls import MPLS
+from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import Ether
+
+import live
+from bench.drive.packets import TTL, UDP_PORT, multicast_frame, udp_packet
+from server import soon
+
+MARK = b"ramify-vm"
+HBH_PORT = 61784
+
+
+def payloads(count, sizes, seed):
+    generator = random.Random(seed)
+    return [MARK + generator.randbytes(sizes[index % len(sizes)] - len(MARK))
+            for index in range(count)]
+
+
+def family_of(group):
+    return 6 if ":" in group else 4
+
+
+def frame(group, payload):
+    return multicast_frame(udp_packet(live.address(1, 2, family_of(group)), group, payload))
+
+
+def forwarded(destination, payload, udp_port=UDP_PORT):
+    source = live.address(1, 2, family_of(destination))
+    header = (IPv6(src=source, dst=destination, hlim=TTL - 1) if ":" in destination
+              else IP(src=source, dst=destination, ttl=TTL - 1, id=0, flags="DF"))
+    return header / UDP(sport=UDP_PORT, dport=udp_port) / payload
+
+
+class Copies:
+    """What should arrive on lan2, as scapy builds it."""
+
+    def __init__(self, server):
+        self.router, self.viewer = server.nics[1].mac, server.viewer.mac()
+
+    def native(self, group, payload):
+        return bytes(Ether(src=self.router) / forwarded(group, payload))
+
+    def unicast(self, address, udp_port, payload):
+        return bytes(Ether(src=self.router, dst=self.viewer) /
+                     forwarded(address, payload, udp_port))
+
+    def labelled(self, label, group, payload):
+        return bytes(Ether(src=self.router, dst=self.viewer, type=0x8847) /
+                     MPLS(label=label, s=1, ttl=TTL - 1) / bytes(forwarded(group, payload)))
+
+    def hbh(self, group, payload):
+        inner = bytes(forwarded(group, payload))
+        return bytes(Ether(src=self.router, dst=self.viewer) /
+                     IP(src=live.address(2, 1), dst=live.address(2, 2), ttl=TTL - 1, id=0,
+                        flags="DF") / UDP(sport=HBH_PORT, dport=HBH_PORT, chksum=0) /
+                     (struct.pack("!BBH", 1, 0, 4 + len(inner)) + inner))
+
+
+class Wire:
+    """Puts frames on lan1, and collects the streams' frames from lan2."""
+
+    def __init__(self, server, keep):
+        self.near, self.far = (keep(live.Tap(host, "eth0"))
+                               for host in (server.sender, server.viewer))
+
+    def arrived(self):
+        return [each for each in self.far.raw() if MARK in each]
+
+    def await_copies(self, due):
+        while (count := len(self.arrived())) < due:
+            soon(lambda: len(self.arrived()) > count, f"{count} of {due} copies came")
+
+    def carry(self, frames, copies_each=1, window=32):
+        """Sends no faster than the copies come, so that none has an excuse for being lost."""
+        self.far.clear()
+        for start in range(0, len(frames), window):
+            self.near.send(*frames[start:start + window])
+            self.await_copies(min(start + window, len(frames)) * copies_each)
+        return self.arrived()
+
+
+def assert_streams(arrived, streams):
+    """Those frames and no others, each stream's in its order."""
+    assert len(arrived) == sum(map(len, streams))
+    for stream in streams:
+        members = set(stream)
+        assert [each for each in arrived if each in members] == stream
+
+
+def assert_forwards(server, keep, sizes=(64, 1316), stream_count=32):
+    """There are streams enough to reach every queue of a NIC."""
+    groups = [f"232.9.0.{number}" for number in range(stream_count)]
+    server.guest.run("\n".join(f"ramify flow add group {group} source {live.address(1, 2)} "
+                               "to port lan2" for group in groups))
+    sent = list(zip(groups * 8, payloads(8 * stream_count, sizes, seed=1)))
+    copies = Copies(server)
+    assert_streams(Wire(server, keep).carry([frame(*each) for each in sent]), [
+        [copies.native(*each) for each in sent if each[0] == group] for group in groups])
+
+
+def collect(receiver, count):
+    taken = []
+    soon(lambda: taken.extend(receiver.take()) or len(taken) >= count)
+    return taken
