@@ -6,19 +6,49 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
-/* Only root may give a file away, so for others the owner may change. */
-static bool inherit(int descriptor, const struct stat *old)
-{
-	mode_t mask = umask(0);
+#include "lib/log.h"
 
-	umask(mask);
-	if (old == NULL)
-		return fchmod(descriptor, 0666 & ~mask) == 0;
-	return (fchown(descriptor, old->st_uid, old->st_gid) == 0 || errno == EPERM) &&
-	       fchmod(descriptor, old->st_mode & 0777) == 0;
+#define ACL_ATTRIBUTE "system.posix_acl_access"
+
+/* The draft may have been given the folder's default list, where the model has none. */
+static bool inherit_acl(int draft, const char *model)
+{
+	char *acl = malloc(XATTR_SIZE_MAX);
+
+	if (acl == NULL)
+		return false;
+
+	ssize_t size = getxattr(model, ACL_ATTRIBUTE, acl, XATTR_SIZE_MAX);
+	bool is_done = size < 0 || fsetxattr(draft, ACL_ATTRIBUTE, acl, (size_t)size, 0) == 0;
+
+	if (size < 0)
+		fremovexattr(draft, ACL_ATTRIBUTE);
+	free(acl);
+	return is_done;
+}
+
+/* Without CAP_CHOWN that is refused, which must not cost the user the file's new content. */
+static bool try_to_give(int draft, uid_t owner, gid_t group)
+{
+	return fchown(draft, owner, group) == 0 || errno == EPERM;
+}
+
+/* The owner comes last, since only a file's owner can set its mode. */
+static bool inherit(int draft, const char *model)
+{
+	struct stat old;
+
+	if (stat(model, &old) != 0) {
+		mode_t mask = umask(0);
+
+		umask(mask);
+		return fchmod(draft, 0666 & ~mask) == 0;
+	}
+	return try_to_give(draft, (uid_t)-1, old.st_gid) && inherit_acl(draft, model) &&
+	       fchmod(draft, old.st_mode & 0777) == 0 && try_to_give(draft, old.st_uid, (gid_t)-1);
 }
 
 static void sync_folder_of(char *path)
@@ -30,35 +60,80 @@ static void sync_folder_of(char *path)
 	close_keeping_errno(folder);
 }
 
-bool file_replace(const char *path, bool (*write)(FILE *file, const void *content),
-		  const void *content, struct error *error)
+/* Gives `target` the mode and owner of `model`. Returns false with errno set if it cannot. */
+static bool put_in_place(const char *target, const char *model,
+			 bool (*write)(FILE *file, const void *content), const void *content)
 {
-	char target[PATH_MAX];
 	char draft[PATH_MAX + sizeof(".XXXXXX")];
-	struct stat old;
-	bool exists = stat(path, &old) == 0;
 
-	if (exists && !S_ISREG(old.st_mode))
-		return error_set(error, "%s: it is not an ordinary file", path);
-	if (realpath(path, target) == NULL)
-		snprintf(target, sizeof(target), "%s", path);
 	snprintf(draft, sizeof(draft), "%s.XXXXXX", target);
 
 	int descriptor = mkostemp(draft, O_CLOEXEC);
 	FILE *file = descriptor >= 0 ? fdopen(descriptor, "w") : NULL;
-	bool is_saved = file != NULL && inherit(descriptor, exists ? &old : NULL) &&
-			write(file, content) && fflush(file) == 0 && fsync(descriptor) == 0 &&
-			rename(draft, target) == 0;
+	bool is_saved = file != NULL && inherit(descriptor, model) && write(file, content) &&
+			fflush(file) == 0 && fsync(descriptor) == 0 && rename(draft, target) == 0;
+	int cause = errno;
 
 	if (is_saved)
-		sync_folder_of(target);
-	else
-		error_set(error, "%s: cannot be written: %s", path, strerror(errno));
-	if (!is_saved && descriptor >= 0)
+		sync_folder_of(draft);
+	else if (descriptor >= 0)
 		unlink(draft);
 	if (file != NULL)
 		fclose(file);
 	else
 		close_keeping_errno(descriptor);
+	errno = cause;
 	return is_saved;
+}
+
+static bool is_ordinary_or_absent(const char *path, struct error *error)
+{
+	struct stat file;
+
+	return stat(path, &file) != 0 || S_ISREG(file.st_mode) ||
+	       error_set(error, "%s: it is not an ordinary file", path);
+}
+
+bool file_replace(const char *path, bool (*write)(FILE *file, const void *content),
+		  const void *content, struct error *error)
+{
+	char target[PATH_MAX];
+
+	if (!is_ordinary_or_absent(path, error))
+		return false;
+	if (realpath(path, target) == NULL)
+		snprintf(target, sizeof(target), "%s", path);
+	return put_in_place(target, target, write, content) ||
+	       error_set(error, "%s: cannot be written: %s", path, strerror(errno));
+}
+
+static bool write_copy(FILE *file, const void *path)
+{
+	int original = open(path, O_RDONLY | O_CLOEXEC);
+	char block[BUFSIZ];
+	ssize_t length = -1;
+
+	while (original >= 0 && (length = read(original, block, sizeof(block))) > 0 &&
+	       fwrite(block, (size_t)length, 1, file) == 1)
+		continue;
+	close_keeping_errno(original);
+	return length == 0;
+}
+
+/* Not a hard link: Linux refuses one to another user's file, and to another file system. */
+bool file_back_up(const char *path, const char *backup, struct error *error)
+{
+	return is_ordinary_or_absent(path, error) &&
+	       (put_in_place(backup, path, write_copy, path) ||
+		error_set(error, "%s: cannot be kept as %s: %s", path, backup, strerror(errno)));
+}
+
+void file_warn_of_new_owner(const char *path, const struct stat *before)
+{
+	struct stat now;
+
+	if (stat(path, &now) == 0 && (now.st_uid != before->st_uid || now.st_gid != before->st_gid))
+		log_warning("%s: keeping its owner needs CAP_CHOWN; to give it back, run chown "
+			    "%u:%u on it",
+			    path, before->st_uid, before->st_gid);
 }

@@ -128,8 +128,12 @@ static int run_save(struct invocation *invocation)
 		return log_usage("config save takes one FILE at the most");
 
 	json_t *config = client_call(&invocation->client, "config.get", NULL, &error);
+	struct stat before;
+	bool exists = stat(path, &before) == 0;
 	bool is_saved = config != NULL && file_replace(path, write_json, config, &error);
 
+	if (exists)
+		file_warn_of_new_owner(path, &before);
 	json_decref(config);
 	return finish(invocation, is_saved ? json_pack("{so?}", "path", json_string(path)) : NULL,
 		      &error);

@@ -1,11 +1,9 @@
 /* The running configuration: the file as it was applied, with the flows and LSPs as they are now.
  */
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "config/flow_json.h"
 #include "control/api/events.h"
@@ -96,6 +94,7 @@ static bool write_document(FILE *file, const void *document)
 
 struct writing {
 	const char *path;
+	const char *backup; /* or NULL */
 	const json_t *document;
 	struct error *error;
 	bool is_saved;
@@ -106,27 +105,19 @@ static void write_file(void *context)
 	struct writing *writing = context;
 
 	writing->is_saved =
+		(writing->backup == NULL ||
+		 file_back_up(writing->path, writing->backup, writing->error)) &&
 		file_replace(writing->path, write_document, writing->document, writing->error);
 }
 
-static bool has_edits_that_do_not_run(const struct daemon *daemon)
+static bool has_edits_that_do_not_run(const struct daemon *daemon, const struct stat *now)
 {
 	const struct stat *running = &daemon->config_stat;
-	struct stat now;
 
-	return stat(daemon->config_path, &now) == 0 &&
-	       (json_array_size(daemon->router.needs_restart) > 0 ||
-		now.st_ino != running->st_ino || now.st_size != running->st_size ||
-		now.st_mtim.tv_sec != running->st_mtim.tv_sec ||
-		now.st_mtim.tv_nsec != running->st_mtim.tv_nsec);
-}
-
-static bool keep_backup(const char *path, const char *backup, struct error *error)
-{
-	unlink(backup);
-	return linkat(AT_FDCWD, path, AT_FDCWD, backup, AT_SYMLINK_FOLLOW) == 0 ||
-	       error_set(error, "%s: has edits that do not run, and cannot be kept as %s: %s", path,
-			 backup, strerror(errno));
+	return json_array_size(daemon->router.needs_restart) > 0 ||
+	       now->st_ino != running->st_ino || now->st_size != running->st_size ||
+	       now->st_mtim.tv_sec != running->st_mtim.tv_sec ||
+	       now->st_mtim.tv_nsec != running->st_mtim.tv_nsec;
 }
 
 /* What was added while running is the file's from now on, so deleting it there will end it. */
@@ -150,17 +141,21 @@ static json_t *config_save(struct rpc_call *call)
 	struct daemon *daemon = call->context;
 	const char *path = daemon->config_path;
 	json_t *document = rpc_takes_nothing(call) ? running_document(&daemon->router) : NULL;
-	bool needs_backup = has_edits_that_do_not_run(daemon);
+	struct stat before;
+	bool exists = stat(path, &before) == 0;
+	bool needs_backup = exists && has_edits_that_do_not_run(daemon, &before);
 	char backup[PATH_MAX];
 
 	if (document == NULL)
 		return NULL;
 	snprintf(backup, sizeof(backup), "%s.old", path);
 
-	struct writing writing = {path, document, call->params.error, false};
+	struct writing writing = {path, needs_backup ? backup : NULL, document, call->params.error,
+				  false};
 
-	if (!needs_backup || keep_backup(path, backup, call->params.error))
-		errand_run(daemon, write_file, &writing);
+	errand_run(daemon, write_file, &writing);
+	if (exists)
+		file_warn_of_new_owner(path, &before);
 	if (writing.is_saved)
 		adopt(daemon, document);
 	json_decref(document);

@@ -53,3 +53,11 @@ def eventually(condition, patience_s=20):
         assert time.monotonic() < deadline, "it never came true"
         time.sleep(0.02)
     return result
+
+
+def as_user(user, *capabilities, group=None):
+    """A wrapper for root to use. The program can be run from a folder that only root may enter."""
+    given = ",".join(["-all", *(f"+{name}" for name in capabilities)])
+    return ["sh", "-c", 'exec 3<"$1"; shift; exec $0 /proc/self/fd/3 "$@"',
+            f"setpriv --reuid={user} --regid={group or user} --clear-groups "
+            f"--inh-caps={given} --ambient-caps={given}"]
