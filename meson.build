@@ -50,7 +50,7 @@ subdir('bench')
 
 # The programs are declared here so that they land side by side in the build folder.
 programs = [
-  executable('ramifyd', daemon_sources, dependencies: [api, linux], install: true,
+  executable('ramifyd', daemon_sources, dependencies: [api, linux, preflight], install: true,
              install_dir: get_option('sbindir')),
   executable('ramify', cli_sources, dependencies: show, install: true),
   executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],

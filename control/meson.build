@@ -100,6 +100,23 @@ linux = declare_dependency(
   ),
 )
 
+driver_folder = compiler.get_define('RTE_EAL_PMD_PATH', dependencies: dpdk,
+                                    prefix: '#include <rte_config.h>').strip('"')
+preflight = declare_dependency(
+  dependencies: [config, dataplane],
+  link_with: static_library(
+    'preflight',
+    'preflight/dpdk.c', 'preflight/linux.c', 'preflight/memory.c', 'preflight/needs.c',
+    'preflight/sysfs.c', 'preflight/user.c',
+    custom_target(
+      output: 'dpdk_drivers.c',
+      command: [python, files('../tools/dpdk_drivers.py'), driver_folder, '@OUTPUT@'],
+    ),
+    dependencies: [config, dataplane],
+    c_args: '-DEXAMPLES="@0@/ramify/examples"'.format(get_option('prefix') / get_option('datadir')),
+  ),
+)
+
 openrpc_source = custom_target(
   input: 'api/openrpc.json', output: 'openrpc.c',
   command: [embed, 'openrpc_document', '@INPUT@', '@OUTPUT@'],

@@ -1,4 +1,6 @@
 /* Setting the dataplane up, and taking it down. */
+#include <rte_pci.h>
+
 #include "dataplane/backlog.h"
 #include "dataplane/eal.h"
 #include "dataplane/ethdev.h"
@@ -30,15 +32,32 @@ static void plan_pools(struct pools *pools, const struct dataplane_setup *setup)
 	pools_plan(pools, largest_mtu, setup->tuning->mbufs, held);
 }
 
+size_t dataplane_bytes_per_node(const struct dataplane_setup *setup)
+{
+	struct pools pools;
+
+	plan_pools(&pools, setup);
+	return pools_bytes_per_node(&pools) + OTHER_DPDK_BYTES;
+}
+
+bool dataplane_pci_name(const char *device_arguments, struct pci_name *name)
+{
+	struct rte_pci_addr address;
+
+	snprintf(name->text, sizeof(name->text), "%.*s", (int)strcspn(device_arguments, ","),
+		 device_arguments);
+	if (rte_pci_addr_parse(name->text, &address) != 0)
+		return false;
+	rte_pci_device_name(&address, name->text, sizeof(name->text));
+	return true;
+}
+
 static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup *setup,
 		       struct error *error)
 {
 	plan_pools(&dataplane->pools, setup);
-
-	size_t bytes = pools_bytes_per_node(&dataplane->pools) + OTHER_DPDK_BYTES;
-
-	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL, bytes,
-			 route_table_dpdk_bytes(), error);
+	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL,
+			 dataplane_bytes_per_node(setup), route_table_dpdk_bytes(), error);
 }
 
 static bool create_workers(struct dataplane *dataplane, struct error *error)

@@ -58,6 +58,15 @@ struct dataplane_setup {
 	const struct device_source *devices; /* NULL opens each port's own */
 };
 
+struct pci_name {
+	char text[32]; /* as in /sys */
+};
+
+/* These two need no running DPDK. The first is false if the arguments name no PCI device. */
+bool dataplane_pci_name(const char *device_arguments, struct pci_name *name);
+/* Of DPDK's memory, on each NUMA node in use. Reads `tuning`, `ports` and `devices`. */
+size_t dataplane_bytes_per_node(const struct dataplane_setup *setup);
+
 /* Starts DPDK and opens the devices. Nothing is forwarded until dataplane_start. */
 struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct error *error);
 bool dataplane_start(struct dataplane *dataplane, struct error *error);

@@ -10,6 +10,7 @@
 #include "control/api/server.h"
 #include "control/daemon/state.h"
 #include "control/daemon/stopping.h"
+#include "control/preflight/preflight.h"
 #include "control/trees/trees.h"
 #include "lib/unix_socket.h"
 
@@ -139,6 +140,7 @@ static bool start(struct daemon *daemon, struct error *error)
 	bool uses_linux = router->config.uses_linux;
 
 	if (!daemon_can_run(&router->config, error) || !daemon_load_key(&router->config, error) ||
+	    !preflight_passes(&router->config, error) ||
 	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
 	    (uses_linux && !host_attach(daemon->host, daemon->router.loop, error)) ||
 	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))

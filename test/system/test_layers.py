@@ -21,6 +21,7 @@ MAY_INCLUDE = {
                       *(f"control/{name}/{name}.h" for name in PROTOCOLS)),
     "control/membership": ("lib/", "model/", "control/node/", "jansson.h"),
     "control/linux": ("lib/", "model/", "control/router/", "event2/"),
+    "control/preflight": ("lib/", "config/config.h", "dataplane/dataplane.h"),
     "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
     "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
                     "control/membership/membership.h", "control/node/", "control/trees/",

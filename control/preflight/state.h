@@ -1,0 +1,106 @@
+/* What the parts of the preflight check share. */
+#pragma once
+
+#include <limits.h>
+#include <string.h>
+#include <sys/types.h>
+
+#include "control/preflight/preflight.h"
+
+#define SERVICE_USER "ramify"
+#define DROP_INS "/etc/systemd/system/ramifyd.service.d"
+
+enum {
+	MAX_USER_GROUPS = 256,
+};
+
+/* Whoever will run the router. */
+struct preflight_user {
+	char name[LOGIN_NAME_MAX];
+	uid_t id;
+	gid_t groups[MAX_USER_GROUPS];
+	int group_count;
+	/* This very process. Anyone else is taken to have the unit's capabilities and limits. */
+	bool is_caller;
+	uint64_t capabilities; /* a bit for each */
+};
+
+enum need_weight {
+	NEED_STOPS_START,
+	NEED_MAY_STOP_START, /* only trying will tell */
+};
+
+struct need {
+	enum need_weight weight;
+	struct error cause;
+	char commands[1024]; /* for root; each ends in a newline */
+};
+
+struct preflight {
+	const struct config *config;
+	struct preflight_user user;
+	uint16_t port; /* the one being checked, or PORT_NONE */
+	struct need *needs;
+	size_t need_count;
+	/* What the devices ask of memory. */
+	uint64_t device_nodes; /* a bit for each NUMA node */
+	bool has_pci_device;
+	bool locks_memory;
+	bool uses_physical_addresses;
+};
+
+struct dpdk_driver {
+	const char *name;
+	const char *library;
+	const char *package;
+	const char *modules; /* of Linux, as in "* igb_uio | vfio-pci"; may be empty */
+	uint16_t vendor;     /* 0 if it has no PCI device */
+	uint16_t device;
+};
+
+/* Those that DPDK had when we were built, up to one with no name. Empty if they are linked in. */
+extern const struct dpdk_driver dpdk_drivers[];
+
+struct sysfs_text {
+	char text[NAME_MAX + 1]; /* empty if there is no such file */
+};
+
+/* needs.c */
+void need_add(struct preflight *check, enum need_weight weight, const char *cause, ...)
+	PRINTF_LIKE(3, 4);
+/* Of the need that was added last. */
+void need_command(struct preflight *check, const char *command, ...) PRINTF_LIKE(2, 3);
+bool preflight_has_eal_option(const struct preflight *check, const char *option);
+
+/* sysfs.c */
+struct sysfs_text sysfs_line(const char *path, ...) PRINTF_LIKE(1, 2);
+/* The last part of where a link leads. */
+struct sysfs_text sysfs_link(const char *path, ...) PRINTF_LIKE(1, 2);
+/* The last part of the first path that matches a pattern. */
+struct sysfs_text sysfs_find(const char *pattern, ...) PRINTF_LIKE(1, 2);
+/* What follows `label` on the line that begins with it. */
+struct sysfs_text sysfs_field(const char *label, const char *path);
+/* The same as a number; 0 if there is none. */
+unsigned long sysfs_number(const char *label, const char *path, ...) PRINTF_LIKE(2, 3);
+
+static inline bool sysfs_is(struct sysfs_text found, const char *text)
+{
+	return strcmp(found.text, text) == 0;
+}
+
+/* user.c */
+void preflight_user_is_caller(struct preflight_user *user);
+bool preflight_user_find(struct preflight_user *user, const char *name);
+/* Adds a need unless the user can read and write that device, which exists. */
+void preflight_check_access(struct preflight *check, const char *path, const char *udev_match);
+
+static inline bool preflight_user_has(const struct preflight_user *user, unsigned capability)
+{
+	return (user->capabilities >> capability & 1) != 0;
+}
+
+/* Each has a file of its own. */
+void preflight_check_dpdk(struct preflight *check, const char *arguments);
+void preflight_check_interface(struct preflight *check, const struct port_config *port);
+void preflight_check_linux(struct preflight *check);
+void preflight_check_memory(struct preflight *check);
