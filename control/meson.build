@@ -158,7 +158,7 @@ show = declare_dependency(
 )
 
 daemon_sources = files('daemon/daemon.c', 'daemon/live_node.c', 'daemon/main.c',
-                       'daemon/errand.c', 'daemon/monitor.c', 'daemon/reload.c',
+                       'daemon/errand.c', 'daemon/links.c', 'daemon/monitor.c', 'daemon/reload.c',
                        'daemon/saving.c', 'daemon/sending.c')
 controller_sources = [
   files('controller/main.c', 'controller/methods.c'),

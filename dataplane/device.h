@@ -48,6 +48,11 @@ struct device_ops {
 	/* Readable while the receive queue has frames. */
 	int (*socket)(struct device *device, uint16_t queue);
 	void (*set_local)(struct device *device, const struct ip_address *address, bool is_local);
+	/* If it wants_groups: one flow more, or one fewer, takes that group from it. */
+	void (*count_group)(struct device *device, const struct ip_address *group, int change);
+	/* Whether receive has moved frames to other workers since the last call, which is work too.
+	 */
+	bool (*has_passed_frames)(struct device *device, uint16_t queue);
 };
 
 /* A driver puts this first in its own structure. */
@@ -58,13 +63,15 @@ struct device {
 	struct mac_address mac;
 	uint16_t rx_queues;
 	uint16_t tx_queues;
-	uint16_t rx_ring; /* descriptors in each queue; 0 if it has none, or does not say */
+	uint16_t software_queues; /* those of rx_queues that only other workers fill */
+	uint16_t rx_ring;	  /* descriptors in each queue; 0 if it has none, or does not say */
 	uint16_t tx_ring;
 	/* How long an idle worker may leave it unread, if it has no socket. 0: no limit of its own.
 	 */
 	uint32_t longest_nap_us;
 	uint16_t largest_mtu; /* 0 if only the pools limit it */
 	bool takes_chains;    /* can send a frame whose last segment is shared with others */
+	bool wants_groups;    /* since it receives only those on its list */
 	/* A capture was taken in front of another router, so its frames bear that router's MAC. */
 	bool takes_labels_for_any_mac;
 	bool takes_ip_for_any_mac;

@@ -70,6 +70,10 @@ static bool install(struct dataplane *dataplane, const struct flow_spec *spec, u
 		return false;
 	}
 	flow_table_set(&dataplane->flows, &spec->match.key, flow);
+	port_table_count_flow(&dataplane->ports, &spec->match, 1);
+	if (old != NULL)
+		port_table_count_flow(&dataplane->ports, &dataplane->flows.slots[id].entry.match,
+				      -1);
 	dataplane->flows.slots[id] =
 		(struct flow_slot){.entry = {spec->match, spec->owner}, .flow = flow};
 	return true;
@@ -107,6 +111,7 @@ bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *k
 	if (flow == NULL)
 		return false;
 	flow_table_set(table, key, NULL);
+	port_table_count_flow(&dataplane->ports, &table->slots[flow->id].entry.match, -1);
 	table->slots[flow->id].flow = NULL;
 	table->count--;
 	reclaim_retire(&dataplane->reclaimer, release_deleted, dataplane, flow);

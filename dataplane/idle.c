@@ -75,13 +75,27 @@ static bool is_wanted(const struct worker *worker)
 	       (worker->index == 0 && !rte_ring_empty(dataplane->injected));
 }
 
+static bool has_passed_frames(const struct worker *worker)
+{
+	bool has_passed = false;
+
+	for (const struct rx_queue *rx = worker->rx_queues;
+	     rx < worker->rx_queues + worker->rx_queue_count; rx++) {
+		const struct device_ops *ops = rx->device->ops;
+
+		has_passed |= ops->has_passed_frames != NULL &&
+			      ops->has_passed_frames(rx->device, rx->queue);
+	}
+	return has_passed;
+}
+
 void idle_rest(struct worker *worker)
 {
 	struct rte_rcu_qsbr *readers = worker->dataplane->reclaimer.readers;
 	struct idleness *idle = &worker->idle;
 	uint64_t now = rte_rdtsc();
 
-	if (idle->since_cycles == 0) {
+	if (idle->since_cycles == 0 || has_passed_frames(worker)) {
 		idle->since_cycles = now;
 		idle->nap_us = SHORTEST_NAP_US;
 	}

@@ -83,6 +83,8 @@ bool port_table_open(struct port_table *ports, const struct dataplane_setup *set
 		port->device_index = device_count++;
 		if (!open_device(port, &request, setup, error))
 			return false;
+		if (port->device->wants_groups)
+			ports->group_filters[ports->group_filter_count++] = port->device;
 	}
 	for (uint16_t i = 0; i < ports->count; i++) {
 		if (port_is_sub_port(&ports->items[i]))
@@ -103,6 +105,18 @@ void port_table_close(struct port_table *ports)
 	}
 	free(ports->items);
 	close_keeping_errno(ports->doorbell);
+}
+
+void port_table_count_flow(const struct port_table *ports, const struct flow_match *match,
+			   int change)
+{
+	for (uint16_t i = 0; i < ports->group_filter_count; i++) {
+		struct device *device = ports->group_filters[i];
+
+		if (ip_is_multicast(&match->key.group) &&
+		    (match->port == PORT_NONE || ports->items[match->port].device == device))
+			device->ops->count_group(device, &match->key.group, change);
+	}
 }
 
 void dataplane_set_link(struct dataplane *dataplane, uint16_t port, const struct link_state *link)

@@ -19,12 +19,18 @@ struct port_table {
 	struct port *items;
 	uint16_t count;
 	int doorbell; /* as in struct device_request */
+	struct device
+		*group_filters[MAX_DPDK_PORTS]; /* those that want to know the flows' groups */
+	uint16_t group_filter_count;
 };
 
 /* Call port_table_close afterwards, whatever the result. */
 bool port_table_open(struct port_table *ports, const struct dataplane_setup *setup,
 		     struct pools *pools, struct reclaimer *reclaimer, struct error *error);
 void port_table_close(struct port_table *ports);
+/* For a flow that comes, with a change of 1, or goes, with -1. */
+void port_table_count_flow(const struct port_table *ports, const struct flow_match *match,
+			   int change);
 
 static inline bool port_is_sub_port(const struct port *port)
 {

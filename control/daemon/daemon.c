@@ -70,7 +70,6 @@ static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane
 	(void)unused;
 	(void)what;
 	dataplane_reclaim(dataplane);
-	dataplane_attend_devices(dataplane);
 }
 
 /* Linux is a host on the link, so it needs IGMP and MLD too. */
@@ -118,6 +117,7 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 						   dataplane_punt_descriptor(router->dataplane),
 						   EV_READ | EV_PERSIST, on_punted, daemon));
 	struct monitor *monitor = monitor_start(router);
+	struct links *links = links_start(router, daemon->host);
 
 	evtimer_add(reclaim, &(struct timeval){.tv_usec = RECLAIM_EVERY_US});
 	event_add(punted, NULL);
@@ -127,6 +127,7 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 		 report.has_hugepages ? "hugepages" : "ordinary memory", socket_path);
 	log_set_level(router->config.service.log_level);
 	supervisor_run(&daemon->supervisor, router->loop);
+	links_stop(links);
 	monitor_stop(monitor);
 	event_free(punted);
 	event_free(reclaim);

@@ -1,4 +1,4 @@
-/* Telling of resources that have run out and, without Linux, of links that have changed. */
+/* Telling of resources that have run out. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -18,21 +18,7 @@ struct monitor {
 	struct event *tick;
 	uint64_t shortages[SHORTAGE_COUNT];
 	uint64_t no_mbuf_drops;
-	bool is_down[];
 };
-
-static void follow_link(struct monitor *monitor, uint16_t port, bool is_up)
-{
-	const char *name = monitor->router->config.ports.items[port].name;
-
-	if (monitor->is_down[port] != is_up)
-		return;
-	monitor->is_down[port] = !is_up;
-	log_info("port %s is %s", name, is_up ? "up" : "down");
-	events_add(
-		monitor->router->events,
-		(struct node_event){.type = is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN, .port = name});
-}
 
 static void follow_dataplane(struct monitor *monitor)
 {
@@ -45,8 +31,6 @@ static void follow_dataplane(struct monitor *monitor)
 
 		dataplane_report_port(router->dataplane, port, &report);
 		drops += report.drops.by_reason[DROP_NO_MBUF];
-		if (!router->config.uses_linux)
-			follow_link(monitor, port, report.link.is_up);
 	}
 	dataplane_report(router->dataplane, &whole);
 	router->seconds_without_mbufs += whole.is_out_of_mbufs || drops > monitor->no_mbuf_drops;
@@ -77,8 +61,7 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 
 struct monitor *monitor_start(struct router *router)
 {
-	struct monitor *monitor =
-		must_calloc(1, sizeof(*monitor) + router->config.ports.count * sizeof(bool));
+	struct monitor *monitor = must_calloc(1, sizeof(*monitor));
 
 	monitor->router = router;
 	monitor->tick = must_have(event_new(router->loop, -1, EV_PERSIST, on_tick, monitor));

@@ -35,6 +35,10 @@ json_t *reload_file(void *context, struct error *error);
 /* saving.c: config.get and config.save, followed by `next`. */
 struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next);
 
+/* links.c: attends to the devices, and keeps the ports' links in step with them. */
+struct links *links_start(struct router *router, struct host *host);
+void links_stop(struct links *links);
+
 /* monitor.c: looks each second for what nothing else would tell of. */
 struct monitor *monitor_start(struct router *router);
 void monitor_stop(struct monitor *monitor);

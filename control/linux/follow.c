@@ -116,6 +116,13 @@ static bool read_news(struct host *host)
 	return false;
 }
 
+void host_follow_links(struct host *host)
+{
+	for (uint16_t i = 0; i < host->router->config.ports.count; i++)
+		follow_link(host, &host->ports[i]);
+	router_commit(host->router);
+}
+
 /* A dump that a change has interrupted is tried again at the next tick. */
 static void catch_up(struct host *host)
 {
@@ -123,9 +130,7 @@ static void catch_up(struct host *host)
 
 	if (host->needs_sync)
 		host->needs_sync = !sync_tables(host, &ignored);
-	for (uint16_t i = 0; i < host->router->config.ports.count; i++)
-		follow_link(host, &host->ports[i]);
-	router_commit(host->router);
+	host_follow_links(host);
 }
 
 void follow_now(struct host *host)
@@ -142,8 +147,7 @@ static void on_news(evutil_socket_t unused, short what, void *host)
 	follow_now(host);
 }
 
-/* DPDK's devices have to be asked for their links, and next hops that are missing asked for again.
- */
+/* Next hops that are missing have to be asked for again. */
 static void on_tick(evutil_socket_t unused, short what, void *context)
 {
 	struct host *host = context;

@@ -20,6 +20,8 @@ bool host_claim_interfaces(struct host *host, struct error *error);
 bool host_attach(struct host *host, struct event_base *events, struct error *error);
 /* After the configuration's addresses, neighbours or routes have changed. It may stop halfway. */
 bool host_reconfigure(struct host *host, struct error *error);
+/* After a device's carrier may have changed. */
+void host_follow_links(struct host *host);
 /* Gives a frame to Linux, if its port has a twin. */
 void host_deliver(struct host *host, const struct punted_frame *frame);
 /* Leaves Linux as it was found. */
