@@ -92,11 +92,9 @@ linux = declare_dependency(
   dependencies: [router, libevent],
   link_with: static_library(
     'linux',
-    'linux/follow.c', 'linux/host.c', 'linux/interfaces.c', 'linux/journal.c', 'linux/netlink.c',
+    'linux/follow.c', 'linux/host.c', 'linux/interfaces.c', 'linux/journal.c',
     'linux/news.c', 'linux/settings.c', 'linux/twin.c',
     dependencies: [router, libevent, libmnl],
-    # Or <linux/netlink.h> would find ours.
-    implicit_include_directories: false,
   ),
 )
 

@@ -1,7 +1,7 @@
 /* How to take back each change that we have made to Linux. */
 #pragma once
 
-#include "control/linux/netlink.h"
+#include "lib/netlink.h"
 
 struct journal {
 	struct undo *last;

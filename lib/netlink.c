@@ -1,4 +1,4 @@
-#include "control/linux/netlink.h"
+#include "lib/netlink.h"
 
 #include <errno.h>
 #include <string.h>
