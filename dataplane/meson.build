@@ -25,9 +25,11 @@ dataplane = declare_dependency(
     'spread.c', 'ethdev/burst.c', 'ethdev/ethdev.c', 'ethdev/events.c', 'ethdev/filters.c',
     'ethdev/losses.c', 'ethdev/plan.c', 'ethdev/probe.c', 'ethdev/quirks.c', 'ethdev/start.c',
     'ethdev/task.c',
-    'linux/offload.c', 'linux/packet_device.c', 'linux/packet_ring.c', 'linux/xdp_device.c',
-    'linux/xdp_queue.c', steer_source,
-    dependencies: [model, dpdk, dependency('libbpf'), dependency('libxdp')],
+    'linux/interface_drops.c', 'linux/interface_watch.c', 'linux/offload.c',
+    'linux/packet_device.c', 'linux/packet_ring.c', 'linux/packet_sender.c', 'linux/packet_share.c',
+    'linux/xdp_device.c', 'linux/xdp_program.c', 'linux/xdp_queue.c', 'linux/xdp_sender.c',
+    steer_source,
+    dependencies: [model, dpdk, libmnl, dependency('libbpf'), dependency('libxdp')],
     # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
     # only lengthens the path from one copy to the next.
     c_args: compiler.get_supported_arguments(

@@ -49,12 +49,14 @@ bool interface_get(const char *name, struct interface_state *state)
 	return true;
 }
 
-unsigned interface_rx_queues(const char *name)
+struct interface_queues interface_get_queues(const char *name)
 {
 	struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
 
-	return ask_driver(name, &channels) ? MOST(1U, channels.rx_count + channels.combined_count)
-					   : 1;
+	ask_driver(name, &channels);
+	return (struct interface_queues){MOST(1U, channels.rx_count + channels.combined_count),
+					 MOST(1U, channels.tx_count + channels.combined_count),
+					 MOST(1U, channels.max_rx + channels.max_combined)};
 }
 
 bool interface_strips_vlans(const char *name)

@@ -12,9 +12,15 @@ struct interface_state {
 	bool is_running; /* and it has a carrier */
 };
 
+struct interface_queues {
+	unsigned rx;
+	unsigned tx;
+	unsigned most_rx; /* that ethtool -L could give it */
+};
+
 bool interface_get(const char *name, struct interface_state *state);
-/* 1 if the driver does not say. */
-unsigned interface_rx_queues(const char *name);
+/* Each is 1 if the driver does not say. */
+struct interface_queues interface_get_queues(const char *name);
 /* Whether the hardware takes VLAN tags off, and turning that on or off. */
 bool interface_strips_vlans(const char *name);
 bool interface_set_vlan_stripping(const char *name, bool strips);

@@ -1,24 +1,24 @@
 /* Driver "packet": every frame of an interface, through packet sockets. */
-#include <sys/socket.h>
-
 #include <linux/if_packet.h>
 
 #include "dataplane/linux/drivers.h"
+#include "dataplane/linux/interface_drops.h"
+#include "dataplane/linux/interface_watch.h"
 #include "dataplane/linux/packet_ring.h"
+#include "dataplane/linux/packet_sender.h"
+#include "dataplane/linux/packet_share.h"
 #include "dataplane/pools.h"
-#include "dataplane/worker.h"
 
 enum {
-	RING_SLOTS = 2048,
-	/* About 900 full frames. Signalling cannot overtake them, and must not come late. */
-	SEND_BUFFER_BYTES = 1 << 20,
-	MOST_SEGMENTS = 2,
+	DEFAULT_RX_RING = 2048,
 };
 
 struct packet_device {
 	struct device device;
-	struct packet_ring *ring;
-	int senders[MAX_WORKERS]; /* by queue */
+	struct packet_ring *rings[PACKET_MOST_SHARES]; /* by queue */
+	struct packet_sender *senders[MAX_WORKERS];
+	struct interface_watch watch;
+	struct interface_drops drops;
 };
 
 static struct packet_device *own(struct device *device)
@@ -29,67 +29,96 @@ static struct packet_device *own(struct device *device)
 static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			uint16_t room)
 {
-	(void)queue;
-	return packet_ring_receive(own(device)->ring, frames, room);
+	return packet_ring_receive(own(device)->rings[queue], frames, room);
 }
 
-/* Nothing waits in a ring of ours, so nothing stale is sent when a link comes back. */
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	struct iovec parts[TX_BURST][MOST_SEGMENTS];
-	struct mmsghdr messages[TX_BURST];
+	return packet_sender_transmit(own(device)->senders[queue], frames, count);
+}
 
-	for (uint16_t i = 0; i < count; i++) {
-		size_t used = 0;
+static struct send_counts sent_by(const struct packet_device *packet)
+{
+	struct send_counts total = {0};
 
-		for (const struct rte_mbuf *segment = frames[i]; segment != NULL;
-		     segment = segment->next)
-			parts[i][used++] = (struct iovec){rte_pktmbuf_mtod(segment, void *),
-							  segment->data_len};
-		messages[i] =
-			(struct mmsghdr){.msg_hdr = {.msg_iov = parts[i], .msg_iovlen = used}};
-	}
+	for (uint16_t queue = 0; queue < packet->device.tx_queues; queue++)
+		send_counts_sum(&total, &packet->senders[queue]->counts);
+	return total;
+}
 
-	int sent = sendmmsg(own(device)->senders[queue], messages, count, MSG_DONTWAIT);
+static void look(struct interface_watch *watch)
+{
+	struct packet_device *packet = CONTAINER_OF(watch, struct packet_device, watch);
+	struct send_counts sent = sent_by(packet);
+	uint64_t others = 0;
 
-	if (sent <= 0)
-		return 0;
-	rte_pktmbuf_free_bulk(frames, (unsigned)sent);
-	return (uint16_t)sent;
+	for (uint16_t queue = 0; queue < packet->device.rx_queues; queue++)
+		others += packet_ring_tagged_others(packet->rings[queue]);
+	interface_drops_look(&packet->drops, others, &sent);
 }
 
 static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT])
 {
-	drops[DROP_RX_QUEUE_FULL] += packet_ring_losses(own(device)->ring);
+	for (uint16_t queue = 0; queue < device->rx_queues; queue++)
+		drops[DROP_RX_QUEUE_FULL] += packet_ring_losses(own(device)->rings[queue]);
+	drops[DROP_TX_DEVICE] += sent_by(own(device)).lost;
+	interface_drops_add(&own(device)->drops, drops);
 }
 
 static int socket_of(struct device *device, uint16_t queue)
 {
-	(void)queue;
-	return packet_ring_socket(own(device)->ring);
+	return packet_ring_socket(own(device)->rings[queue]);
 }
 
 static void close_device(struct device *device)
 {
-	packet_ring_close(own(device)->ring);
+	interface_watch_stop(&own(device)->watch);
+	for (uint16_t queue = 0; queue < device->rx_queues; queue++)
+		packet_ring_close(own(device)->rings[queue]);
 	for (uint16_t queue = 0; queue < device->tx_queues; queue++)
-		close_keeping_errno(own(device)->senders[queue]);
+		packet_sender_close(own(device)->senders[queue]);
 	free(device);
 }
 
-/* With no protocol it receives nothing. */
-static int open_sender(unsigned interface_index)
+static bool open_sockets(struct packet_device *packet, const struct device_request *request,
+			 struct rte_mempool *pool)
 {
-	struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = (int)interface_index};
-	int sender = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
+	struct device *device = &packet->device;
+	struct packet_ring_setup setup = {
+		.interface_index = packet->drops.interface_index,
+		.slots = device->rx_ring,
+		.filter = -1,
+		.share_count = LEAST(request->worker_count, (uint16_t)PACKET_MOST_SHARES),
+		.mode = PACKET_MR_PROMISC,
+		.pool = pool};
 
-	if (sender < 0 || bind(sender, (struct sockaddr *)&address, sizeof(address)) != 0)
-		return close_keeping_errno(sender);
-	if (setsockopt(sender, SOL_SOCKET, SO_SNDBUFFORCE, &(int){SEND_BUFFER_BYTES},
-		       sizeof(int)) != 0)
-		setsockopt(sender, SOL_SOCKET, SO_SNDBUF, &(int){SEND_BUFFER_BYTES}, sizeof(int));
-	return sender;
+	for (; device->rx_queues < setup.share_count; device->rx_queues++) {
+		setup.share = device->rx_queues;
+		packet->rings[device->rx_queues] = packet_ring_open(&setup);
+		if (packet->rings[device->rx_queues] == NULL)
+			return false;
+	}
+	for (; device->tx_queues < request->worker_count; device->tx_queues++) {
+		packet->senders[device->tx_queues] = packet_sender_open(
+			setup.interface_index, device->tx_ring, request->config->queue_us);
+		if (packet->senders[device->tx_queues] == NULL)
+			return false;
+	}
+	return true;
+}
+
+static bool start(struct packet_device *packet, const struct device_request *request,
+		  struct error *error)
+{
+	const struct pool_pair *pools = pools_on_node(request->pools, SOCKET_ID_ANY, error);
+
+	if (pools == NULL)
+		return false;
+	if (!open_sockets(packet, request, pools->frames))
+		return error_set(error, "cannot open a packet socket: %s%s", strerror(errno),
+				 errno == EPERM ? "; run as root, or with CAP_NET_RAW" : "");
+	return interface_watch_start(&packet->watch, look, error);
 }
 
 struct device *packet_device_open(const struct device_request *request,
@@ -100,28 +129,19 @@ struct device *packet_device_open(const struct device_request *request,
 					      .count_losses = count_losses,
 					      .socket = socket_of,
 					      .close = close_device};
-	const struct pool_pair *pools = pools_on_node(request->pools, SOCKET_ID_ANY, error);
-
-	if (pools == NULL)
-		return NULL;
-
+	const struct port_config *config = request->config;
 	struct packet_device *packet = must_calloc(1, sizeof(*packet));
-	struct device *device = &packet->device;
 
-	*device = (struct device){.ops = &ops,
-				  .driver = "packet",
-				  .mac = interface->mac,
-				  .rx_queues = 1,
-				  .takes_chains = true};
-	packet->ring = packet_ring_open(&(struct packet_ring_setup){
-		interface->index, RING_SLOTS, -1, PACKET_MR_PROMISC, pools->frames});
-	while (packet->ring != NULL && device->tx_queues < request->worker_count &&
-	       (packet->senders[device->tx_queues] = open_sender(interface->index)) >= 0)
-		device->tx_queues++;
-	if (device->tx_queues == request->worker_count)
-		return device;
-	error_set(error, "cannot open a packet socket: %s%s", strerror(errno),
-		  errno == EPERM ? "; run as root, or with CAP_NET_RAW" : "");
-	close_device(device);
+	packet->device =
+		(struct device){.ops = &ops,
+				.driver = "packet",
+				.mac = interface->mac,
+				.rx_ring = config->rx_ring != 0 ? config->rx_ring : DEFAULT_RX_RING,
+				.tx_ring = config->tx_ring != 0 ? config->tx_ring : DEFAULT_TX_RING,
+				.takes_chains = true};
+	packet->drops = (struct interface_drops){interface->index, .uses_qdisc = true};
+	if (start(packet, request, error))
+		return &packet->device;
+	close_device(&packet->device);
 	return NULL;
 }

@@ -6,6 +6,8 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
+#include "dataplane/linux/packet_share.h"
+#include "dataplane/linux/steer.h"
 #include "dataplane/pools.h"
 #include "lib/util.h"
 #include "model/wire.h"
@@ -26,6 +28,7 @@ struct packet_ring {
 	struct rte_mempool *pool;
 	struct offloaded_frame frame; /* of the next slot, once `bytes` is set */
 	uint64_t losses;
+	uint64_t tagged_others;
 	uint8_t long_frame[LONG_FRAME_SIZE];
 };
 
@@ -60,6 +63,8 @@ static bool listen_on(const struct packet_ring *ring, const struct packet_ring_s
 	if (!set_option(ring, SOL_SOCKET, SO_RCVBUFFORCE, LONG_FRAME_QUEUE_BYTES))
 		set_option(ring, SOL_SOCKET, SO_RCVBUF, LONG_FRAME_QUEUE_BYTES);
 	return (setup->filter < 0 || set_option(ring, SOL_SOCKET, SO_ATTACH_BPF, setup->filter)) &&
+	       (setup->share_count <= 1 ||
+		packet_share_attach(ring->socket, setup->share, setup->share_count)) &&
 	       set_option(ring, SOL_PACKET, PACKET_IGNORE_OUTGOING, true) &&
 	       bind(ring->socket, (struct sockaddr *)&address, sizeof(address)) == 0 &&
 	       setsockopt(ring->socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &mode, sizeof(mode)) ==
@@ -115,6 +120,9 @@ static void begin_frame(struct packet_ring *ring, const struct tpacket2_hdr *slo
 	}
 	if (frame->length == slot->tp_len)
 		memcpy(&frame->work, bytes - sizeof(frame->work), sizeof(frame->work));
+	if ((slot->tp_status & TP_STATUS_VLAN_VALID) &&
+	    !eth_type_is_for_any_host(load_be16(bytes + ETH_ADDRESSES_SIZE)))
+		__atomic_store_n(&ring->tagged_others, ring->tagged_others + 1, __ATOMIC_RELAXED);
 }
 
 /* Linux takes the outer tag off before a packet socket sees the frame. */
@@ -174,4 +182,9 @@ uint64_t packet_ring_losses(struct packet_ring *ring)
 	getsockopt(ring->socket, SOL_PACKET, PACKET_STATISTICS, &since_last_asked,
 		   &(socklen_t){sizeof(since_last_asked)});
 	return ring->losses += since_last_asked.tp_drops;
+}
+
+uint64_t packet_ring_tagged_others(const struct packet_ring *ring)
+{
+	return __atomic_load_n(&ring->tagged_others, __ATOMIC_RELAXED);
 }

@@ -7,8 +7,11 @@
 
 struct packet_ring_setup {
 	unsigned interface_index;
-	unsigned slots; /* a power of two, 64 or more */
+	unsigned slots; /* a power of two, 16 or more */
 	int filter;	/* a BPF program, or -1 */
+	/* Without a filter: rings that share the interface's frames, and which of them this is. */
+	unsigned share_count;
+	unsigned share;
 	int mode; /* PACKET_MR_PROMISC or PACKET_MR_ALLMULTI, for as long as the socket lives */
 	struct rte_mempool *pool;
 };
@@ -22,3 +25,5 @@ int packet_ring_socket(const struct packet_ring *ring);
 uint16_t packet_ring_receive(struct packet_ring *ring, struct rte_mbuf **frames, uint16_t room);
 /* For the control core: how many frames have found the ring full. */
 uint64_t packet_ring_losses(struct packet_ring *ring);
+/* For any thread: how many frames had a VLAN tag, and were neither IP nor ARP. */
+uint64_t packet_ring_tagged_others(const struct packet_ring *ring);

@@ -10,9 +10,9 @@
 #include "dataplane/linux/steer.h"
 #include "model/wire.h"
 
-/* libbpf sizes this for the interface's queues. */
 struct {
 	__uint(type, BPF_MAP_TYPE_XSKMAP);
+	__uint(max_entries, STEER_MOST_QUEUES);
 	__type(key, __u32);
 	__type(value, __u32);
 } sockets SEC(".maps");
@@ -32,13 +32,19 @@ struct {
 	__type(value, __u8);
 } our_addresses SEC(".maps");
 
-/* Its one entry says whether this is a core port, which also takes signalling in transit. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, __u8);
-} is_core SEC(".maps");
+	__type(value, struct steer_settings);
+} settings SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct steer_counts);
+} counts SEC(".maps");
 
 /* Enough for MLD behind its Router Alert. What a short frame lacks is zero. */
 struct headers {
@@ -83,16 +89,38 @@ static __always_inline bool is_our_address(const __u8 *destination, __u8 family)
 	return bpf_map_lookup_elem(&our_addresses, &address) != NULL;
 }
 
-static __always_inline bool is_set(void *array, __u32 index)
+static __always_inline void *entry_of(void *array, __u32 index)
 {
-	const __u8 *flag = bpf_map_lookup_elem(array, &index);
+	return bpf_map_lookup_elem(array, &index);
+}
+
+static __always_inline bool is_core(void)
+{
+	const struct steer_settings *port = entry_of(&settings, 0);
+
+	return port != NULL && port->is_core;
+}
+
+static __always_inline bool is_tagged(const struct headers *frame)
+{
+	return type_of(frame) == ETH_TYPE_VLAN || type_of(frame) == ETH_TYPE_SERVICE_VLAN;
+}
+
+static __always_inline __u16 vlan_of(const struct headers *frame)
+{
+	return be16_at(frame->ip) & VLAN_ID_MASK;
+}
+
+static __always_inline bool is_our_vlan(__u16 vlan)
+{
+	const __u8 *flag = entry_of(&our_vlans, vlan);
 
 	return flag != NULL && *flag != 0;
 }
 
 static __always_inline bool is_passing_signal(const __u8 *udp)
 {
-	return udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA && is_set(&is_core, 0);
+	return udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA && is_core();
 }
 
 static __always_inline bool is_our_ipv4(const __u8 *ip)
@@ -107,8 +135,8 @@ static __always_inline bool is_our_ipv4(const __u8 *ip)
 		return destination[0] != 224 || (destination[1] | destination[2]) != 0 ||
 		       (destination[3] == SIGNAL_GROUP_LAST_BYTE && is_to_our_port);
 	if (ip[IPV4_PROTOCOL_AT] == IPPROTO_RSVP)
-		return is_set(&is_core, 0) && (be16_at(ip + IPV4_FRAGMENT_AT) &
-					       (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) == 0;
+		return is_core() && (be16_at(ip + IPV4_FRAGMENT_AT) &
+				     (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) == 0;
 	return is_to_our_port &&
 	       (is_our_address(destination, 4) || is_passing_signal(ip + IPV4_HEADER_SIZE));
 }
@@ -135,42 +163,73 @@ static __always_inline bool is_ours(const struct headers *frame)
 	case ETH_TYPE_MPLS:
 	case ETH_TYPE_MPLS_UPSTREAM:
 		return true;
-	case ETH_TYPE_VLAN:
-	case ETH_TYPE_SERVICE_VLAN:
-		return is_set(&our_vlans, be16_at(frame->ip) & VLAN_ID_MASK);
 	default:
 		return false;
 	}
 }
 
 /* The verifier wants to see that the length is from 1 to the size of the headers. */
-#define LOAD_HEADERS(load, context, frame_length, frame)                                           \
+#define LOAD_HEADERS(load, context, offset, frame_length, frame)                                   \
 	({                                                                                         \
-		__u64 length = (frame_length);                                                     \
+		__u64 length = (frame_length) - (offset);                                          \
 		asm volatile("" : "+r"(length));                                                   \
 		if (length > ETH_HEADER_SIZE + sizeof((frame)->ip))                                \
 			length = ETH_HEADER_SIZE + sizeof((frame)->ip);                            \
-		length > ETH_HEADER_SIZE &&load(context, 0, frame, length) == 0;                   \
+		length > ETH_HEADER_SIZE &&load(context, offset, frame, length) == 0;              \
 	})
+
+static __always_inline bool wants(struct xdp_md *context, __u64 size)
+{
+	struct headers frame = {0};
+
+	if (!LOAD_HEADERS(bpf_xdp_load_bytes, context, 0, size, &frame))
+		return false;
+	if (is_tagged(&frame)) {
+		if (vlan_of(&frame) != 0)
+			return is_our_vlan(vlan_of(&frame));
+		/* VLAN 0 carries only a priority. Read from a tag further on, it looks untagged. */
+		frame = (struct headers){0};
+		if (!LOAD_HEADERS(bpf_xdp_load_bytes, context, VLAN_TAG_SIZE, size, &frame))
+			return false;
+	}
+	return is_ours(&frame);
+}
 
 SEC("xdp") int steer(struct xdp_md *context)
 {
-	struct headers frame = {0};
+	const struct steer_settings *port = entry_of(&settings, 0);
+	struct steer_counts *missed = entry_of(&counts, 0);
+	__u64 size = bpf_xdp_get_buff_len(context);
+	__u32 queue = context->rx_queue_index;
 
-	if (!LOAD_HEADERS(bpf_xdp_load_bytes, context, bpf_xdp_get_buff_len(context), &frame) ||
-	    !is_ours(&frame))
+	if (port == NULL || missed == NULL || !wants(context, size))
 		return XDP_PASS;
-	return (int)bpf_redirect_map(&sockets, context->rx_queue_index, XDP_PASS);
+	if (size > port->longest_frame) {
+		__sync_fetch_and_add(&missed->too_long, 1);
+		return XDP_PASS;
+	}
+	if (bpf_redirect_map(&sockets, queue, XDP_PASS) == XDP_REDIRECT)
+		return XDP_REDIRECT;
+	__sync_fetch_and_add(&missed->unread, 1);
+	if (queue >= missed->queues_seen)
+		missed->queues_seen = queue + 1;
+	return XDP_PASS;
 }
 
-/* IGMP and MLD go on to Linux, which is a host too. This picks the dataplane's copy of them. */
+/*
+ * IGMP and MLD go on to Linux, which is a host too. This picks the dataplane's copy of them. Linux
+ * has taken the VLAN tag off.
+ */
 SEC("socket") int overhear(struct __sk_buff *context)
 {
+	struct steer_counts *seen = entry_of(&counts, 0);
 	struct headers frame = {0};
 
-	if (context->vlan_present && (context->vlan_tci & VLAN_ID_MASK) != 0)
+	if (!LOAD_HEADERS(bpf_skb_load_bytes, context, 0, context->len, &frame))
 		return 0;
-	if (!LOAD_HEADERS(bpf_skb_load_bytes, context, context->len, &frame))
+	if (seen != NULL && !eth_type_is_for_any_host(type_of(&frame)))
+		__sync_fetch_and_add(&seen->others, 1);
+	if (context->vlan_present && (context->vlan_tci & VLAN_ID_MASK) != 0)
 		return 0;
 	return (frame.ethernet[0] & 1) != 0 && is_membership(&frame) ? (int)context->len : 0;
 }

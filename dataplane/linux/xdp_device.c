@@ -1,45 +1,61 @@
 /*
- * Driver "xdp": Linux keeps the interface, and steer.bpf.c gives us our frames. The last receive
- * queue is a packet socket that overhears IGMP and MLD. The kernel undoes it all when we end.
+ * Driver "xdp": Linux keeps the interface, and steer.bpf.c gives us our frames. The kernel undoes
+ * it all when we end.
+ *
+ * An interface can gain queues while we run, but the workers' receive queues are fixed. So each of
+ * those is a reader that serves every nth of the interface's queues. After the readers comes one
+ * more: a packet socket that overhears IGMP and MLD.
  */
-#include <linux/if_link.h>
+#include <sys/epoll.h>
+
 #include <linux/if_packet.h>
 
-#include <bpf/bpf.h>
-#include <bpf/libbpf.h>
-
 #include "dataplane/linux/drivers.h"
+#include "dataplane/linux/interface_drops.h"
+#include "dataplane/linux/interface_watch.h"
 #include "dataplane/linux/packet_ring.h"
-#include "dataplane/linux/steer.h"
+#include "dataplane/linux/xdp_program.h"
 #include "dataplane/linux/xdp_queue.h"
 #include "dataplane/pools.h"
-#include "model/wire.h"
 
 #define USE_PACKET "set \"driver\": \"packet\""
 
 enum {
-	MOST_QUEUES = 256,
 	MANY_QUEUES = 8,
 	RX_SLOTS = 2048,
 	RX_SLOTS_OF_MANY = 512,
 	OVERHEARD_SLOTS = 512,
 	SMALL_BUFFER = 2048,
 	LARGE_BUFFER = 4096,
-	BUFFER_OVERHEAD = XDP_PACKET_HEADROOM + ETH_HEADER_SIZE + VLAN_TAG_SIZE,
+	FRAME_OVERHEAD = ETH_HEADER_SIZE + VLAN_TAG_SIZE,
+	BUFFER_OVERHEAD = XDP_PACKET_HEADROOM + FRAME_OVERHEAD,
+	/*
+	 * A driver needs room in the frame's page for itself too. Past this, some refuse the
+	 * program, but virtio in Linux 6.1 accepts it and drops the long frames.
+	 */
+	ONE_PAGE_MTU = 3400,
+	/* Linux frees the queue of a process that was killed a moment after its end. */
+	BIND_TRIES = 300,
+	BIND_PAUSE_US = 10000,
 };
 
-_Static_assert(sizeof(struct steer_address) == sizeof(struct ip_address), "one is the other's key");
-
-extern const char steer_object[];
-extern const unsigned long steer_object_size;
+struct reader {
+	int epoll;
+	uint16_t next_queue;
+};
 
 struct xdp_device {
 	struct device device;
-	struct bpf_object *object;
-	int link;
+	struct xdp_program program;
+	struct xdp_queue_setup setup;
 	struct packet_ring *overheard;
-	uint16_t queue_count;
-	struct xdp_queue *queues[MOST_QUEUES];
+	struct interface_watch watch;
+	struct interface_drops drops;
+	uint64_t unread_at_start; /* between attaching the program and opening the queues */
+	uint16_t reader_count;
+	uint16_t queue_count; /* the watch raises it while others read it */
+	struct xdp_queue *queues[STEER_MOST_QUEUES];
+	struct reader readers[STEER_MOST_QUEUES];
 };
 
 static struct xdp_device *own(struct device *device)
@@ -47,66 +63,147 @@ static struct xdp_device *own(struct device *device)
 	return (struct xdp_device *)device;
 }
 
+static uint16_t queue_count(const struct xdp_device *xdp)
+{
+	return __atomic_load_n(&xdp->queue_count, __ATOMIC_ACQUIRE);
+}
+
+/* Its queues take turns, so that a busy one starves no other. */
+static uint16_t read_several(struct xdp_device *xdp, uint16_t reader, struct rte_mbuf **frames,
+			     uint16_t room)
+{
+	uint16_t *next = &xdp->readers[reader].next_queue;
+	uint16_t first = *next;
+	uint16_t received;
+
+	do {
+		received = xdp_queue_receive(xdp->queues[*next], frames, room);
+		*next += xdp->reader_count;
+		if (*next >= queue_count(xdp))
+			*next = reader;
+	} while (received == 0 && *next != first);
+	return received;
+}
+
 static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			uint16_t room)
 {
 	struct xdp_device *xdp = own(device);
+	uint16_t count = queue_count(xdp);
 
-	return queue < xdp->queue_count ? xdp_queue_receive(xdp->queues[queue], frames, room)
-					: packet_ring_receive(xdp->overheard, frames, room);
+	if (queue == xdp->reader_count)
+		return packet_ring_receive(xdp->overheard, frames, room);
+	if (queue + xdp->reader_count < count)
+		return read_several(xdp, queue, frames, room);
+	return queue < count ? xdp_queue_receive(xdp->queues[queue], frames, room) : 0;
 }
 
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	return xdp_queue_transmit(own(device)->queues[queue], frames, count);
+	return xdp_sender_transmit(xdp_queue_sender(own(device)->queues[queue]), frames, count);
+}
+
+static bool push(struct device *device, uint16_t queue)
+{
+	return xdp_sender_push(xdp_queue_sender(own(device)->queues[queue]));
+}
+
+static struct send_counts sent_by(const struct xdp_device *xdp)
+{
+	struct send_counts total = {0};
+
+	for (uint16_t queue = 0; queue < xdp->device.tx_queues; queue++)
+		send_counts_sum(&total, &xdp_queue_sender(xdp->queues[queue])->counts);
+	return total;
+}
+
+static uint64_t lost_to_full_rings(const struct xdp_device *xdp)
+{
+	uint64_t total = 0;
+
+	for (uint16_t queue = 0; queue < queue_count(xdp); queue++)
+		total += xdp_queue_losses(xdp->queues[queue]);
+	return total;
 }
 
 static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT])
 {
-	drops[DROP_RX_QUEUE_FULL] += packet_ring_losses(own(device)->overheard);
-	for (uint16_t queue = 0; queue < own(device)->queue_count; queue++)
-		drops[DROP_RX_QUEUE_FULL] += xdp_queue_losses(own(device)->queues[queue]);
+	struct xdp_device *xdp = own(device);
+	struct steer_counts counts = xdp_program_counts(&xdp->program);
+
+	drops[DROP_RX_QUEUE_FULL] += lost_to_full_rings(xdp) + packet_ring_losses(xdp->overheard);
+	drops[DROP_FRAME_TOO_LONG] += counts.too_long;
+	drops[DROP_RX_DEVICE] += counts.unread - xdp->unread_at_start;
+	drops[DROP_TX_DEVICE] += sent_by(xdp).lost;
+	interface_drops_add(&xdp->drops, drops);
 }
 
 static int socket_of(struct device *device, uint16_t queue)
 {
 	struct xdp_device *xdp = own(device);
 
-	return queue < xdp->queue_count ? xdp_queue_socket(xdp->queues[queue])
-					: packet_ring_socket(xdp->overheard);
-}
-
-static int map_named(const struct xdp_device *xdp, const char *name)
-{
-	return bpf_object__find_map_fd_by_name(xdp->object, name);
-}
-
-static int program_named(const struct xdp_device *xdp, const char *name)
-{
-	return bpf_program__fd(bpf_object__find_program_by_name(xdp->object, name));
+	return queue < xdp->reader_count ? xdp->readers[queue].epoll
+					 : packet_ring_socket(xdp->overheard);
 }
 
 static void set_local(struct device *device, const struct ip_address *address, bool is_local)
 {
-	int map = map_named(own(device), "our_addresses");
-
-	if (is_local)
-		bpf_map_update_elem(map, address, &is_local, BPF_ANY);
-	else
-		bpf_map_delete_elem(map, address);
+	xdp_program_set_local(&own(device)->program, address, is_local);
 }
 
 static void close_device(struct device *device)
 {
 	struct xdp_device *xdp = own(device);
 
-	close_keeping_errno(xdp->link);
+	interface_watch_stop(&xdp->watch);
+	xdp_program_close(&xdp->program);
+	for (uint16_t reader = 0; reader < xdp->reader_count; reader++)
+		close_keeping_errno(xdp->readers[reader].epoll);
 	for (uint16_t queue = 0; queue < xdp->queue_count; queue++)
 		xdp_queue_close(xdp->queues[queue]);
 	packet_ring_close(xdp->overheard);
-	bpf_object__close(xdp->object);
 	free(xdp);
+}
+
+/* False with errno set on failure. */
+static bool add_queue(struct xdp_device *xdp)
+{
+	uint16_t index = xdp->queue_count;
+
+	xdp->setup.queue = index;
+	xdp->setup.tx_slots = index < xdp->device.tx_queues ? xdp->device.tx_ring : 0;
+
+	struct xdp_queue *queue = xdp_queue_open(&xdp->setup);
+
+	if (queue == NULL)
+		return false;
+	if (epoll_ctl(xdp->readers[index % xdp->reader_count].epoll, EPOLL_CTL_ADD,
+		      xdp_queue_socket(queue), &(struct epoll_event){.events = EPOLLIN}) != 0 ||
+	    !xdp_program_steer_to(&xdp->program, index, xdp_queue_socket(queue))) {
+		xdp_queue_close(queue);
+		return false;
+	}
+	xdp->queues[index] = queue;
+	__atomic_store_n(&xdp->queue_count, index + 1, __ATOMIC_RELEASE);
+	return true;
+}
+
+/* Not every driver tells ethtool of its queues, so a frame on an unread one counts as well. */
+static void look(struct interface_watch *watch)
+{
+	struct xdp_device *xdp = CONTAINER_OF(watch, struct xdp_device, watch);
+	struct steer_counts counts = xdp_program_counts(&xdp->program);
+	struct send_counts sent = sent_by(xdp);
+
+	if (!interface_drops_look(&xdp->drops, lost_to_full_rings(xdp) + counts.others, &sent))
+		return;
+
+	uint64_t queues = interface_get_queues(xdp->setup.interface).rx;
+
+	queues = LEAST(MOST(queues, counts.queues_seen), (uint64_t)STEER_MOST_QUEUES);
+	while (xdp->queue_count < queues && add_queue(xdp))
+		continue;
 }
 
 static bool fail_to(const char *step, struct error *error)
@@ -121,94 +218,104 @@ static bool fail_to(const char *step, struct error *error)
 	return error_set(error, "cannot %s: %s; %s " USE_PACKET, step, strerror(errno), remedy);
 }
 
-static bool load_programs(struct xdp_device *xdp, const struct device_request *request,
-			  unsigned queues, struct error *error)
+static bool choose_buffers(struct xdp_device *xdp, unsigned mtu, struct error *error)
 {
-	libbpf_set_print(NULL);
-	xdp->object = bpf_object__open_mem(steer_object, steer_object_size, NULL);
-	if (xdp->object == NULL ||
-	    bpf_map__set_max_entries(bpf_object__find_map_by_name(xdp->object, "sockets"),
-				     queues) != 0 ||
-	    bpf_object__load(xdp->object) != 0)
-		return fail_to("load the XDP program", error);
-	bpf_map_update_elem(map_named(xdp, "is_core"), &(uint32_t){0},
-			    &(bool){request->config->role == PORT_CORE}, BPF_ANY);
-	for (uint16_t i = 0; i < request->ports->count; i++) {
-		const struct port_config *port = &request->ports->items[i];
+	struct xdp_queue_setup *setup = &xdp->setup;
 
-		if (port->parent == request->port)
-			bpf_map_update_elem(map_named(xdp, "our_vlans"), &(uint32_t){port->vlan},
-					    &(bool){true}, BPF_ANY);
-	}
+	setup->buffer_size = mtu + BUFFER_OVERHEAD <= SMALL_BUFFER ? SMALL_BUFFER : LARGE_BUFFER;
+	setup->chains_buffers = mtu > ONE_PAGE_MTU && xdp_queue_can_chain();
+	xdp->device.largest_mtu = (uint16_t)(setup->buffer_size - BUFFER_OVERHEAD);
+	if (setup->chains_buffers)
+		xdp->device.largest_mtu = MAX_MTU;
+	else if (mtu <= ONE_PAGE_MTU)
+		xdp->device.largest_mtu = LEAST(xdp->device.largest_mtu, (uint16_t)ONE_PAGE_MTU);
+	return mtu <= xdp->device.largest_mtu ||
+	       error_set(error,
+			 "its MTU is %u, and before Linux 6.6 driver xdp takes up to %u; use a "
+			 "newer kernel, lower \"mtu\", or " USE_PACKET,
+			 mtu, xdp->device.largest_mtu);
+}
+
+static bool attach(struct xdp_device *xdp, const struct device_request *request,
+		   struct error *error)
+{
+	bool chains = xdp->setup.chains_buffers;
+
+	if (!xdp_program_load(&xdp->program, request, xdp->device.largest_mtu + FRAME_OVERHEAD,
+			      chains))
+		return fail_to("load the XDP program", error);
+	if (!xdp_program_attach(&xdp->program, xdp->drops.interface_index,
+				chains || request->config->mtu <= ONE_PAGE_MTU))
+		return fail_to("attach the XDP program", error);
+	xdp->setup.must_copy = !xdp->program.is_in_driver;
 	return true;
 }
 
-static bool open_queues(struct xdp_device *xdp, struct xdp_queue_setup setup, unsigned queues,
+/* With the program attached, since virtio then adds queues, on which we may only receive. */
+static bool open_queues(struct xdp_device *xdp, const struct device_request *request,
 			struct error *error)
 {
-	for (setup.queue = 0; setup.queue < queues; setup.queue++) {
-		struct xdp_queue *queue = xdp_queue_open(&setup);
+	struct interface_queues queues = interface_get_queues(request->config->interface);
+	unsigned readers = MOST(queues.rx, LEAST(queues.most_rx, request->worker_count));
+	uint16_t *slots = &xdp->device.rx_ring;
 
-		if (queue == NULL)
+	if (queues.rx > STEER_MOST_QUEUES)
+		return error_set(error,
+				 "it has %u queues, and driver xdp takes up to %d; see ethtool -L",
+				 queues.rx, STEER_MOST_QUEUES);
+	if (*slots == 0)
+		*slots = queues.rx > MANY_QUEUES ? RX_SLOTS_OF_MANY : RX_SLOTS;
+	xdp->setup.rx_slots = *slots;
+	xdp->device.rx_queues = (uint16_t)(readers + 1);
+	for (uint16_t i = 0; i < readers; i++) {
+		xdp->readers[xdp->reader_count++] =
+			(struct reader){epoll_create1(EPOLL_CLOEXEC), i};
+		if (xdp->readers[i].epoll < 0)
+			return error_set(error, "cannot make an epoll: %s", strerror(errno));
+	}
+	for (unsigned tries = 1; xdp->queue_count < MOST(queues.rx, xdp->device.tx_queues);) {
+		if (add_queue(xdp))
+			continue;
+		if (errno != EBUSY || tries++ == BIND_TRIES)
 			return fail_to("open an XDP socket", error);
-		xdp->queues[xdp->queue_count++] = queue;
-		if (bpf_map_update_elem(map_named(xdp, "sockets"), &setup.queue,
-					&(int){xdp_queue_socket(queue)}, BPF_ANY) != 0)
-			return fail_to("steer to an XDP socket", error);
+		clock_sleep_us(BIND_PAUSE_US);
 	}
 	return true;
 }
 
-/* In the driver if it can, and else in Linux's generic path. */
-static bool attach(struct xdp_device *xdp, unsigned interface_index, struct error *error)
+static bool overhear(struct xdp_device *xdp, const struct device_request *request,
+		     struct error *error)
 {
-	static const uint32_t modes[] = {XDP_FLAGS_DRV_MODE, XDP_FLAGS_SKB_MODE};
-
-	for (size_t i = 0; xdp->link < 0 && i < ARRAY_SIZE(modes); i++) {
-		LIBBPF_OPTS(bpf_link_create_opts, options, .flags = modes[i]);
-
-		xdp->link = bpf_link_create(program_named(xdp, "steer"), (int)interface_index,
-					    BPF_XDP, &options);
-	}
-	return xdp->link >= 0 || fail_to("attach the XDP program", error);
+	xdp->overheard = packet_ring_open(&(struct packet_ring_setup){
+		.interface_index = xdp->drops.interface_index,
+		.slots = OVERHEARD_SLOTS,
+		.filter = xdp_program_overhearer(&xdp->program),
+		.mode = port_has_sub_ports(request->ports, request->port) ? PACKET_MR_PROMISC
+									  : PACKET_MR_ALLMULTI,
+		.pool = xdp->setup.pool});
+	return xdp->overheard != NULL || fail_to("listen for IGMP and MLD", error);
 }
 
-static bool start(struct xdp_device *xdp, const struct device_request *request, unsigned index,
-		  struct error *error)
+static bool start(struct xdp_device *xdp, const struct device_request *request, struct error *error)
 {
 	const struct port_config *config = request->config;
 	const struct pool_pair *pools = pools_on_node(request->pools, SOCKET_ID_ANY, error);
-	unsigned queues = interface_rx_queues(config->interface);
-	unsigned buffer_size =
-		config->mtu + BUFFER_OVERHEAD <= SMALL_BUFFER ? SMALL_BUFFER : LARGE_BUFFER;
+	unsigned tx_queues = interface_get_queues(config->interface).tx;
 
-	if (config->mtu + BUFFER_OVERHEAD > LARGE_BUFFER)
-		return error_set(error,
-				 "its MTU is %u, and driver xdp takes up to %d; lower \"mtu\", "
-				 "or " USE_PACKET,
-				 config->mtu, LARGE_BUFFER - BUFFER_OVERHEAD);
-	if (queues > MOST_QUEUES)
-		return error_set(error,
-				 "it has %u queues, and driver xdp takes up to %d; see ethtool -L",
-				 queues, MOST_QUEUES);
-	if (pools == NULL || !load_programs(xdp, request, queues, error) ||
-	    !open_queues(
-		    xdp,
-		    (struct xdp_queue_setup){config->interface, 0,
-					     queues > MANY_QUEUES ? RX_SLOTS_OF_MANY : RX_SLOTS,
-					     buffer_size, pools->frames},
-		    queues, error))
+	if (pools == NULL)
 		return false;
-	xdp->device.rx_queues = xdp->queue_count + 1;
-	xdp->device.tx_queues = LEAST(xdp->queue_count, request->worker_count);
-	xdp->device.largest_mtu = (uint16_t)(buffer_size - BUFFER_OVERHEAD);
-	xdp->overheard = packet_ring_open(&(struct packet_ring_setup){
-		index, OVERHEARD_SLOTS, program_named(xdp, "overhear"),
-		port_has_sub_ports(request->ports, request->port) ? PACKET_MR_PROMISC
-								  : PACKET_MR_ALLMULTI,
-		pools->frames});
-	return (xdp->overheard != NULL || fail_to("listen for IGMP and MLD", error)) &&
-	       attach(xdp, index, error);
+	xdp->device.tx_queues = (uint16_t)LEAST(tx_queues, request->worker_count);
+	xdp->setup = (struct xdp_queue_setup){.interface = config->interface,
+					      .queue_us = config->queue_us,
+					      .pool = pools->frames};
+	if (!choose_buffers(xdp, config->mtu, error) || !attach(xdp, request, error) ||
+	    !open_queues(xdp, request, error) || !overhear(xdp, request, error))
+		return false;
+	xdp->device.mode = xdp_queue_is_zero_copy(xdp->queues[0]) ? "zero-copy"
+			   : xdp->program.is_in_driver		  ? "copy"
+								  : "generic copy";
+	xdp->unread_at_start = xdp_program_counts(&xdp->program).unread;
+	return interface_watch_start(&xdp->watch, look, error);
 }
 
 struct device *xdp_device_open(const struct device_request *request,
@@ -216,16 +323,23 @@ struct device *xdp_device_open(const struct device_request *request,
 {
 	static const struct device_ops ops = {.receive = receive,
 					      .transmit = transmit,
+					      .push = push,
 					      .count_losses = count_losses,
 					      .socket = socket_of,
 					      .set_local = set_local,
 					      .close = close_device};
+	const struct port_config *config = request->config;
 	struct xdp_device *xdp = must_calloc(1, sizeof(*xdp));
 
-	xdp->device = (struct device){
-		.ops = &ops, .driver = "xdp", .mac = interface->mac, .takes_chains = true};
-	xdp->link = -1;
-	if (start(xdp, request, interface->index, error))
+	xdp->device =
+		(struct device){.ops = &ops,
+				.driver = "xdp",
+				.mac = interface->mac,
+				.rx_ring = config->rx_ring,
+				.tx_ring = config->tx_ring != 0 ? config->tx_ring : DEFAULT_TX_RING,
+				.takes_chains = true};
+	xdp->drops.interface_index = interface->index;
+	if (start(xdp, request, error))
 		return &xdp->device;
 	close_device(&xdp->device);
 	return NULL;

@@ -1,38 +1,32 @@
 #include "dataplane/linux/xdp_queue.h"
 
-#include <sys/socket.h>
+#include <sys/mman.h>
 
-#include <xdp/xsk.h>
-
-#include "lib/clock.h"
 #include "lib/util.h"
-
-enum {
-	TX_SLOTS = 256,
-	/* Used in turn. The kernel holds at most a ring of them unsent and a ring uncompleted. */
-	TX_BUFFERS = 2 * TX_SLOTS,
-	/* The kernel sends 32 frames in a call, and asks for another. */
-	MOST_RETRIES = 3,
-	/* No kernel knows this option, so each skips a descriptor that has it. */
-	CANCELLED = 1 << 15,
-	/* Linux frees the queue of a process that was killed a moment after its end. */
-	BIND_TRIES = 300,
-	BIND_PAUSE_US = 10000,
-};
 
 struct xdp_queue {
 	struct xsk_socket *socket;
 	struct xsk_umem *umem;
 	uint8_t *buffers; /* those for sending come first */
-	size_t buffer_count;
-	size_t buffer_size;
+	size_t bytes;
 	struct rte_mempool *pool;
 	struct xsk_ring_cons rx;
 	struct xsk_ring_prod fill;
-
-	struct xsk_ring_prod tx;
-	struct xsk_ring_cons completed;
+	struct xdp_sender sender;
 };
+
+/* The kernel checks the flags before it looks for the interface. */
+bool xdp_queue_can_chain(void)
+{
+	struct sockaddr_xdp nowhere = {.sxdp_family = AF_XDP, .sxdp_flags = XDP_USE_SG};
+	int probe = socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0);
+	bool knows_flag = probe >= 0 &&
+			  bind(probe, (struct sockaddr *)&nowhere, sizeof(nowhere)) != 0 &&
+			  errno == ENODEV;
+
+	close_keeping_errno(probe);
+	return knows_flag;
+}
 
 static bool succeeded(int result)
 {
@@ -40,64 +34,81 @@ static bool succeeded(int result)
 	return result == 0;
 }
 
-/* In copy mode, which every driver has, the kernel takes frames only while we call it. */
-static bool bind_socket(struct xdp_queue *queue, const struct xdp_queue_setup *setup)
-{
-	struct xsk_umem_config memory = {setup->rx_slots, TX_SLOTS, setup->buffer_size, 0, 0};
-	struct xsk_socket_config rings = {.rx_size = setup->rx_slots,
-					  .tx_size = TX_SLOTS,
-					  .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
-					  .bind_flags = XDP_COPY};
-
-	if (!succeeded(xsk_umem__create(&queue->umem, queue->buffers,
-					queue->buffer_count * queue->buffer_size, &queue->fill,
-					&queue->completed, &memory)))
-		return false;
-
-	int result = xsk_socket__create(&queue->socket, setup->interface, setup->queue, queue->umem,
-					&queue->rx, &queue->tx, &rings);
-
-	if (result != 0)
-		xsk_umem__delete(queue->umem);
-	return succeeded(result);
-}
-
-static void hand_out_buffers(struct xdp_queue *queue, uint32_t rx_slots)
+/* Before the socket is bound, since a zero-copy driver fills its own ring at once. */
+static void hand_out_buffers(struct xdp_queue *queue, const struct xdp_queue_setup *setup)
 {
 	uint32_t at = 0;
 
-	xsk_ring_prod__reserve(&queue->fill, rx_slots, &at);
-	for (uint32_t i = 0; i < rx_slots; i++)
+	xsk_ring_prod__reserve(&queue->fill, setup->rx_slots, &at);
+	for (uint32_t i = 0; i < setup->rx_slots; i++)
 		*xsk_ring_prod__fill_addr(&queue->fill, at + i) =
-			(TX_BUFFERS + i) * queue->buffer_size;
-	xsk_ring_prod__submit(&queue->fill, rx_slots);
+			(uint64_t)(setup->tx_slots + i) * setup->buffer_size;
+	xsk_ring_prod__submit(&queue->fill, setup->rx_slots);
+}
+
+/* Unless it is told to copy, the kernel tries zero-copy, and copies if the driver cannot. */
+static bool bind_socket(struct xdp_queue *queue, const struct xdp_queue_setup *setup)
+{
+	struct xsk_umem_config memory = {.fill_size = setup->rx_slots,
+					 .comp_size = MOST(setup->tx_slots, 1U),
+					 .frame_size = setup->buffer_size};
+	struct xsk_socket_config rings = {.rx_size = setup->rx_slots,
+					  .tx_size = MOST(setup->tx_slots, 1U),
+					  .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
+					  .bind_flags = XDP_USE_NEED_WAKEUP |
+							(setup->must_copy ? XDP_COPY : 0) |
+							(setup->chains_buffers ? XDP_USE_SG : 0)};
+
+	if (!succeeded(xsk_umem__create(&queue->umem, queue->buffers, queue->bytes, &queue->fill,
+					&queue->sender.completions, &memory)))
+		return false;
+	hand_out_buffers(queue, setup);
+	return succeeded(xsk_socket__create(&queue->socket, setup->interface, setup->queue,
+					    queue->umem, &queue->rx, &queue->sender.ring, &rings));
+}
+
+static bool start_sender(struct xdp_queue *queue, const struct xdp_queue_setup *setup)
+{
+	struct xdp_sender *sender = &queue->sender;
+	struct xdp_options options = {0};
+
+	sender->socket = xdp_queue_socket(queue);
+	getsockopt(sender->socket, SOL_XDP, XDP_OPTIONS, &options, &(socklen_t){sizeof(options)});
+	sender->is_zero_copy = (options.flags & XDP_OPTIONS_ZEROCOPY) != 0;
+	sender->buffers = queue->buffers;
+	sender->buffer_count = setup->tx_slots;
+	sender->buffer_size = setup->buffer_size;
+	sender->patience = patience_for_queue(setup->queue_us);
+	return setup->tx_slots == 0 || xdp_sender_init(sender);
 }
 
 struct xdp_queue *xdp_queue_open(const struct xdp_queue_setup *setup)
 {
-	struct xdp_queue *queue = must_calloc(1, sizeof(*queue));
+	struct xdp_queue *queue = calloc(1, sizeof(*queue));
 
+	if (queue == NULL)
+		return NULL;
 	queue->pool = setup->pool;
-	queue->buffer_count = TX_BUFFERS + setup->rx_slots;
-	queue->buffer_size = setup->buffer_size;
-	queue->buffers = must_map_zeros(queue->buffer_count, queue->buffer_size);
-	for (unsigned tries = 1; !bind_socket(queue, setup); tries++) {
-		if (errno != EBUSY || tries == BIND_TRIES) {
-			unmap_zeros(queue->buffers, queue->buffer_count, queue->buffer_size);
-			free(queue);
-			return NULL;
-		}
-		clock_sleep_us(BIND_PAUSE_US);
-	}
-	hand_out_buffers(queue, setup->rx_slots);
-	return queue;
+	queue->bytes = (size_t)(setup->tx_slots + setup->rx_slots) * setup->buffer_size;
+	queue->buffers = mmap(NULL, queue->bytes, PROT_READ | PROT_WRITE,
+			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (queue->buffers != MAP_FAILED && bind_socket(queue, setup) && start_sender(queue, setup))
+		return queue;
+
+	int failure = errno;
+
+	xdp_queue_close(queue);
+	errno = failure;
+	return NULL;
 }
 
 void xdp_queue_close(struct xdp_queue *queue)
 {
+	xdp_sender_free(&queue->sender);
 	xsk_socket__delete(queue->socket);
 	xsk_umem__delete(queue->umem);
-	unmap_zeros(queue->buffers, queue->buffer_count, queue->buffer_size);
+	if (queue->buffers != MAP_FAILED)
+		munmap(queue->buffers, queue->bytes);
 	free(queue);
 }
 
@@ -106,99 +117,81 @@ int xdp_queue_socket(const struct xdp_queue *queue)
 	return xsk_socket__fd(queue->socket);
 }
 
-uint16_t xdp_queue_receive(struct xdp_queue *queue, struct rte_mbuf **frames, uint16_t room)
+bool xdp_queue_is_zero_copy(const struct xdp_queue *queue)
+{
+	return queue->sender.is_zero_copy;
+}
+
+struct xdp_sender *xdp_queue_sender(struct xdp_queue *queue)
+{
+	return &queue->sender;
+}
+
+/* A frame that is too long for the mbuf keeps its true length, and is dropped for that later. */
+static void append(struct rte_mbuf *frame, const uint8_t *bytes, uint32_t length)
+{
+	if (length <= rte_pktmbuf_tailroom(frame)) {
+		memcpy(rte_pktmbuf_mtod_offset(frame, void *, frame->data_len), bytes, length);
+		frame->data_len += length;
+	}
+	frame->pkt_len += length;
+}
+
+/* Of the `*slots` slots from `first`, finds those of up to `room` whole frames. */
+static uint16_t count_frames(const struct xdp_queue *queue, uint32_t first, uint32_t *slots,
+			     uint16_t room)
+{
+	uint32_t available = *slots;
+	uint16_t frames = 0;
+
+	*slots = 0;
+	for (uint32_t i = 0; i < available && frames < room; i++) {
+		if (!(xsk_ring_cons__rx_desc(&queue->rx, first + i)->options & XDP_PKT_CONTD)) {
+			frames++;
+			*slots = i + 1;
+		}
+	}
+	return frames;
+}
+
+static uint16_t take_frames(struct xdp_queue *queue, struct rte_mbuf **frames, uint16_t room)
 {
 	uint32_t first = 0;
 	uint32_t refill = 0;
-	uint32_t count = xsk_ring_cons__peek(&queue->rx, room, &first);
+	uint32_t available = xsk_ring_cons__peek(&queue->rx, UINT32_MAX, &first);
+	uint32_t slots = available;
+	uint16_t count = count_frames(queue, first, &slots, room);
 
-	if (count == 0)
-		return 0;
-	if (xsk_prod_nb_free(&queue->fill, count) < count ||
+	if (count == 0 || xsk_prod_nb_free(&queue->fill, slots) < slots ||
 	    rte_pktmbuf_alloc_bulk(queue->pool, frames, count) != 0) {
-		xsk_ring_cons__cancel(&queue->rx, count);
+		xsk_ring_cons__cancel(&queue->rx, available);
 		return 0;
 	}
-	xsk_ring_prod__reserve(&queue->fill, count, &refill);
-	for (uint32_t i = 0; i < count; i++) {
-		const struct xdp_desc *frame = xsk_ring_cons__rx_desc(&queue->rx, first + i);
-		char *data = rte_pktmbuf_append(frames[i], (uint16_t)frame->len);
+	xsk_ring_cons__cancel(&queue->rx, available - slots);
+	xsk_ring_prod__reserve(&queue->fill, slots, &refill);
+	for (uint32_t i = 0; i < slots; i++) {
+		const struct xdp_desc *part = xsk_ring_cons__rx_desc(&queue->rx, first + i);
 
-		if (data != NULL)
-			memcpy(data, queue->buffers + frame->addr, frame->len);
-		frames[i]->pkt_len = frame->len;
-		*xsk_ring_prod__fill_addr(&queue->fill, refill + i) = frame->addr;
+		append(*frames, queue->buffers + part->addr, part->len);
+		frames += !(part->options & XDP_PKT_CONTD);
+		*xsk_ring_prod__fill_addr(&queue->fill, refill + i) = part->addr;
 	}
-	xsk_ring_cons__release(&queue->rx, count);
-	xsk_ring_prod__submit(&queue->fill, count);
-	return (uint16_t)count;
+	xsk_ring_cons__release(&queue->rx, slots);
+	xsk_ring_prod__submit(&queue->fill, slots);
+	return count;
 }
 
-static void forget_completed(struct xdp_queue *queue)
+uint16_t xdp_queue_receive(struct xdp_queue *queue, struct rte_mbuf **frames, uint16_t room)
 {
-	uint32_t first = 0;
+	/* libxdp would not look for more frames until it has handed out all that it knows of. */
+	queue->rx.cached_prod = __atomic_load_n(queue->rx.producer, __ATOMIC_ACQUIRE);
 
-	xsk_ring_cons__release(&queue->completed,
-			       xsk_ring_cons__peek(&queue->completed, TX_SLOTS, &first));
-}
+	uint16_t count = take_frames(queue, frames, room);
 
-/* At most: the kernel may be late in saying what it has taken. */
-static uint32_t unsent(const struct xdp_queue *queue)
-{
-	return *queue->tx.producer - __atomic_load_n(queue->tx.consumer, __ATOMIC_ACQUIRE);
-}
-
-/* What the kernel does not take is withdrawn, or it would be sent stale. Returns the losses. */
-static uint32_t kick(struct xdp_queue *queue)
-{
-	uint32_t dropped = 0;
-
-	for (unsigned calls = 0, retries = 0; unsent(queue) > 0 && calls <= TX_SLOTS; calls++) {
-		forget_completed(queue);
-		if (sendto(xdp_queue_socket(queue), NULL, 0, MSG_DONTWAIT, NULL, 0) == 0)
-			continue;
-		if (errno == EBUSY)
-			dropped++;
-		else if (errno != EAGAIN || retries++ == MOST_RETRIES)
-			break;
-	}
-
-	uint32_t left = unsent(queue);
-
-	for (uint32_t back = 1; back <= left; back++)
-		xsk_ring_prod__tx_desc(&queue->tx, *queue->tx.producer - back)->options = CANCELLED;
-	return dropped + left;
-}
-
-static void write_frame(struct xdp_queue *queue, uint32_t at, const struct rte_mbuf *frame)
-{
-	uint64_t address = at % TX_BUFFERS * queue->buffer_size;
-	uint8_t *next = queue->buffers + address;
-
-	*xsk_ring_prod__tx_desc(&queue->tx, at) =
-		(struct xdp_desc){.addr = address, .len = frame->pkt_len};
-	for (; frame != NULL; frame = frame->next)
-		next = mempcpy(next, rte_pktmbuf_mtod(frame, const void *), frame->data_len);
-}
-
-uint16_t xdp_queue_transmit(struct xdp_queue *queue, struct rte_mbuf **frames, uint16_t count)
-{
-	uint32_t room = xsk_prod_nb_free(&queue->tx, count);
-	uint32_t first = 0;
-	uint32_t taken = 0;
-
-	while (taken < count && taken < room && frames[taken]->pkt_len <= queue->buffer_size)
-		taken++;
-	xsk_ring_prod__reserve(&queue->tx, taken, &first);
-	for (uint32_t i = 0; i < taken; i++)
-		write_frame(queue, first + i, frames[i]);
-	xsk_ring_prod__submit(&queue->tx, taken);
-
-	uint32_t lost = kick(queue);
-
-	taken -= LEAST(lost, taken);
-	rte_pktmbuf_free_bulk(frames, taken);
-	return (uint16_t)taken;
+	/* A zero-copy driver that ran out of buffers waits to be told of new ones. */
+	if (xsk_ring_prod__needs_wakeup(&queue->fill))
+		recv(xdp_queue_socket(queue), NULL, 0, MSG_DONTWAIT);
+	return count;
 }
 
 uint64_t xdp_queue_losses(const struct xdp_queue *queue)

@@ -114,7 +114,7 @@ def test_fragments_and_segmented_datagrams_arrive(world, driver):
         assert collect(receiver, 16) == [data[at:at + 1316] for at in range(0, 20000, 1316)]
 
 
-@pytest.mark.parametrize("driver, mtu", (("packet", 9000), ("xdp", 3800)))
+@pytest.mark.parametrize("driver, mtu", (("packet", 9000), ("xdp", 3800), ("xdp", 9000)))
 def test_jumbo_frames(world, driver, mtu):
     router = world.router(driver)
     hosts = router.host(1), router.host(2)
@@ -318,9 +318,6 @@ def test_where_xdp_cannot_be_used_it_says_why_and_what_to_set(world, tmp_path):
     before = first_snapshot(router)
     error = refusal(router, tmp_path, "setpriv", "--bounding-set=-bpf,-sys_admin")
     assert "CAP_BPF" in error and 'set "driver": "packet"' in error
-    router.ports[0]["mtu"] = 9000
-    error = refusal(router, tmp_path)
-    assert "its MTU is 9000" in error and 'set "driver": "packet"' in error
     assert snapshot(router) == before
 
 

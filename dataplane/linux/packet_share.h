@@ -1,0 +1,16 @@
+/*
+ * Sharing an interface's frames among packet sockets, by their addresses or top label. A stream and
+ * its fragments go to one socket. Linux's own fanout groups would also get the frames that we send
+ * (before 6.2), and cannot be formed while the interface is down.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+enum {
+	/* Each socket's filter sees every frame, so more would cost more than they give. */
+	PACKET_MOST_SHARES = 8,
+};
+
+/* Before the socket is bound. False with errno set on failure. */
+bool packet_share_attach(int socket, unsigned share, unsigned share_count);
