@@ -416,6 +416,24 @@ void member_hear_query(struct link *link, const struct query *query)
 	settle(member);
 }
 
+void member_hold_all_on(const struct link *link, uint64_t until_us)
+{
+	struct member_key key = {.port = link->outlet.port};
+
+	MAP_FOREACH (struct group, group, &link->membership->groups) {
+		struct member *member = map_find(&group->members, &key);
+
+		if (member == NULL || member->link != link)
+			continue;
+		if (member->is_exclude)
+			member->expires_us = MOST(member->expires_us, until_us);
+		MAP_FOREACH (struct source, source, &member->sources) {
+			if (source->expires_us != 0)
+				source->expires_us = MOST(source->expires_us, until_us);
+		}
+	}
+}
+
 void member_add_static(struct link *link, const struct channel *channel)
 {
 	const struct ip_address *source = channel->source.family != IP_NONE

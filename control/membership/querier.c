@@ -13,10 +13,24 @@ struct query querier_query(const struct link *link, uint64_t response_us)
 			      .interval_us = link->query_interval_us};
 }
 
+/*
+ * Members that answered the dead querier at once have half a response time left, and its successor
+ * gives them a whole one (RFC 3810 sections 9.4 and 9.5). If a third router makes it ask again,
+ * Linux starts its MLD delay afresh. The rest is for hosts and routers that are late.
+ */
+static void hold_members_for_successor(const struct link *link)
+{
+	member_hold_all_on(link, node_now_us(link->outlet.node) + LEAST_GAP_US +
+					 2 * link->config->query_response_us);
+}
+
 static void set_querier(struct link *link, const struct ip_address *querier)
 {
 	bool was_us = querier_is_us(link);
 
+	if (!was_us &&
+	    (querier->family == IP_NONE || memcmp(querier, &link->querier, sizeof(*querier)) > 0))
+		hold_members_for_successor(link);
 	link->querier = *querier;
 	if (querier_is_us(link)) {
 		link->robustness = link->config->robustness;

@@ -110,6 +110,8 @@ static inline bool querier_is_us(const struct link *link)
 void member_hear_record(struct link *link, const struct ip_address *sender,
 			const struct record *heard);
 void member_hear_query(struct link *link, const struct query *query);
+/* No timer that is running will run out before then. */
+void member_hold_all_on(const struct link *link, uint64_t until_us);
 /* These two leave it to the caller to update the group. */
 void member_empty(struct member *member);
 void member_add_static(struct link *link, const struct channel *channel);

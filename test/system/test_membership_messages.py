@@ -226,6 +226,26 @@ def test_a_standby_router_follows_the_queriers_queries(world):
     assert queries_for(stage.wire, GROUP) == []
 
 
+@both_families
+@pytest.mark.parametrize("successor", ("this router", "another"))
+def test_members_have_time_to_answer_a_dead_queriers_successor(world, family, successor):
+    """They answered its last query at once, and may take the whole response time over the next."""
+    interval_s, response_s, second_query_s = 1, 0.9, 0.2
+    stage = Stage(world, number=50, query_interval_s=interval_s, query_response_s=response_s)
+    first, second = (f"10.0.2.{n}" if family == 4 else f"fe80::{n}" for n in (3, 4))
+    groups = [ANY_SOURCE_GROUP[family], SSM_GROUP[family]]
+    reports = report((IS_EX, groups[0], ()), (IS_IN, groups[1], [address(1, 2, family)]))
+    takeover = time.monotonic() + 2 * interval_s + response_s / 2
+    stage.play(query(family, first, interval_s=interval_s), reports)
+    if successor == "another":
+        time.sleep(max(0, takeover - 0.3 - time.monotonic()))
+        takeover = min(takeover, time.monotonic())
+        stage.play(query(family, second))
+    eventually(lambda: len(stage.router.members()) < len(groups))
+    assert time.monotonic() > takeover + second_query_s + response_s
+    stage.router.await_members(0)
+
+
 def test_a_switch_or_a_higher_address_does_not_win(world):
     stage = Stage(world, number=50)
     stage.play(query(4, "0.0.0.0"), query(4, "10.0.2.51"),
