@@ -33,6 +33,11 @@ def prefixes(lan, number):
     return [f"{address(lan, number)}/24", f"{address(lan, number, 6)}/64"]
 
 
+def adding_address(prefix):
+    """Without nodad, IPv6 cannot bind to it until a kernel thread has run, even with DAD off."""
+    return f"address add {prefix} dev eth0{' nodad' * (':' in prefix)}"
+
+
 class Machine(Namespace):
     def __init__(self, world):
         super().__init__()
@@ -56,8 +61,7 @@ class Machine(Namespace):
 class Host(Machine):
     def set_address(self, lan, number):
         self.addresses = {family: address(lan, number, family) for family in (4, 6)}
-        self.ip("link set dev eth0 up",
-                *(f"address add {prefix} dev eth0" for prefix in prefixes(lan, number)),
+        self.ip("link set dev eth0 up", *map(adding_address, prefixes(lan, number)),
                 *(f"route add default via {address(lan, 1, family)}" for family in (4, 6)))
         return self
 

@@ -7,8 +7,8 @@ import pytest
 from scapy.layers.inet import UDP
 
 from bench.drive.hosts import BLOCK_SOURCE
-from live import (ANY_SOURCE_GROUP, SSM_GROUP, address, assert_flowing, assert_silent,
-                  assert_unbroken, both_drivers, both_families, collect, needs_root)
+from live import (ANY_SOURCE_GROUP, SSM_GROUP, adding_address, address, assert_flowing,
+                  assert_silent, assert_unbroken, both_drivers, both_families, collect, needs_root)
 from messages import queries_for
 from network import flow
 from programs import eventually, run
@@ -113,7 +113,7 @@ def test_only_sources_on_the_arrival_ports_subnet_are_forwarded(world, family):
     receiver = viewer.join(group)
     router.await_members(1)
     for lan in (3, 77):
-        source.ip(f"address add {address(lan, 9, family)} dev eth0")
+        source.ip(adding_address(address(lan, 9, family)))
         source.sender(group, address(lan, 9, family)).send(b"forged")
     source.sender(group).send(b"true")
     assert collect(receiver, 1) == [b"true"]

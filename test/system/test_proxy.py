@@ -6,8 +6,8 @@ import pytest
 from scapy.contrib.igmp import IGMP
 from scapy.layers.inet import UDP
 
-from live import (ANY_SOURCE_GROUP, SSM_GROUP, address, assert_flowing, assert_unbroken,
-                  both_drivers, both_families, needs_root)
+from live import (ANY_SOURCE_GROUP, SSM_GROUP, adding_address, address, assert_flowing,
+                  assert_unbroken, both_drivers, both_families, needs_root)
 from messages import (ALLOW, BLOCK, IS_EX, IS_IN, REPORT, TO_EX, TO_IN, older_igmp, query,
                       records_in, report)
 from programs import eventually
@@ -103,7 +103,7 @@ def test_any_source_comes_down_and_our_own_go_up(proxy, family):
     group, far = ANY_SOURCE_GROUP[family], address(200, 7, family)
     talker.sender(group).send(b"up")
     eventually(lambda: proxy.upstream.seen(UDP))
-    provider.ip(f"address add {far} dev eth0")
+    provider.ip(adding_address(far))
     provider.stream(group, far)
     assert_flowing(viewer.join(group))
     assert [frame.load for frame in proxy.upstream.seen(UDP)] == [b"up"]
