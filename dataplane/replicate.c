@@ -1,5 +1,6 @@
 #include "dataplane/replicate.h"
 
+#include <rte_cpuflags.h>
 #include <rte_vect.h>
 
 #include "dataplane/classify.h"

@@ -134,7 +134,7 @@ static bool write_v4(struct route_table *routes, const struct ip_prefix *prefix,
 static bool write_v6(struct route_table *routes, const struct ip_prefix *prefix, uint32_t number)
 {
 	const struct rte_lpm6_config size = {.max_rules = MAX_PREFIXES, .number_tbl8s = V6_GROUPS};
-	const uint8_t *address = prefix->address.bytes;
+	const void *address = lpm6_address(prefix->address.bytes);
 
 	if (routes->v6 == NULL)
 		__atomic_store_n(&routes->v6, rte_lpm6_create("routes_v6", routes->heap, &size),

@@ -38,6 +38,12 @@ size_t route_table_dpdk_bytes(void);
 void route_table_init(struct route_table *routes);
 void route_table_free(struct route_table *routes, struct hop_table *hops);
 
+/* DPDK takes an IPv6 address as bytes before 24.11, and as a structure of those bytes since. */
+static inline const void *lpm6_address(const uint8_t *bytes)
+{
+	return bytes;
+}
+
 static inline uint32_t route_table_number(const struct route_table *routes, const uint8_t *address,
 					  bool is_v4)
 {
@@ -53,7 +59,7 @@ static inline uint32_t route_table_number(const struct route_table *routes, cons
 
 	struct rte_lpm6 *v6 = __atomic_load_n(&routes->v6, __ATOMIC_ACQUIRE);
 
-	return v6 != NULL && rte_lpm6_lookup(v6, address, &number) == 0
+	return v6 != NULL && rte_lpm6_lookup(v6, lpm6_address(address), &number) == 0
 		       ? number
 		       : __atomic_load_n(&routes->v6_default, __ATOMIC_RELAXED);
 }

@@ -164,7 +164,11 @@ int main(int argc, char **argv)
 	options.subject = argv[optind + 1];
 #ifdef HAVE_MIMALLOC
 	/* Each run would give back the memory that the next one needs. */
+#if MI_MALLOC_VERSION >= 212
+	mi_option_set(mi_option_purge_delay, -1);
+#else
 	mi_option_disable(mi_option_allow_decommit);
+#endif
 #endif
 	/* Both libraries want this before there are threads. */
 	json_object_seed(0);

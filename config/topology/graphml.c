@@ -1,5 +1,6 @@
 /* GraphML: nodes and edges, whose data are named and typed by the keys before them. */
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -8,6 +9,13 @@
 #include "config/topology/formats.h"
 #include "lib/json_syntax.h"
 #include "lib/text.h"
+
+/* Expat 2.9 has these, and warns of the old ones. */
+#if XML_MAJOR_VERSION == 2 && XML_MINOR_VERSION < 9
+#define XML_GetCurrentByteIndex64 XML_GetCurrentByteIndex
+#define XML_GetCurrentLineNumber64 XML_GetCurrentLineNumber
+#define XML_GetCurrentColumnNumber64 XML_GetCurrentColumnNumber
+#endif
 
 enum {
 	MOST_KEYS = 256,
@@ -151,7 +159,7 @@ static void on_end(void *context, const char *element)
 
 static void explain(XML_Parser parser, const char *text, size_t length, struct error *error)
 {
-	size_t at = (size_t)XML_GetCurrentByteIndex(parser);
+	size_t at = (size_t)XML_GetCurrentByteIndex64(parser);
 	bool is_encoding = XML_GetErrorCode(parser) == XML_ERROR_INVALID_TOKEN && at < length &&
 			   !isascii(text[at]);
 
@@ -173,8 +181,9 @@ json_t *graphml_parse(const char *text, size_t length, struct error *error)
 	if (XML_Parse(parser, text, (int)length, true) != XML_STATUS_OK) {
 		if (!parse.is_refused)
 			explain(parser, text, length, error);
-		error_locate(error, "line %lu, column %lu", XML_GetCurrentLineNumber(parser),
-			     XML_GetCurrentColumnNumber(parser) + 1);
+		error_locate(error, "line %" PRIu64 ", column %" PRIu64,
+			     XML_GetCurrentLineNumber64(parser),
+			     XML_GetCurrentColumnNumber64(parser) + 1);
 		json_decref(parse.graph);
 		parse.graph = NULL;
 	}
