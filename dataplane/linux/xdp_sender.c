@@ -70,6 +70,19 @@ static uint32_t buffers_for(const struct xdp_sender *sender, const struct rte_mb
 	return ((frame->pkt_len - 1) >> rte_bsf32(sender->buffer_size)) + 1;
 }
 
+/* rte_pktmbuf_read does this too, but copies more slowly than the C library. */
+static void copy_part(uint8_t *to, const struct rte_mbuf *segment, uint32_t offset, uint32_t length)
+{
+	for (; length > 0; segment = segment->next) {
+		uint32_t skipped = LEAST(offset, segment->data_len);
+		uint32_t size = LEAST(length, segment->data_len - skipped);
+
+		to = mempcpy(to, rte_pktmbuf_mtod_offset(segment, const void *, skipped), size);
+		offset -= skipped;
+		length -= size;
+	}
+}
+
 /* A free buffer implies a free slot, since every unread slot holds a buffer. */
 static void write_frame(struct xdp_sender *sender, const struct rte_mbuf *frame)
 {
@@ -77,11 +90,8 @@ static void write_frame(struct xdp_sender *sender, const struct rte_mbuf *frame)
 		uint32_t length = LEAST(frame->pkt_len - done, sender->buffer_size);
 		uint16_t buffer = sender->free_buffers[--sender->free_count];
 		uint64_t address = (uint64_t)buffer * sender->buffer_size;
-		uint8_t *to = sender->buffers + address;
-		const void *from = rte_pktmbuf_read(frame, done, length, to);
 
-		if (from != to)
-			memcpy(to, from, length);
+		copy_part(sender->buffers + address, frame, done, length);
 		sender->is_lent[buffer] = true;
 		*xsk_ring_prod__tx_desc(&sender->ring, sender->produced++) = (struct xdp_desc){
 			address, length, done + length < frame->pkt_len ? XDP_PKT_CONTD : 0};
