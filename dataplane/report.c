@@ -85,6 +85,8 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 				       .tx_queues = device->tx_queues,
 				       .rx_ring = device->rx_ring,
 				       .tx_ring = device->tx_ring};
+	if (device->interface_queues != 0)
+		report->rx_queues = __atomic_load_n(&device->interface_queues, __ATOMIC_RELAXED);
 	report->link.is_up &= dataplane_has_carrier(dataplane, port);
 	report->drops = *shared->control_drops;
 	if (device->ops->count_losses != NULL && !port_is_sub_port(shared))

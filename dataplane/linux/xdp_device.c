@@ -2,9 +2,9 @@
  * Driver "xdp": Linux keeps the interface, and steer.bpf.c gives us our frames. The kernel undoes
  * it all when we end.
  *
- * An interface can gain queues while we run, but the workers' receive queues are fixed. So each of
- * those is a reader that serves every nth of the interface's queues. After the readers comes one
- * more: a packet socket that overhears IGMP and MLD.
+ * The workers' receive queues are fixed, and are these: the interface's queues at the start; a few
+ * late readers, which share out any that it gains later; and a packet socket that overhears IGMP
+ * and MLD.
  */
 #include <sys/epoll.h>
 
@@ -39,7 +39,8 @@ enum {
 	BIND_PAUSE_US = 10000,
 };
 
-struct reader {
+/* An epoll would slow down sending, so only late queues, which never send, are in one. */
+struct late_reader {
 	int epoll;
 	uint16_t next_queue;
 };
@@ -52,10 +53,10 @@ struct xdp_device {
 	struct interface_watch watch;
 	struct interface_drops drops;
 	uint64_t unread_at_start; /* between attaching the program and opening the queues */
+	uint16_t early_queues;
 	uint16_t reader_count;
-	uint16_t queue_count; /* the watch raises it while others read it */
 	struct xdp_queue *queues[STEER_MOST_QUEUES];
-	struct reader readers[STEER_MOST_QUEUES];
+	struct late_reader readers[MAX_WORKERS];
 };
 
 static struct xdp_device *own(struct device *device)
@@ -65,23 +66,23 @@ static struct xdp_device *own(struct device *device)
 
 static uint16_t queue_count(const struct xdp_device *xdp)
 {
-	return __atomic_load_n(&xdp->queue_count, __ATOMIC_ACQUIRE);
+	return __atomic_load_n(&xdp->device.interface_queues, __ATOMIC_ACQUIRE);
 }
 
 /* Its queues take turns, so that a busy one starves no other. */
-static uint16_t read_several(struct xdp_device *xdp, uint16_t reader, struct rte_mbuf **frames,
-			     uint16_t room)
+static uint16_t read_late(struct xdp_device *xdp, uint16_t own_first, struct rte_mbuf **frames,
+			  uint16_t room)
 {
-	uint16_t *next = &xdp->readers[reader].next_queue;
-	uint16_t first = *next;
+	uint16_t *next = &xdp->readers[own_first - xdp->early_queues].next_queue;
+	uint16_t began_with = *next;
 	uint16_t received;
 
 	do {
 		received = xdp_queue_receive(xdp->queues[*next], frames, room);
 		*next += xdp->reader_count;
 		if (*next >= queue_count(xdp))
-			*next = reader;
-	} while (received == 0 && *next != first);
+			*next = own_first;
+	} while (received == 0 && *next != began_with);
 	return received;
 }
 
@@ -89,13 +90,12 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 			uint16_t room)
 {
 	struct xdp_device *xdp = own(device);
-	uint16_t count = queue_count(xdp);
 
-	if (queue == xdp->reader_count)
+	if (queue < xdp->early_queues)
+		return xdp_queue_receive(xdp->queues[queue], frames, room);
+	if (queue == xdp->early_queues + xdp->reader_count)
 		return packet_ring_receive(xdp->overheard, frames, room);
-	if (queue + xdp->reader_count < count)
-		return read_several(xdp, queue, frames, room);
-	return queue < count ? xdp_queue_receive(xdp->queues[queue], frames, room) : 0;
+	return queue < queue_count(xdp) ? read_late(xdp, queue, frames, room) : 0;
 }
 
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
@@ -143,6 +143,9 @@ static int socket_of(struct device *device, uint16_t queue)
 {
 	struct xdp_device *xdp = own(device);
 
+	if (queue < xdp->early_queues)
+		return xdp_queue_socket(xdp->queues[queue]);
+	queue -= xdp->early_queues;
 	return queue < xdp->reader_count ? xdp->readers[queue].epoll
 					 : packet_ring_socket(xdp->overheard);
 }
@@ -160,16 +163,23 @@ static void close_device(struct device *device)
 	xdp_program_close(&xdp->program);
 	for (uint16_t reader = 0; reader < xdp->reader_count; reader++)
 		close_keeping_errno(xdp->readers[reader].epoll);
-	for (uint16_t queue = 0; queue < xdp->queue_count; queue++)
+	for (uint16_t queue = 0; queue < queue_count(xdp); queue++)
 		xdp_queue_close(xdp->queues[queue]);
 	packet_ring_close(xdp->overheard);
 	free(xdp);
 }
 
+static bool tell_reader(const struct xdp_device *xdp, uint16_t queue, int socket)
+{
+	return queue < xdp->early_queues ||
+	       epoll_ctl(xdp->readers[(queue - xdp->early_queues) % xdp->reader_count].epoll,
+			 EPOLL_CTL_ADD, socket, &(struct epoll_event){.events = EPOLLIN}) == 0;
+}
+
 /* False with errno set on failure. */
 static bool add_queue(struct xdp_device *xdp)
 {
-	uint16_t index = xdp->queue_count;
+	uint16_t index = queue_count(xdp);
 
 	xdp->setup.queue = index;
 	xdp->setup.tx_slots = index < xdp->device.tx_queues ? xdp->device.tx_ring : 0;
@@ -178,14 +188,13 @@ static bool add_queue(struct xdp_device *xdp)
 
 	if (queue == NULL)
 		return false;
-	if (epoll_ctl(xdp->readers[index % xdp->reader_count].epoll, EPOLL_CTL_ADD,
-		      xdp_queue_socket(queue), &(struct epoll_event){.events = EPOLLIN}) != 0 ||
+	if (!tell_reader(xdp, index, xdp_queue_socket(queue)) ||
 	    !xdp_program_steer_to(&xdp->program, index, xdp_queue_socket(queue))) {
 		xdp_queue_close(queue);
 		return false;
 	}
 	xdp->queues[index] = queue;
-	__atomic_store_n(&xdp->queue_count, index + 1, __ATOMIC_RELEASE);
+	__atomic_store_n(&xdp->device.interface_queues, index + 1, __ATOMIC_RELEASE);
 	return true;
 }
 
@@ -202,7 +211,7 @@ static void look(struct interface_watch *watch)
 	uint64_t queues = interface_get_queues(xdp->setup.interface).rx;
 
 	queues = LEAST(MOST(queues, counts.queues_seen), (uint64_t)STEER_MOST_QUEUES);
-	while (xdp->queue_count < queues && add_queue(xdp))
+	while (queue_count(xdp) < queues && add_queue(xdp))
 		continue;
 }
 
@@ -251,12 +260,25 @@ static bool attach(struct xdp_device *xdp, const struct device_request *request,
 	return true;
 }
 
+static bool add_late_readers(struct xdp_device *xdp, uint16_t count)
+{
+	xdp->device.rx_queues = xdp->early_queues + count + 1;
+	for (; xdp->reader_count < count; xdp->reader_count++) {
+		struct late_reader *reader = &xdp->readers[xdp->reader_count];
+
+		reader->next_queue = xdp->early_queues + xdp->reader_count;
+		reader->epoll = epoll_create1(EPOLL_CLOEXEC);
+		if (reader->epoll < 0)
+			return false;
+	}
+	return true;
+}
+
 /* With the program attached, since virtio then adds queues, on which we may only receive. */
 static bool open_queues(struct xdp_device *xdp, const struct device_request *request,
 			struct error *error)
 {
 	struct interface_queues queues = interface_get_queues(request->config->interface);
-	unsigned readers = MOST(queues.rx, LEAST(queues.most_rx, request->worker_count));
 	uint16_t *slots = &xdp->device.rx_ring;
 
 	if (queues.rx > STEER_MOST_QUEUES)
@@ -266,14 +288,10 @@ static bool open_queues(struct xdp_device *xdp, const struct device_request *req
 	if (*slots == 0)
 		*slots = queues.rx > MANY_QUEUES ? RX_SLOTS_OF_MANY : RX_SLOTS;
 	xdp->setup.rx_slots = *slots;
-	xdp->device.rx_queues = (uint16_t)(readers + 1);
-	for (uint16_t i = 0; i < readers; i++) {
-		xdp->readers[xdp->reader_count++] =
-			(struct reader){epoll_create1(EPOLL_CLOEXEC), i};
-		if (xdp->readers[i].epoll < 0)
-			return error_set(error, "cannot make an epoll: %s", strerror(errno));
-	}
-	for (unsigned tries = 1; xdp->queue_count < MOST(queues.rx, xdp->device.tx_queues);) {
+	xdp->early_queues = (uint16_t)MOST(queues.rx, xdp->device.tx_queues);
+	if (!add_late_readers(xdp, queues.most_rx > queues.rx ? request->worker_count : 1))
+		return error_set(error, "cannot make an epoll: %s", strerror(errno));
+	for (unsigned tries = 1; queue_count(xdp) < xdp->early_queues;) {
 		if (add_queue(xdp))
 			continue;
 		if (errno != EBUSY || tries++ == BIND_TRIES)
