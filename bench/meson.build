@@ -14,14 +14,16 @@ lab_sources = files(
 )
 speed_sources = files(
   'speed/bare.py', 'speed/chain.py', 'speed/churn.py', 'speed/drivers.py', 'speed/forwarding.py',
-  'speed/growth.py', 'speed/idle.py', 'speed/joins.py', 'speed/lsps.py', 'speed/main.py',
-  'speed/million.py', 'speed/openvswitch.py', 'speed/ramify.py', 'speed/ratios.py',
+  'speed/growth.py', 'speed/idle.py', 'speed/joins.py', 'speed/line.py', 'speed/lsps.py',
+  'speed/main.py', 'speed/million.py',
+  'speed/openvswitch.py', 'speed/ramify.py', 'speed/ratios.py',
   'speed/rebuild.py', 'speed/rendezvous.py', 'speed/rig.py', 'speed/tables.py', 'speed/testpmd.py',
   'speed/trees.py', 'speed/veth.py', 'speed/wire.py',
 )
 bench_tools = {
   'bare': [files('speed/bare.c'), [lib, dpdk]],
   'blast': [files('speed/blast.c'), lib],
+  'line': [files('line/line.c', 'line/main.c', 'line/trains.c'), [api, dpdk]],
   'tester': [files('speed/tester.c'), [lib, dpdk]],
 }
 python_helpers = {

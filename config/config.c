@@ -58,7 +58,9 @@ static bool read_tuning(struct field field, struct tuning *tuning)
 	unsigned idle = IDLE_SLEEP;
 
 	tuning->max_flows = DEFAULT_MAX_FLOWS;
-	if (!field_object(field, WORDS("workers", "idle", "eal", "max_flows", "mbufs")) ||
+	tuning->queue_mb = DEFAULT_QUEUE_MB;
+	if (!field_object(field,
+			  WORDS("workers", "idle", "eal", "max_flows", "mbufs", "queue_mb")) ||
 	    !field_choice(field_member(&field, "idle"), WORDS("sleep", "poll"), &idle))
 		return false;
 	tuning->idle = idle;
@@ -66,6 +68,7 @@ static bool read_tuning(struct field field, struct tuning *tuning)
 	       read_eal(field_member(&field, "eal"), tuning) &&
 	       field_uint32(field_member(&field, "max_flows"), 1, LARGEST_MAX_FLOWS,
 			    &tuning->max_flows) &&
+	       field_uint32(field_member(&field, "queue_mb"), 1, MAX_QUEUE_MB, &tuning->queue_mb) &&
 	       field_uint32(field_member(&field, "mbufs"), MIN_MBUFS, MAX_MBUFS, &tuning->mbufs);
 }
 

@@ -61,6 +61,7 @@ static void hold_back_tuning(const struct revision *revision, const struct tunin
 	hold_back(revision, DIFFERS(idle), "dataplane", "idle");
 	hold_back(revision, DIFFERS(max_flows), "dataplane", "max_flows");
 	hold_back(revision, DIFFERS(mbufs), "dataplane", "mbufs");
+	hold_back(revision, DIFFERS(queue_mb), "dataplane", "queue_mb");
 	hold_back(revision, eal_differs, "dataplane", "eal");
 }
 

@@ -23,6 +23,14 @@ HOT_INLINE void copy_block(uint8_t *to, const uint8_t *from)
 	((copy_vector *)to)[1] = high;
 }
 
+/* At least `length` bytes. */
+HOT_INLINE void copy_blocks(uint8_t *to, const uint8_t *from, size_t length)
+{
+	copy_block(to, from);
+	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
+		copy_block(to + at, from + at);
+}
+
 /* Our pools have no private area, so this is buf_addr without waiting for the mbuf's cache line. */
 HOT_INLINE uint8_t *copy_buffer(struct rte_mbuf *mbuf)
 {
@@ -37,9 +45,7 @@ HOT_INLINE uint8_t *copy_body(struct rte_mbuf *mbuf)
 /* Puts at least the first `length` bytes of `body` at copy_body. */
 HOT_INLINE void copy_fill(struct rte_mbuf *mbuf, const uint8_t *body, size_t length)
 {
-	copy_block(copy_body(mbuf), body);
-	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
-		copy_block(copy_body(mbuf) + at, body + at);
+	copy_blocks(copy_body(mbuf), body, length);
 }
 
 /* Returns whether the cache was empty, and no longer is. */
@@ -90,13 +96,13 @@ HOT_INLINE struct descriptor copy_describe(const struct stencil *stencil, uint64
 	struct body_place place = {RTE_PKTMBUF_HEADROOM - overhead, stencil->length + overhead,
 				   held + overhead, segments};
 
-	return descriptor_of_body(place, frame_mark(stencil->mbuf), stencil->is_reserved);
+	return descriptor_of_body(place, frame_mark(stencil->mbuf), stencil->tag);
 }
 
 /* Makes a received mbuf into the `length` bytes at `network`, and an Ethernet header. Returns its
  * length. */
 HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, uint32_t length,
-			       const struct hop_header *header, bool is_reserved)
+			       const struct hop_header *header, uint16_t tag)
 {
 	uint32_t ethernet_size = header->ethernet_size;
 
@@ -105,16 +111,15 @@ HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, ui
 	mbuf->data_off = (uint16_t)(network - copy_buffer(mbuf) - ethernet_size);
 	mbuf->pkt_len = length;
 	mbuf->data_len = (uint16_t)length;
-	frame_set_reserved(mbuf, is_reserved);
+	frame_set_tag(mbuf, tag);
 	return length;
 }
 
 HOT_INLINE void copy_send_original(struct worker_port *ports, const struct stencil *stencil,
 				   struct output output, const struct hop_header *header)
 {
-	uint32_t length =
-		copy_reuse(stencil->mbuf, stencil->body - output.overhead,
-			   stencil->length + output.overhead, header, stencil->is_reserved);
+	uint32_t length = copy_reuse(stencil->mbuf, stencil->body - output.overhead,
+				     stencil->length + output.overhead, header, stencil->tag);
 
 	rewrite(stencil->body, stencil, output, header);
 	transmit_add(transmit_port(ports, header), stencil->mbuf, length);

@@ -1,11 +1,11 @@
 /* Setting the dataplane up, and taking it down. */
 #include <rte_pci.h>
 
-#include "dataplane/backlog.h"
 #include "dataplane/eal.h"
 #include "dataplane/ethdev.h"
 #include "dataplane/state.h"
 #include "dataplane/transmit.h"
+#include "lib/clock.h"
 
 enum {
 	/* Its pool caches, its bursts in progress, and what it has handed to other workers. */
@@ -20,16 +20,20 @@ static void plan_pools(struct pools *pools, const struct dataplane_setup *setup)
 	uint16_t workers = setup->tuning->worker_count;
 	uint32_t held = (uint32_t)workers * MBUFS_PER_WORKER;
 	uint16_t largest_mtu = 0;
+	bool has_whole_copies = false;
 
 	for (uint16_t i = 0; i < setup->ports->count; i++) {
 		const struct port_config *port = &setup->ports->items[i];
 
 		largest_mtu = RTE_MAX(largest_mtu, port->mtu);
-		held += (uint32_t)workers * TX_BURST;
+		has_whole_copies |= port->wants_whole_copies;
+		/* A burst that is being gathered; for a device, also one that is ready. */
+		held += (uint32_t)workers * TX_BURST * (port->parent == PORT_NONE ? 2 : 1);
 		if (setup->devices == NULL)
 			held += ethdev_mbufs_held(port, workers);
 	}
-	pools_plan(pools, largest_mtu, setup->tuning->mbufs, held);
+	pools_plan(pools, largest_mtu, setup->tuning->mbufs, has_whole_copies ? 2 * held : held);
+	pools->uses_only_frames = has_whole_copies;
 }
 
 size_t dataplane_bytes_per_node(const struct dataplane_setup *setup)
@@ -71,6 +75,7 @@ static bool create_workers(struct dataplane *dataplane, struct error *error)
 	captures_init(dataplane);
 	if (!transmit_connect(dataplane, error) || !punt_open(dataplane, error))
 		return false;
+	dataplane_refresh_limits(dataplane);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
 		team_connect(dataplane->workers[i]);
 		if (!idle_init(dataplane->workers[i], error))
@@ -88,6 +93,9 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 					.ports.doorbell = -1,
 					.has_host = setup->has_host,
 					.reports_sources = setup->reports_sources};
+	dataplane->now_ns = setup->devices != NULL && setup->devices->now_ns != NULL
+				    ? setup->devices->now_ns
+				    : clock_now_ns;
 	if (!start_dpdk(dataplane, setup, error)) {
 		free(dataplane);
 		return NULL;
@@ -123,11 +131,14 @@ void dataplane_stop(struct dataplane *dataplane)
 		worker_join(dataplane->workers[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		team_drain(dataplane->workers[i]);
-	for (uint16_t i = 0; dataplane->injected != NULL && i < dataplane->worker_count; i++) {
-		while (transmit_handed_off(dataplane->workers[i]) > 0)
-			continue;
-		backlog_discard(dataplane->workers[i]);
-	}
+	if (dataplane->injected != NULL)
+		transmit_finish(dataplane);
+}
+
+void dataplane_refresh_limits(struct dataplane *dataplane)
+{
+	punt_refresh_limits(dataplane);
+	transmit_refresh_rates(dataplane);
 }
 
 void dataplane_reclaim(struct dataplane *dataplane)
@@ -160,10 +171,10 @@ void dataplane_destroy(struct dataplane *dataplane)
 	reclaim_drain(&dataplane->reclaimer);
 	flow_table_free(&dataplane->flows, &dataplane->hops);
 	route_table_free(&dataplane->routes, &dataplane->hops);
+	transmit_disconnect(dataplane);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_free(dataplane->workers[i]);
 	punt_close(&dataplane->punted);
-	rte_ring_free(dataplane->injected);
 	port_table_close(&dataplane->ports);
 	captures_free(&dataplane->captures);
 	reclaim_free(&dataplane->reclaimer);

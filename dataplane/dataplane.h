@@ -45,6 +45,7 @@ struct device_source {
 	struct device *(*open)(void *context, const struct device_request *request,
 			       struct error *error);
 	void *context;
+	uint64_t (*now_ns)(void); /* if they run on a simulated clock; else NULL */
 };
 
 struct dataplane_setup {
@@ -200,7 +201,7 @@ typedef void punted_fn(void *context, const struct punted_frame *frame);
 /* Readable while frames wait for dataplane_take_punted, which takes some of them. */
 int dataplane_punt_descriptor(const struct dataplane *dataplane);
 void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context);
-/* After a port's control_pps has changed. */
+/* After a port's control_pps or rate_kbps has changed. */
 void dataplane_refresh_limits(struct dataplane *dataplane);
 /* Sends an Ethernet frame, adding a sub-port's tag. A failure is counted on the port. */
 void dataplane_send(struct dataplane *dataplane, uint16_t port, const uint8_t *frame,
@@ -221,11 +222,17 @@ struct port_report {
 	uint64_t tx_bytes;
 	uint64_t checksums_finished;
 	uint64_t control_packets;
+	uint64_t queue_depth; /* copies that wait for the device */
 	struct drop_counters drops;
 };
 
 void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 			   struct port_report *report);
+
+/* Of the copies that have left the port's queue, or died in it, in about the last `seconds` (to
+ * 60). */
+uint32_t dataplane_longest_wait_us(const struct dataplane *dataplane, uint16_t port,
+				   double seconds);
 
 struct dataplane_report {
 	const char *dpdk_version;

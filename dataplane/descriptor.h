@@ -44,13 +44,12 @@ struct body_place {
 	uint64_t segments;
 };
 
-/* The last two are as frame_mark and frame_is_reserved read them. */
-HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t mark,
-						bool is_reserved)
+/* The last two are as frame_mark and frame_tag read them. */
+HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t mark, uint16_t tag)
 {
 	return (struct descriptor){{body.segments << 32 | 1 << 16 | body.offset, 0,
 				    body.length << 32 | (uint32_t)mark,
-				    mark >> 32 << 32 | (uint64_t)is_reserved << 16 | body.held}};
+				    mark >> 32 << 32 | (uint64_t)tag << 16 | body.held}};
 }
 
 HOT_INLINE void descriptor_store(struct rte_mbuf *mbuf, const struct descriptor *body,

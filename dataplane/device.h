@@ -82,8 +82,8 @@ struct device {
 
 /*
  * A stand-in device can mark each frame that it receives, with a timestamp say. Every copy of the
- * frame carries the mark, and in mbuf->port the port by which it leaves. No device reads these two
- * fields as it sends.
+ * frame that has not had to wait carries the mark, and each has in mbuf->port the port by which it
+ * leaves. No device reads these two fields as it sends.
  */
 static inline uint64_t frame_mark(const struct rte_mbuf *frame)
 {
@@ -94,15 +94,4 @@ static inline void frame_set_mark(struct rte_mbuf *frame, uint64_t mark)
 {
 	frame->packet_type = (uint32_t)mark;
 	frame->hash.rss = (uint32_t)(mark >> 32);
-}
-
-/* Devices read this field only if they are asked to insert a tag, and we write our own tags. */
-static inline void frame_set_reserved(struct rte_mbuf *frame, bool is_reserved)
-{
-	frame->vlan_tci = is_reserved;
-}
-
-static inline bool frame_is_reserved(const struct rte_mbuf *frame)
-{
-	return frame->vlan_tci != 0;
 }

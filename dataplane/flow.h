@@ -3,6 +3,7 @@
 
 #include <rte_meter.h>
 
+#include "dataplane/frame_tag.h"
 #include "dataplane/hop.h"
 #include "dataplane/team.h"
 
@@ -82,6 +83,11 @@ struct flow {
 static inline const uint32_t *flow_labels(const struct flow *flow)
 {
 	return (const uint32_t *)&flow->outputs[flow->output_count];
+}
+
+static inline uint16_t flow_tag(const struct flow *flow, uint64_t packet_number)
+{
+	return tag_of(flow->is_reserved ? TX_RESERVED : TX_ORDINARY, flow->id, packet_number);
 }
 
 /* NULL if memory ran out. */

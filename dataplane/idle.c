@@ -13,6 +13,7 @@ enum {
 	SPIN_BEFORE_SLEEP_US = 20,
 	SHORTEST_NAP_US = 10,
 	LONGEST_NAP_US = 1000,
+	LONGEST_NAP_WITH_BACKLOG_US = 250,
 	NS_PER_US = 1000,
 };
 
@@ -48,13 +49,31 @@ void idle_free(struct worker *worker)
 	free(worker->idle.signals);
 }
 
-static void wait_for_signal(struct idleness *idle)
+static uint32_t longest_nap_us(const struct worker *worker)
 {
-	struct timespec nap = {.tv_nsec = (long)idle->nap_us * NS_PER_US};
+	uint32_t longest_us =
+		worker->unfinished_queues != NULL ? LONGEST_NAP_WITH_BACKLOG_US : LONGEST_NAP_US;
+
+	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
+		uint32_t own_us = __atomic_load_n(&worker->rx_queues[i].device->longest_nap_us,
+						  __ATOMIC_RELAXED);
+
+		if (own_us != 0)
+			longest_us = LEAST(longest_us, own_us);
+	}
+	return longest_us;
+}
+
+static void wait_for_signal(struct worker *worker)
+{
+	struct idleness *idle = &worker->idle;
+	bool must_nap = idle->must_nap || worker->unfinished_queues != NULL;
+	struct timespec nap = {.tv_nsec = (long)RTE_MIN(idle->nap_us, longest_nap_us(worker)) *
+					  NS_PER_US};
 	eventfd_t wakes;
 	int failure;
 
-	if (ppoll(idle->signals, idle->signal_count, idle->must_nap ? &nap : NULL, NULL) <= 0)
+	if (ppoll(idle->signals, idle->signal_count, must_nap ? &nap : NULL, NULL) <= 0)
 		return;
 	if (idle->signals[0].revents != 0)
 		eventfd_read(idle->signals[0].fd, &wakes);
@@ -106,7 +125,7 @@ void idle_rest(struct worker *worker)
 	__atomic_store_n(&idle->is_asleep, true, __ATOMIC_RELAXED);
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	if (!is_wanted(worker))
-		wait_for_signal(idle);
+		wait_for_signal(worker);
 	__atomic_store_n(&idle->is_asleep, false, __ATOMIC_RELAXED);
 	rte_rcu_qsbr_thread_online(readers, worker->index);
 	idle->nap_us = LEAST(idle->nap_us + idle->nap_us / 4, (uint32_t)LONGEST_NAP_US);

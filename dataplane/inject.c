@@ -38,7 +38,8 @@ static struct rte_mbuf *frame_for(struct dataplane *dataplane, uint16_t port, co
 	writer_copy(&writer, bytes + ETH_ADDRESSES_SIZE, length - ETH_ADDRESSES_SIZE);
 	rte_pktmbuf_append(mbuf, (uint16_t)writer.length);
 	mbuf->port = port;
-	frame_set_reserved(mbuf, is_network_control(reader_over(bytes, length)));
+	frame_set_tag(mbuf,
+		      is_network_control(reader_over(bytes, length)) ? TX_SIGNALLING : TX_ORDINARY);
 	return mbuf;
 }
 

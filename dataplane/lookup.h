@@ -28,7 +28,7 @@ HOT_INLINE enum drop_reason lookup_objection(struct worker *worker, const struct
 }
 
 /* Counts the packet for its flow, or else drops it. */
-HOT_INLINE bool lookup_admit(struct worker *worker, const struct packet *packet)
+HOT_INLINE bool lookup_admit(struct worker *worker, struct packet *packet)
 {
 	enum drop_reason reason = lookup_objection(worker, packet);
 
@@ -40,7 +40,7 @@ HOT_INLINE bool lookup_admit(struct worker *worker, const struct packet *packet)
 
 	struct flow_traffic *traffic = &worker->flow_traffic[packet->flow->id];
 
-	traffic->packets++;
+	packet->tag = flow_tag(packet->flow, ++traffic->packets);
 	traffic->bytes += packet->length;
 	return true;
 }

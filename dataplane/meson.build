@@ -22,6 +22,7 @@ dataplane = declare_dependency(
     'exception.c', 'flow.c', 'flow_control.c', 'flow_table.c', 'hop.c', 'idle.c', 'inject.c', 'ip.c',
     'lanes.c', 'lookup.c', 'pools.c', 'port.c', 'punt.c', 'reclaim.c', 'replicate.c', 'report.c',
     'route_table.c', 'senders.c', 'sighting.c', 'team.c', 'transit.c', 'transmit.c', 'worker.c',
+    'frame_fifo.c', 'shedding.c', 'tx_queue.c',
     'spread.c', 'ethdev/burst.c', 'ethdev/ethdev.c', 'ethdev/events.c', 'ethdev/filters.c',
     'ethdev/losses.c', 'ethdev/plan.c', 'ethdev/probe.c', 'ethdev/quirks.c', 'ethdev/start.c',
     'ethdev/task.c',

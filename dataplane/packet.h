@@ -47,6 +47,7 @@ struct packet {
 	uint16_t port;	       /* of arrival */
 	uint32_t label;	       /* in TABLE_LABELS */
 	uint16_t transport_at; /* in the body; 0 if this packet holds no transport header */
+	uint16_t tag;	       /* for its copies, as in frame_tag.h; set when its flow admits it */
 	uint8_t protocol;
 	uint8_t body_kind; /* enum body_kind */
 	uint8_t table;	   /* enum packet_table */

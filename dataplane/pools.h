@@ -20,6 +20,7 @@ struct pool_pair {
 struct pools {
 	uint32_t mbufs; /* in each pool */
 	uint16_t longest_frame;
+	bool uses_only_frames; /* since a device with fast free must get all from one pool */
 	struct pool_pair on_node[RTE_MAX_NUMA_NODES];
 };
 

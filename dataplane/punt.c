@@ -38,7 +38,7 @@ static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
 }
 
 /* Each worker that reads the device has its share of the rate. A meter of zeros begins full. */
-void dataplane_refresh_limits(struct dataplane *dataplane)
+void punt_refresh_limits(struct dataplane *dataplane)
 {
 	for (uint16_t index = 0; index < dataplane->ports.count; index++) {
 		const struct port *port = &dataplane->ports.items[index];
@@ -66,7 +66,6 @@ bool punt_open(struct dataplane *dataplane, struct error *error)
 				 rte_strerror(rte_errno));
 	queue->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	lanes_init(&queue->lanes, dataplane->ports.count);
-	dataplane_refresh_limits(dataplane);
 	return queue->doorbell >= 0 ||
 	       error_set(error, "cannot make an eventfd: %s", strerror(errno));
 }

@@ -12,6 +12,7 @@ struct punt_queue {
 
 bool punt_open(struct dataplane *dataplane, struct error *error);
 void punt_close(struct punt_queue *queue);
+void punt_refresh_limits(struct dataplane *dataplane);
 
 /* Takes a packet that the worker would drop for `reason`, if the control core wants such. */
 bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason);

@@ -96,11 +96,17 @@ HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool
 	}
 }
 
-/* Sharing needs all that an output may patch to lie in the head. */
+/*
+ * Sharing needs all that an output may patch to lie in the head. The first output speaks for the
+ * flow's devices; among them, one that takes no chains gets its whole copies the slow way.
+ */
 HOT_INLINE bool is_worth_sharing(const struct packet *packet)
 {
+	const struct hop_header *first = hop_header(packet->flow->outputs[0].hop);
+
 	return packet->length > SMALL_BODY_MAX &&
-	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE;
+	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE &&
+	       (likely(first->takes_chains) || first->mtu == 0);
 }
 
 HOT_INLINE void emit_all(struct worker *worker, const struct packet *packet, bool is_uniform,

@@ -100,8 +100,22 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 		report->tx_bytes += read_counter(&own->tx_bytes);
 		report->checksums_finished += read_counter(&own->checksums_finished);
 		report->control_packets += read_counter(&own->control_packets);
+		report->queue_depth += read_counter(&own->queue_depth);
 		add_drops(&report->drops, &own->drops);
 	}
+}
+
+uint32_t dataplane_longest_wait_us(const struct dataplane *dataplane, uint16_t port, double seconds)
+{
+	uint64_t now_ns = dataplane->now_ns();
+	uint64_t since_ns = now_ns - RTE_MIN((uint64_t)(seconds * 1e9), now_ns);
+	uint32_t longest_us = 0;
+
+	for (uint16_t i = 0; i < dataplane->worker_count; i++)
+		longest_us = RTE_MAX(
+			longest_us,
+			backlog_longest_wait_us(&dataplane->workers[i]->ports[port], since_ns));
+	return longest_us;
 }
 
 void dataplane_report(const struct dataplane *dataplane, struct dataplane_report *report)

@@ -18,6 +18,8 @@ struct dataplane {
 	bool reports_sources;
 	struct punt_queue punted;
 	struct rte_ring *injected;
+	struct egress *egresses; /* by port */
+	uint64_t (*now_ns)(void);
 	struct reclaimer reclaimer;
 	struct pools pools;
 	struct route_table routes;

@@ -23,7 +23,7 @@ struct stencil {
 	uint8_t body_kind;
 	uint8_t ttl;	/* of the copies */
 	bool is_popped; /* so the body has yet to be given that TTL */
-	bool is_reserved;
+	uint16_t tag;
 	uint16_t ip_checksum; /* with that TTL */
 
 	/* The rest is set only for the actions that need it. */
@@ -129,7 +129,7 @@ HOT_INLINE struct stencil stencil_of(const struct packet *packet, const struct f
 		.body_kind = packet->body_kind,
 		.ttl = packet->ttl - 1,
 		.is_popped = packet->table == TABLE_LABELS,
-		.is_reserved = flow->is_reserved,
+		.tag = packet->tag,
 		.ip_checksum = load16(packet->body + IPV4_CHECKSUM_AT),
 	};
 

@@ -31,7 +31,7 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 
 	traffic->packets++;
 	traffic->bytes += under;
-	length = copy_reuse(frame, stack, length, header, flow->is_reserved);
+	length = copy_reuse(frame, stack, length, header, flow_tag(flow, 0));
 	store32(stack, output->entry | htobe32((top - 1) & flow->swap_mask));
 	memcpy(stack - sizeof(uint16_t) - HOP_ETHERNET_SIZE, header->ethernet, HOP_ETHERNET_SIZE);
 	transmit_add(transmit_port(worker->ports, header), frame, length);

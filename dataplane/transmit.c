@@ -3,12 +3,12 @@
 #include <rte_errno.h>
 #include <rte_ring.h>
 
-#include "dataplane/backlog.h"
 #include "dataplane/state.h"
+#include "lib/clock.h"
 
 enum {
-	HANDOFF_SLOTS = 16384,
 	INJECTED_SLOTS = 4096,
+	FINISH_US = 100000,
 };
 
 static struct rte_ring *ring_between(struct worker *from, struct worker *to)
@@ -29,65 +29,122 @@ static struct rte_ring *ring_between(struct worker *from, struct worker *to)
 	return ring;
 }
 
-static bool connect_port(struct worker *worker, uint16_t index)
+static bool connect_device(struct worker *worker, uint16_t index)
 {
 	struct dataplane *dataplane = worker->dataplane;
 	const struct port *port = &dataplane->ports.items[index];
-	struct worker_port *own = &worker->ports[index];
+	struct tx_queue *queue = &worker->tx_queues[port->device_index];
 	unsigned workers = dataplane->worker_count;
 	unsigned first = port->device_index % workers;
 	unsigned rank = (worker->index + workers - first) % workers;
 
-	own->worker = worker;
-	own->attend_at = 1;
-	own->device = port->device;
-	own->queue = rank % port->device->tx_queues;
-	if (own->queue == rank)
-		return true;
-	own->handoff = ring_between(worker, dataplane->workers[(first + own->queue) % workers]);
-	return own->handoff != NULL;
+	*queue = (struct tx_queue){.device = port->device,
+				   .egress = &dataplane->egresses[index],
+				   .index = rank % port->device->tx_queues,
+				   .worker = worker};
+	if (queue->index != rank)
+		queue->handoff =
+			ring_between(worker, dataplane->workers[(first + queue->index) % workers]);
+	tx_queue_init(queue);
+	return queue->index == rank || queue->handoff != NULL;
+}
+
+static bool connect_worker(struct worker *worker)
+{
+	struct dataplane *dataplane = worker->dataplane;
+	uint16_t count = dataplane->ports.count;
+
+	fifo_memory_init(&worker->fifo_memory, (size_t)dataplane->tuning->queue_mb << 20);
+	worker->tx_queues = must_map_zeros(count, sizeof(*worker->tx_queues));
+	worker->backlogs = must_map_zeros(count, sizeof(*worker->backlogs));
+	for (uint16_t i = 0; i < count; i++) {
+		const struct port *port = &dataplane->ports.items[i];
+		struct worker_port *own = &worker->ports[i];
+
+		own->index = i;
+		own->worker = worker;
+		own->attend_at = 1;
+		own->device = port->device;
+		own->queue = &worker->tx_queues[port->device_index];
+		own->egress = &dataplane->egresses[i];
+		own->backlog = &worker->backlogs[i];
+		if (!port_is_sub_port(port) && !connect_device(worker, i))
+			return false;
+	}
+	return true;
 }
 
 bool transmit_connect(struct dataplane *dataplane, struct error *error)
 {
+	dataplane->egresses = must_map_zeros(dataplane->ports.count, sizeof(struct egress));
 	dataplane->injected = rte_ring_create("injected", INJECTED_SLOTS, SOCKET_ID_ANY,
 					      RING_F_SP_ENQ | RING_F_SC_DEQ);
 	if (dataplane->injected == NULL)
 		return error_set(error, "DPDK is out of memory");
-	for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
-		for (uint16_t port = 0; port < dataplane->ports.count; port++) {
-			if (!connect_port(dataplane->workers[worker], port))
-				return error_set(error, "cannot connect the workers: %s",
-						 rte_strerror(rte_errno));
-		}
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		if (!connect_worker(dataplane->workers[i]))
+			return error_set(error, "cannot connect the workers: %s",
+					 rte_strerror(rte_errno));
 	}
 	return true;
+}
+
+void transmit_disconnect(struct dataplane *dataplane)
+{
+	uint16_t count = dataplane->ports.count;
+
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		struct worker *worker = dataplane->workers[i];
+
+		if (worker->tx_queues == NULL)
+			continue;
+		for (unsigned ring = 0; ring < worker->outbox_count; ring++)
+			rte_ring_free(worker->outboxes[ring]);
+		fifo_memory_free(&worker->fifo_memory);
+		unmap_zeros(worker->tx_queues, count, sizeof(*worker->tx_queues));
+		unmap_zeros(worker->backlogs, count, sizeof(*worker->backlogs));
+	}
+	rte_ring_free(dataplane->injected);
+	if (dataplane->egresses != NULL)
+		unmap_zeros(dataplane->egresses, count, sizeof(struct egress));
+}
+
+void transmit_refresh_rates(struct dataplane *dataplane)
+{
+	bool is_shaped[MAX_PORTS] = {0};
+
+	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
+		const struct port_config *port = dataplane->ports.items[i].config;
+
+		shaper_set_rate(&dataplane->egresses[i].shaper, port->rate_kbps);
+		is_shaped[port->parent != PORT_NONE ? port->parent : i] |= port->rate_kbps != 0;
+	}
+	for (uint16_t i = 0; i < dataplane->ports.count; i++)
+		__atomic_store_n(&dataplane->egresses[i].is_shaped, is_shaped[i], __ATOMIC_RELAXED);
 }
 
 static void flush_port(struct worker_port *port)
 {
 	unsigned count = port->pending_count;
 	uint32_t bytes = port->pending_bytes;
-	unsigned taken = 0;
 
-	if (unlikely(port->handoff != NULL))
-		taken = rte_ring_sp_enqueue_burst(port->handoff, (void **)port->pending, count,
-						  NULL);
-	else if (likely(port->backlog_count == 0))
-		taken = port->device->ops->transmit(port->device, port->queue, port->pending,
-						    (uint16_t)count);
 	port->pending_count = 0;
 	port->pending_bytes = 0;
+	if (unlikely(!tx_queue_is_clear(port->queue))) {
+		tx_queue_send(port, port->pending, count);
+		return;
+	}
+
+	unsigned taken = port->device->ops->transmit(port->device, port->queue->index,
+						     port->pending, (uint16_t)count);
+
 	if (unlikely(taken < count)) {
 		for (unsigned i = taken; i < count; i++)
 			bytes -= port->pending[i]->pkt_len;
-		backlog_add(port, port->pending + taken, count - taken);
+		tx_queue_keep(port, port->pending + taken, count - taken);
 	}
-	/* A copy that was handed off is counted by the worker that sends it. */
-	if (port->handoff == NULL) {
-		port->tx_packets += taken;
-		port->tx_bytes += bytes;
-	}
+	port->tx_packets += taken;
+	port->tx_bytes += bytes;
 }
 
 void transmit_attend(struct worker_port *port)
@@ -131,11 +188,35 @@ unsigned transmit_handed_off(struct worker *worker)
 	return total;
 }
 
-bool transmit_is_backed_up(const struct worker *worker)
+unsigned transmit_handoff_count(const struct worker *worker)
 {
 	unsigned waiting = 0;
 
 	for (unsigned i = 0; i < worker->outbox_count; i++)
 		waiting += rte_ring_count(worker->outboxes[i]);
-	return waiting >= HANDOFF_BACKLOG;
+	return waiting;
+}
+
+/* Returns whether anything was left to do. */
+static bool serve_stopped_workers(struct dataplane *dataplane)
+{
+	bool has_work = false;
+
+	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
+		struct worker *worker = dataplane->workers[i];
+
+		has_work |= transmit_handed_off(worker) + tx_queue_serve_all(worker) > 0 ||
+			    worker->unfinished_queues != NULL;
+	}
+	return has_work;
+}
+
+void transmit_finish(struct dataplane *dataplane)
+{
+	uint64_t end_us = clock_now_us() + FINISH_US;
+
+	while (serve_stopped_workers(dataplane)) {
+		for (uint16_t i = 0; clock_now_us() > end_us && i < dataplane->worker_count; i++)
+			tx_queue_discard_all(dataplane->workers[i]);
+	}
 }

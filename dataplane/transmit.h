@@ -1,4 +1,4 @@
-/* Gathering copies into a burst for each port. A port that is full loses only its own. */
+/* Gathering copies into a burst for each port. tx_queue.h has what follows if it cannot go. */
 #pragma once
 
 #include "dataplane/worker.h"
@@ -6,15 +6,28 @@
 enum {
 	/* With this many copies waiting for other workers, a worker takes in no more. */
 	HANDOFF_BACKLOG = 1024,
+	/* What the burst in hand makes beyond this many waits as for a busy device. */
+	HANDOFF_SLOTS = 2 * HANDOFF_BACKLOG,
 };
 
 /* Gives each worker a transmit queue on each port, or a ring to a worker that has one. */
 bool transmit_connect(struct dataplane *dataplane, struct error *error);
+void transmit_disconnect(struct dataplane *dataplane);
+/* After a port's rate_kbps has changed. */
+void transmit_refresh_rates(struct dataplane *dataplane);
+/* Once the workers have stopped: gives what waits a moment to leave, and drops the rest. */
+void transmit_finish(struct dataplane *dataplane);
 
 void transmit_flush(struct worker *worker);
 /* Sends what other workers and the control core have handed over, and returns how many frames. */
 unsigned transmit_handed_off(struct worker *worker);
-bool transmit_is_backed_up(const struct worker *worker);
+/* How many frames this worker has handed over that have not been taken yet. */
+unsigned transmit_handoff_count(const struct worker *worker);
+
+static inline bool transmit_is_backed_up(const struct worker *worker)
+{
+	return transmit_handoff_count(worker) >= HANDOFF_BACKLOG;
+}
 
 /* Lists a port that has its first copy, or flushes one that has a whole burst. */
 void transmit_attend(struct worker_port *port);

@@ -3,7 +3,6 @@
 #include <signal.h>
 #include <sys/prctl.h>
 
-#include "dataplane/backlog.h"
 #include "dataplane/classify.h"
 #include "dataplane/eal.h"
 #include "dataplane/lookup.h"
@@ -14,6 +13,8 @@
 
 enum {
 	TIMER_SLACK_NS = 5000,
+	/* A wire that takes fewer in a turn is slow enough for naps. Any ring holds far more. */
+	FRAMES_WORTH_POLLING = MIN_RING / 4,
 };
 
 static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
@@ -46,10 +47,10 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 static bool poll_queues(struct worker *worker)
 {
-	unsigned work = transmit_handed_off(worker) + team_serve(worker) + worker->backlog_count;
+	unsigned work = transmit_handed_off(worker) + team_serve(worker);
 
-	if (unlikely(worker->backlog_count > 0))
-		backlog_retry(worker);
+	if (unlikely(worker->unfinished_queues != NULL))
+		work += tx_queue_serve_all(worker) >= FRAMES_WORTH_POLLING;
 	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
 		if (worker->dataplane->worker_count > 1 &&
 		    (transmit_is_backed_up(worker) || team_is_backed_up(worker)))
@@ -137,7 +138,7 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->replicate = replicate_choose().function;
 	worker->emit = replicate_choose().emit;
 	worker->frames.pool = pools->frames;
-	worker->smalls.pool = pools->smalls;
+	worker->smalls.pool = dataplane->pools.uses_only_frames ? pools->frames : pools->smalls;
 	worker->ports = allocate_lines(dataplane->ports.count * sizeof(*worker->ports));
 	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
 	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
@@ -194,8 +195,6 @@ void worker_free(struct worker *worker)
 {
 	size_t ids = (size_t)worker->dataplane->tuning->max_flows + 1;
 
-	for (unsigned i = 0; i < worker->outbox_count; i++)
-		rte_ring_free(worker->outboxes[i]);
 	idle_free(worker);
 	free(worker->ports);
 	team_free(worker);

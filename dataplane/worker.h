@@ -13,12 +13,11 @@
 #include "dataplane/packet.h"
 #include "dataplane/senders.h"
 #include "dataplane/team.h"
+#include "dataplane/tx_queue.h"
 
 enum {
 	RX_BURST = 32,
-	TX_BURST = 32,
 	NOTICED_SLOTS = 4096,
-	BACKLOG_SLOTS = 256,
 };
 
 struct worker;
@@ -31,36 +30,30 @@ struct flow_traffic {
 	uint64_t bytes;
 };
 
-/* Reserved copies that the device has refused, oldest first. */
-struct backlog {
-	uint64_t moved_cycles; /* when it began, or last sent one */
-	struct rte_mbuf *frames[BACKLOG_SLOTS];
-};
-
 /* One port, as one worker sees it. */
 struct worker_port {
 	uint32_t pending_count;
 	uint32_t pending_bytes;
 	uint32_t
 		attend_at; /* that count: 1 until it is in the worker's busy_ports, then TX_BURST */
-	uint16_t queue;
-	uint16_t backlog_count;
+	uint16_t index;
 	struct worker *worker;
 	struct worker_port *next_busy;
 	struct device *device;
-	/* Where the device has too few queues to go round: the way to the worker that has one. */
-	struct rte_ring *handoff;
+	struct tx_queue *queue;
 	uint64_t rx_packets;
 	uint64_t rx_bytes;
 	uint64_t tx_packets;
 	uint64_t tx_bytes;
 	struct rte_mbuf *pending[TX_BURST];
+	struct egress *egress;
+	struct port_backlog *backlog;
+	uint64_t queue_depth; /* copies that wait, there or in the queue's ready burst */
 	uint64_t checksums_finished;
 	uint64_t control_packets;
 	struct drop_counters drops;
 	struct rte_meter_srtcm_profile punt_limit;
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
-	struct backlog backlog;
 	struct senders senders;
 	uint32_t sender_pps;
 	struct rte_meter_srtcm_profile quiet_limit; /* for all quiet senders together */
@@ -91,7 +84,7 @@ struct worker {
 	struct drop_counters *flow_drops;
 	struct rte_meter_srtcm *flow_meters; /* likewise; zeros are a bucket that fills at once */
 	struct worker_port *busy_ports;	     /* a list of those with copies waiting to be sent */
-	unsigned backlog_count;		     /* over all ports */
+	struct tx_queue *unfinished_queues;  /* a list of those that have to be served again */
 	bool has_punted;
 	uint64_t turns; /* of its loop, for the watchdog */
 
@@ -102,6 +95,10 @@ struct worker {
 	struct rte_ring *inboxes[MAX_WORKERS];
 	unsigned outbox_count;
 	unsigned inbox_count;
+
+	struct tx_queue *tx_queues; /* by device */
+	struct port_backlog *backlogs;
+	struct fifo_memory fifo_memory;
 
 	struct team team;
 

@@ -17,6 +17,14 @@ static inline uint64_t clock_now_us(void)
 	return (uint64_t)(clock_now_s() * 1e6);
 }
 
+static inline uint64_t clock_now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
 /* Since 1970. */
 static inline uint64_t clock_wall_us(void)
 {

@@ -37,7 +37,7 @@ static const struct {
 			       "native multicast is not sent back where it came from"},
 	[DROP_NO_MBUF] = {"no_mbuf", "out of packet buffers; raise dataplane.mbufs"},
 	[DROP_TX_QUEUE_FULL] = {"tx_queue_full",
-				"the port did not take the copy: congested or down"},
+				"the port could not send the copy within its queue_ms"},
 	[DROP_TX_DEVICE] = {"tx_device", "the device or its driver took the copy, and dropped it"},
 	[DROP_LINK_DOWN] = {"link_down", "the port's link is down"},
 	[DROP_FOREIGN_SOURCE] =

@@ -20,7 +20,8 @@ struct tuning {
 	uint16_t worker_count;
 	enum idle_mode idle;
 	uint32_t max_flows;
-	uint32_t mbufs; /* 0: sized from the ports and workers */
+	uint32_t mbufs;	   /* 0: sized from the ports and workers */
+	uint32_t queue_mb; /* for each worker: memory for copies that wait */
 	char *eal[MAX_EAL_ARGUMENTS];
 	size_t eal_count;
 };

@@ -159,7 +159,7 @@ void harness_free(struct harness *harness)
 
 struct device_source harness_devices(struct harness *harness)
 {
-	return (struct device_source){open_device, harness};
+	return (struct device_source){.open = open_device, .context = harness};
 }
 
 /* An untagged frame for a sub-port gets that port's tag. Returns the size of the header. */

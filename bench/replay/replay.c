@@ -111,6 +111,9 @@ static bool set_up(struct replay *replay, struct error *error)
 
 	struct device_source devices = harness_devices(replay->harness);
 
+	/* A capture is read as fast as it can be, not at its own pace. */
+	for (uint16_t i = 0; i < config->ports.count; i++)
+		config->ports.items[i].rate_kbps = 0;
 	return router_open(&replay->router, &devices, error) &&
 	       router_load_flows(&replay->router, error);
 }

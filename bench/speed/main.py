@@ -13,8 +13,8 @@ from typing import Protocol
 from bench.drive import namespace
 from bench.drive.client import Json
 from bench.drive.failure import Failure, report
-from bench.speed import (churn, drivers, forwarding, growth, idle, joins, lsps, million, ratios,
-                         rebuild, rendezvous, tables, trees, wire)
+from bench.speed import (churn, drivers, forwarding, growth, idle, joins, line, lsps, million,
+                         ratios, rebuild, rendezvous, tables, trees, wire)
 from bench.speed.rig import Rig
 
 EXAMPLES = """Examples:
@@ -32,9 +32,9 @@ class Part(Protocol):
 
 
 PARTS: dict[str, Part] = {
-    "forwarding": forwarding, "ratios": ratios, "wire": wire, "tables": tables, "churn": churn,
-    "million": million, "growth": growth, "idle": idle, "joins": joins, "drivers": drivers,
-    "trees": trees, "lsps": lsps, "rendezvous": rendezvous, "rebuild": rebuild,
+    "forwarding": forwarding, "ratios": ratios, "wire": wire, "line": line, "tables": tables,
+    "churn": churn, "million": million, "growth": growth, "idle": idle, "joins": joins,
+    "drivers": drivers, "trees": trees, "lsps": lsps, "rendezvous": rendezvous, "rebuild": rebuild,
 }
 # Together they take a minute. The others are for --peers and --only.
 QUICK_PARTS = ("forwarding", "tables", "idle", "joins")

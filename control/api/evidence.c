@@ -36,6 +36,13 @@ static const char *name_of(const struct verdict *verdict, uint16_t port)
 	return port != PORT_NONE ? verdict->router->config.ports.items[port].name : "none";
 }
 
+static uint16_t device_port_of(const struct verdict *verdict, uint16_t port)
+{
+	uint16_t parent = verdict->router->config.ports.items[port].parent;
+
+	return parent != PORT_NONE ? parent : port;
+}
+
 static bool is_down(const struct verdict *verdict, uint16_t port)
 {
 	return port != PORT_NONE && (!dataplane_link(verdict->router->dataplane, port).is_up ||
@@ -126,6 +133,19 @@ static bool judge_tree(const struct verdict *verdict)
 	return true;
 }
 
+/* A device cannot say whose frames it has lost. */
+static void judge_receiving_device(const struct verdict *verdict, uint16_t port)
+{
+	port = device_port_of(verdict, port);
+	for (enum drop_reason reason = DROP_RX_QUEUE_FULL; reason <= DROP_RX_DEVICE; reason++) {
+		uint64_t count = verdict->evidence->ports[port].drops.by_reason[reason];
+
+		if (count > 0)
+			find(verdict, drop_name(reason), "port %s dropped %" PRIu64 " frames: %s",
+			     name_of(verdict, port), count, drop_meaning(reason));
+	}
+}
+
 static void judge_silence(const struct verdict *verdict)
 {
 	const struct evidence *evidence = verdict->evidence;
@@ -140,6 +160,10 @@ static void judge_silence(const struct verdict *verdict)
 	for (uint16_t i = 0; port == PORT_NONE && i < router->config.ports.count; i++) {
 		if (router->config.ports.items[i].is_upstream)
 			port = i;
+	}
+	for (uint16_t i = 0; i < router->config.ports.count; i++) {
+		if (port == i || (port == PORT_NONE && device_port_of(verdict, i) == i))
+			judge_receiving_device(verdict, i);
 	}
 	if (is_down(verdict, port))
 		find(verdict, "link_down", "it should arrive on port %s, which is down",
@@ -158,16 +182,59 @@ static void judge_silence(const struct verdict *verdict)
 		     "the source is on no subnet of this router, and nothing fetches the group");
 }
 
-static void judge_output(const struct verdict *verdict, const struct flow_output *output)
+static struct hop_path path_of(const struct router *router, const struct flow_output *output)
 {
 	static const uint8_t hops[] = {
 		[OUTPUT_VIA] = HOP_NEIGHBOR, [OUTPUT_HBH] = HOP_HBH, [OUTPUT_UNICAST] = HOP_HOST};
-	struct hop_path path = {.port = output->port};
 
-	if (output->address.family != IP_NONE)
-		path = rib_resolve(
-			&verdict->router->rib,
-			&(struct hop_key){output->address, hops[output->kind], output->port});
+	if (output->address.family == IP_NONE)
+		return (struct hop_path){.port = output->port};
+	return rib_resolve(&router->rib,
+			   &(struct hop_key){output->address, hops[output->kind], output->port});
+}
+
+void evidence_find_outputs(struct evidence *evidence)
+{
+	const struct flow_report *flows[] = {evidence->label_flow, evidence->flow};
+
+	for (size_t n = 0; n < ARRAY_SIZE(flows); n++) {
+		for (size_t i = 0; flows[n] != NULL && i < flows[n]->spec.output_count; i++) {
+			uint16_t port = path_of(evidence->router, &flows[n]->spec.outputs[i]).port;
+
+			if (port != PORT_NONE)
+				evidence->ports[port].is_output = true;
+		}
+	}
+}
+
+static void judge_queue(const struct verdict *verdict, uint16_t port, bool is_reserved)
+{
+	const struct port_config *config = &verdict->router->config.ports.items[port];
+	const struct port_evidence *ports = verdict->evidence->ports;
+	uint64_t late = ports[port].drops.by_reason[DROP_TX_QUEUE_FULL];
+	uint64_t lost = ports[device_port_of(verdict, port)].drops.by_reason[DROP_TX_DEVICE];
+	char limit[64] = "";
+
+	if (config->rate_kbps != 0)
+		snprintf(limit, sizeof(limit), " at its rate of %.15g Mbit/s",
+			 (double)config->rate_kbps / 1000);
+	if (late > 0)
+		find(verdict, "tx_queue_full",
+		     "port %s dropped %" PRIu64
+		     " copies that it could not send within %.15g ms%s%s",
+		     config->name, late, (double)config->queue_us / 1000, limit,
+		     is_reserved ? "; this channel is reserved, and goes before those that are not"
+				 : "");
+	if (lost > 0)
+		find(verdict, "tx_device",
+		     "the device of port %s dropped %" PRIu64 " copies that it had taken",
+		     config->name, lost);
+}
+
+static void judge_output(const struct verdict *verdict, const struct flow_output *output)
+{
+	struct hop_path path = path_of(verdict->router, output);
+
 	if (is_down(verdict, path.port))
 		find(verdict, "link_down", "its copies should leave by port %s, which is down",
 		     name_of(verdict, path.port));
@@ -177,10 +244,6 @@ static void judge_output(const struct verdict *verdict, const struct flow_output
 		     path.problem == DROP_NO_NEIGHBOR ? "the next hop's MAC is unknown"
 		     : path.problem == DROP_NO_ROUTE  ? "there is no route"
 						      : drop_meaning(path.problem));
-	else if (path.port != PORT_NONE &&
-		 verdict->evidence->ports[path.port].drops.by_reason[DROP_TX_QUEUE_FULL] > 0)
-		find(verdict, "tx_queue_full", "port %s is dropping copies that it cannot send",
-		     name_of(verdict, path.port));
 }
 
 /* The port of the arrivals that are not where the flow wants them. */
@@ -251,9 +314,10 @@ static void judge_arrivals(const struct verdict *verdict, bool has_reached_flow)
 	if (evidence->label != 0 && evidence->label_flow == NULL)
 		find(verdict, "unknown_label", "it arrives under label %u, which no flow matches",
 		     evidence->label);
-	for (enum drop_reason reason = DROP_RX_QUEUE_FULL; reason <= DROP_BAD_HBH_DATA; reason++) {
+	judge_receiving_device(verdict, evidence->arrival_port);
+	for (enum drop_reason reason = DROP_TRUNCATED; reason <= DROP_BAD_HBH_DATA; reason++) {
 		if (port->drops.by_reason[reason] > 0 && reason != DROP_UNKNOWN_PROTOCOL &&
-		    (!has_reached_flow || reason == DROP_RX_QUEUE_FULL))
+		    !has_reached_flow)
 			find(verdict, drop_name(reason), "port %s dropped %" PRIu64 " frames: %s",
 			     name, port->drops.by_reason[reason], drop_meaning(reason));
 	}
@@ -274,6 +338,13 @@ static void judge(const struct verdict *verdict)
 	bool has_reached_flow = judge_flow(verdict, evidence->label_flow);
 
 	has_reached_flow |= judge_flow(verdict, evidence->flow);
+	for (uint16_t port = 0; port < verdict->router->config.ports.count; port++) {
+		const struct flow_report *flow =
+			evidence->flow != NULL ? evidence->flow : evidence->label_flow;
+
+		if (flow != NULL && evidence->ports[port].is_output)
+			judge_queue(verdict, port, flow->spec.is_reserved);
+	}
 	if (evidence->arrival_port != PORT_NONE)
 		judge_arrivals(verdict, has_reached_flow);
 	else if (!is_refused)

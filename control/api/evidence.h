@@ -8,6 +8,7 @@
 struct port_evidence {
 	uint64_t arrived;
 	uint64_t left;
+	bool is_output;		    /* of a flow that it meets */
 	uint8_t ttl;		    /* of the last to arrive */
 	struct drop_counters drops; /* of all traffic, during the watch */
 };
@@ -24,5 +25,7 @@ struct evidence {
 	const struct flow_report *flow;
 };
 
+/* Marks the ports by which its flows send. */
+void evidence_find_outputs(struct evidence *evidence);
 /* An array of {"reason", "detail", "remedy"}. */
 json_t *evidence_judge(const struct evidence *evidence);

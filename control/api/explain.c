@@ -4,6 +4,7 @@
 
 #include "config/flow_json.h"
 #include "control/api/evidence.h"
+#include "control/api/views.h"
 #include "control/api/watch.h"
 #include "control/api/watch_methods.h"
 #include "control/node/json.h"
@@ -106,6 +107,33 @@ static bool sends_unicast(const struct flow_report *flow)
 	return false;
 }
 
+/* Those in which copies have waited, of any channel. */
+static json_t *show_queues(const struct evidence *evidence)
+{
+	const struct router *router = evidence->router;
+	json_t *queues = json_array();
+
+	for (uint16_t i = 0; i < router->config.ports.count; i++) {
+		uint64_t drops = evidence->ports[i].drops.by_reason[DROP_TX_QUEUE_FULL];
+		struct port_report report;
+
+		if (!evidence->ports[i].is_output)
+			continue;
+		dataplane_report_port(router->dataplane, i, &report);
+		if (drops + report.queue_depth +
+			    dataplane_longest_wait_us(router->dataplane, i, evidence->seconds) ==
+		    0)
+			continue;
+
+		json_t *queue = json_pack("{ss sI}", "port", router->config.ports.items[i].name,
+					  "queue_drops", drops);
+
+		view_add_queue(queue, router, i, &report, evidence->seconds);
+		json_array_append_new(queues, queue);
+	}
+	return queues;
+}
+
 static json_t *show(const struct evidence *evidence)
 {
 	const struct port_list *ports = &evidence->router->config.ports;
@@ -134,11 +162,11 @@ static json_t *show(const struct evidence *evidence)
 			    (json_array_size(departures) > 0 || sends_unicast(evidence->flow) ||
 			     sends_unicast(evidence->label_flow));
 
-	return json_pack("{so so sf sb so so so so}", "source",
-			 json_address(&evidence->channel.source), "group",
-			 json_address(&evidence->channel.group), "seconds", evidence->seconds,
-			 "forwarded", is_forwarded, "arrivals", arrivals, "departures", departures,
-			 "flows", flows, "findings", evidence_judge(evidence));
+	return json_pack(
+		"{so so sf sb so so so so so}", "source", json_address(&evidence->channel.source),
+		"group", json_address(&evidence->channel.group), "seconds", evidence->seconds,
+		"forwarded", is_forwarded, "arrivals", arrivals, "departures", departures, "queues",
+		show_queues(evidence), "flows", flows, "findings", evidence_judge(evidence));
 }
 
 static json_t *conclude(struct rpc_stream *stream)
@@ -164,6 +192,7 @@ static json_t *conclude(struct rpc_stream *stream)
 		evidence.label_flow = since(&label_flow, &inquiry->label_flow);
 	if (report_channel_flow(router, &evidence.channel, &flow))
 		evidence.flow = since(&flow, &inquiry->flow);
+	evidence_find_outputs(&evidence);
 
 	json_t *result = show(&evidence);
 

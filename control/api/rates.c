@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "config/flow_json.h"
+#include "control/api/views.h"
 #include "control/api/watch.h"
 #include "control/api/watch_methods.h"
 #include "lib/clock.h"
@@ -53,12 +54,16 @@ static json_t *show_port(const struct meter *meter, uint16_t index)
 		if (count > 0)
 			json_object_set_new(drops, drop_name(reason), per_second(meter, count));
 	}
-	return json_pack("{ss sb so so so so so}", "name", router->config.ports.items[index].name,
-			 "up", now.link.is_up, "rx_pps",
-			 per_second(meter, now.rx_packets - before->rx_packets), "rx_mbps",
-			 mbps(meter, now.rx_bytes - before->rx_bytes), "tx_pps",
-			 per_second(meter, now.tx_packets - before->tx_packets), "tx_mbps",
-			 mbps(meter, now.tx_bytes - before->tx_bytes), "drops_pps", drops);
+
+	json_t *port = json_pack("{ss sb so so so so so}", "name",
+				 router->config.ports.items[index].name, "up", now.link.is_up,
+				 "rx_pps", per_second(meter, now.rx_packets - before->rx_packets),
+				 "rx_mbps", mbps(meter, now.rx_bytes - before->rx_bytes), "tx_pps",
+				 per_second(meter, now.tx_packets - before->tx_packets), "tx_mbps",
+				 mbps(meter, now.tx_bytes - before->tx_bytes), "drops_pps", drops);
+
+	view_add_queue(port, router, index, &now, meter->seconds);
+	return port;
 }
 
 /* A count that has fallen is that of a new flow, which has been given the id of an old one. */

@@ -44,8 +44,13 @@ static const struct {
 	{"no_route", "add a route, in \"routes\" or in Linux"},
 	{"no_source_address", "give a port an address of that family"},
 	{"no_mbuf", "raise dataplane.mbufs, and restart"},
-	{"rx_queue_full", "add workers, or give them CPUs of their own"},
-	{"tx_queue_full", "send less by that port, or reserve bandwidth for this channel"},
+	{"rx_queue_full", "raise the port's rx_ring, add workers, or give them CPUs of their own"},
+	{"rx_error", "check the cable, and that the port's mtu is no less than the sender's"},
+	{"rx_device",
+	 "check that the port's mtu is no less than the sender's, and see 'ethtool -S'"},
+	{"tx_device", "check the link and its MTU, and see 'ethtool -S'"},
+	{"tx_queue_full", "send less by that port, or reserve bandwidth for this channel; if the "
+			  "load comes in bursts, raise the port's queue_ms"},
 	{"joining", "ask again in a few seconds"},
 	{"bandwidth", "free some ('ramify port list' on each router shows what is reserved), raise "
 		      "link.bandwidth_mbps, or lower the rule's bandwidth_mbps"},

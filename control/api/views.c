@@ -10,6 +10,7 @@
 enum {
 	/* A page ends early at this many, so that it cannot hold the control core for long. */
 	MOST_OUTPUTS_IN_PAGE = 65536,
+	WAITS_SHOWN_S = 60,
 };
 
 static void set_count(json_t *object, const char *key, uint64_t count)
@@ -111,6 +112,27 @@ static void describe_port(json_t *object, const struct router *router, uint16_t 
 	json_object_set_new(object, "addresses", addresses);
 }
 
+void view_add_queue(json_t *object, const struct router *router, uint16_t port,
+		    const struct port_report *report, double seconds)
+{
+	set_count(object, "queue_depth", report->queue_depth);
+	json_object_set_new(
+		object, "queue_longest_wait_ms",
+		json_thousandths(dataplane_longest_wait_us(router->dataplane, port, seconds)));
+}
+
+static void describe_queue(json_t *object, const struct router *router, uint16_t index,
+			   const struct port_report *report)
+{
+	const struct port_config *port = &router->config.ports.items[index];
+
+	if (port->rate_kbps != 0)
+		json_object_set_new(object, "rate_mbps", json_thousandths(port->rate_kbps));
+	json_object_set_new(object, "queue_ms", json_thousandths(port->queue_us));
+	view_add_queue(object, router, index, report, WAITS_SHOWN_S);
+	set_count(object, "queue_drops", report->drops.by_reason[DROP_TX_QUEUE_FULL]);
+}
+
 static json_t *view_port(const struct router *router, uint16_t index)
 {
 	const struct port_list *ports = &router->config.ports;
@@ -136,6 +158,7 @@ static json_t *view_port(const struct router *router, uint16_t index)
 	set_count(port, "rx_bytes", report.rx_bytes);
 	set_count(port, "tx_packets", report.tx_packets);
 	set_count(port, "tx_bytes", report.tx_bytes);
+	describe_queue(port, router, index, &report);
 	set_count(port, "checksums_finished", report.checksums_finished);
 	set_count(port, "control_packets", report.control_packets);
 	json_object_set_new(port, "reserved_mbps",

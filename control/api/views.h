@@ -17,6 +17,9 @@ extern const char *const shortage_names[SHORTAGE_COUNT];
 uint64_t view_shortage(const struct router *router, enum shortage shortage);
 json_t *view_status(const struct router *router);
 json_t *view_ports(const struct router *router);
+/* The depth of the port's queue, and its longest wait in the last `seconds`. */
+void view_add_queue(json_t *object, const struct router *router, uint16_t port,
+		    const struct port_report *report, double seconds);
 /* Every reason, with its count over all ports. */
 json_t *view_drops(const struct router *router);
 

@@ -80,7 +80,7 @@ static void add_rates(struct table *table, const json_t *object, const char *pps
 static void show_rates(json_t *rates)
 {
 	struct table ports = TABLE_WITH("PORT", "LINK", ">IN PKT/S", ">IN MBIT/S", ">OUT PKT/S",
-					">OUT MBIT/S", "DROPS/S");
+					">OUT MBIT/S", ">QUEUED", ">LONGEST WAIT", "DROPS/S");
 	struct table flows = TABLE_WITH("CHANNEL", "OWNER", ">PKT/S", ">MBIT/S", ">DROPS/S");
 	int64_t hidden = count_of(rates, "active_flows") -
 			 (int64_t)json_array_size(json_object_get(rates, "flows"));
@@ -92,6 +92,7 @@ static void show_rates(json_t *rates)
 		table_add(&ports, "%s", json_is_true(json_object_get(row, "up")) ? "up" : "down");
 		add_rates(&ports, row, "rx_pps", "rx_mbps");
 		add_rates(&ports, row, "tx_pps", "tx_mbps");
+		add_queue(&ports, row);
 		table_add(&ports, "%s", words_phrase(json_object_get(row, "drops_pps")).text);
 	}
 	json_array_foreach (json_object_get(rates, "flows"), index, row) {

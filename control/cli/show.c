@@ -71,10 +71,18 @@ void show_status(json_t *status)
 	table_finish(&table, "Nothing to show.");
 }
 
+void add_queue(struct table *table, const json_t *port)
+{
+	table_add_count(table, count_of(port, "queue_depth"));
+	table_add(table, "%.1f ms",
+		  json_number_value(json_object_get(port, "queue_longest_wait_ms")));
+}
+
 void show_ports(json_t *ports)
 {
-	struct table table = TABLE_WITH("PORT", "LINK", "DEVICE", "LINUX", "MAC", ">MTU",
-					"ADDRESSES", ">RECEIVED", ">SENT", ">RESERVED", "DROPS");
+	struct table table =
+		TABLE_WITH("PORT", "LINK", "DEVICE", "LINUX", "MAC", ">MTU", "ADDRESSES",
+			   ">RECEIVED", ">SENT", ">RESERVED", ">QUEUED", ">LONGEST WAIT", "DROPS");
 	size_t index;
 	json_t *port;
 
@@ -98,6 +106,7 @@ void show_ports(json_t *ports)
 		table_add_count(&table, count_of(port, "rx_packets"));
 		table_add_count(&table, count_of(port, "tx_packets"));
 		table_add(&table, "%g Mbit/s", reserved_mbps);
+		add_queue(&table, port);
 		table_add(&table, "%s", drops_phrase(port).text);
 	}
 	table_finish(&table, "Nothing to show.");

@@ -25,6 +25,8 @@ struct table;
 
 /* A cell for each of those members. */
 void add_members(struct table *table, const json_t *object, const char *const *keys);
+/* Two cells: the depth of the port's queue, and its longest wait. */
+void add_queue(struct table *table, const json_t *port);
 /* A table with a row for each object of an array. */
 void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
 	       const char *if_empty);

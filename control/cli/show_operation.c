@@ -19,6 +19,18 @@ static void show_sightings(const char *verb, const json_t *ports)
 	}
 }
 
+static void show_queues(const json_t *queues)
+{
+	for (size_t i = 0; i < json_array_size(queues); i++) {
+		const json_t *queue = json_array_get(queues, i);
+
+		printf("  queue of port %s: %s copies wait, longest wait %.1f ms, %s dropped\n",
+		       text_of(queue, "port"), count_format(count_of(queue, "queue_depth")).text,
+		       json_number_value(json_object_get(queue, "queue_longest_wait_ms")),
+		       count_format(count_of(queue, "queue_drops")).text);
+	}
+}
+
 void show_explanation(json_t *explanation)
 {
 	const json_t *findings = json_object_get(explanation, "findings");
@@ -33,6 +45,7 @@ void show_explanation(json_t *explanation)
 	       value_phrase(json_object_get(explanation, "seconds")).text);
 	show_sightings("arrives on", json_object_get(explanation, "arrivals"));
 	show_sightings("leaves by", json_object_get(explanation, "departures"));
+	show_queues(json_object_get(explanation, "queues"));
 	for (size_t i = 0; i < json_array_size(findings); i++) {
 		const json_t *finding = json_array_get(findings, i);
 

@@ -6,7 +6,7 @@
 #include "lib/util.h"
 
 enum {
-	TABLE_MAX_COLUMNS = 12,
+	TABLE_MAX_COLUMNS = 16,
 };
 
 struct table {

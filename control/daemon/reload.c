@@ -47,6 +47,8 @@ static void swap_the_rest(struct config *running, struct config *other)
 		SWAP(port->membership, new->membership);
 		port->link = new->link;
 		port->control_pps = new->control_pps;
+		port->rate_kbps = new->rate_kbps;
+		__atomic_store_n(&port->queue_us, new->queue_us, __ATOMIC_RELAXED);
 		port->dscp = new->dscp;
 		port->sends_single_s2l = new->sends_single_s2l;
 		__atomic_store_n(&port->asks_for_php, new->asks_for_php, __ATOMIC_RELAXED);

@@ -146,6 +146,7 @@ void top_open(void)
 		.worker_cpus = {CPU_ANY, CPU_ANY},
 		.worker_count = 2,
 		.max_flows = 64,
+		.queue_mb = 8,
 		.eal = {"--no-huge"},
 		.eal_count = 1,
 	};
@@ -154,7 +155,8 @@ void top_open(void)
 	struct error error;
 
 	for (size_t i = 0; i < BENCH_PORTS; i++)
-		ports[i] = (struct port_config){.parent = PORT_NONE, .mtu = JUMBO_MTU};
+		ports[i] = (struct port_config){
+			.parent = PORT_NONE, .mtu = JUMBO_MTU, .queue_us = MAX_QUEUE_MS * 1000};
 	top.match.port = SOURCE;
 	ip_parse("10.0.0.5", &top.match.key.source);
 	ip_parse("232.1.1.1", &top.match.key.group);

@@ -114,6 +114,7 @@ TEST(a_deleted_flow_sends_all_of_a_packet_or_none)
 {
 	uint64_t missed = 0;
 
+	set_flow(top.match, LABEL, working_sinks, 3);
 	top_start((struct traffic){.packets = 100000});
 	while (top_is_sending()) {
 		if (!dataplane_delete_flow(top.dataplane, &top.match.key))
