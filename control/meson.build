@@ -94,7 +94,7 @@ linux = declare_dependency(
     'linux',
     'linux/follow.c', 'linux/host.c', 'linux/interfaces.c', 'linux/journal.c',
     'linux/news.c', 'linux/settings.c', 'linux/twin.c',
-    dependencies: [router, libevent, libmnl],
+    dependencies: [router, libevent, libmnl, dependency('libsystemd')],
   ),
 )
 

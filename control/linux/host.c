@@ -53,7 +53,14 @@ bool host_attach(struct host *host, struct event_base *events, struct error *err
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
 		struct host_port *port = &host->ports[i];
 
-		if (!port_is_shared(port->config) && !twin_open(port, events, error))
+		if (!port_is_shared(port->config) && !twin_open(port, error))
+			return error_locate(error, "ports[%u]: \"%s\"", i, port->config->name);
+	}
+	twin_await_udev(host);
+	for (uint16_t i = 0; i < router->config.ports.count; i++) {
+		struct host_port *port = &host->ports[i];
+
+		if (port->twin >= 0 && !twin_start(port, events, error))
 			return error_locate(error, "ports[%u]: \"%s\"", i, port->config->name);
 		router->linux_names[i] = port->face_name;
 	}

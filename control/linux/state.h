@@ -60,7 +60,10 @@ bool interfaces_claim_dpdk(struct host_port *port, struct error *error);
 bool interfaces_set(unsigned index, const struct interface_state *wanted, struct error *error);
 
 /* twin.c */
-bool twin_open(struct host_port *port, struct event_base *events, struct error *error);
+/* In this order: open them all, wait, and start them all. */
+bool twin_open(struct host_port *port, struct error *error);
+void twin_await_udev(const struct host *host);
+bool twin_start(struct host_port *port, struct event_base *events, struct error *error);
 void twin_set_carrier(struct host_port *port, bool has_carrier);
 void twin_close(struct host_port *port);
 

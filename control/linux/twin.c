@@ -6,13 +6,19 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <systemd/sd-device.h>
+
 #include "control/linux/state.h"
+#include "lib/clock.h"
+#include "lib/log.h"
 #include "model/wire.h"
 
 #include <linux/if_tun.h>
 
 enum {
 	FRAMES_IN_A_TURN = 64,
+	UDEV_PATIENCE_S = 10, /* for each twin; a machine that is booting keeps udev busy */
+	UDEV_POLL_US = 2000,
 };
 
 static void on_readable(evutil_socket_t twin, short what, void *context)
@@ -61,18 +67,73 @@ static bool create_with_a_name(struct host_port *port, struct error *error)
 				 : "give it a free name with \"twin\"");
 }
 
-bool twin_open(struct host_port *port, struct event_base *events, struct error *error)
+bool twin_open(struct host_port *port, struct error *error)
 {
-	struct link_state link = dataplane_link(port->host->router->dataplane, port->number);
-
 	port->twin = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
 	if (port->twin < 0)
 		return error_set(error,
 				 "cannot open /dev/net/tun for its twin: %s; load the module tun, "
 				 "or set \"linux\": false",
 				 strerror(errno));
-	if (!create_with_a_name(port, error))
+	return create_with_a_name(port, error);
+}
+
+/* udev hears only of its own network namespace, and that file lists only the sockets of ours. */
+static bool is_udev_here(void)
+{
+	FILE *sockets = fopen("/proc/net/unix", "re");
+	bool is_here = false;
+	char line[256];
+
+	if (sockets == NULL)
 		return false;
+	while (!is_here && fgets(line, sizeof(line), sockets) != NULL)
+		is_here = strstr(line, " /run/udev/control\n") != NULL;
+	fclose(sockets);
+	return is_here;
+}
+
+static bool awaits_udev(const struct host_port *port)
+{
+	sd_device *device = NULL;
+	bool is_waiting =
+		port->twin >= 0 &&
+		sd_device_new_from_subsystem_sysname(&device, "net", port->face_name) >= 0 &&
+		sd_device_get_is_initialized(device) == 0;
+
+	sd_device_unref(device);
+	return is_waiting;
+}
+
+/*
+ * A TAP is born with a random MAC. udev may see that, and then put its own in the place of one
+ * that we have set meanwhile, which the port would follow.
+ */
+void twin_await_udev(const struct host *host)
+{
+	if (!is_udev_here())
+		return;
+	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
+		double deadline_s = clock_now_s() + UDEV_PATIENCE_S;
+
+		while (awaits_udev(&host->ports[i])) {
+			if (clock_now_s() > deadline_s) {
+				log_warning(
+					"udev has not dealt with the twin %s in %d s, and may yet "
+					"change the ports' MACs; see 'systemctl status "
+					"systemd-udevd'",
+					host->ports[i].face_name, UDEV_PATIENCE_S);
+				return;
+			}
+			clock_sleep_us(UDEV_POLL_US);
+		}
+	}
+}
+
+bool twin_start(struct host_port *port, struct event_base *events, struct error *error)
+{
+	struct link_state link = dataplane_link(port->host->router->dataplane, port->number);
+
 	/* Its link-local address is the device's, which has been checked already. */
 	journal_set_sysctl(&port->host->journal, 0, "ipv6/conf/%s/accept_dad", port->face_name);
 	if (!interfaces_set(
