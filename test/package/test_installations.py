@@ -5,11 +5,7 @@ import os
 import pwd
 import re
 import shutil
-import signal
-import socket
 import subprocess
-import sys
-import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -32,8 +28,8 @@ def call(*command, cwd="/"):
 
 
 @contextmanager
-def serving(*command, **options):
-    with subprocess.Popen(list(map(str, command)), cwd="/", **options) as process:
+def serving(*command):
+    with subprocess.Popen(list(map(str, command)), cwd="/") as process:
         try:
             yield process
         finally:
@@ -42,9 +38,9 @@ def serving(*command, **options):
 
 
 @contextmanager
-def lab_of(ramify, *options):
+def lab_of(ramify):
     try:
-        yield json.loads(call(*ramify, *LAB, "up", "two-lans", "--json", *options))
+        yield call(*ramify, *LAB, "up", "two-lans")
     finally:
         call(*ramify, *LAB, "down")
 
@@ -74,8 +70,6 @@ def by_apt(package):
                                                    call("dpkg", "-c", package), re.MULTILINE)]
     call("apt-get", "install", "--yes", "--no-install-recommends", package)
     yield Path("/usr")
-    for written in ETC.iterdir():
-        written.unlink()
     call("apt-get", "purge", "--yes", "ramify")
     if not had_user:
         call("userdel", "ramify")
@@ -166,53 +160,3 @@ def test_the_drivers_that_it_depends_on_suffice(package, unpacked, tmp_path):
 def test_systemd_finds_the_units_sound_and_hardened(by_apt, unit, most_exposure):
     assert call("sh", "-c", f"systemd-analyze verify {unit} 2>&1") == ""
     call("systemd-analyze", "security", "--offline=true", f"--threshold={most_exposure}", unit)
-
-
-@contextmanager
-def as_a_service(unit, name):
-    """On the lab's router. Yields how to call its CLI, once it is ready and has been reloaded."""
-    with tempfile.TemporaryDirectory(dir="/run") as folder, \
-            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind(f"{folder}/notify")
-        manager.settimeout(60)
-        os.chmod(folder, 0o755)
-        os.chmod(f"{folder}/notify", 0o666)
-
-        def hear(*words):
-            while words:
-                news = manager.recv(4096).decode().split("\n")
-                words = [word for word in words if word not in news]
-
-        with serving("ramify", *LAB, "exec", "r1", "env", "-i", f"PATH={os.defpath}",
-                     f"NOTIFY_SOCKET={folder}/notify", "WATCHDOG_USEC=400000", "unshare", "--mount",
-                     sys.executable, Path(__file__).with_name("sandbox.py"), unit) as process:
-            hear("READY=1", "WATCHDOG=1")
-            process.send_signal(signal.SIGHUP)
-            hear("RELOADING=1", "READY=1")
-            # Left open and unread, it would fill, and hold up the program's next word.
-            manager.close()
-            yield "ramify", "--socket", f"/proc/{process.pid}/root/run/ramify/{name}.sock"
-
-
-@pytest.mark.parametrize("driver", ("xdp", "packet"))
-def test_the_router_works_in_its_units_sandbox(by_apt, driver):
-    with lab_of(["ramify"], "--driver", driver) as lab:
-        [router] = lab["routers"]
-        config = json.loads(Path(router["config"]).read_text())
-        config.pop("key_file", None)
-        (ETC / "router.json").write_text(json.dumps(config))
-        os.kill(router["pid"], signal.SIGTERM)
-        eventually(lambda: not Path(f"/proc/{router['pid']}/exe").exists())
-        with as_a_service(UNITS[0], "ramifyd") as ramify:
-            call("ramify", *LAB, "stream", "sender")
-            call("ramify", *LAB, "exec", "sender", "ping", "-c1", "-w10", "10.0.2.2")
-            call(*ramify, "config", "save", ETC / "saved.json")
-            call("ramifyd", "--check", "--config", ETC / "saved.json")
-
-
-def test_the_controller_works_in_its_units_sandbox(by_apt):
-    (ETC / "key").write_bytes(os.urandom(32))
-    (ETC / "key").chmod(0o640)
-    (ETC / "controller.json").write_text('{"version": 1, "listen": "10.0.1.1", "key_file": "key"}')
-    with lab_of(["ramify"]), as_a_service(UNITS[1], "controller") as ramify:
-        assert json.loads(call(*ramify, "--json", "router", "list")) == []

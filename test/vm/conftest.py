@@ -36,7 +36,7 @@ def boot(tmp_path_factory):
             for server in servers.values():
                 server.guest = guest
             (guest.share / "build").mkdir()
-            shutil.copy(package, guest.share / "build")
+            shutil.copyfile(package, guest.share / "build/ramify_tested.deb")
             manual.install(guest)
             yield servers
     return booted

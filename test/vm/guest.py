@@ -9,15 +9,25 @@ import shutil
 import socket
 import struct
 import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import live
 from bench.drive.process import end
 
-PATIENCE_S = 600
+PATIENCE_S, COMMAND_PATIENCE_S = 45, 600
 TUNSETIFF = 0x400454CA
 IFF_TAP, IFF_MULTI_QUEUE, IFF_NO_PI, IFF_VNET_HDR = 0x2, 0x100, 0x1000, 0x4000
+
+
+def soon(condition, complaint="it never came true"):
+    """Asks seldom, since the guest needs the CPU."""
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, complaint
+        time.sleep(0.05)
+    return result
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Nic:
     def __init__(self, world, model, number, lan):
         self.model, self.number, self.id = model, number, f"nic{number}"
         self.address, self.mac = f"0000:{number:02x}:00.0", f"52:54:00:00:00:{number:02x}"
+        self.device = (f"{model.device},id={self.id},bus=slot{number},netdev=cable{number},"
+                       f"mac={self.mac},romfile=")
         self.host = live.Host(world)
         self.taps = [self.open_tap() for _ in range(model.queues)]
         # What the emulated NIC has not yet taken waits here.
@@ -51,8 +63,7 @@ class Nic:
         ports = "" if self.model.device.startswith("e1000") else ",io-reserve=0"
         return ("-device", f"pcie-root-port,id=slot{self.number},chassis={self.number}{ports}",
                 "-netdev", f"tap,id=cable{self.number},{taps}",
-                "-device", f"{self.model.device},id={self.id},bus=slot{self.number},"
-                           f"netdev=cable{self.number},mac={self.mac},romfile=")
+                "-device", self.device)
 
 
 class Channel:
@@ -60,7 +71,7 @@ class Channel:
 
     def __init__(self, stack):
         ours, self.theirs = map(stack.enter_context, socket.socketpair())
-        ours.settimeout(PATIENCE_S)
+        ours.settimeout(COMMAND_PATIENCE_S)
         self.stream, self.ids = stack.enter_context(ours.makefile("rwb")), itertools.count()
 
     def await_answer(self, wanted):
@@ -110,6 +121,18 @@ class Guest:
     def qemu(self, command, **arguments):
         answer = self.monitor.ask(execute=command, arguments=arguments)
         assert "error" not in answer, answer
+        return answer["return"]
+
+    def unplug(self, nic):
+        """Asks the guest to let go of it, as a cloud does, and waits until it has."""
+        self.qemu("device_del", id=nic.id)
+        soon(lambda: repr(nic.id) not in str(self.qemu("query-pci")), "the guest keeps the NIC")
+
+    def plug(self, nic):
+        assert self.qemu("human-monitor-command",
+                         **{"command-line": f"device_add {nic.device}"}) == ""
+        soon(lambda: self.attempt(f"test -e /sys/bus/pci/devices/{nic.address}/driver && "
+                                  "udevadm settle")["status"] == 0)
 
     def await_boot(self):
         self.agent.await_answer("booted")

@@ -89,7 +89,7 @@ def is_current(folder, needs):
 
 
 def image_for(package):
-    """The folder with the kernel, the initramfs and a disk on which the package can be installed."""
+    """The folder with the kernel, the initramfs, and a disk that has what the package needs."""
     folder, needs = FOLDER / RELEASE, needs_of(package)
     FOLDER.mkdir(parents=True, exist_ok=True)
     with open(FOLDER / f"{RELEASE}.lock", "w") as lock:

@@ -22,6 +22,13 @@ def install(guest):
     guest.type(commands.removeprefix("./run package\n"))
 
 
+def start_service(guest, edit):
+    copy, start = blocks("installing.md", "Running it as a service")
+    guest.type(copy)
+    edit()
+    guest.type(start)
+
+
 def give_to_dpdk(guest, nics, heading="Giving a NIC to DPDK"):
     """Runs the section's line that names a NIC once for each of these."""
     def for_each_nic(line):

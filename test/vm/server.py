@@ -1,16 +1,15 @@
 """The packaged router in a guest, between two NICs of one kind. It leads from lan1 to lan2."""
 
 import json
+import re
 import shlex
-import time
 from collections import Counter
 from dataclasses import dataclass
 
 import live
-from guest import Model, Nic
+from guest import Model, Nic, soon
 
 CONFIG = "/etc/ramify/router.json"
-PATIENCE_S = 45
 
 VIRTIO = "virtio-net-pci,disable-legacy=on"
 QUEUES = ",mq=on,vectors=10"
@@ -35,15 +34,6 @@ KINDS = {
 }
 
 
-def soon(condition, complaint="it never came true"):
-    """Asks seldom, since the guest needs the CPU."""
-    deadline = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline, complaint
-        time.sleep(0.05)
-    return result
-
-
 class Server:
     def __init__(self, world, kind, numbers):
         self.kind, self.guest = kind, None
@@ -66,6 +56,22 @@ class Server:
         self.guest.run("systemctl restart ramifyd")
         self.await_ports()
 
+    def refusal_of(self, config):
+        """The error that the service leaves in the journal, when it fails to start with that."""
+        self.guest.write(CONFIG, json.dumps(config))
+        cursor = self.guest.run("journalctl --lines 0 --show-cursor").split()[-1]
+        assert self.guest.attempt("systemctl restart ramifyd")["status"] != 0
+        return self.guest.run(
+            "systemctl stop ramifyd; systemctl reset-failed; journalctl --sync; journalctl "
+            f"--after-cursor '{cursor}' --identifier ramifyd --priority err --output cat")
+
+    def do_what_check_host_says(self):
+        check = f"ramifyd --config {CONFIG} --check-host"
+        advice = self.guest.attempt(check)
+        assert advice["status"] == 1, advice
+        self.guest.run("\n".join(re.findall("^    (.*)", advice["output"], re.MULTILINE)))
+        self.guest.run(check)
+
     def stop(self):
         assert self.guest.run("systemctl show ramifyd -P NRestarts; systemctl stop ramifyd; "
                               "systemctl show ramifyd -P Result").split() == ["0", "success"]
@@ -84,6 +90,8 @@ class Server:
         return +Counter(self.call("drop.list"))
 
     def add_flow(self, match, *outputs):
-        """Returns when the router has found the outputs' neighbours."""
         self.call("flow.add", match=match, outputs=outputs)
+        self.await_neighbors()
+
+    def await_neighbors(self):
         soon(lambda: not any(flow.get("unresolved") for flow in self.call("flow.list")["flows"]))

@@ -4,8 +4,8 @@ import pytest
 
 import live
 import traffic
-from bench.drive.hosts import Receiver
-from server import KINDS, soon
+from guest import soon
+from server import KINDS
 from traffic import Copies, Wire, assert_streams, frame, payloads
 
 SOURCE, VIEWER = live.address(1, 2), live.address(2, 2)
@@ -30,15 +30,7 @@ def test_the_ports_have_the_nics_macs_and_route_unicast(server):
 
 
 def test_a_host_joins_and_leaves(server, keep):
-    for family, group in live.SSM_GROUP.items():
-        receiver = Receiver(server.viewer, group, live.address(1, 2, family))
-        keep(receiver.socket)
-        soon(lambda: server.call("flow.list", group=group)["flows"])
-        sent, sender = payloads(20, (100, 1316), seed=family), server.sender.sender(group)
-        for payload in sent:
-            sender.send(payload)
-        assert traffic.collect(receiver, len(sent)) == sent
-        receiver.leave()
+    traffic.assert_a_join_brings_the_stream(server, keep)
     soon(lambda: not server.call("member.list", port="lan2")["members"])
 
 

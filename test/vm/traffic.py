@@ -9,8 +9,9 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
 import live
+from bench.drive.hosts import Receiver
 from bench.drive.packets import TTL, UDP_PORT, multicast_frame, udp_packet
-from server import soon
+from guest import soon
 
 MARK = b"ramify-vm"
 HBH_PORT = 61784
@@ -104,7 +105,16 @@ def assert_forwards(server, keep, sizes=(64, 1316), stream_count=32):
         [copies.native(*each) for each in sent if each[0] == group] for group in groups])
 
 
-def collect(receiver, count):
-    taken = []
-    soon(lambda: taken.extend(receiver.take()) or len(taken) >= count)
-    return taken
+def assert_a_join_brings_the_stream(server, keep):
+    """With Linux's own IGMP and MLD, and ordinary sockets. The host then leaves."""
+    for family, group in live.SSM_GROUP.items():
+        receiver = Receiver(server.viewer, group, live.address(1, 2, family))
+        keep(receiver.socket)
+        soon(lambda: server.call("flow.list", group=group)["flows"])
+        sent, sender = payloads(20, (100, 1316), seed=family), server.sender.sender(group)
+        for payload in sent:
+            sender.send(payload)
+        taken = []
+        soon(lambda: taken.extend(receiver.take()) or len(taken) >= len(sent))
+        assert taken == sent
+        receiver.leave()

@@ -1,0 +1,44 @@
+"""Driver xdp in the kernel's driver of a NIC, where veth behaves otherwise."""
+
+import pytest
+
+import traffic
+from guest import soon
+from traffic import Copies, Wire, frame, payloads
+
+only_virtio = pytest.mark.parametrize("kind", ["xdp_virtio"])
+
+
+@pytest.fixture
+def server(servers, kind):
+    yield servers[kind]
+    servers[kind].stop()
+
+
+@only_virtio
+def test_every_queue_is_read_when_their_number_changes(server, keep):
+    set_queues = f"ethtool -L {server.guest.interface_of(server.nics[0])} combined"
+    server.guest.run(f"{set_queues} 1")
+    server.start(server.config(workers=2))
+    traffic.assert_forwards(server, keep)
+    server.guest.run(f"{set_queues} 4")
+    soon(lambda: server.ports()["lan1"]["rx_queues"] == 4)
+    traffic.assert_forwards(server, keep)
+
+
+@only_virtio
+def test_a_packet_of_3502_bytes_crosses_an_mtu_of_3822(server, keep):
+    for host in (server.sender, server.viewer):
+        host.ip("link set dev eth0 mtu 3822")
+    server.start(server.config(port_settings={"mtu": 3822}))
+    traffic.assert_forwards(server, keep, sizes=(3502 - 28, 3822 - 28, 64), stream_count=4)
+
+
+@pytest.mark.parametrize("kind", ["xdp_virtio", "xdp_e1000e"])
+def test_vlan_0_is_as_good_as_no_tag(server, keep):
+    group, sent = "232.6.6.6", payloads(20, (1316,), seed=6)
+    server.start(server.config(flows=[{"match": {"group": group, "source": "10.0.1.2"},
+                                       "outputs": [{"port": "lan2"}]}]))
+    plain = [frame(group, payload) for payload in sent]
+    assert Wire(server, keep).carry([each[:12] + b"\x81\x00\xa0\x00" + each[12:] for each in plain]
+                                    ) == [Copies(server).native(group, each) for each in sent]
