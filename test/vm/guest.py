@@ -17,6 +17,8 @@ import live
 from bench.drive.process import end
 
 PATIENCE_S, COMMAND_PATIENCE_S = 45, 600
+FOR_EMULATION = ("mitigations=off init_on_alloc=0 cryptomgr.notests "
+                 "systemd.default_device_timeout_sec=600")
 TUNSETIFF = 0x400454CA
 IFF_TAP, IFF_MULTI_QUEUE, IFF_NO_PI, IFF_VNET_HDR = 0x2, 0x100, 0x1000, 0x4000
 
@@ -98,11 +100,12 @@ class Guest:
         inherited = [self.agent.theirs.fileno(), self.monitor.theirs.fileno()]
         taps = [tap for nic in nics for tap in nic.taps]
         iommu = ("-device", "intel-iommu,intremap=on,caching-mode=on") if iommu_arguments else ()
+        # A newer CPU would have Linux copy memory with an instruction that is slow to emulate.
         stack.callback(end, subprocess.Popen([
-            "qemu-system-x86_64", "-accel", "tcg,thread=multi", "-cpu", "max", "-smp", "2",
+            "qemu-system-x86_64", "-accel", "tcg,thread=multi", "-cpu", "Nehalem", "-smp", "2",
             "-machine", "q35,kernel-irqchip=split", "-m", "3G", "-nodefaults", "-display", "none",
             *iommu, "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img",
-            "-append", f"root=/dev/vda rw console=ttyS0 quiet mitigations=off {iommu_arguments}",
+            "-append", f"root=/dev/vda rw console=ttyS0 quiet {FOR_EMULATION} {iommu_arguments}",
             "-drive", f"file={image / 'disk'},format=raw,if=virtio,snapshot=on",
             "-virtfs", f"local,path={self.share},mount_tag=share,security_model=none,readonly=on",
             "-serial", f"file:{self.console}",

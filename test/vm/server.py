@@ -20,12 +20,14 @@ BEHIND_IOMMU = ",iommu_platform=on"
 class Kind:
     driver: str
     model: Model
+    longest_train: int = 3000
 
 
 KINDS = {
     "vfio_virtio_single": Kind("dpdk", Model(VIRTIO + BEHIND_IOMMU)),
     "vfio_virtio_queues": Kind("dpdk", Model(VIRTIO + BEHIND_IOMMU + QUEUES, 4)),
-    "vfio_virtio_rss": Kind("dpdk", Model(VIRTIO + BEHIND_IOMMU + QUEUES + ",rss=on", 4)),
+    # Once its RSS has chosen a ring that is full, qemu stops reading the cable for good.
+    "vfio_virtio_rss": Kind("dpdk", Model(VIRTIO + BEHIND_IOMMU + QUEUES + ",rss=on", 4), 200),
     "vfio_e1000_plain": Kind("dpdk", Model("e1000")),
     "vfio_e1000e": Kind("dpdk", Model("e1000e")),
     "vfio_vmxnet3": Kind("dpdk", Model("vmxnet3")),
@@ -59,11 +61,11 @@ class Server:
     def refusal_of(self, config):
         """The error that the service leaves in the journal, when it fails to start with that."""
         self.guest.write(CONFIG, json.dumps(config))
-        cursor = self.guest.run("journalctl --lines 0 --show-cursor").split()[-1]
+        since = self.guest.run("date +@%s.%6N").strip()
         assert self.guest.attempt("systemctl restart ramifyd")["status"] != 0
         return self.guest.run(
             "systemctl stop ramifyd; systemctl reset-failed; journalctl --sync; journalctl "
-            f"--after-cursor '{cursor}' --identifier ramifyd --priority err --output cat")
+            f"--since {since} --identifier ramifyd --priority err --output cat")
 
     def do_what_check_host_says(self):
         check = f"ramifyd --config {CONFIG} --check-host"

@@ -64,8 +64,10 @@ def test_a_burst_arrives_unharmed_or_is_counted(server, keep):
         drops = server.drops() - before
         return sum(drops[reason] for reason in LOSSES)
 
-    wire.near.send(*[frame(group, payload) for payload in sent])
-    soon(lambda: len(wire.arrived()) + lost() >= len(sent))
+    frames, train = [frame(group, payload) for payload in sent], server.kind.longest_train
+    for end in range(train, len(sent) + 1, train):
+        wire.near.send(*frames[end - train:end])
+        soon(lambda: len(wire.arrived()) + lost() >= end)
     arrived = set(wire.arrived())
     expected = (copies.native(group, payload) for payload in sent)
     assert wire.arrived() == [each for each in expected if each in arrived]

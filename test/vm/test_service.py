@@ -12,6 +12,7 @@ from server import CONFIG, KINDS, VIRTIO, Kind
 
 FLOW = {"match": {"source": live.address(1, 2), "group": "232.7.7.7"},
         "outputs": [{"port": "lan2"}]}
+OVERRIDE = "/etc/systemd/system/ramifyd.service.d/override.conf"
 BOUND = ("vfio_virtio_single", "vfio_e1000e")
 
 
@@ -35,9 +36,10 @@ def server(site):
 @pytest.fixture(autouse=True)
 def guest(server):
     yield server.guest
-    server.guest.run("systemctl disable --now ramifyd ramify-controller; systemctl reset-failed; "
-                     "rm -rf /etc/ramify/* /etc/systemd/system/ramifyd.service.d; "
-                     "systemctl daemon-reload")
+    server.guest.run(f"""systemctl disable --no-reload --now ramifyd ramify-controller
+                         systemctl reset-failed
+                         rm -f /etc/ramify/*
+                         if rm {OVERRIDE}; then systemctl daemon-reload; fi""")
 
 
 def main_pid(guest, unit="ramifyd"):
@@ -45,9 +47,8 @@ def main_pid(guest, unit="ramifyd"):
 
 
 def add_to_unit(guest, setting):
-    guest.run("mkdir -p /etc/systemd/system/ramifyd.service.d")
-    guest.write("/etc/systemd/system/ramifyd.service.d/override.conf", f"[Service]\n{setting}\n")
-    guest.run("systemctl daemon-reload")
+    guest.run(f"install -D -m 644 /dev/stdin {OVERRIDE}; systemctl daemon-reload",
+              feed=f"[Service]\n{setting}\n")
 
 
 def test_the_example_runs_as_the_manual_says(site, guest, keep):
@@ -127,8 +128,8 @@ def test_a_router_that_dies_or_hangs_is_restarted(server, guest, keep, signal):
     add_to_unit(guest, "WatchdogSec=10\nTimeoutAbortSec=1")
     server.start(server.config())
     guest.run(f"kill -{signal} {main_pid(guest)}")
-    soon(lambda: guest.run("systemctl show ramifyd -P NRestarts -P ActiveState").split() in (
-        ["1", "active"], ["active", "1"]))
+    soon(lambda: guest.run("systemctl show ramifyd -P NRestarts") == "1\n")
+    guest.run("systemctl start ramifyd")  # only waits for it
     server.await_ports()
     traffic.assert_forwards(server, keep, stream_count=4)
 
@@ -141,17 +142,18 @@ def test_the_controllers_unit_hears_the_router(server, guest):
                                rmm={"controllers": ["10.255.0.9"]}))
     guest.run("ip address replace 10.255.0.9/32 dev lo")
     guest.type(*manual.blocks("installing.md", "The controller"))
-    soon(lambda: "10.255.0.1" in guest.run("ramify controller router list"))
+    list_routers = "ramify --socket /run/ramify/controller.sock router list"
+    soon(lambda: "10.255.0.1" in guest.run(list_routers))
     pid = main_pid(guest, "ramify-controller")
     guest.run("systemctl reload ramify-controller; systemctl restart ramifyd")
-    assert "10.255.0.1" in guest.run("ramify controller router list")
+    soon(lambda: "10.255.0.1" in guest.run(list_routers))
     assert main_pid(guest, "ramify-controller") == pid
 
 
 def test_it_writes_outside_its_folders_only_where_the_unit_allows(server, guest):
     config = {"version": 1, "ports": [{"name": "out", "dpdk": "net_pcap0,tx_pcap=/srv/out.pcap"}]}
     guest.run("chown ramify /srv")
-    server.refusal_of(config)
+    assert "/srv/out.pcap" in server.refusal_of(config)
     add_to_unit(guest, "ReadWritePaths=/srv")
     server.start(config)
     guest.run("test -e /srv/out.pcap")
