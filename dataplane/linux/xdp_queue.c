@@ -75,6 +75,7 @@ static bool start_sender(struct xdp_queue *queue, const struct xdp_queue_setup *
 	sender->socket = xdp_queue_socket(queue);
 	getsockopt(sender->socket, SOL_XDP, XDP_OPTIONS, &options, &(socklen_t){sizeof(options)});
 	sender->is_zero_copy = (options.flags & XDP_OPTIONS_ZEROCOPY) != 0;
+	sender->chains_buffers = setup->chains_buffers;
 	sender->buffers = queue->buffers;
 	sender->buffer_count = setup->tx_slots;
 	sender->buffer_size = setup->buffer_size;

@@ -244,14 +244,31 @@ static uint16_t send_copying(struct xdp_sender *sender, struct rte_mbuf **frames
 	return taken;
 }
 
+static uint16_t count_sendable(const struct xdp_sender *sender, struct rte_mbuf **frames,
+			       uint16_t count)
+{
+	uint16_t sendable = 0;
+
+	while (sendable < count &&
+	       (sender->chains_buffers || frames[sendable]->pkt_len <= sender->buffer_size))
+		sendable++;
+	return sendable;
+}
+
 uint16_t xdp_sender_transmit(struct xdp_sender *sender, struct rte_mbuf **frames, uint16_t count)
 {
 	if (unlikely(sender->withdrawn > 0) && settle(sender) < 0)
 		return 0;
 
-	uint16_t taken = sender->is_zero_copy ? submit(sender, frames, count, UINT32_MAX)
-					      : send_copying(sender, frames, count);
+	uint16_t sendable = count_sendable(sender, frames, count);
+	uint16_t taken = sender->is_zero_copy ? submit(sender, frames, sendable, UINT32_MAX)
+					      : send_copying(sender, frames, sendable);
 
+	/* The next is too long, as one from a twin whose MTU was raised can be. */
+	if (taken == sendable && taken < count) {
+		send_count_add(&sender->counts.lost, 1);
+		taken++;
+	}
 	xdp_sender_push(sender);
 	send_count_add(&sender->counts.taken, taken);
 	rte_pktmbuf_free_bulk(frames, taken);

@@ -17,6 +17,7 @@ struct xdp_sender {
 	/* Set by the owner before xdp_sender_init. */
 	int socket;
 	bool is_zero_copy;
+	bool chains_buffers;
 	uint8_t *buffers;      /* at the start of the socket's memory */
 	uint32_t buffer_count; /* as many as each of the two rings has slots */
 	uint32_t buffer_size;

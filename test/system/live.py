@@ -1,6 +1,7 @@
 """Real routers and Linux hosts in namespaces that end with the test. LAN n is 10.0.n.0/24."""
 
 import json
+import os
 import socket
 import threading
 import time
@@ -21,6 +22,8 @@ both_families = pytest.mark.parametrize("family", (4, 6))
 
 ANY_SOURCE_GROUP = {4: "239.1.1.1", 6: "ff1e::1:1"}
 SSM_GROUP = {4: "232.1.1.1", 6: "ff3e::8000:1"}
+# XDP sockets take frames of several buffers from Linux 6.6.
+LARGEST_XDP_MTU = 16000 if tuple(map(int, os.uname().release.split(".")[:2])) >= (6, 6) else 3822
 ETH_P_ALL = 3
 PACKET_IGNORE_OUTGOING = 23
 

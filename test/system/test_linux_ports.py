@@ -12,8 +12,8 @@ from scapy.layers.l2 import ARP, Dot1Q, Ether
 
 import network
 from bench.drive.failure import Failure
-from live import (ANY_SOURCE_GROUP, SSM_GROUP, address, assert_flowing, both_drivers, collect,
-                  needs_root)
+from live import (ANY_SOURCE_GROUP, LARGEST_XDP_MTU, SSM_GROUP, address, assert_flowing,
+                  both_drivers, collect, needs_root)
 from messages import IS_EX, report
 from network import flow
 from programs import eventually, run
@@ -114,7 +114,7 @@ def test_fragments_and_segmented_datagrams_arrive(world, driver):
         assert collect(receiver, 16) == [data[at:at + 1316] for at in range(0, 20000, 1316)]
 
 
-@pytest.mark.parametrize("driver, mtu", (("packet", 9000), ("xdp", 3800), ("xdp", 9000)))
+@pytest.mark.parametrize("driver, mtu", (("packet", 9000), ("xdp", LARGEST_XDP_MTU)))
 def test_jumbo_frames(world, driver, mtu):
     router = world.router(driver)
     hosts = router.host(1), router.host(2)
@@ -318,6 +318,10 @@ def test_where_xdp_cannot_be_used_it_says_why_and_what_to_set(world, tmp_path):
     before = first_snapshot(router)
     error = refusal(router, tmp_path, "setpriv", "--bounding-set=-bpf,-sys_admin")
     assert "CAP_BPF" in error and 'set "driver": "packet"' in error
+    if LARGEST_XDP_MTU < 9000:
+        router.ports[0]["mtu"] = 9000
+        error = refusal(router, tmp_path)
+        assert "its MTU is 9000" in error and 'set "driver": "packet"' in error
     assert snapshot(router) == before
 
 
