@@ -59,7 +59,8 @@ static struct fifo_chunk *add_chunk(struct frame_fifo *fifo, struct fifo_memory 
 	memory->free_count--;
 	chunk->next = NULL;
 	chunk->used = chunk->payload_length = 0;
-	if (fifo->chunk_count++ > 0) {
+	fifo->chunk_count++;
+	if (fifo->last_chunk != NULL) {
 		fifo->last_chunk->next = chunk;
 	} else {
 		fifo->first_chunk = chunk;

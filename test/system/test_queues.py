@@ -15,7 +15,8 @@ from programs import eventually, run
 @pytest.fixture
 def flooded(start_daemon, quiet_config, tmp_path):
     """A looped capture offers far more than the second port may send."""
-    capture = network.write_capture(tmp_path / "in.pcap", [network.arriving(network.datagram(1000))])
+    frame = network.arriving(network.datagram(1000))
+    capture = network.write_capture(tmp_path / "in.pcap", [frame])
     quiet_config["ports"][0]["dpdk"] = f"net_pcap0,rx_pcap={capture},infinite_rx=1"
     quiet_config["ports"][1] |= {"rate_mbps": 2, "queue_ms": 20}
     quiet_config["flows"] = [flow({"group": GROUP}, {"port": quiet_config["ports"][1]["name"]})]
@@ -91,7 +92,8 @@ def test_replay_is_not_held_to_a_rate(replay):
     config = network.configuration()
     config["ports"][1] |= {"rate_mbps": 0.001, "queue_ms": 0}
     config["flows"] = [flow({"group": GROUP}, {"port": config["ports"][1]["name"]})]
-    assert len(replay(config, [network.arriving(network.datagram())] * 100).sent(config["ports"][1]["name"])) == 100
+    replayed = replay(config, [network.arriving(network.datagram())] * 100)
+    assert len(replayed.sent(config["ports"][1]["name"])) == 100
 
 
 @needs_root
