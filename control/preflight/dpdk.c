@@ -45,12 +45,26 @@ static void check_library(struct preflight *check, const struct dpdk_driver *dri
 	need_command(check, "apt install %s", driver->package);
 }
 
+/* DPDK's ice reads it from a file, and without it finds no device. */
+static void check_ice_firmware(struct preflight *check)
+{
+	if (!sysfs_is(sysfs_find("/lib/firmware/{,updates/}intel/ice/ddp/ice*.pkg*"), "") ||
+	    strstr(check->config->ports.items[check->port].dpdk, "safe-mode-support=1") != NULL)
+		return;
+	need_add(check, NEED_STOPS_START,
+		 "its firmware, intel/ice/ddp/ice.pkg, is not in /lib/firmware; install it from "
+		 "Debian's non-free-firmware, or add \",safe-mode-support=1\" to the address");
+	need_command(check, "apt install firmware-intel-misc || apt install firmware-misc-nonfree");
+}
+
 static void check_dpdk_driver(struct preflight *check, struct nic *nic)
 {
 	for (const struct dpdk_driver *driver = dpdk_drivers; driver->name != NULL; driver++) {
 		if (driver->vendor == nic->vendor && driver->device == nic->device) {
 			nic->modules = driver->modules;
 			check_library(check, driver);
+			if (strcmp(driver->name, "net_ice") == 0)
+				check_ice_firmware(check);
 			return;
 		}
 	}

@@ -168,6 +168,15 @@ def test_the_package_of_a_missing_driver_is_named(server, device, library):
     assert server.refusal().endswith(command)
 
 
+@pytest.mark.skipif(any(Path("/lib/firmware").glob("**/ice/ddp")), reason="the firmware is here")
+def test_an_e810_needs_its_firmware_or_safe_mode(server):
+    server.plug(NIC, (0x8086, 0x159b))
+    [(cause, command)] = server.needs()
+    assert "ice.pkg" in cause and "firmware-misc-nonfree" in command
+    server.config["ports"][0]["dpdk"] += ",safe-mode-support=1"
+    assert server.lacks_nothing()
+
+
 def test_mlx5_stays_with_its_kernel_driver(server):
     server.plug(NIC, CONNECTX_5)
     assert server.needs()[0][1:] == binding(NIC, "mlx5_core")

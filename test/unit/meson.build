@@ -11,3 +11,7 @@ executable('test_plain_json', 'test_plain_json.c', dependencies: [service, cmock
 executable('test_stream', 'test_stream.c', dependencies: [node, cmocka])
 executable('test_labels', 'test_labels.c', dependencies: [simulator, cmocka])
 executable('test_rsvp_pair', 'test_rsvp_pair.c', dependencies: [simulator, cmocka])
+executable('test_ethdev_plan', 'test_ethdev_plan.c', dependencies: [dataplane, dpdk, cmocka])
+
+# test_devices.py preloads it.
+shared_module('nic_shim', 'nic_shim.c', dependencies: dpdk)
