@@ -117,7 +117,6 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 						   dataplane_punt_descriptor(router->dataplane),
 						   EV_READ | EV_PERSIST, on_punted, daemon));
 	struct monitor *monitor = monitor_start(router);
-	struct links *links = links_start(router, daemon->host);
 
 	evtimer_add(reclaim, &(struct timeval){.tv_usec = RECLAIM_EVERY_US});
 	event_add(punted, NULL);
@@ -127,7 +126,6 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 		 report.has_hugepages ? "hugepages" : "ordinary memory", socket_path);
 	log_set_level(router->config.service.log_level);
 	supervisor_run(&daemon->supervisor, router->loop);
-	links_stop(links);
 	monitor_stop(monitor);
 	event_free(punted);
 	event_free(reclaim);
@@ -144,7 +142,10 @@ static bool start(struct daemon *daemon, struct error *error)
 	    !preflight_passes(&router->config, error) ||
 	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
 	    (uses_linux && !host_attach(daemon->host, daemon->router.loop, error)) ||
-	    !router_load_flows(router, error) || !dataplane_start(router->dataplane, error))
+	    !router_load_flows(router, error))
+		return false;
+	daemon->links = links_start(router, daemon->host);
+	if (!dataplane_start(router->dataplane, error))
 		return false;
 	if (uses_linux)
 		daemon->live = live_node_start(router, daemon->router.loop, error);
@@ -157,6 +158,8 @@ static void stop(struct daemon *daemon)
 {
 	if (daemon->live != NULL)
 		live_node_stop(daemon->live);
+	if (daemon->links != NULL)
+		links_stop(daemon->links);
 	router_close_ports(&daemon->router);
 	host_close(daemon->host);
 	router_close(&daemon->router);

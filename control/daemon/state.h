@@ -14,6 +14,7 @@ struct daemon {
 	struct router router;
 	struct host *host;
 	struct live_node *live; /* NULL without Linux */
+	struct links *links;
 	struct exporter *exporter;
 	struct supervisor supervisor;
 	char *config_path;	 /* absolute */

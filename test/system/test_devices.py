@@ -59,6 +59,10 @@ class Nic:
                  f"tx_pcap={self.folder}/tx{index}" for index, frames in enumerate(queues or [[]])]
         return {"dpdk": ",".join(["eth_pcap0", *files])} | settings
 
+    def sink(self, driver):
+        (self.folder / "tx0").symlink_to(os.devnull)
+        return self.port(driver)
+
     def tell(self, event):
         (self.folder / "events").write_bytes(bytes([event]))
 
@@ -151,7 +155,8 @@ def writers(folder, name, count):
 
 def queues_of(streams, folder, name, count):
     """The transmit queue of each stream, which must hold all of it, in order."""
-    files = [read_capture(folder / f"{name}{index}") for index in range(count)]
+    paths = [folder / f"{name}{index}" for index in range(count)]
+    files = [read_capture(path) if path.stat().st_size > 0 else [] for path in paths]
 
     def holds(frames, stream):
         wanted = set(stream)
@@ -276,15 +281,12 @@ def test_the_nap_fits_the_ring_and_the_speed(start, nic):
 def test_copies_for_a_link_that_is_down_count_as_such_without_linux(start, nic, tmp_path):
     nic.set(speed_mbps=0)
     daemon = start(router([flow(CHANNEL, {"port": "tv"})], up=looped(tmp_path),
-                          lan=nic.port("net_ixgbe")))
+                          lan=nic.sink("net_ixgbe")))
     eventually(lambda: "link_down" in daemon.drops())
-    assert not daemon.ports()["tv"]["up"]
-    before = sent(daemon, "tv")
+    assert not daemon.ports()["tv"]["up"] and sent(daemon, "tv") == 0
     nic.set(speed_mbps=1000)
     nic.tell(LINK_CHANGED)
-    daemon.client.call("flow.add", **flow(CHANNEL, {"port": "tv"}))
-    eventually(lambda: sent(daemon, "tv") > before)
-    daemon.client.call("flow.delete", match=CHANNEL)
+    eventually(lambda: sent(daemon, "tv") > 0)
 
 
 def test_a_device_that_asks_for_a_reset_recovers(start, nic):
@@ -327,10 +329,8 @@ def test_a_device_that_recovers_by_itself_is_down_meanwhile(start, nic):
 
 @pytest.mark.parametrize("event", (UNPLUGGED, REMOVED))
 def test_an_unplugged_device_is_released_and_the_others_go_on(start, nic, tmp_path, event):
-    lan = nic.port("net_virtio")
-    lan["dpdk"] = lan["dpdk"].replace(f"{tmp_path}/tx0", "/dev/null")
     daemon = start(router([flow(CHANNEL, {"port": "lan"}, {"port": "core"})], up=looped(tmp_path),
-                          lan=lan) | {"dataplane": workers(2)})
+                          lan=nic.sink("net_virtio")) | {"dataplane": workers(2)})
     eventually(lambda: sent(daemon, "lan") > 0)
     nic.tell(event)
     eventually(lambda: nic.calls("remove") == [["0"]] and "link_down" in daemon.drops())
@@ -379,6 +379,8 @@ def test_a_function_with_no_list_warns_with_the_cure(start, nic):
 
 def test_a_virtio_device_that_never_answers_is_explained(refusal, nic):
     nic.set(hold=1)
+    # The device cannot be closed, so libpcap keeps its memory.
+    nic.wrapper[-1] += ":detect_leaks=0"
     error = refusal(router(up=nic.port("net_virtio")))
     assert "ports[0].dpdk" in error and "iommu_platform=on" in error
 
