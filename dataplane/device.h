@@ -63,9 +63,8 @@ struct device {
 	struct mac_address mac;
 	uint16_t rx_queues;
 	uint16_t tx_queues;
-	uint16_t interface_queues; /* to show in place of rx_queues, unless 0; any thread raises it
-				    */
-	uint16_t software_queues;  /* those of rx_queues that only other workers fill */
+	/* To show in place of rx_queues, unless it is 0. Any thread may raise it. */
+	uint16_t interface_queues;
 	uint16_t rx_ring; /* descriptors in each queue; 0 if it has none, or does not say */
 	uint16_t tx_ring;
 	/* How long an idle worker may leave it unread, if it has no socket. 0: no limit of its own.

@@ -81,7 +81,7 @@ void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 	*report = (struct port_report){.driver = device->driver,
 				       .link = dataplane_link(dataplane, port),
 				       .mode = device->mode,
-				       .rx_queues = device->rx_queues - device->software_queues,
+				       .rx_queues = device->rx_queues,
 				       .tx_queues = device->tx_queues,
 				       .rx_ring = device->rx_ring,
 				       .tx_ring = device->tx_ring};

@@ -206,7 +206,7 @@ struct spread *spread_create(struct device *device, receive_fn *read, enum sprea
 			aligned_alloc(RTE_CACHE_LINE_SIZE, (size_t)rte_ring_get_memsize(slots)));
 		rte_ring_init(spread->rings[pair], "spread", slots, RING_F_SP_ENQ | RING_F_SC_DEQ);
 	}
-	device->software_queues = queue_count - device->rx_queues;
+	device->interface_queues = device->rx_queues;
 	device->rx_queues = queue_count;
 	return spread;
 }

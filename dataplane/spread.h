@@ -18,7 +18,7 @@ struct spread;
 typedef uint16_t receive_fn(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			    uint16_t room);
 
-/* `read` serves the device's rx_queues, to which this adds its software_queues. */
+/* `read` serves the device's rx_queues, which become its interface_queues. */
 struct spread *spread_create(struct device *device, receive_fn *read, enum spread_scope scope,
 			     uint16_t worker_count);
 /* Takes NULL too. */

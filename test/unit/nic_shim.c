@@ -16,6 +16,8 @@
 #include <rte_ethdev.h>
 #include <rte_timer.h>
 
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): others declare these */
+
 #define NAME "eth_pcap0"
 #define REAL(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
 
@@ -272,3 +274,5 @@ int ppoll(struct pollfd *signals, nfds_t count, const struct timespec *nap, cons
 	last_ns = nap != NULL ? nap->tv_nsec : 0;
 	return REAL(ppoll)(signals, count, nap, mask);
 }
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
