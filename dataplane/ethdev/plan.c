@@ -141,12 +141,15 @@ static bool choose_rings(struct ethdev_plan *plan, const struct rte_eth_dev_info
 static bool choose_mtu(struct ethdev_plan *plan, const struct rte_eth_dev_info *info, uint16_t mtu,
 		       struct error *error)
 {
+	/* Some drivers give only their longest frame. */
+	uint32_t most =
+		LEAST(info->max_mtu, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
+
 	if (plan->quirks->is_software)
 		return true;
-	if (mtu > info->max_mtu)
-		return error_set(error, "\"mtu\" is %u, but the device takes %u", mtu,
-				 info->max_mtu);
-	plan->conf.rxmode.mtu = LEAST(MOST(mtu, RTE_ETHER_MTU), info->max_mtu);
+	if (mtu > most)
+		return error_set(error, "\"mtu\" is %u, but the device takes %u", mtu, most);
+	plan->conf.rxmode.mtu = LEAST(MOST(mtu, RTE_ETHER_MTU), most);
 	if (mtu > RTE_ETHER_MTU)
 		plan->conf.rxmode.offloads |= info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER;
 	return true;

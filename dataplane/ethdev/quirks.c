@@ -14,8 +14,7 @@ static const struct ethdev_quirks drivers[] = {
 	{"net_af_packet", .queues = QUEUES_AS_GIVEN},
 	{"net_af_xdp", .queues = QUEUES_AS_GIVEN},
 	{"net_vhost", .queues = QUEUES_AS_GIVEN},
-	{"net_tap", QUEUES_PAIRED, .uses_system_calls = true, .counts_refusals = true,
-	 .needs_mtu_call = true},
+	{"net_tap", QUEUES_PAIRED, .uses_system_calls = true, .counts_refusals = true},
 	{"net_virtio_user", QUEUES_PAIRED, .has_rings_of_host = true},
 	{"net_virtio", QUEUES_PAIRED, .has_rings_of_host = true,
 	 .why_silent = "behind an IOMMU, virtio needs iommu_platform=on and disable-legacy=on "

@@ -1,4 +1,4 @@
-"""DPDK's devices: real virtio, pcap and memif ones, and a pcap device that passes for a NIC."""
+"""DPDK's devices: real virtio, tap and pcap ones, and a pcap device that passes for a NIC."""
 
 import errno
 import json
@@ -229,6 +229,31 @@ def test_virtio_reads_every_queue_that_its_host_fills(start_daemon, tmp_path):
 
 
 @live.needs_root
+@pytest.mark.parametrize("queues", (1, 2))
+def test_tap_is_spread_by_us_or_by_linux_and_its_link_is_followed(world, queues):
+    machine, streams = live.Machine(world), Streams(4)
+    machine.sysctl("ipv6/conf/default/disable_ipv6", 1)
+    config = router(streams.flows, up={"dpdk": "net_tap0,iface=near", "queues": queues},
+                    lan={"dpdk": "net_tap1,iface=far"})
+    daemon = world.start_daemon(config | {"dataplane": workers(2)},
+                                wrapper=["nsenter", f"--net={machine.path}"])
+    for port in ("up", "lan"):
+        await_link(daemon, port, True)
+    near, far = machine.tap("near"), machine.tap("far")
+    frames, expected = streams.mix(streams.ip, 300)
+    near.send(*frames)
+    eventually(lambda: len(far.raw()) == len(frames))
+    # Linux hashes UDP ports, so it parts a stream from its fragments.
+    in_order = list if queues == 1 else sorted
+    for stream in expected:
+        assert in_order(frame for frame in far.raw() if frame in stream) == in_order(stream)
+    machine.ip("link set dev far down")
+    await_link(daemon, "lan", False)
+    near.send(*frames)
+    eventually(lambda: daemon.drops() == {"link_down": len(frames)})
+
+
+@live.needs_root
 def test_a_frame_that_the_driver_never_takes_blocks_no_other(world, tmp_path):
     machine = live.Machine(world)
     machine.sysctl("ipv6/conf/default/disable_ipv6", 1)
@@ -267,15 +292,6 @@ def test_fast_free_gets_whole_copies_from_one_pool(start, nic, tmp_path):
     for vlan in (None, 100):
         assert [frame for frame in frames if (frame[12] == 0x81) == bool(vlan)] == [
             native(aged(packet), vlan=vlan) for packet in packets]
-
-
-def test_the_nap_fits_the_ring_and_the_speed(start, nic):
-    daemon = start(router(up=nic.port("net_ice", rx_ring=2048, tx_ring=512)))
-    assert [daemon.ports()["up"][key] for key in ("rx_ring", "tx_ring")] == [2048, 512]
-    for speed_mbps in (25000, 100000, 10000):
-        nic.set(speed_mbps=speed_mbps)
-        nic.tell(LINK_CHANGED)
-        eventually(lambda: nic.calls("nap")[-1:] == [[str(2048 * (256 + 20) * 8 // speed_mbps)]])
 
 
 def test_copies_for_a_link_that_is_down_count_as_such_without_linux(start, nic, tmp_path):

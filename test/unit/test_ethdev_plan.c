@@ -53,7 +53,8 @@ static bool plans(const struct nic *nic, uint16_t workers, struct port_config co
 		.dev_flags = &flags,
 		.max_rx_queues = nic->queues,
 		.max_tx_queues = nic->queues,
-		.max_mtu = nic->mtu,
+		.max_mtu = nic == &e1000 ? UINT16_MAX : nic->mtu,
+		.max_rx_pktlen = nic->mtu + RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN,
 		.flow_type_rss_offloads = nic->rss,
 		.tx_offload_capa = nic->tx_offloads,
 		.rx_desc_lim = ring,
@@ -156,6 +157,8 @@ static void the_mtu_is_always_given(void **state)
 	assert_int_equal(plan.conf.rxmode.mtu, 9001);
 	assert_refused(&virtio_single, (struct port_config){.mtu = 1500},
 		       "\"mtu\" is 1500, but the device takes 1460");
+	assert_refused(&e1000, (struct port_config){.mtu = 9001},
+		       "\"mtu\" is 9001, but the device takes 9000");
 }
 
 static void a_device_has_chains_or_fast_free_or_neither(void **state)
