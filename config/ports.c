@@ -222,6 +222,8 @@ static bool read_vlan(const struct field *entry, struct port_list *ports)
 		return field_fail(parent_field, "is itself a sub-port; VLANs do not nest");
 	if (!port->is_mtu_given)
 		port->mtu = parent->mtu;
+	if (!field_has(entry, "queue_ms"))
+		port->queue_us = parent->queue_us;
 	return port->mtu <= parent->mtu || (parent->interface != NULL && !parent->is_mtu_given) ||
 	       field_fail(field_member(entry, "mtu"), "is more than the mtu of its parent, %u",
 			  parent->mtu);

@@ -13,6 +13,11 @@ static const struct port *shared_part(const struct worker_port *port)
 	return &port->worker->dataplane->ports.items[port->index];
 }
 
+bool backlog_link_is_up(const struct worker_port *port)
+{
+	return __atomic_load_n(&shared_part(port)->is_up, __ATOMIC_RELAXED);
+}
+
 uint32_t backlog_limit_us(const struct worker_port *port, enum tx_priority priority)
 {
 	uint32_t limit_us = __atomic_load_n(&shared_part(port)->config->queue_us, __ATOMIC_RELAXED);
@@ -75,7 +80,7 @@ static void drop_first(struct backlog *backlog, enum drop_reason reason)
 void backlog_expire(struct backlog *backlog, uint64_t now_ns, bool is_final)
 {
 	const struct frame_fifo *fifo = &backlog->fifo;
-	bool is_up = __atomic_load_n(&shared_part(backlog->port)->is_up, __ATOMIC_RELAXED);
+	bool is_up = backlog_link_is_up(backlog->port);
 	uint32_t limit_us = backlog_limit_us(backlog->port, backlog->priority);
 	uint32_t now_us = backlog_time_us(now_ns);
 	uint64_t bytes_before = fifo->bytes;

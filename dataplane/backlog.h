@@ -58,6 +58,7 @@ void backlog_expire(struct backlog *backlog, uint64_t now_ns, bool is_final);
 uint64_t backlog_take(struct backlog *backlog, struct ready_burst *burst, int64_t allowance_bytes,
 		      uint64_t now_ns);
 
+bool backlog_link_is_up(const struct worker_port *port);
 uint32_t backlog_limit_us(const struct worker_port *port, enum tx_priority priority);
 void backlog_note_wait(struct worker_port *port, uint32_t wait_us, uint64_t now_ns);
 /* For the control core. */

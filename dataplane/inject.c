@@ -1,4 +1,6 @@
 /* Frames from the control core. They go to the first worker as another worker's copies would. */
+#include <netinet/in.h>
+
 #include <rte_ring.h>
 
 #include "dataplane/idle.h"
@@ -13,9 +15,19 @@ static bool is_network_control(struct reader frame)
 	uint16_t type = reader_be16(&frame);
 	uint16_t first = reader_be16(&frame);
 
-	if (type == ETH_TYPE_IPV4 || type == ETH_TYPE_IPV6)
-		return (uint8_t)(type == ETH_TYPE_IPV4 ? first : first >> 4) >= NETWORK_CONTROL;
-	return type == ETH_TYPE_ARP;
+	if (type == ETH_TYPE_IPV4)
+		return (uint8_t)first >= NETWORK_CONTROL;
+	if (type != ETH_TYPE_IPV6)
+		return type == ETH_TYPE_ARP;
+	reader_skip(&frame, IPV6_NEXT_HEADER_AT - sizeof(first));
+
+	uint8_t next_header = reader_u8(&frame);
+	uint8_t hop_limit = reader_u8(&frame);
+
+	/* MLD (RFC 3810 section 5) and neighbour discovery (RFC 4861 section 4) carry no DSCP. */
+	return (uint8_t)(first >> 4) >= NETWORK_CONTROL ||
+	       (next_header == IPPROTO_HOPOPTS && hop_limit == 1) ||
+	       (next_header == IPPROTO_ICMPV6 && hop_limit == UINT8_MAX);
 }
 
 static struct rte_mbuf *frame_for(struct dataplane *dataplane, uint16_t port, const uint8_t *bytes,

@@ -123,16 +123,19 @@ static void expire_ready(struct tx_queue *queue, uint64_t now_ns, bool is_final)
 		struct worker_port *port = &queue->worker->ports[ready->notes[i].port];
 		uint32_t limit_us =
 			backlog_limit_us(port, tag_priority(frame_tag(ready->frames[i])));
+		bool is_late = backlog_time_us(now_ns) - ready->notes[i].arrived_us > limit_us;
+		bool is_up = backlog_link_is_up(port);
 
-		if (!is_final && backlog_time_us(now_ns) - ready->notes[i].arrived_us <= limit_us) {
+		if (is_up && !is_late && !is_final) {
 			ready->frames[kept] = ready->frames[i];
 			ready->notes[kept++] = ready->notes[i];
 			continue;
 		}
 		rte_pktmbuf_free(ready->frames[i]);
 		port->queue_depth--;
-		port->drops.by_reason[DROP_TX_QUEUE_FULL]++;
-		backlog_note_wait(port, limit_us, now_ns);
+		port->drops.by_reason[is_up ? DROP_TX_QUEUE_FULL : DROP_LINK_DOWN]++;
+		if (is_late)
+			backlog_note_wait(port, limit_us, now_ns);
 	}
 	ready->count = kept;
 }
@@ -207,12 +210,13 @@ static void ask_others_to_yield(struct tx_queue *queue, bool has_moved, uint64_t
 static unsigned serve(struct tx_queue *queue, uint64_t now_ns)
 {
 	struct ready_burst *ready = &queue->ready;
+	/* A backlog also expires when its turn comes, but that may be never. */
+	bool looks_at_all = now_ns - queue->expired_at_ns >= EXPIRE_EVERY_NS;
 	unsigned sent = 0;
 
-	if (now_ns > ready->deadline_ns)
+	if (looks_at_all || now_ns > ready->deadline_ns)
 		expire_ready(queue, now_ns, false);
-	/* A backlog also expires when its turn comes, but that may be never. */
-	if (now_ns - queue->expired_at_ns >= EXPIRE_EVERY_NS)
+	if (looks_at_all)
 		expire_backlogs(queue, now_ns, false);
 	do {
 		if (ready->count == 0)

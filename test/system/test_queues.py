@@ -4,6 +4,9 @@ import json
 import random
 
 import pytest
+from scapy.layers.inet import IP
+from scapy.layers.inet6 import ICMPv6MLQuery2, ICMPv6ND_NA
+from scapy.layers.l2 import Ether
 
 import network
 from live import SSM_GROUP, assert_flowing, both_drivers, collect, needs_root
@@ -88,6 +91,14 @@ def test_bad_settings_name_their_place(quiet_config, tmp_path, keys, complaint):
     assert complaint in run("ramifyd", "--config", tmp_path / "c.json", "--check", status=1).stderr
 
 
+def test_a_vlan_has_its_parents_queue_ms_unless_it_gives_its_own(start_daemon, quiet_config):
+    quiet_config["ports"][0]["queue_ms"] = 7
+    quiet_config["ports"] += [{"name": "a", "parent": "up", "vlan": 7},
+                              {"name": "b", "parent": "up", "vlan": 8, "queue_ms": 9}]
+    ports = start_daemon(quiet_config).ports()
+    assert [ports[name]["queue_ms"] for name in ("a", "b", "lan")] == [7, 9, 50]
+
+
 def test_replay_is_not_held_to_a_rate(replay):
     config = network.configuration()
     config["ports"][1] |= {"rate_mbps": 0.001, "queue_ms": 0}
@@ -109,10 +120,17 @@ def test_a_burst_waits_for_the_rate_and_signalling_overtakes_it(world, driver):
     payloads = [draw.randbytes(1316) for _ in range(400)]
     for payload in payloads:
         sender.send(payload)
+    eventually(lambda: len(wire.raw()) > 20)
+    viewer.ip("neighbor flush dev eth0")
+    viewer.sender("2001:db8:2::1").send(b"needs neighbour discovery")
     assert collect(receiver, len(payloads)) == payloads
-    kinds = "".join("d" if len(frame) > 1000 else "q" if frame[23] == 2 else ""
-                    for frame in wire.raw())
-    assert "q" in kinds.strip("q") and "tx_queue_full" not in router.daemon.drops()
+    assert "tx_queue_full" not in router.daemon.drops()
+    frames = wire.raw()
+    places = [place for place, frame in enumerate(frames) if len(frame) > 1000]
+    meanwhile = [Ether(frame) for frame in frames[places[0]:places[-1]] if len(frame) < 1000]
+    assert any(IP in frame and frame[IP].proto == 2 for frame in meanwhile)
+    assert any(ICMPv6MLQuery2 in frame for frame in meanwhile)
+    assert any(ICMPv6ND_NA in frame for frame in meanwhile)
 
 
 @needs_root
