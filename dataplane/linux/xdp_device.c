@@ -53,6 +53,7 @@ struct xdp_device {
 	struct interface_watch watch;
 	struct interface_drops drops;
 	uint64_t unread_at_start; /* between attaching the program and opening the queues */
+	uint16_t own_queues;	  /* that it had before the program was attached */
 	uint16_t early_queues;
 	uint16_t reader_count;
 	struct xdp_queue *queues[STEER_MOST_QUEUES];
@@ -182,6 +183,12 @@ static bool add_queue(struct xdp_device *xdp)
 	uint16_t index = queue_count(xdp);
 
 	xdp->setup.queue = index;
+	/*
+	 * virtio gives up the queues that it added for the program without letting go of their
+	 * zero-copy buffers. Linux 6.18 then crashes when the interface next comes up.
+	 */
+	xdp->setup.must_copy = !xdp->program.is_in_driver ||
+			       (index >= xdp->own_queues && index < xdp->early_queues);
 	xdp->setup.tx_slots = index < xdp->device.tx_queues ? xdp->device.tx_ring : 0;
 
 	struct xdp_queue *queue = xdp_queue_open(&xdp->setup);
@@ -256,7 +263,6 @@ static bool attach(struct xdp_device *xdp, const struct device_request *request,
 	if (!xdp_program_attach(&xdp->program, xdp->drops.interface_index,
 				chains || request->config->mtu <= ONE_PAGE_MTU))
 		return fail_to("attach the XDP program", error);
-	xdp->setup.must_copy = !xdp->program.is_in_driver;
 	return true;
 }
 
@@ -318,11 +324,12 @@ static bool start(struct xdp_device *xdp, const struct device_request *request, 
 {
 	const struct port_config *config = request->config;
 	const struct pool_pair *pools = pools_on_node(request->pools, SOCKET_ID_ANY, error);
-	unsigned tx_queues = interface_get_queues(config->interface).tx;
+	struct interface_queues queues = interface_get_queues(config->interface);
 
 	if (pools == NULL)
 		return false;
-	xdp->device.tx_queues = (uint16_t)LEAST(tx_queues, request->worker_count);
+	xdp->own_queues = (uint16_t)MOST(queues.rx, queues.tx);
+	xdp->device.tx_queues = (uint16_t)LEAST(queues.tx, request->worker_count);
 	xdp->setup = (struct xdp_queue_setup){.interface = config->interface,
 					      .queue_us = config->queue_us,
 					      .pool = pools->frames};
