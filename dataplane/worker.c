@@ -158,6 +158,7 @@ bool worker_start(struct worker *worker, struct error *error)
 
 	pthread_attr_init(&attributes);
 	sigfillset(&signals);
+	sigdelset(&signals, SIGBUS); /* DPDK catches it, from a device that has been unplugged */
 	pthread_attr_setsigmask_np(&attributes, &signals);
 	if (cpu != CPU_ANY) {
 		cpu_set_t cpus;

@@ -294,6 +294,15 @@ def test_fast_free_gets_whole_copies_from_one_pool(start, nic, tmp_path):
             native(aged(packet), vlan=vlan) for packet in packets]
 
 
+def test_the_nap_fits_the_ring_and_the_speed(start, nic):
+    daemon = start(router(up=nic.port("net_ice", rx_ring=2048, tx_ring=512)))
+    assert [daemon.ports()["up"][key] for key in ("rx_ring", "tx_ring")] == [2048, 512]
+    for speed_mbps in (25000, 100000, 10000):
+        nic.set(speed_mbps=speed_mbps)
+        nic.tell(LINK_CHANGED)
+        eventually(lambda: nic.calls("nap")[-1:] == [[str(2048 * (256 + 20) * 8 // speed_mbps)]])
+
+
 def test_copies_for_a_link_that_is_down_count_as_such_without_linux(start, nic, tmp_path):
     nic.set(speed_mbps=0)
     daemon = start(router([flow(CHANNEL, {"port": "tv"})], up=looped(tmp_path),

@@ -12,6 +12,7 @@ executable('test_stream', 'test_stream.c', dependencies: [node, cmocka])
 executable('test_labels', 'test_labels.c', dependencies: [simulator, cmocka])
 executable('test_rsvp_pair', 'test_rsvp_pair.c', dependencies: [simulator, cmocka])
 executable('test_ethdev_plan', 'test_ethdev_plan.c', dependencies: [dataplane, dpdk, cmocka])
+executable('test_fast_free', 'test_fast_free.c', dependencies: [dataplane, dpdk, cmocka])
 
 # test_devices.py preloads it.
 shared_module('nic_shim', 'nic_shim.c', dependencies: dpdk)
