@@ -19,7 +19,9 @@ static const struct ethdev_quirks drivers[] = {
 	{"net_virtio", QUEUES_PAIRED, .has_rings_of_host = true,
 	 .why_silent = "behind an IOMMU, virtio needs iommu_platform=on and disable-legacy=on "
 		       "from the hypervisor (in libvirt, <driver iommu='on'/>)"},
-	{"net_vmxnet3", .needs_power_of_two_queues = true, .loses_chains = true},
+	/* With interrupts, it never learns of a cable that is pulled in qemu. */
+	{"net_vmxnet3", .needs_power_of_two_queues = true, .loses_chains = true,
+	 .misses_link_changes = true},
 	/* It reports two queues, but the older chips have one, and the 82574's interrupts are not
 	 * routed under MSI-X. */
 	{"net_e1000_em", QUEUES_ONE, .misses_link_changes = true},

@@ -1,4 +1,4 @@
-/* What a DPDK driver needs or does, and does not report. All of it is from the driver's source. */
+/* What a DPDK driver needs or does, and does not report. */
 #pragma once
 
 #include <stdbool.h>
