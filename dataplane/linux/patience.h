@@ -11,7 +11,8 @@
 struct patience {
 	uint32_t limit_us;
 	uint32_t hopeless_length; /* frames this long have been given up; 0: none */
-	uint64_t since_us;	  /* the first drop since a frame passed; 0: none */
+	uint32_t dropped_length;  /* of the frame that is being tried again; 0: none */
+	uint64_t since_us;
 };
 
 /* Half of the time in the queue, or the queue would give up first and we would never learn. */
@@ -22,7 +23,9 @@ static inline struct patience patience_for_queue(uint32_t queue_us)
 
 static inline void patience_note_sent(struct patience *patience, uint32_t length)
 {
-	patience->since_us = 0;
+	/* A shorter frame that overtakes it says nothing about it. */
+	if (length >= patience->dropped_length)
+		patience->dropped_length = 0;
 	if (length >= patience->hopeless_length)
 		patience->hopeless_length = 0;
 }
@@ -35,8 +38,10 @@ static inline bool patience_gives_up(struct patience *patience, uint32_t length)
 
 	uint64_t now_us = clock_now_us();
 
-	if (patience->since_us == 0)
+	if (length != patience->dropped_length) {
+		patience->dropped_length = length;
 		patience->since_us = now_us;
+	}
 	if (now_us - patience->since_us < patience->limit_us)
 		return false;
 	patience->hopeless_length = length;
