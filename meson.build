@@ -30,10 +30,15 @@ libpcap = dependency('libpcap')
 zlib = dependency('zlib')
 # Requests are parsed half as fast again with it. The sanitizers need their own allocator.
 allocator = []
+server_allocator = []
 if get_option('b_sanitize') == 'none'
   allocator = declare_dependency(
     dependencies: compiler.find_library('mimalloc'), compile_args: '-DHAVE_MIMALLOC',
   )
+  # mimalloc 3.0 crashes when Linux refuses it memory, which a router must survive.
+  if compiler.compute_int('MI_MALLOC_VERSION', prefix: '#include <mimalloc.h>') < 300
+    server_allocator = allocator
+  endif
 endif
 dpdk = declare_dependency(
   dependencies: [dependency('libdpdk', include_type: 'system'), threads],
@@ -56,7 +61,7 @@ programs = [
   executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
              install: true, install_dir: helper_folder),
   executable('ramify-controller', controller_sources,
-             dependencies: [controller, service, allocator],
+             dependencies: [controller, service, server_allocator],
              install: true, install_dir: helper_folder),
   executable('ramify-sim', sim_sources,
              dependencies: [simulator, show, libsodium, threads, allocator],

@@ -79,12 +79,12 @@ membership = declare_dependency(
 )
 
 router = declare_dependency(
-  dependencies: [config, dataplane, allocator],
+  dependencies: [config, dataplane, server_allocator],
   link_with: static_library(
     'router',
     'router/flows.c', 'router/resolve.c', 'router/rib.c', 'router/rib_config.c', 'router/router.c',
     'router/static_flows.c',
-    dependencies: [config, dataplane, allocator],
+    dependencies: [config, dataplane, server_allocator],
   ),
 )
 

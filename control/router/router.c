@@ -4,6 +4,8 @@
 
 #ifdef HAVE_MIMALLOC
 #include <mimalloc.h>
+#else
+#include <malloc.h>
 #endif
 
 #include "lib/clock.h"
@@ -22,6 +24,8 @@ void router_give_back_memory(void)
 {
 #ifdef HAVE_MIMALLOC
 	mi_collect(true);
+#else
+	malloc_trim(0);
 #endif
 }
 
