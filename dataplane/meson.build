@@ -1,4 +1,4 @@
-multiarch = run_command(compiler.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+multiarch = host_machine.cpu_family() + '-linux-gnu'
 steer_object = custom_target(
   input: 'linux/steer.bpf.c', output: 'steer.bpf.o', depfile: 'steer.bpf.d',
   command: [
@@ -30,7 +30,8 @@ dataplane = declare_dependency(
     'linux/packet_device.c', 'linux/packet_ring.c', 'linux/packet_sender.c', 'linux/packet_share.c',
     'linux/xdp_device.c', 'linux/xdp_program.c', 'linux/xdp_queue.c', 'linux/xdp_sender.c',
     steer_source,
-    dependencies: [model, dpdk, libmnl, dependency('libbpf'), dependency('libxdp')],
+    dependencies: [model, dpdk, compiler.find_library('rte_bus_vdev'), libmnl, dependency('libbpf'),
+                   dependency('libxdp')],
     # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
     # only lengthens the path from one copy to the next.
     c_args: compiler.get_supported_arguments(

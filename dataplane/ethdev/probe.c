@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 #include <unistd.h>
 
+#include <rte_bus_vdev.h>
 #include <rte_dev.h>
 #include <rte_pci.h>
 
@@ -37,6 +38,20 @@ bool ethdev_is_bound_to_uio(const struct ethdev *ethdev)
 	return is_bound;
 }
 
+enum {
+	LONGEST_PROBE_ARGUMENTS = 127,
+};
+
+/* Newer releases refuse long arguments in rte_dev_probe, and a few files' names soon are. */
+static bool create(const char *name, const char *arguments)
+{
+	const char *comma = strchr(arguments, ',');
+
+	if (strlen(arguments) > LONGEST_PROBE_ARGUMENTS && comma != NULL)
+		return rte_vdev_init(name, comma + 1) == 0;
+	return rte_dev_probe(arguments) == 0;
+}
+
 bool ethdev_find(struct ethdev *ethdev, struct error *error)
 {
 	const char *arguments = ethdev->config->dpdk;
@@ -47,7 +62,7 @@ bool ethdev_find(struct ethdev *ethdev, struct error *error)
 	if (is_pci)
 		return error_set(error, "DPDK has no such device; see that it is bound to vfio-pci "
 					"(dpdk-devbind.py --status) and that hugepages are free");
-	return (rte_dev_probe(arguments) == 0 &&
+	return (create(ethdev->name, arguments) &&
 		rte_eth_dev_get_port_by_name(ethdev->name, &ethdev->id) == 0) ||
 	       error_set(error, "DPDK cannot create the device; check the driver's name, its "
 				"arguments and the files that they name");
