@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -249,6 +250,12 @@ def test_a_virtio_device_that_bypasses_the_iommu_is_refused(server):
     assert "iommu_platform=on" in server.refusal()
     server.plug(NIC, MODERN_VIRTIO)
     assert server.lacks_nothing()
+
+
+def test_a_nic_that_another_daemon_has_claimed_is_refused(server):
+    claim = ("import socket, subprocess, sys; claim = socket.socket(socket.AF_UNIX); "
+             f"claim.bind('\\0ramify/pci/{3 << 11}'); sys.exit(subprocess.call(sys.argv[1:]))")
+    assert "another ramifyd is using it" in server.refusal(sys.executable, "-Ic", claim)
 
 
 def pages_asked_for(server):

@@ -70,9 +70,7 @@ def test_a_second_daemon_on_the_same_ports_harms_nothing(world, tmp_path):
     receiver = viewer.join("239.1.1.1")
     source.stream("239.1.1.1")
     payloads = eventually(receiver.take)
-    claim = world.keep(router.socket(socket.AF_UNIX, socket.SOCK_STREAM))
-    claim.bind(f"\0ramify/pci/{(0xff << 8 | 0x1f) << 3 | 7}")
-    for port in (*router.ports, {"name": "nic", "dpdk": "ff:1f.7"}):
+    for port in router.ports:
         (tmp_path / "c.json").write_text(json.dumps(router.config(ports=[port])))
         assert "another ramifyd is using it" in run(
             "ramifyd", "--config", tmp_path / "c.json", "--socket", tmp_path / "s", status=1,
