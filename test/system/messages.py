@@ -1,5 +1,6 @@
 """IGMP and MLD frames, made by scapy, for what Linux will not send."""
 
+from scapy.config import conf
 from scapy.contrib.igmp import IGMP
 from scapy.contrib.igmpv3 import IGMPv3, IGMPv3gr, IGMPv3mq, IGMPv3mr
 from scapy.layers.inet import IP, IPOption_Router_Alert
@@ -11,6 +12,8 @@ from network import SENDER_MAC, ethernet, group_mac
 IS_IN, IS_EX, TO_IN, TO_EX, ALLOW, BLOCK = range(1, 7)
 QUERY = {4: IGMPv3mq, 6: ICMPv6MLQuery2}
 REPORT = {4: IGMPv3mr, 6: ICMPv6MLReport2}
+
+conf.max_list_count = 10_000  # scapy 2.6 gives up on a list of more than 100
 
 
 def framed(message, destination, source=None, alert=True, ttl=1):

@@ -123,6 +123,7 @@ def to_next_hop(packet):
 
 def write_capture(path, frames, link_type=1):
     with RawPcapWriter(str(path), linktype=link_type) as writer:
+        writer.linktype = link_type  # scapy 2.6 takes 0 for none given
         writer.write_header(None)
         for index, frame in enumerate(frames):
             writer.write_packet(bytes(frame), sec=1_700_000_000, usec=index)

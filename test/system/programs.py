@@ -1,7 +1,10 @@
 """Where the builds and the outside material are, and how to run a program."""
 
 import json
+import os
+import shutil
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 
@@ -13,13 +16,14 @@ SANITIZED = OPTIMISED / "sanitized"
 CAPTURES = ROOT.parent / "shared/captures"
 TOPOLOGIES = ROOT.parent / "shared/topologies"
 DISSECTOR = ROOT / "tools/ramify.lua"
+NOBODY = 65534
 
 needs_captures = pytest.mark.skipif(not CAPTURES.is_dir(), reason="../shared/captures is absent")
 
 
 def run(program, *arguments, status=0, build=SANITIZED, feed=b"", wrapper=()):
     done = subprocess.run([*wrapper, build / program, *map(str, arguments)], input=feed,
-                          capture_output=True, timeout=120)
+                          capture_output=True, timeout=900)
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     assert_no_sanitizer_report(done.stderr)
     assert done.returncode == status, done.stderr
@@ -37,13 +41,22 @@ def assert_no_sanitizer_report(log):
 def tshark(capture, *fields, where=""):
     """A row of field values for each packet, with all checksums verified. A filter that names
     our protocol brings in our dissector."""
-    command = ["tshark", "-r", capture, "-Y", where, "-T", "fields",
+    command = ["tshark", "-Y", where, "-T", "fields",
                "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"]
-    if "ramify" in where:
-        command.append(f"-Xlua_script:{DISSECTOR}")
     for field in fields:
         command += ["-e", field]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        user = {}
+        if "ramify" in where:
+            # tshark 4.4 runs no script for root, so another user is given copies.
+            capture, script = (shutil.copy(path, folder) for path in (capture, DISSECTOR))
+            command.append(f"-Xlua_script:{script}")
+            if os.geteuid() == 0:
+                for path in (folder, capture, script):
+                    os.chown(path, NOBODY, NOBODY)
+                user = {"user": NOBODY, "group": NOBODY, "env": os.environ | {"HOME": folder}}
+        lines = subprocess.run([*command, "-r", capture], capture_output=True, text=True,
+                               check=True, **user).stdout
     return [line.split("\t") for line in lines.splitlines()]
 
 

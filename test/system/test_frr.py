@@ -1,6 +1,7 @@
 """FRR's zebra and ospfd, through both kinds of port."""
 
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,16 @@ from live import assert_flowing, needs_root
 from network import flow
 from programs import eventually
 
+FRR = Path("/usr/lib/frr")
+# One folder stands for all of FRR's own, so that each router's daemons find only one another.
+ENTER = """set -e
+mount -n -t tmpfs run /run
+mkdir /run/frr
+for own in /run/frr /etc/frr /var/lib/frr; do
+    [ ! -d $own ] || mount -n --bind "$0" $own
+done
+exec "$@"
+"""
 OSPF = """interface {face}
  ip ospf network point-to-point
  ip ospf hello-interval 1
@@ -27,7 +38,6 @@ LINK = """interface {face}
  link-params
   enable
   metric 7
-  max-bw 1.25e+07
   max-rsv-bw 1.25e+07
   delay 4000
  exit-link-params
@@ -41,14 +51,16 @@ def make_folder(world):
 
 
 def start_frr(world, router, router_id, folder, ospf=OSPF, zebra=""):
-    (folder / "zebra.conf").write_text(zebra.format(face=router.face(2)))
-    (folder / "ospfd.conf").write_text(ospf.format(face=router.face(2), router_id=router_id))
-    for name in ("zebra", "ospfd"):
-        command = ["nsenter", f"--net={router.path}", f"/usr/lib/frr/{name}", "-P", "0",
-                   "-f", f"{folder}/{name}.conf", "-i", f"{folder}/{name}.pid",
-                   "-z", f"{folder}/zserv.api", "--vty_socket", str(folder)]
-        world.stack.enter_context(running(command, folder / f"{name}.log"))
-        eventually((folder / "zserv.api").exists)
+    enter = ["nsenter", f"--net={router.path}", "unshare", "--mount", "sh", "-c", ENTER, folder]
+    # Since FRR 10, mgmtd configures zebra's interfaces.
+    for program in filter(Path.exists, (FRR / name for name in ("mgmtd", "zebra", "ospfd"))):
+        world.stack.enter_context(running(
+            [*map(str, enter), str(program), "-P", "0"], folder / f"{program.name}.log"))
+        eventually((folder / f"{program.name}.vty").exists)
+    (folder / "vtysh.conf").touch()
+    (folder / "frr.conf").write_text(
+        (zebra + ospf).format(face=router.face(2), router_id=router_id))
+    subprocess.run([*enter, "vtysh", "-f", folder / "frr.conf"], check=True)
 
 
 @needs_root

@@ -295,7 +295,10 @@ def test_recorded_messages_parse_to_the_values_that_tshark_gives(name):
     lines = dump(data[:2] + bytes(2) + data[4:] for data in messages)
     assert len(lines) == len(rows) > 0
     for row, line in zip(rows, lines):
-        ours = [field.split("=", 1) for field in line.strip().split("\t")]
+        if "SECONDARY" in decoded:  # tshark 4.4 reads SERO and SRRO, and 4.0 does not
+            line = line.replace("secondary_hop", "ero_rro_subobjects.ipv4_hop")
+        ours = [field.split("=", 1) for field in line.strip().split("\t")
+                if "secondary_hop" not in field]
         if row[2]:
             assert ours == [["refused", "14"]]
             continue

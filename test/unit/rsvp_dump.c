@@ -13,13 +13,13 @@ static void address(const char *name, uint32_t value)
 	printf("rsvp.%s=%s\t", name, ip_format_number(value).text);
 }
 
-static void dump_route(struct reader route)
+static void dump_route(const char *name, struct reader route)
 {
 	struct ip_prefix prefix;
 
 	for (struct reader hop; rsvp_next_subobject(&route, &hop);) {
 		if (rsvp_subobject_prefix(hop, &prefix))
-			address("ero_rro_subobjects.ipv4_hop", ip_number(&prefix.address));
+			address(name, ip_number(&prefix.address));
 	}
 }
 
@@ -65,10 +65,12 @@ static void dump_request(const struct rsvp_message *message)
 		printf("rsvp.session_attribute.name=%.*s\t", (int)message->name.left,
 		       (const char *)message->name.next);
 	}
-	dump_route(message->explicit_route);
-	dump_route(message->recorded_route);
-	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);)
+	dump_route("ero_rro_subobjects.ipv4_hop", message->explicit_route);
+	dump_route("ero_rro_subobjects.ipv4_hop", message->recorded_route);
+	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);) {
 		address("s2l_sub_lsp.destination_ipv4_address", leaf.address);
+		dump_route("secondary_hop", leaf.route);
+	}
 }
 
 static void dump(const struct rsvp_message *message)
