@@ -74,12 +74,13 @@ uint16_t packet_sender_transmit(struct packet_sender *sender, struct rte_mbuf **
 	struct mmsghdr messages[TX_BURST];
 
 	for (uint16_t i = 0; i < count; i++) {
+		const struct rte_mbuf *segment = frames[i];
 		size_t used = 0;
 
-		for (const struct rte_mbuf *segment = frames[i]; segment != NULL;
-		     segment = segment->next)
+		do
 			parts[i][used++] = (struct iovec){rte_pktmbuf_mtod(segment, void *),
 							  segment->data_len};
+		while ((segment = segment->next) != NULL);
 		messages[i] =
 			(struct mmsghdr){.msg_hdr = {.msg_iov = parts[i], .msg_iovlen = used}};
 	}
