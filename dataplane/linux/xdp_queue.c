@@ -79,7 +79,7 @@ static bool start_sender(struct xdp_queue *queue, const struct xdp_queue_setup *
 	sender->buffers = queue->buffers;
 	sender->buffer_count = setup->tx_slots;
 	sender->buffer_size = setup->buffer_size;
-	sender->patience = patience_for_queue(setup->queue_us);
+	sender->queue_us = setup->queue_us;
 	return setup->tx_slots == 0 || xdp_sender_init(sender);
 }
 

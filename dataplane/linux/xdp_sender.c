@@ -14,8 +14,8 @@
 enum {
 	/* In copy mode the kernel stops after this many, as if the device were full. */
 	DESCRIPTORS_IN_A_CALL = 32,
-	/* A driver that takes nothing for this long has lost its link. */
-	STALL_US = 100000,
+	/* A driver that takes nothing for this long, and for the port's queue_ms, has no link. */
+	SHORTEST_STALL_US = 100000,
 };
 
 /* Added to an address, it lies outside the socket's memory. */
@@ -30,6 +30,7 @@ bool xdp_sender_init(struct xdp_sender *sender)
 	for (; sender->free_count < sender->buffer_count; sender->free_count++)
 		sender->free_buffers[sender->free_count] = (uint16_t)sender->free_count;
 	sender->batch = DESCRIPTORS_IN_A_CALL;
+	sender->patience = patience_for_queue(sender->queue_us);
 	/* So large that our buffers run out first, which we can see without a system call. */
 	send_buffer_set(sender->socket, (int)(2 * sender->buffer_count * sender->buffer_size));
 	return true;
@@ -293,7 +294,8 @@ bool xdp_sender_push(struct xdp_sender *sender)
 		kick(sender);
 	if (sender->moved_us == 0) {
 		sender->moved_us = clock_now_us();
-	} else if (clock_now_us() - sender->moved_us > STALL_US) {
+	} else if (clock_now_us() - sender->moved_us >
+		   MOST(sender->queue_us, (uint32_t)SHORTEST_STALL_US)) {
 		/* They would be stale when the link comes back. */
 		send_count_add(&sender->counts.lost, withdraw(sender, sender->consumed));
 		sender->moved_us = 0;

@@ -23,8 +23,9 @@ struct xdp_sender {
 	uint32_t buffer_size;
 	struct xsk_ring_prod ring;
 	struct xsk_ring_cons completions;
-	struct patience patience;
+	uint32_t queue_us; /* the port's */
 
+	struct patience patience;
 	uint32_t produced;
 	uint32_t free_count;
 	uint16_t *free_buffers;
