@@ -70,4 +70,5 @@ def pytest_runtest_makereport():
         report.sections.append(("console", guest.console.read_text(errors="replace")[-2000:]))
         with suppress(AssertionError, OSError):
             report.sections.append(("guest", guest.attempt(
-                "journalctl --lines 40 --output short-monotonic; ramify port list")["output"]))
+                "journalctl --lines 20 --output short-monotonic --unit 'ramify*'; "
+                "ramify port list")["output"]))

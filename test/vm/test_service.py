@@ -187,6 +187,9 @@ def test_a_nic_is_unplugged_and_the_others_go_on(site, guest, keep, name):
     spare, server = site[name], site["xdp_virtio" if name in BOUND else BOUND[0]]
     nic, config = spare.nics[0], server.config()
     config["ports"].append(spare.config()["ports"][0] | {"name": "spare", "addresses": []})
+    if spare.kind.driver == "xdp":
+        [command] = manual.blocks("hardware.md", "Unplugging")
+        guest.type(command.replace("eth1", guest.interface_of(nic)))
     server.start(config)
     guest.unplug(nic)
     try:

@@ -3,7 +3,6 @@
 import pytest
 
 import traffic
-from guest import soon
 from traffic import Copies, Wire, frame, payloads
 
 only_virtio = pytest.mark.parametrize("kind", ["xdp_virtio"])
@@ -16,13 +15,13 @@ def server(servers, kind):
 
 
 @only_virtio
-def test_every_queue_is_read_when_their_number_changes(server, keep):
-    set_queues = f"ethtool -L {server.guest.interface_of(server.nics[0])} combined"
-    server.guest.run(f"{set_queues} 1")
+@pytest.mark.parametrize("queues, queues_with_xdp", ((1, 3), (4, 4), (2, 4)))
+def test_every_queue_is_read_after_ethtool_has_set_their_number(server, keep, queues,
+                                                                queues_with_xdp):
+    """Virtio adds a queue for each CPU if it can, and takes no 'ethtool -L' after that."""
+    server.guest.run(f"ethtool -L {server.guest.interface_of(server.nics[0])} combined {queues}")
     server.start(server.config(workers=2))
-    traffic.assert_forwards(server, keep)
-    server.guest.run(f"{set_queues} 4")
-    soon(lambda: server.ports()["lan1"]["rx_queues"] == 4)
+    assert server.ports()["lan1"]["rx_queues"] == queues_with_xdp
     traffic.assert_forwards(server, keep)
 
 
