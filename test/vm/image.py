@@ -10,7 +10,7 @@ from pathlib import Path
 
 from programs import OPTIMISED
 
-FOLDER = Path(os.environ.get("RAMIFY_VM_FOLDER", OPTIMISED / "vm"))
+FOLDER = Path(os.environ.get("RAMIFY_VM_FOLDER", OPTIMISED / "vm")).resolve()
 RELEASE = os.environ.get("RAMIFY_VM_RELEASE") or platform.freedesktop_os_release()[
     "VERSION_CODENAME"]
 
@@ -68,11 +68,13 @@ def make(folder, needs):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     root = folder / "root"
+    for name, script in (("before", BEFORE_PACKAGES), ("after", AFTER_PACKAGES)):
+        (folder / name).write_text(f'#!/bin/sh -e\ncd "$1"{script}')
+        (folder / name).chmod(0o755)
     subprocess.run([
         "mmdebstrap", "--quiet", "--variant=minbase",
         *(f"--include={name}" for name in (*PACKAGES, *sorted(needs))),
-        f'--setup-hook=set -e; cd "$1"{BEFORE_PACKAGES}',
-        f'--customize-hook=set -e; cd "$1"{AFTER_PACKAGES}',
+        f"--setup-hook={folder}/before", f"--customize-hook={folder}/after",
         RELEASE, root, f"deb {debian_source()} {RELEASE} main"], check=True)
     for name in ("vmlinuz", "initrd.img"):
         shutil.copy(root / name, folder)

@@ -53,6 +53,10 @@ def test_streams_on_every_queue_arrive_in_order(server, keep):
     traffic.assert_forwards(server, keep)
 
 
+def test_vlan_0_is_as_good_as_no_tag(server, keep):
+    traffic.assert_forwards(server, keep, stream_count=2, vlan=0)
+
+
 def test_a_burst_arrives_unharmed_or_is_counted(server, keep):
     """It comes faster than an emulated CPU can take it, so a receive ring may overflow."""
     group, copies, wire = "232.3.3.3", Copies(server), Wire(server, keep)
@@ -85,7 +89,11 @@ def test_a_packet_to_1000_outputs_waits_for_the_nic(server, keep):
 
 def test_a_cable_is_pulled_and_put_back(server, kind, keep):
     def set_link(is_up):
-        server.guest.qemu("set_link", name=server.nics[1].id, up=is_up)
+        nic, guest = server.nics[1], server.guest
+        if kind == "xdp_e1000e":  # Linux's driver does not notice qemu's cable
+            guest.run(f"ip link set {guest.interface_of(nic)} {'up' if is_up else 'down'}")
+        else:
+            guest.qemu("set_link", name=nic.id, up=is_up)
         soon(lambda: [port["up"] for port in server.call("port.list")] == [True, is_up])
 
     try:

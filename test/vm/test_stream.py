@@ -68,7 +68,8 @@ def test_ffmpeg_reaches_1000_receivers_and_a_viewer(servers, kind, keep, tmp_pat
 
     sent = broadcast(server.sender, tmp_path / "sent.ts")
     streams = {read_stream(each, len(sent)) for each in (viewer, *receivers)}
-    print(f"{kind}: {len(sent) * 8 // SECONDS // 1000} kbit/s to each;", server.ports()["lan2"])
+    print(f"{len(sent) * 8 // SECONDS // 1000} kbit/s to each; the longest wait was "
+          f"{server.ports()['lan2']['queue_longest_wait_ms']} ms")
     assert streams == {sent}
     assert decoded_frames(*streams) == SECONDS * FRAMES_PER_S
     assert server.ports()["lan2"]["drops"] == {}

@@ -3,7 +3,6 @@
 import pytest
 
 import traffic
-from traffic import Copies, Wire, frame, payloads
 
 only_virtio = pytest.mark.parametrize("kind", ["xdp_virtio"])
 
@@ -34,10 +33,9 @@ def test_a_packet_of_3502_bytes_crosses_an_mtu_of_3822(server, keep):
 
 
 @pytest.mark.parametrize("kind", ["xdp_virtio", "xdp_e1000e"])
-def test_vlan_0_is_as_good_as_no_tag(server, keep):
-    group, sent = "232.6.6.6", payloads(20, (1316,), seed=6)
-    server.start(server.config(flows=[{"match": {"group": group, "source": "10.0.1.2"},
-                                       "outputs": [{"port": "lan2"}]}]))
-    plain = [frame(group, payload) for payload in sent]
-    assert Wire(server, keep).carry([each[:12] + b"\x81\x00\xa0\x00" + each[12:] for each in plain]
-                                    ) == [Copies(server).native(group, each) for each in sent]
+def test_a_sub_ports_vlan_passes_the_nics_filter(server, keep):
+    config = server.config()
+    config["ports"].append({"name": "tagged", "parent": "lan1", "vlan": 100})
+    server.start(config)
+    traffic.assert_forwards(server, keep, stream_count=2, vlan=100)
+    assert server.ports()["tagged"]["rx_packets"] == 16

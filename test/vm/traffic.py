@@ -15,6 +15,7 @@ from guest import soon
 
 MARK = b"ramify-vm"
 HBH_PORT = 61784
+VIDEO_PRIORITY = 4
 
 
 def payloads(count, sizes, seed):
@@ -27,8 +28,10 @@ def family_of(group):
     return 6 if ":" in group else 4
 
 
-def frame(group, payload):
-    return multicast_frame(udp_packet(live.address(1, 2, family_of(group)), group, payload))
+def frame(group, payload, vlan=None):
+    plain = multicast_frame(udp_packet(live.address(1, 2, family_of(group)), group, payload))
+    tag = b"" if vlan is None else struct.pack("!HH", 0x8100, VIDEO_PRIORITY << 13 | vlan)
+    return plain[:12] + tag + plain[12:]
 
 
 def forwarded(destination, payload, udp_port=UDP_PORT):
@@ -94,14 +97,14 @@ def assert_streams(arrived, streams):
         assert [each for each in arrived if each in members] == stream
 
 
-def assert_forwards(server, keep, sizes=(64, 1316), stream_count=32):
+def assert_forwards(server, keep, sizes=(64, 1316), stream_count=32, vlan=None):
     """There are streams enough to reach every queue of a NIC."""
     groups = [f"232.9.0.{number}" for number in range(stream_count)]
     server.guest.run("\n".join(f"ramify flow add group {group} source {live.address(1, 2)} "
                                "to port lan2" for group in groups))
     sent = list(zip(groups * 8, payloads(8 * stream_count, sizes, seed=1)))
     copies = Copies(server)
-    assert_streams(Wire(server, keep).carry([frame(*each) for each in sent]), [
+    assert_streams(Wire(server, keep).carry([frame(*each, vlan) for each in sent]), [
         [copies.native(*each) for each in sent if each[0] == group] for group in groups])
 
 
