@@ -19,11 +19,10 @@ static const enum rte_eth_event_type followed_events[] = {
 	RTE_ETH_EVENT_ERR_RECOVERING, RTE_ETH_EVENT_RECOVERY_SUCCESS, RTE_ETH_EVENT_RECOVERY_FAILED,
 };
 
-/* vfio repeats its request without a pause until the device is released. */
 static void note_unplugged(struct ethdev *ethdev)
 {
-	if (!__atomic_exchange_n(&ethdev->is_unplugged, true, __ATOMIC_RELAXED))
-		eventfd_write(ethdev->doorbell, 1);
+	__atomic_store_n(&ethdev->is_unplugged, true, __ATOMIC_RELAXED);
+	eventfd_write(ethdev->doorbell, 1);
 }
 
 static void on_bus_event(const char *name, enum rte_dev_event_type type, void *ethdev)
@@ -80,8 +79,8 @@ static bool release(struct ethdev *ethdev, struct error *error)
 {
 	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-	pthread_mutex_lock(&lock);
 	ethdev_shut(ethdev);
+	pthread_mutex_lock(&lock);
 
 	int result = rte_dev_remove(ethdev->bus_device);
 
