@@ -138,7 +138,7 @@ def test_it_recovers_when_memory_has_run_out(start_daemon, quiet_config):
     daemon = start_daemon(quiet_config, OPTIMISED)
     outputs = [{"unicast": "10.0.1.2", "udp_port": 1 + n} for n in range(4096)]
     line = json.dumps(request("flow.add", flow({"label": 999999}, *outputs))).encode()
-    cap_memory(daemon, 0)
+    cap_memory(daemon, 16)  # unlike mimalloc, the C library holds none in reserve
     for label in range(16, 20_000):
         if b"out of memory" in daemon.client.exchange(line.replace(b"999999", b"%d" % label)):
             break
