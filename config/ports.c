@@ -132,16 +132,21 @@ static bool read_transmission(const struct field *entry, struct port_config *por
 	double queue_ms = DEFAULT_QUEUE_MS;
 	double rate_mbps = 0;
 	unsigned copies = 0;
+	bool zero_copy = true;
 
 	if (!field_number(field_member(entry, "queue_ms"), 0, MAX_QUEUE_MS, &queue_ms) ||
 	    !field_number(field_member(entry, "rate_mbps"), 0.001, MAX_BANDWIDTH_MBPS,
 			  &rate_mbps) ||
+	    !field_bool(field_member(entry, "zero_copy"), &zero_copy) ||
 	    !field_choice(field_member(entry, "copies"), WORDS("shared", "whole"), &copies))
 		return false;
 	port->queue_us = (uint32_t)llround(queue_ms * 1000);
 	port->rate_kbps = (uint64_t)llround(rate_mbps * 1000);
 	port->wants_whole_copies = copies != 0;
+	port->forbids_zero_copy = !zero_copy;
 	return (port->dpdk != NULL || field_forbid(entry, "copies", "needs \"dpdk\"")) &&
+	       (port_is_shared(port) ||
+		field_forbid(entry, "zero_copy", "is only for driver xdp")) &&
 	       read_ring(entry, "rx_ring", &port->rx_ring) &&
 	       read_ring(entry, "tx_ring", &port->tx_ring);
 }
@@ -186,10 +191,11 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	port->mtu = DEFAULT_MTU;
 	port->dscp = DSCP_UNSET;
 	port->is_mtu_given = field_has(entry, "mtu");
-	if (!field_object(*entry, WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
-					"mac", "mtu", "queues", "role", "addresses", "link", "twin",
-					"upstream", "membership", "control_pps", "rsvp", "dscp",
-					"queue_ms", "rate_mbps", "rx_ring", "tx_ring", "copies")) ||
+	if (!field_object(*entry,
+			  WORDS("name", "dpdk", "interface", "driver", "parent", "vlan", "mac",
+				"mtu", "queues", "role", "addresses", "link", "twin", "upstream",
+				"membership", "control_pps", "rsvp", "dscp", "queue_ms",
+				"rate_mbps", "rx_ring", "tx_ring", "copies", "zero_copy")) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
 	    !field_choice(field_member(entry, "role"), port_role_names, &role))
 		return false;

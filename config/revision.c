@@ -102,6 +102,7 @@ static json_t *hold_back_port(const struct revision *revision, const struct port
 		{"rx_ring", DIFFERS(rx_ring)},
 		{"tx_ring", DIFFERS(tx_ring)},
 		{"copies", DIFFERS(wants_whole_copies)},
+		{"zero_copy", DIFFERS(forbids_zero_copy)},
 		{"role", DIFFERS(role)},
 		{"upstream", DIFFERS(is_upstream)},
 	};

@@ -47,6 +47,7 @@ struct port_config {
 	uint16_t rx_ring;	 /* descriptors in each queue; 0: the driver's choice */
 	uint16_t tx_ring;	 /* likewise */
 	bool wants_whole_copies; /* so that the device can use its fastest way to send */
+	bool forbids_zero_copy;	 /* under driver xdp */
 	uint32_t queue_us;	 /* how long a copy may wait for the device */
 	uint64_t rate_kbps;	 /* 0: as fast as the device takes them */
 	struct mac_address mac;	 /* unset: the device's, or the parent's */

@@ -54,6 +54,7 @@ struct xdp_device {
 	struct interface_drops drops;
 	uint64_t unread_at_start; /* between attaching the program and opening the queues */
 	uint16_t own_queues;	  /* that it had before the program was attached */
+	bool forbids_zero_copy;
 	uint16_t early_queues;
 	uint16_t reader_count;
 	struct xdp_queue *queues[STEER_MOST_QUEUES];
@@ -187,7 +188,7 @@ static bool add_queue(struct xdp_device *xdp)
 	 * virtio gives up the queues that it added for the program without letting go of their
 	 * zero-copy buffers. Linux 6.18 then crashes when the interface next comes up.
 	 */
-	xdp->setup.must_copy = !xdp->program.is_in_driver ||
+	xdp->setup.must_copy = xdp->forbids_zero_copy || !xdp->program.is_in_driver ||
 			       (index >= xdp->own_queues && index < xdp->early_queues);
 	xdp->setup.tx_slots = index < xdp->device.tx_queues ? xdp->device.tx_ring : 0;
 
@@ -364,6 +365,7 @@ struct device *xdp_device_open(const struct device_request *request,
 				.tx_ring = config->tx_ring != 0 ? config->tx_ring : DEFAULT_TX_RING,
 				.takes_chains = true};
 	xdp->drops.interface_index = interface->index;
+	xdp->forbids_zero_copy = config->forbids_zero_copy;
 	if (start(xdp, request, error))
 		return &xdp->device;
 	close_device(&xdp->device);

@@ -69,6 +69,11 @@ def world(start_daemon):
         yield live.World(stack, start_daemon)
 
 
+def pytest_itemcollected(item):
+    if "world" in item.fixturenames:
+        item.add_marker("live")
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
     """A failed live test shows what its routers knew."""

@@ -1,5 +1,6 @@
 """Drivers xdp and packet: queues, long frames, and what the interface itself drops."""
 
+import json
 import time
 
 import pytest
@@ -11,7 +12,7 @@ from live import (ANY_SOURCE_GROUP, LARGEST_XDP_MTU, both_drivers, both_families
                   needs_root)
 from messages import IS_EX, report
 from network import flow
-from programs import eventually
+from programs import OPTIMISED, eventually, run
 from wires import (PATIENT, SETTLING_S, Wires, arriving, assert_right_and_in_order, frozen,
                    leaving, payloads)
 
@@ -34,6 +35,20 @@ def test_port_list_gives_the_mode_and_the_rings(world):
     ports = wires.start(up={"rx_ring": 256, "tx_ring": 64}).daemon.ports()
     assert [(port["mode"], port["rx_ring"], port["tx_ring"]) for port in ports.values()] == [
         ("copy", 256, 64), ("generic copy", 2048, 1024)]
+
+
+@pytest.mark.parametrize("is_allowed", (True, False))
+def test_zero_copy_is_tried_unless_the_port_forbids_it(world, tmp_path, is_allowed):
+    """veth has none, so this watches what Linux is asked for. A bad route then ends the start."""
+    router = world.router("xdp")
+    router.host(1, zero_copy=is_allowed)
+    config = router.config(routes=[{"prefix": "192.0.2.0/24", "via": "10.9.9.9"}])
+    (tmp_path / "c.json").write_text(json.dumps(config))
+    run("ramifyd", "--config", tmp_path / "c.json", "--socket", tmp_path / "s", status=1,
+        build=OPTIMISED, wrapper=["nsenter", f"--net={router.path}", "strace", "-o",
+                                  tmp_path / "trace", "-e", "trace=bind"])
+    binds = [line for line in (tmp_path / "trace").read_text().splitlines() if "AF_XDP" in line]
+    assert binds and all(("XDP_COPY" in line) != is_allowed for line in binds)
 
 
 @pytest.mark.parametrize("workers", (1, 2))

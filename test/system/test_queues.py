@@ -83,6 +83,7 @@ def test_the_rate_is_never_exceeded(flooded):
     ({"queue_ms": -1}, "ports[1].queue_ms: -1"), ({"rate_mbps": 0}, "ports[1].rate_mbps: 0"),
     ({"tx_ring": 1000}, "ports[1].tx_ring: 1000 is not a power of two"),
     ({"rx_ring": 16}, "ports[1].rx_ring: 16"), ({"copies": "hole"}, "ports[1].copies"),
+    ({"zero_copy": False}, "ports[1].zero_copy: false is only for driver xdp"),
     ({"dpdk": None, "parent": "up", "vlan": 7, "tx_ring": 64}, "set it on the parent")))
 def test_bad_settings_name_their_place(quiet_config, tmp_path, keys, complaint):
     port = quiet_config["ports"][1] | keys
