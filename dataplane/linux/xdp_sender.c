@@ -1,7 +1,9 @@
 /*
  * Frames are copied into buffers, and each buffer is the kernel's until it comes back as a
  * completion. In zero-copy mode the driver empties the ring by itself. In copy mode the kernel
- * sends only while we call it, and what it does not send is withdrawn and refused.
+ * sends only while we call it. If the device is busy, the rest of that batch stays in the ring for
+ * later calls, and no more is taken. If the device drops a frame, the rest is withdrawn and
+ * refused, so that the frame can be sent again in its place.
  *
  * A ring has no way to take a descriptor back, and before Linux 6.17 does not say where a call
  * stopped. So we withdraw descriptors by making them invalid. The kernel skips and counts those
@@ -177,6 +179,9 @@ static int settle(struct xdp_sender *sender)
 		take_back(sender,
 			  xsk_ring_prod__tx_desc(&sender->ring, sender->produced - back)->addr -
 				  WITHDRAWN);
+	if (sender->has_unsent)
+		send_count_add(&sender->counts.lost, skipped);
+	sender->has_unsent = false;
 	sender->skipped = statistics.tx_invalid_descs;
 	sender->withdrawn = 0;
 	sender->consumed = sender->produced;
@@ -215,6 +220,8 @@ static uint16_t send_batch(struct xdp_sender *sender, struct rte_mbuf **frames, 
 	send_count_add(&sender->counts.reported, has_dropped);
 	if (failure == 0 && consumed(sender) == sender->produced) {
 		sender->batch = LEAST(2 * sender->batch, (uint32_t)DESCRIPTORS_IN_A_CALL);
+	} else if (failure == 0 || failure == EAGAIN) {
+		sender->has_unsent = true;
 	} else {
 		sender->batch = 1;
 		sent = frames_read(sender, frames, count, first) - has_dropped;
@@ -233,15 +240,35 @@ static uint16_t send_batch(struct xdp_sender *sender, struct rte_mbuf **frames, 
 	return (uint16_t)(sent + is_lost);
 }
 
+/* Tries again what a busy device left in the ring. A frame that is dropped now is lost. */
+static void send_unsent(struct xdp_sender *sender)
+{
+	take_completions(sender);
+
+	int failure = kick(sender);
+
+	if (failure == EBUSY) {
+		send_count_add(&sender->counts.reported, 1);
+		send_count_add(&sender->counts.lost, 1);
+	} else if (failure == 0 || failure == EAGAIN) {
+		sender->has_unsent = consumed(sender) != sender->produced;
+	} else {
+		/* The interface is down, and they would be stale when it comes back. */
+		withdraw(sender, consumed(sender));
+	}
+}
+
 static uint16_t send_copying(struct xdp_sender *sender, struct rte_mbuf **frames, uint16_t count)
 {
 	uint16_t taken = 0;
-	uint16_t more;
+	uint16_t more = 1;
 
-	do {
+	if (sender->has_unsent)
+		send_unsent(sender);
+	while (more > 0 && taken < count && sender->withdrawn == 0 && !sender->has_unsent) {
 		more = send_batch(sender, frames + taken, count - taken);
 		taken += more;
-	} while (more > 0 && taken < count && sender->withdrawn == 0);
+	}
 	return taken;
 }
 
@@ -270,7 +297,8 @@ uint16_t xdp_sender_transmit(struct xdp_sender *sender, struct rte_mbuf **frames
 		send_count_add(&sender->counts.lost, 1);
 		taken++;
 	}
-	xdp_sender_push(sender);
+	if (sender->is_zero_copy)
+		xdp_sender_push(sender);
 	send_count_add(&sender->counts.taken, taken);
 	rte_pktmbuf_free_bulk(frames, taken);
 	return taken;
@@ -278,8 +306,13 @@ uint16_t xdp_sender_transmit(struct xdp_sender *sender, struct rte_mbuf **frames
 
 bool xdp_sender_push(struct xdp_sender *sender)
 {
-	if (!sender->is_zero_copy || sender->withdrawn > 0)
+	if (sender->withdrawn > 0)
 		return false;
+	if (!sender->is_zero_copy) {
+		if (sender->has_unsent)
+			send_unsent(sender);
+		return sender->has_unsent;
+	}
 
 	uint32_t position = consumed(sender);
 	bool has_moved = (int32_t)(position - sender->consumed) > 0;

@@ -31,6 +31,7 @@ struct xdp_sender {
 	uint16_t *free_buffers;
 	bool *is_lent;	    /* by buffer: the kernel may still read it */
 	uint32_t batch;	    /* in copy mode, how many frames to try in one call */
+	bool has_unsent;    /* in copy mode: frames that we have taken are still in the ring */
 	uint32_t withdrawn; /* the last so many slots, until the kernel has passed them */
 	uint64_t skipped;   /* the kernel's count of invalid descriptors, before those */
 	uint32_t consumed;  /* in zero-copy mode: how far the driver had come at moved_us */
