@@ -157,8 +157,8 @@ def test_it_writes_outside_its_folders_only_where_the_unit_allows(server, guest)
     add_to_unit(guest, "ReadWritePaths=/srv")
     server.start(config)
     guest.run("test -e /srv/out.pcap")
-    pid = main_pid(guest, "ramifyd")
-    assert guest.run(f"findmnt --task {pid} -no OPTIONS /sys").startswith("ro,")
+    inside = f"nsenter --mount --target {main_pid(guest)}"
+    assert "Read-only" in guest.run(f"{inside} chown root /sys/kernel/profiling 2>&1 || true")
 
 
 def test_a_nic_that_linux_still_has_is_named_with_the_commands_that_bind_it(site, guest, keep):
