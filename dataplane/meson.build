@@ -25,7 +25,7 @@ dataplane = declare_dependency(
     'frame_fifo.c', 'shedding.c', 'tx_queue.c',
     'spread.c', 'ethdev/burst.c', 'ethdev/ethdev.c', 'ethdev/events.c', 'ethdev/filters.c',
     'ethdev/losses.c', 'ethdev/plan.c', 'ethdev/probe.c', 'ethdev/quirks.c', 'ethdev/start.c',
-    'ethdev/task.c',
+    'ethdev/task.c', 'ethdev/unmap_guard.c',
     'linux/interface_drops.c', 'linux/interface_watch.c', 'linux/offload.c',
     'linux/packet_device.c', 'linux/packet_ring.c', 'linux/packet_sender.c', 'linux/packet_share.c',
     'linux/xdp_device.c', 'linux/xdp_program.c', 'linux/xdp_queue.c', 'linux/xdp_sender.c',

@@ -68,15 +68,19 @@ void reclaim_poll(struct reclaimer *reclaimer)
 		rte_rcu_qsbr_dq_reclaim(reclaimer->queue, UINT32_MAX, NULL, NULL, NULL);
 }
 
-void reclaim_drain(struct reclaimer *reclaimer)
+void reclaim_await_workers(const struct reclaimer *reclaimer)
 {
-	if (reclaimer->readers == NULL)
-		return;
-
 	uint64_t token = rte_rcu_qsbr_start(reclaimer->readers);
 
 	/* Spinning would starve a worker that shares this CPU. */
 	while (rte_rcu_qsbr_check(reclaimer->readers, token, false) != 1)
 		sched_yield();
+}
+
+void reclaim_drain(struct reclaimer *reclaimer)
+{
+	if (reclaimer->readers == NULL)
+		return;
+	reclaim_await_workers(reclaimer);
 	reclaim_poll(reclaimer);
 }

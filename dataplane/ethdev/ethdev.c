@@ -43,6 +43,7 @@ static void discard(struct ethdev *ethdev, unsigned patience_s)
 
 static void close_device(struct device *device)
 {
+	ethdev_guard_unmapping(ethdev_of(device), false);
 	discard(ethdev_of(device), STOP_PATIENCE_S);
 }
 
@@ -180,12 +181,14 @@ struct device *ethdev_open(const struct device_request *request, struct error *e
 	ethdev->config = request->config;
 	ethdev->reclaimer = request->reclaimer;
 	ethdev->doorbell = request->doorbell;
-	if (!ethdev_find(ethdev, error))
+	if (!ethdev_find(ethdev, error)) {
 		free(ethdev);
-	else if (open_found(ethdev, request, error))
+	} else if (open_found(ethdev, request, error)) {
+		ethdev_guard_unmapping(ethdev, ethdev->plan.quirks->unmaps_rings);
 		return &ethdev->device;
-	else
+	} else {
 		discard(ethdev, 0);
+	}
 	error_locate(error, "ports[%u].dpdk: \"%s\"", request->port, request->config->dpdk);
 	return NULL;
 }

@@ -10,7 +10,7 @@ enum {
 static const struct ethdev_quirks drivers[] = {
 	{"net_null", .is_software = true},
 	{"net_pcap", QUEUES_AS_GIVEN, .is_software = true, .uses_system_calls = true},
-	{"net_memif", QUEUES_ONE, .is_software = true},
+	{"net_memif", QUEUES_ONE, .is_software = true, .unmaps_rings = true},
 	{"net_af_packet", .queues = QUEUES_AS_GIVEN},
 	{"net_af_xdp", .queues = QUEUES_AS_GIVEN},
 	{"net_vhost", .queues = QUEUES_AS_GIVEN},

@@ -26,6 +26,7 @@ struct ethdev_quirks {
 	bool needs_mtu_call;	  /* configuring does not pass the MTU on */
 	bool needs_timers;	  /* its watchdog runs from rte_timer_manage */
 	bool misses_link_changes; /* if it is left to wait for interrupts */
+	bool unmaps_rings;	  /* when its peer goes, whatever the workers are doing */
 	bool shares_with_linux;	  /* the kernel's driver stays, with its interface */
 	/* The host may ignore an untrusted one's all-multicast, and answer that it is done. */
 	bool is_virtual_function;

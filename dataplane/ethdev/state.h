@@ -47,6 +47,7 @@ struct ethdev {
 	struct device device;
 	struct device_ops ops;
 	uint16_t id;
+	bool guards_unmapping;
 	bool is_paused; /* the workers keep out of the driver */
 	uint32_t longest_frame;
 	struct rte_mempool *pool;
@@ -99,6 +100,9 @@ bool ethdev_start(struct ethdev *ethdev, struct error *error);
 receive_fn ethdev_receive;
 uint16_t ethdev_transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count);
+
+/* unmap_guard.c */
+void ethdev_guard_unmapping(struct ethdev *ethdev, bool is_wanted);
 
 /* losses.c */
 void ethdev_count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT]);

@@ -171,7 +171,11 @@ class Lan(Machine):
         return machine
 
     def host(self):
-        return self.plug(Host(self.world), "eth0").set_address(self.lan, 100 + self.count)
+        """Linux tells the hub of the new link only after a while, and it hears nothing before."""
+        host = self.plug(Host(self.world), "eth0").set_address(self.lan, 100 + self.count)
+        eventually(lambda: self.show("-d", "link", "show", "dev", f"p{self.count}")[0]["linkinfo"][
+            "info_slave_data"]["state"] == "forwarding")
+        return host
 
     def router(self, router, number=1, **settings):
         return self.plug(router, router.add_port(self.lan, number, **settings))

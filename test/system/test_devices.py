@@ -15,7 +15,7 @@ import live
 from bench.drive.process import find_tool, running, wait_until_ready
 from network import (CHANNEL, NEXT_HOP, SOURCE, SOURCE6, aged, arriving, configuration, datagram,
                      flow, group_mac, native, read_capture, to_next_hop, under, write_capture)
-from programs import SANITIZED, eventually, run
+from programs import OPTIMISED, SANITIZED, eventually, run
 
 # From rte_ethdev.h; UNPLUGGED is the shim's own.
 UNPLUGGED, LINK_CHANGED, RESET, REMOVED, RECOVERING, RECOVERED, NOT_RECOVERED = (
@@ -420,3 +420,23 @@ def test_mlx5_is_not_taken_from_under_an_address_of_linux(world, refusal, nic):
     assert "Linux has the address 192.0.2.7 on ens1" in refusal(config, *enter)
     machine.ip("address flush dev ens1 scope global")
     assert world.start_daemon(config, wrapper=enter + nic.wrapper).ports()["up"]["up"]
+
+
+def test_memif_peers_come_and_go_under_traffic(start_daemon, tmp_path):
+    capture = write_capture(tmp_path / "in.pcap", [arriving(datagram(1000))])
+
+    def start(role):
+        memif = f"net_memif0,role={role},socket={tmp_path}/m,socket-abstract=no"
+        source = f"net_pcap0,rx_pcap={capture},infinite_rx=1"
+        return start_daemon({
+            "version": 1, "linux": False, "dataplane": {"eal": ["--no-huge"]},
+            "ports": [{"name": "up", "dpdk": source}, {"name": "link", "dpdk": memif}],
+            "flows": [flow(CHANNEL | {"port": "up"}, {"port": "link"})]}, OPTIMISED)
+
+    server = start("server")
+    for _ in range(8):
+        sent, client = server.ports()["link"]["tx_packets"], start("client")
+        eventually(lambda: server.ports()["link"]["tx_packets"] > sent + 10_000)
+        client.process.kill()
+        client.process.wait()
+        eventually(lambda: not server.ports()["link"]["up"])

@@ -1,4 +1,11 @@
+#include <sys/mman.h>
+
+#include <rte_alarm.h>
+
+#include "dataplane/ethdev/state.h"
 #include "dataplane/senders.h"
+#include "dataplane/state.h"
+#include "lib/clock.h"
 #include "test/unit/bench_top.h"
 #include "test/unit/unit.h"
 
@@ -147,6 +154,42 @@ TEST(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it)
 	assert_int_equal(let_through, (CREDIT + STEPS - 1) / COST);
 }
 
+static int unmapping_step;
+
+static void unmap_as_memif_does(void *page)
+{
+	__atomic_store_n(&unmapping_step, 1, __ATOMIC_RELEASE);
+	munmap(page, 1);
+	__atomic_store_n(&unmapping_step, 2, __ATOMIC_RELEASE);
+}
+
+static void await_unmapping_step(int step)
+{
+	while (__atomic_load_n(&unmapping_step, __ATOMIC_ACQUIRE) < step)
+		clock_sleep_us(1000);
+}
+
+/* This thread plays a worker that is in a burst. */
+TEST(dpdks_interrupt_thread_unmaps_nothing_under_a_worker)
+{
+	struct ethdev ethdev = {.reclaimer = &top.dataplane->reclaimer};
+	void *page = must_map_zeros(1, 1);
+
+	ethdev_guard_unmapping(&ethdev, true);
+	rte_rcu_qsbr_thread_online(ethdev.reclaimer->readers, 0);
+	rte_eal_alarm_set(1000, unmap_as_memif_does, page);
+	await_unmapping_step(1);
+	clock_sleep_us(50000);
+
+	int mapped = msync(page, 1, MS_ASYNC);
+
+	rte_rcu_qsbr_thread_offline(ethdev.reclaimer->readers, 0);
+	await_unmapping_step(2);
+	ethdev_guard_unmapping(&ethdev, false);
+	assert_int_equal(mapped, 0);
+	assert_int_equal(msync(page, 1, MS_ASYNC), -1);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -155,6 +198,7 @@ int main(void)
 		cmocka_unit_test(a_full_queue_costs_the_other_ports_nothing),
 		cmocka_unit_test(each_packet_gets_the_old_list_or_the_new),
 		cmocka_unit_test(a_deleted_flow_sends_all_of_a_packet_or_none),
+		cmocka_unit_test(dpdks_interrupt_thread_unmaps_nothing_under_a_worker),
 		cmocka_unit_test(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it),
 	};
 

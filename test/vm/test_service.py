@@ -61,6 +61,8 @@ def test_the_example_runs_as_the_manual_says(site, guest, keep):
     manual.start_service(guest, edit)
     assert [port["name"] for port in json.loads(guest.type("ramify --json port list"))] == [
         "studio", "office"]
+    interface = guest.interface_of(server.nics[0])
+    assert guest.run(f"cat /proc/sys/net/ipv4/conf/{interface}/forwarding").strip() == "1"
     server.await_ports()
     traffic.assert_a_join_brings_the_stream(server, keep)
 
