@@ -22,6 +22,8 @@ helper_folder = get_option('libexecdir') / 'ramify'
 
 jansson = dependency('jansson')
 libevent = dependency('libevent_core')
+libevent_extra = dependency('libevent_extra')
+libsystemd = dependency('libsystemd')
 libmnl = dependency('libmnl')
 libsodium = dependency('libsodium')
 expat = dependency('expat')
@@ -45,7 +47,7 @@ dpdk = declare_dependency(
   compile_args: '-DALLOW_EXPERIMENTAL_API',
 )
 
-# Each layer is a library with only its own dependencies; includes point down this list.
+# Each folder is a library with only its own dependencies; includes point down this list.
 subdir('lib')
 subdir('model')
 subdir('config')
@@ -55,25 +57,30 @@ subdir('bench')
 
 # The programs are declared here so that they land side by side in the build folder.
 programs = [
-  executable('ramifyd', daemon_sources, dependencies: [api, linux, preflight], install: true,
+  executable('ramifyd', 'control/daemon/main.c', dependencies: daemon, install: true,
              install_dir: get_option('sbindir')),
-  executable('ramify', cli_sources, dependencies: show, install: true),
-  executable('ramify-replay', replay_sources, dependencies: [api, show, dpdk, libpcap],
-             install: true, install_dir: helper_folder),
-  executable('ramify-controller', controller_sources,
-             dependencies: [controller, service, server_allocator],
-             install: true, install_dir: helper_folder),
-  executable('ramify-sim', sim_sources,
-             dependencies: [simulator, show, libsodium, threads, allocator],
-             install: true, install_dir: helper_folder),
+  executable('ramify', 'control/cli/main.c', dependencies: cli, install: true),
 ]
-foreach name, tool : bench_tools
-  executable('ramify-' + name, tool[0], dependencies: tool[1], install: true,
-             install_dir: helper_folder)
+helpers = {
+  'controller': ['control/controller/main.c', controller],
+  'replay': ['bench/replay/main.c', replay],
+  'sim': ['bench/sim/main.c', [papers, allocator]],
+  'line': ['bench/line/main.c', line],
+}
+foreach name, libraries : speed_tools
+  helpers += {name: ['bench/speed' / name + '.c', libraries]}
 endforeach
+foreach name, helper : helpers
+  programs += executable('ramify-' + name, helper[0], dependencies: helper[1], install: true,
+                         install_dir: helper_folder)
+endforeach
+python_helpers = {
+  'bench': ['bench.speed.main', speed_sources + lab_sources],
+  'lab': ['bench.lab.main', lab_sources],
+}
 foreach name, helper : python_helpers
   programs += custom_target(
-    output: 'ramify-' + name, input: [drive_sources, helper[1]],
+    output: 'ramify-' + name, input: [pylib_sources, helper[1]],
     command: [zip_program, '@OUTPUT@', '@SOURCE_ROOT@', helper[0], '@INPUT@'],
     install: true, install_dir: helper_folder, install_mode: 'rwxr-xr-x',
   )

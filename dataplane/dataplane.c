@@ -2,9 +2,9 @@
 #include <rte_pci.h>
 
 #include "dataplane/eal.h"
-#include "dataplane/ethdev.h"
+#include "dataplane/port/ethdev/ethdev.h"
 #include "dataplane/state.h"
-#include "dataplane/transmit.h"
+#include "dataplane/tx/transmit.h"
 #include "lib/clock.h"
 
 enum {

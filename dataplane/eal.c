@@ -11,7 +11,7 @@
 #include <rte_malloc.h>
 #include <rte_memory.h>
 
-#include "dataplane/ethdev.h"
+#include "dataplane/port/ethdev/ethdev.h"
 #include "lib/log.h"
 
 #define OPTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})

@@ -1,8 +1,8 @@
 /* Adding up the workers' counters for the control core. */
 #include <rte_version.h>
 
-#include "dataplane/replicate.h"
 #include "dataplane/state.h"
+#include "dataplane/tx/replicate.h"
 
 static uint64_t read_counter(const uint64_t *counter)
 {

@@ -1,12 +1,12 @@
 /* The whole dataplane, for the files inside it. */
 #pragma once
 
-#include "dataplane/capture.h"
-#include "dataplane/flow_table.h"
-#include "dataplane/pools.h"
-#include "dataplane/punt.h"
-#include "dataplane/route_table.h"
-#include "dataplane/worker.h"
+#include "dataplane/capture/capture.h"
+#include "dataplane/fib/flow_table.h"
+#include "dataplane/fib/route_table.h"
+#include "dataplane/punt/punt.h"
+#include "dataplane/worker/pools.h"
+#include "dataplane/worker/worker.h"
 
 struct dataplane {
 	const struct tuning *tuning;

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bench.drive.client import Json
+from bench.pylib.client import Json
 
 
 def network(routers: str, hosts: str, *links: Json, plain: str = "") -> Json:

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from bench.drive.client import Json
-from bench.drive.daemon import find_program
-from bench.drive.failure import Failure
-from bench.drive.namespace import Namespace
-from bench.drive.process import Process, find_tool, run, wait_until_ready
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program
+from bench.pylib.failure import Failure
+from bench.pylib.namespace import Namespace
+from bench.pylib.process import Process, find_tool, run, wait_until_ready
 from bench.lab import topology
 from bench.lab.plan import Plan
 

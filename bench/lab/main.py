@@ -8,10 +8,10 @@ import sys
 from ipaddress import ip_address
 from pathlib import Path
 
-from bench.drive import namespace
-from bench.drive.client import Json
-from bench.drive.daemon import find_program
-from bench.drive.failure import Failure, report
+from bench.pylib import namespace
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program
+from bench.pylib.failure import Failure, report
 from bench.lab import lab, status, stream, topology
 from bench.lab.examples import EXAMPLES
 from bench.lab.lab import Lab

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from bench.drive.client import Json
+from bench.pylib.client import Json
 from bench.lab.topology import Link, Topology
 
 FIRST_SUBNET = IPv4Address("10.0.1.0")

@@ -3,8 +3,8 @@
 from contextlib import closing
 from pathlib import Path
 
-from bench.drive.client import Client, Json
-from bench.drive.failure import Failure
+from bench.pylib.client import Client, Json
+from bench.pylib.failure import Failure
 from bench.lab.lab import Lab
 
 

@@ -3,9 +3,9 @@
 import time
 from contextlib import ExitStack
 
-from bench.drive.client import Json
-from bench.drive.failure import Failure
-from bench.drive.hosts import Receiver, Sender
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure
+from bench.pylib.hosts import Receiver, Sender
 from bench.lab.lab import Lab
 from bench.lab.status import table
 

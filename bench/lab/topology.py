@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bench.drive.client import Json
-from bench.drive.failure import Failure
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure
 from bench.lab.examples import EXAMPLES
 
 MOST_NODES = 400

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "dataplane/device.h"
+#include "dataplane/port/device.h"
 
 struct line_ring {
 	struct rte_mbuf **frames;

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "dataplane/device.h"
+#include "dataplane/port/device.h"
 
 struct train_plan {
 	int streams;

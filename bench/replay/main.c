@@ -6,7 +6,7 @@
 
 #include "bench/replay/replay.h"
 #include "bench/replay/report.h"
-#include "control/cli/show.h"
+#include "control/show/show.h"
 #include "lib/log.h"
 
 #define LONGEST_LOOP_S 86400.0

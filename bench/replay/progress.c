@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "control/cli/table.h"
+#include "control/show/table.h"
 #include "lib/clock.h"
 
 #define QUIET_AT_FIRST_S 1.0

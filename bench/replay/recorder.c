@@ -2,7 +2,7 @@
 
 #include <rte_cycles.h>
 
-#include "dataplane/device.h"
+#include "dataplane/port/device.h"
 
 enum {
 	SNAP_LENGTH = 65535,

@@ -1,8 +1,8 @@
 #include "bench/replay/report.h"
 
 #include "control/api/views.h"
-#include "control/cli/show.h"
-#include "control/cli/table.h"
+#include "control/show/show.h"
+#include "control/show/table.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/text.h"

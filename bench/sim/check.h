@@ -1,7 +1,7 @@
 /* What must hold of every protocol. Each returns false after saying what does not. */
 #pragma once
 
-#include "bench/sim/walk.h"
+#include "bench/sim/trace.h"
 
 /* At any moment: no loop. */
 bool check_passing(const struct network *network, const struct walk *walk, struct error *problem);

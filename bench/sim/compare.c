@@ -3,12 +3,12 @@
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
+#include "bench/sim/events.h"
 #include "bench/sim/parallel.h"
-#include "bench/sim/play.h"
 #include "config/document.h"
-#include "control/cli/phrase.h"
-#include "control/cli/table.h"
 #include "control/node/json.h"
+#include "control/show/format.h"
+#include "control/show/table.h"
 
 enum {
 	LOOK_EVERY_US = 10000,

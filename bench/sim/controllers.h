@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bench/sim/network.h"
-#include "control/controller/controller.h"
+#include "control/proto/rmm/controller/controller.h"
 
 struct sim_controller {
 	struct node node;

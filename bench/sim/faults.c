@@ -7,9 +7,9 @@
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
+#include "bench/sim/events.h"
 #include "bench/sim/parallel.h"
-#include "bench/sim/play.h"
-#include "control/cli/phrase.h"
+#include "control/show/format.h"
 
 #define LOSS 0.1
 #define PLAIN_SHARE 0.3

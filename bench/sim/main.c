@@ -8,9 +8,9 @@
 #include <sodium.h>
 
 #include "bench/sim/commands.h"
-#include "bench/sim/paper/study.h"
-#include "control/cli/show.h"
-#include "control/trees/trees.h"
+#include "bench/sim/paper/experiment.h"
+#include "control/proto/protocols.h"
+#include "control/show/show.h"
 #include "lib/log.h"
 #include "lib/text.h"
 

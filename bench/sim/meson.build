@@ -1,14 +1,11 @@
 simulator = declare_dependency(
-  dependencies: [topology, trees, controller],
+  dependencies: [topology, protocols, rmm_controller, show, threads],
   link_with: static_library(
-    'simulator',
-    'census.c', 'check.c', 'controllers.c', 'network.c', 'play.c',
-    'router.c', 'routes.c', 'scenario.c', 'walk.c', 'wire.c',
-    dependencies: [topology, trees, controller, libpcap],
+    'sim',
+    'check.c', 'compare.c', 'controllers.c', 'counters.c', 'events.c', 'faults.c', 'network.c',
+    'parallel.c', 'picture.c', 'router.c', 'routes.c', 'run.c', 'scenario.c', 'trace.c', 'wire.c',
+    dependencies: [topology, protocols, rmm_controller, show, threads, libpcap],
   ),
 )
-sim_sources = files(
-  'compare.c', 'faults.c', 'main.c', 'parallel.c', 'picture.c', 'run.c',
-  'paper/dmr.c', 'paper/dmr_baselines.c', 'paper/dmr_rebuilds.c', 'paper/hbh.c', 'paper/rmm.c',
-  'paper/rmm_baseline.c', 'paper/smrp.c', 'paper/smrp_baselines.c', 'paper/study.c',
-)
+
+subdir('paper')

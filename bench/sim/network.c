@@ -3,8 +3,8 @@
 #include "bench/sim/controllers.h"
 #include "bench/sim/router.h"
 #include "bench/sim/routes.h"
-#include "bench/sim/walk.h"
-#include "control/node/link_report.h"
+#include "bench/sim/trace.h"
+#include "control/signalling/link_report.h"
 #include "control/te/view.h"
 
 /* As a router that reads the topology from a file or from FRR has it: with no reservations. */

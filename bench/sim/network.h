@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 #include "bench/sim/scenario.h"
-#include "control/trees/trees.h"
+#include "control/proto/protocols.h"
 
 enum {
 	LAN_PORT = 0,

@@ -1,7 +1,7 @@
 /* A channel's tree on its network, for Graphviz. */
 #pragma once
 
-#include "bench/sim/walk.h"
+#include "bench/sim/trace.h"
 
 bool picture_of_tree(const struct network *network, const struct walk *walk, const char *path,
 		     struct error *error);

@@ -4,7 +4,7 @@
 
 #include "bench/sim/controllers.h"
 #include "bench/sim/routes.h"
-#include "bench/sim/walk.h"
+#include "bench/sim/trace.h"
 #include "bench/sim/wire.h"
 
 /* 2020, so that counters look as they do in a daemon. */

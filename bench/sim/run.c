@@ -3,14 +3,14 @@
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
+#include "bench/sim/events.h"
 #include "bench/sim/picture.h"
-#include "bench/sim/play.h"
 #include "bench/sim/wire.h"
 #include "config/document.h"
-#include "control/cli/phrase.h"
-#include "control/cli/table.h"
 #include "control/node/json.h"
-#include "control/rsvp/rsvp.h"
+#include "control/proto/rsvp/rsvp.h"
+#include "control/show/format.h"
+#include "control/show/table.h"
 
 static json_t *id_of(const struct network *network, uint32_t node)
 {

@@ -6,7 +6,7 @@
 #include "config/controller.h"
 #include "config/document.h"
 #include "config/trees.h"
-#include "control/trees/trees.h"
+#include "control/proto/protocols.h"
 #include "lib/log.h"
 #include "model/wire.h"
 

@@ -5,8 +5,8 @@
 
 #include <pcap/pcap.h>
 
-#include "bench/sim/census.h"
 #include "bench/sim/controllers.h"
+#include "bench/sim/counters.h"
 
 enum {
 	/* A reordered packet is held for up to this long. */

@@ -9,13 +9,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
-from bench.drive import namespace
-from bench.drive.client import Json
-from bench.drive.failure import Failure, report
-from bench.drive.process import memory_mb
+from bench.pylib import namespace
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure, report
+from bench.pylib.process import memory_mb
 from bench.lab import examples, lab
-from bench.soak.audience import PROTOCOLS, Audience, prefixes_of
-from bench.soak.mischief import Mischief, ask
+from bench.soak.receivers import PROTOCOLS, Audience, prefixes_of
+from bench.soak.faults import Mischief, ask
 
 ROUTERS = "abcdef"
 LINKS = ("ab", "bc", "cd", "de", "ef", "fa", "ad", "be")

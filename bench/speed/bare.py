@@ -1,15 +1,15 @@
-"""The bare loop on the rig: it receives, copies and sends, and does nothing else."""
+"""The bare loop on the testbed: it receives, copies and sends, and does nothing else."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bench.drive.daemon import find_program
-from bench.drive.process import answering
-from bench.speed.rig import Case, Entrant, Rig
+from bench.pylib.daemon import find_program
+from bench.pylib.process import answering
+from bench.speed.testbed import Case, Entrant, Testbed
 
 
 @contextmanager
-def start(bench: Rig, case: Case) -> Iterator[Entrant]:
+def start(bench: Testbed, case: Case) -> Iterator[Entrant]:
     command = [str(find_program("ramify-bare")), *bench.eal_arguments(case),
                *(f"--vdev={device}" for device in bench.devices(case)), "--", str(case.copies)]
     with answering(command, bench.folder / "bare.log") as (process, ask):

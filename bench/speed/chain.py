@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from bench.drive.client import Json, request
-from bench.drive.daemon import Daemon, run_daemon
-from bench.drive.failure import Failure
-from bench.drive.namespace import Namespace
+from bench.pylib.client import Json, request
+from bench.pylib.daemon import Daemon, run_daemon
+from bench.pylib.failure import Failure
+from bench.pylib.namespace import Namespace
 from bench.speed import ramify
-from bench.speed.rig import Rig
+from bench.speed.testbed import Testbed
 
 LENGTH = 3
 PATIENCE_S = 60
@@ -45,7 +45,7 @@ def wait_for(what: str, has_happened: Callable[[], bool]) -> None:
 
 
 @contextmanager
-def chain(bench: Rig) -> Iterator[list[Daemon]]:
+def chain(bench: Testbed) -> Iterator[list[Daemon]]:
     key_file = bench.folder / "key"
     key_file.write_bytes(os.urandom(32))
     with ExitStack() as stack:

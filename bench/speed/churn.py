@@ -5,11 +5,11 @@ import statistics
 import time
 from collections.abc import Iterator
 
-from bench.drive.client import Json, request
-from bench.drive.daemon import Daemon, run_daemon
-from bench.drive.process import memory_mb
+from bench.pylib.client import Json, request
+from bench.pylib.daemon import Daemon, run_daemon
+from bench.pylib.process import memory_mb
 from bench.speed import ramify
-from bench.speed.rig import FLOWS, Case, Rig
+from bench.speed.testbed import FLOWS, Case, Testbed
 
 NEEDS_ROOT = False
 CHANGES_PER_S = 100_000
@@ -38,7 +38,7 @@ def time_round(daemon: Daemon, lines: Iterator[bytes], count: int) -> tuple[floa
     return sent / seconds, count * BATCH / seconds
 
 
-def churn(bench: Rig, case: Case) -> Json:
+def churn(bench: Testbed, case: Case) -> Json:
     lines = itertools.cycle(list(ramify.batches(changes(case), BATCH)))
     count = CHANGES_PER_S * ROUND_S // BATCH
     with run_daemon(ramify.config_of(bench, case), bench.folder) as daemon:
@@ -52,7 +52,7 @@ def churn(bench: Rig, case: Case) -> Json:
                 "grown_mb": round(memory_mb(daemon.process.pid) - warm_mb, 1)}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     return (churn(bench, Case("push", 64, copies)) for copies in (1, 8))
 
 

@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from bench.drive.client import Json
-from bench.drive.namespace import Namespace
-from bench.drive.process import find_tool
+from bench.pylib.client import Json
+from bench.pylib.namespace import Namespace
+from bench.pylib.process import find_tool
 from bench.speed import veth
-from bench.speed.rig import SOURCE, Case, Rig, frame_of, group_of
+from bench.speed.testbed import SOURCE, Case, Testbed, frame_of, group_of
 
 NEEDS_ROOT = True
 HIGHEST_RATE = 3_000_000
@@ -46,7 +46,7 @@ def make_bridge(middle: Namespace) -> None:
     time.sleep(1)
 
 
-def search(bench: Rig, middle: str, frame: bytes) -> float:
+def search(bench: Testbed, middle: str, frame: bytes) -> float:
     flow = {"match": {"source": SOURCE, "group": group_of(0)}, "outputs": [{"port": "out"}]}
     with veth.wired(bench) as wiring:
         if middle == "bridge":
@@ -56,7 +56,7 @@ def search(bench: Rig, middle: str, frame: bytes) -> float:
             return loss_free_rate(wiring, frame)
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     middles = (*veth.DRIVERS, "bridge") if with_peers else veth.DRIVERS
     for size in (64, 1370):
         frame = frame_of(Case("ip", size, 1), 0)

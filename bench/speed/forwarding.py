@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from bench.drive.client import Json
+from bench.pylib.client import Json
 from bench.speed import openvswitch, ramify, testpmd
-from bench.speed.rig import FLOWS, KINDS, Case, Rig, Starter
+from bench.speed.testbed import FLOWS, KINDS, Case, Testbed, Starter
 
 NEEDS_ROOT = False
 SIZES = (64, 1370)
 COPIES = (1, 8)
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for case in (Case(kind, size, copies) for copies in COPIES for size in SIZES for kind in KINDS):
         starters: dict[str, Starter] = {"ramify": ramify.start}
         if with_peers:

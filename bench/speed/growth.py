@@ -6,13 +6,13 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 
-from bench.drive import packets
-from bench.drive.client import Json
-from bench.drive.daemon import find_program, run_daemon
-from bench.drive.failure import Failure
-from bench.drive.process import memory_mb
+from bench.pylib import packets
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program, run_daemon
+from bench.pylib.failure import Failure
+from bench.pylib.process import memory_mb
 from bench.speed import ramify
-from bench.speed.rig import FLOWS, Case, Rig, frame_of
+from bench.speed.testbed import FLOWS, Case, Testbed, frame_of
 
 NEEDS_ROOT = False
 
@@ -32,14 +32,14 @@ def cost_of(*arguments: str) -> Cost:
     return time.monotonic() - start, peak_mb
 
 
-def replay(bench: Rig, count: int) -> Cost:
+def replay(bench: Testbed, count: int) -> Cost:
     frames = [frame_of(Case("ip", 200, 1), flow) for flow in range(FLOWS)]
     capture = bench.folder / "long.pcap"
     packets.write_pcap(capture, (frames[index % FLOWS] for index in range(count)))
     return cost_of("replay", f"--in={capture}")
 
 
-def list_flows(bench: Rig, count: int) -> Cost:
+def list_flows(bench: Testbed, count: int) -> Cost:
     config = ramify.config_of(bench, Case("push", 64, 1, flows=count), ["net_null0,no-rx=1",
                                                                         "net_null1,no-rx=1"])
     config["dataplane"].update(idle="sleep", max_flows=count)
@@ -47,8 +47,8 @@ def list_flows(bench: Rig, count: int) -> Cost:
         return cost_of(f"--socket={daemon.socket}", "--json", "flow", "list")
 
 
-def simulate(protocol: str) -> Callable[[Rig, int], Cost]:
-    def run(bench: Rig, routers: int) -> Cost:
+def simulate(protocol: str) -> Callable[[Testbed, int], Cost]:
+    def run(bench: Testbed, routers: int) -> Cost:
         (path := bench.folder / "scenario.json").write_text(json.dumps({
             "version": 1, "until_s": 30, "topology": {"waxman": {"nodes": routers, "degree": 4}},
             "tree": {"protocol": protocol, "bandwidth_mbps": 1}, "source": 0,
@@ -57,8 +57,8 @@ def simulate(protocol: str) -> Callable[[Rig, int], Cost]:
     return run
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
-    jobs: list[tuple[str, Callable[[Rig, int], Cost], int]] = [
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
+    jobs: list[tuple[str, Callable[[Testbed, int], Cost], int]] = [
         ("replay, packets", replay, 200_000), ("flow list, flows", list_flows, 20_000),
         *((f"{name}, routers", simulate(name), 100) for name in ("smrp", "hbh", "rmm", "dmr"))]
     for name, job, size in jobs:

@@ -3,16 +3,16 @@
 import time
 from collections.abc import Iterator
 
-from bench.drive.client import Json
-from bench.drive.daemon import run_daemon
-from bench.drive.process import cpu_seconds, memory_mb
+from bench.pylib.client import Json
+from bench.pylib.daemon import run_daemon
+from bench.pylib.process import cpu_seconds, memory_mb
 from bench.speed import ramify
-from bench.speed.rig import Case, Rig
+from bench.speed.testbed import Case, Testbed
 
 NEEDS_ROOT = False
 
 
-def rest(bench: Rig, eal: list[str]) -> Json:
+def rest(bench: Testbed, eal: list[str]) -> Json:
     config = ramify.config_of(bench, Case("ip", 64, 8))
     config["dataplane"] = {"eal": eal}
     config["ports"][0]["dpdk"] = "net_null_in,no-rx=1"
@@ -26,7 +26,7 @@ def rest(bench: Rig, eal: list[str]) -> Json:
                 "memory_mb": round(memory_mb(daemon.process.pid), 1)}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     yield rest(bench, ["--no-huge"])
     if bench.has_hugepages:
         yield rest(bench, [])

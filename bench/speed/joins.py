@@ -7,13 +7,13 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 
-from bench.drive import packets
-from bench.drive.client import Json
-from bench.drive.daemon import Daemon
-from bench.drive.failure import Failure
-from bench.drive.process import end
+from bench.pylib import packets
+from bench.pylib.client import Json
+from bench.pylib.daemon import Daemon
+from bench.pylib.failure import Failure
+from bench.pylib.process import end
 from bench.speed import veth
-from bench.speed.rig import SOURCE, Case, Rig, frame_of, group_of
+from bench.speed.testbed import SOURCE, Case, Testbed, frame_of, group_of
 
 NEEDS_ROOT = True
 JOINS = 200
@@ -74,7 +74,7 @@ def many_groups(wiring: veth.Wiring, viewer: socket.socket, daemon: Daemon) -> J
             "groups_delivered": wiring.frames_seen() - before}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for driver in veth.DRIVERS:
         with (veth.wired(bench) as wiring,
               wiring.router(driver, {"fast_leave": True, "query_interval_s": 3600}) as daemon,

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bench.drive.client import Json
-from bench.drive.daemon import find_program
-from bench.drive.failure import Failure
-from bench.drive.process import run
-from bench.speed import rig
-from bench.speed.rig import Rig
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program
+from bench.pylib.failure import Failure
+from bench.pylib.process import run
+from bench.speed import testbed
+from bench.speed.testbed import Testbed
 
 NEEDS_ROOT = False
 QUEUE_MS = 50
@@ -58,11 +58,11 @@ def config_of(trial: Trial, dataplane: Json) -> Json:
     return {
         "version": 1, "linux": False, "dataplane": {"idle": "poll"} | dataplane,
         "ports": [{"name": "in", "rx_ring": 4096, "mtu": max(1500, trial.size)}, *ports],
-        "neighbors": [{"port": f"out{n}", "address": rig.neighbor_of(n), "mac": rig.neighbor_mac(n)}
+        "neighbors": [{"port": f"out{n}", "address": testbed.neighbor_of(n), "mac": testbed.neighbor_mac(n)}
                       for n in range(len(ports))],
-        "routes": [{"prefix": f"10.{100 + n}.0.0/16", "via": rig.neighbor_of(n)}
+        "routes": [{"prefix": f"10.{100 + n}.0.0/16", "via": testbed.neighbor_of(n)}
                    for n in range(len(ports))],
-        "flows": [{"match": {"group": rig.group_of(n)}, "outputs": outputs,
+        "flows": [{"match": {"group": testbed.group_of(n)}, "outputs": outputs,
                    "reserved": n >= trial.streams - trial.reserved} for n in range(trial.streams)],
     }
 
@@ -82,7 +82,7 @@ def run_trial(program: Path, folder: Path, trial: Trial, trains: int, dataplane:
                               for stream in result["received"]]}
 
 
-def run_case(bench: Rig, trial: Trial, rounds: int) -> Json:
+def run_case(bench: Testbed, trial: Trial, rounds: int) -> Json:
     trains = trial.trains_in(rounds * bench.seconds)
     result = run_trial(find_program("ramify-line"), bench.folder, trial, trains,
                        {"workers": [bench.worker_cpu], "eal": bench.memory_arguments()})
@@ -102,7 +102,7 @@ def run_case(bench: Rig, trial: Trial, rounds: int) -> Json:
     }
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for gbps in (1, 10, 25, 100):
         for size in (64, 1370):
             for outputs, packets in SHAPES:

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterator
 
-from bench.drive.client import Json
-from bench.drive.failure import Failure
-from bench.drive.process import memory_mb
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure
+from bench.pylib.process import memory_mb
 from bench.speed import chain
-from bench.speed.rig import Rig
+from bench.speed.testbed import Testbed
 
 NEEDS_ROOT = True
 LSPS = 10_000
@@ -15,7 +15,7 @@ LSPS = 10_000
 STEADY_S = 60
 
 
-def bring_up(bench: Rig, is_p2mp: bool) -> Json:
+def bring_up(bench: Testbed, is_p2mp: bool) -> Json:
     ends: Json = ({"leaves": [chain.router_id(1), chain.router_id(2)]} if is_p2mp
                   else {"egress": chain.router_id(2)})
     lines = chain.batches("lsp.add", ({"name": f"lsp{number}", "bandwidth_mbps": 1} | ends
@@ -40,7 +40,7 @@ def bring_up(bench: Rig, is_p2mp: bool) -> Json:
                 "added_memory_mb": round(memory_mb(middle) - empty_mb, 1)}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     return (bring_up(bench, is_p2mp) for is_p2mp in (False, True))
 
 

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
-from bench.drive import namespace
-from bench.drive.client import Json
-from bench.drive.failure import Failure, report
+from bench.pylib import namespace
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure, report
 from bench.speed import (churn, drivers, forwarding, growth, idle, joins, line, lsps, million,
                          ratios, rebuild, rendezvous, tables, trees, wire)
-from bench.speed.rig import Rig
+from bench.speed.testbed import Testbed
 
 EXAMPLES = """Examples:
   ramify bench
@@ -26,7 +26,7 @@ EXAMPLES = """Examples:
 class Part(Protocol):
     NEEDS_ROOT: bool
 
-    def measure(self, bench: Rig, with_peers: bool) -> Iterator[Json]: ...
+    def measure(self, bench: Testbed, with_peers: bool) -> Iterator[Json]: ...
     def heading(self, with_peers: bool) -> str: ...
     def show(self, row: Json) -> str: ...
 
@@ -60,7 +60,7 @@ def parse_arguments() -> argparse.Namespace:
     return options
 
 
-def run_parts(bench: Rig, options: argparse.Namespace) -> Json:
+def run_parts(bench: Testbed, options: argparse.Namespace) -> Json:
     """The tables grow row by row; under --json they serve as progress on standard error."""
     out = sys.stderr if options.json else sys.stdout
     results: Json = {"machine": bench.describe()}
@@ -85,7 +85,7 @@ def main() -> int:
         if options.peers and os.geteuid() != 0:
             raise Failure("--peers needs root, to give Open vSwitch a network namespace")
         with tempfile.TemporaryDirectory(prefix="ramify-") as folder:
-            results = run_parts(Rig(Path(folder), options.seconds, options.rounds), options)
+            results = run_parts(Testbed(Path(folder), options.seconds, options.rounds), options)
     except (Failure, OSError, KeyboardInterrupt) as failure:
         return report("ramify bench", failure, options.json)
     if options.json:

@@ -7,21 +7,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from bench.drive import packets
-from bench.drive.client import Json, request
-from bench.drive.daemon import find_program, run_daemon
-from bench.drive.failure import Failure
-from bench.drive.process import memory_mb, run
+from bench.pylib import packets
+from bench.pylib.client import Json, request
+from bench.pylib.daemon import find_program, run_daemon
+from bench.pylib.failure import Failure
+from bench.pylib.process import memory_mb, run
 from bench.speed import ramify
 from bench.speed.forwarding import rate_text
-from bench.speed.rig import FLOWS, Case, Rig, frame_of, summarize
+from bench.speed.testbed import FLOWS, Case, Testbed, frame_of, summarize
 
 NEEDS_ROOT = False
 MILLION = 1_000_000
 ROUNDS = 3
 
 
-def load(bench: Rig, case: Case) -> tuple[float, float]:
+def load(bench: Testbed, case: Case) -> tuple[float, float]:
     """Seconds, and the bytes for each flow above those of a daemon with a small table."""
     lines = list(ramify.batches(request("flow.add", ramify.flows_of(case, flow)[0])
                                 for flow in range(MILLION)))
@@ -37,7 +37,7 @@ def load(bench: Rig, case: Case) -> tuple[float, float]:
         return seconds, (memory_mb(daemon.process.pid) - small_mb) * 1e6 / MILLION
 
 
-def prepare_replay(bench: Rig, case: Case) -> tuple[Path, Path]:
+def prepare_replay(bench: Testbed, case: Case) -> tuple[Path, Path]:
     """A pcap device keeps an mbuf for each frame, and its own cache misses would hide ours. Replay
     reads its frames from one block of memory."""
     config, capture = (bench.folder / f"{case.flows}.{suffix}" for suffix in ("json", "pcap"))
@@ -57,7 +57,7 @@ def replay(config: Path, capture: Path) -> float:
     return float(report["tx_pps"])
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for case in (Case("push", 64, 1), Case("swap", 64, 1)):
         seconds, one_output = load(bench, case)
         output_bytes = (load(bench, replace(case, copies=3))[1] - one_output) / 2

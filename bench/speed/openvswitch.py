@@ -1,4 +1,4 @@
-"""Open vSwitch with DPDK on the rig, in a network namespace and a folder of its own."""
+"""Open vSwitch with DPDK on the testbed, in a network namespace and a folder of its own."""
 
 import os
 import re
@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bench.drive.process import find_tool, run, running, wait_until_ready
-from bench.speed import rig
-from bench.speed.rig import Case, Entrant, Rig
+from bench.pylib.process import find_tool, run, running, wait_until_ready
+from bench.speed import testbed
+from bench.speed.testbed import Case, Entrant, Testbed
 
 PACKAGE = "openvswitch-switch-dpdk"
 SWITCH = "/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"
@@ -25,19 +25,19 @@ def group_mac(flow: int) -> str:
 
 def bucket_of(case: Case, flow: int, output: int) -> str:
     """It cannot write the HBH header, so it does the lighter unicast rewriting in that case."""
-    to_neighbor = f"set_field:{rig.neighbor_mac(output)}->eth_dst,"
-    label = f"set_field:{rig.label_of(flow, output)}->mpls_label,{to_neighbor}"
-    unicast = f"set_field:{rig.neighbor_of(output)}->ip_dst,set_field:5000->udp_dst,{to_neighbor}"
+    to_neighbor = f"set_field:{testbed.neighbor_mac(output)}->eth_dst,"
+    label = f"set_field:{testbed.label_of(flow, output)}->mpls_label,{to_neighbor}"
+    unicast = f"set_field:{testbed.neighbor_of(output)}->ip_dst,set_field:5000->udp_dst,{to_neighbor}"
     native = f"set_field:{group_mac(flow)}->eth_dst," if case.is_labelled else ""
     rewrite = {"push": label, "swap": label, "unicast": unicast, "hbh": unicast}
     return (f"bucket=actions={rewrite.get(case.kind, native)}"
-            f"set_field:{rig.port_mac(output)}->eth_src,output:{output + 1}")
+            f"set_field:{testbed.port_mac(output)}->eth_src,output:{output + 1}")
 
 
 def rules_of(case: Case, flow: int) -> list[str]:
     """What all copies share is done once, before the group."""
-    channel = f"udp,nw_src={rig.SOURCE},nw_dst={rig.group_of(flow)}"
-    label = f"in_port={INPUT_PORT},mpls,mpls_label={rig.label_of(flow)},mpls_bos=1"
+    channel = f"udp,nw_src={testbed.SOURCE},nw_dst={testbed.group_of(flow)}"
+    label = f"in_port={INPUT_PORT},mpls,mpls_label={testbed.label_of(flow)},mpls_bos=1"
     if case.kind == "swap":
         return [f"{label},actions=dec_mpls_ttl,group:{flow}"]
     if case.kind == "pop":
@@ -50,7 +50,7 @@ def rules_of(case: Case, flow: int) -> list[str]:
 
 
 class Switch:
-    def __init__(self, bench: Rig, home: str) -> None:
+    def __init__(self, bench: Testbed, home: str) -> None:
         self.bench = bench
         self.home = Path(home)
         self.env = os.environ | dict.fromkeys(
@@ -84,7 +84,7 @@ class Switch:
 
     def program(self, case: Case) -> None:
         capture, *sinks = self.bench.devices(case)
-        flows = range(rig.FLOWS)
+        flows = range(testbed.FLOWS)
         self.tool("ovs-vsctl", "--timeout=60", "add-br", "br0", "--", "set", "bridge", "br0",
                   "datapath_type=netdev", "fail_mode=secure")
         for output, sink in enumerate(sinks):
@@ -103,7 +103,7 @@ class Switch:
 
 
 @contextmanager
-def start(bench: Rig, case: Case) -> Iterator[Entrant]:
+def start(bench: Testbed, case: Case) -> Iterator[Entrant]:
     with tempfile.TemporaryDirectory(dir=bench.folder) as home:
         switch = Switch(bench, home)
         socket, log = switch.home / "db.sock", switch.home / "ovsdb-server.log"

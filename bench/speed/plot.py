@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 
-from bench.speed.rig import KINDS
+from bench.speed.testbed import KINDS
 
 SCRIPT = """
 set terminal svg size 860,380 font "sans-serif,12" background "white"

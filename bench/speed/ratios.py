@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bench.drive.client import Json
+from bench.pylib.client import Json
 from bench.speed import bare, ramify
 from bench.speed.forwarding import SIZES, rate_text
-from bench.speed.rig import KINDS, MIXED_KINDS, MIXED_SIZES, Case, Rig, Starter
+from bench.speed.testbed import KINDS, MIXED_KINDS, MIXED_SIZES, Case, Testbed, Starter
 
 NEEDS_ROOT = False
 # The least frame that holds IPv6, UDP and a little more.
@@ -32,7 +32,7 @@ def contests() -> Iterator[tuple[str, Case, str, Starter]]:
                on(Case("unicast", size, 8, flows=1)))
 
 
-def second_worker(bench: Rig) -> Iterator[Json]:
+def second_worker(bench: Testbed) -> Iterator[Json]:
     for one in (Case("push", size, 8) for size in SIZES):
         two = replace(one, workers=2)
         rates = bench.race(one, {"rate": on(two), "other": on(one),
@@ -48,7 +48,7 @@ def second_worker(bench: Rig) -> Iterator[Json]:
                    "rate": on(replace(one, workers=2, has_rss=False)), "other": on(one)})}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for name, case, against, other in contests():
         yield {"case": name, "bytes": case.size or None, "copies": case.copies, "against": against,
                **bench.race(case, {"rate": ramify.start, "other": other})}

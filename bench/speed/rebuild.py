@@ -4,11 +4,11 @@ import json
 import statistics
 from collections.abc import Iterator
 
-from bench.drive.client import Json
-from bench.drive.daemon import find_program
-from bench.drive.failure import Failure
-from bench.drive.process import run
-from bench.speed.rig import Rig
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program
+from bench.pylib.failure import Failure
+from bench.pylib.process import run
+from bench.speed.testbed import Testbed
 
 NEEDS_ROOT = False
 # Routers, members, and the bound on delay in ms.
@@ -27,7 +27,7 @@ def scenario_of(routers: int, members: int, max_delay_ms: int | None, seed: int)
             "events": [*joins, {"at_s": 35, "rebuild": True}]}
 
 
-def rebuild_once(bench: Rig, scenario: Json) -> Json:
+def rebuild_once(bench: Testbed, scenario: Json) -> Json:
     """Virtual time has the pauses, the messages and the overlaps, but not the search itself."""
     path = bench.folder / "rebuild.json"
     path.write_text(json.dumps(scenario))
@@ -42,7 +42,7 @@ def rebuild_once(bench: Rig, scenario: Json) -> Json:
             "saved_percent": 100 * last["gain"] / last["cost_before"]}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     for routers, members, max_delay_ms in CASES:
         rounds = [rebuild_once(bench, scenario_of(routers, members, max_delay_ms, seed))
                   for seed in range(1, bench.rounds + 1)]

@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from bench.drive.client import Client, Json
-from bench.drive.failure import Failure
-from bench.drive.process import cpu_seconds, memory_mb
+from bench.pylib.client import Client, Json
+from bench.pylib.failure import Failure
+from bench.pylib.process import cpu_seconds, memory_mb
 from bench.lab import examples, lab
 from bench.speed import chain
-from bench.speed.rig import Rig, field_in, group_of
+from bench.speed.testbed import Testbed, field_in, group_of
 
 NEEDS_ROOT = True
 CORES = 5
@@ -95,7 +95,7 @@ def run_in(running: lab.Lab) -> Json:
             "joining": joining, "leaving": leaving}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     name = f"bench-{os.getpid()}"
     for edge_count in EDGE_COUNTS:
         needed_mb = (edge_count + CORES) * MB_FOR_A_ROUTER

@@ -4,11 +4,11 @@ import json
 import time
 from collections.abc import Iterator
 
-from bench.drive.client import Json, request
-from bench.drive.daemon import run_daemon
-from bench.drive.process import memory_mb
+from bench.pylib.client import Json, request
+from bench.pylib.daemon import run_daemon
+from bench.pylib.process import memory_mb
 from bench.speed import ramify
-from bench.speed.rig import FLOWS, Case, Rig
+from bench.speed.testbed import FLOWS, Case, Testbed
 
 NEEDS_ROOT = False
 TABLE_SIZE = 100_000
@@ -22,7 +22,7 @@ def requests(case: Case) -> Iterator[Json]:
             yield request("flow.add", ramify.flows_of(case, number)[0])
 
 
-def fill(bench: Rig, case: Case) -> Json:
+def fill(bench: Testbed, case: Case) -> Json:
     lines = list(ramify.batches(requests(case), BATCH))
     with run_daemon(ramify.config_of(bench, case), bench.folder) as daemon:
         empty_mb = memory_mb(daemon.process.pid)
@@ -40,7 +40,7 @@ def fill(bench: Rig, case: Case) -> Json:
         }
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     return (fill(bench, Case("push", 64, copies)) for copies in (1, 4, 8))
 
 

@@ -1,16 +1,16 @@
-"""testpmd on the rig. It only receives and sends, so it shows the cost of the ports."""
+"""testpmd on the testbed. It only receives and sends, so it shows the cost of the ports."""
 
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bench.drive.process import find_tool, running, wait_until_ready
-from bench.speed.rig import Case, Entrant, Rig
+from bench.pylib.process import find_tool, running, wait_until_ready
+from bench.speed.testbed import Case, Entrant, Testbed
 
 
 @contextmanager
-def start(bench: Rig, case: Case) -> Iterator[Entrant]:
+def start(bench: Testbed, case: Case) -> Iterator[Entrant]:
     log = bench.folder / "testpmd.log"
     command = [
         "stdbuf", "-oL", find_tool("dpdk-testpmd", "dpdk-dev"),

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterator
 
-from bench.drive.client import Json
-from bench.drive.failure import Failure
-from bench.drive.process import memory_mb
+from bench.pylib.client import Json
+from bench.pylib.failure import Failure
+from bench.pylib.process import memory_mb
 from bench.speed import chain
-from bench.speed.rig import SOURCE, Rig, group_of
+from bench.speed.testbed import SOURCE, Testbed, group_of
 
 NEEDS_ROOT = True
 CHANNELS = 10_000
@@ -16,7 +16,7 @@ PROTOCOLS = ("smrp", "hbh", "dmr")
 STEADY_S = 60
 
 
-def join_all(bench: Rig, protocol: str) -> Json:
+def join_all(bench: Testbed, protocol: str) -> Json:
     lines = chain.batches("tree.join", ({"source": SOURCE, "group": group_of(number),
                                          "protocol": protocol, "bandwidth_mbps": 1}
                                         for number in range(CHANNELS)))
@@ -36,7 +36,7 @@ def join_all(bench: Rig, protocol: str) -> Json:
                 "added_memory_mb": round(memory_mb(daemons[1].process.pid) - empty_mb, 1)}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     return (join_all(bench, protocol) for protocol in PROTOCOLS)
 
 

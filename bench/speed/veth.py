@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
-from bench.drive.client import Json
-from bench.drive.daemon import Daemon, find_program, run_daemon
-from bench.drive.failure import Failure
-from bench.drive.namespace import Namespace
-from bench.drive.process import Process
-from bench.speed.rig import Rig
+from bench.pylib.client import Json
+from bench.pylib.daemon import Daemon, find_program, run_daemon
+from bench.pylib.failure import Failure
+from bench.pylib.namespace import Namespace
+from bench.pylib.process import Process
+from bench.speed.testbed import Testbed
 
 DRIVERS = ("xdp", "packet")
 
 
 @dataclass
 class Wiring:
-    bench: Rig
+    bench: Testbed
     sender: Namespace
     middle: Namespace
     viewer: Namespace
@@ -41,7 +41,7 @@ class Wiring:
     def start_blast(self, frames: Sequence[bytes], rate: int, count: int) -> Process:
         path = self.bench.folder / "frames"
         path.write_bytes(b"".join(frames))
-        command = ["taskset", "-c", str(self.bench.control_cpu), str(find_program("ramify-blast")),
+        command = ["taskset", "-c", str(self.bench.control_cpu), str(find_program("ramify-generator")),
                    "eth0", str(len(frames[0])), str(rate), str(count)]
         with self.sender.entered(), path.open("rb") as feed:
             return subprocess.Popen(command, stdin=feed, stdout=subprocess.PIPE)
@@ -59,7 +59,7 @@ class Wiring:
 
 
 @contextmanager
-def wired(bench: Rig) -> Iterator[Wiring]:
+def wired(bench: Testbed) -> Iterator[Wiring]:
     with ExitStack() as stack:
         spaces = [stack.enter_context(closing(Namespace())) for _ in range(3)]
         wiring = Wiring(bench, *spaces)

@@ -5,13 +5,13 @@ import struct
 import time
 from collections.abc import Callable, Iterator
 
-from bench.drive import packets
-from bench.drive.client import Json
-from bench.drive.daemon import find_program, run_daemon
-from bench.drive.failure import Failure
-from bench.drive.process import answering
-from bench.speed import ramify, rig
-from bench.speed.rig import Case, Rig
+from bench.pylib import packets
+from bench.pylib.client import Json
+from bench.pylib.daemon import find_program, run_daemon
+from bench.pylib.failure import Failure
+from bench.pylib.process import answering
+from bench.speed import ramify, testbed
+from bench.speed.testbed import Case, Testbed
 
 NEEDS_ROOT = False
 HIGHEST_RATE = 100_000_000
@@ -26,10 +26,10 @@ def frames_of(case: Case) -> list[bytes]:
     """What is sent, and each copy of it. The tester numbers them, so UDP has no checksum."""
     payload = bytes(index % 251 for index in range(case.size - 42))
     udp = struct.pack("!HHHH", packets.UDP_PORT, packets.UDP_PORT, 8 + len(payload), 0) + payload
-    sent, aged = (packets.ip_packet(rig.SOURCE, rig.group_of(0), 17, ttl, udp) for ttl in (64, 63))
-    macs = bytes.fromhex((rig.neighbor_mac(0) + rig.port_mac(0)).replace(":", ""))
+    sent, aged = (packets.ip_packet(testbed.SOURCE, testbed.group_of(0), 17, ttl, udp) for ttl in (64, 63))
+    macs = bytes.fromhex((testbed.neighbor_mac(0) + testbed.port_mac(0)).replace(":", ""))
     return [packets.multicast_frame(sent),
-            *(macs + struct.pack("!HI", 0x8847, rig.label_of(0, output) << 12 | 0x100 | 63) + aged
+            *(macs + struct.pack("!HI", 0x8847, testbed.label_of(0, output) << 12 | 0x100 | 63) + aged
               for output in range(case.copies))]
 
 
@@ -47,13 +47,13 @@ def search(trial: Callable[[float, float], Json], seconds: float) -> Json:
                 result["rate"] / 2, FINAL_ROUNDS * seconds / 2)["latency_us"]))}
 
 
-def run_case(bench: Rig, case: Case) -> Json:
+def run_case(bench: Testbed, case: Case) -> Json:
     def devices(role: str) -> list[str]:
         return [f"net_memif{index},role={role},id={index},rsize={RING_SLOTS_LOG2},"
                 f"socket={bench.folder}/memif.sock,socket-abstract=no" for index in (0, 1)]
 
     config = ramify.config_of(bench, Case("push", case.size, 1, flows=1), devices("server"))
-    config["flows"][0]["outputs"] = [{"via": rig.neighbor_of(0), "labels": [rig.label_of(0, n)]}
+    config["flows"][0]["outputs"] = [{"via": testbed.neighbor_of(0), "labels": [testbed.label_of(0, n)]}
                                      for n in range(case.copies)]
     command = [str(find_program("ramify-tester")), f"--lcores=0@{bench.control_cpu}",
                *bench.memory_arguments(), "--no-shconf", "--no-pci", "--no-telemetry",
@@ -76,7 +76,7 @@ def run_case(bench: Rig, case: Case) -> Json:
         return {"bytes": case.size, "copies": case.copies, **search(trial, bench.seconds)}
 
 
-def measure(bench: Rig, with_peers: bool) -> Iterator[Json]:
+def measure(bench: Testbed, with_peers: bool) -> Iterator[Json]:
     return (run_case(bench, Case("push", size, copies)) for copies in (1, 8) for size in (64, 1370))
 
 

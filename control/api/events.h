@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "control/api/rpc.h"
 #include "control/node/event.h"
+#include "control/service/rpc.h"
 #include "model/flow.h"
 
 struct events;

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "config/flow_json.h"
-#include "control/api/evidence.h"
+#include "control/api/explain_findings.h"
 #include "control/api/views.h"
 #include "control/api/watch.h"
 #include "control/api/watch_methods.h"

@@ -1,8 +1,8 @@
 #include "control/api/lsp_methods.h"
 
 #include "config/lsps.h"
+#include "control/proto/rsvp/rsvp.h"
 #include "control/router/router.h"
-#include "control/rsvp/rsvp.h"
 #include "control/te/view.h"
 
 static json_t *add(struct rpc_call *call, const struct lsp_spec *spec)

@@ -1,7 +1,7 @@
 /* The methods for LSPs and the topology. Their context is a router. */
 #pragma once
 
-#include "control/api/rpc.h"
+#include "control/service/rpc.h"
 
 json_t *method_lsp_add(struct rpc_call *call);
 json_t *method_lsp_delete(struct rpc_call *call);

@@ -7,7 +7,7 @@
 #include "control/api/tree_methods.h"
 #include "control/api/views.h"
 #include "control/api/watch_methods.h"
-#include "control/membership/membership.h"
+#include "control/proto/membership/membership.h"
 #include "lib/text.h"
 
 extern const char openrpc_document[];

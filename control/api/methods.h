@@ -1,7 +1,7 @@
 /* The router's JSON-RPC methods. openrpc.json describes them. */
 #pragma once
 
-#include "control/api/rpc.h"
 #include "control/router/router.h"
+#include "control/service/rpc.h"
 
 struct rpc_service methods_of_router(struct router *router);

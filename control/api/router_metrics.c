@@ -1,11 +1,11 @@
 #include "control/api/router_metrics.h"
 
 #include "control/api/events.h"
-#include "control/api/metrics.h"
 #include "control/api/views.h"
-#include "control/membership/membership.h"
-#include "control/node/peers.h"
-#include "control/rsvp/rsvp.h"
+#include "control/proto/membership/membership.h"
+#include "control/proto/rsvp/rsvp.h"
+#include "control/service/metrics.h"
+#include "control/signalling/peers.h"
 
 static const struct metric of_router[] = {
 	{"flows", "Flows in the table.", "flows", NULL, 0},

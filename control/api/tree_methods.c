@@ -2,9 +2,9 @@
 
 #include "config/trees.h"
 #include "control/node/cursor.h"
-#include "control/rmm/rmm.h"
+#include "control/proto/protocols.h"
+#include "control/proto/rmm/rmm.h"
 #include "control/router/router.h"
-#include "control/trees/trees.h"
 
 json_t *method_tree_list(struct rpc_call *call)
 {

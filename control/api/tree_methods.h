@@ -1,7 +1,7 @@
 /* The methods of the tree protocols. Each takes the router as its call's context. */
 #pragma once
 
-#include "control/api/rpc.h"
+#include "control/service/rpc.h"
 
 json_t *method_tree_list(struct rpc_call *call);
 json_t *method_tree_join(struct rpc_call *call);

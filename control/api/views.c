@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "config/flow_json.h"
-#include "control/api/memory.h"
 #include "control/node/json.h"
+#include "control/service/memory.h"
 #include "lib/clock.h"
 
 enum {

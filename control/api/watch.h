@@ -3,8 +3,8 @@
 
 #include <event2/event.h>
 
-#include "control/api/rpc.h"
 #include "control/router/router.h"
+#include "control/service/rpc.h"
 
 /* A method's own state begins with this, and is freed with it. */
 struct watch {

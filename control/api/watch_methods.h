@@ -1,7 +1,7 @@
 /* The methods that watch the router's traffic for a while. Their context is a router. */
 #pragma once
 
-#include "control/api/rpc.h"
+#include "control/service/rpc.h"
 
 json_t *method_capture_start(struct rpc_call *call);
 json_t *method_rate_list(struct rpc_call *call);

@@ -5,12 +5,12 @@
 
 #include <sodium.h>
 
-#include "control/cli/following.h"
+#include "control/cli/args.h"
+#include "control/cli/monitor.h"
 #include "control/cli/pcapng.h"
-#include "control/cli/phrase.h"
-#include "control/cli/show.h"
-#include "control/cli/table.h"
-#include "control/cli/words.h"
+#include "control/show/format.h"
+#include "control/show/show.h"
+#include "control/show/table.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 

@@ -2,14 +2,14 @@
 
 #include <string.h>
 
-#include "control/cli/following.h"
-#include "control/cli/phrase.h"
-#include "control/cli/show.h"
-#include "control/cli/show_lsps.h"
-#include "control/cli/show_operation.h"
-#include "control/cli/show_rmm.h"
-#include "control/cli/show_trees.h"
-#include "control/cli/words.h"
+#include "control/cli/args.h"
+#include "control/cli/monitor.h"
+#include "control/show/format.h"
+#include "control/show/show.h"
+#include "control/show/show_lsps.h"
+#include "control/show/show_operation.h"
+#include "control/show/show_rmm.h"
+#include "control/show/show_trees.h"
 #include "lib/drawing.h"
 #include "lib/file_replace.h"
 #include "lib/log.h"

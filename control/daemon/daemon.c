@@ -7,11 +7,11 @@
 #include "control/api/events.h"
 #include "control/api/methods.h"
 #include "control/api/router_metrics.h"
-#include "control/api/server.h"
 #include "control/daemon/state.h"
-#include "control/daemon/stopping.h"
 #include "control/preflight/preflight.h"
-#include "control/trees/trees.h"
+#include "control/proto/protocols.h"
+#include "control/service/server.h"
+#include "control/service/signals.h"
 #include "lib/unix_socket.h"
 
 enum {

@@ -3,15 +3,15 @@
 #include <stdlib.h>
 
 #include "control/api/events.h"
-#include "control/daemon/alarm.h"
-#include "control/daemon/importer.h"
-#include "control/daemon/sending.h"
-#include "control/daemon/udp.h"
-#include "control/membership/membership.h"
-#include "control/node/sources.h"
-#include "control/rsvp/rsvp.h"
+#include "control/daemon/neighbor_queue.h"
+#include "control/proto/membership/membership.h"
+#include "control/proto/protocols.h"
+#include "control/proto/rsvp/rsvp.h"
+#include "control/service/ted_import.h"
+#include "control/service/timer_driver.h"
+#include "control/service/udp.h"
 #include "control/te/view.h"
-#include "control/trees/trees.h"
+#include "control/tree/sources.h"
 #include "lib/log.h"
 #include "model/wire.h"
 

@@ -6,18 +6,18 @@
 #include <stdlib.h>
 
 #include "config/key.h"
-#include "config/revision.h"
+#include "config/reload_diff.h"
 #include "config/topology/links.h"
 #include "control/api/events.h"
-#include "control/api/memory.h"
 #include "control/daemon/state.h"
-#include "control/membership/membership.h"
-#include "control/node/link_report.h"
-#include "control/node/sources.h"
+#include "control/proto/membership/membership.h"
+#include "control/proto/protocols.h"
+#include "control/proto/rsvp/rsvp.h"
 #include "control/router/static_flows.h"
-#include "control/rsvp/rsvp.h"
+#include "control/service/memory.h"
+#include "control/signalling/link_report.h"
 #include "control/te/view.h"
-#include "control/trees/trees.h"
+#include "control/tree/sources.h"
 
 enum {
 	/* What reading a file takes at the most, as a multiple of its size, and besides. */

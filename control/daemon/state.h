@@ -3,12 +3,12 @@
 
 #include <sys/stat.h>
 
-#include "control/api/exporter.h"
-#include "control/api/rpc.h"
 #include "control/daemon/daemon.h"
 #include "control/daemon/live_node.h"
-#include "control/daemon/supervisor.h"
 #include "control/linux/host.h"
+#include "control/service/exporter.h"
+#include "control/service/rpc.h"
+#include "control/service/supervisor.h"
 
 struct daemon {
 	struct router router;

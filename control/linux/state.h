@@ -4,7 +4,7 @@
 #include <net/if.h>
 
 #include "control/linux/host.h"
-#include "control/linux/journal.h"
+#include "control/linux/undo.h"
 #include "lib/interface.h"
 
 struct host_port {

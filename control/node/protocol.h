@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "control/node/joins.h"
-#include "control/node/routed.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
 struct peer;
 

@@ -1,7 +1,7 @@
 /* A configuration and the dataplane that carries it out. The daemon and replay both run one. */
 #pragma once
 
-#include "control/router/flows.h"
+#include "control/router/mrib.h"
 #include "control/router/rib.h"
 
 struct event_base;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "control/router/flows.h"
+#include "control/router/mrib.h"
 
 /* Returns false to stop. The flow is as its owner gave it, with no protocol's outputs. */
 typedef bool static_flow_fn(void *context, const struct flow_spec *flow);

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "control/node/ledger.h"
-#include "control/node/link_report.h"
+#include "control/signalling/bandwidth.h"
+#include "control/signalling/link_report.h"
 
 enum {
 	/* For the wish to spread, and the reports to come back. */

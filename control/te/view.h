@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/node/node.h"
-#include "control/te/database.h"
+#include "control/te/ted.h"
 
 void te_start(struct node *node);
 void te_stop(struct node *node);

@@ -6,10 +6,10 @@
 
 #include "bench/replay/discovery.h"
 #include "control/node/datagram.h"
-#include "dataplane/linux/offload.h"
+#include "dataplane/port/linux/offload.h"
 #include "model/wire.h"
 #include "test/fuzz/fuzz.h"
-#include "test/fuzz/still_router.h"
+#include "test/fuzz/router_fixture.h"
 
 enum {
 	SHORTEST_SEGMENT = 8,

@@ -2,9 +2,9 @@
  * IGMP and MLD, on a proxy in virtual time. An input is a series of steps: a port and some flags,
  * how long to wait, and an IP packet.
  */
-#include "control/membership/membership.h"
+#include "control/proto/membership/membership.h"
 
-#include "control/membership/message.h"
+#include "control/proto/membership/message.h"
 #include "lib/checksum.h"
 #include "model/wire.h"
 #include "test/fuzz/fuzz.h"

@@ -1,14 +1,9 @@
 # campaign.py builds these, with clang, in build/fuzz. Other builds only describe them to clang-tidy.
-all_programs = static_library(
-  'programs', daemon_sources, cli_sources, replay_sources, controller_sources,
-  dependencies: [api, linux, show, controller, dpdk, libpcap, zlib], build_by_default: false,
-)
-
 harness = declare_dependency(
-  dependencies: [api, simulator, dpdk],
-  link_with: [all_programs, static_library(
-    'harness', 'fuzz.c', 'still_router.c', dependencies: [router, dpdk], build_by_default: false,
-  )],
+  dependencies: [daemon, cli, replay, controller, simulator],
+  link_with: static_library(
+    'harness', 'fuzz.c', 'router_fixture.c', dependencies: [router, dpdk], build_by_default: false,
+  ),
   link_args: '-fsanitize=fuzzer',
 )
 

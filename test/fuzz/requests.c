@@ -9,13 +9,13 @@
 
 #include <event2/buffer.h>
 
-#include "control/api/connection.h"
 #include "control/api/methods.h"
 #include "control/cli/commands.h"
 #include "control/controller/methods.h"
 #include "control/daemon/live_node.h"
+#include "control/service/connection.h"
 #include "test/fuzz/fuzz.h"
-#include "test/fuzz/still_router.h"
+#include "test/fuzz/router_fixture.h"
 
 enum {
 	MOST_METHODS = 64,

@@ -9,10 +9,10 @@
 #include <netinet/in.h>
 
 #include "bench/sim/controllers.h"
-#include "bench/sim/play.h"
-#include "control/node/session.h"
-#include "control/rsvp/message.h"
-#include "control/rsvp/rsvp.h"
+#include "bench/sim/events.h"
+#include "control/proto/rsvp/message.h"
+#include "control/proto/rsvp/rsvp.h"
+#include "control/signalling/session.h"
 #include "model/wire.h"
 #include "test/fuzz/fuzz.h"
 

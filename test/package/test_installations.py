@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from bench.drive import tv_stream
+from bench.pylib import tv_stream
 from programs import OPTIMISED, ROOT, eventually
 
 UNITS = [f"/lib/systemd/system/{name}.service" for name in ("ramifyd", "ramify-controller")]

@@ -5,7 +5,7 @@ import pytest
 
 import live
 import network
-from bench.drive.daemon import run_controller, run_daemon
+from bench.pylib.daemon import run_controller, run_daemon
 from programs import SANITIZED, assert_no_sanitizer_report, run_json
 
 

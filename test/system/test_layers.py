@@ -16,7 +16,7 @@ MAY_INCLUDE = {
     "control/node": ("lib/", "model/", "jansson.h"),
     "control/te": ("lib/", "model/", "control/node/", "jansson.h"),
     **{f"control/{name}": ("lib/", "model/", "control/node/", "control/te/") for name in PROTOCOLS},
-    "control/rmm": ("lib/", "model/", "control/node/", "control/te/", "control/rsvp/rsvp.h"),
+    "control/rmm": ("lib/", "model/", "control/node/", "control/te/", "control/proto/rsvp/rsvp.h"),
     "control/trees": ("lib/", "model/", "control/node/", "control/te/",
                       *(f"control/{name}/{name}.h" for name in PROTOCOLS)),
     "control/membership": ("lib/", "model/", "control/node/", "jansson.h"),
@@ -24,8 +24,8 @@ MAY_INCLUDE = {
     "control/preflight": ("lib/", "config/config.h", "dataplane/dataplane.h"),
     "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
     "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
-                    "control/membership/membership.h", "control/node/", "control/trees/",
-                    "control/te/", "control/rsvp/rsvp.h", "control/rmm/rmm.h", "jansson.h"),
+                    "control/proto/membership/membership.h", "control/node/", "control/trees/",
+                    "control/te/", "control/proto/rsvp/rsvp.h", "control/proto/rmm/rmm.h", "jansson.h"),
     "control/cli": ("lib/", "model/", "jansson.h"),
 }
 LIBRARIES = ("rte_", "jansson.h", "event2/", "pcap/")

@@ -1,7 +1,7 @@
 /* Prints what our parser finds in each line of hexadecimal RSVP, under tshark's field names. */
 #include <stdio.h>
 
-#include "control/rsvp/message.h"
+#include "control/proto/rsvp/message.h"
 
 static void number(const char *name, double value)
 {

@@ -1,8 +1,8 @@
 /* The simulator's checker must see each kind of fault, so each is planted in a sound tree. */
 #include "bench/sim/check.h"
-#include "bench/sim/play.h"
+#include "bench/sim/events.h"
 #include "bench/sim/router.h"
-#include "control/node/ledger.h"
+#include "control/signalling/bandwidth.h"
 #include "test/unit/unit.h"
 
 /* 0 - 1 - 2 is the tree. 3 is off it, and linked to all. */

@@ -2,11 +2,11 @@
 
 #include <rte_alarm.h>
 
-#include "dataplane/ethdev/state.h"
-#include "dataplane/senders.h"
+#include "dataplane/port/ethdev/state.h"
+#include "dataplane/punt/source_limit.h"
 #include "dataplane/state.h"
 #include "lib/clock.h"
-#include "test/unit/bench_top.h"
+#include "test/unit/dataplane_fixture.h"
 #include "test/unit/unit.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* The plans for NICs that report what their drivers in DPDK 22.11 do. */
-#include "dataplane/ethdev.h"
-#include "dataplane/ethdev/plan.h"
+#include "dataplane/port/ethdev/ethdev.h"
+#include "dataplane/port/ethdev/plan.h"
 #include "test/unit/unit.h"
 
 #define ADDRESSES (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_IPV6)

@@ -1,7 +1,7 @@
 /* What reaches a driver with fast free, from workers whose frames do not meet its conditions. */
 #include <rte_eal.h>
 
-#include "dataplane/ethdev/state.h"
+#include "dataplane/port/ethdev/state.h"
 #include "test/unit/unit.h"
 
 enum {

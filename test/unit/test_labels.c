@@ -1,6 +1,6 @@
 /* A router on an LSP's way runs out of labels, and then has some again. */
-#include "bench/sim/play.h"
-#include "bench/sim/walk.h"
+#include "bench/sim/events.h"
+#include "bench/sim/trace.h"
 #include "test/unit/unit.h"
 
 static const char chain[] =

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "control/api/plain_json.h"
+#include "control/service/plain_json.h"
 #include "lib/random.h"
 #include "lib/util.h"
 #include "test/unit/unit.h"

@@ -1,7 +1,7 @@
 /* RSVP between two simulated routers: where one of them is slow, and after a refusal. */
-#include "bench/sim/play.h"
+#include "bench/sim/events.h"
 #include "bench/sim/routes.h"
-#include "control/rsvp/tunnel.h"
+#include "control/proto/rsvp/tunnel.h"
 #include "test/unit/unit.h"
 
 enum {

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import live
-from bench.drive.process import end
+from bench.pylib.process import end
 
 PATIENCE_S, COMMAND_PATIENCE_S = 45, 600
 FOR_EMULATION = ("mitigations=off init_on_alloc=0 cryptomgr.notests "

@@ -9,8 +9,8 @@ from itertools import islice
 import pytest
 
 import live
-from bench.drive.hosts import SO_RCVBUFFORCE, Receiver
-from bench.drive.packets import UDP_PORT
+from bench.pylib.hosts import SO_RCVBUFFORCE, Receiver
+from bench.pylib.packets import UDP_PORT
 from guest import PATIENCE_S, soon
 
 SOURCE, GROUP, FAR_AWAY = live.address(1, 2), "232.5.5.5", "198.18.0.0/22"

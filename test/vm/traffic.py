@@ -9,8 +9,8 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
 import live
-from bench.drive.hosts import Receiver
-from bench.drive.packets import TTL, UDP_PORT, multicast_frame, udp_packet
+from bench.pylib.hosts import Receiver
+from bench.pylib.packets import TTL, UDP_PORT, multicast_frame, udp_packet
 from guest import soon
 
 MARK = b"ramify-vm"

@@ -6,7 +6,7 @@
 #include "bench/sim/check.h"
 #include "bench/sim/paper/dmr_baselines.h"
 #include "bench/sim/parallel.h"
-#include "control/cli/phrase.h"
+#include "control/show/format.h"
 
 /* Of equation 13: the share of routers that are members in the long run. */
 #define GAMMA 0.3

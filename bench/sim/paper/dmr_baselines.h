@@ -1,7 +1,7 @@
 /* Greedy and LeastHop, as all-knowing searches. Neither looks at the bounds to choose its path. */
 #pragma once
 
-#include "bench/sim/walk.h"
+#include "bench/sim/trace.h"
 
 struct baseline_tree {
 	const struct network *network;

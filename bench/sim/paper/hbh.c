@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "bench/sim/check.h"
-#include "bench/sim/paper/study.h"
+#include "bench/sim/paper/experiment.h"
 #include "bench/sim/parallel.h"
 
 #define FAILURE_SHARE 0.03

@@ -1,11 +1,11 @@
 /* The experiment of RMM's paper: LSPs and bandwidth, against Native and AQoSM. */
 #include <stdlib.h>
 
+#include "bench/sim/paper/experiment.h"
 #include "bench/sim/paper/rmm_baseline.h"
-#include "bench/sim/paper/study.h"
 #include "bench/sim/parallel.h"
-#include "bench/sim/walk.h"
-#include "control/rsvp/rsvp.h"
+#include "bench/sim/trace.h"
+#include "control/proto/rsvp/rsvp.h"
 
 #define SCHEME_NAMES "RMM", "Native", "AQoSM 30%", "AQoSM 100%"
 

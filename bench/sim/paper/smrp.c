@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "bench/sim/check.h"
+#include "bench/sim/paper/experiment.h"
 #include "bench/sim/paper/smrp_baselines.h"
-#include "bench/sim/paper/study.h"
 #include "bench/sim/parallel.h"
 
 #define WIDE_SHARE 0.5

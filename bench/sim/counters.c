@@ -1,0 +1,83 @@
+#include "bench/sim/counters.h"
+
+#include <netinet/in.h>
+
+#include "bench/sim/routes.h"
+#include "control/proto/rsvp/message.h"
+#include "control/signalling/flood.h"
+
+enum {
+	/* Answers and prunes may still cross links this long after a join has ended. */
+	AFTERMATH_US = 5000000,
+};
+
+static void count_for(struct network *network, struct attempt *attempt)
+{
+	network->census.records++;
+	if (attempt != NULL &&
+	    (!attempt->has_ended || network->timers.now_us < attempt->ended_us + AFTERMATH_US))
+		attempt->messages++;
+}
+
+static void count_record(struct network *network, struct record record)
+{
+	enum tree_protocol protocol = protocol_of_record(record.type);
+
+	if (protocol == TREE_PROTOCOL_COUNT) {
+		network->census.bulletins += record.type == RECORD_BULLETIN;
+	} else if (trees_protocol(protocol)->caller_of == NULL) {
+		count_for(network, network->latest_attempt);
+	} else {
+		struct ip_address caller =
+			ip_from_number(trees_protocol(protocol)->caller_of(record));
+		uint32_t node = address_owner(network, &caller);
+
+		count_for(network, node != GRAPH_NONE ? network->routers[node].attempt : NULL);
+	}
+}
+
+/* Acknowledgements and summary refreshes count as hellos. */
+static void count_rsvp(struct network *network, struct reader bytes)
+{
+	for (struct rsvp_message message;
+	     bytes.left > 0 && rsvp_read(&bytes, &message) == DROP_NONE;) {
+		if (message.type == RSVP_BUNDLE)
+			bytes = message.objects;
+		else if (message.type < RSVP_BUNDLE)
+			count_for(network, network->latest_attempt);
+		else
+			network->census.hellos++;
+	}
+}
+
+static void count_signal(struct network *network, const struct datagram *datagram)
+{
+	const struct tree_settings *settings = &network->scenario->settings;
+	struct session_message message;
+	struct signal signal;
+	struct record record;
+
+	if (signal_read(settings, datagram, &signal) != DROP_NONE)
+		return;
+	message.records = signal.body;
+	if ((signal.type == SIGNAL_LINK || signal.type == SIGNAL_SERVICE) &&
+	    !session_message_read(signal.body, &message))
+		return;
+	network->census.hellos += message.records.left == 0;
+	while (record_next(&message.records, &record))
+		count_record(network, record);
+}
+
+void census_count(struct network *network, const uint8_t *packet, size_t length)
+{
+	struct datagram datagram;
+
+	network->census.packets++;
+	network->census.bytes += length;
+	if (!datagram_read(packet, length, &datagram))
+		return;
+	if (datagram.protocol == IPPROTO_RSVP)
+		count_rsvp(network, reader_over(datagram.payload, datagram.length));
+	else
+		count_signal(network, &datagram);
+}

@@ -1,0 +1,207 @@
+#include "config/reload_diff.h"
+
+#include <string.h>
+
+#include "config/document.h"
+
+#define DIFFERS(member) (memcmp(&old->member, &new->member, sizeof(old->member)) != 0)
+
+struct revision {
+	json_t *running;
+	json_t *document;
+	json_t *needs_restart;
+};
+
+void revision_keep(json_t *object, const json_t *running, const char *key)
+{
+	if (json_object_set(object, key, json_object_get(running, key)) != 0)
+		json_object_del(object, key);
+}
+
+/* `section` is NULL at the top level. */
+static void hold_back(const struct revision *revision, bool differs, const char *section,
+		      const char *key)
+{
+	if (!differs)
+		return;
+	if (section == NULL) {
+		json_array_append_new(revision->needs_restart, json_string(key));
+		revision_keep(revision->document, revision->running, key);
+		return;
+	}
+	json_array_append_new(revision->needs_restart, json_sprintf("%s.%s", section, key));
+	if (json_object_get(revision->document, section) == NULL)
+		json_object_set_new(revision->document, section, json_object());
+
+	json_t *object = json_object_get(revision->document, section);
+
+	revision_keep(object, json_object_get(revision->running, section), key);
+	if (json_object_size(object) == 0)
+		json_object_del(revision->document, section);
+}
+
+static bool texts_differ(const char *a, const char *b)
+{
+	return a == NULL || b == NULL ? a != b : strcmp(a, b) != 0;
+}
+
+bool topology_source_equal(const struct topology_source *a, const struct topology_source *b)
+{
+	return a->kind == b->kind && !texts_differ(a->path, b->path);
+}
+
+static void hold_back_tuning(const struct revision *revision, const struct tuning *old,
+			     const struct tuning *new)
+{
+	bool eal_differs = DIFFERS(eal_count);
+
+	for (size_t i = 0; i < old->eal_count; i++)
+		eal_differs |= texts_differ(old->eal[i], new->eal[i]);
+	hold_back(revision, DIFFERS(worker_count) || DIFFERS(worker_cpus), "dataplane", "workers");
+	hold_back(revision, DIFFERS(idle), "dataplane", "idle");
+	hold_back(revision, DIFFERS(max_flows), "dataplane", "max_flows");
+	hold_back(revision, DIFFERS(mbufs), "dataplane", "mbufs");
+	hold_back(revision, DIFFERS(queue_mb), "dataplane", "queue_mb");
+	hold_back(revision, eal_differs, "dataplane", "eal");
+}
+
+static const char *parent_of(const struct port_list *ports, const struct port_config *port)
+{
+	return port->parent != PORT_NONE ? ports->items[port->parent].name : NULL;
+}
+
+/* Returns the port's entry in the file, with the running port's device. */
+static json_t *hold_back_port(const struct revision *revision, const struct port_list *running,
+			      const struct port_list *wanted, uint16_t index)
+{
+	const struct port_config *old = &running->items[index];
+	json_t *old_entry = json_array_get(json_object_get(revision->running, "ports"), index);
+	uint16_t place = port_find(wanted, old->name);
+
+	if (place == PORT_NONE) {
+		json_array_append_new(revision->needs_restart,
+				      json_sprintf("ports[%s]", old->name));
+		return old_entry;
+	}
+
+	const struct port_config *new = &wanted->items[place];
+	json_t *entry = json_array_get(json_object_get(revision->document, "ports"), place);
+	const struct {
+		const char *key;
+		bool differs;
+	} fixed[] = {
+		{"dpdk", texts_differ(old->dpdk, new->dpdk)},
+		{"interface", texts_differ(old->interface, new->interface)},
+		{"driver", DIFFERS(driver)},
+		{"twin", texts_differ(old->twin, new->twin)},
+		{"parent", texts_differ(parent_of(running, old), parent_of(wanted, new))},
+		{"vlan", DIFFERS(vlan)},
+		{"mac", DIFFERS(mac)},
+		{"mtu", DIFFERS(is_mtu_given) || (new->is_mtu_given &&DIFFERS(mtu))},
+		{"queues", DIFFERS(queues)},
+		{"rx_ring", DIFFERS(rx_ring)},
+		{"tx_ring", DIFFERS(tx_ring)},
+		{"copies", DIFFERS(wants_whole_copies)},
+		{"zero_copy", DIFFERS(forbids_zero_copy)},
+		{"role", DIFFERS(role)},
+		{"upstream", DIFFERS(is_upstream)},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(fixed); i++) {
+		if (fixed[i].differs)
+			json_array_append_new(
+				revision->needs_restart,
+				json_sprintf("ports[%s].%s", old->name, fixed[i].key));
+		revision_keep(entry, old_entry, fixed[i].key);
+	}
+	return entry;
+}
+
+/* Returns whether the file has the running ports in their order. */
+static bool hold_back_ports(const struct revision *revision, const struct port_list *running,
+			    const struct port_list *wanted)
+{
+	json_t *entries = json_array();
+	bool is_in_order = true;
+
+	for (uint16_t i = 0; i < running->count; i++)
+		json_array_append(entries, hold_back_port(revision, running, wanted, i));
+	for (uint16_t i = 0; i < wanted->count; i++) {
+		uint16_t place = port_find(running, wanted->items[i].name);
+
+		is_in_order &= place == i;
+		if (place == PORT_NONE)
+			json_array_append_new(revision->needs_restart,
+					      json_sprintf("ports[%s]", wanted->items[i].name));
+	}
+	json_object_set_new(revision->document, "ports", entries);
+	return is_in_order;
+}
+
+/* Returns whether `new` can run as it is. */
+static bool hold_back_all(const struct revision *revision, const struct config *old,
+			  const struct config *new)
+{
+	hold_back(revision, DIFFERS(router_id), NULL, "router_id");
+	hold_back(revision, DIFFERS(uses_linux), NULL, "linux");
+	hold_back_tuning(revision, &old->tuning, &new->tuning);
+	hold_back(revision, !topology_source_equal(&old->topology, &new->topology), NULL,
+		  "topology");
+	hold_back(revision, DIFFERS(trees.smrp.levels), "smrp", "levels");
+	hold_back(revision, DIFFERS(trees.hbh.is_original), "hbh", "mode");
+	hold_back(revision, DIFFERS(trees.rmm.controllers), "rmm", "controllers");
+	hold_back(revision, DIFFERS(trees.rmm.is_native), "rmm", "mode");
+	return hold_back_ports(revision, &old->ports, &new->ports) &&
+	       json_array_size(revision->needs_restart) == 0;
+}
+
+static bool revise(const struct revision *revision, struct config *next, struct error *error)
+{
+	struct config running;
+
+	if (!config_read(revision->running, &running, error))
+		return false;
+
+	bool is_valid = config_read(revision->document, next, error);
+	bool can_run = is_valid && hold_back_all(revision, &running, next);
+
+	config_free(&running);
+	if (!is_valid || can_run)
+		return is_valid;
+	config_free(next);
+	return config_read(revision->document, next, error) ||
+	       error_locate(error, "%s needs a restart, and without that change",
+			    json_array_size(revision->needs_restart) > 0
+				    ? json_string_value(json_array_get(revision->needs_restart, 0))
+				    : "ports");
+}
+
+bool revision_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
+		   struct error *error)
+{
+	json_t *document = document_load(path, MAX_CONFIG_BYTES, error);
+	bool is_valid = document != NULL &&
+			revise(&(struct revision){running, document, needs_restart}, next, error);
+
+	json_decref(document);
+	if (is_valid)
+		config_resolve_paths(path, next);
+	return is_valid || error_locate(error, "%s", path);
+}
+
+json_t *revision_changed_keys(json_t *before, json_t *after, bool have_secrets_changed)
+{
+	json_t *all = json_copy(after);
+	json_t *changed = json_array();
+	const char *key;
+	json_t *value;
+
+	json_object_update_missing(all, before);
+	json_object_foreach (all, key, value) {
+		if (!json_equal(json_object_get(before, key), json_object_get(after, key)) ||
+		    (have_secrets_changed && strcmp(key, "key_file") == 0))
+			json_array_append_new(changed, json_string(key));
+	}
+	json_decref(all);
+	return changed;
+}

@@ -1,0 +1,8 @@
+topology = declare_dependency(
+  dependencies: config,
+  link_with: static_library(
+    'topology',
+    'generate.c', 'gml.c', 'graphml.c', 'links.c', 'topology.c',
+    dependencies: [config, expat],
+  ),
+)

@@ -1,0 +1,13 @@
+controller_openrpc = custom_target(
+  input: 'openrpc.json', output: 'openrpc.c',
+  command: [embed, 'controller_openrpc', '@INPUT@', '@OUTPUT@'],
+)
+
+controller = declare_dependency(
+  dependencies: [rmm_controller, service, server_allocator],
+  link_with: static_library(
+    'controller',
+    'methods.c', controller_openrpc,
+    dependencies: [rmm_controller, service, server_allocator],
+  ),
+)

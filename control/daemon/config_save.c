@@ -1,0 +1,175 @@
+/* The running configuration: the file as it was applied, with the flows and LSPs as they are now.
+ */
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/flow_json.h"
+#include "control/api/events.h"
+#include "control/daemon/state.h"
+#include "control/router/static_flows.h"
+#include "control/service/memory.h"
+#include "lib/file_replace.h"
+
+struct flow_list {
+	const struct port_list *ports;
+	json_t *entries;
+};
+
+static bool add_flow(void *context, const struct flow_spec *flow)
+{
+	const struct flow_list *list = context;
+
+	return json_array_append_new(list->entries, flow_to_json(flow, list->ports)) == 0;
+}
+
+static void add_values(json_t *array, json_t *object)
+{
+	const char *key;
+	json_t *value;
+
+	json_object_foreach (object, key, value)
+		json_array_append(array, value);
+}
+
+/* Takes over `list`. */
+static void set_list(json_t *document, const char *key, json_t *list)
+{
+	if (json_array_size(list) > 0 || json_object_get(document, key) != NULL)
+		json_object_set(document, key, list);
+	json_decref(list);
+}
+
+/* NULL if memory ran out, since half a configuration is worse than none. */
+static json_t *running_document(const struct router *router)
+{
+	uint64_t failures = memory_failures();
+	json_t *document = json_deep_copy(router->config.document);
+	struct flow_list flows = {&router->config.ports, json_array()};
+	json_t *lsps = json_array();
+	bool is_whole = static_flows_visit(&router->flows, add_flow, &flows);
+
+	add_values(lsps, router->file_lsps);
+	add_values(lsps, router->added_lsps);
+	set_list(document, "lsps", lsps);
+	set_list(document, "flows", flows.entries);
+	if (is_whole && memory_failures() == failures)
+		return document;
+	json_decref(document);
+	return NULL;
+}
+
+static void set_path(json_t *text, const char *path)
+{
+	if (text != NULL && path != NULL)
+		json_string_set(text, path);
+}
+
+/* Its paths are absolute, so that it can be kept anywhere. */
+static json_t *config_get(struct rpc_call *call)
+{
+	const struct router *router = &((struct daemon *)call->context)->router;
+	const struct config *config = &router->config;
+	json_t *document = rpc_takes_nothing(call) ? running_document(router) : NULL;
+
+	set_path(json_object_get(document, "key_file"), config->key_file);
+	set_path(json_object_get(json_object_get(document, "topology"), "path"),
+		 config->topology.path);
+	for (size_t i = 0; i < MAX_ACCEPTED_KEYS; i++)
+		set_path(json_array_get(json_object_get(document, "accepted_key_files"), i),
+			 config->service.accepted_key_files[i]);
+	return document;
+}
+
+/* One that is too large to be read back must not replace one that can be. */
+static bool write_document(FILE *file, const void *document)
+{
+	if (json_dumpf(document, file, JSON_INDENT(2) | JSON_REAL_PRECISION(15)) != 0 ||
+	    fputc('\n', file) == EOF)
+		return false;
+	errno = EFBIG;
+	return ftell(file) <= MAX_CONFIG_BYTES;
+}
+
+struct writing {
+	const char *path;
+	const char *backup; /* or NULL */
+	const json_t *document;
+	struct error *error;
+	bool is_saved;
+};
+
+static void write_file(void *context)
+{
+	struct writing *writing = context;
+
+	writing->is_saved =
+		(writing->backup == NULL ||
+		 file_back_up(writing->path, writing->backup, writing->error)) &&
+		file_replace(writing->path, write_document, writing->document, writing->error);
+}
+
+static bool has_edits_that_do_not_run(const struct daemon *daemon, const struct stat *now)
+{
+	const struct stat *running = &daemon->config_stat;
+
+	return json_array_size(daemon->router.needs_restart) > 0 ||
+	       now->st_ino != running->st_ino || now->st_size != running->st_size ||
+	       now->st_mtim.tv_sec != running->st_mtim.tv_sec ||
+	       now->st_mtim.tv_nsec != running->st_mtim.tv_nsec;
+}
+
+/* What was added while running is the file's from now on, so deleting it there will end it. */
+static void adopt(struct daemon *daemon, json_t *document)
+{
+	struct router *router = &daemon->router;
+
+	static_flows_adopt(&router->flows);
+	json_object_update(router->file_lsps, router->added_lsps);
+	json_object_clear(router->added_lsps);
+	json_object_set(router->config.document, "lsps", json_object_get(document, "lsps"));
+	json_array_clear(router->needs_restart);
+	stat(daemon->config_path, &daemon->config_stat);
+	events_add(router->events, (struct node_event){.type = EVENT_CONFIG_SAVED});
+	log_info("saved the running configuration in %s", daemon->config_path);
+}
+
+/* It takes no path, or whoever may use the socket could write any file as the daemon's user. */
+static json_t *config_save(struct rpc_call *call)
+{
+	struct daemon *daemon = call->context;
+	const char *path = daemon->config_path;
+	json_t *document = rpc_takes_nothing(call) ? running_document(&daemon->router) : NULL;
+	struct stat before;
+	bool exists = stat(path, &before) == 0;
+	bool needs_backup = exists && has_edits_that_do_not_run(daemon, &before);
+	char backup[PATH_MAX];
+
+	if (document == NULL)
+		return NULL;
+	snprintf(backup, sizeof(backup), "%s.old", path);
+
+	struct writing writing = {path, needs_backup ? backup : NULL, document, call->params.error,
+				  false};
+
+	errand_run(daemon, write_file, &writing);
+	if (exists)
+		file_warn_of_new_owner(path, &before);
+	if (writing.is_saved)
+		adopt(daemon, document);
+	json_decref(document);
+	router_give_back_memory();
+	call->code = RPC_FILE_REFUSED;
+	return writing.is_saved ? json_pack("{so? so*}", "path", json_string(path), "backup",
+					    needs_backup ? json_string(backup) : NULL)
+				: NULL;
+}
+
+struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next)
+{
+	static const struct rpc_method methods[] = {{"config.get", config_get},
+						    {"config.save", config_save}};
+
+	return (struct rpc_service){methods, ARRAY_SIZE(methods), daemon, next};
+}

@@ -1,0 +1,84 @@
+#include "control/daemon/neighbor_queue.h"
+
+#include <stdlib.h>
+
+#include "lib/clock.h"
+#include "lib/writer.h"
+#include "model/wire.h"
+
+#define PATIENCE_S 1.0
+
+struct waiting_packet {
+	struct hop_key hop;
+	double since_s;
+	size_t length;
+	uint8_t bytes[];
+};
+
+/* Returns false if the next hop's MAC is not known. */
+static bool transmit(struct router *router, const struct hop_key *hop, const uint8_t *packet,
+		     size_t length)
+{
+	struct link_state link = dataplane_link(router->dataplane, hop->port);
+	struct hop_path path = ip_is_multicast(&hop->address)
+				       ? (struct hop_path){.mac = mac_of_group(&hop->address)}
+				       : rib_resolve(&router->rib, hop);
+	uint8_t frame[ETH_HEADER_SIZE + MAX_MTU];
+	struct writer writer = writer_over(frame, sizeof(frame));
+
+	if (path.problem != DROP_NONE)
+		return false;
+	writer_copy(&writer, &path.mac, sizeof(path.mac));
+	writer_copy(&writer, &link.mac, sizeof(link.mac));
+	writer_be16(&writer, packet[0] >> 4 == IP_V4 ? ETH_TYPE_IPV4 : ETH_TYPE_IPV6);
+	writer_copy(&writer, packet, length);
+	dataplane_send(router->dataplane, hop->port, frame, writer.length);
+	return true;
+}
+
+void sending_send(struct sending *sending, uint16_t port, const struct ip_address *next_hop,
+		  const uint8_t *packet, size_t length)
+{
+	struct hop_key hop = {*next_hop, HOP_NEIGHBOR, port};
+
+	if (transmit(sending->router, &hop, packet, length))
+		return;
+
+	struct waiting_packet *waiting = sending->waiting_count < SENDING_MOST_WAITING
+						 ? malloc(sizeof(*waiting) + length)
+						 : NULL;
+
+	if (waiting == NULL) {
+		dataplane_count_drop(sending->router->dataplane, port, DROP_NO_NEIGHBOR);
+		return;
+	}
+	*waiting = (struct waiting_packet){hop, clock_now_s(), length};
+	memcpy(waiting->bytes, packet, length);
+	sending->waiting[sending->waiting_count++] = waiting;
+}
+
+void sending_retry(struct sending *sending)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < sending->waiting_count; i++) {
+		struct waiting_packet *waiting = sending->waiting[i];
+
+		if (clock_now_s() > waiting->since_s + PATIENCE_S) {
+			dataplane_count_drop(sending->router->dataplane, waiting->hop.port,
+					     DROP_NO_NEIGHBOR);
+		} else if (!transmit(sending->router, &waiting->hop, waiting->bytes,
+				     waiting->length)) {
+			sending->waiting[kept++] = waiting;
+			continue;
+		}
+		free(waiting);
+	}
+	sending->waiting_count = kept;
+}
+
+void sending_free(struct sending *sending)
+{
+	while (sending->waiting_count > 0)
+		free(sending->waiting[--sending->waiting_count]);
+}

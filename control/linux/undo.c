@@ -1,0 +1,122 @@
+#include "control/linux/undo.h"
+
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "lib/interface.h"
+#include "lib/log.h"
+
+struct undo {
+	struct undo *previous;
+	void (*run)(struct undo *undo);
+	union {
+		struct request request;
+		struct {
+			char name[128]; /* of a file or an interface */
+			char value[16];
+		};
+	};
+};
+
+static struct undo *add(struct journal *journal, void (*run)(struct undo *undo))
+{
+	struct undo *undo = must_calloc(1, sizeof(*undo));
+
+	undo->previous = journal->last;
+	undo->run = run;
+	return journal->last = undo;
+}
+
+static void send_request(struct undo *undo)
+{
+	struct error ignored;
+
+	netlink_ask(&undo->request, NULL, NULL, &ignored);
+}
+
+void journal_add_request(struct journal *journal, const struct request *undo)
+{
+	add(journal, send_request)->request = *undo;
+}
+
+void journal_add_deletion(struct journal *journal, const struct request *made, uint16_t type)
+{
+	journal_add_request(journal, made);
+	journal->last->request.header.nlmsg_type = type;
+	journal->last->request.header.nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK;
+}
+
+static bool write_file(const char *path, const char *text)
+{
+	int file = open(path, O_WRONLY | O_CLOEXEC);
+	bool is_written = file >= 0 && write(file, text, strlen(text)) > 0;
+
+	close_keeping_errno(file);
+	return is_written;
+}
+
+static void restore_sysctl(struct undo *undo)
+{
+	write_file(undo->name, undo->value);
+}
+
+bool journal_set_sysctl(struct journal *journal, int value, const char *path_format, ...)
+{
+	struct undo old = {.name = "/proc/sys/net/"};
+	size_t used = strlen(old.name);
+	char text[sizeof(old.value)];
+	va_list arguments;
+
+	va_start(arguments, path_format);
+	vsnprintf(old.name + used, sizeof(old.name) - used, path_format, arguments);
+	va_end(arguments);
+	snprintf(text, sizeof(text), "%d\n", value);
+
+	int file = open(old.name, O_RDONLY | O_CLOEXEC);
+	bool is_read = file >= 0 && read(file, old.value, sizeof(old.value) - 1) > 0;
+
+	close_keeping_errno(file);
+	if (is_read && strcmp(old.value, text) == 0)
+		return true;
+	if (!is_read || !write_file(old.name, text))
+		return false;
+
+	struct undo *undo = add(journal, restore_sysctl);
+
+	memcpy(undo->name, old.name, sizeof(old.name));
+	memcpy(undo->value, old.value, sizeof(old.value));
+	return true;
+}
+
+static void restore_vlan_stripping(struct undo *undo)
+{
+	interface_set_vlan_stripping(undo->name, true);
+}
+
+void journal_stop_vlan_stripping(struct journal *journal, const char *interface)
+{
+	if (!interface_strips_vlans(interface))
+		return;
+	if (interface_set_vlan_stripping(interface, false))
+		snprintf(add(journal, restore_vlan_stripping)->name, sizeof(journal->last->name),
+			 "%s", interface);
+	else
+		log_warning("%s strips VLAN tags before XDP sees them, so tagged streams will pass "
+			    "for untagged; use driver packet on a trunk",
+			    interface);
+}
+
+void journal_undo(struct journal *journal)
+{
+	while (journal->last != NULL) {
+		struct undo *undo = journal->last;
+
+		journal->last = undo->previous;
+		undo->run(undo);
+		free(undo);
+	}
+}

@@ -1,0 +1,161 @@
+/* Starting and stopping, and which event goes where. */
+#include <stdlib.h>
+
+#include "control/proto/dmr/rebuild.h"
+
+static struct protocol *start(struct node *node)
+{
+	struct dmr *dmr = must_calloc(1, sizeof(*dmr));
+
+	*dmr = (struct dmr){.protocol = {&dmr_ops, node},
+			    .trees = MAP_KEYED_BY(struct channel),
+			    .calls = MAP_KEYED_BY(struct channel),
+			    .holds = dmr_hold_map(),
+			    .plans = MAP_KEYED_BY(struct channel),
+			    .claims = dmr_claim_map(),
+			    .last_number = (uint32_t)random_next(&node->random),
+			    .slice_timer.fire = dmr_rebuild_run_slice};
+	TAILQ_INIT(&dmr->searches);
+	return &dmr->protocol;
+}
+
+static void stop(struct protocol *protocol)
+{
+	struct dmr *dmr = (struct dmr *)protocol;
+
+	map_clear(&dmr->calls, dmr_call_free);
+	map_clear(&dmr->holds, dmr_hold_free);
+	map_clear(&dmr->plans, dmr_plan_free);
+	map_clear(&dmr->trees, dmr_tree_free);
+	map_clear(&dmr->claims, free);
+	timer_cancel(protocol->node->timers, &dmr->slice_timer);
+	free(dmr);
+}
+
+static void join(struct protocol *protocol, const struct join *wanted)
+{
+	dmr_call_begin((struct dmr *)protocol, wanted);
+}
+
+static void leave(struct protocol *protocol, const struct channel *channel)
+{
+	struct dmr *dmr = (struct dmr *)protocol;
+	struct dmr_tree *tree = map_find(&dmr->trees, channel);
+
+	dmr_call_abandon(dmr, channel);
+	if (tree != NULL)
+		dmr_tree_leave(tree);
+}
+
+static bool rebuild(struct protocol *protocol, const struct channel *channel)
+{
+	const struct dmr_tree *tree = map_find(&((struct dmr *)protocol)->trees, channel);
+
+	if (tree == NULL || tree->rebuild == NULL)
+		return false;
+	dmr_rebuild_request(tree->rebuild);
+	return true;
+}
+
+static bool hear(struct protocol *protocol, struct peer *peer, struct record *record)
+{
+	struct dmr *dmr = (struct dmr *)protocol;
+	struct dmr_message message;
+
+	if (record->type >= DMR_TYPE_END)
+		return true;
+	if (!dmr_message_read(*record, &message) || message.type == DMR_JOIN)
+		return false;
+	if (message.type == DMR_FORK)
+		dmr_offer_hear_fork(dmr, peer, &message);
+	else if (message.type == DMR_SETUP)
+		dmr_offer_hear_setup(dmr, peer, &message);
+	else if (message.type == DMR_CONFIRM)
+		dmr_hold_hear_confirm(dmr, peer, &message);
+	else if (message.type == DMR_ACCEPT || message.type == DMR_REFUSE)
+		dmr_hold_hear_answer(dmr, peer, &message);
+	else if (message.type < DMR_PREPARE)
+		dmr_tree_hear(dmr, peer, &message);
+	else
+		dmr_plan_hear(dmr, peer, &message);
+	return true;
+}
+
+static bool hear_routed(struct protocol *protocol, const struct arrival *arrival,
+			struct record record)
+{
+	struct dmr_message message;
+
+	(void)arrival;
+	if (record.type != DMR_JOIN && record.type != DMR_REFUSE)
+		return record.type >= DMR_TYPE_END;
+	if (!dmr_message_read(record, &message))
+		return false;
+	if (message.type == DMR_JOIN)
+		dmr_offer_hear_join((struct dmr *)protocol, &message);
+	else
+		dmr_call_hear_refusal((struct dmr *)protocol, &message, true);
+	return true;
+}
+
+static bool intercepts(struct protocol *protocol, const struct arrival *arrival,
+		       struct record first)
+{
+	return first.type == DMR_JOIN &&
+	       node_port_of_source(protocol->node, &arrival->datagram->destination) != PORT_NONE;
+}
+
+static void peer_changed(struct protocol *protocol, struct peer *peer)
+{
+	struct dmr *dmr = (struct dmr *)protocol;
+
+	dmr_hold_lose_peer(dmr, peer);
+	dmr_plan_lose_peer(dmr, peer);
+	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees)
+		dmr_tree_peer_changed(tree, peer);
+}
+
+static void network_changed(struct protocol *protocol)
+{
+	MAP_FOREACH (struct dmr_tree, tree, &((struct dmr *)protocol)->trees)
+		dmr_tree_network_changed(tree);
+}
+
+static const struct channel *next_channel(const struct protocol *protocol,
+					  const struct channel *after)
+{
+	return map_after(&((const struct dmr *)protocol)->trees, after);
+}
+
+static size_t count_state(const struct protocol *protocol)
+{
+	const struct dmr *dmr = (const struct dmr *)protocol;
+
+	return dmr->trees.count + dmr->calls.count + dmr->holds.count + dmr->plans.count +
+	       dmr->claims.count;
+}
+
+static uint32_t caller_of(struct record record)
+{
+	struct dmr_message message;
+
+	return dmr_message_read(record, &message) ? message.call.receiver : 0;
+}
+
+const struct protocol_ops dmr_ops = {
+	.needs_peers = true,
+	.start = start,
+	.stop = stop,
+	.join = join,
+	.leave = leave,
+	.rebuild = rebuild,
+	.hear = hear,
+	.hear_routed = hear_routed,
+	.intercepts = intercepts,
+	.peer_changed = peer_changed,
+	.network_changed = network_changed,
+	.next_channel = next_channel,
+	.describe = dmr_describe,
+	.count_state = count_state,
+	.caller_of = caller_of,
+};

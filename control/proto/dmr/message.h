@@ -1,0 +1,102 @@
+/* DMR's records. */
+#pragma once
+
+#include "control/node/protocol.h"
+#include "control/proto/dmr/qos.h"
+#include "control/signalling/peers.h"
+
+enum dmr_type {
+	DMR_JOIN = PROTOCOL_FIRST_RECORD(TREE_DMR),
+	DMR_FORK,
+	DMR_SETUP,
+	DMR_CONFIRM,
+	DMR_ACCEPT,
+	DMR_REFUSE,
+	DMR_PRUNE,
+	DMR_FLUSH,
+	DMR_UPDATE,
+	DMR_REPORT,
+	DMR_GONE,
+	DMR_PREPARE,
+	DMR_READY,
+	DMR_COMMIT,
+	DMR_CANCEL,
+	DMR_TYPE_END,
+};
+
+/* One attempt of one newcomer. */
+struct call_id {
+	uint32_t receiver;
+	uint32_t sequence;
+};
+
+/* One end of a link. */
+struct link_end {
+	uint32_t router;
+	uint32_t address; /* 0 where it is not known */
+};
+
+struct link_ends {
+	uint8_t count;
+	struct link_end items[DMR_MOST_HOPS];
+};
+
+/* What a tree gives at some router. No padding. */
+struct supply {
+	struct qos qos; /* from the root */
+	uint32_t hops;
+	uint64_t cost; /* in thousandths: of the link from the parent, or of an offer's new links */
+};
+
+/* A router's line in the roll of a tree. */
+struct standing {
+	struct link_end end; /* its own, of the link from its parent */
+	uint32_t parent;
+	uint64_t cost; /* of that link, in thousandths */
+	bool is_member;
+	struct qos bounds; /* of a member */
+};
+
+struct dmr_message {
+	enum dmr_type type;
+	struct channel channel;
+	struct call_id call;
+	uint64_t generation; /* of a rebuild */
+	/* Numbers each Accept and Commit, so that a Prune which crosses a later one is harmless. */
+	uint32_t grant;
+	uint64_t bandwidth_kbps;
+	struct qos bounds;
+	uint32_t time_left_us;
+	bool wants_detour;
+	struct supply supply; /* in a Confirm, only `qos`: from here to the newcomer */
+	uint64_t spare_kbps;  /* the least that a link of an offer has free */
+	enum join_failure failure;
+	struct standing standing; /* in a Gone, only the router */
+	struct link_ends passed;  /* upstream ends, the nearest to the root first */
+	struct link_ends ahead;	  /* downstream ends, the next last */
+	struct link_ends blocked; /* upstream ends; in a Ready, downstream ends */
+};
+
+bool dmr_message_read(struct record record, struct dmr_message *message);
+void dmr_send(struct peer *peer, const struct dmr_message *message);
+void dmr_send_routed(struct node *node, const struct heading *heading,
+		     const struct dmr_message *message);
+
+/* Returns false if there is no room. */
+static inline bool ends_push(struct link_ends *ends, struct link_end end)
+{
+	if (ends->count == DMR_MOST_HOPS)
+		return false;
+	ends->items[ends->count++] = end;
+	return true;
+}
+
+static inline bool ends_have(const struct link_ends *ends, struct link_end end)
+{
+	for (size_t i = 0; i < ends->count; i++) {
+		if (ends->items[i].router == end.router &&
+		    (ends->items[i].address == end.address || end.address == 0))
+			return true;
+	}
+	return false;
+}

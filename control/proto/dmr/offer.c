@@ -1,0 +1,140 @@
+/* From the request at the root, down the tree, to an offer from each router on it. No state. */
+#include "control/proto/dmr/optimiser/steiner_input.h"
+#include "control/signalling/bandwidth.h"
+#include "control/te/view.h"
+
+static struct peer *next_by_unicast(struct node *node, uint32_t router)
+{
+	struct ip_address address = ip_from_number(router);
+	struct route_target route = node->ops->route(node, &address);
+
+	PEERS_FOREACH (peer, node) {
+		if (peer->key.port == route.port &&
+		    ip_equal(&peer->address, route.kind == ROUTE_LINK ? &address : &route.via))
+			return peer;
+	}
+	return NULL;
+}
+
+/* Returns false once the set-up time would be over. */
+static bool spend_time(struct dmr_message *message, const struct peer *peer)
+{
+	message->time_left_us -= LEAST(message->time_left_us, link_to(peer)->delay_us);
+	return message->time_left_us > 0;
+}
+
+/* An offer that the next link cannot carry within the bounds ends here. */
+static void forward(struct dmr *dmr, struct dmr_message *setup)
+{
+	struct node *node = dmr_node(dmr);
+	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
+	bool is_detour = setup->ahead.count > 0;
+	struct peer *peer = is_detour ? dmr_peer_at(node, setup->ahead.items[--setup->ahead.count])
+				      : next_by_unicast(node, setup->call.receiver);
+
+	if (peer == NULL || !dmr_claim_would_fit(dmr, &setup->channel, peer, setup->bandwidth_kbps))
+		return;
+	if (!is_detour && tree != NULL &&
+	    (peer == tree->parent.peer || dmr_tree_child(tree, peer) != NULL))
+		return;
+	setup->supply = supply_across(setup->supply, peer);
+	setup->spare_kbps =
+		LEAST(setup->spare_kbps, ledger_available_kbps(node, (uint16_t)peer->key.port));
+	if (qos_is_within(setup->supply.qos, setup->bounds) &&
+	    setup->supply.hops <= DMR_MOST_HOPS && spend_time(setup, peer))
+		dmr_send(peer, setup);
+}
+
+/* `tree` is NULL at a root that has none yet. */
+static void make_offer(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_message setup)
+{
+	setup.type = DMR_SETUP;
+	setup.passed.count = 0;
+	setup.spare_kbps = BANDWIDTH_UNLIMITED;
+	if (tree != NULL) {
+		setup.bandwidth_kbps = tree->bandwidth_kbps;
+		setup.supply = (struct supply){tree->supply.qos, tree->supply.hops, 0};
+	}
+	forward(dmr, &setup);
+}
+
+/* It does not go down a branch that is beyond the newcomer's bounds already. */
+static void fork_below(const struct dmr_tree *tree, const struct dmr_message *request)
+{
+	for (size_t i = 0; i < tree->child_count; i++) {
+		const struct branch *child = &tree->children[i];
+		struct dmr_message fork = *request;
+
+		fork.type = DMR_FORK;
+		if (qos_is_within(child->supply.qos, fork.bounds) && spend_time(&fork, child->peer))
+			dmr_send(child->peer, &fork);
+	}
+}
+
+/* Until the topology has come there is no answer, and the newcomer asks again. */
+static void offer_detour(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_message *join)
+{
+	struct node *node = dmr_node(dmr);
+
+	if (te_want(node) > node_now_us(node))
+		return;
+	join->failure = dmr_find_detour(node, tree, join, &join->ahead);
+	if (join->failure == JOIN_FAILURE_NONE) {
+		if (join->ahead.count > 0)
+			make_offer(dmr, tree, *join);
+		return;
+	}
+
+	struct heading heading = routed_heading(node, SIGNAL_ROUTED, join->call.receiver);
+
+	join->type = DMR_REFUSE;
+	dmr_send_routed(node, &heading, join);
+}
+
+void dmr_offer_hear_join(struct dmr *dmr, struct dmr_message *join)
+{
+	struct node *node = dmr_node(dmr);
+	const struct dmr_tree *tree = map_find(&dmr->trees, &join->channel);
+
+	if (node_port_of_source(node, &join->channel.source) == PORT_NONE ||
+	    (tree != NULL && tree->rebuild == NULL))
+		return;
+	join->bandwidth_kbps =
+		tree != NULL ? tree->bandwidth_kbps
+			     : dmr_tree_bandwidth_kbps(node, &join->channel, join->bandwidth_kbps);
+	make_offer(dmr, tree, *join);
+	if (tree != NULL)
+		fork_below(tree, join);
+	if (join->wants_detour)
+		offer_detour(dmr, tree, join);
+}
+
+void dmr_offer_hear_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork)
+{
+	const struct dmr_tree *tree = map_find(&dmr->trees, &fork->channel);
+
+	if (tree == NULL || tree->parent.peer != peer)
+		return;
+	make_offer(dmr, tree, *fork);
+	fork_below(tree, fork);
+}
+
+/* A router on the tree lets no other's offer pass. A detour begins afresh at each. */
+void dmr_offer_hear_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup)
+{
+	uint32_t self = dmr_node(dmr)->id;
+	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
+
+	if (tree != NULL) {
+		if (setup->ahead.count > 0)
+			make_offer(dmr, tree, *setup);
+		return;
+	}
+	if (ends_have(&setup->passed, (struct link_end){self, 0}) ||
+	    !ends_push(&setup->passed, far_end(peer)))
+		return;
+	if (setup->call.receiver == self)
+		dmr_call_hear_offer(dmr, setup);
+	else
+		forward(dmr, setup);
+}

@@ -1,0 +1,94 @@
+/* What adds up along a path. It is in whole numbers, so that the root and the routers agree. */
+#pragma once
+
+#include <math.h>
+
+#include "control/tree/joins.h"
+
+enum qos_kind {
+	QOS_DELAY,  /* in microseconds */
+	QOS_JITTER, /* likewise */
+	QOS_LOSS,   /* in billionths */
+	QOS_KINDS,
+};
+
+enum {
+	QOS_ALL_LOST = 1000000000,
+	/* A route of so many fits a message on a link with an MTU of 1280. */
+	DMR_MOST_HOPS = 120,
+};
+
+/* Of a path, or as bounds. */
+struct qos {
+	uint32_t of[QOS_KINDS];
+};
+
+static inline struct qos qos_make(uint32_t delay_us, uint32_t jitter_us, double loss)
+{
+	return (struct qos){{delay_us, jitter_us, (uint32_t)llround(loss * QOS_ALL_LOST)}};
+}
+
+static inline struct qos qos_of_link(const struct link_quality *link)
+{
+	return qos_make(link->delay_us, link->jitter_us, link->loss);
+}
+
+/* Equations 1, 2 and 4 of the paper. */
+static inline struct qos qos_sum(struct qos a, struct qos b)
+{
+	uint64_t lost_twice = (uint64_t)a.of[QOS_LOSS] * b.of[QOS_LOSS] / QOS_ALL_LOST;
+
+	for (enum qos_kind kind = QOS_DELAY; kind <= QOS_JITTER; kind++)
+		a.of[kind] = (uint32_t)LEAST((uint64_t)a.of[kind] + b.of[kind], UINT32_MAX);
+	a.of[QOS_LOSS] += b.of[QOS_LOSS] - (uint32_t)lost_twice;
+	return a;
+}
+
+static inline bool qos_is_within(struct qos qos, struct qos bounds)
+{
+	return qos.of[QOS_DELAY] <= bounds.of[QOS_DELAY] &&
+	       qos.of[QOS_JITTER] <= bounds.of[QOS_JITTER] &&
+	       qos.of[QOS_LOSS] <= bounds.of[QOS_LOSS];
+}
+
+static inline enum join_failure qos_failure_of(enum qos_kind kind)
+{
+	return (enum join_failure[]){JOIN_TOO_SLOW, JOIN_TOO_JITTERY, JOIN_TOO_LOSSY}[kind];
+}
+
+/* The first bound that is broken, or JOIN_FAILURE_NONE. */
+static inline enum join_failure qos_judge(struct qos qos, struct qos bounds)
+{
+	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
+		if (qos.of[kind] > bounds.of[kind])
+			return qos_failure_of(kind);
+	}
+	return JOIN_FAILURE_NONE;
+}
+
+/* In units that add up exactly, for a search by shortest paths. */
+static inline double qos_weight(struct qos qos, enum qos_kind kind)
+{
+	return kind == QOS_LOSS ? -log1p(-(double)qos.of[kind] / (QOS_ALL_LOST + 1)) : qos.of[kind];
+}
+
+static inline bool qos_is_bounded(struct qos bounds, enum qos_kind kind)
+{
+	return bounds.of[kind] < (kind == QOS_LOSS ? QOS_ALL_LOST : DELAY_UNBOUNDED);
+}
+
+/* The most that a path may have, if with the link after it it is to keep the bounds. */
+static inline struct qos qos_left_before(struct qos bounds, struct qos link)
+{
+	uint32_t carried = QOS_ALL_LOST - link.of[QOS_LOSS];
+	struct qos left = bounds;
+
+	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
+		if (qos_is_bounded(bounds, kind))
+			left.of[kind] -= LEAST(left.of[kind], link.of[kind]);
+	}
+	if (qos_is_bounded(bounds, QOS_LOSS) && carried > 0)
+		left.of[QOS_LOSS] =
+			(uint32_t)((uint64_t)left.of[QOS_LOSS] * QOS_ALL_LOST / carried);
+	return left;
+}

@@ -1,0 +1,196 @@
+/*
+ * What all ports together want of a group, as flows: one for each source that a member names, and
+ * one for all others. They are there before the stream is, so its first packet finds them.
+ */
+#include <stdlib.h>
+
+#include "control/proto/membership/state.h"
+
+struct group *group_get(struct membership *membership, const struct ip_address *address)
+{
+	struct group *group = map_find(&membership->groups, address);
+
+	if (group == NULL &&
+	    (group = map_add(&membership->groups, address, sizeof(*group))) != NULL) {
+		group->members = MAP_KEYED_BY(struct member_key);
+		group->named_sources = MAP_KEYED_BY(struct ip_address);
+	}
+	return group;
+}
+
+void group_free(struct group *group)
+{
+	MAP_FOREACH (struct member, member, &group->members)
+		member_free(member);
+	map_clear(&group->named_sources, free);
+	free(group);
+}
+
+/* Of two routers on a link only the querier forwards (RFC 4605 section 3). */
+bool group_is_sent_to(const struct member *member)
+{
+	const struct link *link = member->link;
+
+	return link->is_up &&
+	       (member->key.is_static || querier_is_us(link) || link->config->always_forwards);
+}
+
+/* RFC 3376 section 6.3. An address of IP_NONE stands for every source that no member names. */
+static bool wants(const struct member *member, const struct ip_address *address)
+{
+	const struct source *source = map_find(&member->sources, address);
+
+	return source != NULL ? source->expires_us != 0 : member->is_exclude;
+}
+
+enum member_wish membership_wish(const struct membership *membership, uint16_t port,
+				 const struct channel *channel)
+{
+	const struct group *group = map_find(&membership->groups, &channel->group);
+	enum member_wish wish = WISH_NONE;
+
+	if (group == NULL)
+		return wish;
+	MAP_FOREACH_UNDER (const struct member, member, &group->members, &port) {
+		enum member_wish own = !wants(member, &channel->source) ? WISH_OTHER_SOURCES
+				       : group_is_sent_to(member)	? WISH_SERVED
+									: WISH_LEFT_TO_OTHERS;
+
+		wish = MOST(wish, own);
+	}
+	return wish;
+}
+
+static void add_output(struct flow_spec *flow, uint16_t port)
+{
+	/* A port's static member and its learned one are neighbours in the map. */
+	if (flow->output_count == 0 || flow->outputs[flow->output_count - 1].port != port)
+		flow->outputs[flow->output_count++] =
+			(struct flow_output){.kind = OUTPUT_NATIVE, .port = port};
+}
+
+static struct flow_spec begin_flow(const struct membership *membership,
+				   const struct ip_address *group, const struct ip_address *source)
+{
+	uint16_t upstream = membership->upstream_port;
+	struct flow_spec flow = {
+		.match = {.key = {.source = *source, .group = *group}, .port = PORT_NONE},
+		.owner = FLOW_OWNER_MEMBERSHIP,
+		.outputs = membership->outputs,
+		.checks_source = true,
+	};
+
+	if (upstream != PORT_NONE &&
+	    membership->node->ports[upstream].config->membership.takes_our_streams)
+		add_output(&flow, upstream);
+	return flow;
+}
+
+static void clear_flow(const struct membership *membership, const struct group *group,
+		       const struct ip_address *source)
+{
+	struct node *node = membership->node;
+
+	node->ops->set_interest(node, &(struct channel){group->address, *source}, INTEREST_NONE);
+	node->ops->clear_flow(node, FLOW_OWNER_MEMBERSHIP,
+			      &(struct flow_key){.source = *source, .group = group->address});
+}
+
+/* Returns false if there was no room for the flow. */
+static bool update_flow(const struct membership *membership, const struct group *group,
+			const struct ip_address *source, bool *is_wanted)
+{
+	struct node *node = membership->node;
+	struct flow_spec flow = begin_flow(membership, &group->address, source);
+	enum interest interest = source->family != IP_NONE ? INTEREST_EXCLUDED : INTEREST_NONE;
+
+	*is_wanted = false;
+	MAP_FOREACH (struct member, member, &group->members) {
+		if (!member->link->is_up || !wants(member, source) ||
+		    member->key.port == membership->upstream_port)
+			continue;
+		*is_wanted = true;
+		if (group_is_sent_to(member)) {
+			add_output(&flow, member->key.port);
+			interest = INTEREST_WANTED;
+		}
+	}
+	if (!*is_wanted && source->family == IP_NONE) {
+		clear_flow(membership, group, source);
+		return true;
+	}
+	if (!node->ops->set_flow(node, &flow))
+		return false;
+	node->ops->set_interest(node, &(struct channel){group->address, *source}, interest);
+	return true;
+}
+
+static void gather_sources(struct group *group)
+{
+	MAP_FOREACH (struct named_source, named, &group->named_sources)
+		named->is_current = false;
+	MAP_FOREACH (struct member, member, &group->members) {
+		MAP_FOREACH (struct source, source, &member->sources) {
+			struct named_source *named = map_find(&group->named_sources, source);
+
+			if (named != NULL || (named = map_add(&group->named_sources, source,
+							      sizeof(*named))) != NULL)
+				named->is_current = true;
+		}
+	}
+}
+
+/* Old flows go last, so that a source that moves between the two kinds misses nothing. */
+bool group_update(struct membership *membership, struct group *group)
+{
+	struct upstream *upstream = membership->upstreams[group->address.family == IP_V6];
+	bool has_room = true;
+
+	gather_sources(group);
+	MAP_FOREACH (struct named_source, named, &group->named_sources) {
+		if (named->is_current)
+			has_room &=
+				update_flow(membership, group, &named->address, &named->is_wanted);
+	}
+	has_room &=
+		update_flow(membership, group, &(struct ip_address){0}, &group->wants_any_source);
+	MAP_FOREACH (struct named_source, named, &group->named_sources) {
+		if (!named->is_current) {
+			clear_flow(membership, group, &named->address);
+			map_delete(&group->named_sources, named);
+		}
+	}
+	if (upstream != NULL)
+		upstream_update(upstream, group);
+	if (group->members.count == 0)
+		map_delete(&membership->groups, group);
+	return has_room;
+}
+
+void group_update_all_on(const struct link *link)
+{
+	struct member_key first = {.port = link->outlet.port};
+
+	MAP_FOREACH (struct group, group, &link->membership->groups) {
+		const struct member *member = map_from(&group->members, &first);
+
+		if (member != NULL && member->link == link)
+			group_update(link->membership, group);
+	}
+}
+
+void group_set_default_flows(struct membership *membership)
+{
+	static const struct ip_address any_group[] = {{.family = IP_V4}, {.family = IP_V6}};
+
+	for (size_t i = 0; i < ARRAY_SIZE(any_group); i++) {
+		struct flow_spec flow =
+			begin_flow(membership, &any_group[i], &(struct ip_address){0});
+
+		if (flow.output_count > 0)
+			membership->node->ops->set_flow(membership->node, &flow);
+		else
+			membership->node->ops->clear_flow(membership->node, flow.owner,
+							  &flow.match.key);
+	}
+}

@@ -1,0 +1,120 @@
+/* Starting and stopping, and which messages are heeded. */
+#include <stdlib.h>
+
+#include "control/proto/membership/state.h"
+
+static const uint8_t families[] = {IP_V4, IP_V6};
+
+static void start_port(struct membership *membership, uint16_t port)
+{
+	const struct port_config *config = membership->node->ports[port].config;
+
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+		struct link *link = link_of(membership, port, families[i]);
+
+		querier_init(link, membership, port, families[i]);
+		if (config->is_upstream && config->membership.is_enabled)
+			membership->upstreams[i] = upstream_start(link);
+	}
+	if (config->is_upstream)
+		membership->upstream_port = port;
+}
+
+struct membership *membership_start(struct node *node)
+{
+	struct membership *membership = must_calloc(1, sizeof(*membership));
+
+	*membership = (struct membership){
+		.node = node,
+		.ports = must_calloc(node->port_count, sizeof(struct port_state)),
+		.groups = MAP_KEYED_BY(struct ip_address),
+		.upstream_port = PORT_NONE,
+		.outputs = must_calloc(node->port_count, sizeof(struct flow_output)),
+	};
+	for (uint16_t port = 0; port < node->port_count; port++)
+		start_port(membership, port);
+	for (uint16_t port = 0; port < node->port_count; port++)
+		membership_port_changed(membership, port);
+	membership_reconfigure(membership, NULL);
+	return membership;
+}
+
+void membership_stop(struct membership *membership)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+		if (membership->upstreams[i] != NULL)
+			upstream_stop(membership->upstreams[i]);
+		for (uint16_t port = 0; port < membership->node->port_count; port++)
+			timer_cancel(membership->node->timers,
+				     &link_of(membership, port, families[i])->timer);
+	}
+	MAP_FOREACH (struct group, group, &membership->groups) {
+		map_remove(&membership->groups, group);
+		group_free(group);
+	}
+	free(membership->outputs);
+	free(membership->ports);
+	free(membership);
+}
+
+void membership_port_changed(struct membership *membership, uint16_t port)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+		if (querier_follow_port(link_of(membership, port, families[i])) &&
+		    port == membership->upstream_port && membership->upstreams[i] != NULL)
+			upstream_report_again(membership->upstreams[i]);
+	}
+}
+
+/* IGMPv1 came before Router Alert. */
+static enum drop_reason check_envelope(const struct link *link, const struct datagram *datagram,
+				       const struct message *message)
+{
+	uint8_t version = message->is_query ? message->query.version : message->record.version;
+
+	/* RFC 3810 sections 5.1.14, 5.2.13 and 7.4 */
+	if (link->outlet.family == IP_V6 &&
+	    (!ip_is_link_local(&datagram->source) || datagram->ttl != 1))
+		return DROP_NOT_FROM_LINK;
+	if (link->config->needs_router_alert && !datagram->has_router_alert &&
+	    version > MEMBERSHIP_V1)
+		return DROP_NO_ROUTER_ALERT;
+	return DROP_NONE;
+}
+
+/* A host reports from :: while it checks its address, which is no fault (RFC 3810 section 5.2.13).
+ */
+static bool is_from_nowhere(const struct datagram *datagram)
+{
+	return ip_equal(&datagram->source, &(struct ip_address){.family = IP_V6});
+}
+
+void membership_receive(struct membership *membership, uint16_t port,
+			const struct datagram *datagram)
+{
+	struct link *link = link_of(membership, port, datagram->destination.family);
+	struct upstream *upstream = port == membership->upstream_port
+					    ? membership->upstreams[link->outlet.family == IP_V6]
+					    : NULL;
+	struct message message;
+
+	if ((upstream == NULL && !port_has_hosts(membership->node->ports[port].config)) ||
+	    is_from_nowhere(datagram))
+		return;
+
+	enum drop_reason reason = message_read(datagram, &message);
+
+	if (reason == DROP_NONE)
+		reason = check_envelope(link, datagram, &message);
+	if (reason != DROP_NONE) {
+		node_count_drop(membership->node, port, reason);
+	} else if (upstream != NULL) {
+		upstream_hear(upstream, &message);
+	} else if (message.is_query) {
+		querier_hear(link, &datagram->source, &message.query);
+		member_hear_query(link, &message.query);
+	} else {
+		while (message_next_record(&message))
+			member_hear_record(link, &datagram->source, &message.record);
+	}
+}

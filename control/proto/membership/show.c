@@ -1,0 +1,126 @@
+/* Members and queriers as JSON. */
+#include "control/node/json.h"
+#include "control/proto/membership/state.h"
+
+enum {
+	/* A page ends early at this many, so that it cannot hold the control core for long. */
+	MOST_SOURCES_IN_PAGE = 65536,
+};
+
+/* "port", "protocol" and "version", which MLD counts one lower than we do. */
+static json_t *show_link(const struct link *link, uint8_t version)
+{
+	bool is_mld = link->outlet.family == IP_V6;
+
+	return json_pack("{ss ss si}", "port",
+			 link->outlet.node->ports[link->outlet.port].config->name, "protocol",
+			 is_mld ? "mld" : "igmp", "version", version - is_mld);
+}
+
+static json_t *show_member(const struct member *member)
+{
+	const struct link *link = member->link;
+	json_t *object = show_link(link, member_version(member));
+	json_t *sources = json_array();
+	uint64_t end_us = member->is_exclude ? member->expires_us : 0;
+
+	MAP_FOREACH (struct source, source, &member->sources) {
+		json_array_append_new(
+			sources, json_pack("{so sb so}", "source", json_address(&source->address),
+					   "wanted", source->expires_us != 0, "expires_s",
+					   json_time_left(link->outlet.node, source->expires_us)));
+		end_us = MOST(end_us, source->expires_us);
+	}
+	json_object_update_new(
+		object,
+		json_pack("{so ss so sb sb so so so}", "group",
+			  json_address(&member->group->address), "mode",
+			  member->is_exclude ? "exclude" : "include", "sources", sources, "static",
+			  member->key.is_static, "forwarding", group_is_sent_to(member),
+			  "last_reporter", json_address(&member->reporter), "uptime_s",
+			  json_seconds(node_now_us(link->outlet.node) - member->since_us),
+			  "expires_s", json_time_left(link->outlet.node, end_us)));
+	return object;
+}
+
+json_t *membership_show_members(const struct membership *membership,
+				const struct member_filter *filter)
+{
+	bool is_one_group = filter->group.family != IP_NONE;
+	const struct group *group = is_one_group ? map_find(&membership->groups, &filter->group)
+						 : map_from(&membership->groups, &filter->from);
+	json_t *members = json_array();
+	size_t sources = 0;
+
+	for (; group != NULL; group = is_one_group ? NULL : map_after(&membership->groups, group)) {
+		if (json_array_size(members) >= filter->limit || sources >= MOST_SOURCES_IN_PAGE)
+			break;
+		MAP_FOREACH (struct member, member, &group->members) {
+			if (filter->port != PORT_NONE && filter->port != member->key.port)
+				continue;
+			json_array_append_new(members, show_member(member));
+			sources += member->sources.count;
+		}
+	}
+	return json_pack("{so so}", "members", members, "cursor",
+			 group != NULL ? json_address(&group->address) : json_null());
+}
+
+static json_t *show_querier(const struct link *link)
+{
+	const struct port_state *port = &link->membership->ports[link->outlet.port];
+	json_t *object = show_link(link, link->version);
+
+	json_object_update_new(
+		object,
+		json_pack("{so ss so so si so si si}", "address", json_address(&link->address),
+			  "state",
+			  !link->is_up		? "down"
+			  : querier_is_us(link) ? "querier"
+						: "standby",
+			  "querier",
+			  json_address(querier_is_us(link) ? &link->address : &link->querier),
+			  "timer_s",
+			  json_time_left(link->outlet.node, timer_is_armed(&link->timer)
+								    ? link->timer.due_us
+								    : TIME_NEVER),
+			  "robustness", link->robustness, "query_interval_s",
+			  json_seconds(link->query_interval_us), "groups", port->group_count,
+			  "sources", port->source_count));
+	return object;
+}
+
+static json_t *show_upstream(const struct link *link, const struct upstream *upstream)
+{
+	json_t *object = show_link(link, upstream_version(upstream));
+
+	json_object_update_new(object,
+			       json_pack("{so ss si}", "address", json_address(&link->address),
+					 "state", link->is_up ? "upstream" : "down", "groups",
+					 (int)upstream_group_count(upstream)));
+	return object;
+}
+
+json_t *membership_show_queriers(const struct membership *membership)
+{
+	json_t *list = json_array();
+
+	for (uint16_t port = 0; port < membership->node->port_count; port++) {
+		for (size_t i = 0; i < ARRAY_SIZE(membership->upstreams); i++) {
+			const struct link *link = &membership->ports[port].links[i];
+
+			if (port_has_hosts(membership->node->ports[port].config))
+				json_array_append_new(list, show_querier(link));
+			else if (port == membership->upstream_port &&
+				 membership->upstreams[i] != NULL)
+				json_array_append_new(
+					list, show_upstream(link, membership->upstreams[i]));
+		}
+	}
+	return list;
+}
+
+uint32_t membership_group_count(const struct membership *membership, uint16_t port)
+{
+	return membership->ports[port].group_count;
+}

@@ -1,0 +1,96 @@
+/* What the files of the controller share. */
+#pragma once
+
+#include "control/proto/rmm/controller/controller.h"
+#include "control/te/ted.h"
+
+struct description {
+	struct ip_prefix *subnets;
+	size_t subnet_count;
+	struct te_links links;
+};
+
+struct client {
+	uint32_t id;
+	struct controller *controller;
+	struct endpoint endpoint;
+	struct session session;
+	bool is_open;
+	bool follows;
+	bool owes_complete;  /* we owe it RMM_COMPLETE */
+	uint32_t generation; /* of its members: it grows with each session */
+	struct description description;
+	struct description draft; /* as it is coming in */
+	size_t member_count;
+	uint32_t rendezvous; /* 0 unless it is an edge router */
+	unsigned hops;	     /* from there */
+	struct timer hold_timer;
+};
+
+/* No padding. */
+struct member_key {
+	struct channel channel;
+	uint8_t zero[2];
+	uint32_t egress;
+};
+
+struct member {
+	struct member_key key;
+	struct rmm_demand demand;
+	uint32_t generation;
+	/* Its policy. Both are 0 while it has none. */
+	uint32_t ingress;
+	uint32_t rendezvous;
+	bool has_outcome;
+	enum join_failure failure;
+	uint32_t served_by;
+};
+
+struct source {
+	struct ip_prefix subnet;
+	uint32_t ingress;
+};
+
+struct controller {
+	struct node *node;
+	unsigned max_hops;
+	uint64_t started_us;
+	bool is_ready;	  /* it has waited for the routers to report */
+	bool is_complete; /* and long enough to say that what it lacks is gone */
+	struct timer review_timer;
+	struct timer complete_timer;
+	struct map clients;
+	struct map members;
+	struct map sources;
+	bool has_source_length[129];
+	struct te_database topology;
+	bool is_imported;
+	uint64_t changes; /* of membership, so far */
+	uint64_t drops[DROP_REASON_COUNT];
+};
+
+static inline struct client *client_find(const struct controller *controller, uint32_t id)
+{
+	return map_find(&controller->clients, &id);
+}
+
+static inline bool client_is_edge(const struct client *client)
+{
+	return client->description.subnet_count > 0 || client->member_count > 0;
+}
+
+/* controller.c */
+/* After a change to the routers, their subnets or their links. */
+void controller_review_soon(struct controller *controller);
+
+/* members.c */
+void members_hear(struct client *client, const struct rmm_message *message);
+/* Removes those of the client that it has not reported in its present generation. */
+void members_sweep(struct client *client);
+/* Brings each one's policy up to date. */
+void members_review(struct controller *controller);
+void members_send_policies(struct client *ingress);
+
+/* placement.c */
+/* Gives each edge router its RR. Returns false, and changes nothing, if memory ran out. */
+bool placement_choose(struct controller *controller);

@@ -1,0 +1,89 @@
+/* The controller's policies at the ingress, and what it is told of them. */
+#include <stdlib.h>
+
+#include "control/proto/rmm/state.h"
+
+static void send_outcome(struct rmm *rmm, const struct channel *channel, uint32_t egress,
+			 enum join_failure outcome, uint32_t via)
+{
+	if (rmm->followed != NULL)
+		rmm_message_send(&rmm->followed->session,
+				 &(struct rmm_message){RMM_OUTCOME, *channel, egress, via,
+						       .failure = outcome});
+}
+
+void policy_tell(const struct rmm_tree *tree, struct policy *policy, enum join_failure outcome,
+		 uint32_t via)
+{
+	if (outcome == OUTCOME_PENDING || (outcome == policy->told && via == policy->told_via))
+		return;
+	policy->told = outcome;
+	policy->told_via = via;
+	send_outcome(tree->rmm, &tree->channel, policy->egress, outcome, via);
+}
+
+static void set(struct rmm *rmm, const struct rmm_message *message)
+{
+	struct rmm_tree *tree = rmm_tree_get(rmm, &message->channel);
+	struct policy *policy = tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
+
+	if (policy == NULL && tree != NULL && tree->policies.count < MAX_OUTPUTS / 2)
+		policy = map_add(&tree->policies, &message->egress, sizeof(*policy));
+	if (policy == NULL) {
+		send_outcome(rmm, &message->channel, message->egress, JOIN_STATE_LIMIT, 0);
+		return;
+	}
+	if (policy->rendezvous != message->rendezvous ||
+	    !rmm_demand_equal(&policy->demand, &message->demand)) {
+		*policy = (struct policy){.egress = message->egress,
+					  .rendezvous = message->rendezvous,
+					  .demand = message->demand};
+		tree->have_policies_changed = true;
+	}
+	policy->generation = rmm->generation;
+	policy->told = OUTCOME_PENDING;
+}
+
+static void revoke(struct rmm_tree *tree, struct policy *policy)
+{
+	map_delete(&tree->policies, policy);
+	tree->have_policies_changed = true;
+	rmm_tree_touch(tree);
+}
+
+/* Until now, what an earlier controller said has stood. */
+static void sweep(struct rmm *rmm)
+{
+	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees) {
+		MAP_FOREACH (struct policy, policy, &tree->policies) {
+			if (policy->generation != rmm->generation)
+				revoke(tree, policy);
+		}
+	}
+}
+
+void policy_hear(struct rmm *rmm, const struct rmm_message *message)
+{
+	struct rmm_tree *tree = map_find(&rmm->trees, &message->channel);
+	struct policy *known = tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
+
+	if (message->type == RMM_COMPLETE)
+		sweep(rmm);
+	else if (message->type == RMM_POLICY && message->egress != node_of(rmm)->id)
+		set(rmm, message);
+	else if (known != NULL)
+		revoke(tree, known);
+}
+
+struct rmm_demand policies_sum(const struct rmm_tree *tree)
+{
+	const struct tree_rule *rule =
+		tree_rule_for(&node_of(tree->rmm)->settings->rules, &tree->channel.group);
+	struct rmm_demand sum = {rule != NULL ? rule->bandwidth_kbps : 0, 0, DSCP_UNSET};
+
+	MAP_FOREACH (const struct policy, policy, &tree->policies)
+		sum = (struct rmm_demand){MOST(sum.bandwidth_kbps, policy->demand.bandwidth_kbps),
+					  MOST(sum.max_delay_us, policy->demand.max_delay_us),
+					  dscp_higher(sum.dscp, policy->demand.dscp)};
+	return sum;
+}

@@ -1,0 +1,87 @@
+/* Starting and stopping, and which event goes where. */
+#include <stdlib.h>
+
+#include "control/proto/rmm/aggregate_lsp.h"
+
+static struct protocol *start(struct node *node)
+{
+	struct rmm *rmm = must_calloc(1, sizeof(*rmm));
+
+	*rmm = (struct rmm){.protocol = {&rmm_ops, node},
+			    .wants = MAP_KEYED_BY(struct channel),
+			    .class_timer.fire = egress_review_classes,
+			    .trees = MAP_KEYED_BY(struct channel),
+			    .settle_timer.fire = rmm_trees_settle,
+			    .trunks = MAP_KEYED_BY(uint64_t),
+			    .annex_reader = egress_set_reader()};
+	TAILQ_INIT(&rmm->unsettled);
+	rsvp_set_annex_reader(node, &rmm->annex_reader);
+	services_start(rmm);
+	return &rmm->protocol;
+}
+
+static void stop(struct protocol *protocol)
+{
+	struct rmm *rmm = (struct rmm *)protocol;
+
+	services_stop(rmm);
+	rsvp_set_annex_reader(protocol->node, NULL);
+	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees)
+		rmm_tree_remove(tree);
+	map_clear(&rmm->trunks, trunk_free);
+	map_clear(&rmm->wants, free);
+	timer_cancel(protocol->node->timers, &rmm->class_timer);
+	timer_cancel(protocol->node->timers, &rmm->settle_timer);
+	free(rmm);
+}
+
+/* An RR that restarts, or is reached by a new LSP, checks an annex again, however old it is. */
+static void follow_key(struct rmm *rmm)
+{
+	const uint8_t *key = node_of(rmm)->settings->key;
+
+	if (memcmp(rmm->annex_key, key, KEY_SIZE) == 0)
+		return;
+	memcpy(rmm->annex_key, key, KEY_SIZE);
+	MAP_FOREACH (struct trunk, trunk, &rmm->trunks)
+		slices_publish(trunk, true);
+}
+
+static void network_changed(struct protocol *protocol)
+{
+	follow_key((struct rmm *)protocol);
+	timer_arm_within(protocol->node->timers, &((struct rmm *)protocol)->describe_timer, 0);
+}
+
+static void peer_changed(struct protocol *protocol, struct peer *peer)
+{
+	(void)peer;
+	network_changed(protocol);
+}
+
+static const struct channel *next_channel(const struct protocol *protocol,
+					  const struct channel *after)
+{
+	return map_after(&((const struct rmm *)protocol)->trees, after);
+}
+
+static size_t count_state(const struct protocol *protocol)
+{
+	const struct rmm *rmm = (const struct rmm *)protocol;
+
+	return rmm->wants.count + rmm->trees.count + rmm->trunks.count;
+}
+
+const struct protocol_ops rmm_ops = {
+	.needs_peers = true,
+	.start = start,
+	.stop = stop,
+	.join = egress_join,
+	.leave = egress_leave,
+	.hear_udp = services_hear,
+	.peer_changed = peer_changed,
+	.network_changed = network_changed,
+	.next_channel = next_channel,
+	.describe = rmm_describe,
+	.count_state = count_state,
+};

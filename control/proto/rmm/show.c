@@ -1,0 +1,62 @@
+/* A channel's policies and duties as JSON. */
+#include "control/node/json.h"
+#include "control/proto/rmm/aggregate_lsp.h"
+
+static json_t *show_egress(uint32_t egress, const struct rmm_demand *demand,
+			   enum join_failure outcome)
+{
+	return json_pack("{so so ss}", "egress", json_router(egress), "dscp",
+			 json_dscp(demand->dscp), "state",
+			 outcome == OUTCOME_PENDING	? "pending"
+			 : outcome == JOIN_FAILURE_NONE ? "served"
+							: join_failure_name(outcome));
+}
+
+static void add_child(json_t *children, uint32_t id)
+{
+	json_array_append_new(children, json_pack("{so}", "router_id", json_router(id)));
+}
+
+static void describe_tree(const struct rmm_tree *tree, json_t *entry)
+{
+	const struct load *load = tree->rider.current;
+	json_t *policies = json_array();
+	json_t *duties = json_array();
+	json_t *children = json_array();
+
+	MAP_FOREACH (const struct policy, policy, &tree->policies) {
+		json_t *object = show_egress(policy->egress, &policy->demand, policy->told);
+
+		json_object_update_new(
+			object, json_pack("{so sb}", "rendezvous", json_router(policy->rendezvous),
+					  "direct", policy->is_direct || tree->native != NULL));
+		json_array_append_new(policies, object);
+		if (tree->native != NULL)
+			add_child(children, policy->egress);
+	}
+	for (size_t i = 0; load != NULL && i < load->trunk->spec.leaf_count; i++)
+		add_child(children, load->trunk->spec.leaves[i].address);
+	MAP_FOREACH (const struct duty, duty, &tree->duties) {
+		json_array_append_new(duties,
+				      show_egress(duty->egress, &LIST_FIRST(&duty->claims)->demand,
+						  duty->outcome));
+		if (duty->rider.current != NULL)
+			add_child(children, duty->egress);
+	}
+	json_object_update_new(entry, json_pack("{ss sb so so so}", "protocol", "rmm", "root",
+						tree->policies.count > 0, "children", children,
+						"policies", policies, "egresses", duties));
+}
+
+void rmm_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
+{
+	const struct rmm *rmm = (const struct rmm *)protocol;
+	const struct rmm_tree *tree = map_find(&rmm->trees, channel);
+	uint32_t parent = egress_served_by(rmm, channel);
+
+	if (tree != NULL)
+		describe_tree(tree, entry);
+	if (parent != 0)
+		json_object_set_new(entry, "parent",
+				    json_pack("{so}", "router_id", json_router(parent)));
+}

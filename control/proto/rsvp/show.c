@@ -1,0 +1,269 @@
+/* LSPs as JSON. */
+#include <stdio.h>
+
+#include "control/node/json.h"
+#include "control/proto/rsvp/tunnel.h"
+#include "lib/text.h"
+
+/* A cursor is one of these, and then a tunnel's name or an LSP's key in hexadecimal. */
+#define AFTER_TUNNEL "head:"
+#define AFTER_LSP "lsp:"
+
+static json_t *show_neighbor(const struct node *node, struct neighbor_id id, uint32_t label,
+			     bool has_label)
+{
+	return json_pack("{so so so}", "port", json_port(node, id.port), "neighbor",
+			 json_router(id.address), "label",
+			 has_label ? json_integer(label) : json_null());
+}
+
+static json_t *describe_lsp(const struct lsp *lsp)
+{
+	const struct node *node = node_of(lsp->rsvp);
+	const struct rsvp_session *session = &lsp->key.session;
+	json_t *in = json_array();
+	json_t *out = json_array();
+
+	MAP_FOREACH (const struct feed, feed, &lsp->feeds)
+		json_array_insert_new(in, feed == lsp->active_feed ? 0 : json_array_size(in),
+				      show_neighbor(node, feed->id, feed->label, feed->label != 0));
+	MAP_FOREACH (const struct branch, branch, &lsp->branches)
+		json_array_append_new(out, show_neighbor(node, branch->id, branch->label,
+							 branch->answered_count > 0));
+	return json_pack("{sb so sI si sI so so so}", "p2mp", rsvp_is_p2mp(session), "sender",
+			 json_router(lsp->key.sender), "p2mp_id",
+			 (json_int_t)(rsvp_is_p2mp(session) ? session->id : 0), "tunnel_id",
+			 session->tunnel_id, "lsp_id", (json_int_t)lsp->key.lsp_id,
+			 "bandwidth_mbps", json_thousandths(lsp->bandwidth_kbps), "in", in, "out",
+			 out);
+}
+
+static const char *state_of_tunnel(const struct tunnel *tunnel)
+{
+	size_t reached = 0;
+
+	for (size_t i = 0; i < tunnel->spec.leaf_count; i++) {
+		const struct leaf *leaf =
+			instance_leaf(tunnel->active, tunnel->spec.leaves[i].address);
+
+		reached += leaf != NULL && leaf->state == LEAF_UP;
+	}
+	if (reached == 0)
+		return tunnel->setbacks.count > 0 || tunnel->spec.leaf_count == 0 ? "down"
+										  : "signalling";
+	if (reached < tunnel->spec.leaf_count)
+		return "partial";
+	return instance_matches(tunnel->active) && tunnel->active->leaves.count == reached
+		       ? "up"
+		       : "changing";
+}
+
+static void add_routes(json_t *object, const struct leaf *leaf)
+{
+	json_t *route = json_array();
+	json_t *recorded = json_array();
+	struct reader hops = reader_over(leaf->recorded, leaf->recorded_length);
+	struct ip_prefix prefix;
+
+	for (const struct lsp_hop *hop = leaf->hops; hop < leaf->hops + leaf->hop_count; hop++)
+		json_array_append_new(
+			route, hop->is_loose ? json_pack("{so}", "loose", json_router(hop->address))
+					     : json_router(hop->address));
+	for (struct reader hop; rsvp_next_subobject(&hops, &hop);) {
+		if (rsvp_subobject_prefix(hop, &prefix))
+			json_array_append_new(recorded, json_address(&prefix.address));
+	}
+	json_object_update_new(object, json_pack("{so so so*}", "route", route, "recorded",
+						 recorded, "delay_ms",
+						 leaf->delay_us != DELAY_UNBOUNDED
+							 ? json_thousandths(leaf->delay_us)
+							 : NULL));
+}
+
+static json_t *show_leaf(const struct tunnel *tunnel, uint32_t address)
+{
+	const struct leaf *leaf = instance_leaf(tunnel->active, address);
+	const struct setback *setback = map_find(&tunnel->setbacks, &address);
+	json_t *object = json_pack("{so ss}", "address", json_router(address), "state",
+				   leaf != NULL && leaf->state == LEAF_UP ? "up"
+				   : setback != NULL			  ? "down"
+									  : "signalling");
+
+	if (leaf != NULL)
+		add_routes(object, leaf);
+	if (setback != NULL)
+		json_object_update_new(
+			object, json_pack("{ss ss}", "reason", join_failure_name(setback->cause),
+					  "detail", join_failure_meaning(setback->cause)));
+	if (setback != NULL && setback->error.error != ERROR_NONE)
+		json_object_set_new(object, "error",
+				    json_pack("{so si si ss}", "node",
+					      json_router(setback->error.node), "code",
+					      (int)(setback->error.error >> 16), "value",
+					      (int)(setback->error.error & 0xffff), "meaning",
+					      rsvp_error_meaning(setback->error.error)));
+	return object;
+}
+
+static json_t *show_tunnel(const struct tunnel *tunnel)
+{
+	const struct lsp_spec *spec = &tunnel->spec;
+	json_t *leaves = json_array();
+	json_t *channels = json_array();
+
+	for (size_t i = 0; i < spec->leaf_count; i++)
+		json_array_append_new(leaves, show_leaf(tunnel, spec->leaves[i].address));
+	for (size_t i = 0; i < spec->channel_count; i++)
+		json_array_append_new(
+			channels,
+			json_pack("{so so}", "source", json_address(&spec->channels[i].key.source),
+				  "group", json_address(&spec->channels[i].key.group)));
+
+	json_t *entry = json_pack(
+		"{ss ss ss ss sb so si si so so s[] s[]}", "name", spec->name, "role", "head",
+		"state", state_of_tunnel(tunnel), "owner", flow_owner_names[tunnel->owner], "p2mp",
+		spec->is_p2mp, "bandwidth_mbps", json_thousandths(spec->bandwidth_kbps),
+		"setup_priority", spec->setup_priority, "hold_priority", spec->hold_priority,
+		"leaves", leaves, "channels", channels, "in", "out");
+
+	if (spec->dscp != DSCP_UNSET)
+		json_object_set_new(entry, "dscp", json_integer(spec->dscp));
+	if (tunnel->active != NULL)
+		json_object_update_new(entry, describe_lsp(tunnel->active->lsp));
+	return entry;
+}
+
+static const char *role_of(const struct lsp *lsp)
+{
+	if (lsp->ending_count > 0)
+		return lsp->branches.count > 0 ? "bud" : "egress";
+	return lsp->branches.count > 1 ? "branch" : "transit";
+}
+
+static const char *state_of(const struct lsp *lsp)
+{
+	size_t answered = 0;
+	size_t failing = 0;
+
+	MAP_FOREACH (const struct rsvp_group, group, &lsp->groups) {
+		answered += group->is_answered;
+		failing += group->has_failures;
+	}
+	if (answered == 0)
+		return failing > 0 ? "down" : "signalling";
+	return answered < lsp->groups.count || failing > 0 ? "partial" : "up";
+}
+
+struct name {
+	char text[4 * UINT8_MAX + 1];
+};
+
+/* It comes from another router, and may be any bytes. */
+static PRINTF_LIKE(1, 2) struct name safe_name(const char *format, ...)
+{
+	struct name name;
+	va_list arguments;
+
+	va_start(arguments, format);
+	text_format_safely(name.text, sizeof(name.text), format, arguments);
+	va_end(arguments);
+	return name;
+}
+
+static bool passes(const char *wanted, const char *actual)
+{
+	return wanted == NULL || strcmp(wanted, actual) == 0;
+}
+
+/* NULL if the filter leaves it out. */
+static json_t *show_passing(const struct lsp *lsp, const struct lsp_filter *filter)
+{
+	if (lsp->head != NULL || !passes(filter->role, role_of(lsp)) ||
+	    !passes(filter->state, state_of(lsp)))
+		return NULL;
+
+	struct rsvp_message path = group_path(map_after(&lsp->groups, NULL));
+	struct name name = safe_name("%.*s", (int)path.name.left,
+				     path.name.left > 0 ? (const char *)path.name.next : "");
+
+	if (!passes(filter->name, name.text))
+		return NULL;
+
+	json_t *entry = json_pack("{ss ss ss si si}", "name", name.text, "role", role_of(lsp),
+				  "state", state_of(lsp), "setup_priority", path.setup_priority,
+				  "hold_priority", path.hold_priority);
+
+	json_object_update_new(entry, describe_lsp(lsp));
+	if (!rsvp_is_p2mp(&lsp->key.session))
+		json_object_set_new(entry, "egress", json_router(lsp->key.session.id));
+	return entry;
+}
+
+static json_t *cursor_after(const struct lsp *lsp)
+{
+	char text[sizeof(AFTER_LSP) + 2 * sizeof(lsp->key)] = AFTER_LSP;
+
+	for (size_t i = 0; i < sizeof(lsp->key); i++)
+		text_append(text, sizeof(text), "%02x", ((const uint8_t *)&lsp->key)[i]);
+	return json_string(text);
+}
+
+static bool read_key(const char *text, struct lsp_key *key)
+{
+	bool is_valid = strlen(text) == 2 * sizeof(*key) &&
+			strspn(text, "0123456789abcdef") == 2 * sizeof(*key);
+
+	for (size_t i = 0; is_valid && i < sizeof(*key); i++)
+		is_valid = sscanf(text + 2 * i, "%2hhx", (uint8_t *)key + i) == 1;
+	return is_valid;
+}
+
+/* Each returns the cursor if the page has become full, and else NULL. */
+static json_t *add_tunnels(json_t *page, const struct rsvp *rsvp, const char *after,
+			   const struct lsp_filter *filter)
+{
+	char name[MAX_LSP_NAME + 1] = "";
+
+	text_append(name, sizeof(name), "%s", after);
+	for (const struct tunnel *tunnel = map_after(&rsvp->tunnels, name);
+	     tunnel != NULL && passes(filter->role, "head");
+	     tunnel = map_after(&rsvp->tunnels, tunnel)) {
+		if (passes(filter->name, tunnel->spec.name) &&
+		    passes(filter->state, state_of_tunnel(tunnel)))
+			json_array_append_new(page, show_tunnel(tunnel));
+		if (json_array_size(page) == filter->limit)
+			return json_sprintf(AFTER_TUNNEL "%s", tunnel->spec.name);
+	}
+	return NULL;
+}
+
+static json_t *add_passing(json_t *page, const struct rsvp *rsvp, const struct lsp_key *after,
+			   const struct lsp_filter *filter)
+{
+	for (const struct lsp *lsp = map_after(&rsvp->lsps, after); lsp != NULL;
+	     lsp = map_after(&rsvp->lsps, lsp)) {
+		json_array_append_new(page, show_passing(lsp, filter));
+		if (json_array_size(page) == filter->limit)
+			return cursor_after(lsp);
+	}
+	return NULL;
+}
+
+json_t *rsvp_show(const struct node *node, const struct lsp_filter *filter)
+{
+	const char *cursor = filter->cursor != NULL ? filter->cursor : AFTER_TUNNEL;
+	bool is_at_tunnels = strncmp(cursor, AFTER_TUNNEL, strlen(AFTER_TUNNEL)) == 0;
+	struct lsp_key after = {0};
+
+	if (!is_at_tunnels && (strncmp(cursor, AFTER_LSP, strlen(AFTER_LSP)) != 0 ||
+			       !read_key(cursor + strlen(AFTER_LSP), &after)))
+		return NULL;
+
+	json_t *page = json_array();
+	json_t *next = is_at_tunnels ? add_tunnels(page, rsvp_of(node),
+						   cursor + strlen(AFTER_TUNNEL), filter)
+				     : NULL;
+
+	return json_pack("{so so?}", "lsps", page, "cursor",
+			 next != NULL ? next : add_passing(page, rsvp_of(node), &after, filter));
+}

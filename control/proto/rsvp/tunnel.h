@@ -1,0 +1,152 @@
+/* The head-end. A tunnel is what is asked for; an instance is one LSP that carries it out. */
+#pragma once
+
+#include "control/proto/rsvp/state.h"
+
+enum {
+	MOST_AVOIDED = 8,
+};
+
+enum leaf_state {
+	LEAF_PLANNED,
+	LEAF_SIGNALLED,
+	LEAF_UP,
+	LEAF_BROKEN,
+	LEAF_DROPPED, /* until its Path has been written again without it */
+};
+
+enum leaf_routing {
+	ROUTED_BY_SEARCH,
+	ROUTED_BY_USER,
+	ROUTED_BY_TABLES,
+};
+
+struct leaf {
+	uint32_t address;
+	enum leaf_state state;
+	enum leaf_routing routing;
+	uint32_t sub_group;
+	uint32_t delay_us; /* DELAY_UNBOUNDED if it is not known */
+	uint64_t deadline_us;
+	struct rsvp_error_spec error; /* with which it broke; zeros if there was none */
+	uint8_t *recorded;	      /* the body of its RRO or SRRO, or NULL */
+	size_t recorded_length;
+	size_t hop_count;
+	struct lsp_hop hops[];
+};
+
+struct annex {
+	uint32_t number;
+	uint32_t leaf;
+	uint64_t version;
+	size_t length;
+	uint8_t bytes[];
+};
+
+/* The Path that takes an annex along one instance. */
+struct carrier {
+	uint32_t number;
+	uint32_t leaf;
+	uint32_t sub_group;
+	uint64_t version;
+	uint64_t deadline_us;
+	bool is_answered;
+};
+
+struct instance {
+	struct tunnel *tunnel;
+	struct lsp *lsp;
+	struct lsp_spec spec; /* without its arrays */
+	struct map leaves;
+	struct map carriers;
+	struct map carriers_by_sub_group; /* of pointers to their `sub_group` */
+	/* The database lacked some route, or the tables choose it, so another may run into it. */
+	bool may_be_tangled;
+};
+
+/* A leaf that is not as it is asked for, and is to be tried again. */
+struct setback {
+	uint32_t leaf;
+	enum join_failure cause;
+	struct rsvp_error_spec error;
+	unsigned count;
+	bool is_lasting;
+	uint64_t retry_us;
+};
+
+/* A link that has just refused, which the database may not show yet. */
+struct avoided {
+	uint32_t from;
+	uint32_t hop;
+	uint64_t until_us;
+	uint32_t lsp_id; /* the one LSP that has to, since it would merge with itself; or 0 */
+};
+
+struct tunnel {
+	struct lsp_spec spec;
+	struct rsvp *rsvp;
+	enum flow_owner owner;
+	struct tunnel_client *client; /* NULL for the user's */
+	uint32_t id;
+	struct instance *active;
+	struct instance *next;	   /* being made */
+	struct instance *retiring; /* being drained */
+	uint64_t retire_us;
+	bool needs_fastest; /* the cheapest branches have left no way within the bound */
+	bool has_moved;
+	struct map setbacks;
+	struct map annexes;
+	uint64_t annex_version;
+	struct avoided avoided[MOST_AVOIDED];
+	unsigned avoided_count; /* so far */
+	struct timer timer;
+};
+
+static inline struct leaf *instance_leaf(const struct instance *instance, uint32_t address)
+{
+	return instance != NULL ? map_find(&instance->leaves, &address) : NULL;
+}
+
+/* tunnel.c */
+void tunnel_touch(struct tunnel *tunnel);
+bool tunnel_is_due(const struct tunnel *tunnel, uint32_t leaf);
+/* `error` is NULL where nothing was signalled. */
+void tunnel_note_setback(struct tunnel *tunnel, uint32_t leaf, enum join_failure cause,
+			 const struct rsvp_error_spec *error);
+
+/* instance.c */
+/* With no leaves yet. NULL past a limit. */
+struct instance *instance_open(struct tunnel *tunnel);
+void instance_close(struct instance **instance);
+/* Whether it is what the tunnel asks for, or can become that by grafts and prunes. NULL is not. */
+bool instance_matches(const struct instance *instance);
+/* Prunes the leaves that are broken, overdue or no longer wanted. */
+void instance_prune(struct instance *instance);
+/* When the first leaf that is not answered is given up; TIME_NEVER if all is answered. */
+uint64_t instance_deadline_us(const struct instance *instance);
+/* The next of 1 to 65,535 that the map lacks, which is added to it; or 0. */
+uint32_t take_number(struct map *taken, uint32_t *last);
+void give_back_number(struct map *taken, uint32_t number);
+
+/* signal.c */
+/* Signals the planned leaves, and the annexes that have changed. */
+void instance_signal(struct instance *instance);
+/* Writes the Path of a sub-group again without its dropped leaves, and frees those. */
+void instance_resignal(struct instance *instance, uint32_t sub_group);
+void instance_tear(struct instance *instance, uint32_t sub_group);
+void leaf_free(void *item);
+
+/* plan.c */
+/* Adds the tunnel's leaves that it lacks and that are due, or notes why it cannot. */
+void plan_leaves(struct instance *instance);
+void plan_avoid(const struct instance *instance, const struct leaf *broken);
+
+/* steering.c */
+/* No padding. */
+struct steered_key {
+	struct flow_key channel;
+	uint32_t tunnel_id;
+};
+
+/* After the outputs of a user's tunnel have changed. */
+void steering_publish(const struct tunnel *tunnel);

@@ -1,0 +1,146 @@
+/* Starting and stopping, and which event goes where. */
+#include <stdlib.h>
+
+#include "control/node/json.h"
+#include "control/proto/smrp/state.h"
+
+static void refresh(struct timer *timer)
+{
+	struct smrp *smrp = CONTAINER_OF(timer, struct smrp, refresh_timer);
+	struct node *node = smrp->protocol.node;
+
+	MAP_FOREACH (struct tree, tree, &smrp->trees)
+		tree_refresh(tree);
+	if (smrp->trees.count > 0)
+		timer_arm(node->timers, timer, node_jitter(node, SMRP_REFRESH_US));
+}
+
+static struct protocol *start(struct node *node)
+{
+	struct smrp *smrp = must_calloc(1, sizeof(*smrp));
+
+	*smrp = (struct smrp){.protocol = {&smrp_ops, node},
+			      .trees = MAP_KEYED_BY(struct channel),
+			      .calls = call_map(),
+			      .last_number = (uint32_t)random_next(&node->random),
+			      .refresh_timer.fire = refresh};
+	return &smrp->protocol;
+}
+
+static void stop(struct protocol *protocol)
+{
+	struct smrp *smrp = (struct smrp *)protocol;
+
+	timer_cancel(protocol->node->timers, &smrp->refresh_timer);
+	map_clear(&smrp->calls, call_free);
+	map_clear(&smrp->trees, tree_free);
+	free(smrp);
+}
+
+static void join(struct protocol *protocol, const struct join *wanted)
+{
+	call_begin((struct smrp *)protocol, wanted);
+}
+
+static void leave(struct protocol *protocol, const struct channel *channel)
+{
+	struct smrp *smrp = (struct smrp *)protocol;
+	struct tree *tree = map_find(&smrp->trees, channel);
+
+	call_abandon(smrp, channel);
+	if (tree == NULL)
+		return;
+	tree->is_wanted = false;
+	tree->call = (struct call_id){0};
+	tree_trim(tree);
+}
+
+static bool hear(struct protocol *protocol, struct peer *peer, struct record *record)
+{
+	struct smrp *smrp = (struct smrp *)protocol;
+	struct smrp_message message;
+
+	if (record->type >= SMRP_TYPE_END)
+		return true;
+	if (!smrp_message_read(*record, &message))
+		return false;
+	if (message.type == SMRP_PROBE)
+		call_hear_probe(smrp, peer, &message);
+	else if (message.type == SMRP_ACK || message.type == SMRP_NACK)
+		call_hear_answer(smrp, peer, &message);
+	else
+		tree_hear_upkeep(smrp, peer, &message);
+	return true;
+}
+
+/* A new peer matters too, since it changes how the others on its port are sent to. */
+static void peer_changed(struct protocol *protocol, struct peer *peer)
+{
+	struct smrp *smrp = (struct smrp *)protocol;
+
+	call_lose_peer(smrp, peer);
+	MAP_FOREACH (struct tree, tree, &smrp->trees)
+		tree_peer_changed(tree, peer);
+	call_resume_all(smrp);
+}
+
+static void network_changed(struct protocol *protocol)
+{
+	MAP_FOREACH (struct tree, tree, &((struct smrp *)protocol)->trees)
+		tree_follow_source(tree);
+}
+
+static const struct channel *next_channel(const struct protocol *protocol,
+					  const struct channel *after)
+{
+	return map_after(&((const struct smrp *)protocol)->trees, after);
+}
+
+static void describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
+{
+	const struct tree *tree = map_find(&((const struct smrp *)protocol)->trees, channel);
+
+	if (tree == NULL)
+		return;
+
+	json_t *children = json_array();
+
+	for (size_t i = 0; i < tree->child_count; i++)
+		json_array_append_new(children, peer_show(tree->children[i].peer));
+	json_object_update_new(entry,
+			       json_pack("{ss sb so so so so si}", "protocol", "smrp", "root",
+					 tree->parent == NULL, "parent", peer_show(tree->parent),
+					 "children", children, "bandwidth_mbps",
+					 json_thousandths(tree->supply.bandwidth_kbps), "delay_ms",
+					 json_thousandths(tree->supply.delay_us), "hops",
+					 tree->supply.hops));
+}
+
+static size_t count_state(const struct protocol *protocol)
+{
+	const struct smrp *smrp = (const struct smrp *)protocol;
+
+	return smrp->trees.count + smrp->calls.count;
+}
+
+static uint32_t caller_of(struct record record)
+{
+	struct smrp_message message;
+
+	return smrp_message_read(record, &message) ? message.call.receiver : 0;
+}
+
+const struct protocol_ops smrp_ops = {
+	.needs_peers = true,
+	.start = start,
+	.stop = stop,
+	.join = join,
+	.leave = leave,
+	.hear = hear,
+	.peer_changed = peer_changed,
+	.network_changed = network_changed,
+	.next_channel = next_channel,
+	.describe = describe,
+	.count_state = count_state,
+	.caller_of = caller_of,
+};

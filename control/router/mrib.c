@@ -1,0 +1,245 @@
+#include "control/router/mrib.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+	LAYER_COUNT = FLOW_OWNER_COUNT - FLOW_OWNER_CAPTURE,
+};
+
+struct channel_flow {
+	struct channel channel;
+	struct flow_spec *parts[LAYER_COUNT]; /* each with its outputs in the same allocation */
+};
+
+/* The static owners share the first. */
+static size_t layer_of(enum flow_owner owner)
+{
+	return MOST(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
+}
+
+void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols)
+{
+	*flows = (struct flows){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
+}
+
+static void free_channel_flow(void *item)
+{
+	struct channel_flow *flow = item;
+
+	for (size_t layer = 0; layer < LAYER_COUNT; layer++)
+		free(flow->parts[layer]);
+	free(flow);
+}
+
+void flows_free(struct flows *flows)
+{
+	map_clear(&flows->channels, free_channel_flow);
+}
+
+static struct flow_spec *copy_of(const struct flow_spec *flow)
+{
+	struct flow_spec *copy =
+		malloc(sizeof(*copy) + flow->output_count * sizeof(*flow->outputs));
+
+	if (copy == NULL)
+		return NULL;
+	*copy = *flow;
+	copy->outputs = (struct flow_output *)(copy + 1);
+	for (size_t i = 0; i < flow->output_count; i++)
+		copy->outputs[i] = flow->outputs[i];
+	return copy;
+}
+
+/* NULL if no layer has a flow with just this key. */
+static const struct flow_spec *first_part(const struct channel_flow *flow)
+{
+	for (size_t layer = 0; layer < LAYER_COUNT; layer++) {
+		if (flow->parts[layer] != NULL)
+			return flow->parts[layer];
+	}
+	return NULL;
+}
+
+static void add_outputs(struct flow_spec *whole, const struct flow_spec *part)
+{
+	size_t earlier = whole->output_count;
+
+	for (size_t i = 0; i < part->output_count; i++) {
+		size_t same = 0;
+
+		while (same < earlier &&
+		       !flow_output_equal(&whole->outputs[same], &part->outputs[i]))
+			same++;
+		if (same == earlier)
+			whole->outputs[whole->output_count++] = part->outputs[i];
+	}
+}
+
+static enum flow_result publish(struct flows *flows, const struct channel_flow *flow)
+{
+	const struct channel_flow *any_source =
+		map_find(&flows->channels, &(struct channel){.group = flow->channel.group});
+	struct flow_spec whole = {.match.key = first_part(flow)->match.key,
+				  .owner = first_part(flow)->owner};
+	const struct flow_spec *parts[LAYER_COUNT];
+	size_t part_count = 0;
+	size_t most_outputs = 1;
+
+	for (size_t layer = 0; layer < LAYER_COUNT; layer++) {
+		const struct flow_spec *part = flow->parts[layer] != NULL || any_source == NULL
+						       ? flow->parts[layer]
+						       : any_source->parts[layer];
+
+		if (part == NULL)
+			continue;
+		if (part_count == 0) {
+			whole.match.port = part->match.port;
+			whole.checks_source = part->checks_source;
+			whole.needs_wrapping = part->needs_wrapping;
+		}
+		whole.is_reserved |= part->is_reserved;
+		whole.rate_limit_kbps = MOST(whole.rate_limit_kbps, part->rate_limit_kbps);
+		parts[part_count++] = part;
+		most_outputs += part->output_count;
+	}
+	whole.outputs = malloc(most_outputs * sizeof(*whole.outputs));
+	if (whole.outputs == NULL)
+		return FLOW_NO_MEMORY;
+	for (size_t i = 0; i < part_count; i++)
+		add_outputs(&whole, parts[i]);
+
+	enum flow_result result = dataplane_set_flow(flows->dataplane, &whole);
+
+	flow_spec_free(&whole);
+	return result;
+}
+
+/* After a change to (*,G): each (S,G) that has no part of its own in that layer takes that one. */
+static void publish_heirs(struct flows *flows, const struct channel *channel, size_t layer)
+{
+	if (channel->source.family != IP_NONE)
+		return;
+	for (const struct channel_flow *heir = map_after(&flows->channels, channel);
+	     heir != NULL && ip_equal(&heir->channel.group, &channel->group);
+	     heir = map_after(&flows->channels, heir)) {
+		if (heir->parts[layer] == NULL)
+			publish(flows, heir);
+	}
+}
+
+static enum flow_result replace_part(struct flows *flows, struct channel_flow *flow,
+				     const struct flow_spec *spec)
+{
+	size_t layer = layer_of(spec->owner);
+	struct flow_spec *old = flow->parts[layer];
+
+	if (old != NULL && flow_spec_equal(old, spec))
+		return FLOW_REPLACED;
+	flow->parts[layer] = copy_of(spec);
+
+	enum flow_result result =
+		flow->parts[layer] != NULL ? publish(flows, flow) : FLOW_NO_MEMORY;
+
+	if (result > FLOW_REPLACED) {
+		free(flow->parts[layer]);
+		flow->parts[layer] = old;
+		return result;
+	}
+	result = old != NULL ? FLOW_REPLACED : FLOW_ADDED;
+	free(old);
+	publish_heirs(flows, &flow->channel, layer);
+	return result;
+}
+
+/* Labels have no layers. */
+static bool may_change_label(const struct flows *flows, enum flow_owner owner,
+			     const struct flow_key *key)
+{
+	enum flow_owner holder = flows->has_protocols ? dataplane_flow_owner(flows->dataplane, key)
+						      : FLOW_OWNER_COUNT;
+
+	return holder == FLOW_OWNER_COUNT || layer_of(holder) == layer_of(owner);
+}
+
+static enum flow_result set(struct flows *flows, const struct flow_spec *flow)
+{
+	struct channel channel = {flow->match.key.group, flow->match.key.source};
+
+	if (flow_key_is_label(&flow->match.key) &&
+	    !may_change_label(flows, flow->owner, &flow->match.key))
+		return FLOW_LABEL_IN_USE;
+	if (!flows->has_protocols || flow_key_is_label(&flow->match.key))
+		return dataplane_set_flow(flows->dataplane, flow);
+
+	struct channel_flow *stored = map_find(&flows->channels, &channel);
+
+	if (stored == NULL &&
+	    (stored = map_add(&flows->channels, &channel, sizeof(*stored))) == NULL)
+		return FLOW_NO_MEMORY;
+
+	enum flow_result result = replace_part(flows, stored, flow);
+
+	if (first_part(stored) == NULL)
+		map_delete(&flows->channels, stored);
+	return result;
+}
+
+enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
+{
+	enum flow_result result = set(flows, flow);
+
+	flows->refusals_for_room += result == FLOW_TABLE_FULL;
+	flows->refusals_for_memory += result == FLOW_NO_MEMORY;
+	return result;
+}
+
+bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_key *key)
+{
+	struct channel channel = {key->group, key->source};
+	size_t layer = layer_of(owner);
+
+	if (!flows->has_protocols || flow_key_is_label(key))
+		return may_change_label(flows, owner, key) &&
+		       dataplane_delete_flow(flows->dataplane, key);
+
+	struct channel_flow *stored = map_find(&flows->channels, &channel);
+
+	if (stored == NULL || stored->parts[layer] == NULL)
+		return false;
+	free(stored->parts[layer]);
+	stored->parts[layer] = NULL;
+	if (first_part(stored) != NULL) {
+		publish(flows, stored);
+	} else {
+		dataplane_delete_flow(flows->dataplane, key);
+		map_delete(&flows->channels, stored);
+	}
+	publish_heirs(flows, &channel, layer);
+	return true;
+}
+
+const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
+				   const struct channel *channel)
+{
+	const struct channel_flow *own = map_find(&flows->channels, channel);
+	const struct channel_flow *any_source =
+		map_find(&flows->channels, &(struct channel){.group = channel->group});
+	size_t layer = layer_of(owner);
+
+	if (own != NULL && own->parts[layer] != NULL)
+		return own->parts[layer];
+	return any_source != NULL ? any_source->parts[layer] : NULL;
+}
+
+bool flows_is_learned(const struct flows *flows, const struct flow_key *key)
+{
+	const struct channel_flow *flow =
+		map_find(&flows->channels, &(struct channel){key->group, key->source});
+
+	for (size_t layer = 1; flow != NULL && layer < LAYER_COUNT; layer++) {
+		if (flow->parts[layer] != NULL)
+			return true;
+	}
+	return false;
+}

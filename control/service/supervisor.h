@@ -1,0 +1,26 @@
+/* A server's life as its supervisor sees it: ready, reloading, alive and stopping (sd_notify). */
+#pragma once
+
+#include <event2/event.h>
+
+#include "control/service/rpc.h"
+
+struct supervisor {
+	/* Returns {"changed", "needs_restart", ...}, or NULL after changing nothing. */
+	json_t *(*reload)(void *context, struct error *error);
+	/* Whether its other threads have got on since the last call. May be NULL. */
+	bool (*has_progressed)(void *context);
+	void *context;
+
+	struct event *hangup;
+	struct event *watchdog;
+};
+
+/* SIGHUP is caught from now on, and heeded once the loop runs. */
+void supervisor_start(struct supervisor *supervisor, struct event_base *events);
+/* Says that the server is ready, runs its loop, and says that it is stopping. */
+void supervisor_run(struct supervisor *supervisor, struct event_base *events);
+void supervisor_stop(struct supervisor *supervisor);
+/* config.reload, followed by `next`. */
+struct rpc_service supervisor_methods(struct supervisor *supervisor,
+				      const struct rpc_service *next);

@@ -1,0 +1,184 @@
+#include "control/signalling/link_report.h"
+
+#include <math.h>
+
+#include "control/signalling/bandwidth.h"
+
+#define LOSS_SCALE 1e9
+#define COST_SCALE 1e3
+
+static uint8_t reach_of(const struct node *node)
+{
+	return (uint8_t)node->settings->smrp.levels;
+}
+
+/* Links are told to all routers once any of them needs the whole topology. */
+static uint8_t reach_of_links(const struct node *node)
+{
+	return bulletin_next(node, &(struct topic){.kind = BULLETIN_TOPOLOGY_WANTED}, 1, NULL) !=
+			       NULL
+		       ? BULLETIN_EVERYWHERE
+		       : reach_of(node);
+}
+
+struct topic link_topic_to(uint32_t router)
+{
+	struct topic topic = {.kind = BULLETIN_LINK};
+
+	store_be32(topic.subject, router);
+	return topic;
+}
+
+/* The far end's address tells parallel links apart. */
+static struct topic topic_of_link(uint32_t to, const struct ip_address *to_address)
+{
+	struct topic topic = link_topic_to(to);
+
+	memcpy(topic.subject + sizeof(to), to_address->bytes, 4);
+	return topic;
+}
+
+void link_report_write_quality(struct writer *body, const struct link_quality *quality)
+{
+	writer_be64(body, quality->bandwidth_kbps);
+	writer_be32(body, quality->delay_us);
+	writer_be32(body, quality->jitter_us);
+	writer_be32(body, (uint32_t)llround(quality->loss * LOSS_SCALE));
+	writer_be64(body, (uint64_t)llround(quality->cost * COST_SCALE));
+}
+
+struct link_quality link_report_read_quality(struct reader *body)
+{
+	struct link_quality quality = {.bandwidth_kbps = reader_be64(body)};
+
+	quality.delay_us = reader_be32(body);
+	quality.jitter_us = reader_be32(body);
+	quality.loss = fmin(reader_be32(body) / LOSS_SCALE, 1);
+	quality.cost = (double)reader_be64(body) / COST_SCALE;
+	return quality;
+}
+
+/* From the lowest priority up, as far as any is held. Where there is no limit, nobody pre-empts. */
+static void write_held(struct writer *body, const struct node_port *port)
+{
+	unsigned highest = 1;
+
+	while (highest < LSP_PRIORITIES && port->held_kbps[highest] == 0)
+		highest++;
+	for (unsigned priority = LSP_LOWEST_PRIORITY;
+	     priority >= highest && port->config->link.bandwidth_kbps != BANDWIDTH_UNLIMITED;
+	     priority--)
+		writer_be32(body, (uint32_t)LEAST(port->held_kbps[priority], UINT32_MAX));
+}
+
+static void report(const struct peer *peer)
+{
+	struct node *node = peer->node;
+	const struct node_port *port = &node->ports[peer->key.port];
+	struct topic topic = topic_of_link(peer->key.id, &peer->address);
+	uint8_t bytes[BULLETIN_BODY_SIZE];
+	struct writer body = writer_over(bytes, sizeof(bytes));
+
+	if (!peer->session.is_up) {
+		bulletin_withdraw(node, &topic);
+		return;
+	}
+	writer_copy(&body, port->ipv4.bytes, 4);
+	writer_be64(&body, ledger_available_kbps(node, (uint16_t)peer->key.port));
+	link_report_write_quality(&body, &port->config->link);
+	write_held(&body, port);
+	bulletin_post(node, &topic, reach_of_links(node), &body);
+}
+
+void link_report_peer_changed(const struct peer *peer)
+{
+	peer->node->link_changes++;
+	report(peer);
+}
+
+void link_report_all(struct node *node)
+{
+	PEERS_FOREACH (peer, node)
+		report(peer);
+}
+
+struct te_link link_report_read(const struct bulletin *bulletin)
+{
+	struct reader subject = bulletin_subject(bulletin);
+	struct reader body = bulletin_body(bulletin);
+	struct te_link link = {.from = bulletin->key.origin, .to = reader_be32(&subject)};
+	uint64_t *available_kbps = link.available_kbps;
+
+	link.to_address = reader_be32(&subject);
+	link.from_address = reader_be32(&body);
+	available_kbps[LSP_LOWEST_PRIORITY] = reader_be64(&body);
+	link.quality = link_report_read_quality(&body);
+	for (unsigned priority = LSP_LOWEST_PRIORITY; priority > 0; priority--)
+		available_kbps[priority - 1] = available_kbps[priority] + reader_be32(&body);
+	return link;
+}
+
+bool link_report_from(const struct peer *peer, struct te_link *link)
+{
+	const struct node *node = peer->node;
+	struct topic topic = topic_of_link(node->id, &node->ports[peer->key.port].ipv4);
+
+	BULLETIN_FOREACH (bulletin, node, &topic, sizeof(topic)) {
+		if (bulletin->key.origin == peer->key.id) {
+			*link = link_report_read(bulletin);
+			return true;
+		}
+	}
+	return false;
+}
+
+void link_report_port_changed(struct node *node, uint16_t port)
+{
+	PEERS_FOREACH (peer, node) {
+		if (peer->key.port == port)
+			report(peer);
+	}
+}
+
+static struct topic topic_of_subnet(const struct ip_prefix *prefix)
+{
+	struct topic topic = {BULLETIN_SUBNET, {prefix->address.family, prefix->length}};
+
+	memcpy(topic.subject + 2, prefix->address.bytes, sizeof(prefix->address.bytes));
+	return topic;
+}
+
+bool link_report_subnet_holds(const struct bulletin *bulletin, const struct ip_address *address)
+{
+	struct reader subject = bulletin_subject(bulletin);
+	bool is_same_family = reader_u8(&subject) == address->family;
+	struct ip_prefix prefix = {.length = reader_u8(&subject)};
+
+	prefix.address = ip_read(&subject, address->family);
+	return is_same_family && prefix.length <= 8 * ip_size(address) &&
+	       prefix_contains(&prefix, address);
+}
+
+static bool is_own_subnet(const struct node *node, const struct topic *topic)
+{
+	for (size_t i = 0; i < node->subnet_count; i++) {
+		struct topic own = topic_of_subnet(&node->subnets[i].prefix);
+
+		if (memcmp(&own, topic, sizeof(own)) == 0)
+			return true;
+	}
+	return false;
+}
+
+void link_report_subnets_changed(struct node *node)
+{
+	BULLETIN_FOREACH (bulletin, node, &(struct topic){.kind = BULLETIN_SUBNET}, 1) {
+		if (bulletin->key.origin == node->id && !is_own_subnet(node, &bulletin->key.topic))
+			bulletin_withdraw(node, &bulletin->key.topic);
+	}
+	for (size_t i = 0; i < node->subnet_count; i++) {
+		struct topic topic = topic_of_subnet(&node->subnets[i].prefix);
+
+		bulletin_post(node, &topic, reach_of(node), NULL);
+	}
+}

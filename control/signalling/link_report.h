@@ -1,0 +1,26 @@
+/* What a router tells of its own links and subnets, as bulletins. */
+#pragma once
+
+#include "control/signalling/flood.h"
+
+enum {
+	/* The part of a topic that all links to one router share. */
+	LINK_TOPIC_TO_SIZE = 5,
+};
+
+void link_report_peer_changed(const struct peer *peer);
+/* After the port's reservations have changed. */
+void link_report_port_changed(struct node *node, uint16_t port);
+/* After it has changed whether any router wants the whole topology. */
+void link_report_all(struct node *node);
+void link_report_subnets_changed(struct node *node);
+
+struct topic link_topic_to(uint32_t router);
+struct te_link link_report_read(const struct bulletin *bulletin);
+/* What the peer has said of its link to us. Returns false if it has said nothing yet. */
+bool link_report_from(const struct peer *peer, struct te_link *link);
+/* Whether a BULLETIN_SUBNET holds the address. */
+bool link_report_subnet_holds(const struct bulletin *bulletin, const struct ip_address *address);
+
+void link_report_write_quality(struct writer *body, const struct link_quality *quality);
+struct link_quality link_report_read_quality(struct reader *body);

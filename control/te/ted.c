@@ -1,0 +1,111 @@
+#include "control/te/ted.h"
+
+#include <stdlib.h>
+
+#include "control/node/json.h"
+
+static bool list_routers(struct te_database *database, size_t link_count)
+{
+	uint32_t *ids = database->routers = calloc(2 * link_count + 1, sizeof(*ids));
+	uint32_t *count = &database->graph.node_count;
+
+	if (ids == NULL)
+		return false;
+	for (size_t i = 0; i < link_count; i++) {
+		ids[2 * i] = database->links[i].from;
+		ids[2 * i + 1] = database->links[i].to;
+	}
+	qsort(ids, 2 * link_count, sizeof(*ids), compare_uint32);
+	for (size_t i = 0; i < 2 * link_count; i++) {
+		if (*count == 0 || ids[*count - 1] != ids[i])
+			ids[(*count)++] = ids[i];
+	}
+	return true;
+}
+
+static bool list_arcs(struct te_database *database, size_t link_count)
+{
+	struct graph *graph = &database->graph;
+
+	graph->arcs = calloc(link_count + 1, sizeof(*graph->arcs));
+	for (const struct te_link *link = database->links;
+	     graph->arcs != NULL && graph->arc_count < link_count; link++)
+		graph->arcs[graph->arc_count++] = (struct arc){te_node_of_id(database, link->from),
+							       te_node_of_id(database, link->to)};
+	return graph->arcs != NULL && graph_index(graph);
+}
+
+void te_database_fill(struct te_database *database, struct te_links links)
+{
+	te_database_free(database);
+	database->links = links.items;
+	if (!list_routers(database, links.count) || !list_arcs(database, links.count))
+		te_database_free(database);
+}
+
+void te_database_free(struct te_database *database)
+{
+	graph_free(&database->graph);
+	free(database->routers);
+	free(database->links);
+	*database = (struct te_database){0};
+}
+
+uint32_t te_node_of_id(const struct te_database *database, uint32_t id)
+{
+	const uint32_t *found = database->graph.node_count > 0 ? bsearch(&id, database->routers,
+									 database->graph.node_count,
+									 sizeof(id), compare_uint32)
+							       : NULL;
+
+	return found != NULL ? (uint32_t)(found - database->routers) : GRAPH_NONE;
+}
+
+uint32_t te_node_of_address(const struct te_database *database, uint32_t address)
+{
+	uint32_t node = te_node_of_id(database, address);
+
+	for (uint32_t arc = 0; node == GRAPH_NONE && arc < database->graph.arc_count; arc++) {
+		if (database->links[arc].from_address == address)
+			node = database->graph.arcs[arc].from;
+	}
+	return node;
+}
+
+uint32_t te_arc_to(const struct te_database *database, uint32_t node, uint32_t address)
+{
+	if (node == GRAPH_NONE)
+		return GRAPH_NONE;
+	GRAPH_FOREACH_OUT (arc, &database->graph, node) {
+		if (te_hop_address(&database->links[arc]) == address)
+			return arc;
+	}
+	return GRAPH_NONE;
+}
+
+static json_t *show_bandwidth(uint64_t kbps)
+{
+	return kbps != BANDWIDTH_UNLIMITED ? json_thousandths(kbps) : json_null();
+}
+
+json_t *te_database_show(const struct te_database *database)
+{
+	json_t *links = json_array();
+
+	for (uint32_t i = 0; i < database->graph.arc_count; i++) {
+		const struct te_link *link = &database->links[database->graph.out[i]];
+
+		json_array_append_new(
+			links,
+			json_pack("{so so so so so so so so sf sf}", "from",
+				  json_router(link->from), "to", json_router(link->to),
+				  "from_address", json_router(link->from_address), "to_address",
+				  json_router(link->to_address), "bandwidth_mbps",
+				  show_bandwidth(link->quality.bandwidth_kbps), "available_mbps",
+				  show_bandwidth(link->available_kbps[LSP_LOWEST_PRIORITY]),
+				  "delay_ms", json_thousandths(link->quality.delay_us), "jitter_ms",
+				  json_thousandths(link->quality.jitter_us), "loss",
+				  link->quality.loss, "cost", link->quality.cost));
+	}
+	return links;
+}

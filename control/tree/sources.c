@@ -1,0 +1,172 @@
+#include "control/tree/sources.h"
+
+#include <stdlib.h>
+
+#include "control/signalling/flood.h"
+#include "control/tree/joins.h"
+
+enum {
+	/* A source is forgotten after one to two of these with no packet. */
+	SWEEP_US = 30000000,
+};
+
+struct local_source {
+	struct channel channel;
+	uint16_t port;
+	uint64_t arrivals;
+	bool is_new;
+};
+
+struct sources {
+	struct node *node;
+	struct map by_channel;
+	struct timer sweep_timer;
+	size_t count_on_port[];
+};
+
+static void tell_of(const struct sources *sources, const struct local_source *source,
+		    enum event_type type)
+{
+	node_tell(sources->node,
+		  (struct node_event){.type = type,
+				      .port = sources->node->ports[source->port].config->name,
+				      .channel = source->channel});
+}
+
+static void forget(struct sources *sources, struct local_source *source)
+{
+	struct topic topic = topic_of_channel(BULLETIN_SOURCE, &source->channel);
+	struct flow_key key = flow_key_of(&source->channel);
+
+	tell_of(sources, source, EVENT_SOURCE_STOPPED);
+	sources->count_on_port[source->port]--;
+	bulletin_withdraw(sources->node, &topic);
+	sources->node->ops->clear_flow(sources->node, FLOW_OWNER_SOURCE, &key);
+	map_delete(&sources->by_channel, source);
+}
+
+static void sweep(struct timer *timer)
+{
+	struct sources *sources = CONTAINER_OF(timer, struct sources, sweep_timer);
+	struct node *node = sources->node;
+
+	MAP_FOREACH (struct local_source, source, &sources->by_channel) {
+		struct flow_key key = flow_key_of(&source->channel);
+		uint64_t arrivals = node->ops->flow_arrivals(node, &key);
+
+		if (arrivals == source->arrivals && !source->is_new) {
+			forget(sources, source);
+			continue;
+		}
+		source->arrivals = arrivals;
+		source->is_new = false;
+	}
+	if (sources->by_channel.count > 0)
+		timer_arm(node->timers, timer, SWEEP_US);
+}
+
+/* A port may have no more than are still free, so its flood leaves half of the room to others. */
+static bool has_room(const struct sources *sources, uint16_t port)
+{
+	return sources->by_channel.count + sources->count_on_port[port] <
+	       sources->node->settings->max_trees;
+}
+
+/* It gets a flow with no outputs, whose counters show whether it still sends. */
+static bool add(struct sources *sources, uint16_t port, const struct channel *channel)
+{
+	struct node *node = sources->node;
+	struct topic topic = topic_of_channel(BULLETIN_SOURCE, channel);
+	struct flow_spec flow = {.match = {flow_key_of(channel), PORT_NONE},
+				 .owner = FLOW_OWNER_SOURCE,
+				 .checks_source = true};
+	struct local_source *source =
+		has_room(sources, port) ? map_add(&sources->by_channel, channel, sizeof(*source))
+					: NULL;
+
+	if (source == NULL)
+		return false;
+	if (!node->ops->set_flow(node, &flow)) {
+		map_delete(&sources->by_channel, source);
+		return false;
+	}
+	source->is_new = true;
+	source->port = port;
+	sources->count_on_port[port]++;
+	tell_of(sources, source, EVENT_SOURCE_STARTED);
+	bulletin_post(node, &topic, BULLETIN_EVERYWHERE, NULL);
+	timer_arm_within(node->timers, &sources->sweep_timer, SWEEP_US);
+	joins_review(node, channel);
+	return true;
+}
+
+static bool needs_announcing(const struct node *node, const struct ip_address *group)
+{
+	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, group);
+
+	return rule != NULL && rule->source.family == IP_NONE && !ip_is_ssm_group(group);
+}
+
+void sources_follow_rules(struct node *node)
+{
+	MAP_FOREACH (struct local_source, source, &node->sources->by_channel) {
+		if (!needs_announcing(node, &source->channel.group))
+			forget(node->sources, source);
+	}
+}
+
+void sources_notice(struct node *node, uint16_t port, const struct channel *channel)
+{
+	if (!needs_announcing(node, &channel->group) ||
+	    node_port_of_source(node, &channel->source) != port ||
+	    map_find(&node->sources->by_channel, channel) != NULL)
+		return;
+	if (!add(node->sources, port, channel))
+		node_count_drop(node, port, DROP_STATE_LIMIT);
+}
+
+bool sources_is_announced(const struct node *node, const struct channel *channel)
+{
+	struct topic topic = topic_of_channel(BULLETIN_SOURCE, channel);
+
+	return bulletin_next(node, &topic, sizeof(topic), NULL) != NULL;
+}
+
+/* A topic begins with its kind, the family and the group. */
+static const struct bulletin *next_of_group(const struct node *node, const struct ip_address *group,
+					    const struct bulletin *previous)
+{
+	struct topic topic = topic_of_channel(BULLETIN_SOURCE, &(struct channel){*group, *group});
+
+	return bulletin_next(node, &topic, 2 + ip_size(group), previous);
+}
+
+bool sources_has_any(const struct node *node, const struct ip_address *group)
+{
+	return next_of_group(node, group, NULL) != NULL;
+}
+
+void sources_review_group(struct node *node, const struct ip_address *group)
+{
+	for (const struct bulletin *source = NULL;
+	     (source = next_of_group(node, group, source)) != NULL;) {
+		struct reader subject = bulletin_subject(source);
+		struct channel channel = channel_from_wire(&subject);
+
+		if (!subject.overran)
+			joins_review(node, &channel);
+	}
+}
+
+void sources_start(struct node *node)
+{
+	node->sources = must_calloc(1, sizeof(*node->sources) + node->port_count * sizeof(size_t));
+	*node->sources = (struct sources){node, MAP_KEYED_BY(struct channel), {.fire = sweep}};
+}
+
+void sources_stop(struct node *node)
+{
+	timer_cancel(node->timers, &node->sources->sweep_timer);
+	map_clear(&node->sources->by_channel, free);
+	free(node->sources);
+}

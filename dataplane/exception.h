@@ -1,9 +1,0 @@
-/* Outputs that need more than a plain copy: a lookup, fragments, or a drop with its reason. */
-#pragma once
-
-#include "dataplane/worker.h"
-
-/* Serves any output, slowly. With `may_take` it may use the packet's own mbuf, and returns whether
- * it did. */
-bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
-		    bool may_take);

@@ -1,0 +1,65 @@
+/*
+ * Hops: the headers that the control core prepares. All outputs to one place share a hop, so a
+ * flow stays small, and a change of route or MAC touches one header however many flows use it.
+ */
+#pragma once
+
+#include "dataplane/port/port.h"
+#include "dataplane/tx/descriptor.h"
+#include "lib/map.h"
+#include "model/wire.h"
+
+enum {
+	HOP_ETHERNET_SIZE = ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE,
+};
+
+/* Immutable once published. No padding, since headers are compared as bytes. */
+struct hop_header {
+	/* What precedes the EtherType, aligned to the end so that one store writes it. */
+	uint8_t ethernet[HOP_ETHERNET_SIZE];
+	struct descriptor descriptor;
+	uint32_t port_offset;	/* in bytes, into a worker's ports */
+	uint32_t mtu;		/* 0 if unresolved, so that the one size check catches that too */
+	uint32_t sum;		/* the part that the union's bytes have in a checksum */
+	uint32_t ethernet_size; /* with the EtherType */
+	uint16_t port;
+	uint8_t problem; /* enum drop_reason */
+	bool takes_chains;
+	union {
+		uint8_t destination[16];	/* HOP_HOST */
+		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* HOP_HBH: outer headers, per-packet fields zero */
+	};
+};
+
+_Static_assert(sizeof(struct hop_header) == offsetof(struct hop_header, hbh) + HBH_IPV6_OVERHEAD &&
+		       _Alignof(struct hop_header) <= _Alignof(max_align_t),
+	       "it has no padding, and malloc can align it");
+
+struct hop {
+	struct hop_key key;
+	uint32_t users;
+	uint32_t serial; /* deals the hops out among the workers of a team */
+	const struct hop_header *header;
+};
+
+struct hop_table {
+	struct map by_key;
+	const struct port_table *ports;
+	struct hop_path (*resolve)(void *context, const struct hop_key *key);
+	void *resolve_context;
+	uint32_t last_serial;
+};
+
+void hop_table_init(struct hop_table *hops, const struct port_table *ports,
+		    const struct dataplane_setup *setup);
+/* Finds or makes the hop; NULL if memory ran out. */
+struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key);
+/* Frees the hop with its last user, so no worker may still see that user. */
+void hop_release(struct hop_table *hops, struct hop *hop);
+/* Publishes a new header if the path has changed. Returns the old one to be retired, or NULL. */
+void *hop_refresh(const struct hop_table *hops, struct hop *hop);
+
+static inline const struct hop_header *hop_header(const struct hop *hop)
+{
+	return __atomic_load_n(&hop->header, __ATOMIC_ACQUIRE);
+}

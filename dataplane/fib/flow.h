@@ -1,0 +1,99 @@
+/* A flow as the workers read it: in one allocation, and immutable but for `next`. */
+#pragma once
+
+#include <rte_meter.h>
+
+#include "dataplane/fib/adjacency.h"
+#include "dataplane/queue/frame_tag.h"
+#include "dataplane/worker/shard.h"
+
+enum action {
+	ACTION_NATIVE,
+	ACTION_LABEL, /* one label, to a neighbour */
+	ACTION_STACK, /* several */
+	ACTION_PLAIN, /* the body as it is, to a neighbour */
+	ACTION_HBH_V4,
+	ACTION_HBH_V6,
+	ACTION_UNICAST,
+	ACTION_LOOKUP,
+};
+
+enum {
+	ACTIONS_WITH_LABELS = 1 << ACTION_LABEL | 1 << ACTION_STACK,
+};
+
+struct output {
+	struct hop *hop;
+	uint8_t action;	  /* enum action */
+	uint8_t accepts;  /* the kinds of body that it can send */
+	uint8_t overhead; /* bytes that it adds under the Ethernet header */
+	bool takes_class; /* its labels get the packet's own */
+	union {
+		uint32_t entry;	      /* ACTION_LABEL: as in flow_labels */
+		uint32_t first_label; /* ACTION_STACK: an index into flow_labels */
+		bool is_final;	      /* ACTION_LOOKUP */
+		uint16_t udp_port;    /* ACTION_UNICAST and HBH: in network order, or 0 */
+	};
+};
+
+/* What a packet must pass besides the arrival port. Most flows have none, and pay one branch. */
+enum flow_check {
+	CHECK_SOURCE = 1 << 0,
+	CHECK_RATE = 1 << 1,
+	CHECK_NEW_SOURCE = 1 << 2, /* it serves all sources, so it would hide a new one */
+	CHECK_WRAPPED = 1 << 3,
+};
+
+/* What few flows have. */
+struct flow_extras {
+	struct rte_meter_srtcm_profile profile; /* with CHECK_RATE */
+	uint64_t rate_kbps;
+	struct flow *shares[TEAM_MOST_WORKERS]; /* each with some of the outputs; see team.h */
+};
+
+enum {
+	FLOW_KEY_WORDS = 4,
+};
+
+/* A source and a group. IPv4's fill one word. */
+struct channel_key {
+	uint64_t words[FLOW_KEY_WORDS];
+};
+
+struct flow {
+	struct flow *next; /* these two are its channel_table's */
+	struct channel_key key;
+	uint32_t id; /* indexes the workers' counters */
+	uint16_t port;
+	uint16_t output_count;
+	uint8_t actions;   /* a bit for each that some output has */
+	uint8_t checks;	   /* enum flow_check */
+	bool sends_popped; /* a label flow with an output that needs to know what the body is */
+	bool is_reserved;
+	bool has_shares;
+	uint8_t accepts;    /* the kinds of body that every output can send */
+	uint16_t swap_mask; /* if it only swaps one label, with no checks: what the new one inherits
+			     */
+	struct flow_extras *extras; /* or NULL */
+	struct output outputs[];
+	/* Then the label stack entries of all stacks, in network order with only the label and a
+	 * fixed class set. */
+};
+
+static inline const uint32_t *flow_labels(const struct flow *flow)
+{
+	return (const uint32_t *)&flow->outputs[flow->output_count];
+}
+
+static inline uint16_t flow_tag(const struct flow *flow, uint64_t packet_number)
+{
+	return tag_of(flow->is_reserved ? TX_RESERVED : TX_ORDINARY, flow->id, packet_number);
+}
+
+/* NULL if memory ran out. */
+struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id);
+/* Gives the flow that was compiled from `spec` its shares. Returns false if memory ran out. */
+bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec *spec,
+	      uint8_t share_count);
+void flow_free(struct hop_table *hops, struct flow *flow);
+struct flow_output flow_describe_output(const struct flow *flow, const struct output *output);

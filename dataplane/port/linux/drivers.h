@@ -1,0 +1,10 @@
+/* Linux interfaces as devices. docs/linux.md says why DPDK's own drivers for them are not used. */
+#pragma once
+
+#include "dataplane/port/device.h"
+#include "lib/interface.h"
+
+struct device *packet_device_open(const struct device_request *request,
+				  const struct interface_state *interface, struct error *error);
+struct device *xdp_device_open(const struct device_request *request,
+			       const struct interface_state *interface, struct error *error);

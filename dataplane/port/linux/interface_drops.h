@@ -1,0 +1,38 @@
+/* What an interface itself has dropped since we opened it, from Linux's statistics. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "dataplane/port/linux/sending.h"
+#include "model/drop.h"
+
+/* One of Linux's counts. It may include drops that we know of, and those are taken off. */
+struct drop_tally {
+	uint64_t in_linux;  /* at the last look */
+	uint64_t growth;    /* of that, since the look before; not yet judged */
+	uint64_t known;	    /* at the last look */
+	uint64_t new_known; /* of that, since the look before */
+	uint64_t credit;    /* known drops that Linux has not shown yet */
+	uint64_t total;
+};
+
+struct interface_drops {
+	unsigned interface_index;
+	bool uses_qdisc; /* our frames go through it */
+	bool has_baseline;
+	uint64_t offered[2]; /* frames that we had tried to send, at the last two looks */
+	struct drop_tally missed;
+	struct drop_tally damaged;
+	struct drop_tally on_arrival;
+	struct drop_tally on_leaving;
+};
+
+/*
+ * For a watch; the first call only sets the baseline. `known_on_arrival` counts the frames that
+ * Linux may call dropped, but that we count elsewhere or that are none of our business. False if
+ * the interface is gone.
+ */
+bool interface_drops_look(struct interface_drops *drops, uint64_t known_on_arrival,
+			  const struct send_counts *sent);
+/* For any thread. */
+void interface_drops_add(const struct interface_drops *drops, uint64_t totals[DROP_REASON_COUNT]);

@@ -1,0 +1,285 @@
+#include "dataplane/punt/punt.h"
+
+#include <sys/eventfd.h>
+
+#include <rte_cycles.h>
+#include <rte_errno.h>
+#include <rte_jhash.h>
+#include <rte_ring.h>
+
+#include "dataplane/rx/ip.h"
+#include "dataplane/state.h"
+#include "lib/clock.h"
+
+enum {
+	RING_SLOTS = 4096,
+	/* A quarter of the ring, so that one port cannot fill it at a stroke. */
+	BURST = RING_SLOTS / 4,
+	/* The part of a port's rate that each sender has to itself, whatever the others do. */
+	SENDER_SHARE = 256,
+	IS_QUIET = 0x100, /* in a frame's mark, above its class */
+	FRAMES_AT_ONCE = 256,
+	TURN_US = 2000,
+};
+
+/* A worker may be reading it, and any mixture of the old numbers and the new will do. */
+static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
+{
+	struct rte_meter_srtcm_profile wanted;
+
+	rate = MOST(1U, rate);
+	rte_meter_srtcm_profile_config(
+		&wanted,
+		&(struct rte_meter_srtcm_params){.cir = rate, .cbs = LEAST(rate, (uint32_t)BURST)});
+	__atomic_store_n(&limit->cbs, wanted.cbs, __ATOMIC_RELAXED);
+	__atomic_store_n(&limit->cir_period, wanted.cir_period, __ATOMIC_RELAXED);
+	__atomic_store_n(&limit->cir_bytes_per_period, wanted.cir_bytes_per_period,
+			 __ATOMIC_RELAXED);
+}
+
+/* Each worker that reads the device has its share of the rate. A meter of zeros begins full. */
+void punt_refresh_limits(struct dataplane *dataplane)
+{
+	for (uint16_t index = 0; index < dataplane->ports.count; index++) {
+		const struct port *port = &dataplane->ports.items[index];
+		unsigned readers = LEAST(port->device->rx_queues, dataplane->worker_count);
+		uint32_t rate = port->config->control_pps / (readers > 0 ? readers : 1);
+		uint32_t sender_pps = MOST(1U, rate / SENDER_SHARE);
+
+		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
+			struct worker_port *own = &dataplane->workers[worker]->ports[index];
+
+			set_rate(&own->punt_limit, rate);
+			set_rate(&own->quiet_limit, sender_pps * SENDER_SLOTS);
+			__atomic_store_n(&own->sender_pps, sender_pps, __ATOMIC_RELAXED);
+		}
+	}
+}
+
+bool punt_open(struct dataplane *dataplane, struct error *error)
+{
+	struct punt_queue *queue = &dataplane->punted;
+
+	queue->ring = rte_ring_create("punted", RING_SLOTS, SOCKET_ID_ANY, RING_F_SC_DEQ);
+	if (queue->ring == NULL)
+		return error_set(error, "cannot make the control queue: %s",
+				 rte_strerror(rte_errno));
+	queue->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+	lanes_init(&queue->lanes, dataplane->ports.count);
+	return queue->doorbell >= 0 ||
+	       error_set(error, "cannot make an eventfd: %s", strerror(errno));
+}
+
+void punt_close(struct punt_queue *queue)
+{
+	if (queue->ring != NULL)
+		close_keeping_errno(queue->doorbell);
+	lanes_free(&queue->lanes);
+	rte_ring_free(queue->ring);
+}
+
+static enum punt_class class_of_signalling(const struct packet *packet)
+{
+	bool is_udp = packet->protocol == IPPROTO_UDP;
+	size_t type_at =
+		packet->transport_at + (is_udp ? UDP_HEADER_SIZE + HBH_TYPE_AT : RSVP_TYPE_AT);
+	uint8_t type = type_at < packet->length ? packet->body[type_at] : 0;
+	bool is_of_peer =
+		is_udp ? (type & ~SIGNAL_IS_AUTHENTICATED) == SIGNAL_LINK : type == RSVP_HELLO;
+
+	return is_of_peer ? PUNT_PEER : PUNT_SIGNAL;
+}
+
+static bool is_for_protocols(enum punt_class class)
+{
+	return class == PUNT_MEMBERSHIP || punt_is_signalling(class);
+}
+
+/* What came wrapped is not from the link, so it may not pose as a message of the link. */
+static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
+{
+	bool is_unicast = (packet->body_kind & BODY_IP) != 0 && !ip_is_to_group(packet);
+
+	if (packet->was_wrapped && (!is_unicast || reason == DROP_TTL_EXPIRED))
+		return PUNT_NONE;
+	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) &&
+	    ip_is_signalling(packet))
+		return class_of_signalling(packet);
+	switch (reason) {
+	case DROP_FOR_HOST:
+		if (!packet->was_wrapped && (packet->body_kind & BODY_IP) != 0 &&
+		    ip_is_membership(packet))
+			return PUNT_MEMBERSHIP;
+		return is_unicast ? PUNT_HOST : PUNT_LINK;
+	case DROP_LINK_LOCAL_GROUP:
+	case DROP_UNKNOWN_PROTOCOL:
+		return PUNT_LINK;
+	case DROP_BAD_DESTINATION:
+	case DROP_NO_ROUTE:
+	case DROP_NO_NEIGHBOR:
+	case DROP_TTL_EXPIRED:
+	case DROP_MTU_EXCEEDED:
+		return PUNT_TRANSIT;
+	default:
+		return PUNT_NONE;
+	}
+}
+
+/* Leaves the body behind a plain Ethernet header, with no tag and no wrapping. */
+static void reframe(const struct packet *packet, const struct port *port)
+{
+	struct rte_mbuf *mbuf = packet->mbuf;
+	uint8_t *frame = packet->body - ETH_HEADER_SIZE;
+
+	if (packet->was_wrapped) {
+		memcpy(frame, &port->mac, sizeof(port->mac));
+		memcpy(frame + sizeof(port->mac), &port->mac, sizeof(port->mac));
+		store_be16(frame + ETH_ADDRESSES_SIZE, ip_ethertype(packet));
+	} else {
+		memmove(frame, rte_pktmbuf_mtod(mbuf, void *), ETH_ADDRESSES_SIZE);
+	}
+	mbuf->data_off = (uint16_t)(frame - (uint8_t *)mbuf->buf_addr);
+	mbuf->data_len = ETH_HEADER_SIZE + packet->length;
+	mbuf->pkt_len = mbuf->data_len;
+	mbuf->port = packet->port;
+}
+
+static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_class class)
+{
+	struct worker_port *own = &worker->ports[port];
+
+	return rte_meter_srtcm_color_blind_check(&own->punt_meters[class], &own->punt_limit,
+						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
+}
+
+/* A sender has a share of each class. */
+static uint32_t sender_id(const struct packet *packet, enum punt_class class)
+{
+	uint32_t words[4] = {0};
+
+	memcpy(words, ip_source(packet), ip_is_v4(packet) ? sizeof(words[0]) : sizeof(words));
+	return rte_jhash_32b(words, RTE_DIM(words), class);
+}
+
+/* So that one sender's flood does not cost the others on its link their reports and hellos. */
+static bool is_from_quiet_sender(struct worker *worker, const struct packet *packet,
+				 enum punt_class class)
+{
+	struct worker_port *own = &worker->ports[packet->port];
+
+	if (!is_for_protocols(class))
+		return false;
+
+	uint32_t id = sender_id(packet, class);
+	uint32_t pps = __atomic_load_n(&own->sender_pps, __ATOMIC_RELAXED);
+	uint64_t now = rte_rdtsc();
+	uint64_t cost = rte_get_tsc_hz() / pps;
+
+	return senders_charge(&own->senders, id, now, cost, cost * LEAST(pps, (uint32_t)BURST)) &&
+	       rte_meter_srtcm_color_blind_check(&own->quiet_meter, &own->quiet_limit, now, 1) ==
+		       RTE_COLOR_GREEN;
+}
+
+static bool enqueue(struct worker *worker, struct packet packet, enum punt_class class)
+{
+	bool is_quiet = is_from_quiet_sender(worker, &packet, class);
+
+	if (!is_within_limit(worker, packet.port, class) && !is_quiet)
+		return false;
+	/* A TAP does not tell Linux that the checksum was left to the hardware. */
+	if (packet.body_kind & BODY_IP)
+		ip_finish_offloaded_checksum(&packet);
+	reframe(&packet, &worker->dataplane->ports.items[packet.port]);
+	frame_set_mark(packet.mbuf, class | (is_quiet ? IS_QUIET : 0));
+	return rte_ring_mp_enqueue(worker->dataplane->punted.ring, packet.mbuf) == 0;
+}
+
+bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason)
+{
+	const struct dataplane *dataplane = worker->dataplane;
+	enum punt_class class = dataplane->has_host ? class_of(packet, reason) : PUNT_NONE;
+
+	/* On a shared port Linux has had its own copy of all that it needs. */
+	if (class == PUNT_NONE || (!is_for_protocols(class) &&
+				   port_is_shared(dataplane->ports.items[packet->port].config)))
+		return false;
+	if (enqueue(worker, *packet, class)) {
+		worker->has_punted = true;
+		worker->ports[packet->port].control_packets++;
+	} else {
+		worker_count_drop(worker, packet->port, NULL, DROP_RATE_LIMITED);
+		rte_pktmbuf_free_seg(packet->mbuf);
+	}
+	return true;
+}
+
+bool punt_head(struct worker *worker, const struct packet *packet)
+{
+	uint16_t size = ip_is_v4(packet) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
+	struct rte_mbuf *head = is_within_limit(worker, packet->port, PUNT_SOURCE)
+					? rte_pktmbuf_alloc(worker->smalls.pool)
+					: NULL;
+
+	if (head == NULL)
+		return false;
+	memcpy(rte_pktmbuf_append(head, ETH_HEADER_SIZE + size), packet->body - ETH_HEADER_SIZE,
+	       ETH_HEADER_SIZE + size);
+	head->port = packet->port;
+	frame_set_mark(head, PUNT_SOURCE);
+	if (rte_ring_mp_enqueue(worker->dataplane->punted.ring, head) != 0) {
+		rte_pktmbuf_free(head);
+		return false;
+	}
+	worker->has_punted = true;
+	return true;
+}
+
+void punt_ring_doorbell(struct worker *worker)
+{
+	worker->has_punted = false;
+	eventfd_write(worker->dataplane->punted.doorbell, 1);
+}
+
+int dataplane_punt_descriptor(const struct dataplane *dataplane)
+{
+	return dataplane->punted.doorbell;
+}
+
+/* Returns how many frames it has moved from the ring to their lanes. */
+static unsigned sort_into_lanes(struct dataplane *dataplane)
+{
+	struct rte_mbuf *mbufs[FRAMES_AT_ONCE];
+	unsigned count = rte_ring_sc_dequeue_burst(dataplane->punted.ring, (void **)mbufs,
+						   RTE_DIM(mbufs), NULL);
+
+	for (unsigned i = 0; i < count; i++) {
+		uint64_t mark = frame_mark(mbufs[i]);
+		struct punted_frame frame = {mbufs[i]->port, (enum punt_class)(mark & ~IS_QUIET),
+					     rte_pktmbuf_mtod(mbufs[i], const uint8_t *),
+					     mbufs[i]->data_len};
+
+		if (!lanes_add(&dataplane->punted.lanes, &frame, (mark & IS_QUIET) != 0))
+			dataplane_count_drop(dataplane, frame.port, DROP_RATE_LIMITED);
+	}
+	rte_pktmbuf_free_bulk(mbufs, count);
+	return count;
+}
+
+void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context)
+{
+	struct punt_queue *queue = &dataplane->punted;
+	eventfd_t rings;
+
+	eventfd_read(queue->doorbell, &rings);
+	for (unsigned i = 0; i < RING_SLOTS / FRAMES_AT_ONCE && sort_into_lanes(dataplane) > 0; i++)
+		continue;
+
+	uint64_t end_us = clock_now_us() + TURN_US;
+
+	while (lanes_serve(&queue->lanes, take, context)) {
+		if (clock_now_us() > end_us) {
+			eventfd_write(queue->doorbell, 1);
+			return;
+		}
+	}
+}

@@ -1,0 +1,49 @@
+/* Finding the flows of a burst, and letting its packets into them. */
+#pragma once
+
+#include "dataplane/rx/ingress_checks.h"
+
+/* Sets each packet's flow, or NULL. Labels that only say "look under me" are taken off on the way.
+ * Returns how many packets are left. */
+unsigned lookup_burst(struct worker *worker, struct packet *packets, unsigned count);
+
+HOT_INLINE enum drop_reason lookup_objection(struct worker *worker, const struct packet *packet)
+{
+	const struct flow *flow = packet->flow;
+
+	if (unlikely(flow == NULL))
+		return checks_with_no_flow(worker, packet);
+	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
+		return DROP_WRONG_PORT;
+	if (unlikely(flow->checks != 0)) {
+		enum drop_reason reason = checks_apply(worker, packet);
+
+		if (reason != DROP_NONE)
+			return reason;
+	}
+	/* RFC 1812 section 5.3.1 and RFC 3032 section 2.4.2 */
+	if (unlikely(packet->ttl <= 1))
+		return DROP_TTL_EXPIRED;
+	return unlikely(flow->output_count == 0) ? DROP_NO_OUTPUTS : DROP_NONE;
+}
+
+/* Counts the packet for its flow, or else drops it. */
+HOT_INLINE bool lookup_admit(struct worker *worker, struct packet *packet)
+{
+	enum drop_reason reason = lookup_objection(worker, packet);
+
+	if (unlikely(reason != DROP_NONE)) {
+		worker_count_drop(worker, packet->port, packet->flow, reason);
+		rte_pktmbuf_free_seg(packet->mbuf);
+		return false;
+	}
+
+	struct flow_traffic *traffic = &worker->flow_traffic[packet->flow->id];
+
+	packet->tag = flow_tag(packet->flow, ++traffic->packets);
+	traffic->bytes += packet->length;
+	return true;
+}
+
+/* Takes the label off a packet that its flow has admitted, or else disposes of it. */
+bool lookup_unwrap(struct worker *worker, struct packet *packet, bool is_final);

@@ -1,0 +1,126 @@
+/* The three ways to make a copy: whole, as a head on a shared payload, or from the original. */
+#pragma once
+
+#include "dataplane/port/device.h"
+#include "dataplane/tx/rewrite.h"
+#include "dataplane/tx/transmit.h"
+#include "dataplane/worker/pools.h"
+
+enum {
+	/* Each copy of a large packet owns this much of the body, for the headers to be patched. */
+	HEAD_SIZE = COPY_BLOCK,
+};
+
+/* One register where the CPU has them that wide, and two or more where it does not. */
+typedef uint8_t copy_vector __attribute__((vector_size(32), aligned(1), may_alias));
+
+HOT_INLINE void copy_block(uint8_t *to, const uint8_t *from)
+{
+	copy_vector low = ((const copy_vector *)from)[0];
+	copy_vector high = ((const copy_vector *)from)[1];
+
+	((copy_vector *)to)[0] = low;
+	((copy_vector *)to)[1] = high;
+}
+
+/* At least `length` bytes. */
+HOT_INLINE void copy_blocks(uint8_t *to, const uint8_t *from, size_t length)
+{
+	copy_block(to, from);
+	for (size_t at = COPY_BLOCK; at < length; at += COPY_BLOCK)
+		copy_block(to + at, from + at);
+}
+
+/* Our pools have no private area, so this is buf_addr without waiting for the mbuf's cache line. */
+HOT_INLINE uint8_t *copy_buffer(struct rte_mbuf *mbuf)
+{
+	return (uint8_t *)(mbuf + 1);
+}
+
+HOT_INLINE uint8_t *copy_body(struct rte_mbuf *mbuf)
+{
+	return copy_buffer(mbuf) + RTE_PKTMBUF_HEADROOM;
+}
+
+/* Puts at least the first `length` bytes of `body` at copy_body. */
+HOT_INLINE void copy_fill(struct rte_mbuf *mbuf, const uint8_t *body, size_t length)
+{
+	copy_blocks(copy_body(mbuf), body, length);
+}
+
+/* Returns whether the cache was empty, and no longer is. */
+static inline bool copy_refill(struct buffer_source source)
+{
+	void *mbuf;
+
+	if (source.cache->len > 0 || source.cache->size == 0 ||
+	    rte_mempool_generic_get(source.pool, &mbuf, 1, source.cache) != 0)
+		return false;
+	rte_mempool_generic_put(source.pool, &mbuf, 1, source.cache);
+	return true;
+}
+
+HOT_INLINE struct buffer_source copy_source(const struct worker *worker, size_t length)
+{
+	return length <= SMALL_BODY_MAX ? worker->smalls : worker->frames;
+}
+
+/* Gives the packet an mbuf of its own. Returns false if the pool is empty. */
+HOT_INLINE bool copy_packet(const struct worker *worker, struct packet *packet)
+{
+	struct rte_mbuf *copy = rte_mbuf_raw_alloc(copy_source(worker, packet->length).pool);
+
+	if (copy == NULL)
+		return false;
+	copy_fill(copy, packet->body, packet->length);
+	frame_set_mark(copy, frame_mark(packet->mbuf));
+	packet->mbuf = copy;
+	packet->body = copy_body(copy);
+	return true;
+}
+
+/* Makes the original into the payload that `users` copies will share. Its head stays readable. */
+HOT_INLINE void copy_share_payload(const struct stencil *stencil, uint16_t users)
+{
+	struct rte_mbuf *payload = stencil->mbuf;
+
+	payload->data_off = (uint16_t)(stencil->body + HEAD_SIZE - copy_buffer(payload));
+	payload->data_len = (uint16_t)(stencil->length - HEAD_SIZE);
+	rte_mbuf_refcnt_set(payload, users);
+}
+
+/* Of a copy that holds the first `held` bytes of the body. Its header's `overhead` is included. */
+HOT_INLINE struct descriptor copy_describe(const struct stencil *stencil, uint64_t held,
+					   uint64_t segments, uint8_t overhead)
+{
+	struct body_place place = {RTE_PKTMBUF_HEADROOM - overhead, stencil->length + overhead,
+				   held + overhead, segments};
+
+	return descriptor_of_body(place, frame_mark(stencil->mbuf), stencil->tag);
+}
+
+/* Makes a received mbuf into the `length` bytes at `network`, and an Ethernet header. Returns its
+ * length. */
+HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, uint32_t length,
+			       const struct hop_header *header, uint16_t tag)
+{
+	uint32_t ethernet_size = header->ethernet_size;
+
+	length += ethernet_size;
+	mbuf->port = header->port;
+	mbuf->data_off = (uint16_t)(network - copy_buffer(mbuf) - ethernet_size);
+	mbuf->pkt_len = length;
+	mbuf->data_len = (uint16_t)length;
+	frame_set_tag(mbuf, tag);
+	return length;
+}
+
+HOT_INLINE void copy_send_original(struct worker_port *ports, const struct stencil *stencil,
+				   struct output output, const struct hop_header *header)
+{
+	uint32_t length = copy_reuse(stencil->mbuf, stencil->body - output.overhead,
+				     stencil->length + output.overhead, header, stencil->tag);
+
+	rewrite(stencil->body, stencil, output, header);
+	transmit_add(transmit_port(ports, header), stencil->mbuf, length);
+}

@@ -1,0 +1,47 @@
+/* Gathering copies into a burst for each port. tx_queue.h has what follows if it cannot go. */
+#pragma once
+
+#include "dataplane/worker/worker.h"
+
+enum {
+	/* With this many copies waiting for other workers, a worker takes in no more. */
+	HANDOFF_BACKLOG = 1024,
+	/* What the burst in hand makes beyond this many waits as for a busy device. */
+	HANDOFF_SLOTS = 2 * HANDOFF_BACKLOG,
+};
+
+/* Gives each worker a transmit queue on each port, or a ring to a worker that has one. */
+bool transmit_connect(struct dataplane *dataplane, struct error *error);
+void transmit_disconnect(struct dataplane *dataplane);
+/* After a port's rate_kbps has changed. */
+void transmit_refresh_rates(struct dataplane *dataplane);
+/* Once the workers have stopped: gives what waits a moment to leave, and drops the rest. */
+void transmit_finish(struct dataplane *dataplane);
+
+void transmit_flush(struct worker *worker);
+/* Sends what other workers and the control core have handed over, and returns how many frames. */
+unsigned transmit_handed_off(struct worker *worker);
+/* How many frames this worker has handed over that have not been taken yet. */
+unsigned transmit_handoff_count(const struct worker *worker);
+
+static inline bool transmit_is_backed_up(const struct worker *worker)
+{
+	return transmit_handoff_count(worker) >= HANDOFF_BACKLOG;
+}
+
+/* Lists a port that has its first copy, or flushes one that has a whole burst. */
+void transmit_attend(struct worker_port *port);
+
+HOT_INLINE struct worker_port *transmit_port(struct worker_port *ports,
+					     const struct hop_header *header)
+{
+	return (struct worker_port *)((uint8_t *)ports + header->port_offset);
+}
+
+HOT_INLINE void transmit_add(struct worker_port *port, struct rte_mbuf *frame, uint32_t length)
+{
+	port->pending_bytes += length;
+	port->pending[port->pending_count++] = frame;
+	if (unlikely(port->pending_count == port->attend_at))
+		transmit_attend(port);
+}
