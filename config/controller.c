@@ -16,7 +16,7 @@ static bool read_root(const struct field *root, struct controller_config *config
 					 "signalling", SERVICE_KEYS)) &&
 	       field_require(root, "listen") &&
 	       trees_read_endpoint(field_member(root, "listen"), &config->listen) &&
-	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MOST_HOPS,
+	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			    &config->max_hops) &&
 	       document_read_path(field_member(root, "key_file"), &config->key_file) &&
 	       lsps_read_topology_source(field_member(root, "topology"), &config->topology) &&

@@ -5,7 +5,7 @@
 
 enum {
 	CONTROLLER_DEFAULT_HOPS = 30,
-	CONTROLLER_MOST_HOPS = 254,
+	CONTROLLER_MAX_HOPS = 254,
 };
 
 struct controller_config {

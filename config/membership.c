@@ -11,7 +11,7 @@
 #define SHORTEST_S 0.1
 
 enum {
-	MOST_ROBUSTNESS = 7,
+	MAX_ROBUSTNESS = 7,
 };
 
 #define SHARED_KEYS                                                                                \
@@ -108,7 +108,7 @@ static bool read_timers(const struct field *object, struct membership_config *co
 	struct field interval = field_member(object, "query_interval_s");
 	struct field response = field_member(object, "query_response_s");
 
-	if (!read_small(field_member(object, "robustness"), MOST_ROBUSTNESS, 0,
+	if (!read_small(field_member(object, "robustness"), MAX_ROBUSTNESS, 0,
 			&config->robustness) ||
 	    !read_seconds(interval, LONGEST_INTERVAL_S, &config->query_interval_us) ||
 	    !read_seconds(response, LONGEST_RESPONSE_S, &config->query_response_us) ||

@@ -6,27 +6,27 @@
 
 #define DIFFERS(member) (memcmp(&old->member, &new->member, sizeof(old->member)) != 0)
 
-struct revision {
+struct reload_diff {
 	json_t *running;
 	json_t *document;
 	json_t *needs_restart;
 };
 
-void revision_keep(json_t *object, const json_t *running, const char *key)
+void reload_diff_keep(json_t *object, const json_t *running, const char *key)
 {
 	if (json_object_set(object, key, json_object_get(running, key)) != 0)
 		json_object_del(object, key);
 }
 
 /* `section` is NULL at the top level. */
-static void hold_back(const struct revision *revision, bool differs, const char *section,
-		      const char *key)
+static void defer_until_restart(const struct reload_diff *revision, bool differs,
+				const char *section, const char *key)
 {
 	if (!differs)
 		return;
 	if (section == NULL) {
 		json_array_append_new(revision->needs_restart, json_string(key));
-		revision_keep(revision->document, revision->running, key);
+		reload_diff_keep(revision->document, revision->running, key);
 		return;
 	}
 	json_array_append_new(revision->needs_restart, json_sprintf("%s.%s", section, key));
@@ -35,7 +35,7 @@ static void hold_back(const struct revision *revision, bool differs, const char 
 
 	json_t *object = json_object_get(revision->document, section);
 
-	revision_keep(object, json_object_get(revision->running, section), key);
+	reload_diff_keep(object, json_object_get(revision->running, section), key);
 	if (json_object_size(object) == 0)
 		json_object_del(revision->document, section);
 }
@@ -50,19 +50,20 @@ bool topology_source_equal(const struct topology_source *a, const struct topolog
 	return a->kind == b->kind && !texts_differ(a->path, b->path);
 }
 
-static void hold_back_tuning(const struct revision *revision, const struct tuning *old,
-			     const struct tuning *new)
+static void defer_tuning(const struct reload_diff *revision, const struct tuning *old,
+			 const struct tuning *new)
 {
 	bool eal_differs = DIFFERS(eal_count);
 
 	for (size_t i = 0; i < old->eal_count; i++)
 		eal_differs |= texts_differ(old->eal[i], new->eal[i]);
-	hold_back(revision, DIFFERS(worker_count) || DIFFERS(worker_cpus), "dataplane", "workers");
-	hold_back(revision, DIFFERS(idle), "dataplane", "idle");
-	hold_back(revision, DIFFERS(max_flows), "dataplane", "max_flows");
-	hold_back(revision, DIFFERS(mbufs), "dataplane", "mbufs");
-	hold_back(revision, DIFFERS(queue_mb), "dataplane", "queue_mb");
-	hold_back(revision, eal_differs, "dataplane", "eal");
+	defer_until_restart(revision, DIFFERS(worker_count) || DIFFERS(worker_cpus), "dataplane",
+			    "workers");
+	defer_until_restart(revision, DIFFERS(idle), "dataplane", "idle");
+	defer_until_restart(revision, DIFFERS(max_flows), "dataplane", "max_flows");
+	defer_until_restart(revision, DIFFERS(mbufs), "dataplane", "mbufs");
+	defer_until_restart(revision, DIFFERS(queue_mb), "dataplane", "queue_mb");
+	defer_until_restart(revision, eal_differs, "dataplane", "eal");
 }
 
 static const char *parent_of(const struct port_list *ports, const struct port_config *port)
@@ -71,8 +72,8 @@ static const char *parent_of(const struct port_list *ports, const struct port_co
 }
 
 /* Returns the port's entry in the file, with the running port's device. */
-static json_t *hold_back_port(const struct revision *revision, const struct port_list *running,
-			      const struct port_list *wanted, uint16_t index)
+static json_t *defer_port(const struct reload_diff *revision, const struct port_list *running,
+			  const struct port_list *wanted, uint16_t index)
 {
 	const struct port_config *old = &running->items[index];
 	json_t *old_entry = json_array_get(json_object_get(revision->running, "ports"), index);
@@ -112,20 +113,20 @@ static json_t *hold_back_port(const struct revision *revision, const struct port
 			json_array_append_new(
 				revision->needs_restart,
 				json_sprintf("ports[%s].%s", old->name, fixed[i].key));
-		revision_keep(entry, old_entry, fixed[i].key);
+		reload_diff_keep(entry, old_entry, fixed[i].key);
 	}
 	return entry;
 }
 
 /* Returns whether the file has the running ports in their order. */
-static bool hold_back_ports(const struct revision *revision, const struct port_list *running,
-			    const struct port_list *wanted)
+static bool defer_ports(const struct reload_diff *revision, const struct port_list *running,
+			const struct port_list *wanted)
 {
 	json_t *entries = json_array();
 	bool is_in_order = true;
 
 	for (uint16_t i = 0; i < running->count; i++)
-		json_array_append(entries, hold_back_port(revision, running, wanted, i));
+		json_array_append(entries, defer_port(revision, running, wanted, i));
 	for (uint16_t i = 0; i < wanted->count; i++) {
 		uint16_t place = port_find(running, wanted->items[i].name);
 
@@ -139,23 +140,23 @@ static bool hold_back_ports(const struct revision *revision, const struct port_l
 }
 
 /* Returns whether `new` can run as it is. */
-static bool hold_back_all(const struct revision *revision, const struct config *old,
-			  const struct config *new)
+static bool defer_all(const struct reload_diff *revision, const struct config *old,
+		      const struct config *new)
 {
-	hold_back(revision, DIFFERS(router_id), NULL, "router_id");
-	hold_back(revision, DIFFERS(uses_linux), NULL, "linux");
-	hold_back_tuning(revision, &old->tuning, &new->tuning);
-	hold_back(revision, !topology_source_equal(&old->topology, &new->topology), NULL,
-		  "topology");
-	hold_back(revision, DIFFERS(trees.smrp.levels), "smrp", "levels");
-	hold_back(revision, DIFFERS(trees.hbh.is_original), "hbh", "mode");
-	hold_back(revision, DIFFERS(trees.rmm.controllers), "rmm", "controllers");
-	hold_back(revision, DIFFERS(trees.rmm.is_native), "rmm", "mode");
-	return hold_back_ports(revision, &old->ports, &new->ports) &&
+	defer_until_restart(revision, DIFFERS(router_id), NULL, "router_id");
+	defer_until_restart(revision, DIFFERS(uses_linux), NULL, "linux");
+	defer_tuning(revision, &old->tuning, &new->tuning);
+	defer_until_restart(revision, !topology_source_equal(&old->topology, &new->topology), NULL,
+			    "topology");
+	defer_until_restart(revision, DIFFERS(trees.smrp.levels), "smrp", "levels");
+	defer_until_restart(revision, DIFFERS(trees.hbh.is_original), "hbh", "mode");
+	defer_until_restart(revision, DIFFERS(trees.rmm.controllers), "rmm", "controllers");
+	defer_until_restart(revision, DIFFERS(trees.rmm.is_native), "rmm", "mode");
+	return defer_ports(revision, &old->ports, &new->ports) &&
 	       json_array_size(revision->needs_restart) == 0;
 }
 
-static bool revise(const struct revision *revision, struct config *next, struct error *error)
+static bool revise(const struct reload_diff *revision, struct config *next, struct error *error)
 {
 	struct config running;
 
@@ -163,7 +164,7 @@ static bool revise(const struct revision *revision, struct config *next, struct 
 		return false;
 
 	bool is_valid = config_read(revision->document, next, error);
-	bool can_run = is_valid && hold_back_all(revision, &running, next);
+	bool can_run = is_valid && defer_all(revision, &running, next);
 
 	config_free(&running);
 	if (!is_valid || can_run)
@@ -176,12 +177,13 @@ static bool revise(const struct revision *revision, struct config *next, struct 
 				    : "ports");
 }
 
-bool revision_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
-		   struct error *error)
+bool reload_diff_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
+		      struct error *error)
 {
 	json_t *document = document_load(path, MAX_CONFIG_BYTES, error);
-	bool is_valid = document != NULL &&
-			revise(&(struct revision){running, document, needs_restart}, next, error);
+	bool is_valid =
+		document != NULL &&
+		revise(&(struct reload_diff){running, document, needs_restart}, next, error);
 
 	json_decref(document);
 	if (is_valid)
@@ -189,7 +191,7 @@ bool revision_load(const char *path, json_t *running, struct config *next, json_
 	return is_valid || error_locate(error, "%s", path);
 }
 
-json_t *revision_changed_keys(json_t *before, json_t *after, bool have_secrets_changed)
+json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed)
 {
 	json_t *all = json_copy(after);
 	json_t *changed = json_array();

@@ -14,11 +14,11 @@
  * Like config_load, but what cannot change without a restart stays as it is in the document
  * `running`, and its name is added to the array `needs_restart`. So the ports keep their indexes.
  */
-bool revision_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
-		   struct error *error);
+bool reload_diff_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
+		      struct error *error);
 
 /* Gives `object` the member of `running` with that key, or none. */
-void revision_keep(json_t *object, const json_t *running, const char *key);
+void reload_diff_keep(json_t *object, const json_t *running, const char *key);
 /* The keys whose values differ, as an array. A new secret counts as a change of "key_file". */
-json_t *revision_changed_keys(json_t *before, json_t *after, bool have_secrets_changed);
+json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed);
 bool topology_source_equal(const struct topology_source *a, const struct topology_source *b);

@@ -217,7 +217,7 @@ bool endpoint_parse(const char *text, struct endpoint *endpoint)
 	struct address_text host = {0};
 	struct ip_address address;
 
-	memcpy(host.text, text, LEAST(length, sizeof(host.text) - 1));
+	memcpy(host.text, text, MIN(length, sizeof(host.text) - 1));
 	if (!ip_parse(host.text, &address) || !(ip_is_host(&address) || address.bytes[0] == 127) ||
 	    (text[length] == ':' &&
 	     !text_to_uint(text + length + 1, UINT16_MAX, &endpoint->udp_port)))

@@ -65,12 +65,12 @@ static bool unpack_some(struct unpacker *unpacker, struct error *error)
 				 stream->msg != NULL ? stream->msg : zError(result));
 	if (result == Z_STREAM_END)
 		inflateReset(stream);
-	return unpacker->unpacked <= MOST(UNJUDGED_BYTES, unpacker->packed * GZIP_MOST_EXPANSION) ||
+	return unpacker->unpacked <= MAX(UNJUDGED_BYTES, unpacker->packed * GZIP_MAX_EXPANSION) ||
 	       error_set(
 		       error,
 		       "it unpacks to more than the limit of %d times its size; if that is meant, "
 		       "unpack it with zcat",
-		       GZIP_MOST_EXPANSION);
+		       GZIP_MAX_EXPANSION);
 }
 
 static ssize_t read_unpacked(void *context, char *bytes, size_t size)
@@ -78,7 +78,7 @@ static ssize_t read_unpacked(void *context, char *bytes, size_t size)
 	struct unpacker *unpacker = context;
 	struct gzip_state *state = unpacker->state;
 	z_stream *stream = &unpacker->stream;
-	uInt room = (uInt)LEAST(size, UNJUDGED_BYTES);
+	uInt room = (uInt)MIN(size, UNJUDGED_BYTES);
 
 	stream->next_out = (Bytef *)bytes;
 	stream->avail_out = room;

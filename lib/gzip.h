@@ -7,7 +7,7 @@
 
 enum {
 	/* Deflate reaches 1,030 only on one byte repeated. The first few MiB are not judged. */
-	GZIP_MOST_EXPANSION = 600,
+	GZIP_MAX_EXPANSION = 600,
 };
 
 /* How the unpacking has gone. */

@@ -54,9 +54,9 @@ struct interface_queues interface_get_queues(const char *name)
 	struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
 
 	ask_driver(name, &channels);
-	return (struct interface_queues){MOST(1U, channels.rx_count + channels.combined_count),
-					 MOST(1U, channels.tx_count + channels.combined_count),
-					 MOST(1U, channels.max_rx + channels.max_combined)};
+	return (struct interface_queues){MAX(1U, channels.rx_count + channels.combined_count),
+					 MAX(1U, channels.tx_count + channels.combined_count),
+					 MAX(1U, channels.max_rx + channels.max_combined)};
 }
 
 bool interface_strips_vlans(const char *name)

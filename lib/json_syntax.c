@@ -93,14 +93,14 @@ static bool follow(struct scanner *scanner)
 			return false;
 		level[1] = (struct level){.is_object = *scanner->token.start == '{'};
 		scanner->depth++;
-		return ++scanner->values <= DOCUMENT_MOST_VALUES;
+		return ++scanner->values <= DOCUMENT_MAX_VALUES;
 	case '}':
 	case ']':
 		scanner->depth -= scanner->depth > 0;
 		return true;
 	case ',':
 		level->index++;
-		return ++scanner->values <= DOCUMENT_MOST_VALUES;
+		return ++scanner->values <= DOCUMENT_MAX_VALUES;
 	case ':':
 		level->key = scanner->previous;
 		return true;
@@ -140,9 +140,9 @@ bool json_syntax_check_limits(const char *text, size_t length, struct error *err
 	while (advance(&scanner)) {
 		if (follow(&scanner))
 			continue;
-		if (scanner.values > DOCUMENT_MOST_VALUES)
+		if (scanner.values > DOCUMENT_MAX_VALUES)
 			error_set(error, "there are more values than the limit of %d",
-				  DOCUMENT_MOST_VALUES);
+				  DOCUMENT_MAX_VALUES);
 		else
 			error_set(error, "the nesting passes the depth limit of %d",
 				  DOCUMENT_DEEPEST);
@@ -164,7 +164,7 @@ static void locate_in_document(const struct scanner *scanner, bool names_latest,
 			text_append(path, sizeof(path), "[%zu]", level->index);
 		else if (level->key.length >= 2)
 			text_append(path, sizeof(path), "%s%.*s", path[0] == '\0' ? "" : ".",
-				    (int)LEAST(level->key.length - 2, LONGEST_KEY_SHOWN),
+				    (int)MIN(level->key.length - 2, LONGEST_KEY_SHOWN),
 				    level->key.start + 1);
 	}
 	if (path[0] != '\0')
@@ -211,7 +211,7 @@ void json_syntax_explain(const char *text, size_t length, const json_error_t *fa
 {
 	struct scanner scanner = {.text = text, .next = text, .end = text + length};
 	/* jansson's position is after what it refused, but before a byte that it cannot decode. */
-	const char *reach = text + MOST(fault->position, 0) +
+	const char *reach = text + MAX(fault->position, 0) +
 			    (json_error_code(fault) == json_error_invalid_utf8);
 	size_t column;
 
@@ -225,7 +225,7 @@ void json_syntax_explain(const char *text, size_t length, const json_error_t *fa
 
 	if (is_repeat) {
 		error_set(error, "%.*s is a duplicate key; keep only one",
-			  (int)LEAST(token.length, LONGEST_KEY_SHOWN), token.start);
+			  (int)MIN(token.length, LONGEST_KEY_SHOWN), token.start);
 	} else if (scanner.depth > 0 && is_one_of(token, "}]") &&
 		   is_one_of(scanner.previous, ",")) {
 		error_set(error, "a trailing comma stands before the %c on line %zu; remove it",

@@ -8,7 +8,7 @@
 
 enum {
 	DOCUMENT_DEEPEST = 64,
-	DOCUMENT_MOST_VALUES = 20000000,
+	DOCUMENT_MAX_VALUES = 20000000,
 };
 
 /* It allocates nothing, so a text past a limit costs no more memory than it has. */

@@ -14,7 +14,7 @@
 #include "lib/text.h"
 
 enum {
-	MOST_KINDS = 64,
+	MAX_KINDS = 64,
 	/* Of each kind: so many at once, and then so many a second. */
 	BURST = 30,
 	LINES_IN_A_SECOND = 1,
@@ -32,7 +32,7 @@ struct kind {
 static const char *program = "ramify";
 static enum log_level shown = LOG_LEVEL_INFO;
 static bool is_server;
-static struct kind kinds[MOST_KINDS];
+static struct kind kinds[MAX_KINDS];
 static uint64_t suppressed;
 static uint64_t suppressed_and_told;
 
@@ -98,12 +98,12 @@ static bool is_within_rate(enum log_level level, const char *format)
 	double now_s = clock_now_s();
 	struct kind *kind = kinds;
 
-	while (kind < kinds + MOST_KINDS - 1 && kind->format != NULL && kind->format != format)
+	while (kind < kinds + MAX_KINDS - 1 && kind->format != NULL && kind->format != format)
 		kind++;
 	kind->format = format;
 	if (kind->paid_until_s > now_s + (BURST - 1) * cost_s)
 		return false;
-	kind->paid_until_s = MOST(kind->paid_until_s, now_s) + cost_s;
+	kind->paid_until_s = MAX(kind->paid_until_s, now_s) + cost_s;
 	return true;
 }
 

@@ -38,7 +38,7 @@ void netlink_index_message(const struct nlmsghdr *message, size_t header_size,
 	size_t length = mnl_nlmsg_get_payload_len(message);
 
 	netlink_index(mnl_nlmsg_get_payload_offset(message, header_size),
-		      length - LEAST(length, MNL_ALIGN(header_size)), table, most);
+		      length - MIN(length, MNL_ALIGN(header_size)), table, most);
 }
 
 struct ip_address netlink_address(const struct nlattr *attribute)

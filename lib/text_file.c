@@ -13,7 +13,7 @@
 
 enum {
 	ENCODING_NAME_SIZE = 16,
-	MOST_UTF8_FOR_A_BYTE = 3,
+	MAX_UTF8_FOR_A_BYTE = 3,
 };
 
 static bool fail_too_large(size_t max_bytes, struct error *error)
@@ -59,7 +59,7 @@ static const char *wide_encoding(const struct text_file *file)
 
 	if (file->length < 2)
 		return NULL;
-	memcpy(start, file->text, LEAST(file->length, sizeof(start)));
+	memcpy(start, file->text, MIN(file->length, sizeof(start)));
 	if ((start[0] == 0xff && start[1] == 0xfe) || (start[0] != 0 && start[1] == 0))
 		return (start[2] | start[3]) == 0 ? "UTF-32LE" : "UTF-16LE";
 	if ((start[0] == 0xfe && start[1] == 0xff) || (start[0] == 0 && start[1] != 0))
@@ -72,7 +72,7 @@ static const char *declared_encoding(const struct text_file *file, char name[ENC
 {
 	char start[128] = "";
 
-	memcpy(start, file->text, LEAST(file->length, sizeof(start) - 1));
+	memcpy(start, file->text, MIN(file->length, sizeof(start) - 1));
 	if (sscanf(start, "<?xml version%*[ =]%*s encoding%*[ ='\"]%15[-_0-9A-Za-z]", name) != 1 ||
 	    fnmatch("@(iso-8859-*|latin?|windows-*|cp[19]*|gb*|big5|euc-*|shift_jis)", name,
 		    FNM_EXTMATCH | FNM_CASEFOLD))
@@ -88,7 +88,7 @@ static bool convert_to_utf8(struct text_file *file, const char *encoding, struct
 		return error_set(error, "cannot convert from %s; save it as UTF-8", encoding);
 
 	size_t in_left = file->length;
-	size_t out_left = file->length * MOST_UTF8_FOR_A_BYTE;
+	size_t out_left = file->length * MAX_UTF8_FOR_A_BYTE;
 	char *converted = malloc(out_left);
 
 	if (converted == NULL) {

@@ -84,7 +84,7 @@ void allow_many_files(void)
 
 void *duplicate(const void *bytes, size_t size)
 {
-	void *copy = malloc(MOST(size, 1U));
+	void *copy = malloc(MAX(size, 1U));
 
 	return copy != NULL && size > 0 ? memcpy(copy, bytes, size) : copy;
 }

@@ -42,7 +42,7 @@ bool flow_spec_equal(const struct flow_spec *a, const struct flow_spec *b)
 	bool is_equal = memcmp(&a->match.key, &b->match.key, sizeof(a->match.key)) == 0 &&
 			a->match.port == b->match.port && a->owner == b->owner &&
 			a->checks_source == b->checks_source &&
-			a->needs_wrapping == b->needs_wrapping &&
+			a->needs_encapsulation == b->needs_encapsulation &&
 			a->rate_limit_kbps == b->rate_limit_kbps &&
 			a->is_reserved == b->is_reserved && a->output_count == b->output_count;
 

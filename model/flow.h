@@ -71,7 +71,7 @@ struct flow_spec {
 	size_t output_count;
 	/* The source must be on a subnet of the arrival port, unless that port is upstream. */
 	bool checks_source;
-	bool needs_wrapping;	  /* it takes only HBH data, and what was under a label */
+	bool needs_encapsulation; /* it takes only HBH data, and what was under a label */
 	uint64_t rate_limit_kbps; /* 0: none */
 	bool is_reserved;	  /* on a full port its copies go before those of other flows */
 };

@@ -165,7 +165,7 @@ static json_t *show_receivers(int count)
 	for (int stream = 0; stream < trains.plan.streams; stream++) {
 		json_t *copies = json_array();
 
-		for (int i = 0; i < LEAST(count, MAX_OUTPUTS); i++)
+		for (int i = 0; i < MIN(count, MAX_OUTPUTS); i++)
 			json_array_append_new(copies,
 					      json_integer(trains.receivers[stream][i].copies));
 		json_array_append_new(streams, copies);

@@ -73,10 +73,10 @@ uint16_t trains_receive(struct trains *trains, uint16_t queue, uint64_t now_ns,
 
 	uint64_t begun =
 		1 + (uint64_t)((double)(now_ns - trains->start_ns) / trains->plan.period_ns);
-	uint64_t due = packets_in(trains, queue, LEAST(begun, (uint64_t)trains->plan.trains)) -
+	uint64_t due = packets_in(trains, queue, MIN(begun, (uint64_t)trains->plan.trains)) -
 		       trains->taken[queue];
 	uint64_t missed = due > trains->ring ? due - trains->ring : 0;
-	uint16_t count = (uint16_t)LEAST(due, room);
+	uint16_t count = (uint16_t)MIN(due, room);
 
 	trains->missed[queue] += missed;
 	trains->taken[queue] += missed;

@@ -8,10 +8,10 @@
 #include "lib/text.h"
 
 enum {
-	MOST_FLOWS_IN_JSON = 10000,
-	MOST_FLOWS_SHOWN = 20,
+	MAX_FLOWS_IN_JSON = 10000,
+	MAX_FLOWS_SHOWN = 20,
 	/* With fewer packets the time goes to starting the worker, and a rate would mislead. */
-	LEAST_PACKETS_FOR_RATE = 100000,
+	MIN_PACKETS_FOR_RATE = 100000,
 };
 
 static struct packet_totals total_of(const struct router *router)
@@ -61,7 +61,7 @@ json_t *report_to_json(const struct report *report, const struct router *router)
 {
 	struct packet_totals total = total_of(router);
 	json_t *page =
-		must_have(view_flows(router, &(struct flow_filter){0}, 0, MOST_FLOWS_IN_JSON));
+		must_have(view_flows(router, &(struct flow_filter){0}, 0, MAX_FLOWS_IN_JSON));
 	struct dataplane_report dataplane;
 
 	dataplane_report(router->dataplane, &dataplane);
@@ -87,11 +87,11 @@ static void show_first_flows(json_t *report)
 	json_int_t count = json_integer_value(json_object_get(report, "flow_count"));
 	json_t *first = json_array();
 
-	for (size_t i = 0; i < json_array_size(flows) && i < MOST_FLOWS_SHOWN; i++)
+	for (size_t i = 0; i < json_array_size(flows) && i < MAX_FLOWS_SHOWN; i++)
 		json_array_append(first, json_array_get(flows, i));
 	show_flows(first);
-	if (count > MOST_FLOWS_SHOWN)
-		printf("... and %s more flows.\n", count_format(count - MOST_FLOWS_SHOWN).text);
+	if (count > MAX_FLOWS_SHOWN)
+		printf("... and %s more flows.\n", count_format(count - MAX_FLOWS_SHOWN).text);
 	json_decref(first);
 }
 
@@ -110,7 +110,7 @@ void report_show(json_t *report)
 	printf("\nReceived %s packets and sent %s copies.\n",
 	       count_format((int64_t)number_of(report, "rx_packets")).text,
 	       count_format((int64_t)number_of(report, "tx_packets")).text);
-	if (number_of(report, "rx_packets") >= LEAST_PACKETS_FOR_RATE)
+	if (number_of(report, "rx_packets") >= MIN_PACKETS_FOR_RATE)
 		printf("Rate over %.2f s: %.2f M packets/s in, %.2f M copies/s out (%.1f Gbit/s, "
 		       "with no NIC).\n",
 		       number_of(report, "seconds"), number_of(report, "rx_pps") / 1e6,

@@ -45,8 +45,8 @@ static uint64_t play_and_watch(struct play *play)
 	uint32_t waiting = 0;
 
 	do {
-		uint64_t step_us = LEAST(network->scenario->until_us - network->timers.now_us,
-					 (uint64_t)LOOK_EVERY_US);
+		uint64_t step_us = MIN(network->scenario->until_us - network->timers.now_us,
+				       (uint64_t)LOOK_EVERY_US);
 		uint64_t changes = network->flow_changes + play->next_event;
 
 		play_until(play, network->timers.now_us + step_us);
@@ -91,7 +91,7 @@ static json_t *report_routers(const struct play *play, const struct walk *walk)
 			continue;
 		receiving++;
 		beyond_bounds += !check_keeps_bounds(network, &visit->journey);
-		longest_us = MOST(longest_us, visit->journey.delay_us);
+		longest_us = MAX(longest_us, visit->journey.delay_us);
 	}
 	return json_pack("{si si si so si}", "members", members, "receiving", receiving,
 			 "beyond_bounds", beyond_bounds, "longest_delay_ms",
@@ -111,7 +111,7 @@ static json_t *report_links(const struct network *network, const struct walk *wa
 	return json_pack("{si sI so sI sI}", "overloaded_links", overloaded, "copies",
 			 (json_int_t)walk->copy_count, "cost", rounded(walk_cost(network, walk)),
 			 "records", (json_int_t)network->census.records, "bulletins",
-			 (json_int_t)network->census.bulletins);
+			 (json_int_t)network->census.lsdb);
 }
 
 static void run_one(void *context, size_t protocol)
@@ -158,7 +158,7 @@ static bool read_all(json_t *document, const char *path, struct contest *contest
 
 json_t *compare_run(const struct options *options, struct error *error)
 {
-	json_t *document = document_load(options->subject, TOPOLOGY_MOST_BYTES, error);
+	json_t *document = document_load(options->subject, TOPOLOGY_MAX_BYTES, error);
 	struct contest contest = {0};
 	json_t *results = NULL;
 

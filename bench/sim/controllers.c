@@ -16,7 +16,7 @@ static void send_from(struct sim_router *host, uint16_t from_port, const struct 
 	struct datagram datagram = {.source = ip_from_number(host->node.id),
 				    .destination = ip_from_number(to->address),
 				    .ttl = UDP_TTL};
-	uint8_t udp[SIGNAL_BUFFER_SIZE];
+	uint8_t udp[ENVELOPE_BUFFER_SIZE];
 
 	memcpy(udp + UDP_HEADER_SIZE, bytes, length);
 	datagram_make_udp(&datagram, udp, length, from_port, (uint16_t)to->udp_port);

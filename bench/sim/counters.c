@@ -24,12 +24,12 @@ static void count_record(struct network *network, struct record record)
 	enum tree_protocol protocol = protocol_of_record(record.type);
 
 	if (protocol == TREE_PROTOCOL_COUNT) {
-		network->census.bulletins += record.type == RECORD_BULLETIN;
-	} else if (trees_protocol(protocol)->caller_of == NULL) {
+		network->census.lsdb += record.type == RECORD_LSA;
+	} else if (trees_protocol(protocol)->join_originator == NULL) {
 		count_for(network, network->latest_attempt);
 	} else {
 		struct ip_address caller =
-			ip_from_number(trees_protocol(protocol)->caller_of(record));
+			ip_from_number(trees_protocol(protocol)->join_originator(record));
 		uint32_t node = address_owner(network, &caller);
 
 		count_for(network, node != GRAPH_NONE ? network->routers[node].attempt : NULL);
@@ -54,10 +54,10 @@ static void count_signal(struct network *network, const struct datagram *datagra
 {
 	const struct tree_settings *settings = &network->scenario->settings;
 	struct session_message message;
-	struct signal signal;
+	struct envelope signal;
 	struct record record;
 
-	if (signal_read(settings, datagram, &signal) != DROP_NONE)
+	if (envelope_read(settings, datagram, &signal) != DROP_NONE)
 		return;
 	message.records = signal.body;
 	if ((signal.type == SIGNAL_LINK || signal.type == SIGNAL_SERVICE) &&

@@ -16,8 +16,8 @@
 #define REPEAT_AND_REORDER 0.05
 
 enum {
-	FEWEST_NODES = 6,
-	MOST_NODES = 24,
+	SMALLEST_NETWORK = 6,
+	LARGEST_NETWORK = 24,
 	STORM_BEGINS_S = 1,
 	STORM_ENDS_S = 25,
 	SETTLING_S = 20,
@@ -38,7 +38,8 @@ struct trial {
 
 static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct random *random)
 {
-	int nodes = FEWEST_NODES + (int)random_below(random, MOST_NODES - FEWEST_NODES + 1);
+	int nodes = SMALLEST_NETWORK +
+		    (int)random_below(random, LARGEST_NETWORK - SMALLEST_NETWORK + 1);
 	json_t *tree =
 		json_pack("{ss si ss}", "protocol", tree_protocol_names[protocol], "bandwidth_mbps",
 			  5, "group", seed % 4 == 0 ? "ff3e::8000:1" : "232.1.1.1");

@@ -16,7 +16,7 @@
 
 enum {
 	DEFAULT_RUNS = 1000,
-	MOST_RUNS = 10000000,
+	MAX_RUNS = 10000000,
 	GO_ON = -1,
 };
 
@@ -121,9 +121,9 @@ static int take_option(int option, struct options *options, const char *argument
 		options->picture_path = optarg;
 		return GO_ON;
 	case 'r':
-		return text_to_uint(optarg, MOST_RUNS, &options->runs) && options->runs > 0
+		return text_to_uint(optarg, MAX_RUNS, &options->runs) && options->runs > 0
 			       ? GO_ON
-			       : log_usage("--runs takes a number from 1 to %d", MOST_RUNS);
+			       : log_usage("--runs takes a number from 1 to %d", MAX_RUNS);
 	case 's':
 		return text_to_uint(optarg, UINT32_MAX, &options->first_seed)
 			       ? GO_ON

@@ -86,7 +86,7 @@ void network_end(struct network *network)
 
 void network_run_until(struct network *network, uint64_t time_us)
 {
-	timer_run_until(&network->timers, MOST(time_us, network->timers.now_us));
+	timer_run_until(&network->timers, MAX(time_us, network->timers.now_us));
 }
 
 struct channel network_channel(const struct network *network, uint32_t source, uint32_t number)

@@ -54,7 +54,7 @@ struct census {
 	uint64_t packets;
 	uint64_t bytes;
 	uint64_t hellos; /* packets with no record */
-	uint64_t bulletins;
+	uint64_t lsdb;
 	uint64_t records; /* of the protocol itself */
 	uint64_t drops[DROP_REASON_COUNT];
 };

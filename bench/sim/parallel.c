@@ -12,7 +12,7 @@
 #define LOG_EVERY_S 5.0
 
 enum {
-	MOST_THREADS = 256,
+	MAX_THREADS = 256,
 };
 
 struct work {
@@ -64,13 +64,13 @@ void parallel_run(const char *title, size_t count, void (*job)(void *context, si
 			    .lock = PTHREAD_MUTEX_INITIALIZER,
 			    .began_s = clock_now_s(),
 			    .shown_s = clock_now_s()};
-	pthread_t threads[MOST_THREADS];
+	pthread_t threads[MAX_THREADS];
 	int helpers = 0;
 	cpu_set_t cpus;
 
 	CPU_ZERO(&cpus);
 	sched_getaffinity(0, sizeof(cpus), &cpus);
-	while (helpers + 1 < LEAST(CPU_COUNT(&cpus), MOST_THREADS) &&
+	while (helpers + 1 < MIN(CPU_COUNT(&cpus), MAX_THREADS) &&
 	       pthread_create(&threads[helpers], NULL, work_on, &work) == 0)
 		helpers++;
 	work_on(&work);

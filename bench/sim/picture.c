@@ -7,7 +7,7 @@
 
 enum {
 	/* Past this many routers only the tree is drawn. */
-	MOST_IN_FULL = 300,
+	MAX_IN_FULL = 300,
 };
 
 struct scene {
@@ -42,7 +42,7 @@ static void draw(FILE *file, const void *subject)
 {
 	const struct scene *scene = subject;
 	const struct graph *graph = scene->network->graph;
-	bool is_full = graph->node_count <= MOST_IN_FULL;
+	bool is_full = graph->node_count <= MAX_IN_FULL;
 	bool *is_used = must_calloc(graph->arc_count / 2, sizeof(*is_used));
 
 	fprintf(file,

@@ -122,7 +122,7 @@ static void count_drop(struct node *node, uint16_t port, enum drop_reason reason
 	own(node)->network->census.drops[reason]++;
 }
 
-static void tell_of_join(struct node *node, const struct join *join)
+static void notify_join(struct node *node, const struct join *join)
 {
 	struct attempt *attempt = own(node)->attempt;
 
@@ -155,7 +155,7 @@ void router_init(struct network *network, uint32_t index)
 					    .clear_flow = clear_flow,
 					    .flow_arrivals = flow_arrivals,
 					    .count_drop = count_drop,
-					    .tell_of_join = tell_of_join};
+					    .notify_join = notify_join};
 	static struct port_config lan = {
 		.name = "lan", .dscp = DSCP_UNSET, .link.bandwidth_kbps = BANDWIDTH_UNLIMITED};
 	const struct graph *graph = network->graph;
@@ -210,10 +210,10 @@ void router_start(struct sim_router *router)
 	for (const struct sim_flow *flow = NULL;
 	     (flow = map_after(&router->flows, flow)) != NULL;) {
 		if (flow->key.owner == FLOW_OWNER_MEMBERSHIP)
-			joins_set_interest(
+			joins_set_local_membership(
 				&router->node,
 				&(struct channel){flow->key.flow.group, flow->key.flow.source},
-				INTEREST_WANTED);
+				LOCAL_INCLUDE);
 	}
 }
 
@@ -254,8 +254,8 @@ void router_set_member(struct sim_router *router, const struct channel *channel,
 	else
 		clear_flow(&router->node, flow.owner, &flow.match.key);
 	if (router->is_running)
-		joins_set_interest(&router->node, channel,
-				   is_member ? INTEREST_WANTED : INTEREST_NONE);
+		joins_set_local_membership(&router->node, channel,
+					   is_member ? LOCAL_INCLUDE : LOCAL_NONE);
 }
 
 struct sim_flow *router_next_flow(const struct sim_router *router, const struct flow_key *key,

@@ -89,7 +89,7 @@ static json_t *report(const struct play *play, const struct walk *walk)
 		json_pack("{si si s{sI sI sI sI sI} ss?}", "nodes", (int)network->graph->node_count,
 			  "links", (int)network->graph->arc_count / 2, "signalling", "packets",
 			  (json_int_t)census->packets, "bytes", (json_int_t)census->bytes, "hellos",
-			  (json_int_t)census->hellos, "bulletins", (json_int_t)census->bulletins,
+			  (json_int_t)census->hellos, "bulletins", (json_int_t)census->lsdb,
 			  "records", (json_int_t)census->records, "problem",
 			  is_settled ? NULL : problem.message));
 	return result;
@@ -128,7 +128,7 @@ static json_t *time_the_end(struct play *play)
 	clock_t total = 0;
 	clock_t longest = 0;
 
-	play_until(play, LEAST(MOST(last_us, 1) - 1, scenario->until_us));
+	play_until(play, MIN(MAX(last_us, 1) - 1, scenario->until_us));
 	for (uint64_t due_us = last_us; due_us <= scenario->until_us;
 	     due_us = timer_next_due_us(timers)) {
 		clock_t began = clock();
@@ -138,7 +138,7 @@ static json_t *time_the_end(struct play *play)
 		clock_t took = clock() - began;
 
 		total += took;
-		longest = MOST(longest, took);
+		longest = MAX(longest, took);
 	}
 	return json_pack("{sf sf}", "cpu_s", (double)total / CLOCKS_PER_SEC, "longest_step_ms",
 			 1000.0 * (double)longest / CLOCKS_PER_SEC);
@@ -177,7 +177,7 @@ static json_t *play_out(const struct scenario *scenario, const struct options *o
 
 json_t *run_scenario(const struct options *options, struct error *error)
 {
-	json_t *document = document_load(options->subject, TOPOLOGY_MOST_BYTES, error);
+	json_t *document = document_load(options->subject, TOPOLOGY_MAX_BYTES, error);
 	struct scenario scenario = {0};
 	bool is_valid =
 		(document != NULL && scenario_read(document, options->subject, &scenario, error)) ||

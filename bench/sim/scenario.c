@@ -18,11 +18,11 @@
 enum {
 	SCENARIO_VERSION = 1,
 	LONGEST_S = 86400,
-	MOST_EVENTS = 1000000,
+	MAX_EVENTS = 1000000,
 	/* How long a run goes on after its last event, unless it says. */
 	SETTLING_S = 30,
 	/* Once links are told to all, each router holds every link: a square, in one process. */
-	MOST_NODES_THAT_FLOOD = 300,
+	MAX_NODES_THAT_FLOOD = 300,
 };
 
 static bool read_time(struct field field, uint64_t *time_us)
@@ -79,7 +79,7 @@ static bool read_rmm(struct field field, struct scenario *scenario)
 	scenario->max_hops = CONTROLLER_DEFAULT_HOPS;
 	if (!field_object(field, WORDS("mode", "controllers", "max_hops")) ||
 	    !trees_read_rmm_mode(&field, rmm) ||
-	    !field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MOST_HOPS,
+	    !field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			  &scenario->max_hops) ||
 	    !field_array(list, MAX_CONTROLLERS, &count))
 		return false;
@@ -159,7 +159,7 @@ static int by_time(const void *a, const void *b)
 
 static bool read_events(struct field list, struct scenario *scenario)
 {
-	if (!field_array(list, MOST_EVENTS, &scenario->event_count))
+	if (!field_array(list, MAX_EVENTS, &scenario->event_count))
 		return false;
 	scenario->events = must_calloc(scenario->event_count, sizeof(*scenario->events));
 	scenario->until_us = SETTLING_S * US_PER_SECOND;
@@ -168,8 +168,8 @@ static bool read_events(struct field list, struct scenario *scenario)
 
 		if (!read_event(&entry, scenario, &scenario->events[i]))
 			return false;
-		scenario->until_us = MOST(scenario->until_us,
-					  scenario->events[i].at_us + SETTLING_S * US_PER_SECOND);
+		scenario->until_us = MAX(scenario->until_us,
+					 scenario->events[i].at_us + SETTLING_S * US_PER_SECOND);
 	}
 	qsort(scenario->events, scenario->event_count, sizeof(*scenario->events), by_time);
 	return true;
@@ -206,7 +206,7 @@ static bool read_tree(struct field field, struct scenario *scenario)
 static bool read_import(struct field field, struct scenario *scenario)
 {
 	scenario->imports_topology = scenario_rule(scenario)->protocol == TREE_DMR &&
-				     scenario->topology.graph.node_count > MOST_NODES_THAT_FLOOD;
+				     scenario->topology.graph.node_count > MAX_NODES_THAT_FLOOD;
 	return field_bool(field, &scenario->imports_topology);
 }
 

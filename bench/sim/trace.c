@@ -8,7 +8,7 @@
 
 enum {
 	FIRST_TTL = 255,
-	MOST_COPIES = 1000000,
+	MAX_COPIES = 1000000,
 };
 
 struct copy {
@@ -55,7 +55,7 @@ static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
 	struct walk *walk = walker->walk;
 
 	if (arc == GRAPH_NONE || !network_arc_works(walker->network, arc) ||
-	    copy->journey.hops + 1 == FIRST_TTL || walk->copy_count == MOST_COPIES)
+	    copy->journey.hops + 1 == FIRST_TTL || walk->copy_count == MAX_COPIES)
 		return false;
 
 	if ((walk->copy_count & (walk->copy_count + 1)) == 0)
@@ -145,7 +145,7 @@ static bool emit(const struct walker *walker, struct copy copy, const struct flo
 static bool is_admitted(const struct flow_spec *flow, const struct copy *copy)
 {
 	if ((flow->match.port != PORT_NONE && flow->match.port != copy->port) ||
-	    (flow->needs_wrapping && !copy->is_wrapped))
+	    (flow->needs_encapsulation && !copy->is_wrapped))
 		return false;
 	return !flow->checks_source ||
 	       (copy->is_wrapped ? copy->is_vouched_for : copy->port == LAN_PORT);

@@ -84,7 +84,7 @@ static void deliver(const struct flying_packet *packet)
 
 	if (router->is_running && !is_for_host)
 		trees_receive(&router->node, port, &datagram);
-	else if (routed_is_in_transit(&router->node, &datagram))
+	else if (multihop_is_in_transit(&router->node, &datagram))
 		datagram_forward(&router->node, port, &datagram);
 	else if (is_for_host)
 		controllers_deliver(router, &datagram);

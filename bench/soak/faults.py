@@ -12,7 +12,7 @@ from typing import Any
 from bench.pylib.client import Client
 from bench.pylib.process import wait_until_ready
 from bench.lab.lab import Lab
-from bench.soak.receivers import Audience
+from bench.soak.receivers import Receivers
 
 LONGEST_OUTAGE_S = 4
 
@@ -22,12 +22,12 @@ def ask(socket: Path, method: str, **params: Any) -> Any:
         return client.call(method, **params)
 
 
-class Mischief:
+class Faults:
     """One link is down at a time, so the network stays whole. Those who are spared are never
     killed, so that their memory can be followed."""
 
-    def __init__(self, lab: Lab, audience: Audience, spared: list[str], seed: int) -> None:
-        self.lab, self.audience = lab, audience
+    def __init__(self, lab: Lab, receivers: Receivers, spared: list[str], seed: int) -> None:
+        self.lab, self.receivers = lab, receivers
         self.mortal = [router for router in lab.plan.daemons if router not in spared]
         self.draw = random.Random(seed)
         self.cut: tuple[str, str] | None = None
@@ -37,8 +37,8 @@ class Mischief:
         return self.draw.choices(deeds, (80, 8, 8, 3, 1))[0]()
 
     def zap(self) -> str:
-        channel = self.draw.choice(self.audience.channels)
-        return self.audience.toggle(self.draw.choice(
+        channel = self.draw.choice(self.receivers.channels)
+        return self.receivers.toggle(self.draw.choice(
             [host for host in self.lab.plan.hosts if host != channel.host]), channel)
 
     def flap(self) -> str:

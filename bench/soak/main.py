@@ -14,8 +14,8 @@ from bench.pylib.client import Json
 from bench.pylib.failure import Failure, report
 from bench.pylib.process import memory_mb
 from bench.lab import examples, lab
-from bench.soak.receivers import PROTOCOLS, Audience, prefixes_of
-from bench.soak.faults import Mischief, ask
+from bench.soak.receivers import PROTOCOLS, Receivers, prefixes_of
+from bench.soak.faults import Faults, ask
 
 ROUTERS = "abcdef"
 LINKS = ("ab", "bc", "cd", "de", "ef", "fa", "ad", "be")
@@ -68,26 +68,26 @@ def insist(find_faults: Callable[[], list[str]], patience_s: float) -> float:
     return began - start
 
 
-def soak(running: lab.Lab, audience: Audience, minutes: float, seed: int) -> None:
-    mischief = Mischief(running, audience, SPARED, seed)
+def soak(running: lab.Lab, receivers: Receivers, minutes: float, seed: int) -> None:
+    faults = Faults(running, receivers, SPARED, seed)
     pids = [ask(running.file_of(router, "sock"), "status")["pid"] for router in SPARED]
     deeds: Counter[str] = Counter()
     memory = []
     for inspection in range(1, INSPECTIONS + 1):
         end = time.monotonic() + 60 * minutes / INSPECTIONS
         while time.monotonic() < end:
-            deeds[mischief.act()] += 1
-            audience.discard_received()
+            deeds[faults.act()] += 1
+            receivers.discard_received()
             time.sleep(STEP_S)
-        mischief.mend()
-        settled_s = insist(lambda: audience.ill_served(2), SERVED_WITHIN_S)
+        faults.mend()
+        settled_s = insist(lambda: receivers.ill_served(2), SERVED_WITHIN_S)
         memory.append([memory_mb(pid) for pid in pids])
-        print(f"{minutes * inspection / INSPECTIONS:4.1f} min: all {len(audience.members)} members "
+        print(f"{minutes * inspection / INSPECTIONS:4.1f} min: all {len(receivers.members)} members "
               f"served once after {settled_s:.1f} s; MB:", *(f"{mb:.1f}" for mb in memory[-1]),
               flush=True)
     print(", ".join(f"{name}: {count}" for name, count in sorted(deeds.items())))
-    audience.leave_all()
-    audience.close()
+    receivers.leave_all()
+    receivers.close()
     print(f"Nothing was left {insist(lambda: list(leaks(running)), SILENT_WITHIN_S):.1f} s after "
           "the last leave.")
     growth_mb = max(last - first for first, last in zip(memory[0], memory[-1]))
@@ -108,8 +108,8 @@ def main() -> int:
         if not namespace.are_available():
             raise Failure("it needs root, to make network namespaces")
         running = lab.up(name, topology(), options.driver, "rmm")
-        with closing(Audience(running)) as audience:
-            soak(running, audience, options.minutes, options.seed)
+        with closing(Receivers(running)) as receivers:
+            soak(running, receivers, options.minutes, options.seed)
     except (Failure, OSError, KeyboardInterrupt) as failure:
         if options.keep:
             print(f"See 'ramify lab --name {name} status'.", file=sys.stderr)

@@ -24,7 +24,7 @@ class Channel:
     group: str
 
 
-class Audience:
+class Receivers:
     """Three hosts each send an IPv4 and an IPv6 stream for each protocol."""
 
     def __init__(self, lab: Lab) -> None:

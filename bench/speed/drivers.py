@@ -21,11 +21,11 @@ SEARCHES = 3
 def loss_free_rate(wiring: veth.Wiring, frame: bytes) -> float:
     """A binary search, as in RFC 2544 but with short trials. The sender's own pace is the cap."""
     low, high = 0.0, float(HIGHEST_RATE)
-    rate = 300_000 / wiring.blast([frame], HIGHEST_RATE, 300_000) * 1.1
+    rate = 300_000 / wiring.send([frame], HIGHEST_RATE, 300_000) * 1.1
     for _ in range(TRIALS):
         time.sleep(0.1)
         count, before = max(1, int(rate * TRIAL_S)), wiring.frames_seen()
-        reached = count / wiring.blast([frame], max(1, int(rate)), count)
+        reached = count / wiring.send([frame], max(1, int(rate)), count)
         time.sleep(0.1)
         if wiring.frames_seen() - before >= count:
             low, high = max(low, reached), min(high, 2 * rate)

@@ -18,12 +18,12 @@
 
 enum {
 	BURST = 32,
-	MOST_BYTES = 64 << 20,
+	MAX_BYTES = 64 << 20,
 	/* With a longer wait it sleeps, and leaves the CPU to the router's control core. */
 	LONGEST_SPIN_US = 60,
 };
 
-struct blast {
+struct generator {
 	int socket;
 	uint8_t *frames;
 	size_t frame_count;
@@ -32,39 +32,40 @@ struct blast {
 	uint32_t count;
 };
 
-static bool send_burst(const struct blast *blast, uint32_t first, uint32_t count)
+static bool send_burst(const struct generator *generator, uint32_t first, uint32_t count)
 {
 	struct mmsghdr messages[BURST];
 	struct iovec frames[BURST];
 
 	for (uint32_t i = 0; i < count; i++) {
-		frames[i] = (struct iovec){blast->frames + (first + i) % blast->frame_count *
-								   blast->frame_size,
-					   blast->frame_size};
+		frames[i] =
+			(struct iovec){generator->frames + (first + i) % generator->frame_count *
+								   generator->frame_size,
+				       generator->frame_size};
 		messages[i] = (struct mmsghdr){.msg_hdr = {.msg_iov = &frames[i], .msg_iovlen = 1}};
 	}
 	/* A frame that the other end refuses is a loss to be measured, so it is not sent again. */
 	for (uint32_t done = 0; done < count;) {
-		int sent = sendmmsg(blast->socket, messages + done, count - done, 0);
+		int sent = sendmmsg(generator->socket, messages + done, count - done, 0);
 
 		if (sent < 0 && errno != ENOBUFS)
 			return false;
-		done += MOST(sent, 1);
+		done += MAX(sent, 1);
 	}
 	return true;
 }
 
-static bool send_all(const struct blast *blast)
+static bool send_all(const struct generator *generator)
 {
 	double start_s = clock_now_s();
 
-	for (uint32_t sent = 0; sent < blast->count;) {
-		double due = (clock_now_s() - start_s) * blast->rate + 1 - sent;
-		uint32_t count = (uint32_t)LEAST(MOST(due, 0), LEAST(BURST, blast->count - sent));
+	for (uint32_t sent = 0; sent < generator->count;) {
+		double due = (clock_now_s() - start_s) * generator->rate + 1 - sent;
+		uint32_t count = (uint32_t)MIN(MAX(due, 0), MIN(BURST, generator->count - sent));
 
-		if (count == 0 && (1 - due) / blast->rate * 1e6 > LONGEST_SPIN_US)
+		if (count == 0 && (1 - due) / generator->rate * 1e6 > LONGEST_SPIN_US)
 			clock_sleep_us(LONGEST_SPIN_US);
-		if (!send_burst(blast, sent, count))
+		if (!send_burst(generator, sent, count))
 			return false;
 		sent += count;
 	}
@@ -73,25 +74,25 @@ static bool send_all(const struct blast *blast)
 
 int main(int argc, char **argv)
 {
-	static uint8_t frames[MOST_BYTES];
-	struct blast blast = {.frames = frames};
+	static uint8_t frames[MAX_BYTES];
+	struct generator generator = {.frames = frames};
 
 	log_set_program("ramify-generator");
-	if (argc != 5 || !text_to_uint(argv[2], UINT16_MAX, &blast.frame_size) ||
-	    !text_to_uint(argv[3], UINT32_MAX, &blast.rate) ||
-	    !text_to_uint(argv[4], UINT32_MAX, &blast.count) || blast.frame_size == 0 ||
-	    blast.rate == 0)
+	if (argc != 5 || !text_to_uint(argv[2], UINT16_MAX, &generator.frame_size) ||
+	    !text_to_uint(argv[3], UINT32_MAX, &generator.rate) ||
+	    !text_to_uint(argv[4], UINT32_MAX, &generator.count) || generator.frame_size == 0 ||
+	    generator.rate == 0)
 		return log_usage("this is a helper of 'ramify bench'");
 
 	struct sockaddr_ll address = {.sll_family = AF_PACKET,
 				      .sll_ifindex = (int)if_nametoindex(argv[1])};
 
-	blast.frame_count =
-		fread(frames, blast.frame_size, sizeof(frames) / blast.frame_size, stdin);
-	blast.socket = socket(AF_PACKET, SOCK_RAW, 0);
-	if (blast.frame_count > 0 &&
-	    bind(blast.socket, (struct sockaddr *)&address, sizeof(address)) == 0 &&
-	    send_all(&blast))
+	generator.frame_count =
+		fread(frames, generator.frame_size, sizeof(frames) / generator.frame_size, stdin);
+	generator.socket = socket(AF_PACKET, SOCK_RAW, 0);
+	if (generator.frame_count > 0 &&
+	    bind(generator.socket, (struct sockaddr *)&address, sizeof(address)) == 0 &&
+	    send_all(&generator))
 		return EXIT_DONE;
 	log_error("cannot send on %s: %s", argv[1], strerror(errno));
 	return EXIT_FAILED;

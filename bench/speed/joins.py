@@ -34,7 +34,7 @@ def report(kind: int, flows: Sequence[int]) -> bytes:
 
 
 def join_times_ms(wiring: veth.Wiring, viewer: socket.socket) -> list[float]:
-    blast = wiring.start_blast([frame_of(Case("ip", 64, 1), 0)], STREAM_RATE, 60 * STREAM_RATE)
+    generator = wiring.start_sending([frame_of(Case("ip", 64, 1), 0)], STREAM_RATE, 60 * STREAM_RATE)
     join, leave = report(ALLOW, [0]), report(BLOCK, [0])
     times = []
     try:
@@ -52,7 +52,7 @@ def join_times_ms(wiring: veth.Wiring, viewer: socket.socket) -> list[float]:
                 while viewer.recv(64):
                     pass
     finally:
-        end(blast)
+        end(generator)
     return times
 
 
@@ -67,7 +67,7 @@ def many_groups(wiring: veth.Wiring, viewer: socket.socket, daemon: Daemon) -> J
             raise Failure(f"not all of {MANY_GROUPS} groups were joined: {daemon.drops()}")
         time.sleep(0.001)
     joined_ms, before = 1000 * (time.monotonic() - start), wiring.frames_seen()
-    wiring.blast([frame_of(Case("ip", 64, 1), flow) for flow in range(MANY_GROUPS)], 50_000,
+    wiring.send([frame_of(Case("ip", 64, 1), flow) for flow in range(MANY_GROUPS)], 50_000,
                  MANY_GROUPS)
     time.sleep(0.2)
     return {"groups": MANY_GROUPS, "all_joined_ms": round(joined_ms, 1),

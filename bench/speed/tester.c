@@ -11,7 +11,7 @@
 #include "lib/log.h"
 
 enum {
-	MOST_FRAMES = 65,
+	MAX_FRAMES = 65,
 	LONGEST_FRAME = 1600,
 	NUMBER_SIZE = sizeof(uint64_t),
 	/* More than the rings hold. */
@@ -35,7 +35,7 @@ struct trial {
 	uint32_t latencies[BUCKETS];
 };
 
-static struct frame frames[MOST_FRAMES];
+static struct frame frames[MAX_FRAMES];
 static size_t copy_count;
 static struct rte_mempool *pool;
 static struct trial trial;
@@ -145,7 +145,7 @@ int main(int argc, char **argv)
 	char line[64];
 
 	log_set_program("ramify-tester");
-	if (taken < 0 || argc - taken < 3 || argc - taken - 1 > MOST_FRAMES)
+	if (taken < 0 || argc - taken < 3 || argc - taken - 1 > MAX_FRAMES)
 		return log_usage("this is a helper of 'ramify bench'");
 	copy_count = (size_t)(argc - taken - 2);
 	for (size_t i = 0; i <= copy_count; i++) {

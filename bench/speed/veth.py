@@ -38,7 +38,7 @@ class Wiring:
                         wrapper=["nsenter", f"--net={self.middle.path}"]) as daemon:
             yield daemon
 
-    def start_blast(self, frames: Sequence[bytes], rate: int, count: int) -> Process:
+    def start_sending(self, frames: Sequence[bytes], rate: int, count: int) -> Process:
         path = self.bench.folder / "frames"
         path.write_bytes(b"".join(frames))
         command = ["taskset", "-c", str(self.bench.control_cpu), str(find_program("ramify-generator")),
@@ -46,9 +46,9 @@ class Wiring:
         with self.sender.entered(), path.open("rb") as feed:
             return subprocess.Popen(command, stdin=feed, stdout=subprocess.PIPE)
 
-    def blast(self, frames: Sequence[bytes], rate: int, count: int) -> float:
+    def send(self, frames: Sequence[bytes], rate: int, count: int) -> float:
         """Returns how many seconds it took."""
-        seconds = self.start_blast(frames, rate, count).communicate()[0]
+        seconds = self.start_sending(frames, rate, count).communicate()[0]
         if not seconds:
             raise Failure("the benchmark's sender failed")
         return float(seconds)

@@ -10,8 +10,8 @@
 #define SECOND_HOME_SHARE 0.3
 
 enum {
-	MOST_WAXMAN_NODES = 3000,
-	MOST_DOMAIN_SIZE = 1000,
+	MAX_WAXMAN_NODES = 3000,
+	MAX_DOMAIN_SIZE = 1000,
 	WORLD_KM = 1000,
 	TRANSIT_DOMAIN_KM = 300,
 	STUB_DOMAIN_KM = 60,
@@ -135,7 +135,7 @@ static struct arc *draw_pairs(const struct generator *generator, struct domain d
 	struct candidate *candidates = must_calloc(total, sizeof(*candidates));
 	uint32_t *leaders = must_calloc(size, sizeof(*leaders));
 	size_t spare = (size_t)fmax(0, round(size * generator->degree / 2) - (size - 1));
-	size_t wanted = LEAST(size - 1 + spare, total);
+	size_t wanted = MIN(size - 1 + spare, total);
 	struct arc *pairs = must_calloc(wanted, sizeof(*pairs));
 	const struct random start = *generator->random;
 	float to = 0;
@@ -218,9 +218,9 @@ static bool begin(struct generator *generator, const struct field *parameters, s
 	    !field_number(field_member(parameters, "plain"), 0, 1, &generator->plain_share) ||
 	    !field_number(field_member(parameters, "degree"), 2, 20, &generator->degree))
 		return false;
-	if (node_count > TOPOLOGY_MOST_NODES)
+	if (node_count > TOPOLOGY_MAX_NODES)
 		return field_fail(*parameters, "makes %zu nodes; the limit is %d", node_count,
-				  TOPOLOGY_MOST_NODES);
+				  TOPOLOGY_MAX_NODES);
 	generator->places = must_calloc(node_count, sizeof(*generator->places));
 	generator->links = json_array();
 	return true;
@@ -245,7 +245,7 @@ json_t *generate_waxman(const struct field *parameters, struct random *random)
 	uint32_t node_count = 100;
 
 	if (!field_object(*parameters, WORDS("nodes", GENERATOR_KEYS)) ||
-	    !field_uint32(field_member(parameters, "nodes"), 2, MOST_WAXMAN_NODES, &node_count) ||
+	    !field_uint32(field_member(parameters, "nodes"), 2, MAX_WAXMAN_NODES, &node_count) ||
 	    !begin(&generator, parameters, node_count))
 		return NULL;
 	add_domain(&generator, node_count, (struct place){0}, WORLD_KM);
@@ -290,11 +290,11 @@ json_t *generate_transit_stub(const struct field *parameters, struct random *ran
 
 	if (!field_object(*parameters, WORDS("transit_domains", "transit_size", "stubs",
 					     "stub_size", GENERATOR_KEYS)) ||
-	    !field_uint32(field_member(parameters, "transit_domains"), 1, MOST_DOMAIN_SIZE,
+	    !field_uint32(field_member(parameters, "transit_domains"), 1, MAX_DOMAIN_SIZE,
 			  &domains) ||
-	    !field_uint32(field_member(parameters, "transit_size"), 1, MOST_DOMAIN_SIZE, &size) ||
-	    !field_uint32(field_member(parameters, "stubs"), 0, MOST_DOMAIN_SIZE, &stubs) ||
-	    !field_uint32(field_member(parameters, "stub_size"), 1, MOST_DOMAIN_SIZE, &stub_size) ||
+	    !field_uint32(field_member(parameters, "transit_size"), 1, MAX_DOMAIN_SIZE, &size) ||
+	    !field_uint32(field_member(parameters, "stubs"), 0, MAX_DOMAIN_SIZE, &stubs) ||
+	    !field_uint32(field_member(parameters, "stub_size"), 1, MAX_DOMAIN_SIZE, &stub_size) ||
 	    !begin(&generator, parameters,
 		   (size_t)domains * size * (1 + (size_t)stubs * stub_size)))
 		return NULL;
@@ -303,7 +303,7 @@ json_t *generate_transit_stub(const struct field *parameters, struct random *ran
 		uint32_t home = i / stubs;
 		uint32_t first =
 			add_domain(&generator, stub_size, generator.places[home], STUB_DOMAIN_KM);
-		uint32_t second_home = pick(&generator, home - home % MOST(size, 1U), size);
+		uint32_t second_home = pick(&generator, home - home % MAX(size, 1U), size);
 
 		add_link(&generator, home, pick(&generator, first, stub_size));
 		if (second_home != home && random_share(random) < SECOND_HOME_SHARE)

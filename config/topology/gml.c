@@ -65,7 +65,7 @@ static size_t read_entity(const char *text, size_t length, unsigned long *code)
 	char entity[sizeof("&#x10ffff;")] = "";
 	char *end = entity;
 
-	memcpy(entity, text, LEAST(length, sizeof(entity) - 1));
+	memcpy(entity, text, MIN(length, sizeof(entity) - 1));
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
 		size_t size = strlen(names[i]) - 1;
 
@@ -106,7 +106,7 @@ static json_t *decode(const char *text, const char *end, bool is_latin1)
 			out = put_utf8(out, (unsigned char)*text);
 		else
 			*out++ = *text;
-		text += MOST(size, 1);
+		text += MAX(size, 1);
 	}
 
 	json_t *string = json_stringn(decoded, (size_t)(out - decoded));
@@ -175,7 +175,7 @@ static bool add(struct scanner *scanner, json_t *list, const char *key, json_t *
 		json_object_set_new(list, plural, json_array());
 	json_array_append_new(json_object_get(list, plural), value);
 
-	size_t most = key[0] == 'n' ? TOPOLOGY_MOST_NODES : TOPOLOGY_MOST_LINKS;
+	size_t most = key[0] == 'n' ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS;
 
 	return json_array_size(json_object_get(list, plural)) <= most ||
 	       fail(scanner, "there are more %s than the limit of %zu", plural, most);

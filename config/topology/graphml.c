@@ -18,7 +18,7 @@
 #endif
 
 enum {
-	MOST_KEYS = 256,
+	MAX_KEYS = 256,
 };
 
 struct parse {
@@ -66,7 +66,7 @@ static void declare_key(struct parse *parse, const char **attributes)
 			       type[0] == '\0' || strcmp(type, "string") == 0, "is_boolean",
 			       strcmp(type, "boolean") == 0);
 	json_object_set_new(parse->keys, attribute(attributes, "id"), parse->key);
-	hold_to(parse, json_object_size(parse->keys), MOST_KEYS, "keys");
+	hold_to(parse, json_object_size(parse->keys), MAX_KEYS, "keys");
 }
 
 /* Data may be called "id" too, but the element's own attributes say what it is. */
@@ -90,7 +90,7 @@ static void open_item(struct parse *parse, const char *element, const char **att
 			      : json_pack("{ss ss}", "source", attribute(attributes, "source"),
 					  "target", attribute(attributes, "target"));
 	json_array_append_new(items, parse->item);
-	hold_to(parse, json_array_size(items), is_node ? TOPOLOGY_MOST_NODES : TOPOLOGY_MOST_LINKS,
+	hold_to(parse, json_array_size(items), is_node ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS,
 		plural);
 	json_object_foreach (parse->keys, id, key) {
 		if (strcmp(text_in(key, "for"), element) == 0 &&
@@ -98,7 +98,7 @@ static void open_item(struct parse *parse, const char *element, const char **att
 			set_data(parse->item, key, json_object_get(key, "default"));
 	}
 	parse->values += json_object_size(parse->item);
-	hold_to(parse, parse->values, DOCUMENT_MOST_VALUES, "values");
+	hold_to(parse, parse->values, DOCUMENT_MAX_VALUES, "values");
 }
 
 static void on_start(void *context, const char *element, const char **attributes)

@@ -71,7 +71,7 @@ static uint64_t kbps_in(const json_t *object, const char *key, uint64_t most_kbp
 {
 	double bytes_per_s = number_in(object, key, -1, 125e3 * MAX_BANDWIDTH_MBPS);
 
-	return bytes_per_s < 0 ? most_kbps : LEAST((uint64_t)llround(bytes_per_s / 125), most_kbps);
+	return bytes_per_s < 0 ? most_kbps : MIN((uint64_t)llround(bytes_per_s / 125), most_kbps);
 }
 
 /* A vertex of OSPFv2 is numbered by its router id. */

@@ -197,10 +197,9 @@ static bool read_node_link(const struct field *root, struct topology *topology)
 		return field_fail(*root,
 				  "is neither a path nor an object with \"nodes\" and \"links\"");
 	if (!field_spelling(root, WORDS("nodes", "links", "edges", "waxman", "transit_stub")) ||
-	    !field_require(root, "nodes") ||
-	    !field_array(nodes, TOPOLOGY_MOST_NODES, &node_count) ||
+	    !field_require(root, "nodes") || !field_array(nodes, TOPOLOGY_MAX_NODES, &node_count) ||
 	    (node_count > 1 && !field_require(root, links.key)) ||
-	    !field_array(links, TOPOLOGY_MOST_LINKS, &link_count))
+	    !field_array(links, TOPOLOGY_MAX_LINKS, &link_count))
 		return false;
 	if (node_count == 0)
 		return field_fail(nodes, "has no node");
@@ -229,7 +228,7 @@ static bool read_file(const char *path, struct topology *topology, struct error 
 {
 	struct text_file file;
 
-	if (!text_file_read(path, TOPOLOGY_MOST_BYTES, &file, error))
+	if (!text_file_read(path, TOPOLOGY_MAX_BYTES, &file, error))
 		return false;
 
 	size_t at = 0;

@@ -7,9 +7,9 @@
 #include "model/port.h"
 
 enum {
-	TOPOLOGY_MOST_NODES = 20000,
-	TOPOLOGY_MOST_LINKS = 200000,
-	TOPOLOGY_MOST_BYTES = 64 << 20,
+	TOPOLOGY_MAX_NODES = 20000,
+	TOPOLOGY_MAX_LINKS = 200000,
+	TOPOLOGY_MAX_BYTES = 64 << 20,
 };
 
 struct topology_node {

@@ -13,7 +13,7 @@ enum {
 	FRAMES_IN_A_TURN = 100000,
 };
 
-struct inquiry {
+struct explain_session {
 	struct watch watch;
 	struct evidence evidence;
 	/* As they were when they were first looked at, with no outputs. */
@@ -43,7 +43,7 @@ static bool report_channel_flow(const struct router *router, const struct channe
 
 static void note_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
 {
-	struct inquiry *inquiry = context;
+	struct explain_session *inquiry = context;
 	struct port_evidence *port = &inquiry->ports[frame->port];
 
 	(void)bytes;
@@ -66,7 +66,7 @@ static void subtract(struct drop_counters *drops, const struct drop_counters *be
 {
 	for (size_t reason = 0; reason < DROP_REASON_COUNT; reason++)
 		drops->by_reason[reason] -=
-			LEAST(drops->by_reason[reason], before->by_reason[reason]);
+			MIN(drops->by_reason[reason], before->by_reason[reason]);
 }
 
 static const struct flow_report *since(struct flow_report *now, const struct flow_report *before)
@@ -80,7 +80,7 @@ static const struct flow_report *since(struct flow_report *now, const struct flo
 }
 
 /* Turns the ports' drops into their growth since the last call. */
-static void note_port_drops(struct inquiry *inquiry)
+static void note_port_drops(struct explain_session *inquiry)
 {
 	const struct router *router = inquiry->watch.router;
 
@@ -166,12 +166,13 @@ static json_t *show(const struct evidence *evidence)
 		"{so so sf sb so so so so so}", "source", json_address(&evidence->channel.source),
 		"group", json_address(&evidence->channel.group), "seconds", evidence->seconds,
 		"forwarded", is_forwarded, "arrivals", arrivals, "departures", departures, "queues",
-		show_queues(evidence), "flows", flows, "findings", evidence_judge(evidence));
+		show_queues(evidence), "flows", flows, "findings", explain_findings(evidence));
 }
 
 static json_t *conclude(struct rpc_stream *stream)
 {
-	struct inquiry *inquiry = CONTAINER_OF(stream, struct inquiry, watch.stream);
+	struct explain_session *inquiry =
+		CONTAINER_OF(stream, struct explain_session, watch.stream);
 	const struct router *router = inquiry->watch.router;
 	struct flow_report label_flow = {0};
 	struct flow_report flow = {0};
@@ -192,7 +193,7 @@ static json_t *conclude(struct rpc_stream *stream)
 		evidence.label_flow = since(&label_flow, &inquiry->label_flow);
 	if (report_channel_flow(router, &evidence.channel, &flow))
 		evidence.flow = since(&flow, &inquiry->flow);
-	evidence_find_outputs(&evidence);
+	explain_find_outputs(&evidence);
 
 	json_t *result = show(&evidence);
 
@@ -218,8 +219,8 @@ json_t *method_channel_explain(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	struct capture_filter filter = {.port = PORT_NONE, .directions = CAPTURE_IN | CAPTURE_OUT};
-	size_t size =
-		sizeof(struct inquiry) + router->config.ports.count * sizeof(struct port_evidence);
+	size_t size = sizeof(struct explain_session) +
+		      router->config.ports.count * sizeof(struct port_evidence);
 	double seconds;
 
 	if (!field_object(call->params, WORDS("source", "group", "seconds")) ||
@@ -227,7 +228,8 @@ json_t *method_channel_explain(struct rpc_call *call)
 	    !watch_read_seconds(&call->params, &seconds))
 		return NULL;
 
-	struct inquiry *inquiry = (struct inquiry *)watch_start(call, size, seconds, &filter);
+	struct explain_session *inquiry =
+		(struct explain_session *)watch_start(call, size, seconds, &filter);
 
 	if (inquiry == NULL)
 		return NULL;

@@ -70,7 +70,7 @@ static const struct {
 	{"no_controller", "see 'ramify controller list', here and on the source's router"},
 };
 
-const char *remedy_for(const char *reason)
+const char *explain_advice(const char *reason)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(remedies); i++) {
 		if (strcmp(remedies[i].reason, reason) == 0)

@@ -2,4 +2,4 @@
 #pragma once
 
 /* `reason` is the name of a drop, of a join's failure, or of a finding that is neither. */
-const char *remedy_for(const char *reason);
+const char *explain_advice(const char *reason);

@@ -8,7 +8,7 @@
 #include "control/proto/protocols.h"
 
 enum {
-	MOST_FINDINGS = 32,
+	MAX_FINDINGS = 32,
 };
 
 struct verdict {
@@ -23,11 +23,11 @@ static void find(const struct verdict *verdict, const char *reason, const char *
 	va_list arguments;
 
 	va_start(arguments, format);
-	if (json_array_size(verdict->findings) < MOST_FINDINGS)
+	if (json_array_size(verdict->findings) < MAX_FINDINGS)
 		json_array_append_new(verdict->findings,
 				      json_pack("{ss so ss}", "reason", reason, "detail",
 						json_vsprintf(format, arguments), "remedy",
-						remedy_for(reason)));
+						explain_advice(reason)));
 	va_end(arguments);
 }
 
@@ -193,7 +193,7 @@ static struct hop_path path_of(const struct router *router, const struct flow_ou
 			   &(struct hop_key){output->address, hops[output->kind], output->port});
 }
 
-void evidence_find_outputs(struct evidence *evidence)
+void explain_find_outputs(struct evidence *evidence)
 {
 	const struct flow_report *flows[] = {evidence->label_flow, evidence->flow};
 
@@ -351,7 +351,7 @@ static void judge(const struct verdict *verdict)
 		judge_silence(verdict);
 }
 
-json_t *evidence_judge(const struct evidence *evidence)
+json_t *explain_findings(const struct evidence *evidence)
 {
 	struct verdict verdict = {evidence, evidence->router, json_array()};
 	const struct channel *channel = &evidence->channel;

@@ -26,6 +26,6 @@ struct evidence {
 };
 
 /* Marks the ports by which its flows send. */
-void evidence_find_outputs(struct evidence *evidence);
+void explain_find_outputs(struct evidence *evidence);
 /* An array of {"reason", "detail", "remedy"}. */
-json_t *evidence_judge(const struct evidence *evidence);
+json_t *explain_findings(const struct evidence *evidence);

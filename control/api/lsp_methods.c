@@ -113,5 +113,5 @@ json_t *method_topology_list(struct rpc_call *call)
 	if (!rpc_takes_nothing(call))
 		return NULL;
 	router_run_timers(router);
-	return router->node != NULL ? te_database_show(te_of(router->node)) : json_array();
+	return router->node != NULL ? ted_show(te_of(router->node)) : json_array();
 }

@@ -52,7 +52,7 @@ static json_t *flow_add(struct rpc_call *call)
 		return NULL;
 	flow.owner = FLOW_OWNER_API;
 
-	enum flow_result result = flows_set(&router->flows, &flow);
+	enum flow_result result = mrib_set(&router->mrib, &flow);
 
 	flow_spec_free(&flow);
 	if (result == FLOW_TABLE_FULL)
@@ -86,7 +86,7 @@ static json_t *flow_delete(struct rpc_call *call)
 	if (!field_object(call->params, WORDS("match")) || !field_require(&call->params, "match") ||
 	    !flow_read_match(field, &router->config.ports, &match))
 		return NULL;
-	if (flows_clear(&router->flows, FLOW_OWNER_API, &match.key)) {
+	if (mrib_clear(&router->mrib, FLOW_OWNER_API, &match.key)) {
 		events_add_of_flow(router->events, EVENT_FLOW_DELETED, &match.key);
 		return json_object();
 	}
@@ -147,7 +147,7 @@ static json_t *member_list(struct rpc_call *call)
 	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit) ||
 	    (!json_is_null(cursor.value) && !field_ip(cursor, &filter.from)))
 		return NULL;
-	filter.limit = LEAST(filter.limit, RPC_LARGEST_PAGE);
+	filter.limit = MIN(filter.limit, RPC_LARGEST_PAGE);
 	router_run_timers(router);
 	if (router->membership == NULL)
 		return json_pack("{s[] sn}", "members", "cursor");

@@ -11,7 +11,7 @@
 
 enum {
 	USUAL_FLOWS = 20,
-	MOST_FLOWS = 1000,
+	MAX_FLOWS = 1000,
 };
 
 struct busy_flow {
@@ -26,8 +26,8 @@ struct meter {
 	uint32_t id_count;
 	uint32_t limit;
 	uint32_t active_count;
-	struct busy_flow busiest[MOST_FLOWS + 1]; /* in order */
-	struct port_report ports[];		  /* at the start */
+	struct busy_flow busiest[MAX_FLOWS + 1]; /* in order */
+	struct port_report ports[];		 /* at the start */
 };
 
 static json_t *per_second(const struct meter *meter, uint64_t count)
@@ -86,7 +86,7 @@ static bool is_busier(const struct flow_totals *a, const struct flow_totals *b)
 
 static void rank(struct meter *meter, struct busy_flow flow)
 {
-	uint32_t place = LEAST(meter->active_count, meter->limit);
+	uint32_t place = MIN(meter->active_count, meter->limit);
 
 	for (; place > 0 && is_busier(&flow.growth, &meter->busiest[place - 1].growth); place--)
 		meter->busiest[place] = meter->busiest[place - 1];
@@ -128,7 +128,7 @@ static json_t *conclude(struct rpc_stream *stream)
 		if (flow.growth.packets + flow.growth.drops > 0)
 			rank(meter, flow);
 	}
-	for (uint32_t i = 0; i < LEAST(meter->active_count, meter->limit); i++)
+	for (uint32_t i = 0; i < MIN(meter->active_count, meter->limit); i++)
 		json_array_append_new(flows, show_flow(meter, meter->busiest[i]));
 	return json_pack("{sf so so sI}", "seconds", round(meter->seconds * 1e3) / 1e3, "ports",
 			 ports, "flows", flows, "active_flows", (json_int_t)meter->active_count);
@@ -165,7 +165,7 @@ json_t *method_rate_list(struct rpc_call *call)
 
 	if (!field_object(call->params, WORDS("seconds", "limit")) ||
 	    !watch_read_seconds(&call->params, &seconds) ||
-	    !field_uint32(field_member(&call->params, "limit"), 0, MOST_FLOWS, &limit))
+	    !field_uint32(field_member(&call->params, "limit"), 0, MAX_FLOWS, &limit))
 		return NULL;
 
 	struct meter *meter = (struct meter *)watch_start(call, size, seconds, NULL);

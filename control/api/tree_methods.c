@@ -80,7 +80,7 @@ json_t *method_tree_join(struct rpc_call *call)
 	return trees_show_channel(router->node, &channel);
 }
 
-static bool read_only_channel(struct rpc_call *call, struct channel *channel)
+static bool read_channel_params(struct rpc_call *call, struct channel *channel)
 {
 	const struct tree_rule *rule;
 
@@ -93,7 +93,7 @@ json_t *method_tree_leave(struct rpc_call *call)
 	const struct router *router = call->context;
 	struct channel channel;
 
-	if (!read_only_channel(call, &channel))
+	if (!read_channel_params(call, &channel))
 		return NULL;
 	router_run_timers(router);
 	if (router->node == NULL || !joins_cancel_request(router->node, &channel))
@@ -109,7 +109,7 @@ json_t *method_tree_rebuild(struct rpc_call *call)
 	const struct router *router = call->context;
 	struct channel channel;
 
-	if (!read_only_channel(call, &channel))
+	if (!read_channel_params(call, &channel))
 		return NULL;
 	router_run_timers(router);
 	if (router->node == NULL || !trees_rebuild(router->node, &channel))

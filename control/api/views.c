@@ -9,7 +9,7 @@
 
 enum {
 	/* A page ends early at this many, so that it cannot hold the control core for long. */
-	MOST_OUTPUTS_IN_PAGE = 65536,
+	MAX_OUTPUTS_IN_PAGE = 65536,
 	WAITS_SHOWN_S = 60,
 };
 
@@ -44,8 +44,8 @@ uint64_t view_shortage(const struct router *router, enum shortage shortage)
 	const uint64_t counts[SHORTAGE_COUNT] = {
 		[SHORTAGE_MBUFS] = router->seconds_without_mbufs,
 		[SHORTAGE_LABELS] = router->node != NULL ? router->node->label_shortages : 0,
-		[SHORTAGE_FLOWS] = router->flows.refusals_for_room,
-		[SHORTAGE_MEMORY] = router->flows.refusals_for_memory + memory_failures(),
+		[SHORTAGE_FLOWS] = router->mrib.refusals_for_room,
+		[SHORTAGE_MEMORY] = router->mrib.refusals_for_memory + memory_failures(),
 	};
 
 	return counts[shortage];
@@ -250,7 +250,7 @@ json_t *view_flows(const struct router *router, const struct flow_filter *filter
 	for (uint32_t id = start; find_next(router, filter, &id); id++) {
 		struct flow_report report;
 
-		if (json_array_size(flows) == limit || outputs >= MOST_OUTPUTS_IN_PAGE)
+		if (json_array_size(flows) == limit || outputs >= MAX_OUTPUTS_IN_PAGE)
 			return json_pack("{so so}", "flows", flows, "cursor",
 					 json_sprintf("%u", id));
 		if (!dataplane_report_flow(router->dataplane, id, &report)) {

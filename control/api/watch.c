@@ -6,7 +6,7 @@
 
 enum {
 	TICK_US = 10000,
-	MOST_WATCHES = 32,
+	MAX_WATCHES = 32,
 	LONGEST_WATCH_S = 20,
 };
 
@@ -44,9 +44,9 @@ struct watch *watch_start(struct rpc_call *call, size_t size, double seconds,
 		rpc_refuse(call, RPC_METHOD_NOT_FOUND, "only a daemon can be watched");
 		return NULL;
 	}
-	if (router->watch_count == MOST_WATCHES) {
+	if (router->watch_count == MAX_WATCHES) {
 		rpc_refuse(call, RPC_LIMIT_REACHED,
-			   "%d clients are watching the router, which is the limit", MOST_WATCHES);
+			   "%d clients are watching the router, which is the limit", MAX_WATCHES);
 		return NULL;
 	}
 

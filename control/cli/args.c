@@ -5,7 +5,7 @@
 
 #include "lib/text.h"
 
-json_t *words_parse_json(const char *text, struct error *error)
+json_t *args_parse_json(const char *text, struct error *error)
 {
 	json_error_t syntax;
 	json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &syntax);
@@ -88,10 +88,10 @@ static json_t *keep_if(bool is_valid, json_t *value)
 	return NULL;
 }
 
-json_t *words_to_object(char **words, struct error *error)
+json_t *args_to_object(char **words, struct error *error)
 {
 	if (is_json(words))
-		return words_parse_json(words[0], error);
+		return args_parse_json(words[0], error);
 
 	json_t *object = json_object();
 
@@ -100,24 +100,24 @@ json_t *words_to_object(char **words, struct error *error)
 		       object);
 }
 
-json_t *words_to_match(char **words, struct error *error)
+json_t *args_to_match(char **words, struct error *error)
 {
 	if (*words == NULL) {
 		error_set(error, "say which flow: 'group GROUP' or 'label LABEL'");
 		return NULL;
 	}
 
-	json_t *object = words_to_object(words, error);
+	json_t *object = args_to_object(words, error);
 
 	return object == NULL || json_object_get(object, "match") != NULL
 		       ? object
 		       : json_pack("{so}", "match", object);
 }
 
-json_t *words_to_flow(char **words, struct error *error)
+json_t *args_to_flow(char **words, struct error *error)
 {
 	if (is_json(words))
-		return words_parse_json(words[0], error);
+		return args_parse_json(words[0], error);
 
 	json_t *match = json_object();
 	json_t *outputs = json_array();
@@ -138,10 +138,10 @@ json_t *words_to_flow(char **words, struct error *error)
 	return keep_if(is_valid, flow);
 }
 
-json_t *words_to_lsp(char **words, struct error *error)
+json_t *args_to_lsp(char **words, struct error *error)
 {
 	static const char *const channel_keys[] = {"source", "group", "port"};
-	json_t *lsp = words_to_object(words, error);
+	json_t *lsp = args_to_object(words, error);
 	json_t *channel = json_object();
 
 	for (size_t i = 0; !is_json(words) && i < ARRAY_SIZE(channel_keys); i++) {
@@ -154,18 +154,18 @@ json_t *words_to_lsp(char **words, struct error *error)
 	return lsp;
 }
 
-json_t *words_to_channel(char **words, struct error *error)
+json_t *args_to_channel(char **words, struct error *error)
 {
 	if (is_json(words))
-		return words_parse_json(words[0], error);
+		return args_parse_json(words[0], error);
 	if (words[0] == NULL || words[1] == NULL) {
 		error_set(error, "name the source and the group, as in '10.0.0.5 232.1.1.1'");
 		return NULL;
 	}
 	if (strcmp(words[0], "source") == 0 || strcmp(words[0], "group") == 0)
-		return words_to_object(words, error);
+		return args_to_object(words, error);
 
-	json_t *object = words_to_object(words + 2, error);
+	json_t *object = args_to_object(words + 2, error);
 
 	json_object_set_new(object, "source", json_string(words[0]));
 	json_object_set_new(object, "group", json_string(words[1]));

@@ -110,7 +110,7 @@ int run_capture(struct invocation *invocation)
 		return log_usage("with '-' the capture is the output, so pipe it, without --json");
 
 	struct recording recording = {.path = words[1]};
-	json_t *params = words_to_object(words + 2, &error);
+	json_t *params = args_to_object(words + 2, &error);
 
 	if (params == NULL)
 		return log_usage("%s", error.message);

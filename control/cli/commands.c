@@ -82,7 +82,7 @@ static int run_call(struct invocation *invocation)
 	if (words[0] == NULL || (words[1] != NULL && words[2] != NULL))
 		return log_usage("call takes METHOD and, in one argument, PARAMS_JSON");
 	if (words[1] != NULL) {
-		params = words_parse_json(words[1], &error);
+		params = args_parse_json(words[1], &error);
 		if (params == NULL)
 			return log_usage("%s", error.message);
 	}
@@ -102,7 +102,7 @@ static int run_draw(struct invocation *invocation)
 {
 	const char *path = invocation->words[0];
 	struct error error;
-	json_t *params = path != NULL ? words_to_object(invocation->words + 1, &error) : NULL;
+	json_t *params = path != NULL ? args_to_object(invocation->words + 1, &error) : NULL;
 
 	if (params == NULL)
 		return log_usage("%s", path != NULL ? error.message : "name the file to draw in");
@@ -254,13 +254,13 @@ const struct command commands[] = {
 	{"flow", "list", "[KEY VALUE]...", "show the flows, their counters and their drops",
 	 "KEY is source, group, label or owner, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify flow list group 232.1.1.1\n",
-	 run_method, "flow.list", words_to_object, show_flow_page, false},
+	 run_method, "flow.list", args_to_object, show_flow_page, false},
 	{"flow", "add", "MATCH to OUTPUT...", "add a flow, or replace the one with that match",
-	 flow_add_details, run_method, "flow.add", words_to_flow, show_added, false},
+	 flow_add_details, run_method, "flow.add", args_to_flow, show_added, false},
 	{"flow", "delete", "MATCH", "delete a flow",
 	 "Examples:\n  ramify flow delete source 10.0.0.5 group 232.1.1.1\n"
 	 "  ramify flow delete label 200\n",
-	 run_method, "flow.delete", words_to_match, show_deleted, false},
+	 run_method, "flow.delete", args_to_match, show_deleted, false},
 	{"drop", "list", NULL, "show what was dropped, and why", NULL, run_method, "drop.list",
 	 NULL, show_drops, false},
 	{"top", NULL, "[KEY VALUE]...", "show live rates of the ports and the busiest channels",
@@ -272,7 +272,7 @@ const struct command commands[] = {
 	 "say why a channel does not arrive, and what to do",
 	 "It watches the channel on all ports for a second, or for N.\n"
 	 "\nExample:\n  ramify why 10.0.0.5 232.1.1.1\n",
-	 run_method, "channel.explain", words_to_channel, show_explanation, false},
+	 run_method, "channel.explain", args_to_channel, show_explanation, false},
 	{"capture", NULL, "PORT FILE [KEY VALUE]...",
 	 "write a port's frames as pcapng, for Wireshark",
 	 "FILE may be - for standard output. It goes on until Ctrl-C. KEY is one of:\n"
@@ -304,7 +304,7 @@ const struct command commands[] = {
 	{"member", "list", "[KEY VALUE]...", "show the groups and sources that hosts have joined",
 	 "KEY is port or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify member list port tv\n",
-	 run_method, "member.list", words_to_object, show_member_page, false},
+	 run_method, "member.list", args_to_object, show_member_page, false},
 	{"querier", "list", NULL, "show IGMP and MLD on each port", NULL, run_method,
 	 "querier.list", NULL, show_queriers, false},
 	{"peer", "list", NULL, "show the routers met on core ports", NULL, run_method, "peer.list",
@@ -312,37 +312,37 @@ const struct command commands[] = {
 	{"tree", "list", "[KEY VALUE]...", "show the trees, and why a join has failed",
 	 "KEY is source or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify tree list group 232.1.1.1\n",
-	 run_method, "tree.list", words_to_object, show_tree_page, false},
+	 run_method, "tree.list", args_to_object, show_tree_page, false},
 	{"tree", "show", "[KEY VALUE]...", "show all that is known of some trees",
 	 "Example:\n  ramify tree show source 10.0.0.5 group 232.1.1.1\n", run_method, "tree.list",
-	 words_to_object, show_tree_details_page, false},
+	 args_to_object, show_tree_details_page, false},
 	{"tree", "join", "source S group G [KEY VALUE]...", "join a channel, even with no members",
 	 "KEY is protocol, bandwidth_mbps, max_delay_ms, max_jitter_ms, max_loss or dscp.\n"
 	 "What is left out comes from the group's rule in \"trees\".\n"
 	 "\nExample:\n  ramify tree join source 10.0.0.5 group 232.1.1.1 protocol smrp "
 	 "bandwidth_mbps 8\n",
-	 run_method, "tree.join", words_to_object, show_status, false},
+	 run_method, "tree.join", args_to_object, show_status, false},
 	{"tree", "leave", "source S group G", "take back a 'tree join'",
 	 "Example:\n  ramify tree leave source 10.0.0.5 group 232.1.1.1\n", run_method,
-	 "tree.leave", words_to_object, show_left, false},
+	 "tree.leave", args_to_object, show_left, false},
 	{"tree", "rebuild", "source S group G", "at the root of a DMR tree, look for a cheaper one",
 	 "The search runs in the background; 'tree show' gives its outcome.\n"
 	 "\nExample:\n  ramify tree rebuild source 10.0.0.5 group 232.1.1.1\n",
-	 run_method, "tree.rebuild", words_to_object, show_status, false},
+	 run_method, "tree.rebuild", args_to_object, show_status, false},
 	{"lsp", "list", "[KEY VALUE]...", "show the LSPs that begin, pass or end here",
 	 "KEY is name, role or state, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify lsp list state down\n",
-	 run_method, "lsp.list", words_to_object, show_lsp_page, false},
+	 run_method, "lsp.list", args_to_object, show_lsp_page, false},
 	{"lsp", "show", "[KEY VALUE]...", "show some LSPs with their leaves and routes",
-	 "Example:\n  ramify lsp show name tv\n", run_method, "lsp.list", words_to_object,
+	 "Example:\n  ramify lsp show name tv\n", run_method, "lsp.list", args_to_object,
 	 show_lsp_details_page, false},
 	{"lsp", "add", "name NAME KEY VALUE...", "add an LSP, or change the one with that name",
-	 lsp_add_details, run_method, "lsp.add", words_to_lsp, show_lsp_added, false},
+	 lsp_add_details, run_method, "lsp.add", args_to_lsp, show_lsp_added, false},
 	{"lsp", "reroute", "name NAME", "move an LSP to the best routes, with no loss",
-	 "Example:\n  ramify lsp reroute name tv\n", run_method, "lsp.reroute", words_to_object,
+	 "Example:\n  ramify lsp reroute name tv\n", run_method, "lsp.reroute", args_to_object,
 	 show_done, false},
 	{"lsp", "delete", "name NAME", "tear an LSP down",
-	 "Example:\n  ramify lsp delete name tv\n", run_method, "lsp.delete", words_to_object,
+	 "Example:\n  ramify lsp delete name tv\n", run_method, "lsp.delete", args_to_object,
 	 show_done, false},
 	{"topology", "list", NULL, "show the links that routes are found on", NULL, run_method,
 	 "topology.list", NULL, show_topology, false},
@@ -361,7 +361,7 @@ const struct command commands[] = {
 	{"policy", "list", "[KEY VALUE]...", "controller: show what each ingress is told",
 	 "KEY is source or group, to filter; or limit and cursor, for one page.\n"
 	 "\nExample:\n  ramify policy list group 232.1.1.1\n",
-	 run_method, "policy.list", words_to_object, show_policy_page, true},
+	 run_method, "policy.list", args_to_object, show_policy_page, true},
 	{"controller", "list", NULL, "show a router's RMM controllers", NULL, run_method,
 	 "controller.list", NULL, show_controllers, false},
 	{.noun = "controller",

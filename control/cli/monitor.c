@@ -16,7 +16,7 @@
 /* Takes "count", which is the command's own, out of the method's parameters. */
 static json_t *read_params(char **words, int64_t *count, struct error *error)
 {
-	json_t *params = words_to_object(words, error);
+	json_t *params = args_to_object(words, error);
 
 	if (json_object_get(params, "count") == NULL)
 		return params;

@@ -40,7 +40,7 @@ static const char help[] =
 struct program {
 	struct node node;
 	struct controller_config config;
-	struct alarm alarm;
+	struct timer_driver alarm;
 	struct udp_socket udp;
 	struct controller *controller;
 	struct exporter *exporter;
@@ -58,18 +58,18 @@ static void on_udp(struct udp_socket *socket, const struct endpoint *from, struc
 {
 	struct program *program = CONTAINER_OF(socket, struct program, udp);
 
-	alarm_run_timers(&program->alarm);
+	timer_driver_run(&program->alarm);
 	controller_receive(program->controller, from, bytes);
-	alarm_set(&program->alarm);
+	timer_driver_arm(&program->alarm);
 }
 
 static void import_topology(void *context, struct te_links links)
 {
 	struct program *program = context;
 
-	alarm_run_timers(&program->alarm);
+	timer_driver_run(&program->alarm);
 	controller_import(program->controller, links);
-	alarm_set(&program->alarm);
+	timer_driver_arm(&program->alarm);
 }
 
 /* Call controller_config_free whatever the result. */
@@ -85,7 +85,8 @@ static bool load(const char *path, struct controller_config *config, struct erro
 }
 
 /* Returns the names of what `next` would change but cannot, and takes that out of it. */
-static json_t *hold_back(const struct controller_config *running, struct controller_config *next)
+static json_t *defer_until_restart(const struct controller_config *running,
+				   struct controller_config *next)
 {
 	const struct {
 		const char *key;
@@ -98,7 +99,7 @@ static json_t *hold_back(const struct controller_config *running, struct control
 	json_t *names = json_array();
 
 	for (size_t i = 0; i < ARRAY_SIZE(fixed); i++) {
-		revision_keep(next->document, running->document, fixed[i].key);
+		reload_diff_keep(next->document, running->document, fixed[i].key);
 		if (!fixed[i].is_same)
 			json_array_append_new(names, json_string(fixed[i].key));
 	}
@@ -108,9 +109,10 @@ static json_t *hold_back(const struct controller_config *running, struct control
 /* Leaves the old settings in `next`. */
 static json_t *apply(struct controller_config *running, struct controller_config *next)
 {
-	json_t *needs_restart = hold_back(running, next);
-	json_t *changed = revision_changed_keys(running->document, next->document,
-						!keys_equal(&running->settings, &next->settings));
+	json_t *needs_restart = defer_until_restart(running, next);
+	json_t *changed =
+		reload_diff_changed_keys(running->document, next->document,
+					 !keys_equal(&running->settings, &next->settings));
 
 	SWAP(running->settings, next->settings);
 	SWAP(running->service, next->service);
@@ -145,8 +147,8 @@ static bool serve(struct program *program, struct event_base *events, const char
 {
 	struct rpc_service own = methods_of_controller(program->controller);
 	struct rpc_service service = supervisor_methods(&program->supervisor, &own);
-	struct importer *importer =
-		importer_start(events, &program->config.topology, import_topology, program, error);
+	struct ted_import *importer = ted_import_start(events, &program->config.topology,
+						       import_topology, program, error);
 	struct server *server =
 		importer != NULL &&
 				udp_open(&program->udp, events, &program->config.listen, error) &&
@@ -158,12 +160,12 @@ static bool serve(struct program *program, struct event_base *events, const char
 	if (server != NULL) {
 		log_info("listening on %s; control socket %s",
 			 endpoint_format(&program->config.listen).text, socket_path);
-		alarm_run_timers(&program->alarm);
+		timer_driver_run(&program->alarm);
 		log_set_level(program->config.service.log_level);
 		supervisor_run(&program->supervisor, events);
 		server_close(server);
 	}
-	importer_stop(importer);
+	ted_import_stop(importer);
 	return server != NULL;
 }
 
@@ -177,7 +179,7 @@ static bool run(struct program *program, const char *socket_path, struct error *
 				      .id = program->config.listen.address,
 				      .settings = &program->config.settings};
 	program->udp.receive = on_udp;
-	alarm_start(&program->alarm, events, &program->node);
+	timer_driver_start(&program->alarm, events, &program->node);
 	program->controller = controller_start(&program->node, program->config.max_hops);
 	program->exporter = exporter_create(events, metrics_of_controller, program->controller);
 	program->supervisor = (struct supervisor){.reload = reload, .context = program};
@@ -191,7 +193,7 @@ static bool run(struct program *program, const char *socket_path, struct error *
 	exporter_free(program->exporter);
 	controller_stop(program->controller);
 	udp_close(&program->udp);
-	alarm_stop(&program->alarm);
+	timer_driver_stop(&program->alarm);
 	stop_signals_free(&signals);
 	event_base_free(events);
 	return has_run;

@@ -21,7 +21,7 @@ static void *run(void *argument)
 	return NULL;
 }
 
-void errand_run(struct daemon *daemon, void (*work)(void *context), void *context)
+void background_run(struct daemon *daemon, void (*work)(void *context), void *context)
 {
 	struct errand errand = {work, context};
 	pthread_t thread;

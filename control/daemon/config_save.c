@@ -48,7 +48,7 @@ static json_t *running_document(const struct router *router)
 	json_t *document = json_deep_copy(router->config.document);
 	struct flow_list flows = {&router->config.ports, json_array()};
 	json_t *lsps = json_array();
-	bool is_whole = static_flows_visit(&router->flows, add_flow, &flows);
+	bool is_whole = static_flows_visit(&router->mrib, add_flow, &flows);
 
 	add_values(lsps, router->file_lsps);
 	add_values(lsps, router->added_lsps);
@@ -125,7 +125,7 @@ static void adopt(struct daemon *daemon, json_t *document)
 {
 	struct router *router = &daemon->router;
 
-	static_flows_adopt(&router->flows);
+	static_flows_adopt(&router->mrib);
 	json_object_update(router->file_lsps, router->added_lsps);
 	json_object_clear(router->added_lsps);
 	json_object_set(router->config.document, "lsps", json_object_get(document, "lsps"));
@@ -153,7 +153,7 @@ static json_t *config_save(struct rpc_call *call)
 	struct writing writing = {path, needs_backup ? backup : NULL, document, call->params.error,
 				  false};
 
-	errand_run(daemon, write_file, &writing);
+	background_run(daemon, write_file, &writing);
 	if (exists)
 		file_warn_of_new_owner(path, &before);
 	if (writing.is_saved)
@@ -166,7 +166,7 @@ static json_t *config_save(struct rpc_call *call)
 				: NULL;
 }
 
-struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next)
+struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next)
 {
 	static const struct rpc_method methods[] = {{"config.get", config_get},
 						    {"config.save", config_save}};

@@ -18,10 +18,10 @@
 struct live_node {
 	struct node node;
 	struct router *router;
-	struct alarm alarm;
+	struct timer_driver alarm;
 	struct udp_socket udp; /* to the controllers */
-	struct importer *importer;
-	struct sending sending;
+	struct ted_import *importer;
+	struct neighbor_queue sending;
 	uint32_t subnet_changes; /* of the rib, when they were last read */
 };
 
@@ -33,7 +33,7 @@ static struct router *router_of(struct node *node)
 static void send_packet(struct node *node, uint16_t port, const struct ip_address *next_hop,
 			const uint8_t *packet, size_t length)
 {
-	sending_send(&((struct live_node *)node)->sending, port, next_hop, packet, length);
+	neighbor_queue_send(&((struct live_node *)node)->sending, port, next_hop, packet, length);
 }
 
 static void send_udp(struct node *node, const struct endpoint *to, const uint8_t *bytes,
@@ -52,12 +52,12 @@ static struct route_target find_route(struct node *node, const struct ip_address
 
 static bool set_flow(struct node *node, const struct flow_spec *flow)
 {
-	return flows_set(&router_of(node)->flows, flow) <= FLOW_REPLACED;
+	return mrib_set(&router_of(node)->mrib, flow) <= FLOW_REPLACED;
 }
 
 static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
 {
-	flows_clear(&router_of(node)->flows, owner, key);
+	mrib_clear(&router_of(node)->mrib, owner, key);
 }
 
 static bool has_label(struct node *node, uint32_t label)
@@ -69,7 +69,7 @@ static bool has_label(struct node *node, uint32_t label)
 static uint8_t dscp_of_members(struct node *node, const struct channel *channel)
 {
 	const struct flow_spec *flow =
-		flows_find(&router_of(node)->flows, FLOW_OWNER_MEMBERSHIP, channel);
+		mrib_find(&router_of(node)->mrib, FLOW_OWNER_MEMBERSHIP, channel);
 	uint8_t dscp = DSCP_UNSET;
 
 	for (size_t i = 0; flow != NULL && i < flow->output_count; i++)
@@ -92,25 +92,26 @@ static void warn(struct node *node, uint16_t port, const char *message)
 	log_warning("port %s: %s", node->ports[port].config->name, message);
 }
 
-static void tell(struct node *node, struct node_event event)
+static void notify(struct node *node, struct node_event event)
 {
 	events_add(router_of(node)->events, event);
 }
 
-static void set_interest(struct node *node, const struct channel *channel, enum interest interest)
+static void set_local_membership(struct node *node, const struct channel *channel,
+				 enum local_membership interest)
 {
-	if (!joins_set_interest(node, channel, interest))
+	if (!joins_set_local_membership(node, channel, interest))
 		count_drop(node, 0, DROP_STATE_LIMIT);
 }
 
 static void set_alarm(void *context)
 {
-	alarm_set(&((struct live_node *)context)->alarm);
+	timer_driver_arm(&((struct live_node *)context)->alarm);
 }
 
 static void run_timers(void *context)
 {
-	alarm_run_timers(&((struct live_node *)context)->alarm);
+	timer_driver_run(&((struct live_node *)context)->alarm);
 }
 
 static void on_udp(struct udp_socket *socket, const struct endpoint *from, struct reader bytes)
@@ -142,9 +143,9 @@ static bool read_port(struct live_node *live, uint16_t index)
 	port->ipv6_link_local = rib_address_on(&router->rib, index, IP_V6, true);
 	port->ipv6 = rib_address_on(&router->rib, index, IP_V6, false);
 	if (before.config != NULL && port->is_up != before.is_up)
-		tell(&live->node,
-		     (struct node_event){.type = port->is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN,
-					 .port = port->config->name});
+		notify(&live->node,
+		       (struct node_event){.type = port->is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN,
+					   .port = port->config->name});
 	return port->is_up != before.is_up || !ip_equal(&port->ipv4, &before.ipv4) ||
 	       !ip_equal(&port->ipv6_link_local, &before.ipv6_link_local);
 }
@@ -197,7 +198,7 @@ static void on_router_changed(void *context)
 	if (has_port_changed || live->subnet_changes != live->router->rib.subnet_changes)
 		read_subnets(live);
 	choose_id(live);
-	sending_retry(&live->sending);
+	neighbor_queue_retry(&live->sending);
 	trees_network_changed(&live->node);
 	run_timers(live);
 }
@@ -213,7 +214,7 @@ static bool start_services(struct live_node *live, struct event_base *events, st
 		      error))
 		return false;
 	live->importer =
-		importer_start(events, &config->topology, import_topology, &live->node, error);
+		ted_import_start(events, &config->topology, import_topology, &live->node, error);
 	for (size_t i = 0; live->importer != NULL && i < config->lsp_count; i++) {
 		if (rsvp_set_lsp(&live->node, &config->lsps[i], FLOW_OWNER_CONFIG) != LSP_ADDED)
 			return error_set(error, "lsps[%zu]: out of memory", i);
@@ -236,8 +237,8 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 					    .flow_arrivals = flow_arrivals,
 					    .count_drop = count_drop,
 					    .warn = warn,
-					    .tell = tell,
-					    .set_interest = set_interest};
+					    .notify = notify,
+					    .set_local_membership = set_local_membership};
 	struct live_node *live = must_calloc(1, sizeof(*live));
 	uint16_t port_count = router->config.ports.count;
 
@@ -247,7 +248,7 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 				   .port_count = port_count,
 				   .ports = must_calloc(port_count, sizeof(struct node_port)),
 				   .settings = &router->config.trees};
-	alarm_start(&live->alarm, events, &live->node);
+	timer_driver_start(&live->alarm, events, &live->node);
 	for (uint16_t port = 0; port < port_count; port++)
 		read_port(live, port);
 	read_subnets(live);
@@ -271,10 +272,10 @@ void live_node_stop(struct live_node *live)
 	live->router->membership = NULL;
 	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
-	importer_stop(live->importer);
+	ted_import_stop(live->importer);
 	udp_close(&live->udp);
-	alarm_stop(&live->alarm);
-	sending_free(&live->sending);
+	timer_driver_stop(&live->alarm);
+	neighbor_queue_free(&live->sending);
 	free(live->node.ports);
 	free(live->node.subnets);
 	free(live);

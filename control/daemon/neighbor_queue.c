@@ -36,15 +36,15 @@ static bool transmit(struct router *router, const struct hop_key *hop, const uin
 	return true;
 }
 
-void sending_send(struct sending *sending, uint16_t port, const struct ip_address *next_hop,
-		  const uint8_t *packet, size_t length)
+void neighbor_queue_send(struct neighbor_queue *sending, uint16_t port,
+			 const struct ip_address *next_hop, const uint8_t *packet, size_t length)
 {
 	struct hop_key hop = {*next_hop, HOP_NEIGHBOR, port};
 
 	if (transmit(sending->router, &hop, packet, length))
 		return;
 
-	struct waiting_packet *waiting = sending->waiting_count < SENDING_MOST_WAITING
+	struct waiting_packet *waiting = sending->waiting_count < NEIGHBOR_QUEUE_SIZE
 						 ? malloc(sizeof(*waiting) + length)
 						 : NULL;
 
@@ -57,7 +57,7 @@ void sending_send(struct sending *sending, uint16_t port, const struct ip_addres
 	sending->waiting[sending->waiting_count++] = waiting;
 }
 
-void sending_retry(struct sending *sending)
+void neighbor_queue_retry(struct neighbor_queue *sending)
 {
 	size_t kept = 0;
 
@@ -77,7 +77,7 @@ void sending_retry(struct sending *sending)
 	sending->waiting_count = kept;
 }
 
-void sending_free(struct sending *sending)
+void neighbor_queue_free(struct neighbor_queue *sending)
 {
 	while (sending->waiting_count > 0)
 		free(sending->waiting[--sending->waiting_count]);

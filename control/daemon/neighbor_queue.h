@@ -4,17 +4,17 @@
 #include "control/router/router.h"
 
 enum {
-	SENDING_MOST_WAITING = 1024,
+	NEIGHBOR_QUEUE_SIZE = 1024,
 };
 
-struct sending {
+struct neighbor_queue {
 	struct router *router;
-	struct waiting_packet *waiting[SENDING_MOST_WAITING];
+	struct waiting_packet *waiting[NEIGHBOR_QUEUE_SIZE];
 	size_t waiting_count;
 };
 
-void sending_send(struct sending *sending, uint16_t port, const struct ip_address *next_hop,
-		  const uint8_t *packet, size_t length);
+void neighbor_queue_send(struct neighbor_queue *sending, uint16_t port,
+			 const struct ip_address *next_hop, const uint8_t *packet, size_t length);
 /* After the neighbours have changed. */
-void sending_retry(struct sending *sending);
-void sending_free(struct sending *sending);
+void neighbor_queue_retry(struct neighbor_queue *sending);
+void neighbor_queue_free(struct neighbor_queue *sending);

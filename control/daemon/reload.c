@@ -38,7 +38,7 @@ static void swap_routing(struct config *running, struct config *other)
 	}
 }
 
-static void swap_the_rest(struct config *running, struct config *other)
+static void swap_settings(struct config *running, struct config *other)
 {
 	for (uint16_t i = 0; i < running->ports.count; i++) {
 		struct port_config *port = &running->ports.items[i];
@@ -140,14 +140,15 @@ static void add_once(json_t *keys, const char *key)
 /* Leaves the old settings in `next`. */
 static json_t *apply(struct router *router, struct config *next, struct flow_plan *plan)
 {
-	json_t *changed = revision_changed_keys(router->config.document, next->document,
-						!keys_equal(&router->config.trees, &next->trees));
+	json_t *changed =
+		reload_diff_changed_keys(router->config.document, next->document,
+					 !keys_equal(&router->config.trees, &next->trees));
 
 	router_run_timers(router);
-	swap_the_rest(&router->config, next);
+	swap_settings(&router->config, next);
 	log_set_level(router->config.service.log_level);
 	dataplane_refresh_limits(router->dataplane);
-	if (!flow_plan_carry_out(plan, &router->flows))
+	if (!flow_plan_carry_out(plan, &router->mrib))
 		log_error("memory ran out, and some flows are not as in the file; reload again");
 	if (plan->added + plan->changed + plan->deleted > 0)
 		add_once(changed, "flows");
@@ -171,7 +172,7 @@ static json_t *try_config(struct daemon *daemon, struct config *next, struct err
 
 	if (daemon_can_run(next, error) && daemon_load_key(next, error) &&
 	    (!has_topology || links_from_file(next->topology.path, &links, error)) &&
-	    flow_plan_make(&plan, &router->flows, next, error) &&
+	    flow_plan_make(&plan, &router->mrib, next, error) &&
 	    try_on_system(daemon, next, error)) {
 		if (has_topology)
 			te_import(router->node, links);
@@ -201,9 +202,10 @@ static void read_file(void *context)
 		stat(path, &reading->file) == 0 && reading->file.st_size <= MAX_CONFIG_BYTES;
 	size_t size = is_sized ? (size_t)reading->file.st_size : 0;
 
-	reading->is_valid = memory_has_room(SPARE_MEMORY + size * MEMORY_PER_BYTE) &&
-			    revision_load(path, reading->daemon->router.config.document,
-					  &reading->config, reading->needs_restart, reading->error);
+	reading->is_valid =
+		memory_has_room(SPARE_MEMORY + size * MEMORY_PER_BYTE) &&
+		reload_diff_load(path, reading->daemon->router.config.document, &reading->config,
+				 reading->needs_restart, reading->error);
 	router_give_back_memory();
 }
 
@@ -214,7 +216,7 @@ json_t *reload_file(void *context, struct error *error)
 	struct reading reading = {.daemon = daemon, .error = error, .needs_restart = json_array()};
 	json_t *result = NULL;
 
-	errand_run(daemon, read_file, &reading);
+	background_run(daemon, read_file, &reading);
 	if (reading.is_valid) {
 		result = try_config(daemon, &reading.config, error);
 		config_free(&reading.config);

@@ -28,13 +28,13 @@ void daemon_take_frames(struct daemon *daemon);
  * errand.c: has another thread do slow work on a file, and returns when it is done. Meanwhile this
  * one serves the protocols and no client, so the work may read the running configuration.
  */
-void errand_run(struct daemon *daemon, void (*work)(void *context), void *context);
+void background_run(struct daemon *daemon, void (*work)(void *context), void *context);
 
 /* reload.c; its context is the daemon. */
 json_t *reload_file(void *context, struct error *error);
 
 /* saving.c: config.get and config.save, followed by `next`. */
-struct rpc_service saving_methods(struct daemon *daemon, const struct rpc_service *next);
+struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next);
 
 /* links.c: attends to the devices, and keeps the ports' links in step with them. */
 struct links *links_start(struct router *router, struct host *host);

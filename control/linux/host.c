@@ -36,7 +36,7 @@ bool host_claim_interfaces(struct host *host, struct error *error)
 			return error_locate(error, "ports[%u].interface: \"%s\"", i,
 					    port->interface);
 		if (!port->is_mtu_given)
-			port->mtu = (uint16_t)LEAST(host->ports[i].device.mtu, MAX_MTU);
+			port->mtu = (uint16_t)MIN(host->ports[i].device.mtu, MAX_MTU);
 	}
 	for (struct port_config *port = ports->items; port < ports->items + ports->count; port++) {
 		if (port->parent != PORT_NONE &&

@@ -28,12 +28,12 @@ static struct link_state link_of(const struct host *host, const struct host_port
 {
 	uint16_t parent = port->config->parent;
 	struct link_state link = {has_carrier && port->face.is_enabled,
-				  (uint16_t)LEAST(port->face.mtu, MAX_MTU), port->face.mac};
+				  (uint16_t)MIN(port->face.mtu, MAX_MTU), port->face.mac};
 	const struct interface_state *device =
 		&host->ports[parent != PORT_NONE ? parent : port->number].device;
 
 	if (device->index != 0)
-		link.mtu = (uint16_t)LEAST(link.mtu, device->mtu);
+		link.mtu = (uint16_t)MIN(link.mtu, device->mtu);
 	return link;
 }
 

@@ -135,8 +135,7 @@ static size_t header_size_of(const struct datagram *datagram)
 
 size_t datagram_room(const struct node *node, uint16_t port, const struct datagram *header)
 {
-	return LEAST(MOST(node->ports[port].mtu, MIN_MTU), DATAGRAM_LONGEST) -
-	       header_size_of(header);
+	return MIN(MAX(node->ports[port].mtu, MIN_MTU), DATAGRAM_LONGEST) - header_size_of(header);
 }
 
 static void write_v4(struct writer *writer, const struct datagram *datagram)

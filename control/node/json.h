@@ -23,7 +23,7 @@ static inline json_t *json_seconds(uint64_t duration_us)
 static inline json_t *json_time_left(const struct node *node, uint64_t end_us)
 {
 	return end_us == TIME_NEVER ? json_null()
-				    : json_seconds(end_us - LEAST(end_us, node_now_us(node)));
+				    : json_seconds(end_us - MIN(end_us, node_now_us(node)));
 }
 
 static inline json_t *json_address(const struct ip_address *address)

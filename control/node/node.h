@@ -42,10 +42,10 @@ struct node_subnet {
 };
 
 /* What the members on all ports together make of a source, or of all unnamed sources. */
-enum interest {
-	INTEREST_NONE,
-	INTEREST_WANTED,
-	INTEREST_EXCLUDED,
+enum local_membership {
+	LOCAL_NONE,
+	LOCAL_INCLUDE,
+	LOCAL_EXCLUDE,
 };
 
 struct node_ops {
@@ -69,12 +69,12 @@ struct node_ops {
 	void (*count_drop)(struct node *node, uint16_t port, enum drop_reason reason);
 	void (*warn)(struct node *node, uint16_t port, const char *message);
 	/* From membership. */
-	void (*set_interest)(struct node *node, const struct channel *channel,
-			     enum interest interest);
+	void (*set_local_membership)(struct node *node, const struct channel *channel,
+				     enum local_membership local_membership);
 	/* After a join has changed its state. May be NULL. */
-	void (*tell_of_join)(struct node *node, const struct join *join);
+	void (*notify_join)(struct node *node, const struct join *join);
 	/* For the operator. May be NULL. */
-	void (*tell)(struct node *node, struct node_event event);
+	void (*notify)(struct node *node, struct node_event event);
 };
 
 struct node {
@@ -93,10 +93,10 @@ struct node {
 	const struct tree_settings *settings;
 
 	/* What the tree protocols share. Each has a header in this folder. */
-	uint64_t signal_counter;
+	uint64_t envelope_counter;
 	struct peers *peers;
-	struct routed *routed;
-	struct bulletins *bulletins;
+	struct multihop *multihop;
+	struct lsdb *lsdb;
 	struct joins *joins;
 	struct sources *sources;
 	uint32_t last_label;
@@ -120,7 +120,7 @@ static inline uint64_t node_time_of_day_us(const struct node *node)
 /* For long work in slices: however late the timers are, packets are read before this one fires. */
 static inline void node_yield(struct node *node, struct timer *timer, uint64_t pause_us)
 {
-	timer_arm_at(node->timers, timer, MOST(node_now_us(node), node->woken_us) + pause_us);
+	timer_arm_at(node->timers, timer, MAX(node_now_us(node), node->woken_us) + pause_us);
 }
 
 /* For work that may have yielded: it is not hurried by more of its kind. */
@@ -133,7 +133,7 @@ static inline void node_start_work(struct node *node, struct timer *timer)
 /* The next of a series that goes on growing after a restart. */
 static inline uint64_t node_next_serial(const struct node *node, uint64_t last)
 {
-	return MOST(last + 1, node_time_of_day_us(node));
+	return MAX(last + 1, node_time_of_day_us(node));
 }
 
 /* Up to a quarter less, so that routers do not fall into step. */
@@ -147,10 +147,10 @@ static inline void node_count_drop(struct node *node, uint16_t port, enum drop_r
 	node->ops->count_drop(node, port, reason);
 }
 
-static inline void node_tell(struct node *node, struct node_event event)
+static inline void node_notify(struct node *node, struct node_event event)
 {
-	if (node->ops->tell != NULL)
-		node->ops->tell(node, event);
+	if (node->ops->notify != NULL)
+		node->ops->notify(node, event);
 }
 
 static inline const struct ip_address *node_link_address(const struct node *node, uint16_t port,

@@ -28,14 +28,14 @@ struct protocol_ops {
 	bool (*rebuild)(struct protocol *protocol, const struct channel *channel);
 
 	/* A record from a peer. Returns false if it is malformed. */
-	bool (*hear)(struct protocol *protocol, struct peer *peer, struct record *record);
+	bool (*receive)(struct protocol *protocol, struct peer *peer, struct record *record);
 	/* Likewise from further away. */
-	bool (*hear_routed)(struct protocol *protocol, const struct arrival *arrival,
-			    struct record record);
-	void (*hear_udp)(struct protocol *protocol, const struct endpoint *from,
-			 struct reader bytes);
+	bool (*receive_multihop)(struct protocol *protocol, const struct rx_info *rx,
+				 struct record record);
+	void (*receive_udp)(struct protocol *protocol, const struct endpoint *from,
+			    struct reader bytes);
 	/* Whether it takes a routed message that is only passing, given its first record. */
-	bool (*intercepts)(struct protocol *protocol, const struct arrival *arrival,
+	bool (*intercepts)(struct protocol *protocol, const struct rx_info *rx,
 			   struct record first);
 	/* After a peer has come up, and before one that has gone down is freed. */
 	void (*peer_changed)(struct protocol *protocol, struct peer *peer);
@@ -51,7 +51,7 @@ struct protocol_ops {
 	/* All that it holds for channels; 0 once they have gone. */
 	size_t (*count_state)(const struct protocol *protocol);
 	/* The router whose join a record serves, or 0. */
-	uint32_t (*caller_of)(struct record record);
+	uint32_t (*join_originator)(struct record record);
 };
 
 /* The high half of a record's type says whose it is: 0 for the node's own. */
@@ -59,5 +59,5 @@ struct protocol_ops {
 
 static inline enum tree_protocol protocol_of_record(uint8_t type)
 {
-	return (enum tree_protocol)LEAST((unsigned)(type >> 4) - 1, (unsigned)TREE_PROTOCOL_COUNT);
+	return (enum tree_protocol)MIN((unsigned)(type >> 4) - 1, (unsigned)TREE_PROTOCOL_COUNT);
 }

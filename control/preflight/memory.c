@@ -25,7 +25,7 @@ static size_t bytes_needed(const struct config *config)
 	for (struct port_config *port = ports.items; port < ports.items + ports.count; port++) {
 		if (port->interface != NULL && !port->is_mtu_given &&
 		    interface_get(port->interface, &state))
-			port->mtu = (uint16_t)LEAST(state.mtu, MAX_MTU);
+			port->mtu = (uint16_t)MIN(state.mtu, MAX_MTU);
 	}
 
 	size_t bytes = dataplane_bytes_per_node(
@@ -104,7 +104,7 @@ static void check_hugepages(struct preflight *check, size_t bytes)
 			 ? " (others are in use, perhaps by a router that is running)"
 			 : "");
 	/* Linux spreads new pages evenly over the nodes. */
-	total += (needed - pages.fewest) * MOST(pages.node_count, 1);
+	total += (needed - pages.fewest) * MAX(pages.node_count, 1);
 	need_command(check, "echo vm.nr_hugepages=%lu > /etc/sysctl.d/80-hugepages.conf", total);
 	need_command(check, "sysctl --load /etc/sysctl.d/80-hugepages.conf");
 }

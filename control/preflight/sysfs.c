@@ -60,7 +60,7 @@ struct sysfs_text sysfs_link(const char *path, ...)
 	char target[PATH_MAX];
 	ssize_t length = readlink(whole, target, sizeof(target) - 1);
 
-	target[MOST(length, 0)] = '\0';
+	target[MAX(length, 0)] = '\0';
 	return last_part(target);
 }
 

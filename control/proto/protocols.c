@@ -26,8 +26,8 @@ const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
 void trees_start(struct node *node, unsigned protocols)
 {
 	peers_start(node);
-	routed_start(node);
-	bulletin_start(node);
+	multihop_start(node);
+	flood_start(node);
 	joins_start(node);
 	sources_start(node);
 	te_start(node);
@@ -50,27 +50,27 @@ void trees_stop(struct node *node)
 	te_stop(node);
 	sources_stop(node);
 	joins_stop(node);
-	bulletin_stop(node);
-	routed_stop(node);
+	flood_stop(node);
+	multihop_stop(node);
 	peers_stop(node);
 }
 
 static void receive_signal(struct node *node, uint16_t port, const struct datagram *datagram)
 {
-	struct signal signal;
+	struct envelope envelope;
 	enum drop_reason reason = node_port_is_core(node, port)
-					  ? signal_read(node->settings, datagram, &signal)
+					  ? envelope_read(node->settings, datagram, &envelope)
 					  : DROP_EDGE_PORT;
 
-	if (reason == DROP_NONE && signal.type == SIGNAL_LINK) {
-		peers_receive(node, port, datagram, &signal);
+	if (reason == DROP_NONE && envelope.type == SIGNAL_LINK) {
+		peers_receive(node, port, datagram, &envelope);
 	} else if (reason == DROP_NONE &&
-		   (signal.type == SIGNAL_ROUTED || signal.type == SIGNAL_HOP)) {
-		routed_receive(node, port, datagram, &signal);
+		   (envelope.type == SIGNAL_ROUTED || envelope.type == SIGNAL_HOP)) {
+		multihop_receive(node, port, datagram, &envelope);
 	} else {
 		node_count_drop(node, port, reason != DROP_NONE ? reason : DROP_BAD_MESSAGE);
 		/* To those with another key or version, this is a plain router. */
-		if (routed_is_in_transit(node, datagram))
+		if (multihop_is_in_transit(node, datagram))
 			datagram_forward(node, port, datagram);
 	}
 }
@@ -85,7 +85,7 @@ void trees_receive_udp(struct node *node, const struct endpoint *from, struct re
 	struct protocol *rmm = node->protocols[TREE_RMM];
 
 	if (rmm != NULL)
-		rmm->ops->hear_udp(rmm, from, bytes);
+		rmm->ops->receive_udp(rmm, from, bytes);
 }
 
 void trees_network_changed(struct node *node)
@@ -96,7 +96,7 @@ void trees_network_changed(struct node *node)
 		if (node->protocols[i] != NULL)
 			node->protocols[i]->ops->network_changed(node->protocols[i]);
 	}
-	joins_hurry(node);
+	joins_retry_now(node);
 }
 
 bool trees_rebuild(struct node *node, const struct channel *channel)

@@ -53,7 +53,7 @@ static const struct channel *next_channel(const struct node *node, const struct 
 {
 	const struct join *join = joins_after(node, after);
 
-	while (join != NULL && join->interest == INTEREST_EXCLUDED && join->state == JOIN_IDLE)
+	while (join != NULL && join->local_membership == LOCAL_EXCLUDE && join->state == JOIN_IDLE)
 		join = joins_after(node, &join->channel);
 
 	const struct channel *first = join != NULL ? &join->channel : NULL;

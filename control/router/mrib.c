@@ -15,12 +15,12 @@ struct channel_flow {
 /* The static owners share the first. */
 static size_t layer_of(enum flow_owner owner)
 {
-	return MOST(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
+	return MAX(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
 }
 
-void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols)
+void mrib_init(struct mrib *mrib, struct dataplane *dataplane, bool has_protocols)
 {
-	*flows = (struct flows){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
+	*mrib = (struct mrib){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
 }
 
 static void free_channel_flow(void *item)
@@ -32,9 +32,9 @@ static void free_channel_flow(void *item)
 	free(flow);
 }
 
-void flows_free(struct flows *flows)
+void mrib_free(struct mrib *mrib)
 {
-	map_clear(&flows->channels, free_channel_flow);
+	map_clear(&mrib->channels, free_channel_flow);
 }
 
 static struct flow_spec *copy_of(const struct flow_spec *flow)
@@ -76,10 +76,10 @@ static void add_outputs(struct flow_spec *whole, const struct flow_spec *part)
 	}
 }
 
-static enum flow_result publish(struct flows *flows, const struct channel_flow *flow)
+static enum flow_result publish(struct mrib *mrib, const struct channel_flow *flow)
 {
 	const struct channel_flow *any_source =
-		map_find(&flows->channels, &(struct channel){.group = flow->channel.group});
+		map_find(&mrib->channels, &(struct channel){.group = flow->channel.group});
 	struct flow_spec whole = {.match.key = first_part(flow)->match.key,
 				  .owner = first_part(flow)->owner};
 	const struct flow_spec *parts[LAYER_COUNT];
@@ -96,10 +96,10 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 		if (part_count == 0) {
 			whole.match.port = part->match.port;
 			whole.checks_source = part->checks_source;
-			whole.needs_wrapping = part->needs_wrapping;
+			whole.needs_encapsulation = part->needs_encapsulation;
 		}
 		whole.is_reserved |= part->is_reserved;
-		whole.rate_limit_kbps = MOST(whole.rate_limit_kbps, part->rate_limit_kbps);
+		whole.rate_limit_kbps = MAX(whole.rate_limit_kbps, part->rate_limit_kbps);
 		parts[part_count++] = part;
 		most_outputs += part->output_count;
 	}
@@ -109,26 +109,26 @@ static enum flow_result publish(struct flows *flows, const struct channel_flow *
 	for (size_t i = 0; i < part_count; i++)
 		add_outputs(&whole, parts[i]);
 
-	enum flow_result result = dataplane_set_flow(flows->dataplane, &whole);
+	enum flow_result result = dataplane_set_flow(mrib->dataplane, &whole);
 
 	flow_spec_free(&whole);
 	return result;
 }
 
 /* After a change to (*,G): each (S,G) that has no part of its own in that layer takes that one. */
-static void publish_heirs(struct flows *flows, const struct channel *channel, size_t layer)
+static void update_inherited_olist(struct mrib *mrib, const struct channel *channel, size_t layer)
 {
 	if (channel->source.family != IP_NONE)
 		return;
-	for (const struct channel_flow *heir = map_after(&flows->channels, channel);
+	for (const struct channel_flow *heir = map_after(&mrib->channels, channel);
 	     heir != NULL && ip_equal(&heir->channel.group, &channel->group);
-	     heir = map_after(&flows->channels, heir)) {
+	     heir = map_after(&mrib->channels, heir)) {
 		if (heir->parts[layer] == NULL)
-			publish(flows, heir);
+			publish(mrib, heir);
 	}
 }
 
-static enum flow_result replace_part(struct flows *flows, struct channel_flow *flow,
+static enum flow_result replace_part(struct mrib *mrib, struct channel_flow *flow,
 				     const struct flow_spec *spec)
 {
 	size_t layer = layer_of(spec->owner);
@@ -138,8 +138,7 @@ static enum flow_result replace_part(struct flows *flows, struct channel_flow *f
 		return FLOW_REPLACED;
 	flow->parts[layer] = copy_of(spec);
 
-	enum flow_result result =
-		flow->parts[layer] != NULL ? publish(flows, flow) : FLOW_NO_MEMORY;
+	enum flow_result result = flow->parts[layer] != NULL ? publish(mrib, flow) : FLOW_NO_MEMORY;
 
 	if (result > FLOW_REPLACED) {
 		free(flow->parts[layer]);
@@ -148,83 +147,83 @@ static enum flow_result replace_part(struct flows *flows, struct channel_flow *f
 	}
 	result = old != NULL ? FLOW_REPLACED : FLOW_ADDED;
 	free(old);
-	publish_heirs(flows, &flow->channel, layer);
+	update_inherited_olist(mrib, &flow->channel, layer);
 	return result;
 }
 
 /* Labels have no layers. */
-static bool may_change_label(const struct flows *flows, enum flow_owner owner,
+static bool may_change_label(const struct mrib *mrib, enum flow_owner owner,
 			     const struct flow_key *key)
 {
-	enum flow_owner holder = flows->has_protocols ? dataplane_flow_owner(flows->dataplane, key)
-						      : FLOW_OWNER_COUNT;
+	enum flow_owner holder =
+		mrib->has_protocols ? dataplane_flow_owner(mrib->dataplane, key) : FLOW_OWNER_COUNT;
 
 	return holder == FLOW_OWNER_COUNT || layer_of(holder) == layer_of(owner);
 }
 
-static enum flow_result set(struct flows *flows, const struct flow_spec *flow)
+static enum flow_result set(struct mrib *mrib, const struct flow_spec *flow)
 {
 	struct channel channel = {flow->match.key.group, flow->match.key.source};
 
 	if (flow_key_is_label(&flow->match.key) &&
-	    !may_change_label(flows, flow->owner, &flow->match.key))
+	    !may_change_label(mrib, flow->owner, &flow->match.key))
 		return FLOW_LABEL_IN_USE;
-	if (!flows->has_protocols || flow_key_is_label(&flow->match.key))
-		return dataplane_set_flow(flows->dataplane, flow);
+	if (!mrib->has_protocols || flow_key_is_label(&flow->match.key))
+		return dataplane_set_flow(mrib->dataplane, flow);
 
-	struct channel_flow *stored = map_find(&flows->channels, &channel);
+	struct channel_flow *stored = map_find(&mrib->channels, &channel);
 
 	if (stored == NULL &&
-	    (stored = map_add(&flows->channels, &channel, sizeof(*stored))) == NULL)
+	    (stored = map_add(&mrib->channels, &channel, sizeof(*stored))) == NULL)
 		return FLOW_NO_MEMORY;
 
-	enum flow_result result = replace_part(flows, stored, flow);
+	enum flow_result result = replace_part(mrib, stored, flow);
 
 	if (first_part(stored) == NULL)
-		map_delete(&flows->channels, stored);
+		map_delete(&mrib->channels, stored);
 	return result;
 }
 
-enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow)
+enum flow_result mrib_set(struct mrib *mrib, const struct flow_spec *flow)
 {
-	enum flow_result result = set(flows, flow);
+	enum flow_result result = set(mrib, flow);
 
-	flows->refusals_for_room += result == FLOW_TABLE_FULL;
-	flows->refusals_for_memory += result == FLOW_NO_MEMORY;
+	mrib->refusals_for_room += result == FLOW_TABLE_FULL;
+	mrib->refusals_for_memory += result == FLOW_NO_MEMORY;
 	return result;
 }
 
-bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_key *key)
+bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key *key)
 {
 	struct channel channel = {key->group, key->source};
 	size_t layer = layer_of(owner);
 
-	if (!flows->has_protocols || flow_key_is_label(key))
-		return may_change_label(flows, owner, key) &&
-		       dataplane_delete_flow(flows->dataplane, key);
+	if (!mrib->has_protocols || flow_key_is_label(key))
+		return may_change_label(mrib, owner, key) &&
+		       dataplane_delete_flow(mrib->dataplane, key);
 
-	struct channel_flow *stored = map_find(&flows->channels, &channel);
+	struct channel_flow *stored = map_find(&mrib->channels, &channel);
 
 	if (stored == NULL || stored->parts[layer] == NULL)
 		return false;
 	free(stored->parts[layer]);
 	stored->parts[layer] = NULL;
 	if (first_part(stored) != NULL) {
-		publish(flows, stored);
+		publish(mrib, stored);
 	} else {
-		dataplane_delete_flow(flows->dataplane, key);
-		map_delete(&flows->channels, stored);
+		dataplane_delete_flow(mrib->dataplane, key);
+		map_delete(&mrib->channels, stored);
 	}
-	publish_heirs(flows, &channel, layer);
+	update_inherited_olist(mrib, &channel, layer);
 	return true;
 }
 
-const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
-				   const struct channel *channel)
+const struct flow_spec *mrib_find(const struct mrib *mrib, enum flow_owner owner,
+				  const struct channel *channel)
 {
-	const struct channel_flow *own = map_find(&flows->channels, channel);
+	const struct channel_flow *own = map_find(&mrib->channels, channel);
 	const struct channel_flow *any_source =
-		map_find(&flows->channels, &(struct channel){.group = channel->group});
+		map_find(&mrib->channels, &(struct channel){.group = channel->group});
 	size_t layer = layer_of(owner);
 
 	if (own != NULL && own->parts[layer] != NULL)
@@ -232,10 +231,10 @@ const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner ow
 	return any_source != NULL ? any_source->parts[layer] : NULL;
 }
 
-bool flows_is_learned(const struct flows *flows, const struct flow_key *key)
+bool mrib_is_learned(const struct mrib *mrib, const struct flow_key *key)
 {
 	const struct channel_flow *flow =
-		map_find(&flows->channels, &(struct channel){key->group, key->source});
+		map_find(&mrib->channels, &(struct channel){key->group, key->source});
 
 	for (size_t layer = 1; flow != NULL && layer < LAYER_COUNT; layer++) {
 		if (flow->parts[layer] != NULL)

@@ -8,7 +8,7 @@
 #include "dataplane/dataplane.h"
 #include "lib/map.h"
 
-struct flows {
+struct mrib {
 	struct dataplane *dataplane;
 	bool has_protocols; /* if not, there is one layer, and the dataplane's copy is the only one
 			     */
@@ -17,14 +17,14 @@ struct flows {
 	uint64_t refusals_for_memory;
 };
 
-void flows_init(struct flows *flows, struct dataplane *dataplane, bool has_protocols);
-void flows_free(struct flows *flows);
+void mrib_init(struct mrib *mrib, struct dataplane *dataplane, bool has_protocols);
+void mrib_free(struct mrib *mrib);
 /* Sets the flow in its owner's layer. A failure changes nothing. */
-enum flow_result flows_set(struct flows *flows, const struct flow_spec *flow);
+enum flow_result mrib_set(struct mrib *mrib, const struct flow_spec *flow);
 /* Returns whether the owner's layer had it. */
-bool flows_clear(struct flows *flows, enum flow_owner owner, const struct flow_key *key);
+bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key *key);
 /* What the channel's packets meet in the owner's layer, or NULL. */
-const struct flow_spec *flows_find(const struct flows *flows, enum flow_owner owner,
-				   const struct channel *channel);
+const struct flow_spec *mrib_find(const struct mrib *mrib, enum flow_owner owner,
+				  const struct channel *channel);
 /* Whether a protocol has a flow with just that key. */
-bool flows_is_learned(const struct flows *flows, const struct flow_key *key);
+bool mrib_is_learned(const struct mrib *mrib, const struct flow_key *key);

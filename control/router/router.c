@@ -12,7 +12,7 @@
 #include "lib/log.h"
 
 enum {
-	MOST_WARNINGS = 5,
+	MAX_WARNINGS = 5,
 };
 
 static struct hop_path resolve(void *rib, const struct hop_key *key)
@@ -36,7 +36,7 @@ bool router_load_flows(struct router *router, struct error *error)
 	for (size_t i = 0; i < router->config.flow_count; i++) {
 		const struct flow_spec *flow = &router->config.flows[i];
 
-		if (flows_set(&router->flows, flow) != FLOW_ADDED)
+		if (mrib_set(&router->mrib, flow) != FLOW_ADDED)
 			return error_set(error, "flows[%zu]: out of memory", i);
 
 		enum drop_reason problem =
@@ -45,7 +45,7 @@ bool router_load_flows(struct router *router, struct error *error)
 		/* Linux is yet to be asked for the neighbours. */
 		if (problem == DROP_NO_NEIGHBOR && router->config.uses_linux)
 			continue;
-		if (problem != DROP_NONE && warnings++ < MOST_WARNINGS)
+		if (problem != DROP_NONE && warnings++ < MAX_WARNINGS)
 			log_warning("flows[%zu] has an output that sends nothing: %s", i,
 				    drop_meaning(problem));
 	}
@@ -73,7 +73,7 @@ bool router_open(struct router *router, const struct device_source *devices, str
 	if (router->dataplane == NULL)
 		return false;
 	rib_init(&router->rib, &router->config, router->dataplane);
-	flows_init(&router->flows, router->dataplane, router->config.uses_linux);
+	mrib_init(&router->mrib, router->dataplane, router->config.uses_linux);
 	return router->config.uses_linux || rib_apply_config(&router->rib, error);
 }
 
@@ -87,7 +87,7 @@ void router_close_ports(struct router *router)
 void router_close(struct router *router)
 {
 	router_close_ports(router);
-	flows_free(&router->flows);
+	mrib_free(&router->mrib);
 	rib_free(&router->rib);
 	free(router->linux_names);
 	json_decref(router->file_lsps);

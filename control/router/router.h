@@ -20,7 +20,7 @@ struct router_hooks {
 struct router {
 	struct config config; /* without its flows, once they are loaded */
 	struct rib rib;
-	struct flows flows;
+	struct mrib mrib;
 	struct dataplane *dataplane;
 	double started_s;
 	const char **linux_names;      /* by port; each NULL without Linux */

@@ -2,15 +2,15 @@
 
 #include <stdlib.h>
 
-static bool visit_one(const struct flows *flows, uint32_t id, const struct flow_key *key,
+static bool visit_one(const struct mrib *mrib, uint32_t id, const struct flow_key *key,
 		      static_flow_fn *visit, void *context)
 {
 	struct flow_report report;
 
-	if (flows->has_protocols && !flow_key_is_label(key))
-		return visit(context, flows_find(flows, FLOW_OWNER_CONFIG,
-						 &(struct channel){key->group, key->source}));
-	if (!dataplane_report_flow(flows->dataplane, id, &report))
+	if (mrib->has_protocols && !flow_key_is_label(key))
+		return visit(context, mrib_find(mrib, FLOW_OWNER_CONFIG,
+						&(struct channel){key->group, key->source}));
+	if (!dataplane_report_flow(mrib->dataplane, id, &report))
 		return false;
 
 	bool goes_on = visit(context, &report.spec);
@@ -20,31 +20,31 @@ static bool visit_one(const struct flows *flows, uint32_t id, const struct flow_
 }
 
 /* A flow has its first layer's owner, and the static layer is the first. */
-bool static_flows_visit(const struct flows *flows, static_flow_fn *visit, void *context)
+bool static_flows_visit(const struct mrib *mrib, static_flow_fn *visit, void *context)
 {
 	const struct flow_entry *entry;
 
-	for (uint32_t id = 0; (entry = dataplane_next_flow(flows->dataplane, &id)) != NULL; id++) {
+	for (uint32_t id = 0; (entry = dataplane_next_flow(mrib->dataplane, &id)) != NULL; id++) {
 		if (entry->owner <= FLOW_OWNER_API &&
-		    !visit_one(flows, id, &entry->match.key, visit, context))
+		    !visit_one(mrib, id, &entry->match.key, visit, context))
 			return false;
 	}
 	return true;
 }
 
-static bool adopt(void *flows, const struct flow_spec *flow)
+static bool adopt(void *mrib, const struct flow_spec *flow)
 {
 	struct flow_spec adopted = *flow;
 
 	adopted.owner = FLOW_OWNER_CONFIG;
 	if (flow->owner != FLOW_OWNER_CONFIG)
-		flows_set(flows, &adopted);
+		mrib_set(mrib, &adopted);
 	return true;
 }
 
-void static_flows_adopt(struct flows *flows)
+void static_flows_adopt(struct mrib *mrib)
 {
-	static_flows_visit(flows, adopt, flows);
+	static_flows_visit(mrib, adopt, mrib);
 }
 
 static bool compare(void *context, const struct flow_spec *running)
@@ -64,19 +64,19 @@ static bool compare(void *context, const struct flow_spec *running)
 	return true;
 }
 
-static bool fits(const struct flow_plan *plan, const struct flows *flows,
-		 const struct config *config, struct error *error)
+static bool fits(const struct flow_plan *plan, const struct mrib *mrib, const struct config *config,
+		 struct error *error)
 {
 	struct dataplane_report report;
 
-	dataplane_report(flows->dataplane, &report);
+	dataplane_report(mrib->dataplane, &report);
 
 	size_t count = report.flows;
 
 	MAP_FOREACH (const struct flow_key, key, &plan->to_delete)
-		count -= !flows_is_learned(flows, key);
+		count -= !mrib_is_learned(mrib, key);
 	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
-		enum flow_owner holder = dataplane_flow_owner(flows->dataplane, &flow->match.key);
+		enum flow_owner holder = dataplane_flow_owner(mrib->dataplane, &flow->match.key);
 
 		count += holder == FLOW_OWNER_COUNT;
 		if (flow_key_is_label(&flow->match.key) && holder > FLOW_OWNER_CAPTURE &&
@@ -94,7 +94,7 @@ static bool fits(const struct flow_plan *plan, const struct flows *flows,
 			 count, config->tuning.max_flows);
 }
 
-bool flow_plan_make(struct flow_plan *plan, const struct flows *flows, const struct config *config,
+bool flow_plan_make(struct flow_plan *plan, const struct mrib *mrib, const struct config *config,
 		    struct error *error)
 {
 	bool has_memory = true;
@@ -104,31 +104,31 @@ bool flow_plan_make(struct flow_plan *plan, const struct flows *flows, const str
 				   .added = config->flow_count};
 	for (size_t i = 0; has_memory && i < config->flow_count; i++)
 		has_memory = map_insert(&plan->to_set, &config->flows[i]) != NULL;
-	if (!has_memory || !static_flows_visit(flows, compare, plan))
+	if (!has_memory || !static_flows_visit(mrib, compare, plan))
 		return error_set(error, "out of memory");
 	plan->deleted = plan->to_delete.count;
-	return fits(plan, flows, config, error);
+	return fits(plan, mrib, config, error);
 }
 
 /* Old flows go last, or when room is needed, so a stream that moves to a new one misses nothing. */
-bool flow_plan_carry_out(struct flow_plan *plan, struct flows *flows)
+bool flow_plan_carry_out(struct flow_plan *plan, struct mrib *mrib)
 {
 	const struct flow_key *next_to_go = map_after(&plan->to_delete, NULL);
 	bool is_whole = true;
 
 	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
-		uint64_t refusals = flows->refusals_for_room;
+		uint64_t refusals = mrib->refusals_for_room;
 		enum flow_result result;
 
-		while ((result = flows_set(flows, flow)) == FLOW_TABLE_FULL && next_to_go != NULL) {
-			flows_clear(flows, FLOW_OWNER_CONFIG, next_to_go);
+		while ((result = mrib_set(mrib, flow)) == FLOW_TABLE_FULL && next_to_go != NULL) {
+			mrib_clear(mrib, FLOW_OWNER_CONFIG, next_to_go);
 			next_to_go = map_after(&plan->to_delete, next_to_go);
-			flows->refusals_for_room = refusals;
+			mrib->refusals_for_room = refusals;
 		}
 		is_whole &= result <= FLOW_REPLACED;
 	}
 	for (; next_to_go != NULL; next_to_go = map_after(&plan->to_delete, next_to_go))
-		flows_clear(flows, FLOW_OWNER_CONFIG, next_to_go);
+		mrib_clear(mrib, FLOW_OWNER_CONFIG, next_to_go);
 	return is_whole;
 }
 

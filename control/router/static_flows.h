@@ -8,9 +8,9 @@
 typedef bool static_flow_fn(void *context, const struct flow_spec *flow);
 
 /* Returns false if it was stopped, or memory ran out. */
-bool static_flows_visit(const struct flows *flows, static_flow_fn *visit, void *context);
+bool static_flows_visit(const struct mrib *mrib, static_flow_fn *visit, void *context);
 /* Makes them all the file's. */
-void static_flows_adopt(struct flows *flows);
+void static_flows_adopt(struct mrib *mrib);
 
 /* What makes the table match a file. Flows of flow.add stay, unless the file has their matches. */
 struct flow_plan {
@@ -22,8 +22,8 @@ struct flow_plan {
 };
 
 /* Changes nothing, and fails if the result would not fit. Free the plan whatever the result. */
-bool flow_plan_make(struct flow_plan *plan, const struct flows *flows, const struct config *config,
+bool flow_plan_make(struct flow_plan *plan, const struct mrib *mrib, const struct config *config,
 		    struct error *error);
 /* Returns false if memory ran out. */
-bool flow_plan_carry_out(struct flow_plan *plan, struct flows *flows);
+bool flow_plan_carry_out(struct flow_plan *plan, struct mrib *mrib);
 void flow_plan_free(struct flow_plan *plan);

@@ -15,15 +15,15 @@
 
 enum {
 	LONGEST_LINE = 32 << 20,
-	MOST_VALUES_IN_LINE = 2000000,
+	MAX_VALUES_IN_LINE = 2000000,
 	/* A shorter line cannot take much memory, whatever it holds. */
 	SHORTEST_WEIGHED_LINE = 4096,
 	/* What a value takes at the most, once it is parsed. */
 	BYTES_PER_VALUE = 200,
 	/* With this much unread, a client gets no more responses until it has read them. */
-	MOST_UNSENT = 4 << 20,
-	MOST_UNSENT_NOTIFICATIONS = 256 << 10,
-	MOST_HELD_BY_ALL = 512 << 20,
+	MAX_UNSENT = 4 << 20,
+	MAX_UNSENT_NOTIFICATIONS = 256 << 10,
+	MAX_HELD_BY_ALL = 512 << 20,
 	STEPS_IN_A_TURN = 256,
 	TURN_US = 5000,
 	LARGEST_WRITE = 1 << 20,
@@ -200,10 +200,10 @@ static bool weigh(struct connection *connection, const char *line, size_t length
 	struct error error;
 
 	*bytes = values * BYTES_PER_VALUE;
-	if (values > MOST_VALUES_IN_LINE) {
+	if (values > MAX_VALUES_IN_LINE) {
 		error_set(&error,
 			  "the line has more than the limit of %d values; send smaller batches",
-			  MOST_VALUES_IN_LINE);
+			  MAX_VALUES_IN_LINE);
 		send_error(connection, RPC_INVALID_REQUEST, error.message);
 		return false;
 	}
@@ -303,7 +303,7 @@ static size_t unsent_bytes(const struct connection *connection)
 /* Returns false if there is nothing to do for now. */
 static bool take_step(struct connection *connection)
 {
-	if (unsent_bytes(connection) > MOST_UNSENT)
+	if (unsent_bytes(connection) > MAX_UNSENT)
 		return false;
 	if (connection->awaited != NULL)
 		return pass_on(connection, &connection->awaited);
@@ -312,7 +312,7 @@ static bool take_step(struct connection *connection)
 		return true;
 	}
 	return take_line(connection) || (connection->subscription != NULL && !connection->is_deaf &&
-					 unsent_bytes(connection) < MOST_UNSENT_NOTIFICATIONS &&
+					 unsent_bytes(connection) < MAX_UNSENT_NOTIFICATIONS &&
 					 pass_on(connection, &connection->subscription));
 }
 
@@ -341,7 +341,7 @@ static void account_for(struct connection *connection)
 				 evbuffer_get_length(connection->line) + unsent_bytes(connection) +
 				 connection->batch_bytes;
 	list->held_bytes += connection->held_bytes;
-	if (list->held_bytes <= MOST_HELD_BY_ALL || list->count == 1)
+	if (list->held_bytes <= MAX_HELD_BY_ALL || list->count == 1)
 		return;
 	LIST_FOREACH (other, &list->members, link) {
 		if (other->held_bytes > largest->held_bytes)
@@ -349,7 +349,7 @@ static void account_for(struct connection *connection)
 	}
 	log_warning("the socket's clients hold more than the limit of %d MiB; closing one that "
 		    "holds %zu MiB",
-		    MOST_HELD_BY_ALL >> 20, largest->held_bytes >> 20);
+		    MAX_HELD_BY_ALL >> 20, largest->held_bytes >> 20);
 	close_connection(largest);
 }
 

@@ -12,11 +12,11 @@
 #include "lib/clock.h"
 
 enum {
-	MOST_CLIENTS = 64,
+	MAX_CLIENTS = 64,
 	LONGEST_REQUEST = 8192,
 	LONGEST_VISIT_S = 10,
-	MOST_PAGES_IN_A_SECOND = 100,
-	MOST_WORK_IN_A_SECOND_US = 100000,
+	MAX_PAGES_IN_A_SECOND = 100,
+	MAX_WORK_IN_A_SECOND_US = 100000,
 	HTTP_TOO_MANY_REQUESTS = 429,
 };
 
@@ -34,7 +34,7 @@ struct exporter {
 	struct evconnlistener *listener;
 	struct event *tick;
 	/* libevent limits neither the number of connections nor their age. */
-	struct visit visits[MOST_CLIENTS];
+	struct visit visits[MAX_CLIENTS];
 	unsigned pages; /* since the last tick */
 	uint64_t work_us;
 };
@@ -64,7 +64,7 @@ static struct bufferevent *begin_visit(struct event_base *events, void *context)
 	struct exporter *exporter = context;
 	struct visit *place = exporter->visits;
 
-	for (struct visit *visit = place; visit < exporter->visits + MOST_CLIENTS; visit++) {
+	for (struct visit *visit = place; visit < exporter->visits + MAX_CLIENTS; visit++) {
 		if (!is_open(visit))
 			end_visit(visit);
 		if (visit->began_s < place->began_s)
@@ -89,7 +89,7 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 	exporter->pages = 0;
 	exporter->work_us = 0;
 	evconnlistener_enable(exporter->listener);
-	for (struct visit *visit = exporter->visits; visit < exporter->visits + MOST_CLIENTS;
+	for (struct visit *visit = exporter->visits; visit < exporter->visits + MAX_CLIENTS;
 	     visit++) {
 		if (!is_open(visit) || clock_now_s() - visit->began_s > LONGEST_VISIT_S)
 			end_visit(visit);
@@ -109,12 +109,12 @@ static void on_request(struct evhttp_request *request, void *context)
 	if (path == NULL || strcmp(path, "/metrics") != 0) {
 		evbuffer_add_printf(page, "The metrics are at /metrics.\n");
 		evhttp_send_reply(request, HTTP_NOTFOUND, "Not Found", NULL);
-	} else if (++exporter->pages > MOST_PAGES_IN_A_SECOND ||
-		   exporter->work_us > MOST_WORK_IN_A_SECOND_US) {
+	} else if (++exporter->pages > MAX_PAGES_IN_A_SECOND ||
+		   exporter->work_us > MAX_WORK_IN_A_SECOND_US) {
 		evhttp_add_header(headers, "Retry-After", "1");
 		evbuffer_add_printf(page,
 				    "The limit is %d scrapes a second, in a tenth of the time.\n",
-				    MOST_PAGES_IN_A_SECOND);
+				    MAX_PAGES_IN_A_SECOND);
 		evhttp_send_reply(request, HTTP_TOO_MANY_REQUESTS, "Too Many Requests", NULL);
 	} else {
 		if (evhttp_request_get_command(request) == EVHTTP_REQ_GET)
@@ -150,7 +150,7 @@ static struct evconnlistener *listen_on(struct event_base *events,
 
 static void stop(struct exporter *exporter)
 {
-	for (size_t i = 0; i < MOST_CLIENTS; i++)
+	for (size_t i = 0; i < MAX_CLIENTS; i++)
 		end_visit(&exporter->visits[i]);
 	if (exporter->http != NULL)
 		evhttp_free(exporter->http);

@@ -6,7 +6,7 @@
 
 enum {
 	DEEPEST = 16,
-	MOST_DIGITS = 18,
+	MAX_DIGITS = 18,
 };
 
 static bool is_plain(uint8_t byte)
@@ -55,7 +55,7 @@ static json_t *read_count(struct reader *text)
 	json_int_t value = 0;
 	size_t digits = 0;
 
-	for (; digits < MOST_DIGITS && digits < text->left && text->next[digits] >= '0' &&
+	for (; digits < MAX_DIGITS && digits < text->left && text->next[digits] >= '0' &&
 	       text->next[digits] <= '9';
 	     digits++)
 		value = 10 * value + (text->next[digits] - '0');

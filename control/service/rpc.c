@@ -171,6 +171,6 @@ bool rpc_read_page(const struct field *params, uint32_t *limit, const char **cur
 	*cursor = NULL;
 	if (!field_uint32(field_member(params, "limit"), 1, UINT32_MAX, limit))
 		return false;
-	*limit = LEAST(*limit, RPC_LARGEST_PAGE);
+	*limit = MIN(*limit, RPC_LARGEST_PAGE);
 	return json_is_null(field.value) || field_string(field, cursor);
 }

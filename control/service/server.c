@@ -11,7 +11,7 @@
 #include "lib/unix_socket.h"
 
 enum {
-	MOST_CLIENTS = 512,
+	MAX_CLIENTS = 512,
 	ACCEPT_PAUSE_S = 1,
 };
 
@@ -41,7 +41,7 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
 
 	(void)address;
 	(void)length;
-	if (server->connections.count < MOST_CLIENTS)
+	if (server->connections.count < MAX_CLIENTS)
 		connection_open(&server->connections, evconnlistener_get_base(listener), socket,
 				server->service);
 	else

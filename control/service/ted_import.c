@@ -19,10 +19,10 @@ enum {
 	PATIENCE_S = 10,
 };
 
-struct importer {
+struct ted_import {
 	struct event_base *events;
 	const char *path;
-	import_fn *take;
+	ted_import_fn *take;
 	void *context;
 	struct event *timer;
 	struct bufferevent *connection; /* while an answer is awaited */
@@ -30,7 +30,7 @@ struct importer {
 };
 
 /* `failure` is NULL if all went well. While FRR is away, what it last said stands. */
-static void finish(struct importer *importer, const char *failure)
+static void finish(struct ted_import *importer, const char *failure)
 {
 	if (failure != NULL && !importer->has_failed)
 		log_warning("topology: FRR at %s: %s", importer->path, failure);
@@ -45,18 +45,18 @@ static void finish(struct importer *importer, const char *failure)
 
 static void on_answer(struct bufferevent *connection, void *context)
 {
-	struct importer *importer = context;
+	struct ted_import *importer = context;
 	struct evbuffer *input = bufferevent_get_input(connection);
 	size_t length = evbuffer_get_length(input);
 	struct evbuffer_ptr tail;
 	struct te_links links;
 	struct error error;
 
-	evbuffer_ptr_set(input, &tail, length - LEAST(length, sizeof(uint32_t)), EVBUFFER_PTR_SET);
+	evbuffer_ptr_set(input, &tail, length - MIN(length, sizeof(uint32_t)), EVBUFFER_PTR_SET);
 
 	ssize_t end = evbuffer_search(input, "\0\0\0", 3, &tail).pos;
 
-	if (length > TOPOLOGY_MOST_BYTES) {
+	if (length > TOPOLOGY_MAX_BYTES) {
 		finish(importer, "its database is too large");
 	} else if (end >= 0) {
 		bool is_valid = links_from_frr((const char *)evbuffer_pullup(input, -1),
@@ -77,7 +77,7 @@ static void on_trouble(struct bufferevent *connection, short what, void *importe
 
 static void ask(evutil_socket_t unused, short what, void *context)
 {
-	struct importer *importer = context;
+	struct ted_import *importer = context;
 	struct sockaddr_un address = {.sun_family = AF_UNIX};
 	const struct timeval patience = {.tv_sec = PATIENCE_S};
 
@@ -97,8 +97,8 @@ static void ask(evutil_socket_t unused, short what, void *context)
 	bufferevent_enable(importer->connection, EV_READ);
 }
 
-struct importer *importer_start(struct event_base *events, const struct topology_source *source,
-				import_fn *take, void *context, struct error *error)
+struct ted_import *ted_import_start(struct event_base *events, const struct topology_source *source,
+				    ted_import_fn *take, void *context, struct error *error)
 {
 	struct te_links links = {0};
 
@@ -107,9 +107,9 @@ struct importer *importer_start(struct event_base *events, const struct topology
 	if (source->kind != TOPOLOGY_FROM_REPORTS)
 		take(context, links);
 
-	struct importer *importer = must_calloc(1, sizeof(*importer));
+	struct ted_import *importer = must_calloc(1, sizeof(*importer));
 
-	*importer = (struct importer){
+	*importer = (struct ted_import){
 		events, source->path, take, context, must_have(evtimer_new(events, ask, importer)),
 		NULL,	false};
 	if (source->kind == TOPOLOGY_FROM_FRR)
@@ -117,7 +117,7 @@ struct importer *importer_start(struct event_base *events, const struct topology
 	return importer;
 }
 
-void importer_stop(struct importer *importer)
+void ted_import_stop(struct ted_import *importer)
 {
 	if (importer == NULL)
 		return;

@@ -5,13 +5,13 @@
 
 #include "config/config.h"
 
-struct importer;
+struct ted_import;
 
 /* It takes over the links. */
-typedef void import_fn(void *context, struct te_links links);
+typedef void ted_import_fn(void *context, struct te_links links);
 
 /* NULL on failure. With link reports as the source it does nothing. `source` must outlive it. */
-struct importer *importer_start(struct event_base *events, const struct topology_source *source,
-				import_fn *take, void *context, struct error *error);
+struct ted_import *ted_import_start(struct event_base *events, const struct topology_source *source,
+				    ted_import_fn *take, void *context, struct error *error);
 /* Takes NULL too. */
-void importer_stop(struct importer *importer);
+void ted_import_stop(struct ted_import *importer);

@@ -2,33 +2,33 @@
 
 #include "control/signalling/link_report.h"
 
-uint64_t ledger_available_kbps(const struct node *node, uint16_t port)
+uint64_t bandwidth_available_kbps(const struct node *node, uint16_t port)
 {
 	uint64_t whole_kbps = node->ports[port].config->link.bandwidth_kbps;
 
 	if (whole_kbps == BANDWIDTH_UNLIMITED)
 		return whole_kbps;
-	return whole_kbps - LEAST(whole_kbps, node->ports[port].reserved_kbps);
+	return whole_kbps - MIN(whole_kbps, node->ports[port].reserved_kbps);
 }
 
-bool ledger_reserve(struct node *node, uint16_t port, uint64_t kbps)
+bool bandwidth_reserve(struct node *node, uint16_t port, uint64_t kbps)
 {
-	if (kbps > ledger_available_kbps(node, port))
+	if (kbps > bandwidth_available_kbps(node, port))
 		return false;
 	node->ports[port].reserved_kbps += kbps;
 	link_report_port_changed(node, port);
 	return true;
 }
 
-void ledger_release(struct node *node, uint16_t port, uint64_t kbps)
+void bandwidth_release(struct node *node, uint16_t port, uint64_t kbps)
 {
 	node->ports[port].reserved_kbps -= kbps;
 	link_report_port_changed(node, port);
 }
 
-uint64_t ledger_available_at_kbps(const struct node *node, uint16_t port, unsigned priority)
+uint64_t bandwidth_available_at_kbps(const struct node *node, uint16_t port, unsigned priority)
 {
-	uint64_t kbps = ledger_available_kbps(node, port);
+	uint64_t kbps = bandwidth_available_kbps(node, port);
 
 	while (kbps != BANDWIDTH_UNLIMITED && ++priority < LSP_PRIORITIES)
 		kbps += node->ports[port].held_kbps[priority];

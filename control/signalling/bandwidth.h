@@ -3,9 +3,9 @@
 
 #include "control/node/node.h"
 
-uint64_t ledger_available_kbps(const struct node *node, uint16_t port);
+uint64_t bandwidth_available_kbps(const struct node *node, uint16_t port);
 /* Returns false, and reserves nothing, if there is not that much. */
-bool ledger_reserve(struct node *node, uint16_t port, uint64_t kbps);
-void ledger_release(struct node *node, uint16_t port, uint64_t kbps);
+bool bandwidth_reserve(struct node *node, uint16_t port, uint64_t kbps);
+void bandwidth_release(struct node *node, uint16_t port, uint64_t kbps);
 /* What is free, and what LSPs hold at a lower priority than that. */
-uint64_t ledger_available_at_kbps(const struct node *node, uint16_t port, unsigned priority);
+uint64_t bandwidth_available_at_kbps(const struct node *node, uint16_t port, unsigned priority);

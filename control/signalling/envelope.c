@@ -9,7 +9,7 @@ enum {
 	ENVELOPE_SIZE = 16,
 };
 
-const struct ip_address signal_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
+const struct ip_address envelope_link_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
 
 /* Keyed BLAKE2b. */
 static void authenticate(const uint8_t key[KEY_SIZE], struct reader context, const uint8_t *message,
@@ -23,8 +23,8 @@ static void authenticate(const uint8_t key[KEY_SIZE], struct reader context, con
 	crypto_generichash_final(&state, out, AUTHENTICATOR_SIZE);
 }
 
-void signal_sign(const struct tree_settings *settings, struct reader context,
-		 struct writer *message)
+void envelope_sign(const struct tree_settings *settings, struct reader context,
+		   struct writer *message)
 {
 	uint8_t authenticator[AUTHENTICATOR_SIZE];
 
@@ -32,8 +32,8 @@ void signal_sign(const struct tree_settings *settings, struct reader context,
 	writer_copy(message, authenticator, sizeof(authenticator));
 }
 
-bool signal_is_authentic(const struct tree_settings *settings, struct reader context,
-			 struct reader message)
+bool envelope_is_authentic(const struct tree_settings *settings, struct reader context,
+			   struct reader message)
 {
 	uint8_t expected[AUTHENTICATOR_SIZE];
 
@@ -52,14 +52,14 @@ bool signal_is_authentic(const struct tree_settings *settings, struct reader con
 }
 
 /* A link message is bound to its source address; others may pass a NAT. */
-static struct reader bound_to(const struct signal *signal, const struct ip_address *source)
+static struct reader bound_to(const struct envelope *envelope, const struct ip_address *source)
 {
-	return reader_over(source->bytes, signal->type == SIGNAL_LINK ? ip_size(source) : 0);
+	return reader_over(source->bytes, envelope->type == SIGNAL_LINK ? ip_size(source) : 0);
 }
 
-enum drop_reason signal_unwrap(const struct tree_settings *settings,
-			       const struct ip_address *source, struct reader message,
-			       struct signal *signal)
+enum drop_reason envelope_decode(const struct tree_settings *settings,
+				 const struct ip_address *source, struct reader message,
+				 struct envelope *envelope)
 {
 	struct reader reader = message;
 	uint8_t version = reader_u8(&reader);
@@ -73,23 +73,23 @@ enum drop_reason signal_unwrap(const struct tree_settings *settings,
 		return DROP_WRONG_VERSION;
 	if (length != message.left || length < ENVELOPE_SIZE + trailer)
 		return DROP_BAD_MESSAGE;
-	signal->type = type & ~SIGNAL_IS_AUTHENTICATED;
+	envelope->type = type & ~SIGNAL_IS_AUTHENTICATED;
 	if (settings->has_key != (trailer > 0) ||
 	    (settings->has_key &&
-	     !signal_is_authentic(settings, bound_to(signal, source), message)))
+	     !envelope_is_authentic(settings, bound_to(envelope, source), message)))
 		return DROP_BAD_AUTHENTICATOR;
-	signal->sender = reader_be32(&reader);
-	signal->counter = reader_be64(&reader);
-	signal->body = reader_take(&reader, reader.left - trailer);
-	return signal->sender != 0 ? DROP_NONE : DROP_BAD_MESSAGE;
+	envelope->sender = reader_be32(&reader);
+	envelope->counter = reader_be64(&reader);
+	envelope->body = reader_take(&reader, reader.left - trailer);
+	return envelope->sender != 0 ? DROP_NONE : DROP_BAD_MESSAGE;
 }
 
-enum drop_reason signal_read(const struct tree_settings *settings, const struct datagram *datagram,
-			     struct signal *signal)
+enum drop_reason envelope_read(const struct tree_settings *settings,
+			       const struct datagram *datagram, struct envelope *envelope)
 {
 	struct reader reader = reader_over(datagram->payload, datagram->length);
 
-	signal->udp_port = reader_be16(&reader);
+	envelope->udp_port = reader_be16(&reader);
 	reader_skip(&reader, sizeof(uint16_t));
 
 	uint16_t udp_length = reader_be16(&reader);
@@ -99,44 +99,44 @@ enum drop_reason signal_read(const struct tree_settings *settings, const struct 
 		return DROP_BAD_MESSAGE;
 	if (has_checksum && datagram_checksum(datagram) != 0)
 		return DROP_BAD_CHECKSUM;
-	return signal_unwrap(settings, &datagram->source, reader, signal);
+	return envelope_decode(settings, &datagram->source, reader, envelope);
 }
 
-size_t signal_room(const struct node *node, uint16_t port)
+size_t envelope_room(const struct node *node, uint16_t port)
 {
 	return datagram_room(node, port, &(struct datagram){.destination.family = IP_V4}) -
 	       UDP_HEADER_SIZE - ENVELOPE_SIZE - AUTHENTICATOR_SIZE;
 }
 
-void signal_wrap(struct node *node, const struct signal *signal, const struct ip_address *source,
-		 struct writer *message)
+void envelope_encode(struct node *node, const struct envelope *envelope,
+		     const struct ip_address *source, struct writer *message)
 {
 	bool has_key = node->settings->has_key;
 
-	node->signal_counter = node_next_serial(node, node->signal_counter);
+	node->envelope_counter = node_next_serial(node, node->envelope_counter);
 	writer_u8(message, SIGNAL_VERSION);
-	writer_u8(message, (uint8_t)(signal->type | (has_key ? SIGNAL_IS_AUTHENTICATED : 0)));
-	writer_be16(message, (uint16_t)(ENVELOPE_SIZE + signal->body.left +
+	writer_u8(message, (uint8_t)(envelope->type | (has_key ? SIGNAL_IS_AUTHENTICATED : 0)));
+	writer_be16(message, (uint16_t)(ENVELOPE_SIZE + envelope->body.left +
 					(has_key ? AUTHENTICATOR_SIZE : 0)));
 	writer_be32(message, node->id);
-	writer_be64(message, node->signal_counter);
-	writer_copy(message, signal->body.next, signal->body.left);
+	writer_be64(message, node->envelope_counter);
+	writer_copy(message, envelope->body.next, envelope->body.left);
 	if (has_key)
-		signal_sign(node->settings, bound_to(signal, source), message);
+		envelope_sign(node->settings, bound_to(envelope, source), message);
 }
 
-void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
-		 uint8_t udp[SIGNAL_BUFFER_SIZE])
+void envelope_seal(struct node *node, struct envelope envelope, struct datagram *datagram,
+		   uint8_t udp[ENVELOPE_BUFFER_SIZE])
 {
 	struct writer message =
-		writer_over(udp + UDP_HEADER_SIZE, SIGNAL_BUFFER_SIZE - UDP_HEADER_SIZE);
+		writer_over(udp + UDP_HEADER_SIZE, ENVELOPE_BUFFER_SIZE - UDP_HEADER_SIZE);
 
-	signal_wrap(node, &signal, &datagram->source, &message);
+	envelope_encode(node, &envelope, &datagram->source, &message);
 	datagram_make_udp(datagram, udp, message.length, SIGNAL_UDP_PORT,
-			  signal.udp_port != 0 ? signal.udp_port : SIGNAL_UDP_PORT);
+			  envelope.udp_port != 0 ? envelope.udp_port : SIGNAL_UDP_PORT);
 }
 
-uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b)
+uint64_t envelope_keyed_hash(const struct node *node, uint64_t a, uint64_t b)
 {
 	uint8_t hash[crypto_shorthash_BYTES];
 

@@ -10,10 +10,10 @@ enum {
 	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */
 	RECORD_HEADER_SIZE = 3,
 	AUTHENTICATOR_SIZE = 16,
-	SIGNAL_BUFFER_SIZE = DATAGRAM_LONGEST + 64,
+	ENVELOPE_BUFFER_SIZE = DATAGRAM_LONGEST + 64,
 };
 
-struct signal {
+struct envelope {
 	uint8_t type; /* enum signal_type */
 	uint32_t sender;
 	uint16_t udp_port; /* at the far end */
@@ -27,30 +27,30 @@ struct record {
 };
 
 /* Where link messages go. */
-extern const struct ip_address signal_group;
+extern const struct ip_address envelope_link_group;
 
 /* Checks the UDP header, the envelope and, under settings with a key, the authenticator. */
-enum drop_reason signal_read(const struct tree_settings *settings, const struct datagram *datagram,
-			     struct signal *signal);
+enum drop_reason envelope_read(const struct tree_settings *settings,
+			       const struct datagram *datagram, struct envelope *envelope);
 /* The longest body that the port can send. */
-size_t signal_room(const struct node *node, uint16_t port);
+size_t envelope_room(const struct node *node, uint16_t port);
 /* Puts the body in its envelope and UDP header, and makes that the payload of `datagram`. */
-void signal_seal(struct node *node, struct signal signal, struct datagram *datagram,
-		 uint8_t udp[SIGNAL_BUFFER_SIZE]);
+void envelope_seal(struct node *node, struct envelope envelope, struct datagram *datagram,
+		   uint8_t udp[ENVELOPE_BUFFER_SIZE]);
 /* The same two with no UDP header, for a socket. */
-enum drop_reason signal_unwrap(const struct tree_settings *settings,
-			       const struct ip_address *source, struct reader message,
-			       struct signal *signal);
-void signal_wrap(struct node *node, const struct signal *signal, const struct ip_address *source,
-		 struct writer *message);
+enum drop_reason envelope_decode(const struct tree_settings *settings,
+				 const struct ip_address *source, struct reader message,
+				 struct envelope *envelope);
+void envelope_encode(struct node *node, const struct envelope *envelope,
+		     const struct ip_address *source, struct writer *message);
 
 /* An authenticator at the end of a message, which also covers a context that is not sent. */
-void signal_sign(const struct tree_settings *settings, struct reader context,
-		 struct writer *message);
-bool signal_is_authentic(const struct tree_settings *settings, struct reader context,
-			 struct reader message);
+void envelope_sign(const struct tree_settings *settings, struct reader context,
+		   struct writer *message);
+bool envelope_is_authentic(const struct tree_settings *settings, struct reader context,
+			   struct reader message);
 /* A keyed hash that no other router can foresee. */
-uint64_t signal_secret_of(const struct node *node, uint64_t a, uint64_t b);
+uint64_t envelope_keyed_hash(const struct node *node, uint64_t a, uint64_t b);
 
 /* Returns false at the end, and sets `overran` in `records` if one is cut short. */
 bool record_next(struct reader *records, struct record *record);

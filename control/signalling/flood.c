@@ -17,87 +17,86 @@ enum {
 	IS_WITHDRAWN = 1,
 	/* The limit is this many for each of max_trees, and some for links and subnets. */
 	BULLETINS_FOR_A_TREE = 16,
-	LEAST_LIMIT = 65536,
+	MIN_LIMIT = 65536,
 };
 
-struct bulletins {
+struct lsdb {
 	struct map by_key;
 	uint64_t last_serial;
 	uint64_t batch_due_us; /* of the changes that were last held back */
 };
 
-static bool is_own(const struct bulletin *bulletin)
+static bool is_own(const struct lsa *lsa)
 {
-	return bulletin->key.origin == bulletin->node->id;
+	return lsa->key.origin == lsa->node->id;
 }
 
-static uint16_t lifetime_left_s(const struct bulletin *bulletin)
+static uint16_t lifetime_left_s(const struct lsa *lsa)
 {
-	if (is_own(bulletin))
-		return bulletin->is_withdrawn ? WITHDRAWN_LIFETIME_S : LIFETIME_S;
-	return (uint16_t)((bulletin->timer.due_us - node_now_us(bulletin->node)) / US_PER_SECOND);
+	if (is_own(lsa))
+		return lsa->is_withdrawn ? WITHDRAWN_LIFETIME_S : LIFETIME_S;
+	return (uint16_t)((lsa->timer.due_us - node_now_us(lsa->node)) / US_PER_SECOND);
 }
 
-static void send_to(struct peer *peer, const struct bulletin *bulletin)
+static void send_to(struct peer *peer, const struct lsa *lsa)
 {
-	const struct topic *topic = &bulletin->key.topic;
-	uint8_t bytes[sizeof(*bulletin)];
+	const struct lsa_id *lsa_id = &lsa->key.lsa_id;
+	uint8_t bytes[sizeof(*lsa)];
 	struct writer record = writer_over(bytes, sizeof(bytes));
-	uint8_t subject_length = BULLETIN_SUBJECT_SIZE;
+	uint8_t subject_length = LSA_SUBJECT_SIZE;
 
-	while (subject_length > 0 && topic->subject[subject_length - 1] == 0)
+	while (subject_length > 0 && lsa_id->subject[subject_length - 1] == 0)
 		subject_length--;
-	writer_u8(&record, topic->kind);
-	writer_u8(&record, bulletin->is_withdrawn ? IS_WITHDRAWN : 0);
-	writer_u8(&record, bulletin->hops_left);
+	writer_u8(&record, lsa_id->kind);
+	writer_u8(&record, lsa->is_withdrawn ? IS_WITHDRAWN : 0);
+	writer_u8(&record, lsa->hops_left);
 	writer_u8(&record, subject_length);
-	writer_be32(&record, bulletin->key.origin);
-	writer_be64(&record, bulletin->serial);
-	writer_be16(&record, lifetime_left_s(bulletin));
-	writer_copy(&record, topic->subject, subject_length);
-	writer_copy(&record, bulletin->body, bulletin->body_length);
-	peer_send(peer, RECORD_BULLETIN, &record);
+	writer_be32(&record, lsa->key.origin);
+	writer_be64(&record, lsa->serial);
+	writer_be16(&record, lifetime_left_s(lsa));
+	writer_copy(&record, lsa_id->subject, subject_length);
+	writer_copy(&record, lsa->body, lsa->body_length);
+	peer_send(peer, RECORD_LSA, &record);
 }
 
 /* One of our own with no serial is being held back. */
-static bool is_for(const struct bulletin *bulletin, const struct peer *peer)
+static bool is_for(const struct lsa *lsa, const struct peer *peer)
 {
-	return bulletin->hops_left > 0 && bulletin->serial != 0 &&
-	       bulletin->key.origin != peer->key.id;
+	return lsa->hops_left > 0 && lsa->serial != 0 && lsa->key.origin != peer->key.id;
 }
 
-static void flood(const struct bulletin *bulletin, const struct peer *from)
+static void flood(const struct lsa *lsa, const struct peer *from)
 {
-	PEERS_FOREACH (peer, bulletin->node) {
-		if (peer != from && is_for(bulletin, peer))
-			send_to(peer, bulletin);
+	PEERS_FOREACH (peer, lsa->node) {
+		if (peer != from && is_for(lsa, peer))
+			send_to(peer, lsa);
 	}
 }
 
-static void tell_of(const struct bulletin *bulletin)
+static void tell_of(const struct lsa *lsa)
 {
-	bulletin->node->link_changes += bulletin->key.topic.kind == BULLETIN_LINK;
-	if (bulletin->key.topic.kind == BULLETIN_TOPOLOGY_WANTED)
-		link_report_all(bulletin->node);
-	if (bulletin->key.topic.kind == BULLETIN_SOURCE) {
-		struct reader subject = bulletin_subject(bulletin);
+	lsa->node->link_changes += lsa->key.lsa_id.kind == LSA_LINK;
+	if (lsa->key.lsa_id.kind == LSA_TOPOLOGY_WANTED)
+		link_report_all(lsa->node);
+	if (lsa->key.lsa_id.kind == LSA_SOURCE) {
+		struct reader subject = lsa_subject(lsa);
 		struct channel channel = channel_from_wire(&subject);
 
 		if (!subject.overran)
-			joins_review(bulletin->node, &channel);
+			joins_review(lsa->node, &channel);
 	}
 }
 
 static void on_timer(struct timer *timer)
 {
-	struct bulletin *bulletin = CONTAINER_OF(timer, struct bulletin, timer);
-	struct node *node = bulletin->node;
-	struct bulletins *all = node->bulletins;
+	struct lsa *lsa = CONTAINER_OF(timer, struct lsa, timer);
+	struct node *node = lsa->node;
+	struct lsdb *all = node->lsdb;
 
-	if (is_own(bulletin)) {
-		bulletin->serial = all->last_serial = node_next_serial(node, all->last_serial);
-		flood(bulletin, NULL);
-		if (!bulletin->is_withdrawn) {
+	if (is_own(lsa)) {
+		lsa->serial = all->last_serial = node_next_serial(node, all->last_serial);
+		flood(lsa, NULL);
+		if (!lsa->is_withdrawn) {
 			uint64_t due_us =
 				node_now_us(node) + node_jitter(node, REFRESH_S * US_PER_SECOND);
 
@@ -105,84 +104,82 @@ static void on_timer(struct timer *timer)
 			return;
 		}
 	}
-	bulletin->is_withdrawn = true;
-	tell_of(bulletin);
-	map_delete(&all->by_key, bulletin);
+	lsa->is_withdrawn = true;
+	tell_of(lsa);
+	map_delete(&all->by_key, lsa);
 }
 
-static struct bulletin *get(struct node *node, const struct bulletin_key *key)
+static struct lsa *get(struct node *node, const struct lsa_key *key)
 {
-	struct map *all = &node->bulletins->by_key;
-	struct bulletin *bulletin = map_find(all, key);
+	struct map *all = &node->lsdb->by_key;
+	struct lsa *lsa = map_find(all, key);
 
-	if (bulletin == NULL &&
-	    all->count < LEAST_LIMIT + (size_t)BULLETINS_FOR_A_TREE * node->settings->max_trees &&
-	    (bulletin = map_add(all, key, sizeof(*bulletin))) != NULL) {
-		bulletin->node = node;
-		bulletin->is_withdrawn = true;
-		bulletin->timer.fire = on_timer;
+	if (lsa == NULL &&
+	    all->count < MIN_LIMIT + (size_t)BULLETINS_FOR_A_TREE * node->settings->max_trees &&
+	    (lsa = map_add(all, key, sizeof(*lsa))) != NULL) {
+		lsa->node = node;
+		lsa->is_withdrawn = true;
+		lsa->timer.fire = on_timer;
 	}
-	return bulletin;
+	return lsa;
 }
 
-static void send_soon(struct bulletin *bulletin)
+static void send_soon(struct lsa *lsa)
 {
-	struct node *node = bulletin->node;
-	uint64_t *due_us = &node->bulletins->batch_due_us;
+	struct node *node = lsa->node;
+	uint64_t *due_us = &node->lsdb->batch_due_us;
 
 	if (*due_us <= node_now_us(node))
-		*due_us = MOST(node_now_us(node) + GATHER_US, *due_us + DAMPING_US);
-	bulletin->serial = 0;
-	timer_arm_at(node->timers, &bulletin->timer, *due_us);
+		*due_us = MAX(node_now_us(node) + GATHER_US, *due_us + DAMPING_US);
+	lsa->serial = 0;
+	timer_arm_at(node->timers, &lsa->timer, *due_us);
 }
 
-void bulletin_post(struct node *node, const struct topic *topic, uint8_t hops,
-		   const struct writer *body)
+void flood_originate(struct node *node, const struct lsa_id *lsa_id, uint8_t hops,
+		     const struct writer *body)
 {
-	struct bulletin *bulletin =
-		node->id != 0 ? get(node, &(struct bulletin_key){*topic, node->id}) : NULL;
+	struct lsa *lsa = node->id != 0 ? get(node, &(struct lsa_key){*lsa_id, node->id}) : NULL;
 	uint8_t length = body != NULL ? (uint8_t)body->length : 0;
 
-	if (bulletin == NULL || (!bulletin->is_withdrawn && bulletin->hops_left == hops &&
-				 bulletin->body_length == length &&
-				 (length == 0 || memcmp(bulletin->body, body->start, length) == 0)))
+	if (lsa == NULL ||
+	    (!lsa->is_withdrawn && lsa->hops_left == hops && lsa->body_length == length &&
+	     (length == 0 || memcmp(lsa->body, body->start, length) == 0)))
 		return;
-	bulletin->is_withdrawn = false;
-	bulletin->hops_left = hops;
-	bulletin->body_length = length;
+	lsa->is_withdrawn = false;
+	lsa->hops_left = hops;
+	lsa->body_length = length;
 	if (length > 0)
-		memcpy(bulletin->body, body->start, length);
-	send_soon(bulletin);
+		memcpy(lsa->body, body->start, length);
+	send_soon(lsa);
 }
 
-void bulletin_withdraw(struct node *node, const struct topic *topic)
+void flood_withdraw(struct node *node, const struct lsa_id *lsa_id)
 {
-	struct bulletin *bulletin =
-		map_find(&node->bulletins->by_key, &(struct bulletin_key){*topic, node->id});
+	struct lsa *lsa = map_find(&node->lsdb->by_key, &(struct lsa_key){*lsa_id, node->id});
 
-	if (bulletin == NULL || bulletin->is_withdrawn)
+	if (lsa == NULL || lsa->is_withdrawn)
 		return;
-	bulletin->is_withdrawn = true;
-	bulletin->body_length = 0;
-	send_soon(bulletin);
+	lsa->is_withdrawn = true;
+	lsa->body_length = 0;
+	send_soon(lsa);
 }
 
-static bool read_bulletin(struct reader *record, struct bulletin *heard, uint16_t *lifetime_s)
+static bool read_bulletin(struct reader *record, struct lsa *heard, uint16_t *lifetime_s)
 {
-	heard->key.topic.kind = reader_u8(record);
+	heard->key.lsa_id.kind = reader_u8(record);
 	heard->is_withdrawn = (reader_u8(record) & IS_WITHDRAWN) != 0;
 
 	uint8_t hops = reader_u8(record);
 	uint8_t subject_length = reader_u8(record);
 
-	heard->hops_left = hops == BULLETIN_EVERYWHERE ? hops : hops - 1;
+	heard->hops_left = hops == LSA_EVERYWHERE ? hops : hops - 1;
 	heard->key.origin = reader_be32(record);
 	heard->serial = reader_be64(record);
 	*lifetime_s = reader_be16(record);
-	if (hops == 0 || heard->serial == 0 || subject_length > BULLETIN_SUBJECT_SIZE)
+	if (hops == 0 || heard->serial == 0 || subject_length > LSA_SUBJECT_SIZE)
 		return false;
-	reader_copy(record, heard->key.topic.subject, subject_length);
-	if (record->left > BULLETIN_BODY_SIZE)
+	reader_copy(record, heard->key.lsa_id.subject, subject_length);
+	if (record->left > LSA_BODY_SIZE)
 		return false;
 	heard->body_length = (uint8_t)record->left;
 	reader_copy(record, heard->body, heard->body_length);
@@ -190,27 +187,27 @@ static bool read_bulletin(struct reader *record, struct bulletin *heard, uint16_
 }
 
 /* A copy that came by a shorter way has further to go. */
-static bool is_news(const struct bulletin *heard, const struct bulletin *known)
+static bool is_news(const struct lsa *heard, const struct lsa *known)
 {
 	return heard->serial > known->serial ||
 	       (heard->serial == known->serial && heard->hops_left > known->hops_left);
 }
 
 /* One from before a restart, which may no longer be true. */
-static void disown(const struct bulletin *heard)
+static void disown(const struct lsa *heard)
 {
 	struct node *node = heard->node;
 
-	if (heard->is_withdrawn || map_find(&node->bulletins->by_key, &heard->key) != NULL)
+	if (heard->is_withdrawn || map_find(&node->lsdb->by_key, &heard->key) != NULL)
 		return;
-	bulletin_post(node, &heard->key.topic, heard->hops_left, NULL);
-	bulletin_withdraw(node, &heard->key.topic);
+	flood_originate(node, &heard->key.lsa_id, heard->hops_left, NULL);
+	flood_withdraw(node, &heard->key.lsa_id);
 }
 
-bool bulletin_hear(struct peer *peer, struct reader *record)
+bool flood_receive(struct peer *peer, struct reader *record)
 {
 	struct node *node = peer->node;
-	struct bulletin heard = {.node = node};
+	struct lsa heard = {.node = node};
 	uint16_t lifetime_s;
 
 	if (!read_bulletin(record, &heard, &lifetime_s))
@@ -220,40 +217,39 @@ bool bulletin_hear(struct peer *peer, struct reader *record)
 	if (is_own(&heard) || lifetime_s == 0)
 		return true;
 
-	struct bulletin *known = get(node, &heard.key);
+	struct lsa *known = get(node, &heard.key);
 
 	if (known == NULL) {
 		node_count_drop(node, (uint16_t)peer->key.port, DROP_STATE_LIMIT);
 	} else if (is_news(&heard, known)) {
 		heard.timer = known->timer;
 		*known = heard;
-		timer_arm(node->timers, &known->timer,
-			  LEAST(lifetime_s, LIFETIME_S) * US_PER_SECOND);
+		timer_arm(node->timers, &known->timer, MIN(lifetime_s, LIFETIME_S) * US_PER_SECOND);
 		flood(known, peer);
 		tell_of(known);
 	}
 	return true;
 }
 
-void bulletin_send_all(struct peer *peer)
+void flood_send_all(struct peer *peer)
 {
-	MAP_FOREACH (struct bulletin, bulletin, &peer->node->bulletins->by_key) {
-		if (is_for(bulletin, peer) || (bulletin->key.origin == peer->key.id &&
-					       bulletin->hops_left == BULLETIN_EVERYWHERE))
-			send_to(peer, bulletin);
+	MAP_FOREACH (struct lsa, lsa, &peer->node->lsdb->by_key) {
+		if (is_for(lsa, peer) ||
+		    (lsa->key.origin == peer->key.id && lsa->hops_left == LSA_EVERYWHERE))
+			send_to(peer, lsa);
 	}
 }
 
-const struct bulletin *bulletin_next(const struct node *node, const struct topic *topic,
-				     size_t length, const struct bulletin *previous)
+const struct lsa *flood_next(const struct node *node, const struct lsa_id *lsa_id, size_t length,
+			     const struct lsa *previous)
 {
-	const struct map *all = &node->bulletins->by_key;
-	struct bulletin_key first = {0};
+	const struct map *all = &node->lsdb->by_key;
+	struct lsa_key first = {0};
 
-	memcpy(&first.topic, topic, length);
-	for (const struct bulletin *next = previous != NULL ? map_after(all, previous)
-							    : map_from(all, &first);
-	     next != NULL && memcmp(&next->key.topic, topic, length) == 0;
+	memcpy(&first.lsa_id, lsa_id, length);
+	for (const struct lsa *next = previous != NULL ? map_after(all, previous)
+						       : map_from(all, &first);
+	     next != NULL && memcmp(&next->key.lsa_id, lsa_id, length) == 0;
 	     next = map_after(all, next)) {
 		if (!next->is_withdrawn)
 			return next;
@@ -261,31 +257,31 @@ const struct bulletin *bulletin_next(const struct node *node, const struct topic
 	return NULL;
 }
 
-struct topic topic_of_channel(enum bulletin_kind kind, const struct channel *channel)
+struct lsa_id lsa_id_of_channel(enum lsa_type kind, const struct channel *channel)
 {
-	struct topic topic = {.kind = kind};
-	struct writer subject = writer_over(topic.subject, sizeof(topic.subject));
+	struct lsa_id lsa_id = {.kind = kind};
+	struct writer subject = writer_over(lsa_id.subject, sizeof(lsa_id.subject));
 
 	channel_to_wire(&subject, channel);
-	return topic;
+	return lsa_id;
 }
 
-void bulletin_start(struct node *node)
+void flood_start(struct node *node)
 {
-	node->bulletins = must_calloc(1, sizeof(*node->bulletins));
-	node->bulletins->by_key = MAP_KEYED_BY(struct bulletin_key);
+	node->lsdb = must_calloc(1, sizeof(*node->lsdb));
+	node->lsdb->by_key = MAP_KEYED_BY(struct lsa_key);
 }
 
 static void free_bulletin(void *item)
 {
-	struct bulletin *bulletin = item;
+	struct lsa *lsa = item;
 
-	timer_cancel(bulletin->node->timers, &bulletin->timer);
-	free(bulletin);
+	timer_cancel(lsa->node->timers, &lsa->timer);
+	free(lsa);
 }
 
-void bulletin_stop(struct node *node)
+void flood_stop(struct node *node)
 {
-	map_clear(&node->bulletins->by_key, free_bulletin);
-	free(node->bulletins);
+	map_clear(&node->lsdb->by_key, free_bulletin);
+	free(node->lsdb);
 }

@@ -7,67 +7,67 @@
 
 #include "control/signalling/peers.h"
 
-enum bulletin_kind {
-	BULLETIN_LINK = 1,
-	BULLETIN_SUBNET,
-	BULLETIN_SMRP_TREE,
-	BULLETIN_SOURCE,
-	BULLETIN_TOPOLOGY_WANTED,
+enum lsa_type {
+	LSA_LINK = 1,
+	LSA_SUBNET,
+	LSA_SMRP_TREE,
+	LSA_SOURCE,
+	LSA_TOPOLOGY_WANTED,
 };
 
 enum {
-	RECORD_BULLETIN = 1,
-	BULLETIN_SUBJECT_SIZE = 35,
-	BULLETIN_BODY_SIZE = 72,
-	BULLETIN_EVERYWHERE = 255, /* as a number of hops */
+	RECORD_LSA = 1,
+	LSA_SUBJECT_SIZE = 35,
+	LSA_BODY_SIZE = 72,
+	LSA_EVERYWHERE = 255, /* as a number of hops */
 };
 
 /* What a bulletin is about. Zeros fill the subject. No padding. */
-struct topic {
+struct lsa_id {
 	uint8_t kind;
-	uint8_t subject[BULLETIN_SUBJECT_SIZE];
+	uint8_t subject[LSA_SUBJECT_SIZE];
 };
 
-struct bulletin_key {
-	struct topic topic;
+struct lsa_key {
+	struct lsa_id lsa_id;
 	uint32_t origin;
 };
 
-struct bulletin {
-	struct bulletin_key key;
+struct lsa {
+	struct lsa_key key;
 	uint64_t serial;
 	uint8_t hops_left;
 	bool is_withdrawn;
 	uint8_t body_length;
-	uint8_t body[BULLETIN_BODY_SIZE];
+	uint8_t body[LSA_BODY_SIZE];
 	struct node *node;
 	struct timer timer; /* our own: when it is next sent; others': when it runs out */
 };
 
-void bulletin_start(struct node *node);
-void bulletin_stop(struct node *node);
-bool bulletin_hear(struct peer *peer, struct reader *record);
-void bulletin_send_all(struct peer *peer);
+void flood_start(struct node *node);
+void flood_stop(struct node *node);
+bool flood_receive(struct peer *peer, struct reader *record);
+void flood_send_all(struct peer *peer);
 
-struct topic topic_of_channel(enum bulletin_kind kind, const struct channel *channel);
+struct lsa_id lsa_id_of_channel(enum lsa_type kind, const struct channel *channel);
 /* `body` may be NULL. Posting what stands already costs nothing. */
-void bulletin_post(struct node *node, const struct topic *topic, uint8_t hops,
-		   const struct writer *body);
-void bulletin_withdraw(struct node *node, const struct topic *topic);
+void flood_originate(struct node *node, const struct lsa_id *lsa_id, uint8_t hops,
+		     const struct writer *body);
+void flood_withdraw(struct node *node, const struct lsa_id *lsa_id);
 
 /* The next that stands, of those whose topics begin as `topic` does for `length` bytes. */
-const struct bulletin *bulletin_next(const struct node *node, const struct topic *topic,
-				     size_t length, const struct bulletin *previous);
-#define BULLETIN_FOREACH(item, node, topic, length)                                                \
-	for (const struct bulletin *(item) = NULL;                                                 \
-	     ((item) = bulletin_next(node, topic, length, item)) != NULL;)
+const struct lsa *flood_next(const struct node *node, const struct lsa_id *lsa_id, size_t length,
+			     const struct lsa *previous);
+#define LSA_FOREACH(item, node, lsa_id, length)                                                    \
+	for (const struct lsa *(item) = NULL;                                                      \
+	     ((item) = flood_next(node, lsa_id, length, item)) != NULL;)
 
-static inline struct reader bulletin_subject(const struct bulletin *bulletin)
+static inline struct reader lsa_subject(const struct lsa *lsa)
 {
-	return reader_over(bulletin->key.topic.subject, BULLETIN_SUBJECT_SIZE);
+	return reader_over(lsa->key.lsa_id.subject, LSA_SUBJECT_SIZE);
 }
 
-static inline struct reader bulletin_body(const struct bulletin *bulletin)
+static inline struct reader lsa_body(const struct lsa *lsa)
 {
-	return reader_over(bulletin->body, bulletin->body_length);
+	return reader_over(lsa->body, lsa->body_length);
 }

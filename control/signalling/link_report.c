@@ -15,27 +15,26 @@ static uint8_t reach_of(const struct node *node)
 /* Links are told to all routers once any of them needs the whole topology. */
 static uint8_t reach_of_links(const struct node *node)
 {
-	return bulletin_next(node, &(struct topic){.kind = BULLETIN_TOPOLOGY_WANTED}, 1, NULL) !=
-			       NULL
-		       ? BULLETIN_EVERYWHERE
+	return flood_next(node, &(struct lsa_id){.kind = LSA_TOPOLOGY_WANTED}, 1, NULL) != NULL
+		       ? LSA_EVERYWHERE
 		       : reach_of(node);
 }
 
-struct topic link_topic_to(uint32_t router)
+struct lsa_id link_report_id_to(uint32_t router)
 {
-	struct topic topic = {.kind = BULLETIN_LINK};
+	struct lsa_id lsa_id = {.kind = LSA_LINK};
 
-	store_be32(topic.subject, router);
-	return topic;
+	store_be32(lsa_id.subject, router);
+	return lsa_id;
 }
 
 /* The far end's address tells parallel links apart. */
-static struct topic topic_of_link(uint32_t to, const struct ip_address *to_address)
+static struct lsa_id topic_of_link(uint32_t to, const struct ip_address *to_address)
 {
-	struct topic topic = link_topic_to(to);
+	struct lsa_id lsa_id = link_report_id_to(to);
 
-	memcpy(topic.subject + sizeof(to), to_address->bytes, 4);
-	return topic;
+	memcpy(lsa_id.subject + sizeof(to), to_address->bytes, 4);
+	return lsa_id;
 }
 
 void link_report_write_quality(struct writer *body, const struct link_quality *quality)
@@ -68,26 +67,26 @@ static void write_held(struct writer *body, const struct node_port *port)
 	for (unsigned priority = LSP_LOWEST_PRIORITY;
 	     priority >= highest && port->config->link.bandwidth_kbps != BANDWIDTH_UNLIMITED;
 	     priority--)
-		writer_be32(body, (uint32_t)LEAST(port->held_kbps[priority], UINT32_MAX));
+		writer_be32(body, (uint32_t)MIN(port->held_kbps[priority], UINT32_MAX));
 }
 
 static void report(const struct peer *peer)
 {
 	struct node *node = peer->node;
 	const struct node_port *port = &node->ports[peer->key.port];
-	struct topic topic = topic_of_link(peer->key.id, &peer->address);
-	uint8_t bytes[BULLETIN_BODY_SIZE];
+	struct lsa_id lsa_id = topic_of_link(peer->key.id, &peer->address);
+	uint8_t bytes[LSA_BODY_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
 	if (!peer->session.is_up) {
-		bulletin_withdraw(node, &topic);
+		flood_withdraw(node, &lsa_id);
 		return;
 	}
 	writer_copy(&body, port->ipv4.bytes, 4);
-	writer_be64(&body, ledger_available_kbps(node, (uint16_t)peer->key.port));
+	writer_be64(&body, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
 	link_report_write_quality(&body, &port->config->link);
 	write_held(&body, port);
-	bulletin_post(node, &topic, reach_of_links(node), &body);
+	flood_originate(node, &lsa_id, reach_of_links(node), &body);
 }
 
 void link_report_peer_changed(const struct peer *peer)
@@ -102,11 +101,11 @@ void link_report_all(struct node *node)
 		report(peer);
 }
 
-struct te_link link_report_read(const struct bulletin *bulletin)
+struct te_link link_report_read(const struct lsa *lsa)
 {
-	struct reader subject = bulletin_subject(bulletin);
-	struct reader body = bulletin_body(bulletin);
-	struct te_link link = {.from = bulletin->key.origin, .to = reader_be32(&subject)};
+	struct reader subject = lsa_subject(lsa);
+	struct reader body = lsa_body(lsa);
+	struct te_link link = {.from = lsa->key.origin, .to = reader_be32(&subject)};
 	uint64_t *available_kbps = link.available_kbps;
 
 	link.to_address = reader_be32(&subject);
@@ -121,11 +120,11 @@ struct te_link link_report_read(const struct bulletin *bulletin)
 bool link_report_from(const struct peer *peer, struct te_link *link)
 {
 	const struct node *node = peer->node;
-	struct topic topic = topic_of_link(node->id, &node->ports[peer->key.port].ipv4);
+	struct lsa_id lsa_id = topic_of_link(node->id, &node->ports[peer->key.port].ipv4);
 
-	BULLETIN_FOREACH (bulletin, node, &topic, sizeof(topic)) {
-		if (bulletin->key.origin == peer->key.id) {
-			*link = link_report_read(bulletin);
+	LSA_FOREACH (lsa, node, &lsa_id, sizeof(lsa_id)) {
+		if (lsa->key.origin == peer->key.id) {
+			*link = link_report_read(lsa);
 			return true;
 		}
 	}
@@ -140,17 +139,17 @@ void link_report_port_changed(struct node *node, uint16_t port)
 	}
 }
 
-static struct topic topic_of_subnet(const struct ip_prefix *prefix)
+static struct lsa_id topic_of_subnet(const struct ip_prefix *prefix)
 {
-	struct topic topic = {BULLETIN_SUBNET, {prefix->address.family, prefix->length}};
+	struct lsa_id lsa_id = {LSA_SUBNET, {prefix->address.family, prefix->length}};
 
-	memcpy(topic.subject + 2, prefix->address.bytes, sizeof(prefix->address.bytes));
-	return topic;
+	memcpy(lsa_id.subject + 2, prefix->address.bytes, sizeof(prefix->address.bytes));
+	return lsa_id;
 }
 
-bool link_report_subnet_holds(const struct bulletin *bulletin, const struct ip_address *address)
+bool link_report_subnet_holds(const struct lsa *lsa, const struct ip_address *address)
 {
-	struct reader subject = bulletin_subject(bulletin);
+	struct reader subject = lsa_subject(lsa);
 	bool is_same_family = reader_u8(&subject) == address->family;
 	struct ip_prefix prefix = {.length = reader_u8(&subject)};
 
@@ -159,12 +158,12 @@ bool link_report_subnet_holds(const struct bulletin *bulletin, const struct ip_a
 	       prefix_contains(&prefix, address);
 }
 
-static bool is_own_subnet(const struct node *node, const struct topic *topic)
+static bool is_own_subnet(const struct node *node, const struct lsa_id *lsa_id)
 {
 	for (size_t i = 0; i < node->subnet_count; i++) {
-		struct topic own = topic_of_subnet(&node->subnets[i].prefix);
+		struct lsa_id own = topic_of_subnet(&node->subnets[i].prefix);
 
-		if (memcmp(&own, topic, sizeof(own)) == 0)
+		if (memcmp(&own, lsa_id, sizeof(own)) == 0)
 			return true;
 	}
 	return false;
@@ -172,13 +171,13 @@ static bool is_own_subnet(const struct node *node, const struct topic *topic)
 
 void link_report_subnets_changed(struct node *node)
 {
-	BULLETIN_FOREACH (bulletin, node, &(struct topic){.kind = BULLETIN_SUBNET}, 1) {
-		if (bulletin->key.origin == node->id && !is_own_subnet(node, &bulletin->key.topic))
-			bulletin_withdraw(node, &bulletin->key.topic);
+	LSA_FOREACH (lsa, node, &(struct lsa_id){.kind = LSA_SUBNET}, 1) {
+		if (lsa->key.origin == node->id && !is_own_subnet(node, &lsa->key.lsa_id))
+			flood_withdraw(node, &lsa->key.lsa_id);
 	}
 	for (size_t i = 0; i < node->subnet_count; i++) {
-		struct topic topic = topic_of_subnet(&node->subnets[i].prefix);
+		struct lsa_id lsa_id = topic_of_subnet(&node->subnets[i].prefix);
 
-		bulletin_post(node, &topic, reach_of(node), NULL);
+		flood_originate(node, &lsa_id, reach_of(node), NULL);
 	}
 }

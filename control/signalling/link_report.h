@@ -5,7 +5,7 @@
 
 enum {
 	/* The part of a topic that all links to one router share. */
-	LINK_TOPIC_TO_SIZE = 5,
+	LINK_REPORT_ID_TO_SIZE = 5,
 };
 
 void link_report_peer_changed(const struct peer *peer);
@@ -15,12 +15,12 @@ void link_report_port_changed(struct node *node, uint16_t port);
 void link_report_all(struct node *node);
 void link_report_subnets_changed(struct node *node);
 
-struct topic link_topic_to(uint32_t router);
-struct te_link link_report_read(const struct bulletin *bulletin);
+struct lsa_id link_report_id_to(uint32_t router);
+struct te_link link_report_read(const struct lsa *lsa);
 /* What the peer has said of its link to us. Returns false if it has said nothing yet. */
 bool link_report_from(const struct peer *peer, struct te_link *link);
-/* Whether a BULLETIN_SUBNET holds the address. */
-bool link_report_subnet_holds(const struct bulletin *bulletin, const struct ip_address *address);
+/* Whether a LSA_SUBNET holds the address. */
+bool link_report_subnet_holds(const struct lsa *lsa, const struct ip_address *address);
 
 void link_report_write_quality(struct writer *body, const struct link_quality *quality);
 struct link_quality link_report_read_quality(struct reader *body);

@@ -4,11 +4,11 @@
 #include "control/signalling/envelope.h"
 
 enum {
-	ROUTED_TTL = 128,
+	MULTIHOP_TTL = 128,
 };
 
 /* Records for one heading share a message. No padding. */
-struct heading {
+struct destination {
 	struct ip_address from;
 	struct ip_address to;
 	uint16_t udp_port; /* 0: the usual one */
@@ -16,25 +16,26 @@ struct heading {
 	uint8_t ttl;
 };
 
-struct arrival {
+struct rx_info {
 	uint16_t port;
 	const struct datagram *datagram;
-	const struct signal *signal;
+	const struct envelope *envelope;
 	bool is_at_destination; /* which is an address of this router */
 };
 
-void routed_start(struct node *node);
-void routed_stop(struct node *node);
-void routed_receive(struct node *node, uint16_t port, const struct datagram *datagram,
-		    const struct signal *signal);
+void multihop_start(struct node *node);
+void multihop_stop(struct node *node);
+void multihop_receive(struct node *node, uint16_t port, const struct datagram *datagram,
+		      const struct envelope *envelope);
 /* Whether a packet that this router does not heed should go on. */
-bool routed_is_in_transit(struct node *node, const struct datagram *datagram);
+bool multihop_is_in_transit(struct node *node, const struct datagram *datagram);
 
 /* From this router's id to that one. */
-struct heading routed_heading(const struct node *node, enum signal_type type, uint32_t to);
+struct destination multihop_destination(const struct node *node, enum signal_type type,
+					uint32_t to);
 /* Back to where it came from, and from where it was sent to, so that it passes a NAT. */
-struct heading routed_reply(const struct arrival *arrival);
-void routed_send(struct node *node, const struct heading *heading, uint8_t type,
-		 const struct writer *body);
+struct destination multihop_reply(const struct rx_info *rx);
+void multihop_send(struct node *node, const struct destination *destination, uint8_t type,
+		   const struct writer *body);
 /* Sends what waits, so that the next record gets a message of its own. */
-void routed_flush(struct node *node);
+void multihop_flush(struct node *node);

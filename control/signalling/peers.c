@@ -40,11 +40,11 @@ static unsigned count_on_port(const struct node *node, uint32_t port, bool must_
 static void send_on_link(struct node *node, uint16_t port, struct reader body)
 {
 	struct datagram datagram = {.source = node->ports[port].ipv4,
-				    .destination = signal_group,
+				    .destination = envelope_link_group,
 				    .ttl = SIGNAL_LINK_TTL};
-	uint8_t udp[SIGNAL_BUFFER_SIZE];
+	uint8_t udp[ENVELOPE_BUFFER_SIZE];
 
-	signal_seal(node, (struct signal){.type = SIGNAL_LINK, .body = body}, &datagram, udp);
+	envelope_seal(node, (struct envelope){.type = SIGNAL_LINK, .body = body}, &datagram, udp);
 	datagram_send(node, port, &datagram);
 }
 
@@ -60,17 +60,17 @@ static void transmit(struct session *session, struct reader body)
 
 static size_t room(const struct session *session)
 {
-	return signal_room(session->node, (uint16_t)peer_of(session)->key.port);
+	return envelope_room(session->node, (uint16_t)peer_of(session)->key.port);
 }
 
 static void tell_of(struct peer *peer)
 {
 	struct node *node = peer->node;
 
-	node_tell(node,
-		  (struct node_event){.type = peer->session.is_up ? EVENT_PEER_UP : EVENT_PEER_DOWN,
-				      .port = node->ports[peer->key.port].config->name,
-				      .router_id = peer->key.id});
+	node_notify(node, (struct node_event){.type = peer->session.is_up ? EVENT_PEER_UP
+									  : EVENT_PEER_DOWN,
+					      .port = node->ports[peer->key.port].config->name,
+					      .router_id = peer->key.id});
 	link_report_peer_changed(peer);
 	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
 		struct protocol *protocol = node->protocols[i];
@@ -82,9 +82,9 @@ static void tell_of(struct peer *peer)
 
 static void came_up(struct session *session)
 {
-	bulletin_send_all(peer_of(session));
+	flood_send_all(peer_of(session));
 	tell_of(peer_of(session));
-	joins_hurry(session->node);
+	joins_retry_now(session->node);
 }
 
 static void ended(struct session *session, bool was_up)
@@ -101,10 +101,10 @@ static bool deliver(struct peer *peer, struct record *record)
 	struct protocol *protocol =
 		owner < TREE_PROTOCOL_COUNT ? peer->node->protocols[owner] : NULL;
 
-	if (record->type == RECORD_BULLETIN)
-		return bulletin_hear(peer, &record->body);
-	return protocol == NULL || protocol->ops->hear == NULL ||
-	       protocol->ops->hear(protocol, peer, record);
+	if (record->type == RECORD_LSA)
+		return flood_receive(peer, &record->body);
+	return protocol == NULL || protocol->ops->receive == NULL ||
+	       protocol->ops->receive(protocol, peer, record);
 }
 
 static void hear_record(struct session *session, struct record record)
@@ -129,19 +129,19 @@ static struct peer *add_peer(struct node *node, struct peer_key key)
 	return peer;
 }
 
-static enum drop_reason hear(struct node *node, uint16_t port, const struct datagram *datagram,
-			     const struct signal *signal)
+static enum drop_reason receive(struct node *node, uint16_t port, const struct datagram *datagram,
+				const struct envelope *envelope)
 {
-	struct peer_key key = {port, signal->sender};
+	struct peer_key key = {port, envelope->sender};
 	struct peer *peer = map_find(&node->peers->by_key, &key);
 	struct session_message message;
 
 	if (datagram->ttl != SIGNAL_LINK_TTL || datagram->source.family != IP_V4 ||
 	    !ip_is_host(&datagram->source))
 		return DROP_NOT_FROM_LINK;
-	if (!session_message_read(signal->body, &message))
+	if (!session_message_read(envelope->body, &message))
 		return DROP_BAD_MESSAGE;
-	if (signal->sender == node->id)
+	if (envelope->sender == node->id)
 		return DROP_REPLAYED;
 	if (!can_use(node, port) || (message.receiver != 0 && message.receiver != node->id))
 		return DROP_NONE;
@@ -152,13 +152,13 @@ static enum drop_reason hear(struct node *node, uint16_t port, const struct data
 	/* The same router on another of its ports, or with a new address, waits for its turn. */
 	if (!ip_equal(&peer->address, &datagram->source))
 		return DROP_NONE;
-	return session_receive(&peer->session, signal, &message);
+	return session_receive(&peer->session, envelope, &message);
 }
 
 void peers_receive(struct node *node, uint16_t port, const struct datagram *datagram,
-		   const struct signal *signal)
+		   const struct envelope *envelope)
 {
-	enum drop_reason reason = hear(node, port, datagram, signal);
+	enum drop_reason reason = receive(node, port, datagram, envelope);
 
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);

@@ -23,7 +23,7 @@ void peers_start(struct node *node);
 void peers_stop(struct node *node);
 void peers_follow_ports(struct node *node);
 void peers_receive(struct node *node, uint16_t port, const struct datagram *datagram,
-		   const struct signal *signal);
+		   const struct envelope *envelope);
 
 /* The next that is up; `peer` is NULL at first. */
 struct peer *peers_after(const struct node *node, const struct peer *peer);

@@ -16,7 +16,7 @@ struct segment {
 };
 
 /* Zeros are a new stream. */
-struct stream {
+struct retransmit_queue {
 	struct segment *first; /* the oldest that is not acknowledged */
 	struct segment *last;
 	struct segment *unsent; /* the next to go out */
@@ -28,10 +28,11 @@ struct stream {
 };
 
 /* Room for `length` bytes at the end; NULL if the peer is too far behind or memory ran out. */
-struct writer *stream_reserve(struct stream *stream, size_t length, size_t segment_size);
+struct writer *retransmit_reserve(struct retransmit_queue *queue, size_t length,
+				  size_t segment_size);
 /* The next segment to send now, or NULL. */
-const struct segment *stream_next(struct stream *stream, uint64_t now_us);
-void stream_acknowledge(struct stream *stream, uint32_t sequence, uint64_t now_us);
-/* When stream_next will have something to send again; or TIME_NEVER. */
-uint64_t stream_timeout_us(const struct stream *stream);
-void stream_free(struct stream *stream);
+const struct segment *retransmit_next(struct retransmit_queue *queue, uint64_t now_us);
+void retransmit_acknowledge(struct retransmit_queue *queue, uint32_t sequence, uint64_t now_us);
+/* When retransmit_next will have something to send again; or TIME_NEVER. */
+uint64_t retransmit_timeout_us(const struct retransmit_queue *queue);
+void retransmit_free(struct retransmit_queue *queue);

@@ -54,7 +54,7 @@ static void close_session(struct session *session)
 	timer_cancel(timers, &session->send_timer);
 	timer_cancel(timers, &session->hello_timer);
 	timer_cancel(timers, &session->dead_timer);
-	stream_free(&session->out);
+	retransmit_free(&session->out);
 	session->is_up = false;
 }
 
@@ -75,10 +75,10 @@ void session_end(struct session *session)
 static void on_send_timer(struct timer *timer)
 {
 	struct session *session = CONTAINER_OF(timer, struct session, send_timer);
-	struct stream *out = &session->out;
+	struct retransmit_queue *out = &session->out;
 	uint64_t now_us = node_now_us(session->node);
 
-	for (const struct segment *segment; (segment = stream_next(out, now_us)) != NULL;)
+	for (const struct segment *segment; (segment = retransmit_next(out, now_us)) != NULL;)
 		send_message(session, segment);
 	if (session->owes_message)
 		send_message(session, NULL);
@@ -86,7 +86,7 @@ static void on_send_timer(struct timer *timer)
 	    (out->first != NULL && now_us > out->progress_us + STALLED_AFTER_US))
 		session_end(session);
 	else if (out->first != NULL)
-		timer_arm_at(session->node->timers, timer, stream_timeout_us(out));
+		timer_arm_at(session->node->timers, timer, retransmit_timeout_us(out));
 }
 
 static void on_hello_timer(struct timer *timer)
@@ -128,7 +128,7 @@ static void take_records(struct session *session, struct session_message *messag
 		return;
 	session->received++;
 	while (record_next(&message->records, &record))
-		session->ops->hear(session, record);
+		session->ops->receive(session, record);
 }
 
 /* The message echoes our nonce, so it was made after this session was. */
@@ -148,19 +148,19 @@ static void hear_fresh(struct session *session, struct session_message *message)
 		answer_within(session, 0);
 		session->ops->came_up(session);
 	}
-	stream_acknowledge(&session->out, message->acknowledged, node_now_us(node));
+	retransmit_acknowledge(&session->out, message->acknowledged, node_now_us(node));
 	if (session->out.first != NULL)
 		timer_arm_within(node->timers, &session->send_timer, 0);
 	if (message->records.left > 0)
 		take_records(session, message);
 }
 
-enum drop_reason session_receive(struct session *session, const struct signal *signal,
+enum drop_reason session_receive(struct session *session, const struct envelope *envelope,
 				 struct session_message *message)
 {
-	if (signal->counter <= session->counter)
+	if (envelope->counter <= session->counter)
 		return DROP_REPLAYED;
-	session->counter = signal->counter;
+	session->counter = envelope->counter;
 	if (message->echo == session->own_nonce) {
 		hear_fresh(session, message);
 		return DROP_NONE;
@@ -178,8 +178,9 @@ void session_send(struct session *session, uint8_t type, const struct writer *bo
 		return;
 
 	size_t room = session->ops->room(session);
-	struct writer *records = stream_reserve(&session->out, RECORD_HEADER_SIZE + body->length,
-						room - LEAST(room, (size_t)SESSION_HEADER_SIZE));
+	struct writer *records =
+		retransmit_reserve(&session->out, RECORD_HEADER_SIZE + body->length,
+				   room - MIN(room, (size_t)SESSION_HEADER_SIZE));
 
 	if (records != NULL)
 		record_write(records, type, body);

@@ -14,7 +14,7 @@ struct session_ops {
 	void (*transmit)(struct session *session, struct reader body);
 	/* The longest body that `transmit` takes. */
 	size_t (*room)(const struct session *session);
-	void (*hear)(struct session *session, struct record record);
+	void (*receive)(struct session *session, struct record record);
 	void (*came_up)(struct session *session);
 	/* It has been closed, and may be freed or opened again. */
 	void (*ended)(struct session *session, bool was_up);
@@ -30,7 +30,7 @@ struct session {
 	uint64_t own_nonce;
 	uint64_t their_nonce;
 	uint64_t counter; /* of the last message that was heeded */
-	struct stream out;
+	struct retransmit_queue out;
 	uint32_t received; /* the sequence number of the last segment */
 	bool owes_message;
 	bool is_broken; /* a record could not be queued */
@@ -61,7 +61,7 @@ void session_open(struct session *session, const struct session_ops *ops, struct
 void session_leave(struct session *session);
 void session_end(struct session *session);
 /* This may end it. */
-enum drop_reason session_receive(struct session *session, const struct signal *signal,
+enum drop_reason session_receive(struct session *session, const struct envelope *envelope,
 				 struct session_message *message);
 /* It arrives, or else the session ends. */
 void session_send(struct session *session, uint8_t type, const struct writer *body);

@@ -8,7 +8,7 @@
 #define HOP_WEIGHT 1e-6
 
 enum {
-	MOST_PRICES_TRIED = 8,
+	MAX_PRICES_TRIED = 8,
 };
 
 /* What a branch adds in cost, and its leaf's delay from the root. */
@@ -18,18 +18,18 @@ struct offer {
 	double price; /* of delay, at which it was found */
 };
 
-bool te_search_init(struct te_search *search, const struct te_database *database, uint32_t root,
-		    const struct te_demand *demand)
+bool cspf_init(struct cspf *search, const struct ted *database, uint32_t root,
+	       const struct cspf_constraints *demand)
 {
 	const struct graph *graph = &database->graph;
 
-	*search = (struct te_search){
-		.database = database,
-		.demand = *demand,
-		.marks = calloc(graph->arc_count + 1, sizeof(*search->marks)),
-		.parent = calloc(graph->node_count + 1, sizeof(*search->parent)),
-		.delay_us = calloc(graph->node_count + 1, sizeof(*search->delay_us)),
-		.weights = calloc(graph->arc_count + 1, sizeof(*search->weights))};
+	*search =
+		(struct cspf){.database = database,
+			      .demand = *demand,
+			      .marks = calloc(graph->arc_count + 1, sizeof(*search->marks)),
+			      .parent = calloc(graph->node_count + 1, sizeof(*search->parent)),
+			      .delay_us = calloc(graph->node_count + 1, sizeof(*search->delay_us)),
+			      .weights = calloc(graph->arc_count + 1, sizeof(*search->weights))};
 	if (!paths_init(&search->paths, graph) || search->marks == NULL || search->parent == NULL ||
 	    search->delay_us == NULL || search->weights == NULL)
 		return false;
@@ -40,12 +40,12 @@ bool te_search_init(struct te_search *search, const struct te_database *database
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
 		search->highest_price += database->links[arc].quality.cost + HOP_WEIGHT;
 		if (database->links[arc].available_kbps[demand->priority] < demand->bandwidth_kbps)
-			search->marks[arc] = TE_NARROW;
+			search->marks[arc] = CSPF_NARROW;
 	}
 	return true;
 }
 
-void te_search_free(struct te_search *search)
+void cspf_free(struct cspf *search)
 {
 	free(search->marks);
 	free(search->parent);
@@ -54,22 +54,22 @@ void te_search_free(struct te_search *search)
 	paths_free(&search->paths);
 }
 
-void te_search_credit(struct te_search *search, uint32_t arc, uint64_t kbps)
+void cspf_credit(struct cspf *search, uint32_t arc, uint64_t kbps)
 {
-	const struct te_demand *demand = &search->demand;
+	const struct cspf_constraints *demand = &search->demand;
 
-	if (search->marks[arc] == TE_NARROW &&
+	if (search->marks[arc] == CSPF_NARROW &&
 	    search->database->links[arc].available_kbps[demand->priority] + kbps >=
 		    demand->bandwidth_kbps)
-		search->marks[arc] = TE_USABLE;
+		search->marks[arc] = CSPF_USABLE;
 }
 
-static bool is_on_tree(const struct te_search *search, uint32_t node)
+static bool is_on_tree(const struct cspf *search, uint32_t node)
 {
 	return search->delay_us[node] < INFINITY;
 }
 
-bool te_search_adopt(struct te_search *search, uint32_t arc)
+bool cspf_adopt(struct cspf *search, uint32_t arc)
 {
 	const struct arc *ends = &search->database->graph.arcs[arc];
 
@@ -82,8 +82,8 @@ bool te_search_adopt(struct te_search *search, uint32_t arc)
 }
 
 /* No branch may enter the tree, or two would merge again. */
-static struct offer find_offer(struct te_search *search, uint32_t leaf, double price,
-			       enum te_mark worst)
+static struct offer find_offer(struct cspf *search, uint32_t leaf, double price,
+			       enum cspf_mark worst)
 {
 	const struct graph *graph = &search->database->graph;
 	const struct te_link *links = search->database->links;
@@ -111,13 +111,12 @@ static struct offer find_offer(struct te_search *search, uint32_t leaf, double p
 }
 
 /* LARAC (Juttner, Szviatovszki, Mecs and Rajko, 2001): the price at which the two would tie. */
-static double find_price(struct te_search *search, uint32_t leaf, struct offer cheap,
-			 struct offer fast)
+static double find_price(struct cspf *search, uint32_t leaf, struct offer cheap, struct offer fast)
 {
-	for (unsigned i = 0; i < MOST_PRICES_TRIED && fast.cost > cheap.cost; i++) {
+	for (unsigned i = 0; i < MAX_PRICES_TRIED && fast.cost > cheap.cost; i++) {
 		struct offer between = find_offer(
 			search, leaf, (fast.cost - cheap.cost) / (cheap.delay_us - fast.delay_us),
-			TE_USABLE);
+			CSPF_USABLE);
 
 		if (between.delay_us <= fast.delay_us || between.delay_us >= cheap.delay_us)
 			break;
@@ -127,7 +126,7 @@ static double find_price(struct te_search *search, uint32_t leaf, struct offer c
 }
 
 /* The branch that the last offer was for. */
-static void take_branch(struct te_search *search, uint32_t leaf)
+static void take_branch(struct cspf *search, uint32_t leaf)
 {
 	const struct arc *arcs = search->database->graph.arcs;
 
@@ -136,28 +135,29 @@ static void take_branch(struct te_search *search, uint32_t leaf)
 
 		while (!is_on_tree(search, arcs[arc].from))
 			arc = search->paths.arc[arcs[arc].from];
-		te_search_adopt(search, arc);
+		cspf_adopt(search, arc);
 	}
 }
 
-enum te_verdict te_search_graft(struct te_search *search, uint32_t leaf)
+enum cspf_result cspf_graft(struct cspf *search, uint32_t leaf)
 {
 	double bound_us = search->demand.max_delay_us;
 	struct offer first = find_offer(
-		search, leaf, search->demand.is_fastest ? search->highest_price : 0, TE_USABLE);
+		search, leaf, search->demand.is_fastest ? search->highest_price : 0, CSPF_USABLE);
 
-	if (isinf(first.delay_us) && !isinf(find_offer(search, leaf, 0, TE_NARROW).delay_us))
-		return TE_TOO_NARROW;
+	if (isinf(first.delay_us) && !isinf(find_offer(search, leaf, 0, CSPF_NARROW).delay_us))
+		return CSPF_TOO_NARROW;
 	if (isinf(first.delay_us))
-		return isinf(find_offer(search, leaf, 0, TE_AVOIDED).delay_us) ? TE_UNKNOWN
-									       : TE_ONLY_AVOIDED;
+		return isinf(find_offer(search, leaf, 0, CSPF_AVOIDED).delay_us)
+			       ? CSPF_UNKNOWN
+			       : CSPF_ONLY_AVOIDED;
 	if (first.delay_us > bound_us) {
-		struct offer fastest = find_offer(search, leaf, search->highest_price, TE_USABLE);
+		struct offer fastest = find_offer(search, leaf, search->highest_price, CSPF_USABLE);
 
 		if (fastest.delay_us > bound_us)
-			return TE_TOO_SLOW;
-		find_offer(search, leaf, find_price(search, leaf, first, fastest), TE_USABLE);
+			return CSPF_TOO_SLOW;
+		find_offer(search, leaf, find_price(search, leaf, first, fastest), CSPF_USABLE);
 	}
 	take_branch(search, leaf);
-	return TE_FOUND;
+	return CSPF_FOUND;
 }

@@ -4,7 +4,7 @@
 
 #include "control/node/json.h"
 
-static bool list_routers(struct te_database *database, size_t link_count)
+static bool list_routers(struct ted *database, size_t link_count)
 {
 	uint32_t *ids = database->routers = calloc(2 * link_count + 1, sizeof(*ids));
 	uint32_t *count = &database->graph.node_count;
@@ -23,35 +23,35 @@ static bool list_routers(struct te_database *database, size_t link_count)
 	return true;
 }
 
-static bool list_arcs(struct te_database *database, size_t link_count)
+static bool list_arcs(struct ted *database, size_t link_count)
 {
 	struct graph *graph = &database->graph;
 
 	graph->arcs = calloc(link_count + 1, sizeof(*graph->arcs));
 	for (const struct te_link *link = database->links;
 	     graph->arcs != NULL && graph->arc_count < link_count; link++)
-		graph->arcs[graph->arc_count++] = (struct arc){te_node_of_id(database, link->from),
-							       te_node_of_id(database, link->to)};
+		graph->arcs[graph->arc_count++] = (struct arc){ted_node_of_id(database, link->from),
+							       ted_node_of_id(database, link->to)};
 	return graph->arcs != NULL && graph_index(graph);
 }
 
-void te_database_fill(struct te_database *database, struct te_links links)
+void ted_fill(struct ted *database, struct te_links links)
 {
-	te_database_free(database);
+	ted_free(database);
 	database->links = links.items;
 	if (!list_routers(database, links.count) || !list_arcs(database, links.count))
-		te_database_free(database);
+		ted_free(database);
 }
 
-void te_database_free(struct te_database *database)
+void ted_free(struct ted *database)
 {
 	graph_free(&database->graph);
 	free(database->routers);
 	free(database->links);
-	*database = (struct te_database){0};
+	*database = (struct ted){0};
 }
 
-uint32_t te_node_of_id(const struct te_database *database, uint32_t id)
+uint32_t ted_node_of_id(const struct ted *database, uint32_t id)
 {
 	const uint32_t *found = database->graph.node_count > 0 ? bsearch(&id, database->routers,
 									 database->graph.node_count,
@@ -61,9 +61,9 @@ uint32_t te_node_of_id(const struct te_database *database, uint32_t id)
 	return found != NULL ? (uint32_t)(found - database->routers) : GRAPH_NONE;
 }
 
-uint32_t te_node_of_address(const struct te_database *database, uint32_t address)
+uint32_t ted_node_of_address(const struct ted *database, uint32_t address)
 {
-	uint32_t node = te_node_of_id(database, address);
+	uint32_t node = ted_node_of_id(database, address);
 
 	for (uint32_t arc = 0; node == GRAPH_NONE && arc < database->graph.arc_count; arc++) {
 		if (database->links[arc].from_address == address)
@@ -72,7 +72,7 @@ uint32_t te_node_of_address(const struct te_database *database, uint32_t address
 	return node;
 }
 
-uint32_t te_arc_to(const struct te_database *database, uint32_t node, uint32_t address)
+uint32_t ted_arc_to(const struct ted *database, uint32_t node, uint32_t address)
 {
 	if (node == GRAPH_NONE)
 		return GRAPH_NONE;
@@ -88,7 +88,7 @@ static json_t *show_bandwidth(uint64_t kbps)
 	return kbps != BANDWIDTH_UNLIMITED ? json_thousandths(kbps) : json_null();
 }
 
-json_t *te_database_show(const struct te_database *database)
+json_t *ted_show(const struct ted *database)
 {
 	json_t *links = json_array();
 

@@ -6,22 +6,22 @@
 #include "lib/graph.h"
 #include "model/lsp.h"
 
-struct te_database {
+struct ted {
 	struct graph graph;
 	uint32_t *routers;     /* their ids, by node; in order */
 	struct te_link *links; /* by arc */
 };
 
 /* Replaces the content, and takes over the links. If memory runs out it is left empty. */
-void te_database_fill(struct te_database *database, struct te_links links);
-void te_database_free(struct te_database *database);
+void ted_fill(struct ted *database, struct te_links links);
+void ted_free(struct ted *database);
 
 /* Each returns GRAPH_NONE if there is none. */
-uint32_t te_node_of_id(const struct te_database *database, uint32_t id);
+uint32_t ted_node_of_id(const struct ted *database, uint32_t id);
 /* By its id, or by the address of one of its links. */
-uint32_t te_node_of_address(const struct te_database *database, uint32_t address);
+uint32_t ted_node_of_address(const struct ted *database, uint32_t address);
 /* The arc out of `node` that te_hop_address gives that address for. */
-uint32_t te_arc_to(const struct te_database *database, uint32_t node, uint32_t address);
+uint32_t ted_arc_to(const struct ted *database, uint32_t node, uint32_t address);
 
 /* How an explicit route names the far end of a link. */
 static inline uint32_t te_hop_address(const struct te_link *link)
@@ -30,4 +30,4 @@ static inline uint32_t te_hop_address(const struct te_link *link)
 }
 
 /* An array of links. */
-json_t *te_database_show(const struct te_database *database);
+json_t *ted_show(const struct ted *database);

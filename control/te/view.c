@@ -11,7 +11,7 @@ enum {
 };
 
 struct te_view {
-	struct te_database database;
+	struct ted database;
 	bool is_imported;
 	uint64_t link_changes; /* of the node, when the database was filled */
 	uint64_t whole_at_us;  /* 0 until it is wanted */
@@ -24,14 +24,14 @@ void te_start(struct node *node)
 
 void te_stop(struct node *node)
 {
-	te_database_free(&node->te->database);
+	ted_free(&node->te->database);
 	free(node->te);
 }
 
 void te_import(struct node *node, struct te_links links)
 {
 	node->te->is_imported = true;
-	te_database_fill(&node->te->database, links);
+	ted_fill(&node->te->database, links);
 }
 
 uint64_t te_want(struct node *node)
@@ -41,8 +41,8 @@ uint64_t te_want(struct node *node)
 	if (view->whole_at_us == 0 && node->id != 0) {
 		view->whole_at_us = node_now_us(node) + GATHERING_US;
 		if (!view->is_imported) {
-			bulletin_post(node, &(struct topic){.kind = BULLETIN_TOPOLOGY_WANTED},
-				      BULLETIN_EVERYWHERE, NULL);
+			flood_originate(node, &(struct lsa_id){.kind = LSA_TOPOLOGY_WANTED},
+					LSA_EVERYWHERE, NULL);
 			link_report_all(node);
 		}
 	}
@@ -52,11 +52,11 @@ uint64_t te_want(struct node *node)
 /* The reports of a router that has died stay for a while, but its neighbours take theirs back. */
 static bool is_confirmed(const struct node *node, const struct te_link *link)
 {
-	struct topic back = link_topic_to(link->from);
+	struct lsa_id back = link_report_id_to(link->from);
 
 	store_be32(back.subject + sizeof(link->from), link->from_address);
-	BULLETIN_FOREACH (bulletin, node, &back, sizeof(back)) {
-		if (bulletin->key.origin == link->to)
+	LSA_FOREACH (lsa, node, &back, sizeof(back)) {
+		if (lsa->key.origin == link->to)
 			return true;
 	}
 	return false;
@@ -64,18 +64,18 @@ static bool is_confirmed(const struct node *node, const struct te_link *link)
 
 static struct te_links reported_links(const struct node *node)
 {
-	const struct topic all = {.kind = BULLETIN_LINK};
+	const struct lsa_id all = {.kind = LSA_LINK};
 	size_t most = 0;
 
-	BULLETIN_FOREACH (bulletin, node, &all, 1)
+	LSA_FOREACH (lsa, node, &all, 1)
 		most++;
 
 	struct te_links links = {calloc(most + 1, sizeof(*links.items)), 0};
 
 	if (links.items == NULL)
 		return links;
-	BULLETIN_FOREACH (bulletin, node, &all, 1) {
-		links.items[links.count] = link_report_read(bulletin);
+	LSA_FOREACH (lsa, node, &all, 1) {
+		links.items[links.count] = link_report_read(lsa);
 		links.count += is_confirmed(node, &links.items[links.count]);
 	}
 	return links;
@@ -89,22 +89,22 @@ static void follow_ledger(const struct node *node, struct te_link *link)
 			continue;
 		for (unsigned priority = 0; priority < LSP_PRIORITIES; priority++)
 			link->available_kbps[priority] =
-				LEAST(link->quality.bandwidth_kbps,
-				      ledger_available_at_kbps(node, port, priority));
+				MIN(link->quality.bandwidth_kbps,
+				    bandwidth_available_at_kbps(node, port, priority));
 	}
 }
 
-const struct te_database *te_of(struct node *node)
+const struct ted *te_of(struct node *node)
 {
 	struct te_view *view = node->te;
-	struct te_database *database = &view->database;
+	struct ted *database = &view->database;
 
 	if (!view->is_imported && view->link_changes != node->link_changes) {
 		view->link_changes = node->link_changes;
-		te_database_fill(database, reported_links(node));
+		ted_fill(database, reported_links(node));
 	}
 
-	uint32_t self = te_node_of_id(database, node->id);
+	uint32_t self = ted_node_of_id(database, node->id);
 
 	if (self == GRAPH_NONE)
 		return database;

@@ -12,4 +12,4 @@ void te_import(struct node *node, struct te_links links);
 /* Asks all routers for their links. Returns when they will have come, which may be in the past. */
 uint64_t te_want(struct node *node);
 /* Valid until the next call. Our own links are as the ledger has them now. */
-const struct te_database *te_of(struct node *node);
+const struct ted *te_of(struct node *node);

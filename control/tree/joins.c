@@ -68,12 +68,12 @@ static void tell_of(const struct join *join, enum join_state state, enum join_fa
 
 	if (state == JOIN_TRYING || (state == JOIN_FAILED && failure == join->failure))
 		return;
-	node_tell(join->node,
-		  (struct node_event){.type = types[state],
-				      .channel = join->channel,
-				      .protocol = tree_protocol_names[join->rule.protocol],
-				      .reason = state == JOIN_FAILED ? join_failure_name(failure)
-								     : NULL});
+	node_notify(join->node,
+		    (struct node_event){.type = types[state],
+					.channel = join->channel,
+					.protocol = tree_protocol_names[join->rule.protocol],
+					.reason = state == JOIN_FAILED ? join_failure_name(failure)
+								       : NULL});
 }
 
 static void enter(struct join *join, enum join_state state, enum join_failure failure)
@@ -88,8 +88,8 @@ static void enter(struct join *join, enum join_state state, enum join_failure fa
 	join->state = state;
 	join->failure = failure;
 	timer_cancel(node->timers, &join->timer);
-	if (node->ops->tell_of_join != NULL)
-		node->ops->tell_of_join(node, join);
+	if (node->ops->notify_join != NULL)
+		node->ops->notify_join(node, join);
 }
 
 static void attempt(struct timer *timer)
@@ -146,9 +146,10 @@ static void settle(struct join *join)
 {
 	struct node *node = join->node;
 	bool has_source = join->channel.source.family != IP_NONE;
-	bool is_wanted = has_source && (join->is_requested || join->interest == INTEREST_WANTED ||
-					(join->interest == INTEREST_NONE &&
-					 is_wanted_as_any_source(node, &join->channel)));
+	bool is_wanted =
+		has_source && (join->is_requested || join->local_membership == LOCAL_INCLUDE ||
+			       (join->local_membership == LOCAL_NONE &&
+				is_wanted_as_any_source(node, &join->channel)));
 
 	if (join->state == JOIN_IDLE && !join->is_requested)
 		join->rule = *tree_rule_for(&node->settings->rules, &join->channel.group);
@@ -156,7 +157,7 @@ static void settle(struct join *join)
 		attempt(&join->timer);
 	if (!is_wanted)
 		leave(join);
-	if (!is_wanted && join->interest == INTEREST_NONE)
+	if (!is_wanted && join->local_membership == LOCAL_NONE)
 		map_delete(&node->joins->by_channel, join);
 }
 
@@ -169,16 +170,18 @@ void joins_review(struct node *node, const struct channel *channel)
 		settle(join);
 }
 
-bool joins_set_interest(struct node *node, const struct channel *channel, enum interest interest)
+bool joins_set_local_membership(struct node *node, const struct channel *channel,
+				enum local_membership local_membership)
 {
 	if (tree_rule_for(&node->settings->rules, &channel->group) == NULL)
 		return true;
 
-	struct join *join = interest != INTEREST_NONE ? get(node, channel) : find(node, channel);
+	struct join *join =
+		local_membership != LOCAL_NONE ? get(node, channel) : find(node, channel);
 
-	if (join == NULL || join->interest == interest)
-		return join != NULL || interest == INTEREST_NONE;
-	join->interest = interest;
+	if (join == NULL || join->local_membership == local_membership)
+		return join != NULL || local_membership == LOCAL_NONE;
+	join->local_membership = local_membership;
 	settle(join);
 	if (channel->source.family == IP_NONE)
 		sources_review_group(node, &channel->group);
@@ -232,7 +235,7 @@ void joins_follow_rules(struct node *node)
 			tree_rule_for(&node->settings->rules, &join->channel.group);
 
 		if (rule == NULL)
-			join->interest = INTEREST_NONE;
+			join->local_membership = LOCAL_NONE;
 		if (join->is_requested || (rule != NULL && is_same_demand(&join->rule, rule) &&
 					   join->rule.root == rule->root))
 			continue;
@@ -261,11 +264,11 @@ void joins_accept(struct node *node, const struct channel *channel)
 
 static uint64_t back_off_us(const struct join *join)
 {
-	uint64_t slowest_us = MOST((uint64_t)SLOWEST_RETRY_US,
-				   join->node->joins->failing_count * RETRY_SPACING_US);
-	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << LEAST(join->attempts - 1, 20U);
+	uint64_t slowest_us = MAX((uint64_t)SLOWEST_RETRY_US,
+				  join->node->joins->failing_count * RETRY_SPACING_US);
+	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(join->attempts - 1, 20U);
 
-	return join->attempts == 0 ? 0 : node_jitter(join->node, LEAST(doubled_us, slowest_us));
+	return join->attempts == 0 ? 0 : node_jitter(join->node, MIN(doubled_us, slowest_us));
 }
 
 void joins_fail(struct node *node, const struct channel *channel, enum join_failure failure)
@@ -278,7 +281,7 @@ void joins_fail(struct node *node, const struct channel *channel, enum join_fail
 	timer_arm(node->timers, &join->timer, back_off_us(join));
 }
 
-void joins_hurry(struct node *node)
+void joins_retry_now(struct node *node)
 {
 	if (node->joins->failing_count == 0)
 		return;

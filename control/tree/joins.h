@@ -38,8 +38,8 @@ enum join_failure {
 struct join {
 	struct channel channel;
 	struct node *node;
-	enum interest interest; /* of the members */
-	bool is_requested;	/* by tree.join */
+	enum local_membership local_membership; /* of the members */
+	bool is_requested;			/* by tree.join */
 	struct tree_rule rule;
 	enum join_state state;
 	enum join_failure failure; /* the last, until an attempt succeeds */
@@ -51,7 +51,8 @@ void joins_start(struct node *node);
 void joins_stop(struct node *node);
 
 /* Both return false past max_trees. A group with no rule is of no interest. */
-bool joins_set_interest(struct node *node, const struct channel *channel, enum interest interest);
+bool joins_set_local_membership(struct node *node, const struct channel *channel,
+				enum local_membership local_membership);
 bool joins_request(struct node *node, const struct channel *channel, const struct tree_rule *rule);
 /* Returns whether it had been requested. */
 bool joins_cancel_request(struct node *node, const struct channel *channel);
@@ -60,7 +61,7 @@ void joins_review(struct node *node, const struct channel *channel);
 /* After the rules have changed: leaves the trees whose rule has, and joins them by the new one. */
 void joins_follow_rules(struct node *node);
 /* Tries the failed ones again soon, since the network has changed. */
-void joins_hurry(struct node *node);
+void joins_retry_now(struct node *node);
 
 /* For the protocols. joins_fail also reports the loss of a tree that had been joined. */
 void joins_accept(struct node *node, const struct channel *channel);

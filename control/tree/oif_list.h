@@ -3,10 +3,10 @@
 
 #include "control/signalling/peers.h"
 
-struct fanout {
+struct oif_list {
 	enum flow_owner owner;
 	struct channel channel;
-	uint16_t arrival_port;
+	uint16_t iif;
 	bool is_root; /* which checks the source, and polices the rate */
 	uint64_t bandwidth_kbps;
 	const void *tree;
@@ -15,4 +15,4 @@ struct fanout {
 };
 
 /* Returns false if the flow table or the memory is full. */
-bool fanout_publish(struct node *node, const struct fanout *fanout);
+bool oif_list_publish(struct node *node, const struct oif_list *oifs);

@@ -27,20 +27,20 @@ struct sources {
 static void tell_of(const struct sources *sources, const struct local_source *source,
 		    enum event_type type)
 {
-	node_tell(sources->node,
-		  (struct node_event){.type = type,
-				      .port = sources->node->ports[source->port].config->name,
-				      .channel = source->channel});
+	node_notify(sources->node,
+		    (struct node_event){.type = type,
+					.port = sources->node->ports[source->port].config->name,
+					.channel = source->channel});
 }
 
 static void forget(struct sources *sources, struct local_source *source)
 {
-	struct topic topic = topic_of_channel(BULLETIN_SOURCE, &source->channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, &source->channel);
 	struct flow_key key = flow_key_of(&source->channel);
 
 	tell_of(sources, source, EVENT_SOURCE_STOPPED);
 	sources->count_on_port[source->port]--;
-	bulletin_withdraw(sources->node, &topic);
+	flood_withdraw(sources->node, &lsa_id);
 	sources->node->ops->clear_flow(sources->node, FLOW_OWNER_SOURCE, &key);
 	map_delete(&sources->by_channel, source);
 }
@@ -76,7 +76,7 @@ static bool has_room(const struct sources *sources, uint16_t port)
 static bool add(struct sources *sources, uint16_t port, const struct channel *channel)
 {
 	struct node *node = sources->node;
-	struct topic topic = topic_of_channel(BULLETIN_SOURCE, channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, channel);
 	struct flow_spec flow = {.match = {flow_key_of(channel), PORT_NONE},
 				 .owner = FLOW_OWNER_SOURCE,
 				 .checks_source = true};
@@ -94,7 +94,7 @@ static bool add(struct sources *sources, uint16_t port, const struct channel *ch
 	source->port = port;
 	sources->count_on_port[port]++;
 	tell_of(sources, source, EVENT_SOURCE_STARTED);
-	bulletin_post(node, &topic, BULLETIN_EVERYWHERE, NULL);
+	flood_originate(node, &lsa_id, LSA_EVERYWHERE, NULL);
 	timer_arm_within(node->timers, &sources->sweep_timer, SWEEP_US);
 	joins_review(node, channel);
 	return true;
@@ -127,18 +127,18 @@ void sources_notice(struct node *node, uint16_t port, const struct channel *chan
 
 bool sources_is_announced(const struct node *node, const struct channel *channel)
 {
-	struct topic topic = topic_of_channel(BULLETIN_SOURCE, channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, channel);
 
-	return bulletin_next(node, &topic, sizeof(topic), NULL) != NULL;
+	return flood_next(node, &lsa_id, sizeof(lsa_id), NULL) != NULL;
 }
 
 /* A topic begins with its kind, the family and the group. */
-static const struct bulletin *next_of_group(const struct node *node, const struct ip_address *group,
-					    const struct bulletin *previous)
+static const struct lsa *next_of_group(const struct node *node, const struct ip_address *group,
+				       const struct lsa *previous)
 {
-	struct topic topic = topic_of_channel(BULLETIN_SOURCE, &(struct channel){*group, *group});
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, &(struct channel){*group, *group});
 
-	return bulletin_next(node, &topic, 2 + ip_size(group), previous);
+	return flood_next(node, &lsa_id, 2 + ip_size(group), previous);
 }
 
 bool sources_has_any(const struct node *node, const struct ip_address *group)
@@ -148,9 +148,9 @@ bool sources_has_any(const struct node *node, const struct ip_address *group)
 
 void sources_review_group(struct node *node, const struct ip_address *group)
 {
-	for (const struct bulletin *source = NULL;
+	for (const struct lsa *source = NULL;
 	     (source = next_of_group(node, group, source)) != NULL;) {
-		struct reader subject = bulletin_subject(source);
+		struct reader subject = lsa_subject(source);
 		struct channel channel = channel_from_wire(&subject);
 
 		if (!subject.overran)

@@ -59,7 +59,7 @@ static bool passes(const struct tap *tap, const struct capture_filter *filter,
 {
 	const uint16_t *sub_ports = tap->dataplane->ports.items[tap->port].sub_ports;
 	uint8_t spare[SIGHTING_HEAD_SIZE];
-	uint32_t length = LEAST(mbuf->pkt_len, (uint32_t)sizeof(spare));
+	uint32_t length = MIN(mbuf->pkt_len, (uint32_t)sizeof(spare));
 	struct reader head = reader_over(rte_pktmbuf_read(mbuf, 0, length, spare), length);
 	uint16_t sub_port = sub_ports != NULL ? sub_ports[sighting_vlan(head)] : PORT_NONE;
 
@@ -80,7 +80,7 @@ static void draft_frame(struct draft *draft, const struct rte_mbuf *mbuf, struct
 	struct record *stored = record_at(spool, draft->end);
 
 	record.frame.length = mbuf->pkt_len;
-	record.frame.kept = (uint16_t)LEAST(mbuf->pkt_len, draft->capture->filter.snap_length);
+	record.frame.kept = (uint16_t)MIN(mbuf->pkt_len, draft->capture->filter.snap_length);
 	if (draft->end + size_of(&record.frame) >
 	    __atomic_load_n(&spool->taken, __ATOMIC_ACQUIRE) + SPOOL_SIZE) {
 		__atomic_store_n(&spool->missed, spool->missed + 1, __ATOMIC_RELAXED);

@@ -5,7 +5,7 @@
 enum {
 	/* Video sends a key frame at once, and that can be half a second of its rate. */
 	BURSTS_IN_A_SECOND = 2,
-	LEAST_BURST_BYTES = 128 << 10,
+	MIN_BURST_BYTES = 128 << 10,
 };
 
 static const enum output_kind output_of_hop[] = {
@@ -95,12 +95,12 @@ static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
 	uint64_t bytes_per_s = spec->rate_limit_kbps * 1000 / 8;
 	struct rte_meter_srtcm_params rate = {
 		.cir = bytes_per_s,
-		.cbs = MOST(bytes_per_s / BURSTS_IN_A_SECOND, (uint64_t)LEAST_BURST_BYTES)};
+		.cbs = MAX(bytes_per_s / BURSTS_IN_A_SECOND, (uint64_t)MIN_BURST_BYTES)};
 
 	if (spec->checks_source)
 		flow->checks = CHECK_SOURCE |
 			       (spec->match.key.source.family == IP_NONE ? CHECK_NEW_SOURCE : 0);
-	if (spec->needs_wrapping)
+	if (spec->needs_encapsulation)
 		flow->checks |= CHECK_WRAPPED;
 	if (spec->rate_limit_kbps == 0)
 		return true;
@@ -186,7 +186,7 @@ void flow_free(struct hop_table *hops, struct flow *flow)
 		if (flow->outputs[i].hop != NULL)
 			hop_release(hops, flow->outputs[i].hop);
 	}
-	for (size_t i = 0; flow->has_shares && i < TEAM_MOST_WORKERS; i++) {
+	for (size_t i = 0; flow->has_shares && i < TEAM_MAX_WORKERS; i++) {
 		if (flow->extras->shares[i] != NULL)
 			flow_free(hops, flow->extras->shares[i]);
 	}

@@ -48,7 +48,7 @@ enum flow_check {
 struct flow_extras {
 	struct rte_meter_srtcm_profile profile; /* with CHECK_RATE */
 	uint64_t rate_kbps;
-	struct flow *shares[TEAM_MOST_WORKERS]; /* each with some of the outputs; see team.h */
+	struct flow *shares[TEAM_MAX_WORKERS]; /* each with some of the outputs; see team.h */
 };
 
 enum {

@@ -45,7 +45,7 @@ static bool is_for_a_team(const struct dataplane *dataplane, const struct flow *
 			  const struct flow *old)
 {
 	return dataplane->worker_count > 1 &&
-	       (flow->output_count >= TEAM_LEAST_OUTPUTS || (old != NULL && old->has_shares));
+	       (flow->output_count >= TEAM_MIN_OUTPUTS || (old != NULL && old->has_shares));
 }
 
 /* The workers read it with each burst, so it is written only when it changes. */

@@ -125,9 +125,9 @@ void dataplane_set_link(struct dataplane *dataplane, uint16_t port, const struct
 
 	item->is_up = link->is_up;
 	item->mac = link->mac;
-	item->mtu = LEAST(link->mtu, pools_largest_mtu(&dataplane->pools));
+	item->mtu = MIN(link->mtu, pools_largest_mtu(&dataplane->pools));
 	if (item->device->largest_mtu != 0)
-		item->mtu = LEAST(item->mtu, item->device->largest_mtu);
+		item->mtu = MIN(item->mtu, item->device->largest_mtu);
 }
 
 struct link_state dataplane_link(const struct dataplane *dataplane, uint16_t port)

@@ -7,7 +7,7 @@
 #include "model/wire.h"
 
 enum {
-	LEAST_RING_SLOTS = 4 * RX_BURST,
+	MIN_RING_SLOTS = 4 * RX_BURST,
 	IPV4_ADDRESSES_SIZE = 8,
 	IPV6_ADDRESSES_SIZE = 32,
 };
@@ -34,12 +34,12 @@ struct spread {
 
 static uint32_t ring_slots(uint32_t sources)
 {
-	return MOST(rte_align32prevpow2(SPREAD_SLOTS / sources), (uint32_t)LEAST_RING_SLOTS);
+	return MAX(rte_align32prevpow2(SPREAD_SLOTS / sources), (uint32_t)MIN_RING_SLOTS);
 }
 
 uint32_t spread_mbufs_held(uint32_t device_queues, uint16_t worker_count)
 {
-	uint32_t for_each = MOST((uint32_t)SPREAD_SLOTS, device_queues * LEAST_RING_SLOTS);
+	uint32_t for_each = MAX((uint32_t)SPREAD_SLOTS, device_queues * MIN_RING_SLOTS);
 
 	return worker_count > 1 ? worker_count * for_each : 0;
 }
@@ -187,7 +187,7 @@ struct spread *spread_create(struct device *device, receive_fn *read, enum sprea
 			     uint16_t worker_count)
 {
 	size_t pairs = (size_t)device->rx_queues * worker_count;
-	uint16_t queue_count = MOST(device->rx_queues, worker_count);
+	uint16_t queue_count = MAX(device->rx_queues, worker_count);
 	uint32_t slots = ring_slots(device->rx_queues);
 	struct spread *spread = must_calloc(1, sizeof(*spread) + pairs * sizeof(struct rte_ring *));
 

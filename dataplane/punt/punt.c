@@ -27,10 +27,10 @@ static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
 {
 	struct rte_meter_srtcm_profile wanted;
 
-	rate = MOST(1U, rate);
+	rate = MAX(1U, rate);
 	rte_meter_srtcm_profile_config(
 		&wanted,
-		&(struct rte_meter_srtcm_params){.cir = rate, .cbs = LEAST(rate, (uint32_t)BURST)});
+		&(struct rte_meter_srtcm_params){.cir = rate, .cbs = MIN(rate, (uint32_t)BURST)});
 	__atomic_store_n(&limit->cbs, wanted.cbs, __ATOMIC_RELAXED);
 	__atomic_store_n(&limit->cir_period, wanted.cir_period, __ATOMIC_RELAXED);
 	__atomic_store_n(&limit->cir_bytes_per_period, wanted.cir_bytes_per_period,
@@ -42,9 +42,9 @@ void punt_refresh_limits(struct dataplane *dataplane)
 {
 	for (uint16_t index = 0; index < dataplane->ports.count; index++) {
 		const struct port *port = &dataplane->ports.items[index];
-		unsigned readers = LEAST(port->device->rx_queues, dataplane->worker_count);
+		unsigned readers = MIN(port->device->rx_queues, dataplane->worker_count);
 		uint32_t rate = port->config->control_pps / (readers > 0 ? readers : 1);
-		uint32_t sender_pps = MOST(1U, rate / SENDER_SHARE);
+		uint32_t sender_pps = MAX(1U, rate / SENDER_SHARE);
 
 		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
 			struct worker_port *own = &dataplane->workers[worker]->ports[index];
@@ -175,7 +175,7 @@ static bool is_from_quiet_sender(struct worker *worker, const struct packet *pac
 	uint64_t now = rte_rdtsc();
 	uint64_t cost = rte_get_tsc_hz() / pps;
 
-	return senders_charge(&own->senders, id, now, cost, cost * LEAST(pps, (uint32_t)BURST)) &&
+	return senders_charge(&own->senders, id, now, cost, cost * MIN(pps, (uint32_t)BURST)) &&
 	       rte_meter_srtcm_color_blind_check(&own->quiet_meter, &own->quiet_limit, now, 1) ==
 		       RTE_COLOR_GREEN;
 }

@@ -6,7 +6,7 @@
 enum {
 	LANE_FRAMES = 4096,
 	FRAMES_KEPT_FOR_THE_QUIET = 512,
-	MOST_BYTES = 32 << 20,
+	MAX_BYTES = 32 << 20,
 	/* What a lane may hold even when many others have taken all of those bytes. */
 	ASSURED_FRAMES = 8,
 };
@@ -38,7 +38,7 @@ void lanes_free(struct lanes *lanes)
 
 static unsigned room_in_lane(const struct lanes *lanes, bool is_from_quiet_sender)
 {
-	if (lanes->bytes > MOST_BYTES)
+	if (lanes->bytes > MAX_BYTES)
 		return ASSURED_FRAMES;
 	return is_from_quiet_sender ? LANE_FRAMES : LANE_FRAMES - FRAMES_KEPT_FOR_THE_QUIET;
 }

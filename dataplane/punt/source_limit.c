@@ -21,7 +21,7 @@ bool senders_charge(struct senders *senders, uint32_t id, uint64_t now, uint64_t
 		    uint64_t credit)
 {
 	unsigned slot = slot_for(senders, id);
-	uint64_t paid_at = MOST(senders->paid_at[slot], now) + cost;
+	uint64_t paid_at = MAX(senders->paid_at[slot], now) + cost;
 
 	if (paid_at - now > credit)
 		return false;

@@ -5,7 +5,7 @@
 enum {
 	NS_PER_US = 1000,
 	/* A port's queue_ms may be 0, but a lost hello would cost far more than a copy. */
-	LEAST_FOR_SIGNALLING_US = DEFAULT_QUEUE_MS * 1000,
+	MIN_FOR_SIGNALLING_US = DEFAULT_QUEUE_MS * 1000,
 };
 
 static const struct port *shared_part(const struct worker_port *port)
@@ -22,7 +22,7 @@ uint32_t backlog_limit_us(const struct worker_port *port, enum tx_priority prior
 {
 	uint32_t limit_us = __atomic_load_n(&shared_part(port)->config->queue_us, __ATOMIC_RELAXED);
 
-	return priority == TX_SIGNALLING ? MOST(limit_us, LEAST_FOR_SIGNALLING_US) : limit_us;
+	return priority == TX_SIGNALLING ? MAX(limit_us, MIN_FOR_SIGNALLING_US) : limit_us;
 }
 
 void backlog_note_wait(struct worker_port *port, uint32_t wait_us, uint64_t now_ns)
@@ -42,7 +42,7 @@ uint32_t backlog_longest_wait_us(const struct worker_port *port, uint64_t since_
 		uint64_t wait = __atomic_load_n(&port->backlog->longest_waits[i], __ATOMIC_RELAXED);
 
 		if (wait >> 32 >= since_ns >> WAIT_PERIOD_SHIFT)
-			longest_us = MOST(longest_us, (uint32_t)wait);
+			longest_us = MAX(longest_us, (uint32_t)wait);
 	}
 	return longest_us;
 }
@@ -115,7 +115,7 @@ uint64_t backlog_take(struct backlog *backlog, struct ready_burst *burst, int64_
 	uint32_t left_us = backlog_limit_us(port, backlog->priority) -
 			   (backlog_time_us(now_ns) - backlog->fifo.first->arrived_us);
 
-	burst->deadline_ns = LEAST(burst->deadline_ns, now_ns + (uint64_t)left_us * NS_PER_US);
+	burst->deadline_ns = MIN(burst->deadline_ns, now_ns + (uint64_t)left_us * NS_PER_US);
 	while (backlog->fifo.first != NULL && burst->count < burst->room &&
 	       taken_bytes < allowance_bytes) {
 		const struct fifo_entry *entry = backlog->fifo.first;

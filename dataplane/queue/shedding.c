@@ -7,7 +7,7 @@
 /* The queue aims at a part of its limit, and at less whenever that leaves too little room. */
 #define FIRST_TARGET 0.8
 #define TARGET_STEP 0.05
-#define LEAST_TARGET 0.5
+#define MIN_TARGET 0.5
 /* Some copies must go, or the rate could not be measured. */
 #define GREATEST_SHARE 0.95
 
@@ -64,8 +64,8 @@ void shedding_note_removed(struct shedding *shedding, const struct queue_state *
 	if (sent_bytes == 0)
 		return;
 	shedding->sent_bytes += (double)sent_bytes;
-	shedding->busy_ns += (double)LEAST(queue->now_ns - shedding->sent_at_ns,
-					   queue->limit_ns / PAUSES_IN_LIMIT);
+	shedding->busy_ns += (double)MIN(queue->now_ns - shedding->sent_at_ns,
+					 queue->limit_ns / PAUSES_IN_LIMIT);
 	shedding->sent_at_ns = queue->now_ns;
 	if (shedding->busy_ns > 2 * (double)queue->limit_ns) {
 		shedding->sent_bytes /= 2;
@@ -82,7 +82,7 @@ void shedding_note_overflow(struct shedding *shedding, const struct queue_state 
 		shedding->target = FIRST_TARGET;
 		shedding->aimed_at_ns = queue->now_ns;
 	} else if (queue->now_ns - shedding->aimed_at_ns > queue->limit_ns) {
-		shedding->target = fmax(shedding->target - TARGET_STEP, LEAST_TARGET);
+		shedding->target = fmax(shedding->target - TARGET_STEP, MIN_TARGET);
 		shedding->aimed_at_ns = queue->now_ns;
 	}
 	/* What is to be dropped takes memory until its turn, so this serves up to twice the rate.

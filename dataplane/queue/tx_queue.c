@@ -144,8 +144,8 @@ static void fill_ready(struct tx_queue *queue, uint64_t now_ns)
 {
 	struct ready_burst *ready = &queue->ready;
 
-	ready->room = now_ns - queue->filled_at_ns > READY_NS ? MOST(ready->room / 2, 1U)
-							      : LEAST(ready->room * 2, TX_BURST);
+	ready->room = now_ns - queue->filled_at_ns > READY_NS ? MAX(ready->room / 2, 1U)
+							      : MIN(ready->room * 2, TX_BURST);
 	queue->filled_at_ns = now_ns;
 	ready->deadline_ns = UINT64_MAX;
 	for (int priority = TX_PRIORITIES - 1; priority >= 0; priority--) {

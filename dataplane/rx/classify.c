@@ -6,7 +6,7 @@
 
 enum {
 	/* Enough to turn the frame into any kind of copy where it lies. */
-	LEAST_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
+	MIN_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
 };
 
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
@@ -265,7 +265,7 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 
 HOT_INLINE bool frame_is_our_own(const struct rte_mbuf *frame)
 {
-	return frame->nb_segs == 1 && frame->data_off >= LEAST_HEADROOM &&
+	return frame->nb_segs == 1 && frame->data_off >= MIN_HEADROOM &&
 	       rte_mbuf_refcnt_read(frame) == 1 && frame->buf_addr == frame + 1;
 }
 

@@ -59,7 +59,7 @@ static uint32_t longest_nap_us(const struct worker *worker)
 						  __ATOMIC_RELAXED);
 
 		if (own_us != 0)
-			longest_us = LEAST(longest_us, own_us);
+			longest_us = MIN(longest_us, own_us);
 	}
 	return longest_us;
 }
@@ -128,7 +128,7 @@ void idle_rest(struct worker *worker)
 		wait_for_signal(worker);
 	__atomic_store_n(&idle->is_asleep, false, __ATOMIC_RELAXED);
 	rte_rcu_qsbr_thread_online(readers, worker->index);
-	idle->nap_us = LEAST(idle->nap_us + idle->nap_us / 4, (uint32_t)LONGEST_NAP_US);
+	idle->nap_us = MIN(idle->nap_us + idle->nap_us / 4, (uint32_t)LONGEST_NAP_US);
 }
 
 void idle_wake(struct worker *worker)

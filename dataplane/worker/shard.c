@@ -94,7 +94,7 @@ unsigned team_serve(struct worker *worker)
 
 void team_drain(struct worker *worker)
 {
-	for (unsigned share = 1; share < TEAM_MOST_WORKERS; share++) {
+	for (unsigned share = 1; share < TEAM_MAX_WORKERS; share++) {
 		struct rte_ring *ring = worker->team.inboxes[share];
 
 		for (struct packet packet;

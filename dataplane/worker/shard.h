@@ -9,8 +9,8 @@
 
 enum {
 	/* With fewer, handing a packet over costs more than it saves. */
-	TEAM_LEAST_OUTPUTS = 64,
-	TEAM_MOST_WORKERS = 8,
+	TEAM_MIN_OUTPUTS = 64,
+	TEAM_MAX_WORKERS = 8,
 };
 
 struct worker;
@@ -19,13 +19,13 @@ struct worker;
 struct team {
 	uint8_t size;
 	bool has_shared; /* in this burst */
-	struct rte_ring *outboxes[TEAM_MOST_WORKERS];
-	struct rte_ring *inboxes[TEAM_MOST_WORKERS];
+	struct rte_ring *outboxes[TEAM_MAX_WORKERS];
+	struct rte_ring *inboxes[TEAM_MAX_WORKERS];
 };
 
 static inline uint8_t team_size(uint16_t worker_count)
 {
-	return (uint8_t)RTE_MIN(worker_count, (uint16_t)TEAM_MOST_WORKERS);
+	return (uint8_t)RTE_MIN(worker_count, (uint16_t)TEAM_MAX_WORKERS);
 }
 
 void team_connect(struct worker *worker);

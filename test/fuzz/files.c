@@ -15,7 +15,7 @@ enum {
 	LARGEST_FILE = 1 << 20,
 	LARGEST_WAXMAN = 30,
 	LARGEST_DOMAIN = 4,
-	MOST_PACKETS = 1000,
+	MAX_PACKETS = 1000,
 };
 
 static int descriptor;
@@ -113,7 +113,7 @@ static bool read_capture(struct error *error)
 	struct capture capture = {0};
 	bool is_valid = capture_open(&capture, path, error);
 
-	while (is_valid && capture.bytes != NULL && capture.packets < MOST_PACKETS) {
+	while (is_valid && capture.bytes != NULL && capture.packets < MAX_PACKETS) {
 		read_link_layer(&capture);
 		is_valid = capture_advance(&capture, error);
 	}

@@ -13,7 +13,7 @@
 
 enum {
 	SHORTEST_SEGMENT = 8,
-	MOST_OFFLOADED = 8,
+	MAX_OFFLOADED = 8,
 };
 
 #define OUTPUTS(host)                                                                              \
@@ -73,7 +73,7 @@ static void undo_offloads(struct offloaded_frame frame)
 {
 	uint8_t bytes[DATAGRAM_LONGEST];
 
-	for (unsigned i = 0; i < MOST_OFFLOADED; i++) {
+	for (unsigned i = 0; i < MAX_OFFLOADED; i++) {
 		struct writer out = writer_over(bytes, sizeof(bytes));
 
 		if (!offload_next(&frame, &out))
@@ -101,7 +101,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 
 	reader_copy(&input, &offloaded.work, sizeof(offloaded.work));
 
-	size_t length = LEAST(input.left, STILL_MTU);
+	size_t length = MIN(input.left, STILL_MTU);
 	uint8_t *frame = must_have(duplicate(input.next, length));
 
 	if (ip_at >= ETH_HEADER_SIZE && ip_at < length)

@@ -33,7 +33,7 @@ struct reader fuzz_take_piece(struct reader *input)
 {
 	size_t length = reader_be16(input);
 
-	return reader_take(input, LEAST(length, input->left));
+	return reader_take(input, MIN(length, input->left));
 }
 
 char *fuzz_text(struct reader bytes)
@@ -69,5 +69,5 @@ void fuzz_mend_ip(uint8_t *ip, size_t size)
 	store_be16(ip + IPV4_LENGTH_AT, (uint16_t)size);
 	store16(ip + IPV4_CHECKSUM_AT, 0);
 	store16(ip + IPV4_CHECKSUM_AT,
-		checksum_finish(checksum_sum(ip, LEAST((size_t)(ip[0] & 0x0f) * 4, size))));
+		checksum_finish(checksum_sum(ip, MIN((size_t)(ip[0] & 0x0f) * 4, size))));
 }

@@ -14,7 +14,7 @@ enum {
 	KEEPS_FAULTS = 0x80, /* its length and checksum stay as they are */
 	FLIPS_LINK = 0x40,
 	WAIT_UNIT_US = 5000,
-	MOST_STEPS = 32,
+	MAX_STEPS = 32,
 };
 
 static struct config config;
@@ -67,7 +67,8 @@ static void warn(struct node *node, uint16_t port, const char *message)
 	EXPECT(port < node->port_count && strlen(message) > 0);
 }
 
-static void set_interest(struct node *node, const struct channel *channel, enum interest interest)
+static void set_local_membership(struct node *node, const struct channel *channel,
+				 enum local_membership interest)
 {
 	(void)node;
 	(void)interest;
@@ -116,7 +117,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 					    .clear_flow = clear_flow,
 					    .count_drop = count_drop,
 					    .warn = warn,
-					    .set_interest = set_interest};
+					    .set_local_membership = set_local_membership};
 	struct node_port ports[PORT_COUNT];
 	struct timer_queue timers = {0};
 	struct node node = {.ops = &ops,
@@ -136,7 +137,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 
 	struct membership *membership = membership_start(&node);
 
-	for (unsigned step = 0; step < MOST_STEPS && input.left > 0; step++)
+	for (unsigned step = 0; step < MAX_STEPS && input.left > 0; step++)
 		take_step(&node, membership, &input);
 	fuzz_expect_json(membership_show_members(
 		membership, &(struct member_filter){.port = PORT_NONE, .limit = 10}));

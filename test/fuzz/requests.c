@@ -18,8 +18,8 @@
 #include "test/fuzz/router_fixture.h"
 
 enum {
-	MOST_METHODS = 64,
-	MOST_WORDS = 128,
+	MAX_METHODS = 64,
+	MAX_WORDS = 128,
 };
 
 static struct event_base *events;
@@ -38,7 +38,7 @@ static struct rpc_service harmless(struct rpc_service service, struct rpc_method
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < service.method_count && count < MOST_METHODS; i++) {
+	for (size_t i = 0; i < service.method_count && count < MAX_METHODS; i++) {
 		if (fnmatch("@(status|*.list|topology.draw|@(flow|tree|lsp|channel|capture).*)",
 			    service.methods[i].name, FNM_EXTMATCH) == 0)
 			kept[count++] = service.methods[i];
@@ -102,11 +102,11 @@ static void call(const struct rpc_service *service, const struct command *comman
 
 static void run_command(const struct rpc_service services[2], char *line)
 {
-	char *words[MOST_WORDS + 1] = {0};
+	char *words[MAX_WORDS + 1] = {0};
 	struct error error = {""};
 	json_t *params = NULL;
 
-	for (size_t count = 0; count < MOST_WORDS && line != NULL; count++)
+	for (size_t count = 0; count < MAX_WORDS && line != NULL; count++)
 		words[count] = strsep(&line, " ");
 
 	const struct command *command = find_command(words);
@@ -123,7 +123,7 @@ static void run_command(const struct rpc_service services[2], char *line)
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
 	struct reader input = reader_over(bytes, size);
-	struct rpc_method methods[2][MOST_METHODS];
+	struct rpc_method methods[2][MAX_METHODS];
 	struct error error;
 	struct live_node *live = must_have(live_node_start(&still.router, events, &error));
 	struct node node = {.timers = &(struct timer_queue){0},

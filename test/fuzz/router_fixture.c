@@ -107,20 +107,20 @@ static struct rte_mbuf *make_segment(struct rte_mempool *pool, const uint8_t *by
 
 	memset(segment->buf_addr, junk, segment->data_off);
 	memcpy(data, bytes, length);
-	memset(data + length, junk, LEAST(rte_pktmbuf_tailroom(segment), JUNK_SIZE));
+	memset(data + length, junk, MIN(rte_pktmbuf_tailroom(segment), JUNK_SIZE));
 	return segment;
 }
 
 void still_forward(uint16_t port, const uint8_t *frame, size_t length, size_t step, uint8_t junk)
 {
 	struct worker *worker = still.router.dataplane->workers[0];
-	size_t at = step != 0 ? LEAST(step, length) : length;
+	size_t at = step != 0 ? MIN(step, length) : length;
 	struct rte_mbuf *head = make_segment(worker->frames.pool, frame, at, junk);
 	struct packet packet;
 
 	for (; at < length; at += step)
 		rte_pktmbuf_chain(head, make_segment(worker->frames.pool, frame + at,
-						     LEAST(step, length - at), junk));
+						     MIN(step, length - at), junk));
 
 	unsigned count = classify_burst(worker, port % DEVICE_COUNT, &head, 1, &packet);
 
@@ -138,7 +138,7 @@ void still_delete_flows(enum flow_owner owner)
 	     id++) {
 		struct flow_key key = flow->match.key;
 
-		if (flow->owner == owner && !flows_clear(&still.router.flows, owner, &key))
+		if (flow->owner == owner && !mrib_clear(&still.router.mrib, owner, &key))
 			dataplane_delete_flow(still.router.dataplane, &key);
 	}
 	dataplane_reclaim(still.router.dataplane);

@@ -87,9 +87,9 @@ static size_t kept_size(const uint8_t *packet, const struct datagram *real, uint
 
 	bool has_session = real->length >= UDP_HEADER_SIZE + ENVELOPE_SIZE + SESSION_HEADER_SIZE &&
 			   real->ttl == SIGNAL_LINK_TTL &&
-			   ip_equal(&real->destination, &signal_group);
+			   ip_equal(&real->destination, &envelope_link_group);
 
-	return size + LEAST(real->length, UDP_HEADER_SIZE + ENVELOPE_SIZE) +
+	return size + MIN(real->length, UDP_HEADER_SIZE + ENVELOPE_SIZE) +
 	       (has_session && (flags & KEEPS_SESSION) ? SESSION_HEADER_SIZE : 0);
 }
 
@@ -169,7 +169,7 @@ static void send_tampered(struct node *node, uint16_t port, const struct ip_addr
 	uint8_t flags = reader_u8(&tap.input);
 	struct reader piece = fuzz_take_piece(&tap.input);
 	size_t kept = kept_size(packet, &real, flags);
-	size_t added = LEAST(piece.left, DEFAULT_MTU - kept);
+	size_t added = MIN(piece.left, DEFAULT_MTU - kept);
 	uint8_t forged[DEFAULT_MTU];
 
 	memcpy(forged, packet, kept);

@@ -1,5 +1,6 @@
 """Includes point one way. The build shares one include root, so it cannot see to that itself."""
 
+import json
 import re
 import subprocess
 
@@ -7,45 +8,120 @@ import pytest
 
 from programs import OPTIMISED, ROOT
 
-PROTOCOLS = ("smrp", "hbh", "rsvp", "rmm", "dmr")
-MAY_INCLUDE = {
-    "lib": ("jansson.h",),
-    "model": ("lib/",),
-    "config": ("lib/", "model/", "jansson.h"),
-    "dataplane": ("lib/", "model/", "rte_"),
-    "control/node": ("lib/", "model/", "jansson.h"),
-    "control/te": ("lib/", "model/", "control/node/", "jansson.h"),
-    **{f"control/{name}": ("lib/", "model/", "control/node/", "control/te/") for name in PROTOCOLS},
-    "control/rmm": ("lib/", "model/", "control/node/", "control/te/", "control/proto/rsvp/rsvp.h"),
-    "control/trees": ("lib/", "model/", "control/node/", "control/te/",
-                      *(f"control/{name}/{name}.h" for name in PROTOCOLS)),
-    "control/membership": ("lib/", "model/", "control/node/", "jansson.h"),
-    "control/linux": ("lib/", "model/", "control/router/", "event2/"),
-    "control/preflight": ("lib/", "config/config.h", "dataplane/dataplane.h"),
-    "control/router": ("lib/", "model/", "config/", "dataplane/dataplane.h"),
-    "control/api": ("lib/", "model/", "config/", "control/router/", "event2/",
-                    "control/proto/membership/membership.h", "control/node/", "control/trees/",
-                    "control/te/", "control/proto/rsvp/rsvp.h", "control/proto/rmm/rmm.h", "jansson.h"),
-    "control/cli": ("lib/", "model/", "jansson.h"),
+NODE = "control/node control/signalling control/tree"
+PROTOCOL = f"{NODE} control/te"
+# What each folder's C may include besides itself, lib and model: folders, single headers, and the
+# libraries below.
+LAYERS = {
+    "lib": "jansson",
+    "model": "",
+    "config": "jansson",
+    "config/topology": "config",
+
+    "dataplane/port": "rte dataplane dataplane/port/ethdev dataplane/port/linux dataplane/worker",
+    "dataplane/port/ethdev": "rte dataplane/port dataplane/worker",
+    "dataplane/port/linux": "rte dataplane/port dataplane/worker",
+    "dataplane/rx": "rte dataplane dataplane/tx dataplane/worker",
+    "dataplane/fib": "rte dataplane dataplane/port dataplane/queue dataplane/rx dataplane/tx "
+                     "dataplane/worker",
+    "dataplane/tx": "rte dataplane dataplane/fib dataplane/port dataplane/rx dataplane/worker",
+    "dataplane/queue": "rte dataplane dataplane/port dataplane/tx",
+    "dataplane/punt": "rte dataplane dataplane/rx dataplane/worker",
+    "dataplane/capture": "dataplane dataplane/port",
+    "dataplane/worker": "rte dataplane dataplane/fib dataplane/punt dataplane/queue dataplane/rx "
+                        "dataplane/tx",
+    "dataplane": "rte dataplane/capture dataplane/fib dataplane/port/ethdev dataplane/punt "
+                 "dataplane/tx dataplane/worker",
+
+    "control/node": "jansson control/signalling control/tree",
+    "control/signalling": "jansson control/node control/tree",
+    "control/tree": "control/node control/signalling",
+    "control/te": "jansson control/node control/signalling",
+    "control/service": "event2 jansson config config/topology control/node",
+    "control/show": "jansson",
+
+    "control/proto/membership": "jansson control/node",
+    "control/proto/smrp": PROTOCOL,
+    "control/proto/hbh": PROTOCOL,
+    "control/proto/rsvp": PROTOCOL,
+    "control/proto/rmm": f"{PROTOCOL} control/proto/rsvp/rsvp.h",
+    "control/proto/rmm/controller": f"{PROTOCOL} control/proto/rmm/message.h",
+    "control/proto/dmr/optimiser": "control/te control/proto/dmr",
+    "control/proto/dmr": f"{PROTOCOL} control/proto/dmr/optimiser",
+    "control/proto": f"{PROTOCOL} control/proto/dmr control/proto/hbh control/proto/rmm "
+                     "control/proto/rsvp control/proto/smrp",
+
+    "control/router": "config dataplane/dataplane.h",
+    "control/linux": "event2 control/router",
+    "control/preflight": "config/config.h dataplane/dataplane.h",
+    "control/api": f"event2 jansson config {PROTOCOL} control/service control/proto control/router "
+                   "control/proto/membership control/proto/rmm control/proto/rsvp",
+    "control/daemon": f"event2 config config/topology {PROTOCOL} control/service control/proto "
+                      "control/router control/linux control/preflight control/api "
+                      "control/proto/membership control/proto/rsvp",
+    "control/cli": "jansson control/show",
+    "control/controller": "config config/topology control/service control/proto/rmm/controller",
+
+    "bench/replay": "jansson pcap rte control/api control/router control/show dataplane "
+                    "dataplane/port dataplane/worker",
+    "bench/line": "rte control/api control/router dataplane/port dataplane/worker",
+    "bench/sim": f"pcap config config/topology {PROTOCOL} control/proto control/show "
+                 "bench/sim/paper control/proto/rmm/controller control/proto/rsvp",
+    "bench/sim/paper": "jansson bench/sim config/topology control/proto/rsvp control/show",
+    "bench/speed": "rte",
 }
-LIBRARIES = ("rte_", "jansson.h", "event2/", "pcap/")
+LIBRARIES = re.compile("rte(?=_)|jansson|event2|pcap")
+# Its C files are programs of one file each.
+HAS_NO_LIBRARY = {"bench/speed"}
+DOES_NO_IO = [name for name in LAYERS if name.startswith((*PROTOCOL.split(), "control/proto"))]
+# A protocol's views for the command line, and the controller's picture, which it prints to memory.
+MAY_PRINT = re.compile(r"(/cli|libcontroller.a.p/show)\.c\.o:")
 
 
-@pytest.mark.parametrize("layer", MAY_INCLUDE)
-def test_a_layer_includes_only_those_below(layer):
-    includes = {(path.name, name)
-                for path in (ROOT / layer).rglob("*.[ch]")
-                for quote, name in re.findall(r'#include (["<])(.*)[">]', path.read_text())
-                if quote == '"' or name.startswith(LIBRARIES)}
+def includes_of(folder):
+    """Each file's name, with a header of ours or a library that it includes."""
+    for path in (ROOT / folder).glob("*.[ch]"):
+        for quote, name in re.findall(r'#include (["<])(.*)[">]', path.read_text()):
+            if quote == '"':
+                yield path.name, name
+            elif library := LIBRARIES.match(name):
+                yield path.name, library[0]
+
+
+def libraries_in(folder):
+    targets = json.loads((OPTIMISED / "meson-info/intro-targets.json").read_text())
+    return [target["filename"][0] for target in targets if target["type"] == "static library"
+            and target["defined_in"] == str(ROOT / folder / "meson.build")]
+
+
+def test_each_folder_has_a_row():
+    tops = [top for top in ROOT.iterdir() if top.name not in ("build", "test")]
+    assert {str(path.parent.relative_to(ROOT))
+            for top in tops for path in top.rglob("*.[ch]")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_a_folder_includes_only_what_its_row_names(folder):
+    allowed = {folder, "lib", *LAYERS[folder].split()} | ({"model"} if folder != "lib" else set())
+    includes = set(includes_of(folder))
     assert includes
-    assert {entry for entry in includes
-            if not entry[1].startswith((f"{layer}/", *MAY_INCLUDE[layer]))} == set()
+    assert {(file, name) for file, name in includes
+            if not {name, name.rpartition("/")[0]} & allowed} == set()
 
 
-@pytest.mark.parametrize("protocol", ("node", "membership", "trees", "te", *PROTOCOLS))
-def test_a_protocol_does_no_input_or_output(protocol):
-    library, = (OPTIMISED / "control").rglob(f"lib{protocol}.a")
-    symbols = subprocess.run(["nm", "--undefined-only", library],
-                             capture_output=True, text=True, check=True).stdout.split()
+@pytest.mark.parametrize("folder", sorted(set(LAYERS) - HAS_NO_LIBRARY))
+def test_a_folder_is_one_library(folder):
+    library, = libraries_in(folder)
+    members = subprocess.check_output(["ar", "t", library], text=True).split()
+    assert ({member.rpartition("/")[2] for member in members if "meson-generated" not in member}
+            == {f"{path.name}.o" for path in (ROOT / folder).glob("*.c")
+                if path.name not in ("main.c", "steer.bpf.c")})
+
+
+@pytest.mark.parametrize("folder", DOES_NO_IO)
+def test_a_protocol_does_no_input_or_output(folder):
+    lines = subprocess.check_output(["nm", "-A", "--undefined-only", *libraries_in(folder)],
+                                    text=True).splitlines()
+    symbols = {line.split()[-1] for line in lines if not MAY_PRINT.search(line)}
     assert symbols and not {"socket", "send", "sendto", "write", "read", "clock_gettime", "time",
-                            "fprintf", "log_warning", "log_info", "random"} & set(symbols)
+                            "fprintf", "log_warning", "log_info", "random"} & symbols

@@ -86,7 +86,7 @@ static void judge(const struct device *device, const struct rte_mbuf *frame)
 	const uint8_t *bytes = rte_pktmbuf_read(frame, 0, frame->pkt_len, gathered);
 	const uint8_t *ip = bytes + ETH_HEADER_SIZE + MPLS_ENTRY_SIZE;
 	uint32_t label = load_be32(bytes + ETH_HEADER_SIZE) >> MPLS_LABEL_SHIFT;
-	uint32_t number = load32(ip + NUMBER_AT) % MOST_PACKETS;
+	uint32_t number = load32(ip + NUMBER_AT) % MAX_PACKETS;
 	uint16_t length = write_packet(expected, number, SENT_TTL - 1);
 	uint32_t first = 0;
 

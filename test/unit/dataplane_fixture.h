@@ -16,7 +16,7 @@ enum {
 };
 
 enum {
-	MOST_PACKETS = 1 << 18,
+	MAX_PACKETS = 1 << 18,
 };
 
 struct traffic {
@@ -34,7 +34,7 @@ struct fate {
 struct bench_top {
 	struct dataplane *dataplane;
 	struct flow_match match; /* of the source's packets */
-	struct fate fates[MOST_PACKETS];
+	struct fate fates[MAX_PACKETS];
 	uint32_t damaged_copies;
 	uint32_t mixed_copies; /* with another label than their packet's first copy */
 };

@@ -130,7 +130,7 @@ TEST(a_stranded_member_is_seen)
 
 TEST(a_leaked_reservation_is_seen)
 {
-	ledger_reserve(&play.network->routers[0].node, port_toward(0, 3), 5000);
+	bandwidth_reserve(&play.network->routers[0].node, port_toward(0, 3), 5000);
 	assert_problem("reservation: 0 has 5 Mbit/s toward 3 for 0 copies");
 }
 

@@ -99,7 +99,7 @@ TEST(each_packet_gets_the_old_list_or_the_new)
 	uint32_t lists_seen = 0;
 
 	set_flow(top.match, LABEL, working_sinks, outputs_under(LABEL));
-	top_start((struct traffic){.packets = MOST_PACKETS});
+	top_start((struct traffic){.packets = MAX_PACKETS});
 	for (uint32_t step = 0; top_is_sending(); step++) {
 		uint32_t label = LABEL + step % 1000000;
 		struct flow_match other = other_match(step % 61);
@@ -110,11 +110,11 @@ TEST(each_packet_gets_the_old_list_or_the_new)
 			assert_int_equal(set_flow(other, label, working_sinks, 1), FLOW_ADDED);
 	}
 	finish_cleanly();
-	for (uint32_t i = 0; i < MOST_PACKETS; i++) {
+	for (uint32_t i = 0; i < MAX_PACKETS; i++) {
 		assert_int_equal(top.fates[i].copies, outputs_under(top.fates[i].label));
 		lists_seen += i > 0 && top.fates[i].label != top.fates[i - 1].label;
 	}
-	assert_in_range(lists_seen, 10, MOST_PACKETS);
+	assert_in_range(lists_seen, 10, MAX_PACKETS);
 }
 
 TEST(a_deleted_flow_sends_all_of_a_packet_or_none)

@@ -64,7 +64,7 @@ static bool plans(const struct nic *nic, uint16_t workers, struct port_config co
 				   .tx_free_thresh = nic->threshold},
 	};
 
-	config.mtu = config.mtu != 0 ? config.mtu : LEAST(nic->mtu, DEFAULT_MTU);
+	config.mtu = config.mtu != 0 ? config.mtu : MIN(nic->mtu, DEFAULT_MTU);
 	return ethdev_plan(&plan, &info, &config, workers, &error);
 }
 

@@ -37,7 +37,7 @@ static uint16_t inspect(uint16_t id, uint16_t queue, struct rte_mbuf **frames, u
 	(void)id;
 	(void)queue;
 	(void)unused;
-	count = LEAST(count, RING_ROOM);
+	count = MIN(count, RING_ROOM);
 	for (uint16_t i = 0; i < count; i++) {
 		assert_ptr_equal(frames[i]->pool, ethdev.pool);
 		assert_int_equal(rte_mbuf_refcnt_read(frames[i]), 1);

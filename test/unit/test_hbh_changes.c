@@ -66,7 +66,7 @@ static unsigned watch(uint64_t duration_us)
 		assert_int_equal(walk.loop_at, GRAPH_NONE);
 		for (uint32_t node = 1; node <= MEMBERS; node++) {
 			assert_true(walk.visits[node].deliveries >= 1);
-			most = MOST(most, walk.visits[node].deliveries);
+			most = MAX(most, walk.visits[node].deliveries);
 		}
 		doubled_ms += most > 1;
 		walk_free(&walk);

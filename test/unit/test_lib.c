@@ -175,7 +175,7 @@ TEST(timers_fire_in_order_whatever_is_moved_or_cancelled)
 			timer_arm(&queue, timer, 1 + random() % 100);
 		for (size_t i = 0; i < ARRAY_SIZE(timers); i++) {
 			if (timer_is_armed(&timers[i]))
-				earliest_us = LEAST(earliest_us, timers[i].due_us);
+				earliest_us = MIN(earliest_us, timers[i].due_us);
 		}
 		assert_int_equal(timer_next_due_us(&queue), earliest_us);
 		last_fired = NULL;

@@ -21,7 +21,7 @@ enum {
 	REQUESTS = 100,
 	SIZE_COUNT = 10,
 	THRESHOLD_COUNT = 6,
-	MOST_NODES = 100,
+	LARGEST_NETWORK = 100,
 	NODES_FOR_THRESHOLDS = 60,
 	BETWEEN_REQUESTS_US = 1000000,
 };
@@ -125,7 +125,7 @@ void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, d
 static void draw_requests(struct scenario *scenario, struct request requests[REQUESTS])
 {
 	uint32_t others = scenario->topology.graph.node_count - 1;
-	bool is_member[MOST_NODES] = {0};
+	bool is_member[LARGEST_NETWORK] = {0};
 	uint32_t members = 0;
 
 	for (struct request *request = requests; request < requests + REQUESTS; request++) {
@@ -175,7 +175,7 @@ static void join_one(struct network *network, const struct channel *channel, uin
 /* The root counts afresh when its tree has been empty. */
 static void count_growth(double *total, int64_t *last, int64_t now)
 {
-	*total += (double)MOST(now - *last, 0);
+	*total += (double)MAX(now - *last, 0);
 	*last = now;
 }
 

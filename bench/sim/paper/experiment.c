@@ -71,7 +71,7 @@ static void close_file(struct study *study, FILE *file)
 static void write_table(FILE *file, const struct chart *chart)
 {
 	fprintf(file, "series,\"%s\",mean,ci95,runs\n", chart->x_label);
-	for (size_t series = 0; series < MOST_SERIES && chart->series[series] != NULL; series++) {
+	for (size_t series = 0; series < MAX_SERIES && chart->series[series] != NULL; series++) {
 		for (size_t point = 0; point < chart->point_count; point++) {
 			const struct sample *sample = &chart->samples[series][point];
 
@@ -101,7 +101,7 @@ static void write_script(FILE *file, const struct chart *chart)
 		"set terminal svg size 900,500 noenhanced background 'white'\nset output "
 		"'%s.svg'\nplot ",
 		chart->title, chart->x_label, chart->y_label, axes[chart->y_axis], chart->name);
-	for (size_t series = 0; series < MOST_SERIES && chart->series[series] != NULL; series++)
+	for (size_t series = 0; series < MAX_SERIES && chart->series[series] != NULL; series++)
 		fprintf(file,
 			"%s'%s.csv' skip 1 using ($2+%g):(strcol(1) eq '%s' ? $3 : NaN):4 with "
 			"yerrorlines linewidth 2 title '%s'",
@@ -127,7 +127,7 @@ static json_t *chart_to_json(const struct chart *chart)
 {
 	json_t *all = json_object();
 
-	for (size_t series = 0; series < MOST_SERIES && chart->series[series] != NULL; series++) {
+	for (size_t series = 0; series < MAX_SERIES && chart->series[series] != NULL; series++) {
 		json_t *points = json_array();
 
 		for (size_t point = 0; point < chart->point_count; point++) {

@@ -6,8 +6,8 @@
 #include "lib/error.h"
 
 enum {
-	MOST_SERIES = 10,
-	MOST_POINTS = 40,
+	MAX_SERIES = 10,
+	MAX_POINTS = 40,
 };
 
 struct sample {
@@ -34,10 +34,10 @@ struct chart {
 	const char *x_label;
 	const char *y_label;
 	enum axis y_axis;
-	const char *series[MOST_SERIES]; /* up to the first NULL */
-	double xs[MOST_POINTS];
+	const char *series[MAX_SERIES]; /* up to the first NULL */
+	double xs[MAX_POINTS];
 	size_t point_count;
-	struct sample samples[MOST_SERIES][MOST_POINTS];
+	struct sample samples[MAX_SERIES][MAX_POINTS];
 };
 
 /* Over all points. */

@@ -49,7 +49,7 @@ static const struct smrp_settings variants[VARIANT_COUNT] = {
 struct tally {
 	uint64_t accepted;
 	uint64_t messages;
-	uint64_t bulletins;
+	uint64_t lsdb;
 	uint64_t graftable;
 	uint64_t reachable;
 	uint64_t broken;
@@ -112,10 +112,10 @@ static struct tally run_smrp(const struct scenario *scenario, const uint32_t *me
 	struct error problem;
 
 	network_run_until(network, WARM_UP_US);
-	network->census.bulletins = 0;
+	network->census.lsdb = 0;
 	for (size_t i = 0; i < count; i++)
 		join_one(network, &channel, &walk, members[i], &tally);
-	tally.bulletins = network->census.bulletins;
+	tally.lsdb = network->census.lsdb;
 	network_run_until(network, network->timers.now_us + 5 * US_PER_SECOND);
 	tally.broken = !check_settled(network, &walk, &problem);
 	walk_free(&walk);
@@ -261,7 +261,7 @@ static void report_by_size(struct study *study, const struct experiment *experim
 			sample_add(&overhead.samples[series][point],
 				   (double)tally->messages / success.xs[point]);
 			sample_add(&upkeep.samples[series][point],
-				   (double)tally->bulletins / success.xs[point]);
+				   (double)tally->lsdb / success.xs[point]);
 		}
 		add_up(&total, &experiment->by_size[index][OURS]);
 	}

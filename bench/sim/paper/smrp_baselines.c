@@ -128,7 +128,7 @@ static struct branch qmrp_at(const struct search *search, uint32_t node, uint32_
 		struct branch other = qmrp_over(search, graph->out[i], branchings - 1);
 
 		if (other.is_feasible && best.is_feasible)
-			*search->messages += 1 + MOST(other.length, best.length);
+			*search->messages += 1 + MAX(other.length, best.length);
 		if (other.is_feasible && (!best.is_feasible || other.length < best.length))
 			best = other;
 	}

@@ -11,7 +11,7 @@
 #define HOP_WEIGHT 1e-6
 
 enum {
-	MOST_PRICES_TRIED = 12,
+	MAX_PRICES_TRIED = 12,
 };
 
 struct detour {
@@ -91,7 +91,7 @@ static enum join_failure find(struct detour *detour)
 
 	enum join_failure failure = try_each_bound(detour, &fallback);
 
-	for (unsigned i = 0; failure == JOIN_FAILURE_NONE && i < MOST_PRICES_TRIED; i++) {
+	for (unsigned i = 0; failure == JOIN_FAILURE_NONE && i < MAX_PRICES_TRIED; i++) {
 		for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
 			if (last.of[kind] > detour->bounds.of[kind])
 				prices.of[kind] = fmax(2 * prices.of[kind],
@@ -120,9 +120,9 @@ static void block(struct problem *problem, const struct link_ends *blocked)
 enum join_failure dmr_find_detour(struct node *node, const struct dmr_tree *tree,
 				  const struct dmr_message *join, struct link_ends *ahead)
 {
-	const struct te_database *database = te_of(node);
+	const struct ted *database = te_of(node);
 	struct detour detour = {.bounds = join->bounds,
-				.newcomer = te_node_of_id(database, join->call.receiver),
+				.newcomer = ted_node_of_id(database, join->call.receiver),
 				.weights = calloc(database->graph.arc_count + 1, sizeof(double))};
 	enum join_failure failure = JOIN_NO_TOPOLOGY;
 

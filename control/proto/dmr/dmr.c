@@ -57,7 +57,7 @@ static bool rebuild(struct protocol *protocol, const struct channel *channel)
 	return true;
 }
 
-static bool hear(struct protocol *protocol, struct peer *peer, struct record *record)
+static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 	struct dmr_message message;
@@ -81,12 +81,12 @@ static bool hear(struct protocol *protocol, struct peer *peer, struct record *re
 	return true;
 }
 
-static bool hear_routed(struct protocol *protocol, const struct arrival *arrival,
-			struct record record)
+static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx,
+			     struct record record)
 {
 	struct dmr_message message;
 
-	(void)arrival;
+	(void)rx;
 	if (record.type != DMR_JOIN && record.type != DMR_REFUSE)
 		return record.type >= DMR_TYPE_END;
 	if (!dmr_message_read(record, &message))
@@ -98,11 +98,10 @@ static bool hear_routed(struct protocol *protocol, const struct arrival *arrival
 	return true;
 }
 
-static bool intercepts(struct protocol *protocol, const struct arrival *arrival,
-		       struct record first)
+static bool intercepts(struct protocol *protocol, const struct rx_info *rx, struct record first)
 {
 	return first.type == DMR_JOIN &&
-	       node_port_of_source(protocol->node, &arrival->datagram->destination) != PORT_NONE;
+	       node_port_of_source(protocol->node, &rx->datagram->destination) != PORT_NONE;
 }
 
 static void peer_changed(struct protocol *protocol, struct peer *peer)
@@ -135,7 +134,7 @@ static size_t count_state(const struct protocol *protocol)
 	       dmr->claims.count;
 }
 
-static uint32_t caller_of(struct record record)
+static uint32_t join_originator(struct record record)
 {
 	struct dmr_message message;
 
@@ -149,13 +148,13 @@ const struct protocol_ops dmr_ops = {
 	.join = join,
 	.leave = leave,
 	.rebuild = rebuild,
-	.hear = hear,
-	.hear_routed = hear_routed,
+	.receive = receive,
+	.receive_multihop = receive_multihop,
 	.intercepts = intercepts,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
 	.next_channel = next_channel,
 	.describe = dmr_describe,
 	.count_state = count_state,
-	.caller_of = caller_of,
+	.join_originator = join_originator,
 };

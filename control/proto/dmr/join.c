@@ -9,7 +9,7 @@ enum {
 	/* With no offer, the root is asked again after this, and then half as long again each time.
 	 */
 	FIRST_PATIENCE_US = 150000,
-	MOST_CANDIDATES = 8,
+	MAX_CANDIDATES = 8,
 };
 
 struct candidate {
@@ -28,8 +28,8 @@ struct call {
 	uint64_t patience_us;
 	struct timer timer;
 	bool is_confirming;
-	enum join_failure failure;		       /* the last refusal */
-	struct candidate *candidates[MOST_CANDIDATES]; /* the best first */
+	enum join_failure failure;		      /* the last refusal */
+	struct candidate *candidates[MAX_CANDIDATES]; /* the best first */
 	size_t candidate_count;
 	struct link_ends blocked;
 };
@@ -70,7 +70,7 @@ static void finish(struct dmr *dmr, struct channel channel, enum join_failure fa
 
 static struct dmr_message message_of(const struct call *call, enum dmr_type type)
 {
-	uint64_t now_us = LEAST(node_now_us(dmr_node(call->dmr)), call->deadline_us);
+	uint64_t now_us = MIN(node_now_us(dmr_node(call->dmr)), call->deadline_us);
 
 	return (struct dmr_message){.type = type,
 				    .channel = call->channel,
@@ -85,39 +85,39 @@ static void wait_for(struct call *call, uint64_t duration_us)
 	struct node *node = dmr_node(call->dmr);
 
 	timer_arm_at(node->timers, &call->timer,
-		     LEAST(node_now_us(node) + duration_us, call->deadline_us));
+		     MIN(node_now_us(node) + duration_us, call->deadline_us));
 }
 
 /* An IPv6 source is reached over IPv6, from any address that this router has. */
-static struct heading heading_to_root(const struct call *call)
+static struct destination heading_to_root(const struct call *call)
 {
 	const struct node *node = dmr_node(call->dmr);
-	struct heading heading = routed_heading(node, SIGNAL_ROUTED, call->rule.root);
+	struct destination destination = multihop_destination(node, SIGNAL_ROUTED, call->rule.root);
 
 	if (call->rule.root == 0)
-		heading.to = call->channel.source;
-	for (uint16_t port = 0; port < node->port_count && heading.from.family != heading.to.family;
-	     port++)
-		heading.from = node->ports[port].ipv6;
-	return heading;
+		destination.to = call->channel.source;
+	for (uint16_t port = 0;
+	     port < node->port_count && destination.from.family != destination.to.family; port++)
+		destination.from = node->ports[port].ipv6;
+	return destination;
 }
 
 /* The first request forks. Should nothing come of it, the later ones ask for a detour as well. */
 static void ask_root(struct call *call)
 {
 	struct node *node = dmr_node(call->dmr);
-	struct heading heading = heading_to_root(call);
+	struct destination destination = heading_to_root(call);
 	struct dmr_message join = message_of(call, DMR_JOIN);
 
-	if (heading.from.family != heading.to.family ||
-	    node->ops->route(node, &heading.to).port == PORT_NONE) {
+	if (destination.from.family != destination.to.family ||
+	    node->ops->route(node, &destination.to).port == PORT_NONE) {
 		finish(call->dmr, call->channel, JOIN_NO_ROUTE);
 		return;
 	}
 	join.wants_detour = call->patience_us > 0 && node->settings->dmr.falls_back;
 	join.blocked = call->blocked;
-	dmr_send_routed(node, &heading, &join);
-	call->patience_us = MOST(call->patience_us * 3 / 2, (uint64_t)FIRST_PATIENCE_US);
+	dmr_send_routed(node, &destination, &join);
+	call->patience_us = MAX(call->patience_us * 3 / 2, (uint64_t)FIRST_PATIENCE_US);
 	wait_for(call, call->patience_us);
 }
 
@@ -223,7 +223,7 @@ void dmr_call_hear_offer(struct dmr *dmr, const struct dmr_message *setup)
 			offer = other;
 		}
 	}
-	if (call->candidate_count < MOST_CANDIDATES)
+	if (call->candidate_count < MAX_CANDIDATES)
 		call->candidates[call->candidate_count++] = offer;
 	else
 		free(offer);
@@ -235,7 +235,7 @@ void dmr_call_hear_refusal(struct dmr *dmr, const struct dmr_message *refusal, b
 
 	if (call == NULL || call->is_confirming == is_from_root)
 		return;
-	call->failure = MOST(refusal->failure, JOIN_NO_PEERS);
+	call->failure = MAX(refusal->failure, JOIN_NO_PEERS);
 	if (is_from_root) {
 		if (call->candidate_count == 0)
 			finish(dmr, call->channel, call->failure);

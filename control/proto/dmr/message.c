@@ -178,7 +178,7 @@ bool dmr_message_read(struct record record, struct dmr_message *message)
 		read_ends(body, &message->ahead);
 	if (parts & BLOCKED)
 		read_ends(body, &message->blocked);
-	return !body->overran && message->passed.count + message->ahead.count <= DMR_MOST_HOPS &&
+	return !body->overran && message->passed.count + message->ahead.count <= DMR_MAX_HOPS &&
 	       message->bandwidth_kbps <= UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
 
@@ -207,15 +207,15 @@ void dmr_send(struct peer *peer, const struct dmr_message *message)
 
 	if (message->passed.count + message->ahead.count == 0 ||
 	    SESSION_HEADER_SIZE + RECORD_HEADER_SIZE + body.length <=
-		    signal_room(peer->node, (uint16_t)peer->key.port))
+		    envelope_room(peer->node, (uint16_t)peer->key.port))
 		peer_send(peer, (uint8_t)message->type, &body);
 }
 
-void dmr_send_routed(struct node *node, const struct heading *heading,
+void dmr_send_routed(struct node *node, const struct destination *destination,
 		     const struct dmr_message *message)
 {
 	uint8_t bytes[LONGEST_RECORD];
 	struct writer body = write_message(bytes, message);
 
-	routed_send(node, heading, (uint8_t)message->type, &body);
+	multihop_send(node, destination, (uint8_t)message->type, &body);
 }

@@ -38,7 +38,7 @@ struct link_end {
 
 struct link_ends {
 	uint8_t count;
-	struct link_end items[DMR_MOST_HOPS];
+	struct link_end items[DMR_MAX_HOPS];
 };
 
 /* What a tree gives at some router. No padding. */
@@ -79,13 +79,13 @@ struct dmr_message {
 
 bool dmr_message_read(struct record record, struct dmr_message *message);
 void dmr_send(struct peer *peer, const struct dmr_message *message);
-void dmr_send_routed(struct node *node, const struct heading *heading,
+void dmr_send_routed(struct node *node, const struct destination *destination,
 		     const struct dmr_message *message);
 
 /* Returns false if there is no room. */
 static inline bool ends_push(struct link_ends *ends, struct link_end end)
 {
-	if (ends->count == DMR_MOST_HOPS)
+	if (ends->count == DMR_MAX_HOPS)
 		return false;
 	ends->items[ends->count++] = end;
 	return true;

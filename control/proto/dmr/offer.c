@@ -19,7 +19,7 @@ static struct peer *next_by_unicast(struct node *node, uint32_t router)
 /* Returns false once the set-up time would be over. */
 static bool spend_time(struct dmr_message *message, const struct peer *peer)
 {
-	message->time_left_us -= LEAST(message->time_left_us, link_to(peer)->delay_us);
+	message->time_left_us -= MIN(message->time_left_us, link_to(peer)->delay_us);
 	return message->time_left_us > 0;
 }
 
@@ -39,9 +39,9 @@ static void forward(struct dmr *dmr, struct dmr_message *setup)
 		return;
 	setup->supply = supply_across(setup->supply, peer);
 	setup->spare_kbps =
-		LEAST(setup->spare_kbps, ledger_available_kbps(node, (uint16_t)peer->key.port));
-	if (qos_is_within(setup->supply.qos, setup->bounds) &&
-	    setup->supply.hops <= DMR_MOST_HOPS && spend_time(setup, peer))
+		MIN(setup->spare_kbps, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
+	if (qos_is_within(setup->supply.qos, setup->bounds) && setup->supply.hops <= DMR_MAX_HOPS &&
+	    spend_time(setup, peer))
 		dmr_send(peer, setup);
 }
 
@@ -85,10 +85,11 @@ static void offer_detour(struct dmr *dmr, const struct dmr_tree *tree, struct dm
 		return;
 	}
 
-	struct heading heading = routed_heading(node, SIGNAL_ROUTED, join->call.receiver);
+	struct destination destination =
+		multihop_destination(node, SIGNAL_ROUTED, join->call.receiver);
 
 	join->type = DMR_REFUSE;
-	dmr_send_routed(node, &heading, join);
+	dmr_send_routed(node, &destination, join);
 }
 
 void dmr_offer_hear_join(struct dmr *dmr, struct dmr_message *join)

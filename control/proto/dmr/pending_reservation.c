@@ -120,8 +120,7 @@ static enum join_failure keep(const struct hold *wanted, uint32_t time_left_us)
 	if (failure != JOIN_FAILURE_NONE)
 		map_delete(&dmr->holds, hold);
 	else
-		timer_arm(node->timers, &hold->timer,
-			  LEAST(time_left_us, (uint32_t)LONGEST_HOLD_US));
+		timer_arm(node->timers, &hold->timer, MIN(time_left_us, (uint32_t)LONGEST_HOLD_US));
 	return failure;
 }
 

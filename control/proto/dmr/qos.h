@@ -15,7 +15,7 @@ enum qos_kind {
 enum {
 	QOS_ALL_LOST = 1000000000,
 	/* A route of so many fits a message on a link with an MTU of 1280. */
-	DMR_MOST_HOPS = 120,
+	DMR_MAX_HOPS = 120,
 };
 
 /* Of a path, or as bounds. */
@@ -39,7 +39,7 @@ static inline struct qos qos_sum(struct qos a, struct qos b)
 	uint64_t lost_twice = (uint64_t)a.of[QOS_LOSS] * b.of[QOS_LOSS] / QOS_ALL_LOST;
 
 	for (enum qos_kind kind = QOS_DELAY; kind <= QOS_JITTER; kind++)
-		a.of[kind] = (uint32_t)LEAST((uint64_t)a.of[kind] + b.of[kind], UINT32_MAX);
+		a.of[kind] = (uint32_t)MIN((uint64_t)a.of[kind] + b.of[kind], UINT32_MAX);
 	a.of[QOS_LOSS] += b.of[QOS_LOSS] - (uint32_t)lost_twice;
 	return a;
 }
@@ -85,7 +85,7 @@ static inline struct qos qos_left_before(struct qos bounds, struct qos link)
 
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
 		if (qos_is_bounded(bounds, kind))
-			left.of[kind] -= LEAST(left.of[kind], link.of[kind]);
+			left.of[kind] -= MIN(left.of[kind], link.of[kind]);
 	}
 	if (qos_is_bounded(bounds, QOS_LOSS) && carried > 0)
 		left.of[QOS_LOSS] =

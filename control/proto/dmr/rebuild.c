@@ -7,7 +7,7 @@
 #include "control/te/view.h"
 
 /* Costs are told in thousandths. */
-#define LEAST_GAIN (0.5 / DMR_COST_SCALE)
+#define MIN_GAIN (0.5 / DMR_COST_SCALE)
 
 enum {
 	/* Departures that come together are judged together. */
@@ -15,7 +15,7 @@ enum {
 	/* About a millisecond of work, and then time for all else. */
 	SLICE_WORK = 200000,
 	PAUSE_US = 250,
-	MOST_TRIES = 5,
+	MAX_TRIES = 5,
 };
 
 /* What only a rebuild under way needs. */
@@ -105,7 +105,7 @@ static void end(struct rebuild *rebuild, enum rebuild_outcome outcome)
 static void try_again(struct rebuild *rebuild, enum rebuild_outcome otherwise, uint64_t after_us)
 {
 	rebuild->effort->needs_search = true;
-	if (++rebuild->effort->tries == MOST_TRIES)
+	if (++rebuild->effort->tries == MAX_TRIES)
 		end(rebuild, otherwise);
 	else
 		enter(rebuild, REBUILD_WAITING, after_us);
@@ -152,7 +152,7 @@ static void conclude_search(struct rebuild *rebuild)
 	record->heuristic_cost = evolution->heuristic_cost;
 	if (effort->has_roll_changed) {
 		try_again(rebuild, REBUILD_INTERRUPTED, 0);
-	} else if (record->cost_after < record->cost_before - LEAST_GAIN) {
+	} else if (record->cost_after < record->cost_before - MIN_GAIN) {
 		prepare(rebuild);
 	} else {
 		clear_damage(rebuild);
@@ -218,7 +218,7 @@ static void begin_if_wanted(struct rebuild *rebuild)
 					.cost_before = dmr_roll_cost(rebuild->tree),
 					.heuristic_cost = INFINITY};
 	rebuild->is_requested = false;
-	enter(rebuild, REBUILD_WAITING, MOST(ready_us, now_us) - now_us);
+	enter(rebuild, REBUILD_WAITING, MAX(ready_us, now_us) - now_us);
 }
 
 /* The winner keeps the bounds of the members that the search knew, so the roll must be the same. */

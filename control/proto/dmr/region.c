@@ -15,7 +15,7 @@ static uint32_t top_of(const struct dmr_tree *tree, uint32_t router)
 	const struct line *line = relay_at(tree, router);
 	uint32_t top = 0;
 
-	for (unsigned hops = 0; line != NULL && hops < DMR_MOST_HOPS; hops++) {
+	for (unsigned hops = 0; line != NULL && hops < DMR_MAX_HOPS; hops++) {
 		top = line->key.router;
 		line = relay_at(tree, line->standing.parent);
 	}
@@ -25,7 +25,7 @@ static uint32_t top_of(const struct dmr_tree *tree, uint32_t router)
 static void count_member(const struct dmr_tree *tree, const struct map *regions,
 			 const struct line *line)
 {
-	for (unsigned hops = 0; line != NULL && hops < DMR_MOST_HOPS; hops++) {
+	for (unsigned hops = 0; line != NULL && hops < DMR_MAX_HOPS; hops++) {
 		struct region *region = map_find(regions, &line->key.router);
 
 		if (region != NULL)

@@ -33,7 +33,7 @@ bool dmr_claim_would_fit(const struct dmr *dmr, const struct channel *channel,
 
 	return claim != NULL
 		       ? claim->kbps == kbps
-		       : kbps <= ledger_available_kbps(dmr_node(dmr), (uint16_t)peer->key.port);
+		       : kbps <= bandwidth_available_kbps(dmr_node(dmr), (uint16_t)peer->key.port);
 }
 
 enum join_failure dmr_claim(struct dmr *dmr, const struct channel *channel, const struct peer *peer,
@@ -49,7 +49,7 @@ enum join_failure dmr_claim(struct dmr *dmr, const struct channel *channel, cons
 		if (claim == NULL)
 			return JOIN_STATE_LIMIT;
 		claim->kbps = kbps;
-		ledger_reserve(dmr_node(dmr), (uint16_t)peer->key.port, kbps);
+		bandwidth_reserve(dmr_node(dmr), (uint16_t)peer->key.port, kbps);
 	}
 	claim->users++;
 	return JOIN_FAILURE_NONE;
@@ -61,7 +61,7 @@ void dmr_unclaim(struct dmr *dmr, const struct channel *channel, const struct pe
 
 	if (--claim->users > 0)
 		return;
-	ledger_release(dmr_node(dmr), (uint16_t)peer->key.port, claim->kbps);
+	bandwidth_release(dmr_node(dmr), (uint16_t)peer->key.port, claim->kbps);
 	map_delete(&dmr->claims, claim);
 }
 

@@ -18,7 +18,7 @@ static void send_plain(const struct channel *channel, struct branch branch, enum
 }
 
 /* A flow names one port or none, so for the moment of an overlap it takes any. */
-static uint16_t arrival_port(const struct dmr_tree *tree)
+static uint16_t iif(const struct dmr_tree *tree)
 {
 	if (tree->parent.peer == NULL)
 		return tree->source_port;
@@ -33,10 +33,10 @@ static const struct peer *child_at(const void *tree, size_t index)
 /* Returns false if the flow table or the memory is full. */
 static bool publish(const struct dmr_tree *tree)
 {
-	struct fanout fanout = {
+	struct oif_list oifs = {
 		.owner = FLOW_OWNER_DMR,
 		.channel = tree->channel,
-		.arrival_port = arrival_port(tree),
+		.iif = iif(tree),
 		.is_root = tree->parent.peer == NULL,
 		.bandwidth_kbps = tree->bandwidth_kbps,
 		.tree = tree,
@@ -44,7 +44,7 @@ static bool publish(const struct dmr_tree *tree)
 		.child = child_at,
 	};
 
-	return fanout_publish(node_of(tree), &fanout);
+	return oif_list_publish(node_of(tree), &oifs);
 }
 
 struct branch *dmr_tree_child(const struct dmr_tree *tree, const struct peer *peer)
@@ -162,7 +162,7 @@ uint64_t dmr_tree_bandwidth_kbps(const struct node *node, const struct channel *
 {
 	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, &channel->group);
 
-	return MOST(asked_kbps, rule != NULL ? rule->bandwidth_kbps : 0);
+	return MAX(asked_kbps, rule != NULL ? rule->bandwidth_kbps : 0);
 }
 
 struct dmr_tree *dmr_tree_find_or_plant(struct dmr *dmr, const struct channel *channel,
@@ -230,7 +230,7 @@ static void begin_overlap(struct dmr_tree *tree, const struct supply *supply)
 	struct node *node = node_of(tree);
 	uint64_t old_us =
 		(uint64_t)tree->supply.qos.of[QOS_DELAY] + tree->supply.qos.of[QOS_JITTER];
-	uint64_t lead_us = old_us - LEAST(old_us, supply->qos.of[QOS_DELAY]);
+	uint64_t lead_us = old_us - MIN(old_us, supply->qos.of[QOS_DELAY]);
 
 	prune_former(tree);
 	tree->former = tree->parent;
@@ -298,7 +298,7 @@ static enum join_failure add_child(struct dmr_tree *tree, struct peer *peer)
 enum join_failure dmr_tree_feed(struct dmr_tree *tree, struct peer *peer,
 				struct dmr_message *message)
 {
-	if (peer == tree->parent.peer || tree->supply.hops >= DMR_MOST_HOPS)
+	if (peer == tree->parent.peer || tree->supply.hops >= DMR_MAX_HOPS)
 		return JOIN_NO_ROUTE;
 
 	enum join_failure failure =
@@ -359,7 +359,7 @@ void dmr_tree_hear(struct dmr *dmr, struct peer *peer, const struct dmr_message 
 		dmr_roll_hear(tree, peer, message);
 	/* Hops that count up without end would be a loop. */
 	else if (is_from_parent &&
-		 (message->type == DMR_FLUSH || message->supply.hops > DMR_MOST_HOPS))
+		 (message->type == DMR_FLUSH || message->supply.hops > DMR_MAX_HOPS))
 		fell(tree, JOIN_TREE_LOST);
 	else if (is_from_parent && message->type == DMR_UPDATE)
 		take_supply(tree, message->supply);

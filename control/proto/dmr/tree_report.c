@@ -8,7 +8,7 @@
 #include "control/proto/dmr/rebuild.h"
 
 enum {
-	MOST_LINES = 65536,
+	MAX_LINES = 65536,
 };
 
 /* A router that has just moved is told of by two children. */
@@ -72,7 +72,7 @@ static void enter(struct dmr_tree *tree, struct peer_key child, const struct sta
 
 	if (line != NULL && is_same(&line->standing, standing))
 		return;
-	if (line == NULL && (tree->roll.count == MOST_LINES ||
+	if (line == NULL && (tree->roll.count == MAX_LINES ||
 			     (line = map_add(&tree->roll, &key, sizeof(*line))) == NULL))
 		return;
 	/* A leaf that leaves is pruned, and reports nothing. The root is no relay. */

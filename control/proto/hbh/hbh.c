@@ -48,28 +48,26 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 }
 
 /* Joins are addressed to the source, for which its root answers. */
-static bool intercepts(struct protocol *protocol, const struct arrival *arrival,
-		       struct record first)
+static bool intercepts(struct protocol *protocol, const struct rx_info *rx, struct record first)
 {
 	struct hbh_message message;
 
 	return first.type <= HBH_LEAVE && hbh_message_read(first, &message) &&
-	       (node_port_of_source(protocol->node, &arrival->datagram->destination) != PORT_NONE ||
+	       (node_port_of_source(protocol->node, &rx->datagram->destination) != PORT_NONE ||
 		path_absorbs((struct hbh *)protocol, &message));
 }
 
-static void hear_join(struct hbh *hbh, const struct arrival *arrival,
-		      const struct hbh_message *join)
+static void hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
 {
-	if (arrival->is_at_destination ||
-	    node_port_of_source(hbh->protocol.node, &arrival->datagram->destination) != PORT_NONE)
-		root_hear_join(hbh, arrival, join);
+	if (rx->is_at_destination ||
+	    node_port_of_source(hbh->protocol.node, &rx->datagram->destination) != PORT_NONE)
+		root_hear_join(hbh, rx, join);
 	else if (path_absorbs(hbh, join))
 		path_absorb(hbh, join);
 }
 
-static bool hear_routed(struct protocol *protocol, const struct arrival *arrival,
-			struct record record)
+static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx,
+			     struct record record)
 {
 	struct hbh *hbh = (struct hbh *)protocol;
 	struct hbh_message message;
@@ -79,19 +77,19 @@ static bool hear_routed(struct protocol *protocol, const struct arrival *arrival
 	if (!hbh_message_read(record, &message))
 		return false;
 	if (message.type <= HBH_LEAVE)
-		hear_join(hbh, arrival, &message);
+		hear_join(hbh, rx, &message);
 	else if (message.type == HBH_CHALLENGE)
-		receiver_hear_challenge(hbh, arrival, &message);
+		receiver_hear_challenge(hbh, rx, &message);
 	else if (message.type == HBH_FUSION)
 		path_hear_fusion(hbh, &message);
 	else if (message.type == HBH_EXPIRE)
-		root_hear_expire(hbh, arrival, &message);
+		root_hear_expire(hbh, rx, &message);
 	else if (message.type == HBH_RETIRE)
 		path_hear_retire(hbh, &message);
 	else if (message.type == HBH_NEWPATH || message.type == HBH_PRUNE)
-		path_hear_newpath(hbh, arrival, &message);
+		path_hear_newpath(hbh, rx, &message);
 	else
-		path_hear_tree(hbh, arrival, &message);
+		path_hear_tree(hbh, rx, &message);
 	return true;
 }
 
@@ -122,7 +120,7 @@ static size_t count_state(const struct protocol *protocol)
 	return hbh->tables.count + hbh->wants.count;
 }
 
-static uint32_t caller_of(struct record record)
+static uint32_t join_originator(struct record record)
 {
 	struct hbh_message message;
 
@@ -140,11 +138,11 @@ const struct protocol_ops hbh_ops = {
 	.stop = stop,
 	.join = join,
 	.leave = leave,
-	.hear_routed = hear_routed,
+	.receive_multihop = receive_multihop,
 	.intercepts = intercepts,
 	.network_changed = network_changed,
 	.next_channel = next_channel,
 	.describe = hbh_describe,
 	.count_state = count_state,
-	.caller_of = caller_of,
+	.join_originator = join_originator,
 };

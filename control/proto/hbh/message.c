@@ -51,7 +51,7 @@ bool hbh_message_read(struct record record, struct hbh_message *message)
 	message->root = fields & ROOT ? reader_be32(body) : 0;
 	message->via = fields & VIA ? reader_be32(body) : 0;
 	ancestors->count = fields & ANCESTORS ? reader_u8(body) : 0;
-	if (ancestors->count > HBH_MOST_ANCESTORS)
+	if (ancestors->count > HBH_MAX_ANCESTORS)
 		return false;
 	for (size_t i = 0; i < ancestors->count; i++)
 		ancestors->ids[i] = reader_be32(body);
@@ -64,7 +64,8 @@ bool hbh_message_read(struct record record, struct hbh_message *message)
 	return !body->overran && ip_is_host(&receiver) && (message->via == 0 || ip_is_host(&via));
 }
 
-void hbh_message_send(struct node *node, struct heading heading, const struct hbh_message *message)
+void hbh_message_send(struct node *node, struct destination destination,
+		      const struct hbh_message *message)
 {
 	uint8_t bytes[LONGEST_RECORD];
 	struct writer body = writer_over(bytes, sizeof(bytes));
@@ -89,5 +90,5 @@ void hbh_message_send(struct node *node, struct heading heading, const struct hb
 		writer_u8(&body, message->ancestors.count);
 	for (size_t i = 0; (fields & ANCESTORS) && i < message->ancestors.count; i++)
 		writer_be32(&body, message->ancestors.ids[i]);
-	routed_send(node, &heading, (uint8_t)message->type, &body);
+	multihop_send(node, &destination, (uint8_t)message->type, &body);
 }

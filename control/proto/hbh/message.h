@@ -26,13 +26,13 @@ enum hbh_flag {
 };
 
 enum {
-	HBH_MOST_ANCESTORS = 32,
+	HBH_MAX_ANCESTORS = 32,
 };
 
 /* The HBH routers that a tree message has passed, the root first; or the last so many. */
 struct ancestors {
 	uint8_t count;
-	uint32_t ids[HBH_MOST_ANCESTORS];
+	uint32_t ids[HBH_MAX_ANCESTORS];
 };
 
 /* Each type has some of these; see message.c. */
@@ -52,4 +52,5 @@ struct hbh_message {
 };
 
 bool hbh_message_read(struct record record, struct hbh_message *message);
-void hbh_message_send(struct node *node, struct heading heading, const struct hbh_message *message);
+void hbh_message_send(struct node *node, struct destination destination,
+		      const struct hbh_message *message);

@@ -3,7 +3,7 @@
 
 static void add_ancestor(struct ancestors *ancestors, uint32_t id)
 {
-	if (ancestors->count == HBH_MOST_ANCESTORS)
+	if (ancestors->count == HBH_MAX_ANCESTORS)
 		memmove(ancestors->ids, ancestors->ids + 1, --ancestors->count * sizeof(id));
 	ancestors->ids[ancestors->count++] = id;
 }
@@ -11,7 +11,7 @@ static void add_ancestor(struct ancestors *ancestors, uint32_t id)
 void path_send_down(struct table *table, const struct entry *entry, enum hbh_type type, uint8_t ttl)
 {
 	struct node *node = node_of(table);
-	struct heading heading = routed_heading(node, SIGNAL_HOP, entry->key.address);
+	struct destination destination = multihop_destination(node, SIGNAL_HOP, entry->key.address);
 	struct hbh_message message = {.type = type,
 				      .channel = table->channel,
 				      .receiver = entry->key.address,
@@ -24,11 +24,12 @@ void path_send_down(struct table *table, const struct entry *entry, enum hbh_typ
 	if (entry->is_local)
 		return;
 	if (entry->pinned_to != 0)
-		heading = (struct heading){ip_from_number(entry->pinned_to), heading.to,
-					   (uint16_t)entry->key.udp_port, SIGNAL_ROUTED, ttl};
-	heading.ttl = ttl;
+		destination =
+			(struct destination){ip_from_number(entry->pinned_to), destination.to,
+					     (uint16_t)entry->key.udp_port, SIGNAL_ROUTED, ttl};
+	destination.ttl = ttl;
 	add_ancestor(&message.ancestors, node->id);
-	hbh_message_send(node, heading, &message);
+	hbh_message_send(node, destination, &message);
 }
 
 void path_wake(struct table *table, struct entry *entry, uint64_t generation)
@@ -47,7 +48,7 @@ static void send_expire(struct table *table, const struct entry *entry, uint8_t 
 {
 	struct node *node = node_of(table);
 
-	hbh_message_send(node, routed_heading(node, SIGNAL_ROUTED, table->root),
+	hbh_message_send(node, multihop_destination(node, SIGNAL_ROUTED, table->root),
 			 &(struct hbh_message){.type = HBH_EXPIRE,
 					       .channel = table->channel,
 					       .receiver = entry->key.address,
@@ -102,15 +103,15 @@ static void send_owned_trees(struct table *table, uint8_t ttl)
 	}
 }
 
-void path_hear_tree(struct hbh *hbh, const struct arrival *arrival, const struct hbh_message *tree)
+void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree)
 {
 	struct node *node = hbh->protocol.node;
-	bool is_pinned = arrival->signal->type != SIGNAL_HOP;
-	uint32_t sender = is_pinned ? 0 : arrival->signal->sender;
-	uint8_t ttl = arrival->datagram->ttl - (arrival->datagram->ttl > 0);
+	bool is_pinned = rx->envelope->type != SIGNAL_HOP;
+	uint32_t sender = is_pinned ? 0 : rx->envelope->sender;
+	uint8_t ttl = rx->datagram->ttl - (rx->datagram->ttl > 0);
 
 	if (node_port_of_source(node, &tree->channel.source) != PORT_NONE ||
-	    (arrival->is_at_destination &&
+	    (rx->is_at_destination &&
 	     !receiver_is_served(hbh, &tree->channel, tree->type != HBH_TREE_U)))
 		return;
 
@@ -120,10 +121,10 @@ void path_hear_tree(struct hbh *hbh, const struct arrival *arrival, const struct
 			      : NULL;
 
 	if (entry == NULL) {
-		node_count_drop(node, arrival->port, DROP_STATE_LIMIT);
+		node_count_drop(node, rx->port, DROP_STATE_LIMIT);
 		return;
 	}
-	entry->is_local = arrival->is_at_destination;
+	entry->is_local = rx->is_at_destination;
 	table->root = tree->root;
 	if (tree->type == HBH_TREE_U)
 		note_path(table, entry, sender);
@@ -161,7 +162,7 @@ static void send_retire(struct table *table, const struct entry *entry, struct p
 	struct node *node = node_of(table);
 
 	if (to.id != 0)
-		hbh_message_send(node, routed_heading(node, SIGNAL_ROUTED, to.id),
+		hbh_message_send(node, multihop_destination(node, SIGNAL_ROUTED, to.id),
 				 &(struct hbh_message){.type = HBH_RETIRE,
 						       .channel = table->channel,
 						       .receiver = entry->key.address,
@@ -170,8 +171,7 @@ static void send_retire(struct table *table, const struct entry *entry, struct p
 }
 
 /* A prune too, which says that the receiver has gone. */
-void path_hear_newpath(struct hbh *hbh, const struct arrival *arrival,
-		       const struct hbh_message *message)
+void path_hear_newpath(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *message)
 {
 	struct table *table = map_find(&hbh->tables, &message->channel);
 	struct entry *entry = table_find_entry(table, message->receiver);
@@ -180,8 +180,7 @@ void path_hear_newpath(struct hbh *hbh, const struct arrival *arrival,
 		return;
 	send_retire(table, entry, entry->old_parent, entry->generation);
 	entry->old_parent = (struct parent){0};
-	path_send_down(table, entry, message->type,
-		       arrival->datagram->ttl - (arrival->datagram->ttl > 0));
+	path_send_down(table, entry, message->type, rx->datagram->ttl - (rx->datagram->ttl > 0));
 	if (message->type == HBH_PRUNE)
 		table_remove_entry(table, entry);
 }

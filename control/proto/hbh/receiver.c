@@ -57,12 +57,12 @@ static bool send_to_root(struct hbh *hbh, const struct want *want, enum hbh_type
 			 uint8_t flags)
 {
 	struct node *node = hbh->protocol.node;
-	struct heading heading = routed_heading(node, SIGNAL_ROUTED, want->root);
+	struct destination destination = multihop_destination(node, SIGNAL_ROUTED, want->root);
 
 	if (want->root == 0)
-		heading.to = want->channel.source;
-	heading.from = source_toward(node, &heading.to, want->uses_port_address);
-	hbh_message_send(node, heading,
+		destination.to = want->channel.source;
+	destination.from = source_toward(node, &destination.to, want->uses_port_address);
+	hbh_message_send(node, destination,
 			 &(struct hbh_message){.type = type,
 					       .channel = want->channel,
 					       .receiver = node->id,
@@ -71,8 +71,8 @@ static bool send_to_root(struct hbh *hbh, const struct want *want, enum hbh_type
 					       .cookie = want->cookie});
 	/* A router on the way absorbs a whole message or none of it. */
 	if (hbh_is_original(hbh))
-		routed_flush(node);
-	return heading.from.family != IP_NONE;
+		multihop_flush(node);
+	return destination.from.family != IP_NONE;
 }
 
 /* Behind a NAT it has an address that this router does not know. */
@@ -187,11 +187,11 @@ void receiver_leave(struct hbh *hbh, const struct channel *channel)
 		give_up(hbh, want);
 }
 
-void receiver_hear_challenge(struct hbh *hbh, const struct arrival *arrival,
+void receiver_hear_challenge(struct hbh *hbh, const struct rx_info *rx,
 			     const struct hbh_message *challenge)
 {
 	struct want *want = map_find(&hbh->wants, &challenge->channel);
-	const struct ip_address *reached = &arrival->datagram->destination;
+	const struct ip_address *reached = &rx->datagram->destination;
 
 	if (want == NULL || challenge->nonce != want->nonce)
 		return;

@@ -5,19 +5,17 @@
 enum {
 	COOKIE_PERIOD_US = 120000000,
 	/* Many routers report one route change, and one wake serves them all. */
-	LEAST_BETWEEN_WAKES_US = 300000,
+	MIN_BETWEEN_WAKES_US = 300000,
 	/* Packets that took the old path have this long to get through. */
 	DRAIN_US = 100000,
 };
 
 /* It proves that whoever sends it gets the packets for that address and port. */
-static uint64_t cookie_for(const struct node *node, const struct arrival *arrival,
-			   unsigned periods_ago)
+static uint64_t cookie_for(const struct node *node, const struct rx_info *rx, unsigned periods_ago)
 {
-	return signal_secret_of(node,
-				(uint64_t)ip_number(&arrival->datagram->source) << 16 |
-					arrival->signal->udp_port,
-				node_now_us(node) / COOKIE_PERIOD_US - periods_ago);
+	return envelope_keyed_hash(
+		node, (uint64_t)ip_number(&rx->datagram->source) << 16 | rx->envelope->udp_port,
+		node_now_us(node) / COOKIE_PERIOD_US - periods_ago);
 }
 
 static bool is_allowed(const struct hbh_settings *settings, const struct ip_address *receiver)
@@ -30,21 +28,21 @@ static bool is_allowed(const struct hbh_settings *settings, const struct ip_addr
 }
 
 /* As a NAT makes it. */
-static bool is_pinned(const struct arrival *arrival, const struct hbh_message *join)
+static bool is_pinned(const struct rx_info *rx, const struct hbh_message *join)
 {
-	return ip_number(&arrival->datagram->source) != join->receiver ||
-	       arrival->signal->udp_port != SIGNAL_UDP_PORT;
+	return ip_number(&rx->datagram->source) != join->receiver ||
+	       rx->envelope->udp_port != SIGNAL_UDP_PORT;
 }
 
 /* A NAT lets in only what comes from where the joins go, so they must go to the data's source. */
-static uint32_t address_for_joins(struct node *node, const struct arrival *arrival,
+static uint32_t address_for_joins(struct node *node, const struct rx_info *rx,
 				  const struct hbh_message *join)
 {
-	const struct datagram *datagram = arrival->datagram;
+	const struct datagram *datagram = rx->datagram;
 
 	if (datagram->source.family != IP_V4)
 		return node->id;
-	if (!is_pinned(arrival, join))
+	if (!is_pinned(rx, join))
 		return 0;
 
 	uint16_t port = node->ops->route(node, &datagram->source).port;
@@ -54,34 +52,34 @@ static uint32_t address_for_joins(struct node *node, const struct arrival *arriv
 		       : node->id;
 }
 
-static void challenge(struct node *node, const struct arrival *arrival,
-		      const struct hbh_message *join, enum join_failure refusal)
+static void challenge(struct node *node, const struct rx_info *rx, const struct hbh_message *join,
+		      enum join_failure refusal)
 {
 	struct hbh_message reply = *join;
 
 	reply.type = HBH_CHALLENGE;
 	reply.refusal = refusal;
-	reply.cookie = arrival->datagram->source.family == IP_V4 ? cookie_for(node, arrival, 0) : 0;
-	reply.root = address_for_joins(node, arrival, join);
+	reply.cookie = rx->datagram->source.family == IP_V4 ? cookie_for(node, rx, 0) : 0;
+	reply.root = address_for_joins(node, rx, join);
 	if (join->type != HBH_LEAVE)
-		hbh_message_send(node, routed_reply(arrival), &reply);
+		hbh_message_send(node, multihop_reply(rx), &reply);
 }
 
 /* It keeps no state until the cookie has come back. */
-static bool admits(struct node *node, const struct arrival *arrival, const struct hbh_message *join)
+static bool admits(struct node *node, const struct rx_info *rx, const struct hbh_message *join)
 {
-	const struct datagram *datagram = arrival->datagram;
-	uint32_t address = address_for_joins(node, arrival, join);
-	bool is_current = join->cookie == cookie_for(node, arrival, 0);
+	const struct datagram *datagram = rx->datagram;
+	uint32_t address = address_for_joins(node, rx, join);
+	bool is_current = join->cookie == cookie_for(node, rx, 0);
 
 	if (node_port_of_source(node, &join->channel.source) == PORT_NONE) {
-		challenge(node, arrival, join, JOIN_NOT_FOUND);
+		challenge(node, rx, join, JOIN_NOT_FOUND);
 		return false;
 	}
 	if (datagram->source.family == IP_V4 &&
 	    !is_allowed(&node->settings->hbh, &datagram->source)) {
-		node_count_drop(node, arrival->port, DROP_RECEIVER_NOT_ALLOWED);
-		challenge(node, arrival, join, JOIN_NOT_ALLOWED);
+		node_count_drop(node, rx->port, DROP_RECEIVER_NOT_ALLOWED);
+		challenge(node, rx, join, JOIN_NOT_ALLOWED);
 		return false;
 	}
 
@@ -89,8 +87,8 @@ static bool admits(struct node *node, const struct arrival *arrival, const struc
 			    (address == 0 || address == ip_number(&datagram->destination));
 
 	if (!is_current || !is_well_sent)
-		challenge(node, arrival, join, JOIN_FAILURE_NONE);
-	return is_well_sent && (is_current || join->cookie == cookie_for(node, arrival, 1));
+		challenge(node, rx, join, JOIN_FAILURE_NONE);
+	return is_well_sent && (is_current || join->cookie == cookie_for(node, rx, 1));
 }
 
 static void send_tree(struct table *table, const struct entry *entry)
@@ -102,7 +100,7 @@ static void send_tree(struct table *table, const struct entry *entry)
 		       refreshes	     ? HBH_TREE_U
 		       : entry->owes_newpath ? HBH_WAKE
 					     : HBH_TREE,
-		       ROUTED_TTL);
+		       MULTIHOP_TTL);
 }
 
 /* All at once, so that the time in which old and new paths mix is short. */
@@ -110,7 +108,7 @@ static void wake_all(struct table *table)
 {
 	uint64_t now_us = node_now_us(node_of(table));
 
-	if (now_us < table->woken_us + LEAST_BETWEEN_WAKES_US)
+	if (now_us < table->woken_us + MIN_BETWEEN_WAKES_US)
 		return;
 	table->woken_us = now_us;
 	MAP_FOREACH (struct entry, entry, &table->entries) {
@@ -137,35 +135,34 @@ static void serve(struct table *table, struct entry *entry, const struct hbh_mes
 		send_tree(table, entry);
 }
 
-void root_hear_join(struct hbh *hbh, const struct arrival *arrival, const struct hbh_message *join)
+void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
 {
 	struct node *node = hbh->protocol.node;
-	struct entry_key key = {ip_number(&arrival->datagram->source),
-				is_pinned(arrival, join) ? arrival->signal->udp_port : 0};
+	struct entry_key key = {ip_number(&rx->datagram->source),
+				is_pinned(rx, join) ? rx->envelope->udp_port : 0};
 
-	if (!admits(node, arrival, join))
+	if (!admits(node, rx, join))
 		return;
 
 	struct table *table = table_get(hbh, &join->channel);
 	struct entry *entry = table != NULL ? table_get_entry(table, key) : NULL;
 
 	if (entry == NULL) {
-		node_count_drop(node, arrival->port, DROP_STATE_LIMIT);
-		challenge(node, arrival, join, JOIN_STATE_LIMIT);
+		node_count_drop(node, rx->port, DROP_STATE_LIMIT);
+		challenge(node, rx, join, JOIN_STATE_LIMIT);
 		return;
 	}
 	table->root = node->id;
-	entry->pinned_to = key.udp_port != 0 ? ip_number(&arrival->datagram->destination) : 0;
+	entry->pinned_to = key.udp_port != 0 ? ip_number(&rx->datagram->destination) : 0;
 	if (join->type != HBH_LEAVE) {
 		serve(table, entry, join);
 		return;
 	}
-	path_send_down(table, entry, HBH_PRUNE, ROUTED_TTL);
+	path_send_down(table, entry, HBH_PRUNE, MULTIHOP_TTL);
 	table_remove_entry(table, entry);
 }
 
-void root_hear_expire(struct hbh *hbh, const struct arrival *arrival,
-		      const struct hbh_message *expire)
+void root_hear_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire)
 {
 	struct table *table = map_find(&hbh->tables, &expire->channel);
 	const struct entry *entry = table_find_entry(table, expire->receiver);
@@ -177,7 +174,7 @@ void root_hear_expire(struct hbh *hbh, const struct arrival *arrival,
 	retire.generation = entry != NULL ? entry->generation : UINT64_MAX;
 	if (entry == NULL || (!(expire->flags & HBH_IS_DORMANT) && entry->is_confirmed &&
 			      !entry->owes_newpath && expire->generation < entry->generation))
-		hbh_message_send(hbh->protocol.node, routed_reply(arrival), &retire);
+		hbh_message_send(hbh->protocol.node, multihop_reply(rx), &retire);
 	else if (!entry_is_stale(table, entry) &&
 		 ((expire->flags & HBH_IS_DORMANT) || expire->generation >= entry->generation))
 		wake_all(table);
@@ -196,7 +193,7 @@ void root_send_newpaths(struct timer *newpath_timer)
 	MAP_FOREACH (struct entry, entry, &table->entries) {
 		if (entry->owes_newpath && entry->is_confirmed) {
 			entry->owes_newpath = false;
-			path_send_down(table, entry, HBH_NEWPATH, ROUTED_TTL);
+			path_send_down(table, entry, HBH_NEWPATH, MULTIHOP_TTL);
 		}
 	}
 }

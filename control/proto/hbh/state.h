@@ -108,7 +108,7 @@ static inline uint64_t hbh_next_serial(struct hbh *hbh)
 
 static inline uint64_t hbh_new_nonce(struct hbh *hbh)
 {
-	return signal_secret_of(hbh->protocol.node, 0, hbh_next_serial(hbh));
+	return envelope_keyed_hash(hbh->protocol.node, 0, hbh_next_serial(hbh));
 }
 
 static inline void hbh_keep_ticking(struct hbh *hbh)
@@ -148,9 +148,9 @@ void path_send_down(struct table *table, const struct entry *entry, enum hbh_typ
 		    uint8_t ttl);
 /* Starts a new generation, in which the entry is not confirmed and old fusions are not heeded. */
 void path_wake(struct table *table, struct entry *entry, uint64_t generation);
-void path_hear_tree(struct hbh *hbh, const struct arrival *arrival, const struct hbh_message *tree);
+void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree);
 void path_hear_fusion(struct hbh *hbh, const struct hbh_message *fusion);
-void path_hear_newpath(struct hbh *hbh, const struct arrival *arrival,
+void path_hear_newpath(struct hbh *hbh, const struct rx_info *rx,
 		       const struct hbh_message *message);
 void path_hear_retire(struct hbh *hbh, const struct hbh_message *retire);
 /* The original protocol's join rule. */
@@ -159,9 +159,8 @@ void path_absorb(struct hbh *hbh, const struct hbh_message *join);
 void path_tick(struct table *table);
 
 /* root.c */
-void root_hear_join(struct hbh *hbh, const struct arrival *arrival, const struct hbh_message *join);
-void root_hear_expire(struct hbh *hbh, const struct arrival *arrival,
-		      const struct hbh_message *expire);
+void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join);
+void root_hear_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire);
 void root_note_confirmed(struct table *table, const struct entry *entry);
 void root_send_newpaths(struct timer *newpath_timer);
 void root_tick(struct table *table);
@@ -171,7 +170,7 @@ void receiver_join(struct hbh *hbh, const struct join *join);
 /* In the original protocol, a router that absorbs joins sends its own. */
 void receiver_stand_in(struct hbh *hbh, const struct table *table);
 void receiver_leave(struct hbh *hbh, const struct channel *channel);
-void receiver_hear_challenge(struct hbh *hbh, const struct arrival *arrival,
+void receiver_hear_challenge(struct hbh *hbh, const struct rx_info *rx,
 			     const struct hbh_message *challenge);
 /* A tree message has reached its receiver. Returns whether this router wants it. */
 bool receiver_is_served(struct hbh *hbh, const struct channel *channel, bool is_awake);

@@ -71,7 +71,7 @@ static void publish(struct table *table)
 	struct flow_spec flow = {.match = {flow_key_of(&table->channel), table->source_port},
 				 .owner = FLOW_OWNER_HBH,
 				 .checks_source = is_root,
-				 .needs_wrapping = !is_root,
+				 .needs_encapsulation = !is_root,
 				 .rate_limit_kbps =
 					 is_root && rule != NULL ? rule->bandwidth_kbps : 0};
 
@@ -109,7 +109,7 @@ static void send_fusions(struct table *table)
 		if (entry->parent.id == 0 || claim == 0 || claim == entry->told)
 			continue;
 		entry->told = claim;
-		hbh_message_send(node, routed_heading(node, SIGNAL_ROUTED, entry->parent.id),
+		hbh_message_send(node, multihop_destination(node, SIGNAL_ROUTED, entry->parent.id),
 				 &(struct hbh_message){.type = HBH_FUSION,
 						       .channel = table->channel,
 						       .receiver = entry->key.address,

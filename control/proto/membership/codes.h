@@ -32,7 +32,7 @@ static inline uint16_t code_from_value(uint64_t value, unsigned bits)
 
 	if (value < 8U << bits)
 		return (uint16_t)value;
-	value = LEAST(value, code_to_value((uint16_t)((16U << bits) - 1), bits));
+	value = MIN(value, code_to_value((uint16_t)((16U << bits) - 1), bits));
 	while (value >> (exponent + 3) >= 2U << bits)
 		exponent++;
 	return (uint16_t)((8 | exponent) << bits | (value >> (exponent + 3) & ((1U << bits) - 1)));

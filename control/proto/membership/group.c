@@ -56,7 +56,7 @@ enum member_wish membership_wish(const struct membership *membership, uint16_t p
 				       : group_is_sent_to(member)	? WISH_SERVED
 									: WISH_LEFT_TO_OTHERS;
 
-		wish = MOST(wish, own);
+		wish = MAX(wish, own);
 	}
 	return wish;
 }
@@ -91,7 +91,8 @@ static void clear_flow(const struct membership *membership, const struct group *
 {
 	struct node *node = membership->node;
 
-	node->ops->set_interest(node, &(struct channel){group->address, *source}, INTEREST_NONE);
+	node->ops->set_local_membership(node, &(struct channel){group->address, *source},
+					LOCAL_NONE);
 	node->ops->clear_flow(node, FLOW_OWNER_MEMBERSHIP,
 			      &(struct flow_key){.source = *source, .group = group->address});
 }
@@ -102,7 +103,7 @@ static bool update_flow(const struct membership *membership, const struct group 
 {
 	struct node *node = membership->node;
 	struct flow_spec flow = begin_flow(membership, &group->address, source);
-	enum interest interest = source->family != IP_NONE ? INTEREST_EXCLUDED : INTEREST_NONE;
+	enum local_membership interest = source->family != IP_NONE ? LOCAL_EXCLUDE : LOCAL_NONE;
 
 	*is_wanted = false;
 	MAP_FOREACH (struct member, member, &group->members) {
@@ -112,7 +113,7 @@ static bool update_flow(const struct membership *membership, const struct group 
 		*is_wanted = true;
 		if (group_is_sent_to(member)) {
 			add_output(&flow, member->key.port);
-			interest = INTEREST_WANTED;
+			interest = LOCAL_INCLUDE;
 		}
 	}
 	if (!*is_wanted && source->family == IP_NONE) {
@@ -121,7 +122,7 @@ static bool update_flow(const struct membership *membership, const struct group 
 	}
 	if (!node->ops->set_flow(node, &flow))
 		return false;
-	node->ops->set_interest(node, &(struct channel){group->address, *source}, interest);
+	node->ops->set_local_membership(node, &(struct channel){group->address, *source}, interest);
 	return true;
 }
 

@@ -35,9 +35,8 @@ uint8_t member_version(const struct member *member)
 {
 	if (member->v1_host_until_us > now_us(member->link))
 		return MEMBERSHIP_V1;
-	return LEAST(member->link->version, member->v2_host_until_us > now_us(member->link)
-						    ? MEMBERSHIP_V2
-						    : MEMBERSHIP_V3);
+	return MIN(member->link->version,
+		   member->v2_host_until_us > now_us(member->link) ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
 }
 
 static void delete_source(struct member *member, struct source *source)
@@ -50,10 +49,10 @@ static void tell_of(const struct member *member, enum event_type type)
 {
 	const struct outlet *outlet = &member->link->outlet;
 
-	node_tell(outlet->node,
-		  (struct node_event){.type = type,
-				      .port = outlet->node->ports[outlet->port].config->name,
-				      .channel.group = member->group->address});
+	node_notify(outlet->node,
+		    (struct node_event){.type = type,
+					.port = outlet->node->ports[outlet->port].config->name,
+					.channel.group = member->group->address});
 }
 
 void member_empty(struct member *member)
@@ -123,7 +122,7 @@ static uint64_t expire(struct member *member)
 
 	MAP_FOREACH (struct source, source, &member->sources) {
 		if (source->expires_us > now_us(member->link))
-			next_us = LEAST(next_us, source->expires_us);
+			next_us = MIN(next_us, source->expires_us);
 		else if (member->is_exclude)
 			*source = (struct source){.address = source->address};
 		else
@@ -145,7 +144,7 @@ static void settle(struct member *member)
 		member_free(member);
 	else if (!member->key.is_static)
 		timer_arm_at(link->outlet.node->timers, &member->timer,
-			     LEAST(next_us, member->query_due_us));
+			     MIN(next_us, member->query_due_us));
 	if (!group_update(link->membership, group))
 		refuse(link, DROP_STATE_LIMIT);
 }
@@ -402,17 +401,17 @@ void member_hear_query(struct link *link, const struct query *query)
 	struct member *member = find_member(link, &query->group, false);
 	uint64_t end_us =
 		now_us(link) +
-		link->robustness * MOST(query->response_us, link->config->last_member_interval_us);
+		link->robustness * MAX(query->response_us, link->config->last_member_interval_us);
 
 	if (member == NULL || query->suppresses_routers)
 		return;
 	name_sources(member, query->sources, false, 0);
 	MAP_FOREACH (struct source, source, &member->sources) {
 		if (source->is_named)
-			source->expires_us = LEAST(source->expires_us, end_us);
+			source->expires_us = MIN(source->expires_us, end_us);
 	}
 	if (query->sources.left == 0)
-		member->expires_us = LEAST(member->expires_us, end_us);
+		member->expires_us = MIN(member->expires_us, end_us);
 	settle(member);
 }
 
@@ -426,10 +425,10 @@ void member_hold_all_on(const struct link *link, uint64_t until_us)
 		if (member == NULL || member->link != link)
 			continue;
 		if (member->is_exclude)
-			member->expires_us = MOST(member->expires_us, until_us);
+			member->expires_us = MAX(member->expires_us, until_us);
 		MAP_FOREACH (struct source, source, &member->sources) {
 			if (source->expires_us != 0)
-				source->expires_us = MOST(source->expires_us, until_us);
+				source->expires_us = MAX(source->expires_us, until_us);
 		}
 	}
 }

@@ -77,7 +77,7 @@ static uint16_t response_code(uint8_t family, const struct query *query)
 		return code_from_value(units, family == IP_V4 ? SHORT_CODE : LONG_CODE);
 	return query->version == MEMBERSHIP_V1
 		       ? 0
-		       : (uint16_t)LEAST(MOST(units, 1), family == IP_V4 ? UINT8_MAX : UINT16_MAX);
+		       : (uint16_t)MIN(MAX(units, 1), family == IP_V4 ? UINT8_MAX : UINT16_MAX);
 }
 
 static size_t address_size(const struct outlet *outlet)
@@ -88,7 +88,7 @@ static size_t address_size(const struct outlet *outlet)
 /* As many whole addresses as fit in `room`. */
 static struct reader take_sources(const struct outlet *outlet, struct reader *sources, size_t room)
 {
-	return reader_take(sources, LEAST(sources->left, room - room % address_size(outlet)));
+	return reader_take(sources, MIN(sources->left, room - room % address_size(outlet)));
 }
 
 void message_send_query(const struct outlet *outlet, const struct query *query)
@@ -113,7 +113,7 @@ void message_send_query(const struct outlet *outlet, const struct query *query)
 
 			struct reader part =
 				take_sources(outlet, &sources,
-					     writer_room(&writer) - LEAST(writer_room(&writer), 2));
+					     writer_room(&writer) - MIN(writer_room(&writer), 2));
 
 			if (part.left == 0 && sources.left > 0)
 				return;

@@ -3,7 +3,7 @@
 
 /* A router that has just begun forwards nothing until the hosts answer, so it hurries them. */
 #define STARTUP_RESPONSE_US US_PER_SECOND
-#define LEAST_GAP_US (200 * US_PER_MS)
+#define MIN_GAP_US (200 * US_PER_MS)
 
 struct query querier_query(const struct link *link, uint64_t response_us)
 {
@@ -20,7 +20,7 @@ struct query querier_query(const struct link *link, uint64_t response_us)
  */
 static void hold_members_for_successor(const struct link *link)
 {
-	member_hold_all_on(link, node_now_us(link->outlet.node) + LEAST_GAP_US +
+	member_hold_all_on(link, node_now_us(link->outlet.node) + MIN_GAP_US +
 					 2 * link->config->query_response_us);
 }
 
@@ -49,7 +49,7 @@ static void query_all(struct timer *timer)
 	set_querier(link, &(struct ip_address){0});
 	if (link->startup_queries_left > 0) {
 		link->startup_queries_left--;
-		response_us = LEAST(response_us, STARTUP_RESPONSE_US);
+		response_us = MIN(response_us, STARTUP_RESPONSE_US);
 	}
 
 	struct query query = querier_query(link, response_us);
@@ -129,9 +129,9 @@ static void yield_to(struct link *link, const struct ip_address *sender, const s
 static void assert_ourselves(struct link *link)
 {
 	struct timer_queue *timers = link->outlet.node->timers;
-	uint64_t earliest_us = link->last_query_us + LEAST_GAP_US;
+	uint64_t earliest_us = link->last_query_us + MIN_GAP_US;
 
-	timer_arm_within(timers, &link->timer, earliest_us - LEAST(earliest_us, timers->now_us));
+	timer_arm_within(timers, &link->timer, earliest_us - MIN(earliest_us, timers->now_us));
 }
 
 void querier_hear(struct link *link, const struct ip_address *sender, const struct query *query)

@@ -4,7 +4,7 @@
 
 enum {
 	/* A page ends early at this many, so that it cannot hold the control core for long. */
-	MOST_SOURCES_IN_PAGE = 65536,
+	MAX_SOURCES_IN_PAGE = 65536,
 };
 
 /* "port", "protocol" and "version", which MLD counts one lower than we do. */
@@ -29,7 +29,7 @@ static json_t *show_member(const struct member *member)
 			sources, json_pack("{so sb so}", "source", json_address(&source->address),
 					   "wanted", source->expires_us != 0, "expires_s",
 					   json_time_left(link->outlet.node, source->expires_us)));
-		end_us = MOST(end_us, source->expires_us);
+		end_us = MAX(end_us, source->expires_us);
 	}
 	json_object_update_new(
 		object,
@@ -53,7 +53,7 @@ json_t *membership_show_members(const struct membership *membership,
 	size_t sources = 0;
 
 	for (; group != NULL; group = is_one_group ? NULL : map_after(&membership->groups, group)) {
-		if (json_array_size(members) >= filter->limit || sources >= MOST_SOURCES_IN_PAGE)
+		if (json_array_size(members) >= filter->limit || sources >= MAX_SOURCES_IN_PAGE)
 			break;
 		MAP_FOREACH (struct member, member, &group->members) {
 			if (filter->port != PORT_NONE && filter->port != member->key.port)

@@ -54,8 +54,8 @@ uint8_t upstream_version(const struct upstream *upstream)
 
 	if (upstream->v1_querier_until_us > now_us)
 		return MEMBERSHIP_V1;
-	return LEAST(upstream->link->version,
-		     upstream->v2_querier_until_us > now_us ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
+	return MIN(upstream->link->version,
+		   upstream->v2_querier_until_us > now_us ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
 }
 
 size_t upstream_group_count(const struct upstream *upstream)

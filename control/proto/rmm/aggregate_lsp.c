@@ -72,7 +72,7 @@ static void refuse_asked(struct trunk *trunk, enum join_failure failure, uint32_
 
 	size_t count = move_some(trunk, LOAD_ASKED, LOAD_WAITING, SIZE_MAX);
 
-	trunk->batch = MOST(count / 2, 1U);
+	trunk->batch = MAX(count / 2, 1U);
 	if (count > 1 && is_about_size)
 		return;
 	for (struct load *load = TAILQ_FIRST(&trunk->loads[LOAD_WAITING]), *next; load != NULL;
@@ -177,9 +177,9 @@ static void ask(struct trunk *trunk)
 
 	for (size_t state = LOAD_ADMITTED; state <= LOAD_ASKED; state++) {
 		TAILQ_FOREACH (load, &trunk->loads[state], in_state) {
-			sum.bandwidth_kbps = LEAST(sum.bandwidth_kbps + load->bandwidth_kbps,
-						   (uint64_t)MAX_BANDWIDTH_MBPS * 1000);
-			sum.max_delay_us = LEAST(sum.max_delay_us, load->max_delay_us);
+			sum.bandwidth_kbps = MIN(sum.bandwidth_kbps + load->bandwidth_kbps,
+						 (uint64_t)MAX_BANDWIDTH_MBPS * 1000);
+			sum.max_delay_us = MIN(sum.max_delay_us, load->max_delay_us);
 		}
 	}
 	if (!is_asking && TAILQ_EMPTY(&trunk->loads[LOAD_ADMITTED])) {
@@ -264,7 +264,7 @@ static uint64_t key_of(const struct rmm *rmm, const struct trunk_shape *shape)
 	uint64_t key = (uint64_t)shape->is_to_egress << 8 | shape->dscp;
 
 	for (size_t i = 0; i < shape->leaf_count; i++)
-		key = signal_secret_of(node_of(rmm), key, shape->leaves[i].address);
+		key = envelope_keyed_hash(node_of(rmm), key, shape->leaves[i].address);
 	return key;
 }
 

@@ -50,17 +50,18 @@ static uint64_t hash_description(const struct node *node)
 	     subnet < node->subnets + node->subnet_count; subnet++) {
 		const uint8_t *bytes = subnet->prefix.address.bytes;
 
-		hash = signal_secret_of(
-			node, signal_secret_of(node, hash + subnet->prefix.length, load64(bytes)),
+		hash = envelope_keyed_hash(
+			node,
+			envelope_keyed_hash(node, hash + subnet->prefix.length, load64(bytes)),
 			load64(bytes + sizeof(uint64_t)));
 	}
 	PEERS_FOREACH (peer, node) {
 		const struct link_quality *link = &node->ports[peer->key.port].config->link;
 
-		hash = signal_secret_of(node, hash,
-					(uint64_t)peer->key.id << 32 | ip_number(&peer->address));
+		hash = envelope_keyed_hash(
+			node, hash, (uint64_t)peer->key.id << 32 | ip_number(&peer->address));
 		for (size_t at = 0; at < sizeof(*link); at += sizeof(uint64_t))
-			hash = signal_secret_of(node, hash, load64((const uint8_t *)link + at));
+			hash = envelope_keyed_hash(node, hash, load64((const uint8_t *)link + at));
 	}
 	return hash;
 }
@@ -95,7 +96,7 @@ static void transmit(struct session *session, struct reader body)
 	rmm_transmit(session->node, &service_of(session)->endpoint, body);
 }
 
-static void hear(struct session *session, struct record record)
+static void receive(struct session *session, struct record record)
 {
 	struct service *service = service_of(session);
 	struct rmm_message message;
@@ -134,7 +135,7 @@ void services_hear(struct protocol *protocol, const struct endpoint *from, struc
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct session_message message;
-	struct signal signal;
+	struct envelope signal;
 
 	for (struct service *service = rmm->services; service < rmm->services + count_of(rmm);
 	     service++) {
@@ -152,7 +153,7 @@ void services_hear(struct protocol *protocol, const struct endpoint *from, struc
 
 void services_start(struct rmm *rmm)
 {
-	static const struct session_ops ops = {transmit, rmm_room, hear, came_up, ended};
+	static const struct session_ops ops = {transmit, rmm_room, receive, came_up, ended};
 
 	rmm->describe_timer.fire = describe_if_changed;
 	for (size_t i = 0; i < count_of(rmm); i++) {

@@ -10,7 +10,7 @@ enum {
 	SLICE_ROOM = RSVP_LONGEST_ANNEX - sizeof(uint32_t) - AUTHENTICATOR_SIZE,
 	SHORTEST_ENTRY = 26,
 	LONGEST_ENTRY = 50,
-	MOST_ENTRIES = SLICE_ROOM / SHORTEST_ENTRY,
+	MAX_ENTRIES = SLICE_ROOM / SHORTEST_ENTRY,
 	PENDING_ON_WIRE = 0xff,
 };
 
@@ -131,8 +131,8 @@ static void publish(struct trunk *trunk, struct slice *slice)
 	while (annex.length % 4 != 0)
 		writer_u8(&annex, 0);
 	if (node->settings->has_key)
-		signal_sign(node->settings, context_in(context, node->id, slice->rendezvous),
-			    &annex);
+		envelope_sign(node->settings, context_in(context, node->id, slice->rendezvous),
+			      &annex);
 	if (!tunnel_set_annex(trunk->tunnel, slice->number, slice->rendezvous,
 			      reader_over(bytes, slice->size > 0 ? annex.length : 0))) {
 		slice->version = 0;
@@ -179,7 +179,7 @@ struct reading {
 	uint32_t version;
 	bool is_refused;
 	size_t count;
-	struct claim claims[MOST_ENTRIES];
+	struct claim claims[MAX_ENTRIES];
 };
 
 static void depart(void *item)
@@ -201,11 +201,11 @@ static void *arrive(struct annex_reader *reader, struct rsvp_group *group, uint3
 
 	if (reading == NULL)
 		return NULL;
-	reading->is_refused =
-		node->settings->has_key &&
-		!signal_is_authentic(node->settings, context_in(context, sender, node->id), annex);
+	reading->is_refused = node->settings->has_key &&
+			      !envelope_is_authentic(node->settings,
+						     context_in(context, sender, node->id), annex);
 	reading->version = reader_be32(&annex);
-	while (!reading->is_refused && reading->count < MOST_ENTRIES &&
+	while (!reading->is_refused && reading->count < MAX_ENTRIES &&
 	       annex.left >= SHORTEST_ENTRY) {
 		struct channel channel = channel_from_wire(&annex);
 		uint32_t egress = reader_be32(&annex);
@@ -225,7 +225,7 @@ static void write_answer(void *item, struct writer *answer)
 	const struct reading *reading = item;
 
 	writer_be32(answer, reading->version);
-	for (size_t i = 0; i < (reading->is_refused ? MOST_ENTRIES : reading->count); i++) {
+	for (size_t i = 0; i < (reading->is_refused ? MAX_ENTRIES : reading->count); i++) {
 		enum join_failure outcome =
 			reading->is_refused ? JOIN_REFUSED : claim_outcome(&reading->claims[i]);
 

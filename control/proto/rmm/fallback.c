@@ -5,15 +5,15 @@
 
 enum {
 	FIRST_RETRY_US = 5000000,
-	MOST_DOUBLINGS = 7,
+	MAX_DOUBLINGS = 7,
 	RETRY_SPACING_US = 2000,
 };
 
 static void wait_again(struct rmm_tree *tree, struct policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
-	uint64_t wait_us = node_jitter(node, MOST((uint64_t)FIRST_RETRY_US << policy->retries,
-						  tree->rmm->trees.count * RETRY_SPACING_US));
+	uint64_t wait_us = node_jitter(node, MAX((uint64_t)FIRST_RETRY_US << policy->retries,
+						 tree->rmm->trees.count * RETRY_SPACING_US));
 
 	policy->retry_us = node_now_us(node) + wait_us;
 	timer_arm_within(node->timers, &tree->retry_timer, wait_us);
@@ -26,21 +26,21 @@ void fallback_begin(struct rmm_tree *tree, struct policy *policy)
 }
 
 /* 0 where the database does not know, and INFINITY where it shows that there is no way. */
-static double least_delay_us(const struct te_database *database, uint32_t from, uint32_t to,
+static double least_delay_us(const struct ted *database, uint32_t from, uint32_t to,
 			     uint64_t bandwidth_kbps)
 {
-	struct te_demand demand = {bandwidth_kbps, LSP_LOWEST_PRIORITY, DELAY_UNBOUNDED, true};
-	uint32_t root = te_node_of_id(database, from);
-	uint32_t leaf = te_node_of_id(database, to);
-	struct te_search search;
+	struct cspf_constraints demand = {bandwidth_kbps, LSP_LOWEST_PRIORITY, DELAY_UNBOUNDED,
+					  true};
+	uint32_t root = ted_node_of_id(database, from);
+	uint32_t leaf = ted_node_of_id(database, to);
+	struct cspf search;
 	double delay_us = INFINITY;
 
 	if (root == GRAPH_NONE || leaf == GRAPH_NONE)
 		return 0;
-	if (te_search_init(&search, database, root, &demand) &&
-	    te_search_graft(&search, leaf) == TE_FOUND)
+	if (cspf_init(&search, database, root, &demand) && cspf_graft(&search, leaf) == CSPF_FOUND)
 		delay_us = search.delay_us[leaf];
-	te_search_free(&search);
+	cspf_free(&search);
 	return delay_us;
 }
 
@@ -48,7 +48,7 @@ static double least_delay_us(const struct te_database *database, uint32_t from, 
 static bool is_worth_a_try(const struct rmm_tree *tree, const struct policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
-	const struct te_database *database = te_of(node);
+	const struct ted *database = te_of(node);
 	uint64_t kbps = policies_sum(tree).bandwidth_kbps;
 	bool gets_there = rider_outcome(&tree->rider, policy->rendezvous) == JOIN_FAILURE_NONE;
 
@@ -70,7 +70,7 @@ void fallback_retry(struct timer *retry_timer)
 					 policy->retry_us - node_now_us(node));
 		} else if (is_worth_a_try(tree, policy)) {
 			policy->is_direct = false;
-			policy->retries += policy->retries < MOST_DOUBLINGS;
+			policy->retries += policy->retries < MAX_DOUBLINGS;
 			rmm_tree_touch(tree);
 		} else {
 			wait_again(tree, policy);

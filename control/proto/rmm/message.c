@@ -6,7 +6,7 @@ enum {
 	LONGEST_RECORD = 64,
 	/* With its headers it fits the least MTU of IPv6, which tunnels commonly keep to. */
 	LONGEST_BODY = 1200,
-	MOST_DSCP = 63,
+	MAX_DSCP = 63,
 };
 
 /* In this order. */
@@ -41,7 +41,7 @@ struct rmm_demand rmm_demand_read(struct reader *reader)
 
 	demand.bandwidth_kbps = reader_be64(reader);
 	demand.max_delay_us = reader_be32(reader);
-	reader->overran |= (demand.dscp > MOST_DSCP && demand.dscp != DSCP_UNSET) ||
+	reader->overran |= (demand.dscp > MAX_DSCP && demand.dscp != DSCP_UNSET) ||
 			   demand.bandwidth_kbps > (uint64_t)MAX_BANDWIDTH_MBPS * 1000;
 	return demand;
 }
@@ -135,13 +135,13 @@ void rmm_message_send(struct session *session, const struct rmm_message *message
 
 void rmm_transmit(struct node *node, const struct endpoint *to, struct reader body)
 {
-	uint8_t bytes[SIGNAL_BUFFER_SIZE];
+	uint8_t bytes[ENVELOPE_BUFFER_SIZE];
 	struct writer message = writer_over(bytes, sizeof(bytes));
 
 	if (node->id == 0)
 		return;
-	signal_wrap(node, &(struct signal){.type = SIGNAL_SERVICE, .body = body},
-		    &(struct ip_address){0}, &message);
+	envelope_encode(node, &(struct envelope){.type = SIGNAL_SERVICE, .body = body},
+			&(struct ip_address){0}, &message);
 	node->ops->send_udp(node, to, bytes, message.length);
 }
 
@@ -151,11 +151,11 @@ size_t rmm_room(const struct session *session)
 	return LONGEST_BODY;
 }
 
-enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct signal *signal,
+enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *signal,
 			    struct session_message *message)
 {
 	enum drop_reason reason =
-		signal_unwrap(node->settings, &(struct ip_address){0}, bytes, signal);
+		envelope_decode(node->settings, &(struct ip_address){0}, bytes, signal);
 
 	if (reason == DROP_NONE &&
 	    (signal->type != SIGNAL_SERVICE || !session_message_read(signal->body, message)))

@@ -82,8 +82,8 @@ struct rmm_demand policies_sum(const struct rmm_tree *tree)
 	struct rmm_demand sum = {rule != NULL ? rule->bandwidth_kbps : 0, 0, DSCP_UNSET};
 
 	MAP_FOREACH (const struct policy, policy, &tree->policies)
-		sum = (struct rmm_demand){MOST(sum.bandwidth_kbps, policy->demand.bandwidth_kbps),
-					  MOST(sum.max_delay_us, policy->demand.max_delay_us),
+		sum = (struct rmm_demand){MAX(sum.bandwidth_kbps, policy->demand.bandwidth_kbps),
+					  MAX(sum.max_delay_us, policy->demand.max_delay_us),
 					  dscp_higher(sum.dscp, policy->demand.dscp)};
 	return sum;
 }

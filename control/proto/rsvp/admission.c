@@ -20,8 +20,8 @@ static struct holding holding_with(const struct branch *branch)
 		const struct branch *beside = map_find(&sibling->branches, &branch->id);
 
 		if (lsp->is_shared && sibling->is_shared && beside != NULL && beside->held_kbps > 0)
-			all = (struct holding){MOST(all.kbps, beside->held_kbps),
-					       LEAST(all.priority, beside->hold_priority)};
+			all = (struct holding){MAX(all.kbps, beside->held_kbps),
+					       MIN(all.priority, beside->hold_priority)};
 	}
 	return all;
 }
@@ -41,9 +41,9 @@ static void set_holding(struct branch *branch, uint64_t kbps, uint8_t priority)
 	node->ports[port].held_kbps[before.priority] -= before.kbps;
 	node->ports[port].held_kbps[after.priority] += after.kbps;
 	if (after.kbps > before.kbps)
-		ledger_reserve(node, port, after.kbps - before.kbps);
+		bandwidth_reserve(node, port, after.kbps - before.kbps);
 	else
-		ledger_release(node, port, before.kbps - after.kbps);
+		bandwidth_release(node, port, before.kbps - after.kbps);
 }
 
 static void preempt(const struct branch *newcomer, uint8_t priority, uint64_t needed_kbps)
@@ -51,7 +51,7 @@ static void preempt(const struct branch *newcomer, uint8_t priority, uint64_t ne
 	struct rsvp *rsvp = newcomer->lsp->rsvp;
 
 	MAP_FOREACH (struct lsp, lsp, &rsvp->lsps) {
-		if (ledger_available_kbps(node_of(rsvp), (uint16_t)newcomer->id.port) >=
+		if (bandwidth_available_kbps(node_of(rsvp), (uint16_t)newcomer->id.port) >=
 		    needed_kbps)
 			return;
 		if (memcmp(&lsp->key.session, &newcomer->lsp->key.session,
@@ -78,15 +78,15 @@ bool admission_hold(struct branch *branch, uint64_t kbps, uint8_t setup_priority
 		return true;
 
 	struct holding own = holding_with(branch);
-	uint64_t needed_kbps = kbps - LEAST(kbps, own.kbps);
+	uint64_t needed_kbps = kbps - MIN(kbps, own.kbps);
 
 	/* Nobody is pre-empted in vain. */
-	if (needed_kbps > ledger_available_at_kbps(node, port, setup_priority) -
+	if (needed_kbps > bandwidth_available_at_kbps(node, port, setup_priority) -
 				  (own.priority > setup_priority ? own.kbps : 0))
 		return false;
 	for (uint8_t priority = LSP_LOWEST_PRIORITY; priority > setup_priority; priority--)
 		preempt(branch, priority, needed_kbps);
-	if (needed_kbps > ledger_available_kbps(node, port))
+	if (needed_kbps > bandwidth_available_kbps(node, port))
 		return false;
 	set_holding(branch, kbps, hold_priority);
 	return true;

@@ -11,9 +11,9 @@ enum {
 
 struct planner {
 	struct instance *instance;
-	const struct te_database *database;
+	const struct ted *database;
 	uint32_t root;
-	struct te_search search;
+	struct cspf search;
 	bool is_tangled; /* two routes cross, as may happen while the database lacks a link */
 };
 
@@ -35,7 +35,7 @@ static size_t hops_of(const struct leaf *leaf, uint32_t addresses[MAX_LSP_HOPS])
 }
 
 /* The arcs of a route, as far as the database knows them. Returns how many. */
-static size_t trace(const struct te_database *database, uint32_t node, const struct leaf *leaf,
+static size_t trace(const struct ted *database, uint32_t node, const struct leaf *leaf,
 		    uint32_t arcs[MAX_LSP_HOPS])
 {
 	uint32_t addresses[MAX_LSP_HOPS];
@@ -43,7 +43,7 @@ static size_t trace(const struct te_database *database, uint32_t node, const str
 	size_t count = 0;
 
 	while (count < hop_count &&
-	       (arcs[count] = te_arc_to(database, node, addresses[count])) != GRAPH_NONE)
+	       (arcs[count] = ted_arc_to(database, node, addresses[count])) != GRAPH_NONE)
 		node = database->graph.arcs[arcs[count++]].to;
 	return count;
 }
@@ -52,13 +52,13 @@ void plan_avoid(const struct instance *instance, const struct leaf *broken)
 {
 	struct tunnel *tunnel = instance->tunnel;
 	struct node *node = node_of(tunnel->rsvp);
-	const struct te_database *database = te_of(node);
+	const struct ted *database = te_of(node);
 	uint32_t error = broken->error.error;
 	bool blames_way_in = error >= ERROR_REMERGE && error <= ERROR_ERO_REMERGES;
-	uint32_t blamer =
-		error != ERROR_NONE ? te_node_of_address(database, broken->error.node) : GRAPH_NONE;
+	uint32_t blamer = error != ERROR_NONE ? ted_node_of_address(database, broken->error.node)
+					      : GRAPH_NONE;
 	uint32_t arcs[MAX_LSP_HOPS];
-	size_t count = trace(database, te_node_of_id(database, node->id), broken, arcs);
+	size_t count = trace(database, ted_node_of_id(database, node->id), broken, arcs);
 
 	for (size_t i = 0; i < count; i++) {
 		const struct arc *ends = &database->graph.arcs[arcs[i]];
@@ -66,7 +66,7 @@ void plan_avoid(const struct instance *instance, const struct leaf *broken)
 		if (ends->from == blamer
 			    ? !blames_way_in || error == ERROR_ERO_REMERGES
 			    : ends->to == blamer && (blames_way_in || i + 1 == broken->hop_count))
-			tunnel->avoided[tunnel->avoided_count++ % MOST_AVOIDED] =
+			tunnel->avoided[tunnel->avoided_count++ % MAX_AVOIDED] =
 				(struct avoided){database->links[arcs[i]].from,
 						 te_hop_address(&database->links[arcs[i]]),
 						 node_now_us(node) + AVOIDED_FOR_US,
@@ -82,12 +82,12 @@ static uint32_t adopt(struct planner *planner, const struct leaf *leaf)
 	uint64_t delay_us = 0;
 
 	for (size_t i = 0; i < count; i++) {
-		planner->is_tangled |= !te_search_adopt(&planner->search, arcs[i]) &&
-				       leaf->routing != ROUTED_BY_USER;
+		planner->is_tangled |=
+			!cspf_adopt(&planner->search, arcs[i]) && leaf->routing != ROUTED_BY_USER;
 		delay_us += planner->database->links[arcs[i]].quality.delay_us;
 	}
 	if (count > 0 && count == leaf->hop_count)
-		return (uint32_t)LEAST(delay_us, DELAY_UNBOUNDED);
+		return (uint32_t)MIN(delay_us, DELAY_UNBOUNDED);
 	planner->instance->may_be_tangled |= leaf->routing != ROUTED_BY_USER;
 	return DELAY_UNBOUNDED;
 }
@@ -103,7 +103,7 @@ static void credit(struct planner *planner, const struct instance *holder)
 		return;
 	MAP_FOREACH (const struct leaf, leaf, &holder->leaves) {
 		for (size_t i = trace(planner->database, planner->root, leaf, arcs); i-- > 0;)
-			te_search_credit(&planner->search, arcs[i], holder->spec.bandwidth_kbps);
+			cspf_credit(&planner->search, arcs[i], holder->spec.bandwidth_kbps);
 	}
 }
 
@@ -112,21 +112,21 @@ static bool begin_search(struct planner *planner, bool is_fastest)
 {
 	const struct tunnel *tunnel = planner->instance->tunnel;
 	const struct lsp_spec *spec = &planner->instance->spec;
-	struct te_demand demand = {spec->bandwidth_kbps, spec->setup_priority,
-				   tunnel->spec.max_delay_us, is_fastest};
+	struct cspf_constraints demand = {spec->bandwidth_kbps, spec->setup_priority,
+					  tunnel->spec.max_delay_us, is_fastest};
 
-	if (!te_search_init(&planner->search, planner->database, planner->root, &demand))
+	if (!cspf_init(&planner->search, planner->database, planner->root, &demand))
 		return false;
 	credit(planner, tunnel->active);
 	credit(planner, tunnel->retiring);
-	for (const struct avoided *link = tunnel->avoided; link < tunnel->avoided + MOST_AVOIDED;
+	for (const struct avoided *link = tunnel->avoided; link < tunnel->avoided + MAX_AVOIDED;
 	     link++) {
-		uint32_t arc = te_arc_to(planner->database,
-					 te_node_of_id(planner->database, link->from), link->hop);
+		uint32_t arc = ted_arc_to(planner->database,
+					  ted_node_of_id(planner->database, link->from), link->hop);
 
 		if (arc != GRAPH_NONE && link->until_us > node_now_us(node_of(tunnel->rsvp)) &&
 		    (link->lsp_id == 0 || link->lsp_id == planner->instance->lsp->key.lsp_id))
-			planner->search.marks[arc] = TE_AVOIDED;
+			planner->search.marks[arc] = CSPF_AVOIDED;
 	}
 	return true;
 }
@@ -170,9 +170,9 @@ static void consider_fastest(const struct planner *planner, uint32_t node)
 		.instance = instance, .database = planner->database, .root = planner->root};
 
 	if (!instance->spec.is_fastest && begin_search(&afresh, true) &&
-	    te_search_graft(&afresh.search, node) == TE_FOUND)
+	    cspf_graft(&afresh.search, node) == CSPF_FOUND)
 		instance->tunnel->needs_fastest = true;
-	te_search_free(&afresh.search);
+	cspf_free(&afresh.search);
 }
 
 /* What the database does not show is left to the routing tables, unless a bound must be kept. */
@@ -180,21 +180,21 @@ static enum join_failure plan_leaf(struct planner *planner, const struct lsp_lea
 {
 	const struct tunnel *tunnel = planner->instance->tunnel;
 	const struct setback *setback = map_find(&tunnel->setbacks, &wanted->address);
-	uint32_t node = te_node_of_address(planner->database, wanted->address);
+	uint32_t node = ted_node_of_address(planner->database, wanted->address);
 
 	if (node_has_address(node_of(tunnel->rsvp), wanted->address))
 		return JOIN_NO_ROUTE;
 	if (wanted->hop_count > 0)
 		return add_leaf(planner, wanted->address, ROUTED_BY_USER,
 				tunnel->spec.hops + wanted->first_hop, wanted->hop_count);
-	switch (node != GRAPH_NONE ? te_search_graft(&planner->search, node) : TE_UNKNOWN) {
-	case TE_FOUND:
+	switch (node != GRAPH_NONE ? cspf_graft(&planner->search, node) : CSPF_UNKNOWN) {
+	case CSPF_FOUND:
 		return add_found(planner, wanted->address, node);
-	case TE_TOO_NARROW:
+	case CSPF_TOO_NARROW:
 		return JOIN_NO_BANDWIDTH;
-	case TE_ONLY_AVOIDED:
+	case CSPF_ONLY_AVOIDED:
 		return setback != NULL ? setback->cause : JOIN_NO_ROUTE;
-	case TE_TOO_SLOW:
+	case CSPF_TOO_SLOW:
 		consider_fastest(planner, node);
 		return JOIN_TOO_SLOW;
 	default:
@@ -216,8 +216,8 @@ static bool is_to_be_planned(const struct instance *instance, uint32_t address)
 /* Until the database shows all of them, a new LSP might be tangled in the same way. */
 static bool knows_all_routes(const struct instance *instance)
 {
-	const struct te_database *database = te_of(node_of(instance->tunnel->rsvp));
-	uint32_t root = te_node_of_id(database, instance->lsp->key.sender);
+	const struct ted *database = te_of(node_of(instance->tunnel->rsvp));
+	uint32_t root = ted_node_of_id(database, instance->lsp->key.sender);
 	uint32_t arcs[MAX_LSP_HOPS];
 
 	MAP_FOREACH (const struct leaf, leaf, &instance->leaves) {
@@ -225,7 +225,7 @@ static bool knows_all_routes(const struct instance *instance)
 
 		if (leaf->routing != ROUTED_BY_USER &&
 		    (count == 0 || database->graph.arcs[arcs[count - 1]].to !=
-					   te_node_of_address(database, leaf->address)))
+					   ted_node_of_address(database, leaf->address)))
 			return false;
 	}
 	return true;
@@ -244,7 +244,7 @@ void plan_leaves(struct instance *instance)
 
 	struct planner planner = {.instance = instance, .database = te_of(node_of(tunnel->rsvp))};
 
-	planner.root = te_node_of_id(planner.database, instance->lsp->key.sender);
+	planner.root = ted_node_of_id(planner.database, instance->lsp->key.sender);
 
 	bool matched = instance_matches(instance);
 	bool has_memory = begin_search(&planner, instance->spec.is_fastest);
@@ -271,5 +271,5 @@ void plan_leaves(struct instance *instance)
 	}
 	if (matched && !instance_matches(instance))
 		tunnel_touch(tunnel);
-	te_search_free(&planner.search);
+	cspf_free(&planner.search);
 }

@@ -127,8 +127,8 @@ static bool find_strict(struct node *node, uint32_t address, struct neighbor_id 
 		}
 	}
 
-	const struct te_database *database = te_of(node);
-	uint32_t self = te_node_of_id(database, node->id);
+	const struct ted *database = te_of(node);
+	uint32_t self = ted_node_of_id(database, node->id);
 
 	if (self == GRAPH_NONE)
 		return false;
@@ -233,10 +233,10 @@ void routes_write(struct writer *out, const struct leaf_route *const *routes, si
 	for (size_t other = 0; other < index; other++) {
 		uint8_t shared = 0;
 
-		while (shared < LEAST(route->hop_count, routes[other]->hop_count) &&
+		while (shared < MIN(route->hop_count, routes[other]->hop_count) &&
 		       reader_equal(route->hops[shared], routes[other]->hops[shared]))
 			shared++;
-		most_shared = MOST(most_shared, shared);
+		most_shared = MAX(most_shared, shared);
 	}
 	for (uint8_t i = most_shared - 1; i < route->hop_count; i++)
 		writer_copy(out, route->hops[i].next, route->hops[i].left);

@@ -8,13 +8,13 @@
 enum {
 	ANSWER_WITHIN_US = 8000000,
 	/* So that the Resv, with its recorded routes, fits a packet too. */
-	MOST_LEAVES_IN_A_PATH = 16,
-	MOST_HOPS_IN_A_PATH = 64,
-	LEAST_BUCKET_BYTES = 128 << 10,
+	MAX_LEAVES_IN_A_PATH = 16,
+	MAX_HOPS_IN_A_PATH = 64,
+	MIN_BUCKET_BYTES = 128 << 10,
 };
 
 struct bunch {
-	struct leaf *leaves[MOST_LEAVES_IN_A_PATH];
+	struct leaf *leaves[MAX_LEAVES_IN_A_PATH];
 	size_t count;
 	size_t hop_count;
 };
@@ -58,7 +58,7 @@ static struct token_bucket traffic_of(const struct lsp_spec *spec)
 {
 	float rate = (float)(spec->bandwidth_kbps * 125);
 
-	return (struct token_bucket){rate, MOST(rate / 2, (float)LEAST_BUCKET_BYTES), INFINITY,
+	return (struct token_bucket){rate, MAX(rate / 2, (float)MIN_BUCKET_BYTES), INFINITY,
 				     IPV4_HEADER_SIZE, DEFAULT_MTU};
 }
 
@@ -210,8 +210,8 @@ void instance_signal(struct instance *instance)
 		if (leaf->state != LEAF_PLANNED)
 			continue;
 		/* One that follows the tables goes alone, so that all of its way is recorded. */
-		if (leaf->routing == ROUTED_BY_TABLES || bunch.count == MOST_LEAVES_IN_A_PATH ||
-		    bunch.hop_count + leaf->hop_count > MOST_HOPS_IN_A_PATH)
+		if (leaf->routing == ROUTED_BY_TABLES || bunch.count == MAX_LEAVES_IN_A_PATH ||
+		    bunch.hop_count + leaf->hop_count > MAX_HOPS_IN_A_PATH)
 			signal_bunch(instance, &bunch);
 		bunch.leaves[bunch.count++] = leaf;
 		bunch.hop_count += leaf->hop_count;

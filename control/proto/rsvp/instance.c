@@ -161,11 +161,11 @@ uint64_t instance_deadline_us(const struct instance *instance)
 
 	MAP_FOREACH (const struct leaf, leaf, &instance->leaves) {
 		if (leaf->state != LEAF_UP)
-			first_us = LEAST(first_us, leaf->deadline_us);
+			first_us = MIN(first_us, leaf->deadline_us);
 	}
 	MAP_FOREACH (const struct carrier, carrier, &instance->carriers) {
 		if (!carrier->is_answered)
-			first_us = LEAST(first_us, carrier->deadline_us);
+			first_us = MIN(first_us, carrier->deadline_us);
 	}
 	return first_us;
 }

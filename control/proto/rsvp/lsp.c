@@ -6,7 +6,7 @@
 
 enum {
 	/* Admission looks at all of them. */
-	MOST_IN_A_SESSION = 64,
+	MAX_IN_A_SESSION = 64,
 };
 
 struct lsp *lsp_get(struct rsvp *rsvp, const struct rsvp_message *path)
@@ -19,7 +19,7 @@ struct lsp *lsp_get(struct rsvp *rsvp, const struct rsvp_message *path)
 		return lsp;
 	MAP_FOREACH_UNDER (struct lsp, sibling, &rsvp->lsps, &key.session)
 		siblings++;
-	if (siblings == MOST_IN_A_SESSION ||
+	if (siblings == MAX_IN_A_SESSION ||
 	    rsvp->lsps.count >= node_of(rsvp)->settings->max_trees ||
 	    (lsp = map_add(&rsvp->lsps, &key, sizeof(*lsp))) == NULL)
 		return NULL;

@@ -57,7 +57,7 @@ enum {
 	RSVP_OBJECT_HEADER_SIZE = 4,
 	RSVP_ID_OBJECT_SIZE = 12,
 	RSVP_FIRST_TTL = 255,
-	RSVP_MOST_LEAVES = 512, /* in a message */
+	RSVP_MAX_LEAVES = 512, /* in a message */
 	/* Ramify has no enterprise number. This is the one for examples (RFC 5612). */
 	RSVP_ENTERPRISE = 32473,
 

@@ -89,8 +89,8 @@ static void read_attribute(struct reader *body, uint8_t type, struct rsvp_messag
 	uint8_t setup = reader_u8(body);
 	uint8_t hold = reader_u8(body);
 
-	message->setup_priority = LEAST(setup, LSP_LOWEST_PRIORITY);
-	message->hold_priority = LEAST(hold, LSP_LOWEST_PRIORITY);
+	message->setup_priority = MIN(setup, LSP_LOWEST_PRIORITY);
+	message->hold_priority = MIN(hold, LSP_LOWEST_PRIORITY);
 	message->attribute_flags = reader_u8(body);
 	message->name = reader_take(body, reader_u8(body));
 }

@@ -181,11 +181,11 @@ static uint32_t compose(uint8_t parameter, uint32_t value, const struct node_por
 	case PARAMETER_BANDWIDTH:
 		return link->bandwidth_kbps == BANDWIDTH_UNLIMITED
 			       ? value
-			       : LEAST(value, bits_of((float)link->bandwidth_kbps * 125));
+			       : MIN(value, bits_of((float)link->bandwidth_kbps * 125));
 	case PARAMETER_LATENCY:
-		return (uint32_t)LEAST((uint64_t)value + link->delay_us, UINT32_MAX);
+		return (uint32_t)MIN((uint64_t)value + link->delay_us, UINT32_MAX);
 	case PARAMETER_MTU:
-		return LEAST(value, port->mtu);
+		return MIN(value, port->mtu);
 	default:
 		return value;
 	}

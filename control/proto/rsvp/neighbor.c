@@ -6,7 +6,7 @@
 #include "control/signalling/peers.h"
 
 enum {
-	MOST_NEIGHBORS = 4096,
+	RSVP_MAX_NEIGHBORS = 4096,
 	UNUSED_FOR_US = 10000000,
 	/* One that has never answered is asked only at every so many intervals. */
 	HELLOS_BETWEEN_TRIES = 20,
@@ -148,7 +148,7 @@ struct neighbor *neighbor_get(struct rsvp *rsvp, struct neighbor_id id)
 	struct node *node = node_of(rsvp);
 	struct neighbor *neighbor = map_find(&rsvp->neighbors, &id);
 
-	if (neighbor == NULL && rsvp->neighbors.count < MOST_NEIGHBORS &&
+	if (neighbor == NULL && rsvp->neighbors.count < RSVP_MAX_NEIGHBORS &&
 	    (neighbor = map_add(&rsvp->neighbors, &id, sizeof(*neighbor))) != NULL) {
 		neighbor->rsvp = rsvp;
 		neighbor->leases = MAP_KEYED_BY(struct lease_key);

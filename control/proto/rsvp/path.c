@@ -54,7 +54,7 @@ static void refuse_remerge(struct neighbor *neighbor, const struct rsvp_message 
 
 static uint32_t find_fault(struct node *node, const struct rsvp_message *path)
 {
-	if (path->leaf_count > RSVP_MOST_LEAVES)
+	if (path->leaf_count > RSVP_MAX_LEAVES)
 		return ERROR_SYSTEM;
 	if (rsvp_has(path, CLASS_ERO) && path->explicit_route.left == 0)
 		return ERROR_BAD_ERO;

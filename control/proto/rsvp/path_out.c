@@ -222,7 +222,7 @@ void forks_serve(struct rsvp_group *group, const struct rsvp_message *path,
 {
 	struct neighbor *neighbor = neighbor_get(group->lsp->rsvp, next);
 	struct branch *branch = neighbor != NULL ? branch_get(group->lsp, neighbor) : NULL;
-	struct leaf_route *own[RSVP_MOST_LEAVES];
+	struct leaf_route *own[RSVP_MAX_LEAVES];
 	struct share share = {path, own, 0};
 	uint32_t error = admit(group, branch, path);
 

@@ -7,19 +7,19 @@ enum {
 	/* Within what a neighbour's control core takes by default. */
 	PACKETS_IN_A_TURN = 16,
 	TURN_US = 1000,
-	MOST_IN_FLIGHT = 1024,
+	MAX_IN_FLIGHT = 1024,
 	/* Fewer go one by one, which is easier to read in a capture. */
-	LEAST_TO_BUNDLE = 5,
+	MIN_TO_BUNDLE = 5,
 	FIRST_RETRY_US = 200000,
-	MOST_DOUBLINGS = 3,
-	MOST_TRIES = 10,
+	MAX_DOUBLINGS = 3,
+	MAX_TRIES = 10,
 	/* So few are no burden to repeat, and their delay is more likely loss than a queue. */
 	FEW_IN_FLIGHT = 8,
 	LONGEST_ANSWER_US = 2000000,
 	/* Toward a neighbour that acknowledges nothing, only a Path is repeated, until its Resv. */
 	BLIND_RETRY_US = 500000,
-	MOST_BLIND_TRIES = 3,
-	MOST_ADVERTS = 1 << 20,
+	MAX_BLIND_TRIES = 3,
+	MAX_ADVERTS = 1 << 20,
 };
 
 static struct node *node_at(const struct neighbor *neighbor)
@@ -41,7 +41,7 @@ static void send_soon(struct neighbor *neighbor)
 
 	timer_arm_within(node->timers, &neighbor->send_timer,
 			 neighbor->paced_until_us -
-				 LEAST(neighbor->paced_until_us, node_now_us(node)));
+				 MIN(neighbor->paced_until_us, node_now_us(node)));
 }
 
 static void land(struct advert *advert)
@@ -84,7 +84,7 @@ static struct advert *add(struct neighbor *neighbor, const struct rsvp_draft *dr
 {
 	size_t length = draft->objects.length;
 	uint32_t id = ++neighbor->rsvp->last_message_id;
-	struct advert *advert = !draft->objects.overran && neighbor->adverts.count < MOST_ADVERTS
+	struct advert *advert = !draft->objects.overran && neighbor->adverts.count < MAX_ADVERTS
 					? map_add(&neighbor->adverts, &id, sizeof(*advert) + length)
 					: NULL;
 
@@ -153,9 +153,9 @@ void advert_note_answer(struct advert *advert)
 	struct node *node = node_at(advert->neighbor);
 
 	if (advert->neighbor->reduces_refresh || advert->is_queued ||
-	    advert->tries > MOST_BLIND_TRIES)
+	    advert->tries > MAX_BLIND_TRIES)
 		return;
-	advert->tries = MOST_TRIES;
+	advert->tries = MAX_TRIES;
 	timer_arm(node->timers, &advert->timer, refresh_interval_us(node));
 }
 
@@ -180,8 +180,8 @@ static void end_timing(struct neighbor *neighbor, uint32_t id)
 {
 	if (neighbor->timed_since_us == 0 || (int32_t)(id - neighbor->timed_id) < 0)
 		return;
-	neighbor->answer_us = LEAST(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
-				    (uint64_t)LONGEST_ANSWER_US);
+	neighbor->answer_us = MIN(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
+				  (uint64_t)LONGEST_ANSWER_US);
 	neighbor->timed_since_us = 0;
 }
 
@@ -189,11 +189,11 @@ static void plan_next(struct advert *advert)
 {
 	struct neighbor *neighbor = advert->neighbor;
 	struct node *node = node_at(neighbor);
-	unsigned doublings = LEAST(advert->tries, MOST_DOUBLINGS);
+	unsigned doublings = MIN(advert->tries, MAX_DOUBLINGS);
 
 	start_timing(advert);
-	advert->tries += advert->tries < MOST_TRIES;
-	if (neighbor->reduces_refresh && advert->tries < MOST_TRIES) {
+	advert->tries += advert->tries < MAX_TRIES;
+	if (neighbor->reduces_refresh && advert->tries < MAX_TRIES) {
 		advert->is_in_flight = true;
 		neighbor->in_flight++;
 		timer_arm(node->timers, &advert->timer, first_retry_us(neighbor) << doublings);
@@ -201,9 +201,9 @@ static void plan_next(struct advert *advert)
 		advert_drop(&advert);
 	} else {
 		timer_arm(node->timers, &advert->timer,
-			  advert->type == RSVP_PATH && advert->tries <= MOST_BLIND_TRIES
-				  ? LEAST((uint64_t)BLIND_RETRY_US << doublings,
-					  node->settings->rsvp.refresh_us)
+			  advert->type == RSVP_PATH && advert->tries <= MAX_BLIND_TRIES
+				  ? MIN((uint64_t)BLIND_RETRY_US << doublings,
+					node->settings->rsvp.refresh_us)
 				  : refresh_interval_us(node));
 	}
 }
@@ -232,9 +232,9 @@ static bool is_worth_a_bundle(const struct neighbor *neighbor)
 	unsigned count = 0;
 
 	for (const struct advert *advert = TAILQ_FIRST(&neighbor->queue);
-	     advert != NULL && count < LEAST_TO_BUNDLE; advert = TAILQ_NEXT(advert, in_queue))
+	     advert != NULL && count < MIN_TO_BUNDLE; advert = TAILQ_NEXT(advert, in_queue))
 		count++;
-	return neighbor->reduces_refresh && count == LEAST_TO_BUNDLE;
+	return neighbor->reduces_refresh && count == MIN_TO_BUNDLE;
 }
 
 static void send_packet(struct neighbor *neighbor)
@@ -272,7 +272,7 @@ static void on_send_timer(struct timer *timer)
 	unsigned packets = 0;
 
 	for (; packets < PACKETS_IN_A_TURN && !TAILQ_EMPTY(&neighbor->queue) &&
-	       neighbor->in_flight < MOST_IN_FLIGHT;
+	       neighbor->in_flight < MAX_IN_FLIGHT;
 	     packets++)
 		send_packet(neighbor);
 	send_acks(neighbor);

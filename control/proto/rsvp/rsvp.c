@@ -130,8 +130,8 @@ static void note_flags(struct neighbor *neighbor, const struct rsvp_message *mes
 	adverts_renew_all(neighbor);
 }
 
-static enum drop_reason hear(struct rsvp *rsvp, uint16_t port, const struct datagram *datagram,
-			     struct rsvp_message *message)
+static enum drop_reason receive(struct rsvp *rsvp, uint16_t port, const struct datagram *datagram,
+				struct rsvp_message *message)
 {
 	struct ip_address from =
 		rsvp_has(message, CLASS_HOP) ? ip_from_number(message->hop) : datagram->source;
@@ -174,9 +174,10 @@ static enum drop_reason hear_bundle(struct rsvp *rsvp, uint16_t port,
 		enum drop_reason reason = rsvp_read(&messages, &message);
 
 		if (reason == DROP_NONE)
-			reason = message.type != RSVP_BUNDLE ? hear(rsvp, port, datagram, &message)
-							     : DROP_BAD_MESSAGE;
-		worst = MOST(worst, reason);
+			reason = message.type != RSVP_BUNDLE
+					 ? receive(rsvp, port, datagram, &message)
+					 : DROP_BAD_MESSAGE;
+		worst = MAX(worst, reason);
 	}
 	return worst;
 }
@@ -191,7 +192,7 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 
 	if (rsvp_of(node) == NULL || node->id == 0)
 		return;
-	if (!is_heeded && routed_is_in_transit(node, datagram)) {
+	if (!is_heeded && multihop_is_in_transit(node, datagram)) {
 		datagram_forward(node, port, datagram);
 		return;
 	}
@@ -200,7 +201,7 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 	if (reason == DROP_NONE)
 		reason = message.type == RSVP_BUNDLE
 				 ? hear_bundle(rsvp_of(node), port, datagram, message.objects)
-				 : hear(rsvp_of(node), port, datagram, &message);
+				 : receive(rsvp_of(node), port, datagram, &message);
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);
 }

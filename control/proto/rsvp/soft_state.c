@@ -5,7 +5,7 @@
 
 enum {
 	GRAVE_US = 5000000,
-	MOST_GRAVES = 1 << 17,
+	MAX_GRAVES = 1 << 17,
 };
 
 /* No padding. */
@@ -115,7 +115,7 @@ void graves_dig(struct neighbor *neighbor, const struct rsvp_message *tear,
 
 	struct grave *grave = map_find(&neighbor->graves, &key);
 
-	if (grave == NULL && neighbor->graves.count < MOST_GRAVES)
+	if (grave == NULL && neighbor->graves.count < MAX_GRAVES)
 		grave = map_add(&neighbor->graves, &key, sizeof(*grave));
 	if (grave != NULL)
 		*grave = (struct grave){key, tear->id, node_now_us(node_of(neighbor->rsvp))};

@@ -20,9 +20,9 @@ static void publish(struct rsvp *rsvp, const struct flow_key *channel)
 	MAP_FOREACH_UNDER (const struct steered, steered, &rsvp->steered, channel) {
 		const struct instance *active = steered->tunnel->active;
 
-		flow.match.port = LEAST(flow.match.port, steered->port);
-		flow.rate_limit_kbps = MOST(flow.rate_limit_kbps,
-					    active != NULL ? active->spec.bandwidth_kbps : 0);
+		flow.match.port = MIN(flow.match.port, steered->port);
+		flow.rate_limit_kbps =
+			MAX(flow.rate_limit_kbps, active != NULL ? active->spec.bandwidth_kbps : 0);
 		has_memory &= tunnel_add_outputs(steered->tunnel, &flow);
 	}
 	flow.checks_source = flow.match.port == PORT_NONE;

@@ -48,13 +48,13 @@ void tunnel_note_setback(struct tunnel *tunnel, uint32_t leaf, enum join_failure
 	setback->is_lasting |= ++setback->count >= SETBACKS_UNTIL_LASTING + (error != NULL);
 
 	uint64_t slowest_us =
-		MOST((uint64_t)SLOWEST_RETRY_US, rsvp->failing_leaves * RETRY_SPACING_US);
-	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << LEAST(setback->count - 1, 20U);
+		MAX((uint64_t)SLOWEST_RETRY_US, rsvp->failing_leaves * RETRY_SPACING_US);
+	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(setback->count - 1, 20U);
 
 	setback->retry_us =
 		node_now_us(node) + (setback->count == 1 && error != NULL
 					     ? 0
-					     : node_jitter(node, LEAST(doubled_us, slowest_us)));
+					     : node_jitter(node, MIN(doubled_us, slowest_us)));
 }
 
 static void forget_setback(struct tunnel *tunnel, struct setback *setback)

@@ -4,7 +4,7 @@
 #include "control/proto/rsvp/state.h"
 
 enum {
-	MOST_AVOIDED = 8,
+	MAX_AVOIDED = 8,
 };
 
 enum leaf_state {
@@ -97,7 +97,7 @@ struct tunnel {
 	struct map setbacks;
 	struct map annexes;
 	uint64_t annex_version;
-	struct avoided avoided[MOST_AVOIDED];
+	struct avoided avoided[MAX_AVOIDED];
 	unsigned avoided_count; /* so far */
 	struct timer timer;
 };

@@ -11,37 +11,37 @@ struct path {
 void table_post(const struct tree *tree)
 {
 	struct node *node = tree->smrp->protocol.node;
-	struct topic topic = topic_of_channel(BULLETIN_SMRP_TREE, &tree->channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SMRP_TREE, &tree->channel);
 	uint8_t bytes[sizeof(uint32_t)];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
 	writer_be32(&body, tree->supply.delay_us);
-	bulletin_post(node, &topic, (uint8_t)node->settings->smrp.levels, &body);
+	flood_originate(node, &lsa_id, (uint8_t)node->settings->smrp.levels, &body);
 }
 
 void table_withdraw(const struct tree *tree)
 {
-	struct topic topic = topic_of_channel(BULLETIN_SMRP_TREE, &tree->channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SMRP_TREE, &tree->channel);
 
-	bulletin_withdraw(tree->smrp->protocol.node, &topic);
+	flood_withdraw(tree->smrp->protocol.node, &lsa_id);
 }
 
 static void add_target(struct outlook *outlook, uint32_t router, uint32_t delay_us)
 {
-	if (outlook->target_count < MOST_TARGETS && router != outlook->node->id)
+	if (outlook->target_count < MAX_TARGETS && router != outlook->node->id)
 		outlook->targets[outlook->target_count++] = (struct target){router, delay_us};
 }
 
 void table_survey(struct outlook *outlook, const struct channel *channel)
 {
-	struct topic on_tree = topic_of_channel(BULLETIN_SMRP_TREE, channel);
+	struct lsa_id on_tree = lsa_id_of_channel(LSA_SMRP_TREE, channel);
 
-	BULLETIN_FOREACH (subnet, outlook->node, &(struct topic){.kind = BULLETIN_SUBNET}, 1) {
+	LSA_FOREACH (subnet, outlook->node, &(struct lsa_id){.kind = LSA_SUBNET}, 1) {
 		if (link_report_subnet_holds(subnet, &channel->source))
 			add_target(outlook, subnet->key.origin, 0);
 	}
-	BULLETIN_FOREACH (member, outlook->node, &on_tree, sizeof(on_tree)) {
-		struct reader body = bulletin_body(member);
+	LSA_FOREACH (member, outlook->node, &on_tree, sizeof(on_tree)) {
+		struct reader body = lsa_body(member);
 
 		add_target(outlook, member->key.origin, reader_be32(&body));
 	}
@@ -63,7 +63,7 @@ bool table_prefers(const struct outlook *outlook, const struct prospect *a,
 static bool meets(struct outlook *outlook, bool is_met, enum join_failure obstacle)
 {
 	if (!is_met)
-		outlook->obstacle = MOST(outlook->obstacle, obstacle);
+		outlook->obstacle = MAX(outlook->obstacle, obstacle);
 	return is_met;
 }
 
@@ -116,10 +116,10 @@ static void extend(struct outlook *outlook, struct path path, const struct te_li
 		return;
 	}
 
-	struct topic inward = link_topic_to(link->from);
+	struct lsa_id inward = link_report_id_to(link->from);
 
-	BULLETIN_FOREACH (bulletin, outlook->node, &inward, LINK_TOPIC_TO_SIZE) {
-		struct te_link further = link_report_read(bulletin);
+	LSA_FOREACH (lsa, outlook->node, &inward, LINK_REPORT_ID_TO_SIZE) {
+		struct te_link further = link_report_read(lsa);
 
 		extend(outlook, path, &further, best);
 		if (best->is_eligible && outlook->target_count == 0)

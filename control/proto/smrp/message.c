@@ -39,7 +39,7 @@ bool smrp_message_read(struct record record, struct smrp_message *message)
 		message->failure = failure < JOIN_FAILURE_COUNT ? failure : JOIN_NOT_FOUND;
 	}
 	return !body->overran &&
-	       MOST(message->demand.bandwidth_kbps, message->supply.bandwidth_kbps) <=
+	       MAX(message->demand.bandwidth_kbps, message->supply.bandwidth_kbps) <=
 		       UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
 

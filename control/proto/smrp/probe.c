@@ -12,7 +12,7 @@ enum {
 	CALL_LIFETIME_US = 5000000,
 	/* A stage that is not answered by then may have met a dead router. */
 	STAGE_PATIENCE_US = 300000,
-	MOST_IMPROVEMENTS = 16,
+	MAX_IMPROVEMENTS = 16,
 	CALLS_FOR_A_TREE = 4,
 };
 
@@ -194,7 +194,7 @@ static void widen(struct call *call)
 	table_survey(&outlook, &call->key.channel);
 	while (!has_sent && call->next_stage < STAGE_NONE_LEFT)
 		has_sent = stages[call->next_stage++](call, &outlook);
-	call->failure = MOST(call->failure, outlook.obstacle);
+	call->failure = MAX(call->failure, outlook.obstacle);
 	if (call->next_stage < STAGE_NONE_LEFT)
 		timer_arm(node->timers, &call->stage_timer, STAGE_PATIENCE_US);
 }
@@ -276,7 +276,7 @@ static void on_end_timer(struct timer *timer)
 	struct call *call = CONTAINER_OF(timer, struct call, end_timer);
 
 	if (!call->is_answered)
-		refuse(call, MOST(call->failure, JOIN_NO_ANSWER));
+		refuse(call, MAX(call->failure, JOIN_NO_ANSWER));
 	map_remove(&call->smrp->calls, call);
 	call_free(call);
 }
@@ -337,7 +337,7 @@ void call_abandon(struct smrp *smrp, const struct channel *channel)
 static bool improves(const struct call *call, const struct demand *demand)
 {
 	return demand->max_delay_us != DELAY_UNBOUNDED &&
-	       demand->spent_us < call->demand.spent_us && call->improvements < MOST_IMPROVEMENTS;
+	       demand->spent_us < call->demand.spent_us && call->improvements < MAX_IMPROVEMENTS;
 }
 
 void call_hear_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe)
@@ -352,7 +352,7 @@ void call_hear_probe(struct smrp *smrp, struct peer *peer, const struct smrp_mes
 	if (call != NULL && !improves(call, &demand)) {
 		send_nack(peer, &key, JOIN_FAILURE_NONE);
 	} else if (map_find(&smrp->trees, &key.channel) == NULL &&
-		   ledger_available_kbps(node, port) < demand.bandwidth_kbps) {
+		   bandwidth_available_kbps(node, port) < demand.bandwidth_kbps) {
 		send_nack(peer, &key, JOIN_NO_BANDWIDTH);
 	} else if (call == NULL && (call = add_call(smrp, &key)) == NULL) {
 		node_count_drop(node, port, DROP_STATE_LIMIT);
@@ -390,7 +390,7 @@ void call_hear_answer(struct smrp *smrp, struct peer *peer, const struct smrp_me
 	if (!is_awaited)
 		return;
 	probed->unanswered--;
-	call->failure = MOST(call->failure, answer->failure);
+	call->failure = MAX(call->failure, answer->failure);
 	go_on(call);
 }
 

@@ -55,7 +55,7 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 	tree_trim(tree);
 }
 
-static bool hear(struct protocol *protocol, struct peer *peer, struct record *record)
+static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 	struct smrp_message message;
@@ -123,7 +123,7 @@ static size_t count_state(const struct protocol *protocol)
 	return smrp->trees.count + smrp->calls.count;
 }
 
-static uint32_t caller_of(struct record record)
+static uint32_t join_originator(struct record record)
 {
 	struct smrp_message message;
 
@@ -136,11 +136,11 @@ const struct protocol_ops smrp_ops = {
 	.stop = stop,
 	.join = join,
 	.leave = leave,
-	.hear = hear,
+	.receive = receive,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
 	.next_channel = next_channel,
 	.describe = describe,
 	.count_state = count_state,
-	.caller_of = caller_of,
+	.join_originator = join_originator,
 };

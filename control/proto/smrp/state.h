@@ -47,7 +47,7 @@ static inline bool tree_is_offer(const struct tree *tree)
 
 static inline uint32_t delay_sum_us(uint32_t a, uint32_t b)
 {
-	return (uint32_t)LEAST((uint64_t)a + b, UINT32_MAX);
+	return (uint32_t)MIN((uint64_t)a + b, UINT32_MAX);
 }
 
 /* Whether a router that is `delay_us` from the root could serve the demand. */
@@ -92,7 +92,7 @@ void call_free(void *item);
 
 /* table.c */
 enum {
-	MOST_TARGETS = 64,
+	MAX_TARGETS = 64,
 };
 
 /* What the table says of one search. */
@@ -103,7 +103,7 @@ struct outlook {
 	struct target {
 		uint32_t router;
 		uint32_t delay_us;
-	} targets[MOST_TARGETS]; /* the root and the routers on the tree */
+	} targets[MAX_TARGETS]; /* the root and the routers on the tree */
 	size_t target_count;
 	enum join_failure obstacle; /* the gravest that a path has met */
 };

@@ -8,7 +8,7 @@
 enum {
 	/* How long the first Ack waits for a better one. */
 	OFFER_WINDOW_US = 30000,
-	MOST_HOPS = 250,
+	MAX_HOPS = 250,
 };
 
 static struct node *node_of(const struct tree *tree)
@@ -38,10 +38,10 @@ static const struct peer *child_at(const void *tree, size_t index)
 /* Returns false if the flow table or the memory is full. */
 static bool publish(const struct tree *tree)
 {
-	struct fanout fanout = {
+	struct oif_list fanout = {
 		.owner = FLOW_OWNER_SMRP,
 		.channel = tree->channel,
-		.arrival_port = tree->parent == NULL ? tree->source_port : port_of(tree->parent),
+		.iif = tree->parent == NULL ? tree->source_port : port_of(tree->parent),
 		.is_root = tree->parent == NULL,
 		.bandwidth_kbps = tree->supply.bandwidth_kbps,
 		.tree = tree,
@@ -49,7 +49,7 @@ static bool publish(const struct tree *tree)
 		.child = child_at,
 	};
 
-	return fanout_publish(node_of(tree), &fanout);
+	return oif_list_publish(node_of(tree), &fanout);
 }
 
 static struct child *find_child(const struct tree *tree, const struct peer *peer)
@@ -63,7 +63,7 @@ static struct child *find_child(const struct tree *tree, const struct peer *peer
 
 static void remove_child(struct tree *tree, struct child *child)
 {
-	ledger_release(node_of(tree), port_of(child->peer), tree->supply.bandwidth_kbps);
+	bandwidth_release(node_of(tree), port_of(child->peer), tree->supply.bandwidth_kbps);
 	*child = tree->children[--tree->child_count];
 }
 
@@ -164,7 +164,7 @@ struct tree *tree_find_or_plant(struct smrp *smrp, const struct channel *channel
 	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, &channel->group);
 
 	tree->source_port = source_port;
-	tree->supply.bandwidth_kbps = MOST(bandwidth_kbps, rule != NULL ? rule->bandwidth_kbps : 0);
+	tree->supply.bandwidth_kbps = MAX(bandwidth_kbps, rule != NULL ? rule->bandwidth_kbps : 0);
 	return tree;
 }
 
@@ -176,7 +176,7 @@ static enum join_failure add_child(struct tree *tree, struct peer *peer)
 	if (children == NULL)
 		return JOIN_STATE_LIMIT;
 	tree->children = children;
-	if (!ledger_reserve(node_of(tree), port_of(peer), tree->supply.bandwidth_kbps))
+	if (!bandwidth_reserve(node_of(tree), port_of(peer), tree->supply.bandwidth_kbps))
 		return JOIN_NO_BANDWIDTH;
 	children[tree->child_count++] = (struct child){.peer = peer};
 	if (publish(tree))
@@ -224,7 +224,7 @@ enum join_failure tree_serve(struct tree *tree, struct peer *peer, struct call_i
 {
 	if (!demand_allows(demand, tree->supply.delay_us))
 		return JOIN_TOO_SLOW;
-	if (peer != NULL && (peer == tree->parent || tree->supply.hops >= MOST_HOPS))
+	if (peer != NULL && (peer == tree->parent || tree->supply.hops >= MAX_HOPS))
 		return JOIN_NOT_FOUND;
 
 	enum join_failure failure = peer != NULL ? serve_peer(tree, peer, call) : serve_self(tree);

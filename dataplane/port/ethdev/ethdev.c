@@ -95,7 +95,7 @@ static bool start(struct ethdev *ethdev, struct error *error)
 	unsigned filled = (available - rte_mempool_avail_count(ethdev->pool)) / plan->rx_queues;
 
 	if (plan->quirks->has_rings_of_host && filled > 0)
-		plan->rx_ring = (uint16_t)LEAST(plan->rx_ring, rte_align32pow2(filled));
+		plan->rx_ring = (uint16_t)MIN(plan->rx_ring, rte_align32pow2(filled));
 	if (config->rx_ring > plan->rx_ring)
 		log_warning("port %s: \"rx_ring\" is %u, but the host gives %u; in qemu, raise "
 			    "rx_queue_size",
@@ -124,7 +124,7 @@ static void describe(struct ethdev *ethdev)
 	struct device *device = &ethdev->device;
 
 	device->rx_queues = plan->rx_queues;
-	device->tx_queues = LEAST(plan->tx_queues, MAX_WORKERS);
+	device->tx_queues = MIN(plan->tx_queues, MAX_WORKERS);
 	device->takes_chains = plan->takes_chains;
 	device->wants_groups = ethdev->filters.has_list;
 	device->largest_mtu = (uint16_t)plan->conf.rxmode.mtu;

@@ -80,7 +80,7 @@ static void gather(const struct ethdev_filters *filters, struct group_list *list
 static int write_list(struct ethdev *ethdev, struct group_list *list)
 {
 	uint16_t fits = 0;
-	uint16_t fails = LEAST(list->count, ethdev->filters.list_limit);
+	uint16_t fails = MIN(list->count, ethdev->filters.list_limit);
 	int result = rte_eth_dev_set_mc_addr_list(ethdev->id, list->macs, fails);
 
 	if (result == 0 || result == -ENOTSUP)

@@ -28,14 +28,14 @@ uint32_t ethdev_mbufs_held(const struct port_config *config, uint16_t worker_cou
 
 	if (config->dpdk == NULL || ethdev_quirks_of(config->dpdk)->is_software)
 		return 0;
-	return queues * (rx + tx + MOST(rx, tx)) + spread_mbufs_held(queues, worker_count);
+	return queues * (rx + tx + MAX(rx, tx)) + spread_mbufs_held(queues, worker_count);
 }
 
 uint32_t ethdev_fill_time_us(uint16_t ring, uint32_t speed_mbps)
 {
 	if (speed_mbps == RTE_ETH_SPEED_NUM_NONE || speed_mbps == RTE_ETH_SPEED_NUM_UNKNOWN)
 		speed_mbps = ASSUMED_SPEED_MBPS;
-	return MOST((uint32_t)ring * FILLING_FRAME_BITS / speed_mbps, 1U);
+	return MAX((uint32_t)ring * FILLING_FRAME_BITS / speed_mbps, 1U);
 }
 
 /* Fragments have no UDP ports, so only a hash of addresses keeps them with their stream. */
@@ -51,10 +51,10 @@ static uint16_t usual_rx_queues(const struct ethdev_plan *plan, const struct rte
 	case QUEUES_AS_GIVEN:
 		return info->max_rx_queues;
 	case QUEUES_BY_RSS:
-		return can_hash_addresses(plan, info) ? LEAST(plan->tx_queues, info->max_rx_queues)
+		return can_hash_addresses(plan, info) ? MIN(plan->tx_queues, info->max_rx_queues)
 						      : 1;
 	default:
-		return LEAST(plan->tx_queues, info->max_rx_queues);
+		return MIN(plan->tx_queues, info->max_rx_queues);
 	}
 }
 
@@ -74,10 +74,10 @@ static bool choose_queues(struct ethdev_plan *plan, const struct rte_eth_dev_inf
 				 asked);
 	if (asked > 0)
 		plan->tx_queues =
-			quirks->queues == QUEUES_PAIRED ? asked : LEAST(asked, worker_count);
+			quirks->queues == QUEUES_PAIRED ? asked : MIN(asked, worker_count);
 	else
 		plan->tx_queues = quirks->queues == QUEUES_ONE ? 1 : worker_count;
-	plan->tx_queues = LEAST(plan->tx_queues, info->max_tx_queues);
+	plan->tx_queues = MIN(plan->tx_queues, info->max_tx_queues);
 	if (plan->tx_queues == 0)
 		return error_set(error, "the device cannot transmit");
 	if (quirks->needs_power_of_two_queues)
@@ -111,7 +111,7 @@ static bool choose_ring(uint16_t *ring, const char *key, uint16_t asked,
 			const struct rte_eth_desc_lim *limits, uint32_t thresholds,
 			struct error *error)
 {
-	uint32_t least = rte_align32pow2(MOST(MOST(limits->nb_min, limits->nb_align), thresholds));
+	uint32_t least = rte_align32pow2(MAX(MAX(limits->nb_min, limits->nb_align), thresholds));
 	uint32_t most = rte_align32prevpow2(limits->nb_max != 0 ? limits->nb_max : UINT16_MAX);
 
 	if (asked != 0 && asked < least)
@@ -120,7 +120,7 @@ static bool choose_ring(uint16_t *ring, const char *key, uint16_t asked,
 	if (asked > most)
 		return error_set(error, "\"%s\" is %u, but the device takes at most %u", key, asked,
 				 most);
-	*ring = (uint16_t)LEAST(MOST(or_default(asked), least), most);
+	*ring = (uint16_t)MIN(MAX(or_default(asked), least), most);
 	return true;
 }
 
@@ -128,9 +128,8 @@ static bool choose_rings(struct ethdev_plan *plan, const struct rte_eth_dev_info
 			 const struct port_config *config, struct error *error)
 {
 	const struct rte_eth_txconf *tx = &info->default_txconf;
-	uint32_t tx_thresholds =
-		MOST(tx->tx_rs_thresh + tx->tx_free_thresh,
-		     MOST(tx->tx_rs_thresh, tx->tx_free_thresh) + SPARE_DESCRIPTORS);
+	uint32_t tx_thresholds = MAX(tx->tx_rs_thresh + tx->tx_free_thresh,
+				     MAX(tx->tx_rs_thresh, tx->tx_free_thresh) + SPARE_DESCRIPTORS);
 
 	return choose_ring(&plan->rx_ring, "rx_ring", config->rx_ring, &info->rx_desc_lim,
 			   info->default_rxconf.rx_free_thresh + SPARE_DESCRIPTORS, error) &&
@@ -143,13 +142,13 @@ static bool choose_mtu(struct ethdev_plan *plan, const struct rte_eth_dev_info *
 {
 	/* Some drivers give only their longest frame. */
 	uint32_t most =
-		LEAST(info->max_mtu, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
+		MIN(info->max_mtu, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
 
 	if (plan->quirks->is_software)
 		return true;
 	if (mtu > most)
 		return error_set(error, "\"mtu\" is %u, but the device takes %u", mtu, most);
-	plan->conf.rxmode.mtu = LEAST(MOST(mtu, RTE_ETHER_MTU), most);
+	plan->conf.rxmode.mtu = MIN(MAX(mtu, RTE_ETHER_MTU), most);
 	if (mtu > RTE_ETHER_MTU)
 		plan->conf.rxmode.offloads |= info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER;
 	return true;

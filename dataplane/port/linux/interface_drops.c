@@ -18,7 +18,7 @@ static void copy_attribute(void *to, size_t size, const struct nlattr *attribute
 {
 	if (attribute != NULL)
 		memcpy(to, mnl_attr_get_payload(attribute),
-		       LEAST(size, mnl_attr_get_payload_len(attribute)));
+		       MIN(size, mnl_attr_get_payload_len(attribute)));
 }
 
 static int take_link(const struct nlmsghdr *message, void *context)
@@ -69,13 +69,13 @@ static void tally(struct drop_tally *tally, uint64_t in_linux, uint64_t known, u
 {
 	uint64_t new_known = known - tally->known;
 	uint64_t credit = tally->credit + new_known;
-	uint64_t explained = LEAST(tally->growth, credit);
+	uint64_t explained = MIN(tally->growth, credit);
 
 	__atomic_store_n(&tally->total, tally->total + tally->growth - explained, __ATOMIC_RELAXED);
-	tally->credit = LEAST(credit - explained, new_known + tally->new_known);
+	tally->credit = MIN(credit - explained, new_known + tally->new_known);
 	/* A count starts again when a qdisc is replaced, or some drivers are reset. */
 	tally->growth =
-		in_linux > tally->in_linux ? LEAST(in_linux - tally->in_linux, most_growth) : 0;
+		in_linux > tally->in_linux ? MIN(in_linux - tally->in_linux, most_growth) : 0;
 	tally->in_linux = in_linux;
 	tally->known = known;
 	tally->new_known = new_known;
@@ -96,7 +96,7 @@ bool interface_drops_look(struct interface_drops *drops, uint64_t known_on_arriv
 	tally(&drops->damaged, link->rx_errors, 0, most);
 	tally(&drops->on_arrival, link->rx_dropped, known_on_arrival, most);
 	tally(&drops->on_leaving, link->tx_dropped + link->tx_errors + reading.qdisc.drops,
-	      sent->reported, LEAST(most, offered - drops->offered[1]));
+	      sent->reported, MIN(most, offered - drops->offered[1]));
 	drops->offered[1] = drops->offered[0];
 	drops->offered[0] = offered;
 	drops->has_baseline = true;

@@ -57,7 +57,7 @@ static size_t headers_size(const struct offloaded_frame *frame)
 
 	size_t ip_size = ip[0] >> 4 == 4 ? (ip[0] & 0x0fU) * 4 : IPV6_HEADER_SIZE;
 	size_t tcp_size =
-		MOST((frame->bytes[transport_at + TCP_OFFSET_AT] >> 4) * 4, (int)TCP_HEADER_SIZE);
+		MAX((frame->bytes[transport_at + TCP_OFFSET_AT] >> 4) * 4, (int)TCP_HEADER_SIZE);
 	size_t size = transport_at + (is_udp(frame) ? UDP_HEADER_SIZE : tcp_size);
 
 	/* Anything between the two headers would be a tunnel's. */
@@ -113,7 +113,7 @@ bool offload_next(struct offloaded_frame *frame, struct writer *out)
 	}
 
 	size_t left = frame->length - headers - frame->payload_done;
-	size_t size = LEAST(left, (size_t)frame->work.gso_size);
+	size_t size = MIN(left, (size_t)frame->work.gso_size);
 
 	writer_copy(out, frame->bytes, headers);
 	writer_copy(out, frame->bytes + headers + frame->payload_done, size);

@@ -15,7 +15,7 @@ enum {
 
 struct packet_device {
 	struct device device;
-	struct packet_ring *rings[PACKET_MOST_SHARES]; /* by queue */
+	struct packet_ring *rings[PACKET_MAX_SHARES]; /* by queue */
 	struct packet_sender *senders[MAX_WORKERS];
 	struct interface_watch watch;
 	struct interface_drops drops;
@@ -89,7 +89,7 @@ static bool open_sockets(struct packet_device *packet, const struct device_reque
 		.interface_index = packet->drops.interface_index,
 		.slots = device->rx_ring,
 		.filter = -1,
-		.share_count = LEAST(request->worker_count, (uint16_t)PACKET_MOST_SHARES),
+		.share_count = MIN(request->worker_count, (uint16_t)PACKET_MAX_SHARES),
 		.mode = PACKET_MR_PROMISC,
 		.pool = pool};
 

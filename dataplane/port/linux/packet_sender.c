@@ -7,7 +7,7 @@
 enum {
 	/* Half of what Linux charges a socket for a frame of 1,500 bytes. */
 	SEND_BYTES_PER_SLOT = 1152,
-	MOST_SEGMENTS = 2,
+	MAX_SEGMENTS = 2,
 };
 
 /* With no protocol it receives nothing. */
@@ -70,7 +70,7 @@ static uint16_t send_messages(struct packet_sender *sender, struct mmsghdr *mess
 uint16_t packet_sender_transmit(struct packet_sender *sender, struct rte_mbuf **frames,
 				uint16_t count)
 {
-	struct iovec parts[TX_BURST][MOST_SEGMENTS];
+	struct iovec parts[TX_BURST][MAX_SEGMENTS];
 	struct mmsghdr messages[TX_BURST];
 
 	for (uint16_t i = 0; i < count; i++) {

@@ -9,7 +9,7 @@
 #include "model/wire.h"
 
 enum {
-	MOST_LINES = 128,
+	MAX_LINES = 128,
 	WORD_SIZE = 4,
 	/* Stands for a jump to the next rule, until we know where that is. */
 	NEXT_RULE = 0xff,
@@ -34,7 +34,7 @@ static const struct rule {
 
 /* Classic BPF, which needs no privilege. */
 struct filter {
-	struct sock_filter lines[MOST_LINES];
+	struct sock_filter lines[MAX_LINES];
 	uint16_t length;
 };
 

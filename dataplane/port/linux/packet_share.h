@@ -9,7 +9,7 @@
 
 enum {
 	/* Each socket's filter sees every frame, so more would cost more than they give. */
-	PACKET_MOST_SHARES = 8,
+	PACKET_MAX_SHARES = 8,
 };
 
 /* Before the socket is bound. False with errno set on failure. */

@@ -12,7 +12,7 @@
 
 struct {
 	__uint(type, BPF_MAP_TYPE_XSKMAP);
-	__uint(max_entries, STEER_MOST_QUEUES);
+	__uint(max_entries, STEER_MAX_QUEUES);
 	__type(key, __u32);
 	__type(value, __u32);
 } sockets SEC(".maps");
@@ -27,7 +27,7 @@ struct {
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
-	__uint(max_entries, STEER_MOST_ADDRESSES);
+	__uint(max_entries, STEER_MAX_ADDRESSES);
 	__type(key, struct steer_address);
 	__type(value, __u8);
 } our_addresses SEC(".maps");

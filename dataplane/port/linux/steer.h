@@ -8,8 +8,8 @@
 #include "model/wire.h"
 
 enum {
-	STEER_MOST_ADDRESSES = 4096,
-	STEER_MOST_QUEUES = 256,
+	STEER_MAX_ADDRESSES = 4096,
+	STEER_MAX_QUEUES = 256,
 };
 
 /* As struct ip_address, whose header is not for the kernel's side. */

@@ -57,7 +57,7 @@ struct xdp_device {
 	bool forbids_zero_copy;
 	uint16_t early_queues;
 	uint16_t reader_count;
-	struct xdp_queue *queues[STEER_MOST_QUEUES];
+	struct xdp_queue *queues[STEER_MAX_QUEUES];
 	struct late_reader readers[MAX_WORKERS];
 };
 
@@ -218,7 +218,7 @@ static void look(struct interface_watch *watch)
 
 	uint64_t queues = interface_get_queues(xdp->setup.interface).rx;
 
-	queues = LEAST(MOST(queues, counts.queues_seen), (uint64_t)STEER_MOST_QUEUES);
+	queues = MIN(MAX(queues, counts.queues_seen), (uint64_t)STEER_MAX_QUEUES);
 	while (queue_count(xdp) < queues && add_queue(xdp))
 		continue;
 }
@@ -245,7 +245,7 @@ static bool choose_buffers(struct xdp_device *xdp, unsigned mtu, struct error *e
 	if (setup->chains_buffers)
 		xdp->device.largest_mtu = MAX_MTU;
 	else if (mtu <= ONE_PAGE_MTU)
-		xdp->device.largest_mtu = LEAST(xdp->device.largest_mtu, (uint16_t)ONE_PAGE_MTU);
+		xdp->device.largest_mtu = MIN(xdp->device.largest_mtu, (uint16_t)ONE_PAGE_MTU);
 	return mtu <= xdp->device.largest_mtu ||
 	       error_set(error,
 			 "its MTU is %u, and before Linux 6.6 driver xdp takes up to %u; use a "
@@ -288,14 +288,14 @@ static bool open_queues(struct xdp_device *xdp, const struct device_request *req
 	struct interface_queues queues = interface_get_queues(request->config->interface);
 	uint16_t *slots = &xdp->device.rx_ring;
 
-	if (queues.rx > STEER_MOST_QUEUES)
+	if (queues.rx > STEER_MAX_QUEUES)
 		return error_set(error,
 				 "it has %u queues, and driver xdp takes up to %d; see ethtool -L",
-				 queues.rx, STEER_MOST_QUEUES);
+				 queues.rx, STEER_MAX_QUEUES);
 	if (*slots == 0)
 		*slots = queues.rx > MANY_QUEUES ? RX_SLOTS_OF_MANY : RX_SLOTS;
 	xdp->setup.rx_slots = *slots;
-	xdp->early_queues = (uint16_t)MOST(queues.rx, xdp->device.tx_queues);
+	xdp->early_queues = (uint16_t)MAX(queues.rx, xdp->device.tx_queues);
 	if (!add_late_readers(xdp, queues.most_rx > queues.rx ? request->worker_count : 1))
 		return error_set(error, "cannot make an epoll: %s", strerror(errno));
 	for (unsigned tries = 1; queue_count(xdp) < xdp->early_queues;) {
@@ -329,8 +329,8 @@ static bool start(struct xdp_device *xdp, const struct device_request *request, 
 
 	if (pools == NULL)
 		return false;
-	xdp->own_queues = (uint16_t)MOST(queues.rx, queues.tx);
-	xdp->device.tx_queues = (uint16_t)LEAST(queues.tx, request->worker_count);
+	xdp->own_queues = (uint16_t)MAX(queues.rx, queues.tx);
+	xdp->device.tx_queues = (uint16_t)MIN(queues.tx, request->worker_count);
 	xdp->setup = (struct xdp_queue_setup){.interface = config->interface,
 					      .queue_us = config->queue_us,
 					      .pool = pools->frames};

@@ -50,10 +50,10 @@ static void hand_out_buffers(struct xdp_queue *queue, const struct xdp_queue_set
 static bool bind_socket(struct xdp_queue *queue, const struct xdp_queue_setup *setup)
 {
 	struct xsk_umem_config memory = {.fill_size = setup->rx_slots,
-					 .comp_size = MOST(setup->tx_slots, 1U),
+					 .comp_size = MAX(setup->tx_slots, 1U),
 					 .frame_size = setup->buffer_size};
 	struct xsk_socket_config rings = {.rx_size = setup->rx_slots,
-					  .tx_size = MOST(setup->tx_slots, 1U),
+					  .tx_size = MAX(setup->tx_slots, 1U),
 					  .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
 					  .bind_flags = XDP_USE_NEED_WAKEUP |
 							(setup->must_copy ? XDP_COPY : 0) |

@@ -77,8 +77,8 @@ static uint32_t buffers_for(const struct xdp_sender *sender, const struct rte_mb
 static void copy_part(uint8_t *to, const struct rte_mbuf *segment, uint32_t offset, uint32_t length)
 {
 	for (; length > 0; segment = segment->next) {
-		uint32_t skipped = LEAST(offset, segment->data_len);
-		uint32_t size = LEAST(length, segment->data_len - skipped);
+		uint32_t skipped = MIN(offset, segment->data_len);
+		uint32_t size = MIN(length, segment->data_len - skipped);
 
 		to = mempcpy(to, rte_pktmbuf_mtod_offset(segment, const void *, skipped), size);
 		offset -= skipped;
@@ -90,7 +90,7 @@ static void copy_part(uint8_t *to, const struct rte_mbuf *segment, uint32_t offs
 static void write_frame(struct xdp_sender *sender, const struct rte_mbuf *frame)
 {
 	for (uint32_t done = 0; done < frame->pkt_len; done += sender->buffer_size) {
-		uint32_t length = LEAST(frame->pkt_len - done, sender->buffer_size);
+		uint32_t length = MIN(frame->pkt_len - done, sender->buffer_size);
 		uint16_t buffer = sender->free_buffers[--sender->free_count];
 		uint64_t address = (uint64_t)buffer * sender->buffer_size;
 
@@ -109,7 +109,7 @@ static uint16_t submit(struct xdp_sender *sender, struct rte_mbuf **frames, uint
 
 	take_completions(sender);
 
-	uint32_t room = LEAST(most_buffers, sender->free_count);
+	uint32_t room = MIN(most_buffers, sender->free_count);
 
 	for (; written < count && buffers_for(sender, frames[written]) <= room; written++) {
 		room -= buffers_for(sender, frames[written]);
@@ -169,11 +169,11 @@ static int settle(struct xdp_sender *sender)
 		   &(socklen_t){sizeof(statistics)});
 	take_completions(sender);
 
-	uint32_t skipped = LEAST(statistics.tx_invalid_descs - sender->skipped, sender->withdrawn);
+	uint32_t skipped = MIN(statistics.tx_invalid_descs - sender->skipped, sender->withdrawn);
 
 	/* A zero-copy driver says how far it is only when it has sent something. */
 	if (!is_through &&
-	    skipped < LEAST(sender->withdrawn, sender->buffer_count - sender->free_count))
+	    skipped < MIN(sender->withdrawn, sender->buffer_count - sender->free_count))
 		return -1;
 	for (uint32_t back = 1; back <= skipped; back++)
 		take_back(sender,
@@ -207,7 +207,7 @@ static int frames_read(struct xdp_sender *sender, struct rte_mbuf **frames, int 
 static uint16_t send_batch(struct xdp_sender *sender, struct rte_mbuf **frames, uint16_t count)
 {
 	uint32_t first = sender->produced;
-	int sent = submit(sender, frames, LEAST(count, sender->batch), DESCRIPTORS_IN_A_CALL);
+	int sent = submit(sender, frames, MIN(count, sender->batch), DESCRIPTORS_IN_A_CALL);
 
 	if (sent == 0)
 		return 0;
@@ -219,7 +219,7 @@ static uint16_t send_batch(struct xdp_sender *sender, struct rte_mbuf **frames, 
 
 	send_count_add(&sender->counts.reported, has_dropped);
 	if (failure == 0 && consumed(sender) == sender->produced) {
-		sender->batch = LEAST(2 * sender->batch, (uint32_t)DESCRIPTORS_IN_A_CALL);
+		sender->batch = MIN(2 * sender->batch, (uint32_t)DESCRIPTORS_IN_A_CALL);
 	} else if (failure == 0 || failure == EAGAIN) {
 		sender->has_unsent = true;
 	} else {
@@ -328,7 +328,7 @@ bool xdp_sender_push(struct xdp_sender *sender)
 	if (sender->moved_us == 0) {
 		sender->moved_us = clock_now_us();
 	} else if (clock_now_us() - sender->moved_us >
-		   MOST(sender->queue_us, (uint32_t)SHORTEST_STALL_US)) {
+		   MAX(sender->queue_us, (uint32_t)SHORTEST_STALL_US)) {
 		/* They would be stale when the link comes back. */
 		send_count_add(&sender->counts.lost, withdraw(sender, sender->consumed));
 		sender->moved_us = 0;

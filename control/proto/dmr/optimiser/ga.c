@@ -7,7 +7,7 @@
 #define SAME_COST 1e-9
 
 enum {
-	MOST_GENERATIONS = 150,
+	MAX_GENERATIONS = 150,
 	BRIEF_GENERATIONS = 2,
 	/* Generations with no gain: after so many the population grows a level, ... */
 	IDLE_UNTIL_GROWTH = 8,
@@ -59,7 +59,7 @@ static double similarity(struct breeder *breeder, const struct individual *one,
 			entropy += share > 1 / M_E ? -share * log(share) : 1 / M_E;
 	}
 	breeder->work += one->arc_count + 2 * problem->member_count;
-	return 1 / (1 + entropy / MOST(problem->member_count, 1U));
+	return 1 / (1 + entropy / MAX(problem->member_count, 1U));
 }
 
 static void compare_with_all(struct evolution *evolution, unsigned slot)
@@ -139,7 +139,7 @@ static void evaluate(struct evolution *evolution)
 	for (unsigned rank = 0; rank < count; rank++) {
 		double concentration = (double)__builtin_popcountll(living[rank]->alike) / count;
 
-		living[rank]->standing = (double)rank / MOST(count - 1, 1U);
+		living[rank]->standing = (double)rank / MAX(count - 1, 1U);
 		living[rank]->fitness = (rank + 1) * concentration;
 	}
 }
@@ -193,9 +193,9 @@ static bool begin_generation(struct evolution *evolution)
 {
 	unsigned idle = evolution->generation - evolution->last_gain;
 	unsigned size =
-		population_sizes[LEAST(idle / IDLE_UNTIL_GROWTH, ARRAY_SIZE(population_sizes) - 1)];
+		population_sizes[MIN(idle / IDLE_UNTIL_GROWTH, ARRAY_SIZE(population_sizes) - 1)];
 
-	if (evolution->generation == (evolution->is_brief ? BRIEF_GENERATIONS : MOST_GENERATIONS) ||
+	if (evolution->generation == (evolution->is_brief ? BRIEF_GENERATIONS : MAX_GENERATIONS) ||
 	    idle == IDLE_UNTIL_END || evolution->best->arc_count == 0)
 		return false;
 	evaluate(evolution);

@@ -11,7 +11,7 @@
 /* Of its cost, that an arc which is kept still weighs. */
 #define KEPT_SHARE 0.01
 /* Weights are up to this much off, so that the same pieces can be joined in several ways. */
-#define MOST_NOISE 0.6
+#define MAX_NOISE 0.6
 
 static double strain_of(struct qos qos, struct qos bounds)
 {
@@ -19,7 +19,7 @@ static double strain_of(struct qos qos, struct qos bounds)
 
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
 		if (qos_is_bounded(bounds, kind))
-			strain += (double)qos.of[kind] / MOST(bounds.of[kind], 1U);
+			strain += (double)qos.of[kind] / MAX(bounds.of[kind], 1U);
 	}
 	return strain;
 }
@@ -54,7 +54,7 @@ bool dmr_breeder_init(struct breeder *breeder, const struct problem *problem, ui
 		breeder->reverses[arc] = reverse_of(graph, arc);
 		breeder->weights[arc] = lane->is_usable ? breeder->strains[arc] + 1e-12 : INFINITY;
 		if (problem->present[graph->arcs[arc].to] == arc)
-			breeder->cost_of_member += lane->cost / MOST(problem->member_count, 1U);
+			breeder->cost_of_member += lane->cost / MAX(problem->member_count, 1U);
 	}
 	paths_from(&breeder->paths, graph, breeder->weights, problem->root);
 	breeder->safest = duplicate(breeder->paths.arc, graph->node_count * sizeof(uint32_t));
@@ -89,7 +89,7 @@ static bool extend(struct breeder *breeder, uint32_t arc)
 	const struct mark *from = &breeder->marks[ends.from];
 	struct qos qos = qos_sum(from->qos, problem->lanes[arc].qos);
 
-	if (from->hops == DMR_MOST_HOPS || !qos_is_within(qos, problem->sites[ends.to].bounds))
+	if (from->hops == DMR_MAX_HOPS || !qos_is_within(qos, problem->sites[ends.to].bounds))
 		return false;
 	breeder->marks[ends.to] = (struct mark){
 		.qos = qos, .hops = from->hops + 1, .strain = from->strain + breeder->strains[arc]};
@@ -103,7 +103,7 @@ static bool trace_branch(const struct breeder *breeder, uint32_t node, struct wa
 
 	for (way->hops = 0; !breeder->marks[node].is_on_tree;
 	     node = breeder->problem->graph->arcs[tree[node]].from) {
-		if (tree[node] == GRAPH_NONE || way->hops == DMR_MOST_HOPS)
+		if (tree[node] == GRAPH_NONE || way->hops == DMR_MAX_HOPS)
 			return false;
 		way->arcs[way->hops++] = tree[node];
 	}
@@ -350,7 +350,7 @@ struct individual *dmr_breed_crossing(struct breeder *breeder, const struct indi
 {
 	const uint32_t *tree = dmr_breeder_decode(breeder, a);
 
-	set_weights(breeder, MOST_NOISE * random_share(&breeder->random));
+	set_weights(breeder, MAX_NOISE * random_share(&breeder->random));
 	for (uint32_t i = 0; i < b->arc_count; i++) {
 		if (tree[breeder->problem->graph->arcs[b->arcs[i]].to] == b->arcs[i])
 			keep(breeder, b->arcs[i]);
@@ -387,7 +387,7 @@ struct individual *dmr_breed_mutant(struct breeder *breeder, const struct indivi
 		breeder->marks[arcs[parent->arcs[i]].to].is_on_tree = true;
 	}
 	cut_above(breeder, chosen);
-	set_weights(breeder, MOST_NOISE * random_share(random));
+	set_weights(breeder, MAX_NOISE * random_share(random));
 	for (uint32_t i = 0; i < parent->arc_count; i++) {
 		struct arc ends = arcs[parent->arcs[i]];
 		const struct mark *from = &breeder->marks[ends.from];

@@ -58,13 +58,13 @@ static void take_up(struct search *search, const struct search *earlier)
 static bool pose(struct search *search, const struct dmr_tree *tree)
 {
 	struct node *node = dmr_node(tree->dmr);
-	const struct te_database *now = te_of(node);
+	const struct ted *now = te_of(node);
 	struct te_links links = {duplicate(now->links, now->graph.arc_count * sizeof(*now->links)),
 				 now->graph.arc_count};
 
 	if (links.items == NULL)
 		return false;
-	te_database_fill(&search->database, links);
+	ted_fill(&search->database, links);
 	return dmr_problem_init(&search->problem, &search->database, node->id, tree,
 				tree->bandwidth_kbps) &&
 	       search->problem.is_whole;
@@ -96,7 +96,7 @@ void dmr_search_free(struct search *search)
 		return;
 	dmr_evolution_free(&search->evolution);
 	dmr_problem_free(&search->problem);
-	te_database_free(&search->database);
+	ted_free(&search->database);
 	free(search);
 }
 

@@ -4,7 +4,7 @@
 #include "control/proto/dmr/optimiser/ga.h"
 
 struct search {
-	struct te_database database;
+	struct ted database;
 	struct problem problem;
 	struct evolution evolution;
 };

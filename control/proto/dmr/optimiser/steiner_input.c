@@ -4,10 +4,10 @@
 
 uint32_t dmr_problem_arc(const struct problem *problem, uint32_t from_id, struct link_end end)
 {
-	uint32_t from = te_node_of_id(problem->database, from_id);
-	uint32_t arc = te_arc_to(problem->database, from, end.address);
+	uint32_t from = ted_node_of_id(problem->database, from_id);
+	uint32_t arc = ted_arc_to(problem->database, from, end.address);
 
-	return arc != GRAPH_NONE ? arc : te_arc_to(problem->database, from, end.router);
+	return arc != GRAPH_NONE ? arc : ted_arc_to(problem->database, from, end.router);
 }
 
 /* A link of the tree has the bandwidth, whatever is left on it. */
@@ -29,9 +29,9 @@ static void lay_line(struct problem *problem, const struct standing *standing, s
 	problem->members[problem->member_count++] = node;
 	problem->sites[node] = (struct site){true, standing->bounds};
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
-		loosest->of[kind] = MOST(loosest->of[kind], standing->bounds.of[kind]);
+		loosest->of[kind] = MAX(loosest->of[kind], standing->bounds.of[kind]);
 		problem->tightest.of[kind] =
-			LEAST(problem->tightest.of[kind], standing->bounds.of[kind]);
+			MIN(problem->tightest.of[kind], standing->bounds.of[kind]);
 	}
 }
 
@@ -47,7 +47,7 @@ static void pass_bounds_up(struct problem *problem, uint32_t member)
 
 		left = qos_left_before(left, problem->lanes[way.arcs[i]].qos);
 		for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++)
-			above->of[kind] = LEAST(above->of[kind], left.of[kind]);
+			above->of[kind] = MIN(above->of[kind], left.of[kind]);
 	}
 }
 
@@ -67,7 +67,7 @@ static void lay_roll(struct problem *problem, const struct dmr_tree *tree)
 		pass_bounds_up(problem, problem->members[i]);
 }
 
-bool dmr_problem_init(struct problem *problem, const struct te_database *database, uint32_t root_id,
+bool dmr_problem_init(struct problem *problem, const struct ted *database, uint32_t root_id,
 		      const struct dmr_tree *tree, uint64_t bandwidth_kbps)
 {
 	const struct graph *graph = &database->graph;
@@ -78,7 +78,7 @@ bool dmr_problem_init(struct problem *problem, const struct te_database *databas
 				    .sites = calloc(graph->node_count + 1, sizeof(struct site)),
 				    .present = calloc(graph->node_count + 1, sizeof(uint32_t)),
 				    .members = calloc(graph->node_count + 1, sizeof(uint32_t)),
-				    .root = te_node_of_id(database, root_id),
+				    .root = ted_node_of_id(database, root_id),
 				    .tightest = qos_make(DELAY_UNBOUNDED, DELAY_UNBOUNDED, 1),
 				    .is_whole = true};
 	if (problem->lanes == NULL || problem->sites == NULL || problem->present == NULL ||
@@ -111,7 +111,7 @@ bool dmr_problem_trace(const struct problem *problem, const uint32_t *tree, uint
 		       struct way *way)
 {
 	for (way->hops = 0; node != problem->root; node = problem->graph->arcs[tree[node]].from) {
-		if (tree[node] == GRAPH_NONE || way->hops == DMR_MOST_HOPS)
+		if (tree[node] == GRAPH_NONE || way->hops == DMR_MAX_HOPS)
 			return false;
 		way->arcs[way->hops++] = tree[node];
 	}

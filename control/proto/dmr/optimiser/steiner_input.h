@@ -21,7 +21,7 @@ struct site {
 
 /* A tree is given as the arc by which it enters each node, or GRAPH_NONE. */
 struct problem {
-	const struct te_database *database;
+	const struct ted *database;
 	const struct graph *graph;
 	struct lane *lanes; /* by arc */
 	struct site *sites; /* by node */
@@ -36,7 +36,7 @@ struct problem {
 /* The way from the root to some node. */
 struct way {
 	uint32_t hops;
-	uint32_t arcs[DMR_MOST_HOPS]; /* the last first */
+	uint32_t arcs[DMR_MAX_HOPS]; /* the last first */
 	struct qos qos;
 	bool keeps_bounds; /* of every site on it */
 };
@@ -45,7 +45,7 @@ struct way {
  * `tree` may be NULL. Returns false if the topology lacks the root or memory ran out. Call
  * dmr_problem_free whatever the result.
  */
-bool dmr_problem_init(struct problem *problem, const struct te_database *database, uint32_t root_id,
+bool dmr_problem_init(struct problem *problem, const struct ted *database, uint32_t root_id,
 		      const struct dmr_tree *tree, uint64_t bandwidth_kbps);
 void dmr_problem_free(struct problem *problem);
 /* The arc from that router to that end; or GRAPH_NONE. */

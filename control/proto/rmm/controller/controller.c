@@ -9,8 +9,8 @@ enum {
 	/* How long what a router has reported outlives its session, or the controller itself. */
 	HOLD_US = 8000000,
 	REVIEW_AFTER_US = 20000,
-	MOST_CLIENTS = 20000,
-	MOST_DESCRIBED = 8192, /* subnets, and links */
+	MAX_CLIENTS = 20000,
+	MAX_DESCRIBED = 8192, /* subnets, and links */
 };
 
 static struct client *client_of(const struct session *session)
@@ -71,7 +71,7 @@ static void gather_links(struct controller *controller)
 			all.items[all.count++].to_address = link.from_address;
 		}
 	}
-	te_database_fill(&controller->topology, all);
+	ted_fill(&controller->topology, all);
 }
 
 /* Of two routers on one subnet, one that answers wins, and then the lower id. */
@@ -129,7 +129,7 @@ static void on_complete_timer(struct timer *timer)
 /* Returns NULL, and leaves the array as it is, past the limit. */
 static void *grow(void *items, size_t count, size_t size)
 {
-	return count < MOST_DESCRIBED ? reallocarray(items, count + 1, size) : NULL;
+	return count < MAX_DESCRIBED ? reallocarray(items, count + 1, size) : NULL;
 }
 
 static void hear_description(struct client *client, const struct rmm_message *message)
@@ -157,7 +157,7 @@ static void hear_description(struct client *client, const struct rmm_message *me
 	}
 }
 
-static void hear(struct session *session, struct record record)
+static void receive_record(struct session *session, struct record record)
 {
 	struct client *client = client_of(session);
 	struct rmm_message message;
@@ -230,16 +230,16 @@ static void ended(struct session *session, bool was_up)
 static enum drop_reason receive(struct controller *controller, const struct endpoint *from,
 				struct reader bytes)
 {
-	static const struct session_ops ops = {transmit, rmm_room, hear, came_up, ended};
+	static const struct session_ops ops = {transmit, rmm_room, receive_record, came_up, ended};
 	struct session_message message;
-	struct signal signal;
+	struct envelope signal;
 	enum drop_reason reason = rmm_unwrap(controller->node, bytes, &signal, &message);
 	struct client *client = reason == DROP_NONE ? client_find(controller, signal.sender) : NULL;
 
 	if (reason != DROP_NONE || message.receiver != 0)
 		return reason;
 	if (client == NULL) {
-		client = controller->clients.count < MOST_CLIENTS
+		client = controller->clients.count < MAX_CLIENTS
 				 ? map_add(&controller->clients, &signal.sender, sizeof(*client))
 				 : NULL;
 		if (client == NULL)
@@ -268,7 +268,7 @@ void controller_receive(struct controller *controller, const struct endpoint *fr
 void controller_import(struct controller *controller, struct te_links links)
 {
 	controller->is_imported = true;
-	te_database_fill(&controller->topology, links);
+	ted_fill(&controller->topology, links);
 	controller_review_soon(controller);
 }
 
@@ -296,6 +296,6 @@ void controller_stop(struct controller *controller)
 	map_clear(&controller->clients, free_client);
 	map_clear(&controller->members, free);
 	map_clear(&controller->sources, free);
-	te_database_free(&controller->topology);
+	ted_free(&controller->topology);
 	free(controller);
 }

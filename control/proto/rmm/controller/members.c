@@ -4,7 +4,7 @@
 #include "control/proto/rmm/controller/state.h"
 
 enum {
-	MOST_MEMBERS = 4000000,
+	MAX_MEMBERS = 4000000,
 };
 
 static uint32_t ingress_of(const struct controller *controller, const struct ip_address *address)
@@ -103,7 +103,7 @@ static void hear_report(struct client *egress, struct member *member,
 	struct member_key key = {.channel = report->channel, .egress = egress->id};
 
 	if (member == NULL) {
-		member = all->count < MOST_MEMBERS ? map_add(all, &key, sizeof(*member)) : NULL;
+		member = all->count < MAX_MEMBERS ? map_add(all, &key, sizeof(*member)) : NULL;
 		if (member == NULL) {
 			tell_egress(egress, &(struct member){key, .has_outcome = true,
 							     .failure = JOIN_STATE_LIMIT});

@@ -35,11 +35,11 @@ static uint8_t *hops_from(const struct cover *cover, size_t edge)
 
 static void measure(const struct cover *cover, size_t edge)
 {
-	const struct te_database *topology = &cover->controller->topology;
+	const struct ted *topology = &cover->controller->topology;
 	uint8_t *hops = memset(hops_from(cover, edge), TOO_FAR, cover->node_count);
 	size_t length = 1;
 
-	cover->queue[0] = te_node_of_id(topology, cover->edges[edge]->id);
+	cover->queue[0] = ted_node_of_id(topology, cover->edges[edge]->id);
 	if (cover->queue[0] == GRAPH_NONE)
 		return;
 	hops[cover->queue[0]] = 0;
@@ -102,7 +102,7 @@ static void assign_nearest(const struct cover *cover, size_t edge)
 static void choose(struct cover *cover)
 {
 	MAP_FOREACH (struct client, client, &cover->controller->clients) {
-		uint32_t node = te_node_of_id(&cover->controller->topology, client->id);
+		uint32_t node = ted_node_of_id(&cover->controller->topology, client->id);
 
 		client->rendezvous = 0;
 		if (node != GRAPH_NONE)

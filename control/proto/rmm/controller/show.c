@@ -77,7 +77,7 @@ json_t *controller_show_sources(const struct controller *controller)
 
 json_t *controller_show_topology(const struct controller *controller)
 {
-	return te_database_show(&controller->topology);
+	return ted_show(&controller->topology);
 }
 
 static const char *state_of(const struct member *member)

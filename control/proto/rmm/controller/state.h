@@ -63,7 +63,7 @@ struct controller {
 	struct map members;
 	struct map sources;
 	bool has_source_length[129];
-	struct te_database topology;
+	struct ted topology;
 	bool is_imported;
 	uint64_t changes; /* of membership, so far */
 	uint64_t drops[DROP_REASON_COUNT];
