@@ -1,4 +1,4 @@
-/* Limits that users can meet. docs/configuration.md and the JSON Schema state the same. */
+/* Limits that users can meet. docs/reference/limits.md and the JSON Schema state the same. */
 #pragma once
 
 enum {

@@ -77,7 +77,7 @@ enum {
 	MLD_V2_REPORT = 143,
 };
 
-/* Our own signalling, as docs/signalling.md describes it. It shares HBH data's port and header. */
+/* Our own signalling (docs/protocols/signalling.md). It shares HBH data's port and header. */
 enum {
 	SIGNAL_UDP_PORT = 61784,
 	CONTROLLER_UDP_PORT = 61785,
@@ -110,7 +110,7 @@ enum rsvp_type {
 	RSVP_HELLO = 20,
 };
 
-/* HBH data, as docs/forwarding.md describes it. */
+/* HBH data, as docs/protocols/hbh.md describes it. */
 enum {
 	HBH_UDP_PORT = SIGNAL_UDP_PORT,
 	HBH_VERSION = 1,

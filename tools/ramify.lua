@@ -1,4 +1,4 @@
--- Wireshark dissector for Ramify's own messages and HBH data; see docs/signalling.md.
+-- Wireshark dissector for Ramify's own messages and HBH data; see docs/protocols/signalling.md.
 -- Use: tshark -X lua_script:ramify.lua, or copy it to Wireshark's plugin folder.
 
 local UDP_PORT = 61784

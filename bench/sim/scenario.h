@@ -1,4 +1,4 @@
-/* What to simulate. See docs/simulator.md. */
+/* What to simulate. See docs/reference/simulator.md. */
 #pragma once
 
 #include "config/topology/topology.h"

@@ -1,4 +1,4 @@
-/* The UDP envelope of our own messages, and the records in them. See docs/signalling.md. */
+/* The UDP envelope of our own messages, and its records. See docs/protocols/signalling.md. */
 #pragma once
 
 #include "control/node/datagram.h"

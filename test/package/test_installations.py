@@ -137,7 +137,7 @@ def test_the_manual_and_what_it_links_to_are_there(way, request):
     for page in ("ramify", "ramifyd", "ramify.json", "ramify-controller"):
         assert "SEE ALSO" in call("man", "--manpath", share / "man", page)
     for name in ("ramify/ramify.schema.json", "ramify/ramify.lua", "doc/ramify/README.md",
-                 "bash-completion/completions/ramifyd.bash", "doc/ramify/docs/installing.md",
+                 "bash-completion/completions/ramifyd.bash", "doc/ramify/docs/guides/installing.md",
                  "doc/ramify/config/examples/two-lans.json", "doc/ramify/tools/ramify.lua"):
         assert (share / name).is_file()
 

@@ -18,12 +18,12 @@ def blocks(page, heading, language="sh"):
 
 def install(guest):
     """Its first line builds the package, which './run test-vm' has done."""
-    [commands] = blocks("installing.md", "Installing")
+    [commands] = blocks("guides/installing.md", "Installing")
     guest.type(commands.removeprefix("./run package\n"))
 
 
 def start_service(guest, edit):
-    copy, start = blocks("installing.md", "Running it as a service")
+    copy, start = blocks("guides/installing.md", "Running it as a service")
     guest.type(copy)
     edit()
     guest.type(start)
@@ -34,13 +34,13 @@ def give_to_dpdk(guest, nics, heading="Giving a NIC to DPDK"):
     def for_each_nic(line):
         return "\n".join(line[0].replace(SAMPLE_ADDRESS, nic.address) for nic in nics)
 
-    commands = "".join(blocks("hardware.md", heading))
+    commands = "".join(blocks("guides/dpdk.md", heading))
     guest.type(re.sub(rf"^.*{SAMPLE_ADDRESS}.*$", for_each_nic, commands, flags=re.M))
 
 
 def reserve_hugepages(guest):
-    guest.type(*blocks("hardware.md", "Hugepages"))
+    guest.type(*blocks("guides/dpdk.md", "Hugepages"))
 
 
 def iommu_arguments():
-    return re.search("`(intel_iommu.*?)`", section("hardware.md", "The IOMMU"))[1]
+    return re.search("`(intel_iommu.*?)`", section("guides/dpdk.md", "The IOMMU"))[1]

@@ -137,13 +137,13 @@ def test_a_router_that_dies_or_hangs_is_restarted(server, guest, keep, signal):
 
 
 def test_the_controllers_unit_hears_the_router(server, guest):
-    guest.type(*manual.blocks("installing.md", "The key"))
+    guest.type(*manual.blocks("guides/installing.md", "The key"))
     guest.write("/etc/ramify/controller.json",
                 json.dumps({"version": 1, "listen": "10.255.0.9", "key_file": "key"}))
     server.start(server.config(router_id="10.255.0.1", key_file="key",
                                rmm={"controllers": ["10.255.0.9"]}))
     guest.run("ip address replace 10.255.0.9/32 dev lo")
-    guest.type(*manual.blocks("installing.md", "The controller"))
+    guest.type(*manual.blocks("guides/installing.md", "The controller"))
     list_routers = "ramify --socket /run/ramify/controller.sock router list"
     soon(lambda: "10.255.0.1" in guest.run(list_routers))
     pid = main_pid(guest, "ramify-controller")
@@ -192,7 +192,7 @@ def test_a_nic_is_unplugged_and_the_others_go_on(site, guest, keep, name):
     nic, config = spare.nics[0], server.config()
     config["ports"].append(spare.config()["ports"][0] | {"name": "spare", "addresses": []})
     if spare.kind.driver == "xdp":
-        [command] = manual.blocks("hardware.md", "Unplugging")
+        [command] = manual.blocks("guides/dpdk.md", "Unplugging")
         guest.type(command.replace("eth1", guest.interface_of(nic)))
     server.start(config)
     guest.unplug(nic)

@@ -1,4 +1,4 @@
-/* Linux interfaces as devices. docs/linux.md says why DPDK's own drivers for them are not used. */
+/* Linux interfaces as devices. docs/reference/linux.md says why we do not use the DPDK drivers. */
 #pragma once
 
 #include "dataplane/port/device.h"

@@ -1,5 +1,5 @@
-"""Forwarding, written plainly from docs/forwarding.md and the RFCs: bytes in, and bytes out. It
-computes every checksum afresh, and shares nothing between copies."""
+"""Forwarding, written plainly from docs/reference/forwarding.md and the RFCs: bytes in, and bytes
+out. It computes every checksum afresh, and shares nothing between copies."""
 
 import struct
 from ipaddress import ip_address, ip_network
