@@ -92,7 +92,7 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 	*dataplane = (struct dataplane){.tuning = setup->tuning,
 					.ports.doorbell = -1,
 					.has_host = setup->has_host,
-					.reports_sources = setup->reports_sources};
+					.reports_cache_misses = setup->reports_cache_misses};
 	dataplane->now_ns = setup->devices != NULL && setup->devices->now_ns != NULL
 				    ? setup->devices->now_ns
 				    : clock_now_ns;
@@ -160,9 +160,9 @@ bool dataplane_has_progressed(struct dataplane *dataplane)
 	return have_all;
 }
 
-void dataplane_report_sources(struct dataplane *dataplane, bool is_wanted)
+void dataplane_report_cache_misses(struct dataplane *dataplane, bool is_wanted)
 {
-	__atomic_store_n(&dataplane->reports_sources, is_wanted, __ATOMIC_RELAXED);
+	__atomic_store_n(&dataplane->reports_cache_misses, is_wanted, __ATOMIC_RELAXED);
 }
 
 void dataplane_destroy(struct dataplane *dataplane)
@@ -188,9 +188,9 @@ static void free_header(void *owner, void *header)
 }
 
 /* Retiring a header can free hops, so each is found afresh by its key. */
-void dataplane_refresh_hops(struct dataplane *dataplane)
+void dataplane_refresh_adjacencies(struct dataplane *dataplane)
 {
-	struct hop_key key = {0};
+	struct adj_key key = {0};
 
 	for (struct hop *hop = map_from(&dataplane->hops.by_key, &key); hop != NULL;
 	     hop = map_after(&dataplane->hops.by_key, &key)) {

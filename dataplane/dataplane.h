@@ -17,27 +17,27 @@ struct dataplane;
 struct device;
 struct device_request;
 
-enum hop_kind {
-	HOP_PORT,     /* everyone on `port` */
-	HOP_NEIGHBOR, /* the neighbour at `address`, on `port` if that is given */
-	HOP_HOST,     /* `address`, wherever the routes say that it is */
-	HOP_HBH,      /* likewise, and from an address of our own */
-	HOP_SELF,     /* back into the tables */
+enum adj_kind {
+	ADJ_PORT,     /* everyone on `port` */
+	ADJ_NEIGHBOR, /* the neighbour at `address`, on `port` if that is given */
+	ADJ_HOST,     /* `address`, wherever the routes say that it is */
+	ADJ_HBH,      /* likewise, and from an address of our own */
+	ADJ_SELF,     /* back into the tables */
 };
 
 /* Where an output sends. Outputs with equal keys share one prepared header. No padding. */
-struct hop_key {
+struct adj_key {
 	struct ip_address address;
-	uint8_t kind; /* enum hop_kind */
+	uint8_t kind; /* enum adj_kind */
 	uint16_t port;
 };
 
 /* How to reach a hop. */
-struct hop_path {
+struct adj_path {
 	enum drop_reason problem; /* DROP_NONE if the rest is valid */
 	uint16_t port;		  /* with a problem, it may be PORT_NONE */
 	struct mac_address mac;
-	struct ip_address source; /* for HOP_HBH */
+	struct ip_address source; /* for ADJ_HBH */
 };
 
 /* Supplies the ports' devices in DPDK's stead. */
@@ -52,10 +52,10 @@ struct dataplane_setup {
 	const struct tuning *tuning;   /* must outlive the dataplane */
 	const struct port_list *ports; /* likewise */
 	/* Asked about every hop that has an address. */
-	struct hop_path (*resolve)(void *context, const struct hop_key *key);
+	struct adj_path (*resolve)(void *context, const struct adj_key *key);
 	void *resolve_context;
 	bool has_host;			     /* someone takes what dataplane_take_punted gives */
-	bool reports_sources;		     /* as PUNT_SOURCE */
+	bool reports_cache_misses;	     /* as PUNT_CACHE_MISS */
 	const struct device_source *devices; /* NULL opens each port's own */
 };
 
@@ -82,8 +82,8 @@ void dataplane_destroy(struct dataplane *dataplane);
 void dataplane_reclaim(struct dataplane *dataplane);
 /* Whether every worker has gone round its loop since the last call, which woke those asleep. */
 bool dataplane_has_progressed(struct dataplane *dataplane);
-/* Changes the setup's reports_sources. */
-void dataplane_report_sources(struct dataplane *dataplane, bool is_wanted);
+/* Changes the setup's reports_cache_misses. */
+void dataplane_report_cache_misses(struct dataplane *dataplane, bool is_wanted);
 
 enum flow_result {
 	FLOW_ADDED,
@@ -152,7 +152,7 @@ void dataplane_delete_route(struct dataplane *dataplane, const struct ip_prefix 
 void dataplane_set_local(struct dataplane *dataplane, const struct ip_address *address,
 			 bool is_local);
 /* Resolves every hop again. Call it after routes, neighbours or links have changed. */
-void dataplane_refresh_hops(struct dataplane *dataplane);
+void dataplane_refresh_adjacencies(struct dataplane *dataplane);
 
 struct link_state {
 	bool is_up;
@@ -169,14 +169,14 @@ bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
 /* Readable when a device has news: its link has changed, or it needs a reset, or it is gone. */
 int dataplane_device_descriptor(const struct dataplane *dataplane);
 /* Lets the drivers look after their devices. Call it then, and a few times a second. */
-void dataplane_attend_devices(struct dataplane *dataplane);
+void dataplane_poll_devices(struct dataplane *dataplane);
 
 /* Each class has its own rate limit, so that a flood of one starves no other. */
 enum punt_class {
 	PUNT_MEMBERSHIP, /* IGMP and MLD */
 	PUNT_PEER,	 /* link messages and RSVP's hellos, without which a neighbour seems dead */
 	PUNT_SIGNAL,	 /* the rest of the tree protocols */
-	PUNT_SOURCE,	 /* the head of a packet from a local source that has no flow of its own */
+	PUNT_CACHE_MISS, /* the head of a packet from a local source that has no flow of its own */
 	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
 	PUNT_HOST,	 /* unicast to this router */
 	PUNT_TRANSIT, /* unicast that needs Linux: to find a neighbour, or to send an ICMP error */
@@ -264,14 +264,14 @@ struct capture_filter {
 };
 
 /* A packet's outermost header. */
-struct wrapping {
+struct outer_header {
 	uint32_t label; /* 0 if it has none */
 	uint8_t ttl;
 };
 
 struct captured_frame {
 	uint64_t time_us; /* since 1970 */
-	struct wrapping wrapping;
+	struct outer_header outer;
 	uint32_t length;
 	uint16_t kept;
 	uint16_t port;

@@ -15,7 +15,7 @@ struct dataplane {
 	uint16_t worker_count;
 	bool is_stopping;
 	bool has_host;
-	bool reports_sources;
+	bool reports_cache_misses;
 	struct punt_queue punted;
 	struct rte_ring *injected;
 	struct egress *egresses; /* by port */

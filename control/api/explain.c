@@ -52,12 +52,12 @@ static void note_frame(void *context, const struct captured_frame *frame, const 
 		return;
 	}
 	port->arrived++;
-	port->ttl = frame->wrapping.ttl;
+	port->ttl = frame->outer.ttl;
 	inquiry->evidence.arrival_port = frame->port;
-	if (inquiry->evidence.label != 0 || frame->wrapping.label == 0)
+	if (inquiry->evidence.label != 0 || frame->outer.label == 0)
 		return;
-	inquiry->evidence.label = frame->wrapping.label;
-	if (report_flow(inquiry->watch.router, (struct flow_key){.label = frame->wrapping.label},
+	inquiry->evidence.label = frame->outer.label;
+	if (report_flow(inquiry->watch.router, (struct flow_key){.label = frame->outer.label},
 			&inquiry->label_flow))
 		flow_spec_free(&inquiry->label_flow.spec);
 }

@@ -182,15 +182,15 @@ static void judge_silence(const struct verdict *verdict)
 		     "the source is on no subnet of this router, and nothing fetches the group");
 }
 
-static struct hop_path path_of(const struct router *router, const struct flow_output *output)
+static struct adj_path path_of(const struct router *router, const struct flow_output *output)
 {
 	static const uint8_t hops[] = {
-		[OUTPUT_VIA] = HOP_NEIGHBOR, [OUTPUT_HBH] = HOP_HBH, [OUTPUT_UNICAST] = HOP_HOST};
+		[OUTPUT_VIA] = ADJ_NEIGHBOR, [OUTPUT_HBH] = ADJ_HBH, [OUTPUT_UNICAST] = ADJ_HOST};
 
 	if (output->address.family == IP_NONE)
-		return (struct hop_path){.port = output->port};
+		return (struct adj_path){.port = output->port};
 	return rib_resolve(&router->rib,
-			   &(struct hop_key){output->address, hops[output->kind], output->port});
+			   &(struct adj_key){output->address, hops[output->kind], output->port});
 }
 
 void explain_find_outputs(struct evidence *evidence)
@@ -233,7 +233,7 @@ static void judge_queue(const struct verdict *verdict, uint16_t port, bool is_re
 
 static void judge_output(const struct verdict *verdict, const struct flow_output *output)
 {
-	struct hop_path path = path_of(verdict->router, output);
+	struct adj_path path = path_of(verdict->router, output);
 
 	if (is_down(verdict, path.port))
 		find(verdict, "link_down", "its copies should leave by port %s, which is down",

@@ -76,7 +76,7 @@ static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane
 static void take_frame(void *context, const struct punted_frame *frame)
 {
 	struct daemon *daemon = context;
-	bool is_ours_alone = punt_is_signalling(frame->class) || frame->class == PUNT_SOURCE;
+	bool is_ours_alone = punt_is_signalling(frame->class) || frame->class == PUNT_CACHE_MISS;
 
 	if (is_ours_alone || frame->class == PUNT_MEMBERSHIP)
 		live_node_receive(daemon->live, frame);

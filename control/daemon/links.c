@@ -64,7 +64,7 @@ static void attend(evutil_socket_t unused, short what, void *context)
 
 	(void)unused;
 	(void)what;
-	dataplane_attend_devices(links->router->dataplane);
+	dataplane_poll_devices(links->router->dataplane);
 	if (links->router->config.uses_linux)
 		host_follow_links(links->host);
 	else

@@ -298,7 +298,7 @@ void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 		reader_over(frame->bytes + ETH_HEADER_SIZE, frame->length - ETH_HEADER_SIZE);
 	struct datagram datagram;
 
-	if (frame->class == PUNT_SOURCE)
+	if (frame->class == PUNT_CACHE_MISS)
 		notice_source(live, frame->port, ip);
 	else if (!datagram_read(ip.next, ip.left, &datagram))
 		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);

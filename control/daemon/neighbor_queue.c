@@ -9,19 +9,19 @@
 #define PATIENCE_S 1.0
 
 struct waiting_packet {
-	struct hop_key hop;
+	struct adj_key hop;
 	double since_s;
 	size_t length;
 	uint8_t bytes[];
 };
 
 /* Returns false if the next hop's MAC is not known. */
-static bool transmit(struct router *router, const struct hop_key *hop, const uint8_t *packet,
+static bool transmit(struct router *router, const struct adj_key *hop, const uint8_t *packet,
 		     size_t length)
 {
 	struct link_state link = dataplane_link(router->dataplane, hop->port);
-	struct hop_path path = ip_is_multicast(&hop->address)
-				       ? (struct hop_path){.mac = mac_of_group(&hop->address)}
+	struct adj_path path = ip_is_multicast(&hop->address)
+				       ? (struct adj_path){.mac = mac_of_group(&hop->address)}
 				       : rib_resolve(&router->rib, hop);
 	uint8_t frame[ETH_HEADER_SIZE + MAX_MTU];
 	struct writer writer = writer_over(frame, sizeof(frame));
@@ -39,7 +39,7 @@ static bool transmit(struct router *router, const struct hop_key *hop, const uin
 void neighbor_queue_send(struct neighbor_queue *sending, uint16_t port,
 			 const struct ip_address *next_hop, const uint8_t *packet, size_t length)
 {
-	struct hop_key hop = {*next_hop, HOP_NEIGHBOR, port};
+	struct adj_key hop = {*next_hop, ADJ_NEIGHBOR, port};
 
 	if (transmit(sending->router, &hop, packet, length))
 		return;

@@ -119,7 +119,7 @@ static void tell_protocols(struct router *router, const struct config *before)
 {
 	struct node *node = router->node;
 
-	dataplane_report_sources(router->dataplane, router->config.trees.rules.count > 0);
+	dataplane_report_cache_misses(router->dataplane, router->config.trees.rules.count > 0);
 	joins_follow_rules(node);
 	sources_follow_rules(node);
 	membership_reconfigure(router->membership, &before->ports);

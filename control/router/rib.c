@@ -264,7 +264,7 @@ void rib_commit(struct rib *rib)
 			publish_neighbor(rib, &stored->key.address);
 	}
 	if (rib->have_hops_changed)
-		dataplane_refresh_hops(rib->dataplane);
+		dataplane_refresh_adjacencies(rib->dataplane);
 	rib->have_routes_changed = false;
 	rib->have_hops_changed = false;
 }

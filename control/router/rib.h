@@ -73,4 +73,4 @@ const struct rib_address *rib_next_address(const struct rib *rib, uint16_t port,
 struct ip_address rib_address_on(const struct rib *rib, uint16_t port, uint8_t family,
 				 bool is_link_local);
 
-struct hop_path rib_resolve(const struct rib *rib, const struct hop_key *key);
+struct adj_path rib_resolve(const struct rib *rib, const struct adj_key *key);

@@ -15,7 +15,7 @@ enum {
 	MAX_WARNINGS = 5,
 };
 
-static struct hop_path resolve(void *rib, const struct hop_key *key)
+static struct adj_path resolve(void *rib, const struct adj_key *key)
 {
 	return rib_resolve(rib, key);
 }
@@ -62,7 +62,7 @@ bool router_open(struct router *router, const struct device_source *devices, str
 		.resolve = resolve,
 		.resolve_context = &router->rib,
 		.has_host = router->config.uses_linux,
-		.reports_sources =
+		.reports_cache_misses =
 			router->config.uses_linux && router->config.trees.rules.count > 0,
 		.devices = devices,
 	};

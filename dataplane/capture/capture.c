@@ -69,7 +69,7 @@ static bool passes(const struct tap *tap, const struct capture_filter *filter,
 
 	struct sighting sighting = sighting_in(head);
 
-	frame->wrapping = sighting.wrapping;
+	frame->outer = sighting.outer;
 	return is_like(&filter->channel.group, &sighting.channel.group) &&
 	       is_like(&filter->channel.source, &sighting.channel.source);
 }

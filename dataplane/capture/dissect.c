@@ -26,14 +26,14 @@ uint16_t sighting_vlan(struct reader frame)
 	return vlan;
 }
 
-static void take_labels(struct reader *frame, struct wrapping *wrapping)
+static void take_labels(struct reader *frame, struct outer_header *outer)
 {
 	uint32_t entry = reader_be32(frame);
 
-	wrapping->ttl = (uint8_t)entry;
+	outer->ttl = (uint8_t)entry;
 	for (;; entry = reader_be32(frame)) {
-		if (wrapping->label == 0 && !label_is_explicit_null(entry >> MPLS_LABEL_SHIFT))
-			wrapping->label = entry >> MPLS_LABEL_SHIFT;
+		if (outer->label == 0 && !label_is_explicit_null(entry >> MPLS_LABEL_SHIFT))
+			outer->label = entry >> MPLS_LABEL_SHIFT;
 		if ((entry & MPLS_BOTTOM) || frame->overran)
 			return;
 	}
@@ -50,8 +50,8 @@ static bool take_ip(struct reader *frame, struct sighting *sighting)
 	sighting->channel = (struct channel){0};
 	if (frame->overran || header.left < IPV4_HEADER_SIZE || (!is_v4 && first >> 4 != IP_V6))
 		return false;
-	if (sighting->wrapping.ttl == 0)
-		sighting->wrapping.ttl = bytes[is_v4 ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT];
+	if (sighting->outer.ttl == 0)
+		sighting->outer.ttl = bytes[is_v4 ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT];
 	reader_skip(&header, is_v4 ? IPV4_SOURCE_AT : IPV6_SOURCE_AT);
 	sighting->channel.source = ip_read(&header, first >> 4);
 	sighting->channel.group = ip_read(&header, first >> 4);
@@ -72,7 +72,7 @@ struct sighting sighting_in(struct reader frame)
 	uint16_t type = take_ethernet(&frame, &(uint16_t){0});
 
 	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
-		take_labels(&frame, &sighting.wrapping);
+		take_labels(&frame, &sighting.outer);
 	else if (type != ETH_TYPE_IPV4 && type != ETH_TYPE_IPV6)
 		return sighting;
 	if (take_ip(&frame, &sighting) && !ip_is_multicast(&sighting.channel.group) &&

@@ -11,7 +11,7 @@ enum {
 
 struct sighting {
 	struct channel channel; /* zeros if the frame holds no packet to a group */
-	struct wrapping wrapping;
+	struct outer_header outer;
 };
 
 /* 0 if it has no tag. */

@@ -8,7 +8,7 @@
 void hop_table_init(struct hop_table *hops, const struct port_table *ports,
 		    const struct dataplane_setup *setup)
 {
-	*hops = (struct hop_table){MAP_KEYED_BY(struct hop_key), ports, setup->resolve,
+	*hops = (struct hop_table){MAP_KEYED_BY(struct adj_key), ports, setup->resolve,
 				   setup->resolve_context, 0};
 }
 
@@ -71,16 +71,16 @@ static void prepare_host(struct hop_header *header, const struct ip_address *des
 	header->sum = checksum_fold(checksum_sum(header->destination, sizeof(header->destination)));
 }
 
-static struct hop_header prepare(const struct hop_table *hops, const struct hop_key *key)
+static struct hop_header prepare(const struct hop_table *hops, const struct adj_key *key)
 {
-	struct hop_path path = key->address.family == IP_NONE
-				       ? (struct hop_path){.port = key->port}
+	struct adj_path path = key->address.family == IP_NONE
+				       ? (struct adj_path){.port = key->port}
 				       : hops->resolve(hops->resolve_context, key);
 	struct hop_header header = {.port = path.port, .problem = path.problem};
 
 	if (path.port != PORT_NONE && !hops->ports->items[path.port].is_up)
 		header.problem = DROP_LINK_DOWN;
-	if (header.problem != DROP_NONE || key->kind == HOP_SELF)
+	if (header.problem != DROP_NONE || key->kind == ADJ_SELF)
 		return header;
 
 	const struct port *port = &hops->ports->items[path.port];
@@ -90,16 +90,16 @@ static struct hop_header prepare(const struct hop_table *hops, const struct hop_
 	prepare_ethernet(&header, port, &path.mac);
 	header.descriptor = descriptor_of_hop(path.port, header.ethernet_size);
 	header.port_offset = path.port * sizeof(struct worker_port);
-	if (key->kind == HOP_HOST)
+	if (key->kind == ADJ_HOST)
 		prepare_host(&header, &key->address);
-	else if (key->kind == HOP_HBH && key->address.family == IP_V4)
+	else if (key->kind == ADJ_HBH && key->address.family == IP_V4)
 		prepare_hbh_v4(&header, &path.source, &key->address);
-	else if (key->kind == HOP_HBH)
+	else if (key->kind == ADJ_HBH)
 		prepare_hbh_v6(&header, &path.source, &key->address);
 	return header;
 }
 
-struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key)
+struct hop *hop_acquire(struct hop_table *hops, const struct adj_key *key)
 {
 	struct hop *hop = map_find(&hops->by_key, key);
 

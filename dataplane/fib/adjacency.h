@@ -26,8 +26,8 @@ struct hop_header {
 	uint8_t problem; /* enum drop_reason */
 	bool takes_chains;
 	union {
-		uint8_t destination[16];	/* HOP_HOST */
-		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* HOP_HBH: outer headers, per-packet fields zero */
+		uint8_t destination[16];	/* ADJ_HOST */
+		uint8_t hbh[HBH_IPV6_OVERHEAD]; /* ADJ_HBH: outer headers, per-packet fields zero */
 	};
 };
 
@@ -36,7 +36,7 @@ _Static_assert(sizeof(struct hop_header) == offsetof(struct hop_header, hbh) + H
 	       "it has no padding, and malloc can align it");
 
 struct hop {
-	struct hop_key key;
+	struct adj_key key;
 	uint32_t users;
 	uint32_t serial; /* deals the hops out among the workers of a team */
 	const struct hop_header *header;
@@ -45,7 +45,7 @@ struct hop {
 struct hop_table {
 	struct map by_key;
 	const struct port_table *ports;
-	struct hop_path (*resolve)(void *context, const struct hop_key *key);
+	struct adj_path (*resolve)(void *context, const struct adj_key *key);
 	void *resolve_context;
 	uint32_t last_serial;
 };
@@ -53,7 +53,7 @@ struct hop_table {
 void hop_table_init(struct hop_table *hops, const struct port_table *ports,
 		    const struct dataplane_setup *setup);
 /* Finds or makes the hop; NULL if memory ran out. */
-struct hop *hop_acquire(struct hop_table *hops, const struct hop_key *key);
+struct hop *hop_acquire(struct hop_table *hops, const struct adj_key *key);
 /* Frees the hop with its last user, so no worker may still see that user. */
 void hop_release(struct hop_table *hops, struct hop *hop);
 /* Publishes a new header if the path has changed. Returns the old one to be retired, or NULL. */

@@ -9,13 +9,13 @@ enum {
 };
 
 static const enum output_kind output_of_hop[] = {
-	[HOP_PORT] = OUTPUT_NATIVE, [HOP_NEIGHBOR] = OUTPUT_VIA, [HOP_HOST] = OUTPUT_UNICAST,
-	[HOP_HBH] = OUTPUT_HBH,	    [HOP_SELF] = OUTPUT_LOOKUP,
+	[ADJ_PORT] = OUTPUT_NATIVE, [ADJ_NEIGHBOR] = OUTPUT_VIA, [ADJ_HOST] = OUTPUT_UNICAST,
+	[ADJ_HBH] = OUTPUT_HBH,	    [ADJ_SELF] = OUTPUT_LOOKUP,
 };
 
-static const enum hop_kind hop_of_output[] = {
-	[OUTPUT_NATIVE] = HOP_PORT, [OUTPUT_VIA] = HOP_NEIGHBOR, [OUTPUT_UNICAST] = HOP_HOST,
-	[OUTPUT_HBH] = HOP_HBH,	    [OUTPUT_LOOKUP] = HOP_SELF,
+static const enum adj_kind hop_of_output[] = {
+	[OUTPUT_NATIVE] = ADJ_PORT, [OUTPUT_VIA] = ADJ_NEIGHBOR, [OUTPUT_UNICAST] = ADJ_HOST,
+	[OUTPUT_HBH] = ADJ_HBH,	    [OUTPUT_LOOKUP] = ADJ_SELF,
 };
 
 static struct output compile_output(const struct flow_output *spec)
@@ -134,7 +134,7 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 				  1;
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];
-		struct hop_key key = {output->address, hop_of_output[output->kind], output->port};
+		struct adj_key key = {output->address, hop_of_output[output->kind], output->port};
 
 		flow->outputs[i].hop = hop_acquire(hops, &key);
 		if (flow->outputs[i].hop == NULL) {
@@ -196,7 +196,7 @@ void flow_free(struct hop_table *hops, struct flow *flow)
 
 struct flow_output flow_describe_output(const struct flow *flow, const struct output *output)
 {
-	const struct hop_key *key = &output->hop->key;
+	const struct adj_key *key = &output->hop->key;
 	struct flow_output spec = {
 		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};
 

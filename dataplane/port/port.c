@@ -149,7 +149,7 @@ int dataplane_device_descriptor(const struct dataplane *dataplane)
 	return dataplane->ports.doorbell;
 }
 
-void dataplane_attend_devices(struct dataplane *dataplane)
+void dataplane_poll_devices(struct dataplane *dataplane)
 {
 	eventfd_t rings;
 

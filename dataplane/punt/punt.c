@@ -216,7 +216,7 @@ bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_re
 bool punt_head(struct worker *worker, const struct packet *packet)
 {
 	uint16_t size = ip_is_v4(packet) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
-	struct rte_mbuf *head = is_within_limit(worker, packet->port, PUNT_SOURCE)
+	struct rte_mbuf *head = is_within_limit(worker, packet->port, PUNT_CACHE_MISS)
 					? rte_pktmbuf_alloc(worker->smalls.pool)
 					: NULL;
 
@@ -225,7 +225,7 @@ bool punt_head(struct worker *worker, const struct packet *packet)
 	memcpy(rte_pktmbuf_append(head, ETH_HEADER_SIZE + size), packet->body - ETH_HEADER_SIZE,
 	       ETH_HEADER_SIZE + size);
 	head->port = packet->port;
-	frame_set_mark(head, PUNT_SOURCE);
+	frame_set_mark(head, PUNT_CACHE_MISS);
 	if (rte_ring_mp_enqueue(worker->dataplane->punted.ring, head) != 0) {
 		rte_pktmbuf_free(head);
 		return false;

@@ -16,7 +16,7 @@ void punt_refresh_limits(struct dataplane *dataplane);
 
 /* Takes a packet that the worker would drop for `reason`, if the control core wants such. */
 bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason);
-/* Gives the control core a copy of the IP header, as PUNT_SOURCE. Returns whether it could. */
+/* Gives the control core a copy of the IP header, as PUNT_CACHE_MISS. Returns whether it could. */
 bool punt_head(struct worker *worker, const struct packet *packet);
 /* At the end of a burst in which worker->has_punted was set. */
 void punt_ring_doorbell(struct worker *worker);

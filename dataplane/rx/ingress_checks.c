@@ -34,7 +34,7 @@ static bool is_from_a_router(const struct dataplane *dataplane, const struct pac
 /* A stream in which the control core takes no interest is told of once a second. */
 static void notice_source(struct worker *worker, const struct packet *packet)
 {
-	if (!worker->dataplane->reports_sources || packet->was_wrapped || packet->ttl <= 1)
+	if (!worker->dataplane->reports_cache_misses || packet->was_wrapped || packet->ttl <= 1)
 		return;
 
 	uint32_t second = (uint32_t)(rte_rdtsc() / rte_get_tsc_hz());

@@ -134,10 +134,10 @@ static struct device *open_device(void *context, const struct device_request *re
 	return &devices[port];
 }
 
-static struct hop_path resolve(void *context, const struct hop_key *key)
+static struct adj_path resolve(void *context, const struct adj_key *key)
 {
 	(void)context;
-	return (struct hop_path){.port = key->port, .mac = {{2}}};
+	return (struct adj_path){.port = key->port, .mac = {{2}}};
 }
 
 void top_open(void)
