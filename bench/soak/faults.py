@@ -1,4 +1,4 @@
-"""What the soak does to its network."""
+"""The faults and changes that the soak injects into its network."""
 
 import json
 import os
@@ -23,8 +23,8 @@ def ask(socket: Path, method: str, **params: Any) -> Any:
 
 
 class Faults:
-    """One link is down at a time, so the network stays whole. Those who are spared are never
-    killed, so that their memory can be followed."""
+    """One link is down at a time, so the network stays whole. The spared routers are never
+    killed, so that their memory use can be tracked."""
 
     def __init__(self, lab: Lab, receivers: Receivers, spared: list[str], seed: int) -> None:
         self.lab, self.receivers = lab, receivers

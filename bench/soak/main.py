@@ -57,12 +57,12 @@ def leaks(running: lab.Lab) -> Iterator[str]:
         yield f"the controller holds {count} members"
 
 
-def insist(find_faults: Callable[[], list[str]], patience_s: float) -> float:
+def insist(find_errors: Callable[[], list[str]], patience_s: float) -> float:
     """Returns how long it took until there were none."""
     start = began = time.monotonic()
-    while faults := find_faults():
+    while errors := find_errors():
         if time.monotonic() > start + patience_s:
-            raise Failure(f"after {patience_s} s: " + "; ".join(faults))
+            raise Failure(f"after {patience_s} s: " + "; ".join(errors))
         time.sleep(0.2)
         began = time.monotonic()
     return began - start
@@ -71,21 +71,21 @@ def insist(find_faults: Callable[[], list[str]], patience_s: float) -> float:
 def soak(running: lab.Lab, receivers: Receivers, minutes: float, seed: int) -> None:
     faults = Faults(running, receivers, SPARED, seed)
     pids = [ask(running.file_of(router, "sock"), "status")["pid"] for router in SPARED]
-    deeds: Counter[str] = Counter()
+    counts: Counter[str] = Counter()
     memory = []
     for inspection in range(1, INSPECTIONS + 1):
         end = time.monotonic() + 60 * minutes / INSPECTIONS
         while time.monotonic() < end:
-            deeds[faults.act()] += 1
+            counts[faults.act()] += 1
             receivers.discard_received()
             time.sleep(STEP_S)
         faults.mend()
         settled_s = insist(lambda: receivers.ill_served(2), SERVED_WITHIN_S)
         memory.append([memory_mb(pid) for pid in pids])
-        print(f"{minutes * inspection / INSPECTIONS:4.1f} min: all {len(receivers.members)} members "
-              f"served once after {settled_s:.1f} s; MB:", *(f"{mb:.1f}" for mb in memory[-1]),
-              flush=True)
-    print(", ".join(f"{name}: {count}" for name, count in sorted(deeds.items())))
+        print(f"{minutes * inspection / INSPECTIONS:4.1f} min: all {len(receivers.members)} "
+              f"members served once after {settled_s:.1f} s; MB:",
+              *(f"{mb:.1f}" for mb in memory[-1]), flush=True)
+    print(", ".join(f"{name}: {count}" for name, count in sorted(counts.items())))
     receivers.leave_all()
     receivers.close()
     print(f"Nothing was left {insist(lambda: list(leaks(running)), SILENT_WITHIN_S):.1f} s after "

@@ -1,4 +1,4 @@
-"""The soak's streams, and the hosts that watch them."""
+"""The soak's streams, and the hosts that receive them."""
 
 import threading
 import time

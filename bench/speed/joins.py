@@ -34,7 +34,8 @@ def report(kind: int, flows: Sequence[int]) -> bytes:
 
 
 def join_times_ms(wiring: veth.Wiring, viewer: socket.socket) -> list[float]:
-    generator = wiring.start_sending([frame_of(Case("ip", 64, 1), 0)], STREAM_RATE, 60 * STREAM_RATE)
+    frames = [frame_of(Case("ip", 64, 1), 0)]
+    generator = wiring.start_sending(frames, STREAM_RATE, 60 * STREAM_RATE)
     join, leave = report(ALLOW, [0]), report(BLOCK, [0])
     times = []
     try:
@@ -68,7 +69,7 @@ def many_groups(wiring: veth.Wiring, viewer: socket.socket, daemon: Daemon) -> J
         time.sleep(0.001)
     joined_ms, before = 1000 * (time.monotonic() - start), wiring.frames_seen()
     wiring.send([frame_of(Case("ip", 64, 1), flow) for flow in range(MANY_GROUPS)], 50_000,
-                 MANY_GROUPS)
+                MANY_GROUPS)
     time.sleep(0.2)
     return {"groups": MANY_GROUPS, "all_joined_ms": round(joined_ms, 1),
             "groups_delivered": wiring.frames_seen() - before}

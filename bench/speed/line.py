@@ -58,8 +58,8 @@ def config_of(trial: Trial, dataplane: Json) -> Json:
     return {
         "version": 1, "linux": False, "dataplane": {"idle": "poll"} | dataplane,
         "ports": [{"name": "in", "rx_ring": 4096, "mtu": max(1500, trial.size)}, *ports],
-        "neighbors": [{"port": f"out{n}", "address": testbed.neighbor_of(n), "mac": testbed.neighbor_mac(n)}
-                      for n in range(len(ports))],
+        "neighbors": [{"port": f"out{n}", "address": testbed.neighbor_of(n),
+                       "mac": testbed.neighbor_mac(n)} for n in range(len(ports))],
         "routes": [{"prefix": f"10.{100 + n}.0.0/16", "via": testbed.neighbor_of(n)}
                    for n in range(len(ports))],
         "flows": [{"match": {"group": testbed.group_of(n)}, "outputs": outputs,

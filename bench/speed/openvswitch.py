@@ -27,7 +27,8 @@ def bucket_of(case: Case, flow: int, output: int) -> str:
     """It cannot write the HBH header, so it does the lighter unicast rewriting in that case."""
     to_neighbor = f"set_field:{testbed.neighbor_mac(output)}->eth_dst,"
     label = f"set_field:{testbed.label_of(flow, output)}->mpls_label,{to_neighbor}"
-    unicast = f"set_field:{testbed.neighbor_of(output)}->ip_dst,set_field:5000->udp_dst,{to_neighbor}"
+    neighbor = testbed.neighbor_of(output)
+    unicast = f"set_field:{neighbor}->ip_dst,set_field:5000->udp_dst,{to_neighbor}"
     native = f"set_field:{group_mac(flow)}->eth_dst," if case.is_labelled else ""
     rewrite = {"push": label, "swap": label, "unicast": unicast, "hbh": unicast}
     return (f"bucket=actions={rewrite.get(case.kind, native)}"

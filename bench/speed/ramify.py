@@ -34,8 +34,8 @@ def output_of(case: Case, flow: int, output: int) -> Json:
 def flows_of(case: Case, flow: int) -> list[Json]:
     case = case.of_flow(flow)
     outputs = [output_of(case, flow, output) for output in range(case.copies)]
-    channel = {"source": testbed.source_of(case.family), "group": testbed.group_of(flow, case.family),
-               "port": "in"}
+    channel = {"source": testbed.source_of(case.family),
+               "group": testbed.group_of(flow, case.family), "port": "in"}
     label = {"label": testbed.label_of(flow), "port": "in"}
     if case.kind == "lookup":
         return [{"match": label, "outputs": [{"lookup": True}]},
@@ -53,7 +53,8 @@ def network_of(case: Case) -> Json:
                   *({"name": f"out{i}", "mac": testbed.port_mac(i),
                      "addresses": [f"10.1.{i}.1/30", f"2001:db8:{i + 1}::1/64"]} for i in sinks)],
         "neighbors": [{"port": f"out{i}", "address": address, "mac": testbed.neighbor_mac(i)}
-                      for i in sinks for address in (testbed.neighbor_of(i), f"2001:db8:{i + 1}::2")],
+                      for i in sinks
+                      for address in (testbed.neighbor_of(i), f"2001:db8:{i + 1}::2")],
         "routes": [route for i in sinks for route in (
             {"prefix": f"10.{100 + i}.0.0/16", "via": testbed.neighbor_of(i)},
             {"prefix": f"2001:db8:{100 + i}::/48", "via": f"2001:db8:{i + 1}::2"})],

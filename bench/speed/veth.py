@@ -41,7 +41,8 @@ class Wiring:
     def start_sending(self, frames: Sequence[bytes], rate: int, count: int) -> Process:
         path = self.bench.folder / "frames"
         path.write_bytes(b"".join(frames))
-        command = ["taskset", "-c", str(self.bench.control_cpu), str(find_program("ramify-generator")),
+        command = ["taskset", "-c", str(self.bench.control_cpu),
+                   str(find_program("ramify-generator")),
                    "eth0", str(len(frames[0])), str(rate), str(count)]
         with self.sender.entered(), path.open("rb") as feed:
             return subprocess.Popen(command, stdin=feed, stdout=subprocess.PIPE)

@@ -26,11 +26,12 @@ def frames_of(case: Case) -> list[bytes]:
     """What is sent, and each copy of it. The tester numbers them, so UDP has no checksum."""
     payload = bytes(index % 251 for index in range(case.size - 42))
     udp = struct.pack("!HHHH", packets.UDP_PORT, packets.UDP_PORT, 8 + len(payload), 0) + payload
-    sent, aged = (packets.ip_packet(testbed.SOURCE, testbed.group_of(0), 17, ttl, udp) for ttl in (64, 63))
+    sent, aged = (packets.ip_packet(testbed.SOURCE, testbed.group_of(0), 17, ttl, udp)
+                  for ttl in (64, 63))
     macs = bytes.fromhex((testbed.neighbor_mac(0) + testbed.port_mac(0)).replace(":", ""))
     return [packets.multicast_frame(sent),
-            *(macs + struct.pack("!HI", 0x8847, testbed.label_of(0, output) << 12 | 0x100 | 63) + aged
-              for output in range(case.copies))]
+            *(macs + struct.pack("!HI", 0x8847, testbed.label_of(0, output) << 12 | 0x100 | 63)
+              + aged for output in range(case.copies))]
 
 
 def search(trial: Callable[[float, float], Json], seconds: float) -> Json:
@@ -53,7 +54,8 @@ def run_case(bench: Testbed, case: Case) -> Json:
                 f"socket={bench.folder}/memif.sock,socket-abstract=no" for index in (0, 1)]
 
     config = ramify.config_of(bench, Case("push", case.size, 1, flows=1), devices("server"))
-    config["flows"][0]["outputs"] = [{"via": testbed.neighbor_of(0), "labels": [testbed.label_of(0, n)]}
+    via = testbed.neighbor_of(0)
+    config["flows"][0]["outputs"] = [{"via": via, "labels": [testbed.label_of(0, n)]}
                                      for n in range(case.copies)]
     command = [str(find_program("ramify-tester")), f"--lcores=0@{bench.control_cpu}",
                *bench.memory_arguments(), "--no-shconf", "--no-pci", "--no-telemetry",
