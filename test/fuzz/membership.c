@@ -36,11 +36,11 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 			const uint8_t *packet, size_t length)
 {
 	struct datagram datagram;
-	struct message message;
+	struct membership_message message;
 
 	EXPECT(length <= node->ports[port].mtu && ip_is_multicast(next_hop));
 	EXPECT(datagram_read(packet, length, &datagram));
-	EXPECT(message_read(&datagram, &message) == DROP_NONE);
+	EXPECT(membership_decode(&datagram, &message) == DROP_NONE);
 }
 
 static bool set_flow(struct node *node, const struct flow_spec *flow)

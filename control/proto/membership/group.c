@@ -6,28 +6,28 @@
 
 #include "control/proto/membership/state.h"
 
-struct group *group_get(struct membership *membership, const struct ip_address *address)
+struct group *membership_group_get(struct membership *membership, const struct ip_address *address)
 {
 	struct group *group = map_find(&membership->groups, address);
 
 	if (group == NULL &&
 	    (group = map_add(&membership->groups, address, sizeof(*group))) != NULL) {
-		group->members = MAP_KEYED_BY(struct member_key);
-		group->named_sources = MAP_KEYED_BY(struct ip_address);
+		group->members = MAP_KEYED_BY(struct group_state_key);
+		group->merged_sources = MAP_KEYED_BY(struct ip_address);
 	}
 	return group;
 }
 
-void group_free(struct group *group)
+void membership_group_free(struct group *group)
 {
-	MAP_FOREACH (struct member, member, &group->members)
-		member_free(member);
-	map_clear(&group->named_sources, free);
+	MAP_FOREACH (struct group_state, member, &group->members)
+		membership_member_free(member);
+	map_clear(&group->merged_sources, free);
 	free(group);
 }
 
 /* Of two routers on a link only the querier forwards (RFC 4605 section 3). */
-bool group_is_sent_to(const struct member *member)
+bool membership_forwards_to(const struct group_state *member)
 {
 	const struct link *link = member->link;
 
@@ -36,11 +36,11 @@ bool group_is_sent_to(const struct member *member)
 }
 
 /* RFC 3376 section 6.3. An address of IP_NONE stands for every source that no member names. */
-static bool wants(const struct member *member, const struct ip_address *address)
+static bool wants(const struct group_state *member, const struct ip_address *address)
 {
-	const struct source *source = map_find(&member->sources, address);
+	const struct source_record *source = map_find(&member->sources, address);
 
-	return source != NULL ? source->expires_us != 0 : member->is_exclude;
+	return source != NULL ? source->timer_us != 0 : member->is_exclude;
 }
 
 enum member_wish membership_wish(const struct membership *membership, uint16_t port,
@@ -51,9 +51,9 @@ enum member_wish membership_wish(const struct membership *membership, uint16_t p
 
 	if (group == NULL)
 		return wish;
-	MAP_FOREACH_UNDER (const struct member, member, &group->members, &port) {
+	MAP_FOREACH_UNDER (const struct group_state, member, &group->members, &port) {
 		enum member_wish own = !wants(member, &channel->source) ? WISH_OTHER_SOURCES
-				       : group_is_sent_to(member)	? WISH_SERVED
+				       : membership_forwards_to(member) ? WISH_SERVED
 									: WISH_LEFT_TO_OTHERS;
 
 		wish = MAX(wish, own);
@@ -103,17 +103,17 @@ static bool update_flow(const struct membership *membership, const struct group 
 {
 	struct node *node = membership->node;
 	struct flow_spec flow = begin_flow(membership, &group->address, source);
-	enum local_membership interest = source->family != IP_NONE ? LOCAL_EXCLUDE : LOCAL_NONE;
+	enum local_membership local = source->family != IP_NONE ? LOCAL_EXCLUDE : LOCAL_NONE;
 
 	*is_wanted = false;
-	MAP_FOREACH (struct member, member, &group->members) {
+	MAP_FOREACH (struct group_state, member, &group->members) {
 		if (!member->link->is_up || !wants(member, source) ||
 		    member->key.port == membership->upstream_port)
 			continue;
 		*is_wanted = true;
-		if (group_is_sent_to(member)) {
+		if (membership_forwards_to(member)) {
 			add_output(&flow, member->key.port);
-			interest = LOCAL_INCLUDE;
+			local = LOCAL_INCLUDE;
 		}
 	}
 	if (!*is_wanted && source->family == IP_NONE) {
@@ -122,65 +122,65 @@ static bool update_flow(const struct membership *membership, const struct group 
 	}
 	if (!node->ops->set_flow(node, &flow))
 		return false;
-	node->ops->set_local_membership(node, &(struct channel){group->address, *source}, interest);
+	node->ops->set_local_membership(node, &(struct channel){group->address, *source}, local);
 	return true;
 }
 
-static void gather_sources(struct group *group)
+static void merge_sources(struct group *group)
 {
-	MAP_FOREACH (struct named_source, named, &group->named_sources)
-		named->is_current = false;
-	MAP_FOREACH (struct member, member, &group->members) {
-		MAP_FOREACH (struct source, source, &member->sources) {
-			struct named_source *named = map_find(&group->named_sources, source);
+	MAP_FOREACH (struct merged_source, merged, &group->merged_sources)
+		merged->is_current = false;
+	MAP_FOREACH (struct group_state, member, &group->members) {
+		MAP_FOREACH (struct source_record, source, &member->sources) {
+			struct merged_source *merged = map_find(&group->merged_sources, source);
 
-			if (named != NULL || (named = map_add(&group->named_sources, source,
-							      sizeof(*named))) != NULL)
-				named->is_current = true;
+			if (merged != NULL || (merged = map_add(&group->merged_sources, source,
+								sizeof(*merged))) != NULL)
+				merged->is_current = true;
 		}
 	}
 }
 
 /* Old flows go last, so that a source that moves between the two kinds misses nothing. */
-bool group_update(struct membership *membership, struct group *group)
+bool membership_group_update(struct membership *membership, struct group *group)
 {
 	struct upstream *upstream = membership->upstreams[group->address.family == IP_V6];
 	bool has_room = true;
 
-	gather_sources(group);
-	MAP_FOREACH (struct named_source, named, &group->named_sources) {
-		if (named->is_current)
-			has_room &=
-				update_flow(membership, group, &named->address, &named->is_wanted);
+	merge_sources(group);
+	MAP_FOREACH (struct merged_source, merged, &group->merged_sources) {
+		if (merged->is_current)
+			has_room &= update_flow(membership, group, &merged->address,
+						&merged->is_wanted);
 	}
 	has_room &=
 		update_flow(membership, group, &(struct ip_address){0}, &group->wants_any_source);
-	MAP_FOREACH (struct named_source, named, &group->named_sources) {
-		if (!named->is_current) {
-			clear_flow(membership, group, &named->address);
-			map_delete(&group->named_sources, named);
+	MAP_FOREACH (struct merged_source, merged, &group->merged_sources) {
+		if (!merged->is_current) {
+			clear_flow(membership, group, &merged->address);
+			map_delete(&group->merged_sources, merged);
 		}
 	}
 	if (upstream != NULL)
-		upstream_update(upstream, group);
+		membership_host_update(upstream, group);
 	if (group->members.count == 0)
 		map_delete(&membership->groups, group);
 	return has_room;
 }
 
-void group_update_all_on(const struct link *link)
+void membership_update_groups_on(const struct link *link)
 {
-	struct member_key first = {.port = link->outlet.port};
+	struct group_state_key first = {.port = link->tx.port};
 
 	MAP_FOREACH (struct group, group, &link->membership->groups) {
-		const struct member *member = map_from(&group->members, &first);
+		const struct group_state *member = map_from(&group->members, &first);
 
 		if (member != NULL && member->link == link)
-			group_update(link->membership, group);
+			membership_group_update(link->membership, group);
 	}
 }
 
-void group_set_default_flows(struct membership *membership)
+void membership_set_default_flows(struct membership *membership)
 {
 	static const struct ip_address any_group[] = {{.family = IP_V4}, {.family = IP_V6}};
 

@@ -12,9 +12,9 @@ static void start_port(struct membership *membership, uint16_t port)
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		struct link *link = link_of(membership, port, families[i]);
 
-		querier_init(link, membership, port, families[i]);
+		membership_link_init(link, membership, port, families[i]);
 		if (config->is_upstream && config->membership.is_enabled)
-			membership->upstreams[i] = upstream_start(link);
+			membership->upstreams[i] = membership_host_start(link);
 	}
 	if (config->is_upstream)
 		membership->upstream_port = port;
@@ -43,14 +43,14 @@ void membership_stop(struct membership *membership)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		if (membership->upstreams[i] != NULL)
-			upstream_stop(membership->upstreams[i]);
+			membership_host_stop(membership->upstreams[i]);
 		for (uint16_t port = 0; port < membership->node->port_count; port++)
 			timer_cancel(membership->node->timers,
 				     &link_of(membership, port, families[i])->timer);
 	}
 	MAP_FOREACH (struct group, group, &membership->groups) {
 		map_remove(&membership->groups, group);
-		group_free(group);
+		membership_group_free(group);
 	}
 	free(membership->outputs);
 	free(membership->ports);
@@ -60,20 +60,20 @@ void membership_stop(struct membership *membership)
 void membership_port_changed(struct membership *membership, uint16_t port)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		if (querier_follow_port(link_of(membership, port, families[i])) &&
+		if (membership_link_update(link_of(membership, port, families[i])) &&
 		    port == membership->upstream_port && membership->upstreams[i] != NULL)
-			upstream_report_again(membership->upstreams[i]);
+			membership_host_report_all(membership->upstreams[i]);
 	}
 }
 
 /* IGMPv1 came before Router Alert. */
-static enum drop_reason check_envelope(const struct link *link, const struct datagram *datagram,
-				       const struct message *message)
+static enum drop_reason check_ip_header(const struct link *link, const struct datagram *datagram,
+					const struct membership_message *message)
 {
 	uint8_t version = message->is_query ? message->query.version : message->record.version;
 
 	/* RFC 3810 sections 5.1.14, 5.2.13 and 7.4 */
-	if (link->outlet.family == IP_V6 &&
+	if (link->tx.family == IP_V6 &&
 	    (!ip_is_link_local(&datagram->source) || datagram->ttl != 1))
 		return DROP_NOT_FROM_LINK;
 	if (link->config->needs_router_alert && !datagram->has_router_alert &&
@@ -84,7 +84,7 @@ static enum drop_reason check_envelope(const struct link *link, const struct dat
 
 /* A host reports from :: while it checks its address, which is no fault (RFC 3810 section 5.2.13).
  */
-static bool is_from_nowhere(const struct datagram *datagram)
+static bool is_from_unspecified(const struct datagram *datagram)
 {
 	return ip_equal(&datagram->source, &(struct ip_address){.family = IP_V6});
 }
@@ -94,27 +94,27 @@ void membership_receive(struct membership *membership, uint16_t port,
 {
 	struct link *link = link_of(membership, port, datagram->destination.family);
 	struct upstream *upstream = port == membership->upstream_port
-					    ? membership->upstreams[link->outlet.family == IP_V6]
+					    ? membership->upstreams[link->tx.family == IP_V6]
 					    : NULL;
-	struct message message;
+	struct membership_message message;
 
 	if ((upstream == NULL && !port_has_hosts(membership->node->ports[port].config)) ||
-	    is_from_nowhere(datagram))
+	    is_from_unspecified(datagram))
 		return;
 
-	enum drop_reason reason = message_read(datagram, &message);
+	enum drop_reason reason = membership_decode(datagram, &message);
 
 	if (reason == DROP_NONE)
-		reason = check_envelope(link, datagram, &message);
+		reason = check_ip_header(link, datagram, &message);
 	if (reason != DROP_NONE) {
 		node_count_drop(membership->node, port, reason);
 	} else if (upstream != NULL) {
-		upstream_hear(upstream, &message);
+		membership_host_receive(upstream, &message);
 	} else if (message.is_query) {
-		querier_hear(link, &datagram->source, &message.query);
-		member_hear_query(link, &message.query);
+		membership_elect_querier(link, &datagram->source, &message.query);
+		membership_receive_query(link, &message.query);
 	} else {
-		while (message_next_record(&message))
-			member_hear_record(link, &datagram->source, &message.record);
+		while (membership_next_record(&message))
+			membership_receive_record(link, &datagram->source, &message.record);
 	}
 }

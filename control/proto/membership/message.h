@@ -16,7 +16,7 @@ enum record_type {
 };
 
 /* An older report reads as MODE_IS_EXCLUDE with no sources, and a leave as CHANGE_TO_INCLUDE. */
-struct record {
+struct group_record {
 	uint8_t version; /* enum membership_version */
 	uint8_t type;	 /* enum record_type */
 	struct ip_address group;
@@ -28,50 +28,50 @@ struct query {
 	struct ip_address group; /* IP_NONE in a general query */
 	struct reader sources;
 	uint64_t response_us;
-	bool suppresses_routers;
+	bool suppress_flag;
 	uint8_t robustness; /* these two are 0 where not given */
 	uint64_t interval_us;
 };
 
-struct message {
+struct membership_message {
 	bool is_query;
 	struct query query;
-	struct record record; /* see message_next_record */
+	struct group_record record; /* see membership_next_record */
 	struct reader records;
 	uint16_t records_left;
 };
 
 /* DROP_NONE also for a type that is not ours, which reads as a report with no records. */
-enum drop_reason message_read(const struct datagram *datagram, struct message *message);
+enum drop_reason membership_decode(const struct datagram *datagram,
+				   struct membership_message *message);
 /* Moves message->record on; false after the last. */
-bool message_next_record(struct message *message);
+bool membership_next_record(struct membership_message *message);
 
-static inline bool message_next_source(struct reader *sources, uint8_t family,
-				       struct ip_address *source)
+static inline bool next_source(struct reader *sources, uint8_t family, struct ip_address *source)
 {
 	*source = ip_read(sources, family);
 	return !sources->overran;
 }
 
 /* Where messages go out. */
-struct outlet {
+struct tx_interface {
 	struct node *node;
 	uint16_t port;
 	uint8_t family;
 };
 
 /* Its sources are split over as many queries as the MTU asks. */
-void message_send_query(const struct outlet *outlet, const struct query *query);
-void message_send_older_report(const struct outlet *outlet, uint8_t version,
-			       const struct ip_address *group, bool is_leave);
+void membership_send_query(const struct tx_interface *tx, const struct query *query);
+void membership_send_old_report(const struct tx_interface *tx, uint8_t version,
+				const struct ip_address *group, bool is_leave);
 
 /* Records gather here until it is full or flushed. Zero it before the first use. */
-struct report {
+struct pending_report {
 	uint8_t bytes[DATAGRAM_LONGEST];
 	size_t length;
 	uint16_t record_count;
 };
 
-void message_add_record(const struct outlet *outlet, struct report *report,
-			const struct record *record);
-void message_flush_report(const struct outlet *outlet, struct report *report);
+void membership_report_add(const struct tx_interface *tx, struct pending_report *report,
+			   const struct group_record *record);
+void membership_report_flush(const struct tx_interface *tx, struct pending_report *report);

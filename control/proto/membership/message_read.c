@@ -8,7 +8,7 @@
 /* An IGMPv1 query gives no time, and means this (RFC 3376 section 7.2.1). */
 #define V1_RESPONSE_US (10 * US_PER_SECOND)
 
-static void read_record(struct reader *reader, struct record *record)
+static void read_record(struct reader *reader, struct group_record *record)
 {
 	uint8_t family = record->group.family;
 
@@ -22,7 +22,7 @@ static void read_record(struct reader *reader, struct record *record)
 	reader_skip(reader, 4 * auxiliary_words);
 }
 
-bool message_next_record(struct message *message)
+bool membership_next_record(struct membership_message *message)
 {
 	if (message->records_left == 0)
 		return false;
@@ -33,22 +33,22 @@ bool message_next_record(struct message *message)
 }
 
 /* All records are tried first, so that a report that is cut short changes nothing. */
-static void read_report(struct reader *reader, uint8_t family, struct message *message)
+static void read_report(struct reader *reader, uint8_t family, struct membership_message *message)
 {
 	reader_skip(reader, 2);
 	message->records_left = reader_be16(reader);
 	message->records = *reader;
-	message->record = (struct record){.version = MEMBERSHIP_V3, .group.family = family};
+	message->record = (struct group_record){.version = MEMBERSHIP_V3, .group.family = family};
 	for (unsigned i = 0; i < message->records_left && !reader->overran; i++)
 		read_record(reader, &message->record);
 }
 
 static void read_older_report(struct reader *reader, uint8_t family, uint8_t version, uint8_t type,
-			      struct message *message)
+			      struct membership_message *message)
 {
 	reader_skip(reader, family == IP_V6 ? 4 : 0);
 	message->records_left = 1;
-	message->record = (struct record){version, type, ip_read(reader, family), {0}};
+	message->record = (struct group_record){version, type, ip_read(reader, family), {0}};
 }
 
 /* The length tells the version (RFC 3376 section 7.1, RFC 3810 section 8.1). */
@@ -72,13 +72,14 @@ static void read_query(struct reader *reader, uint8_t family, uint16_t code, str
 	query->version = MEMBERSHIP_V3;
 	query->response_us =
 		code_to_value(code, family == IP_V4 ? SHORT_CODE : LONG_CODE) * unit_us;
-	query->suppresses_routers = (flags & QUERY_SUPPRESS) != 0;
+	query->suppress_flag = (flags & QUERY_SUPPRESS) != 0;
 	query->robustness = flags & QUERY_ROBUSTNESS_MASK;
 	query->interval_us = code_to_value(reader_u8(reader), SHORT_CODE) * US_PER_SECOND;
 	query->sources = reader_take(reader, reader_be16(reader) * ip_size(&group));
 }
 
-static void read_igmp(struct reader *reader, uint8_t type, uint8_t code, struct message *message)
+static void read_igmp(struct reader *reader, uint8_t type, uint8_t code,
+		      struct membership_message *message)
 {
 	message->is_query = type == IGMP_QUERY;
 	if (message->is_query)
@@ -93,7 +94,7 @@ static void read_igmp(struct reader *reader, uint8_t type, uint8_t code, struct 
 				  message);
 }
 
-static void read_mld(struct reader *reader, uint8_t type, struct message *message)
+static void read_mld(struct reader *reader, uint8_t type, struct membership_message *message)
 {
 	message->is_query = type == MLD_QUERY;
 	if (message->is_query)
@@ -105,7 +106,8 @@ static void read_mld(struct reader *reader, uint8_t type, struct message *messag
 				  type == MLD_DONE ? CHANGE_TO_INCLUDE : MODE_IS_EXCLUDE, message);
 }
 
-enum drop_reason message_read(const struct datagram *datagram, struct message *message)
+enum drop_reason membership_decode(const struct datagram *datagram,
+				   struct membership_message *message)
 {
 	struct reader reader = reader_over(datagram->payload, datagram->length);
 	bool is_mld = datagram->destination.family == IP_V6;
@@ -114,7 +116,7 @@ enum drop_reason message_read(const struct datagram *datagram, struct message *m
 	uint8_t type = reader_u8(&reader);
 	uint8_t code = reader_u8(&reader);
 
-	*message = (struct message){0};
+	*message = (struct membership_message){0};
 	if (!reader_skip(&reader, 2) ||
 	    datagram->protocol != (is_mld ? IPPROTO_ICMPV6 : IPPROTO_IGMP))
 		return DROP_BAD_MESSAGE;

@@ -22,30 +22,30 @@ static struct ip_address well_known(uint8_t family, uint8_t last_byte)
 	return (struct ip_address){IP_V6, {0xff, 0x02, [15] = last_byte}};
 }
 
-static struct datagram header_to(const struct outlet *outlet, struct ip_address destination)
+static struct datagram header_to(const struct tx_interface *tx, struct ip_address destination)
 {
 	return (struct datagram){
-		.source = *node_link_address(outlet->node, outlet->port, outlet->family),
+		.source = *node_link_address(tx->node, tx->port, tx->family),
 		.destination = destination,
-		.protocol = outlet->family == IP_V4 ? IPPROTO_IGMP : IPPROTO_ICMPV6,
+		.protocol = tx->family == IP_V4 ? IPPROTO_IGMP : IPPROTO_ICMPV6,
 		.ttl = 1,
 		.has_router_alert = true,
 	};
 }
 
-static struct writer writer_for(const struct outlet *outlet, uint8_t *bytes)
+static struct writer writer_for(const struct tx_interface *tx, uint8_t *bytes)
 {
-	struct datagram header = header_to(outlet, well_known(outlet->family, ALL_HOSTS));
+	struct datagram header = header_to(tx, well_known(tx->family, ALL_HOSTS));
 
-	return writer_over(bytes, datagram_room(outlet->node, outlet->port, &header));
+	return writer_over(bytes, datagram_room(tx->node, tx->port, &header));
 }
 
 /* IGMP may come from 0.0.0.0, but MLD must wait for a link-local address (RFC 3810 section 5). */
-static void send_to(const struct outlet *outlet, struct ip_address destination,
+static void send_to(const struct tx_interface *tx, struct ip_address destination,
 		    const struct writer *message)
 {
-	struct datagram datagram = header_to(outlet, destination);
-	bool is_mld = outlet->family == IP_V6;
+	struct datagram datagram = header_to(tx, destination);
+	bool is_mld = tx->family == IP_V6;
 
 	if (is_mld && datagram.source.family == IP_NONE)
 		return;
@@ -54,7 +54,7 @@ static void send_to(const struct outlet *outlet, struct ip_address destination,
 	store16(message->start + ICMP_CHECKSUM_AT,
 		checksum_finish(checksum_sum(message->start, message->length) +
 				(is_mld ? datagram_pseudo_header_sum(&datagram) : 0)));
-	datagram_send(outlet->node, outlet->port, &datagram);
+	datagram_send(tx->node, tx->port, &datagram);
 }
 
 /* What queries and older reports begin with. */
@@ -80,25 +80,26 @@ static uint16_t response_code(uint8_t family, const struct query *query)
 		       : (uint16_t)MIN(MAX(units, 1), family == IP_V4 ? UINT8_MAX : UINT16_MAX);
 }
 
-static size_t address_size(const struct outlet *outlet)
+static size_t address_size(const struct tx_interface *tx)
 {
-	return outlet->family == IP_V4 ? 4 : 16;
+	return tx->family == IP_V4 ? 4 : 16;
 }
 
 /* As many whole addresses as fit in `room`. */
-static struct reader take_sources(const struct outlet *outlet, struct reader *sources, size_t room)
+static struct reader take_sources(const struct tx_interface *tx, struct reader *sources,
+				  size_t room)
 {
-	return reader_take(sources, MIN(sources->left, room - room % address_size(outlet)));
+	return reader_take(sources, MIN(sources->left, room - room % address_size(tx)));
 }
 
-void message_send_query(const struct outlet *outlet, const struct query *query)
+void membership_send_query(const struct tx_interface *tx, const struct query *query)
 {
-	uint8_t family = outlet->family;
+	uint8_t family = tx->family;
 	struct reader sources = query->sources;
 	uint8_t bytes[DATAGRAM_LONGEST];
 
 	do {
-		struct writer writer = writer_for(outlet, bytes);
+		struct writer writer = writer_for(tx, bytes);
 
 		write_start(&writer, family, family == IP_V4 ? IGMP_QUERY : MLD_QUERY,
 			    response_code(family, query), &query->group);
@@ -107,42 +108,40 @@ void message_send_query(const struct outlet *outlet, const struct query *query)
 			uint64_t interval_s =
 				(query->interval_us + US_PER_SECOND - 1) / US_PER_SECOND;
 
-			writer_u8(&writer, (query->suppresses_routers ? QUERY_SUPPRESS : 0) |
-						   query->robustness);
+			writer_u8(&writer,
+				  (query->suppress_flag ? QUERY_SUPPRESS : 0) | query->robustness);
 			writer_u8(&writer, (uint8_t)code_from_value(interval_s, SHORT_CODE));
 
-			struct reader part =
-				take_sources(outlet, &sources,
-					     writer_room(&writer) - MIN(writer_room(&writer), 2));
+			struct reader part = take_sources(
+				tx, &sources, writer_room(&writer) - MIN(writer_room(&writer), 2));
 
 			if (part.left == 0 && sources.left > 0)
 				return;
-			writer_be16(&writer, (uint16_t)(part.left / address_size(outlet)));
+			writer_be16(&writer, (uint16_t)(part.left / address_size(tx)));
 			writer_copy(&writer, part.next, part.left);
 		}
-		send_to(outlet,
+		send_to(tx,
 			query->group.family != IP_NONE ? query->group
 						       : well_known(family, ALL_HOSTS),
 			&writer);
 	} while (query->version == MEMBERSHIP_V3 && sources.left > 0);
 }
 
-void message_send_older_report(const struct outlet *outlet, uint8_t version,
-			       const struct ip_address *group, bool is_leave)
+void membership_send_old_report(const struct tx_interface *tx, uint8_t version,
+				const struct ip_address *group, bool is_leave)
 {
 	uint8_t igmp_type = version == MEMBERSHIP_V1 ? IGMP_V1_REPORT
 			    : is_leave		     ? IGMP_LEAVE
 						     : IGMP_V2_REPORT;
 	uint8_t mld_type = is_leave ? MLD_DONE : MLD_REPORT;
 	uint8_t bytes[DATAGRAM_LONGEST];
-	struct writer writer = writer_for(outlet, bytes);
+	struct writer writer = writer_for(tx, bytes);
 
-	write_start(&writer, outlet->family, outlet->family == IP_V4 ? igmp_type : mld_type, 0,
-		    group);
-	send_to(outlet, is_leave ? well_known(outlet->family, ALL_ROUTERS) : *group, &writer);
+	write_start(&writer, tx->family, tx->family == IP_V4 ? igmp_type : mld_type, 0, group);
+	send_to(tx, is_leave ? well_known(tx->family, ALL_ROUTERS) : *group, &writer);
 }
 
-void message_flush_report(const struct outlet *outlet, struct report *report)
+void membership_report_flush(const struct tx_interface *tx, struct pending_report *report)
 {
 	struct writer whole = {.start = report->bytes,
 			       .length = REPORT_HEADER_SIZE + report->length};
@@ -150,37 +149,36 @@ void message_flush_report(const struct outlet *outlet, struct report *report)
 	if (report->record_count == 0)
 		return;
 	memset(report->bytes, 0, REPORT_HEADER_SIZE);
-	report->bytes[0] = outlet->family == IP_V4 ? IGMP_V3_REPORT : MLD_V2_REPORT;
+	report->bytes[0] = tx->family == IP_V4 ? IGMP_V3_REPORT : MLD_V2_REPORT;
 	store_be16(report->bytes + REPORT_COUNT_AT, report->record_count);
-	send_to(outlet, well_known(outlet->family, ALL_V3_ROUTERS), &whole);
+	send_to(tx, well_known(tx->family, ALL_V3_ROUTERS), &whole);
 	report->length = 0;
 	report->record_count = 0;
 }
 
 /* A list too long for one report is split, or cut if it excludes (RFC 3376 section 4.2.16). */
-void message_add_record(const struct outlet *outlet, struct report *report,
-			const struct record *record)
+void membership_report_add(const struct tx_interface *tx, struct pending_report *report,
+			   const struct group_record *record)
 {
-	size_t header_size = RECORD_HEADER_SIZE + address_size(outlet);
-	size_t capacity = writer_for(outlet, report->bytes).capacity - REPORT_HEADER_SIZE;
+	size_t header_size = RECORD_HEADER_SIZE + address_size(tx);
+	size_t capacity = writer_for(tx, report->bytes).capacity - REPORT_HEADER_SIZE;
 	bool is_exclude = record->type == MODE_IS_EXCLUDE || record->type == CHANGE_TO_EXCLUDE;
 	struct reader sources = record->sources;
 
-	if (capacity < header_size + address_size(outlet))
+	if (capacity < header_size + address_size(tx))
 		return;
 	do {
 		if (report->length + header_size + sources.left > capacity)
-			message_flush_report(outlet, report);
+			membership_report_flush(tx, report);
 
 		struct writer writer =
 			writer_over(report->bytes + REPORT_HEADER_SIZE + report->length,
 				    capacity - report->length);
-		struct reader part =
-			take_sources(outlet, &sources, writer_room(&writer) - header_size);
+		struct reader part = take_sources(tx, &sources, writer_room(&writer) - header_size);
 
 		writer_u8(&writer, record->type);
 		writer_u8(&writer, 0);
-		writer_be16(&writer, (uint16_t)(part.left / address_size(outlet)));
+		writer_be16(&writer, (uint16_t)(part.left / address_size(tx)));
 		ip_write(&writer, &record->group);
 		writer_copy(&writer, part.next, part.left);
 		report->length += writer.length;

@@ -5,7 +5,7 @@
 #define STARTUP_RESPONSE_US US_PER_SECOND
 #define MIN_GAP_US (200 * US_PER_MS)
 
-struct query querier_query(const struct link *link, uint64_t response_us)
+struct query membership_new_query(const struct link *link, uint64_t response_us)
 {
 	return (struct query){.version = link->version,
 			      .response_us = response_us,
@@ -18,10 +18,10 @@ struct query querier_query(const struct link *link, uint64_t response_us)
  * gives them a whole one (RFC 3810 sections 9.4 and 9.5). If a third router makes it ask again,
  * Linux starts its MLD delay afresh. The rest is for hosts and routers that are late.
  */
-static void hold_members_for_successor(const struct link *link)
+static void extend_timers_for_new_querier(const struct link *link)
 {
-	member_hold_all_on(link, node_now_us(link->outlet.node) + MIN_GAP_US +
-					 2 * link->config->query_response_us);
+	membership_extend_timers(link, node_now_us(link->tx.node) + MIN_GAP_US +
+					       2 * link->config->query_response_us);
 }
 
 static void set_querier(struct link *link, const struct ip_address *querier)
@@ -30,20 +30,20 @@ static void set_querier(struct link *link, const struct ip_address *querier)
 
 	if (!was_us &&
 	    (querier->family == IP_NONE || memcmp(querier, &link->querier, sizeof(*querier)) > 0))
-		hold_members_for_successor(link);
+		extend_timers_for_new_querier(link);
 	link->querier = *querier;
 	if (querier_is_us(link)) {
 		link->robustness = link->config->robustness;
 		link->query_interval_us = link->config->query_interval_us;
 	}
 	if (was_us != querier_is_us(link))
-		group_update_all_on(link);
+		membership_update_groups_on(link);
 }
 
-static void query_all(struct timer *timer)
+static void send_general_query(struct timer *timer)
 {
 	struct link *link = CONTAINER_OF(timer, struct link, timer);
-	struct node *node = link->outlet.node;
+	struct node *node = link->tx.node;
 	uint64_t response_us = link->config->query_response_us;
 
 	set_querier(link, &(struct ip_address){0});
@@ -52,36 +52,36 @@ static void query_all(struct timer *timer)
 		response_us = MIN(response_us, STARTUP_RESPONSE_US);
 	}
 
-	struct query query = querier_query(link, response_us);
+	struct query query = membership_new_query(link, response_us);
 
-	message_send_query(&link->outlet, &query);
+	membership_send_query(&link->tx, &query);
 	link->last_query_us = node_now_us(node);
 	timer_arm(node->timers, timer,
 		  link->query_interval_us / (link->startup_queries_left > 0 ? 4 : 1));
 }
 
-void querier_init(struct link *link, struct membership *membership, uint16_t port, uint8_t family)
+void membership_link_init(struct link *link, struct membership *membership, uint16_t port,
+			  uint8_t family)
 {
 	const struct membership_config *config = &membership->node->ports[port].config->membership;
 
 	*link = (struct link){
 		.membership = membership,
-		.outlet = {membership->node, port, family},
+		.tx = {membership->node, port, family},
 		.config = config,
 		.version = family == IP_V4 ? config->igmp_version : config->mld_version,
-		.timer.fire = query_all,
+		.timer.fire = send_general_query,
 		.robustness = config->robustness,
 		.query_interval_us = config->query_interval_us,
 	};
 }
 
 /* Members outlast a flap, so that their streams are back as soon as the link is. */
-bool querier_follow_port(struct link *link)
+bool membership_link_update(struct link *link)
 {
-	struct node *node = link->outlet.node;
-	const struct node_port *port = &node->ports[link->outlet.port];
-	const struct ip_address *address =
-		node_link_address(node, link->outlet.port, link->outlet.family);
+	struct node *node = link->tx.node;
+	const struct node_port *port = &node->ports[link->tx.port];
+	const struct ip_address *address = node_link_address(node, link->tx.port, link->tx.family);
 
 	if (link->is_up == port->is_up && ip_equal(&link->address, address))
 		return false;
@@ -90,26 +90,26 @@ bool querier_follow_port(struct link *link)
 	timer_cancel(node->timers, &link->timer);
 	if (link->is_up && port_has_hosts(port->config)) {
 		link->startup_queries_left = link->config->robustness;
-		query_all(&link->timer);
+		send_general_query(&link->timer);
 	}
-	group_update_all_on(link);
+	membership_update_groups_on(link);
 	return true;
 }
 
 /* Where another router queries, its timers stay in force. */
-void querier_reconfigure(struct link *link)
+void membership_link_reconfigure(struct link *link)
 {
-	struct node *node = link->outlet.node;
+	struct node *node = link->tx.node;
 	const struct membership_config *config = link->config;
 
-	link->version = link->outlet.family == IP_V4 ? config->igmp_version : config->mld_version;
+	link->version = link->tx.family == IP_V4 ? config->igmp_version : config->mld_version;
 	link->has_warned = false;
-	if (!port_has_hosts(node->ports[link->outlet.port].config)) {
+	if (!port_has_hosts(node->ports[link->tx.port].config)) {
 		timer_cancel(node->timers, &link->timer);
 		set_querier(link, &(struct ip_address){0});
 	} else if (link->is_up && querier_is_us(link)) {
 		link->startup_queries_left = config->robustness;
-		query_all(&link->timer);
+		send_general_query(&link->timer);
 	}
 }
 
@@ -119,24 +119,25 @@ static void yield_to(struct link *link, const struct ip_address *sender, const s
 	link->robustness = query->robustness != 0 ? query->robustness : link->config->robustness;
 	link->query_interval_us =
 		query->interval_us != 0 ? query->interval_us : link->config->query_interval_us;
-	timer_arm(link->outlet.node->timers, &link->timer,
+	timer_arm(link->tx.node->timers, &link->timer,
 		  link->robustness * link->query_interval_us + link->config->query_response_us / 2);
 	if (querier_is_us(link) || query->group.family == IP_NONE)
 		set_querier(link, sender);
 }
 
 /* The other router forwards too until it hears us, so it is not left to wait for our next turn. */
-static void assert_ourselves(struct link *link)
+static void query_soon(struct link *link)
 {
-	struct timer_queue *timers = link->outlet.node->timers;
+	struct timer_queue *timers = link->tx.node->timers;
 	uint64_t earliest_us = link->last_query_us + MIN_GAP_US;
 
 	timer_arm_within(timers, &link->timer, earliest_us - MIN(earliest_us, timers->now_us));
 }
 
-void querier_hear(struct link *link, const struct ip_address *sender, const struct query *query)
+void membership_elect_querier(struct link *link, const struct ip_address *sender,
+			      const struct query *query)
 {
-	struct node *node = link->outlet.node;
+	struct node *node = link->tx.node;
 	int order = link->address.family == IP_NONE
 			    ? -1
 			    : memcmp(sender, &link->address, sizeof(*sender));
@@ -149,8 +150,8 @@ void querier_hear(struct link *link, const struct ip_address *sender, const stru
 	if (query->version < link->version && !link->has_warned) {
 		link->has_warned = true;
 		node->ops->warn(
-			node, link->outlet.port,
-			link->outlet.family == IP_V4
+			node, link->tx.port,
+			link->tx.family == IP_V4
 				? "another router queries with an older IGMP; set igmp_version to "
 				  "match it"
 				: "another router queries with MLDv1; set mld_version to match it");
@@ -158,5 +159,5 @@ void querier_hear(struct link *link, const struct ip_address *sender, const stru
 	if (order < 0)
 		yield_to(link, sender, query);
 	else if (querier_is_us(link) && query->group.family == IP_NONE)
-		assert_ourselves(link);
+		query_soon(link);
 }

@@ -1,7 +1,8 @@
 /* Taking up new settings while the members stay. */
 #include "control/proto/membership/state.h"
 
-static bool queries_alike(const struct membership_config *a, const struct membership_config *b)
+static bool same_query_settings(const struct membership_config *a,
+				const struct membership_config *b)
 {
 	return a->is_enabled == b->is_enabled && a->igmp_version == b->igmp_version &&
 	       a->mld_version == b->mld_version && a->robustness == b->robustness &&
@@ -9,14 +10,14 @@ static bool queries_alike(const struct membership_config *a, const struct member
 	       a->query_response_us == b->query_response_us;
 }
 
-static void follow_upstream(struct membership *membership, struct link *link)
+static void reconfigure_upstream(struct membership *membership, struct link *link)
 {
-	struct upstream **upstream = &membership->upstreams[link->outlet.family == IP_V6];
+	struct upstream **upstream = &membership->upstreams[link->tx.family == IP_V6];
 
 	if (*upstream == NULL && link->config->is_enabled) {
-		*upstream = upstream_start(link);
+		*upstream = membership_host_start(link);
 	} else if (*upstream != NULL && !link->config->is_enabled) {
-		upstream_stop(*upstream);
+		membership_host_stop(*upstream);
 		*upstream = NULL;
 	}
 }
@@ -28,10 +29,10 @@ static void reconfigure_port(struct membership *membership, uint16_t port,
 
 	for (struct link *link = state->links; link < state->links + ARRAY_SIZE(state->links);
 	     link++) {
-		if (!queries_alike(link->config, before))
-			querier_reconfigure(link);
+		if (!same_query_settings(link->config, before))
+			membership_link_reconfigure(link);
 		if (port == membership->upstream_port)
-			follow_upstream(membership, link);
+			reconfigure_upstream(membership, link);
 	}
 }
 
@@ -41,9 +42,9 @@ void membership_reconfigure(struct membership *membership, const struct port_lis
 	for (uint16_t port = 0; before != NULL && port < before->count; port++)
 		reconfigure_port(membership, port, &before->items[port].membership);
 	MAP_FOREACH (struct group, group, &membership->groups) {
-		MAP_FOREACH (struct member, member, &group->members) {
-			if (member->key.is_static || !member_is_allowed(member))
-				member_empty(member);
+		MAP_FOREACH (struct group_state, member, &group->members) {
+			if (member->key.is_static || !membership_is_allowed(member))
+				membership_member_clear(member);
 		}
 	}
 	for (uint16_t port = 0; port < membership->node->port_count; port++) {
@@ -51,17 +52,17 @@ void membership_reconfigure(struct membership *membership, const struct port_lis
 			&membership->node->ports[port].config->membership;
 
 		for (size_t i = 0; i < config->static_member_count; i++)
-			member_add_static(
+			membership_add_static(
 				link_of(membership, port, config->static_members[i].group.family),
 				&config->static_members[i]);
 	}
-	group_set_default_flows(membership);
+	membership_set_default_flows(membership);
 	MAP_FOREACH (struct group, group, &membership->groups) {
-		MAP_FOREACH (struct member, member, &group->members) {
+		MAP_FOREACH (struct group_state, member, &group->members) {
 			if (!member->is_exclude && member->sources.count == 0)
-				member_free(member);
+				membership_member_free(member);
 		}
-		if (!group_update(membership, group))
+		if (!membership_group_update(membership, group))
 			node_count_drop(membership->node, 0, DROP_STATE_LIMIT);
 	}
 }

@@ -10,36 +10,35 @@ enum {
 /* "port", "protocol" and "version", which MLD counts one lower than we do. */
 static json_t *show_link(const struct link *link, uint8_t version)
 {
-	bool is_mld = link->outlet.family == IP_V6;
+	bool is_mld = link->tx.family == IP_V6;
 
-	return json_pack("{ss ss si}", "port",
-			 link->outlet.node->ports[link->outlet.port].config->name, "protocol",
-			 is_mld ? "mld" : "igmp", "version", version - is_mld);
+	return json_pack("{ss ss si}", "port", link->tx.node->ports[link->tx.port].config->name,
+			 "protocol", is_mld ? "mld" : "igmp", "version", version - is_mld);
 }
 
-static json_t *show_member(const struct member *member)
+static json_t *show_member(const struct group_state *member)
 {
 	const struct link *link = member->link;
-	json_t *object = show_link(link, member_version(member));
+	json_t *object = show_link(link, membership_compat_mode(member));
 	json_t *sources = json_array();
-	uint64_t end_us = member->is_exclude ? member->expires_us : 0;
+	uint64_t end_us = member->is_exclude ? member->group_timer_us : 0;
 
-	MAP_FOREACH (struct source, source, &member->sources) {
+	MAP_FOREACH (struct source_record, source, &member->sources) {
 		json_array_append_new(
 			sources, json_pack("{so sb so}", "source", json_address(&source->address),
-					   "wanted", source->expires_us != 0, "expires_s",
-					   json_time_left(link->outlet.node, source->expires_us)));
-		end_us = MAX(end_us, source->expires_us);
+					   "wanted", source->timer_us != 0, "expires_s",
+					   json_time_left(link->tx.node, source->timer_us)));
+		end_us = MAX(end_us, source->timer_us);
 	}
 	json_object_update_new(
 		object,
 		json_pack("{so ss so sb sb so so so}", "group",
 			  json_address(&member->group->address), "mode",
 			  member->is_exclude ? "exclude" : "include", "sources", sources, "static",
-			  member->key.is_static, "forwarding", group_is_sent_to(member),
+			  member->key.is_static, "forwarding", membership_forwards_to(member),
 			  "last_reporter", json_address(&member->reporter), "uptime_s",
-			  json_seconds(node_now_us(link->outlet.node) - member->since_us),
-			  "expires_s", json_time_left(link->outlet.node, end_us)));
+			  json_seconds(node_now_us(link->tx.node) - member->since_us), "expires_s",
+			  json_time_left(link->tx.node, end_us)));
 	return object;
 }
 
@@ -55,7 +54,7 @@ json_t *membership_show_members(const struct membership *membership,
 	for (; group != NULL; group = is_one_group ? NULL : map_after(&membership->groups, group)) {
 		if (json_array_size(members) >= filter->limit || sources >= MAX_SOURCES_IN_PAGE)
 			break;
-		MAP_FOREACH (struct member, member, &group->members) {
+		MAP_FOREACH (struct group_state, member, &group->members) {
 			if (filter->port != PORT_NONE && filter->port != member->key.port)
 				continue;
 			json_array_append_new(members, show_member(member));
@@ -68,7 +67,7 @@ json_t *membership_show_members(const struct membership *membership,
 
 static json_t *show_querier(const struct link *link)
 {
-	const struct port_state *port = &link->membership->ports[link->outlet.port];
+	const struct port_state *port = &link->membership->ports[link->tx.port];
 	json_t *object = show_link(link, link->version);
 
 	json_object_update_new(
@@ -81,9 +80,9 @@ static json_t *show_querier(const struct link *link)
 			  "querier",
 			  json_address(querier_is_us(link) ? &link->address : &link->querier),
 			  "timer_s",
-			  json_time_left(link->outlet.node, timer_is_armed(&link->timer)
-								    ? link->timer.due_us
-								    : TIME_NEVER),
+			  json_time_left(link->tx.node, timer_is_armed(&link->timer)
+								? link->timer.due_us
+								: TIME_NEVER),
 			  "robustness", link->robustness, "query_interval_s",
 			  json_seconds(link->query_interval_us), "groups", port->group_count,
 			  "sources", port->source_count));
@@ -92,12 +91,12 @@ static json_t *show_querier(const struct link *link)
 
 static json_t *show_upstream(const struct link *link, const struct upstream *upstream)
 {
-	json_t *object = show_link(link, upstream_version(upstream));
+	json_t *object = show_link(link, membership_host_version(upstream));
 
 	json_object_update_new(object,
 			       json_pack("{so ss si}", "address", json_address(&link->address),
 					 "state", link->is_up ? "upstream" : "down", "groups",
-					 (int)upstream_group_count(upstream)));
+					 (int)membership_host_group_count(upstream)));
 	return object;
 }
 

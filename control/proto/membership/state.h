@@ -7,7 +7,7 @@
 /* IGMP or MLD on one port. */
 struct link {
 	struct membership *membership;
-	struct outlet outlet;
+	struct tx_interface tx;
 	const struct membership_config *config;
 	uint8_t version;
 	bool is_up;
@@ -28,28 +28,28 @@ struct port_state {
 	uint32_t source_count;
 };
 
-struct source {
+struct source_record {
 	struct ip_address address;
-	bool is_named; /* in the record at hand */
+	bool is_in_record; /* in the record at hand */
 	uint8_t queries_left;
-	uint64_t expires_us; /* 0: it is excluded */
+	uint64_t timer_us; /* 0: it is excluded */
 };
 
-struct member_key {
+struct group_state_key {
 	uint16_t port;
 	uint16_t is_static;
 };
 
 /* What one port wants of one group (RFC 3376 section 6.2). */
-struct member {
-	struct member_key key;
+struct group_state {
+	struct group_state_key key;
 	struct group *group;
 	struct link *link;
 	bool is_exclude;
-	uint64_t expires_us; /* of the exclude mode */
+	uint64_t group_timer_us; /* of the exclude mode */
 	struct map sources;
-	uint64_t v1_host_until_us;
-	uint64_t v2_host_until_us;
+	uint64_t v1_host_present_us;
+	uint64_t v2_host_present_us;
 	uint8_t queries_left;
 	uint64_t query_due_us; /* TIME_NEVER with none pending */
 	struct timer timer;    /* for the first of all those times */
@@ -58,7 +58,7 @@ struct member {
 };
 
 /* A source that some member names. Each has a flow of its own. */
-struct named_source {
+struct merged_source {
 	struct ip_address address;
 	bool is_current;
 	bool is_wanted;
@@ -67,7 +67,7 @@ struct named_source {
 struct group {
 	struct ip_address address;
 	struct map members;
-	struct map named_sources;
+	struct map merged_sources;
 	bool wants_any_source;
 };
 
@@ -92,14 +92,16 @@ static inline bool port_has_hosts(const struct port_config *port)
 }
 
 /* querier.c */
-void querier_init(struct link *link, struct membership *membership, uint16_t port, uint8_t family);
+void membership_link_init(struct link *link, struct membership *membership, uint16_t port,
+			  uint8_t family);
 /* Returns whether the link or our address on it has changed. */
-bool querier_follow_port(struct link *link);
+bool membership_link_update(struct link *link);
 /* After its settings have changed. */
-void querier_reconfigure(struct link *link);
-void querier_hear(struct link *link, const struct ip_address *sender, const struct query *query);
+void membership_link_reconfigure(struct link *link);
+void membership_elect_querier(struct link *link, const struct ip_address *sender,
+			      const struct query *query);
 /* A query of ours, with the link's version and timers. */
-struct query querier_query(const struct link *link, uint64_t response_us);
+struct query membership_new_query(const struct link *link, uint64_t response_us);
 
 static inline bool querier_is_us(const struct link *link)
 {
@@ -107,36 +109,36 @@ static inline bool querier_is_us(const struct link *link)
 }
 
 /* member.c */
-void member_hear_record(struct link *link, const struct ip_address *sender,
-			const struct record *heard);
-void member_hear_query(struct link *link, const struct query *query);
+void membership_receive_record(struct link *link, const struct ip_address *sender,
+			       const struct group_record *received);
+void membership_receive_query(struct link *link, const struct query *query);
 /* No timer that is running will run out before then. */
-void member_hold_all_on(const struct link *link, uint64_t until_us);
+void membership_extend_timers(const struct link *link, uint64_t until_us);
 /* These two leave it to the caller to update the group. */
-void member_empty(struct member *member);
-void member_add_static(struct link *link, const struct channel *channel);
+void membership_member_clear(struct group_state *member);
+void membership_add_static(struct link *link, const struct channel *channel);
 /* By its port's settings as they are now. */
-bool member_is_allowed(const struct member *member);
-void member_free(struct member *member);
-uint8_t member_version(const struct member *member);
+bool membership_is_allowed(const struct group_state *member);
+void membership_member_free(struct group_state *member);
+uint8_t membership_compat_mode(const struct group_state *member);
 
 /* group.c */
-/* NULL if memory ran out. group_update frees a group that is left with no members. */
-struct group *group_get(struct membership *membership, const struct ip_address *address);
+/* NULL if memory ran out. membership_group_update frees a group that is left with no members. */
+struct group *membership_group_get(struct membership *membership, const struct ip_address *address);
 /* Returns false if the flow table had no room. */
-bool group_update(struct membership *membership, struct group *group);
-void group_update_all_on(const struct link *link);
-void group_free(struct group *group);
-bool group_is_sent_to(const struct member *member);
+bool membership_group_update(struct membership *membership, struct group *group);
+void membership_update_groups_on(const struct link *link);
+void membership_group_free(struct group *group);
+bool membership_forwards_to(const struct group_state *member);
 /* Sends upstream what hosts send to groups that have no members here (RFC 4605 section 4.2). */
-void group_set_default_flows(struct membership *membership);
+void membership_set_default_flows(struct membership *membership);
 
 /* upstream.c */
-struct upstream *upstream_start(const struct link *link);
-void upstream_stop(struct upstream *upstream);
-void upstream_update(struct upstream *upstream, const struct group *group);
-void upstream_hear(struct upstream *upstream, struct message *message);
+struct upstream *membership_host_start(const struct link *link);
+void membership_host_stop(struct upstream *upstream);
+void membership_host_update(struct upstream *upstream, const struct group *group);
+void membership_host_receive(struct upstream *upstream, struct membership_message *message);
 /* For when the link has come up, since the router there may know nothing of us. */
-void upstream_report_again(struct upstream *upstream);
-uint8_t upstream_version(const struct upstream *upstream);
-size_t upstream_group_count(const struct upstream *upstream);
+void membership_host_report_all(struct upstream *upstream);
+uint8_t membership_host_version(const struct upstream *upstream);
+size_t membership_host_group_count(const struct upstream *upstream);

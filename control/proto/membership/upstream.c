@@ -4,17 +4,17 @@
 
 #include "control/proto/membership/state.h"
 
-#define REPEAT_WITHIN_US US_PER_SECOND
+#define UNSOLICITED_REPORT_INTERVAL_US US_PER_SECOND
 
 struct upstream {
 	const struct link *link;
 	struct map subscriptions;
 	uint8_t robustness;
-	uint64_t v1_querier_until_us;
-	uint64_t v2_querier_until_us;
-	struct timer general_answer;
+	uint64_t v1_querier_present_us;
+	uint64_t v2_querier_present_us;
+	struct timer interface_timer;
 	/* What is due at one moment goes in one report, and is repeated at one moment. */
-	struct report report;
+	struct pending_report report;
 	struct timer flush;
 	uint64_t repeat_at_us;
 };
@@ -34,31 +34,31 @@ struct subscription {
 	size_t listed_count;
 	uint8_t mode_reports_left;
 	struct timer change;
-	struct timer answer;
-	bool answers_for_sources;
+	struct timer group_timer;
+	bool is_source_response;
 };
 
 static struct timer_queue *timers_of(const struct upstream *upstream)
 {
-	return upstream->link->outlet.node->timers;
+	return upstream->link->tx.node->timers;
 }
 
-static uint64_t random_delay_us(const struct upstream *upstream, uint64_t most_us)
+static uint64_t random_delay_us(const struct upstream *upstream, uint64_t max_us)
 {
-	return random_below(&upstream->link->outlet.node->random, most_us);
+	return random_below(&upstream->link->tx.node->random, max_us);
 }
 
-uint8_t upstream_version(const struct upstream *upstream)
+uint8_t membership_host_version(const struct upstream *upstream)
 {
 	uint64_t now_us = timers_of(upstream)->now_us;
 
-	if (upstream->v1_querier_until_us > now_us)
+	if (upstream->v1_querier_present_us > now_us)
 		return MEMBERSHIP_V1;
 	return MIN(upstream->link->version,
-		   upstream->v2_querier_until_us > now_us ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
+		   upstream->v2_querier_present_us > now_us ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
 }
 
-size_t upstream_group_count(const struct upstream *upstream)
+size_t membership_host_group_count(const struct upstream *upstream)
 {
 	return upstream->subscriptions.count;
 }
@@ -72,7 +72,7 @@ static void on_flush(struct timer *timer)
 {
 	struct upstream *upstream = CONTAINER_OF(timer, struct upstream, flush);
 
-	message_flush_report(&upstream->link->outlet, &upstream->report);
+	membership_report_flush(&upstream->link->tx, &upstream->report);
 }
 
 typedef bool entry_test(const struct subscription *subscription, const struct filter_entry *entry);
@@ -102,7 +102,7 @@ static bool is_queried_and_wanted(const struct subscription *subscription,
 }
 
 /* Only a record of the whole list says anything when it is empty. */
-static void report(struct subscription *subscription, enum record_type type, entry_test *test)
+static void add_record(struct subscription *subscription, enum record_type type, entry_test *test)
 {
 	struct upstream *upstream = subscription->upstream;
 	size_t size = (subscription->sources.count + 1) * ip_size(&subscription->group);
@@ -115,9 +115,10 @@ static void report(struct subscription *subscription, enum record_type type, ent
 			ip_write(&list, &entry->address);
 	}
 	if (list.length > 0 || test == is_listed)
-		message_add_record(&upstream->link->outlet, &upstream->report,
-				   &(struct record){MEMBERSHIP_V3, type, subscription->group,
-						    reader_over(list.start, list.length)});
+		membership_report_add(&upstream->link->tx, &upstream->report,
+				      &(struct group_record){MEMBERSHIP_V3, type,
+							     subscription->group,
+							     reader_over(list.start, list.length)});
 	timer_arm_within(timers_of(upstream), &upstream->flush, 0);
 	free(list.start);
 }
@@ -126,39 +127,40 @@ static void report_in_older_version(const struct subscription *subscription)
 {
 	const struct upstream *upstream = subscription->upstream;
 
-	if (is_joined(subscription) || upstream_version(upstream) > MEMBERSHIP_V1)
-		message_send_older_report(&upstream->link->outlet, upstream_version(upstream),
-					  &subscription->group, !is_joined(subscription));
+	if (is_joined(subscription) || membership_host_version(upstream) > MEMBERSHIP_V1)
+		membership_send_old_report(&upstream->link->tx, membership_host_version(upstream),
+					   &subscription->group, !is_joined(subscription));
 }
 
-static void report_state(struct subscription *subscription)
+static void report_current_state(struct subscription *subscription)
 {
 	if (!is_joined(subscription))
 		return;
-	if (upstream_version(subscription->upstream) < MEMBERSHIP_V3)
+	if (membership_host_version(subscription->upstream) < MEMBERSHIP_V3)
 		report_in_older_version(subscription);
 	else
-		report(subscription, subscription->is_exclude ? MODE_IS_EXCLUDE : MODE_IS_INCLUDE,
-		       is_listed);
+		add_record(subscription,
+			   subscription->is_exclude ? MODE_IS_EXCLUDE : MODE_IS_INCLUDE, is_listed);
 }
 
 static void report_change(struct subscription *subscription)
 {
-	if (upstream_version(subscription->upstream) < MEMBERSHIP_V3) {
+	if (membership_host_version(subscription->upstream) < MEMBERSHIP_V3) {
 		report_in_older_version(subscription);
 	} else if (subscription->mode_reports_left > 0) {
-		report(subscription,
-		       subscription->is_exclude ? CHANGE_TO_EXCLUDE : CHANGE_TO_INCLUDE, is_listed);
+		add_record(subscription,
+			   subscription->is_exclude ? CHANGE_TO_EXCLUDE : CHANGE_TO_INCLUDE,
+			   is_listed);
 	} else {
-		report(subscription, ALLOW_NEW_SOURCES, is_newly_allowed);
-		report(subscription, BLOCK_OLD_SOURCES, is_newly_blocked);
+		add_record(subscription, ALLOW_NEW_SOURCES, is_newly_allowed);
+		add_record(subscription, BLOCK_OLD_SOURCES, is_newly_blocked);
 	}
 }
 
 static void free_subscription(struct subscription *subscription)
 {
 	timer_cancel(timers_of(subscription->upstream), &subscription->change);
-	timer_cancel(timers_of(subscription->upstream), &subscription->answer);
+	timer_cancel(timers_of(subscription->upstream), &subscription->group_timer);
 	map_clear(&subscription->sources, free);
 	map_delete(&subscription->upstream->subscriptions, subscription);
 }
@@ -185,35 +187,35 @@ static void on_change(struct timer *timer)
 		drop_if_unused(subscription, entry);
 	}
 	if (upstream->repeat_at_us <= timers->now_us)
-		upstream->repeat_at_us =
-			timers->now_us + 1 + random_delay_us(upstream, REPEAT_WITHIN_US);
+		upstream->repeat_at_us = timers->now_us + 1 +
+					 random_delay_us(upstream, UNSOLICITED_REPORT_INTERVAL_US);
 	if (has_more)
 		timer_arm_at(timers, timer, upstream->repeat_at_us);
 	else if (!is_joined(subscription))
 		free_subscription(subscription);
 }
 
-static void on_answer(struct timer *timer)
+static void on_group_timer(struct timer *timer)
 {
-	struct subscription *subscription = CONTAINER_OF(timer, struct subscription, answer);
+	struct subscription *subscription = CONTAINER_OF(timer, struct subscription, group_timer);
 
-	if (subscription->answers_for_sources &&
-	    upstream_version(subscription->upstream) == MEMBERSHIP_V3)
-		report(subscription, MODE_IS_INCLUDE, is_queried_and_wanted);
+	if (subscription->is_source_response &&
+	    membership_host_version(subscription->upstream) == MEMBERSHIP_V3)
+		add_record(subscription, MODE_IS_INCLUDE, is_queried_and_wanted);
 	else
-		report_state(subscription);
+		report_current_state(subscription);
 	MAP_FOREACH (struct filter_entry, entry, &subscription->sources) {
 		entry->is_queried = false;
 		drop_if_unused(subscription, entry);
 	}
 }
 
-static void on_general_answer(struct timer *timer)
+static void on_interface_timer(struct timer *timer)
 {
-	struct upstream *upstream = CONTAINER_OF(timer, struct upstream, general_answer);
+	struct upstream *upstream = CONTAINER_OF(timer, struct upstream, interface_timer);
 
 	MAP_FOREACH (struct subscription, subscription, &upstream->subscriptions)
-		report_state(subscription);
+		report_current_state(subscription);
 }
 
 static struct filter_entry *entry_for(struct subscription *subscription,
@@ -226,15 +228,15 @@ static struct filter_entry *entry_for(struct subscription *subscription,
 
 static bool belongs_on_list(const struct group *group, const struct ip_address *source)
 {
-	const struct named_source *named = map_find(&group->named_sources, source);
+	const struct merged_source *merged = map_find(&group->merged_sources, source);
 
-	return named != NULL && named->is_wanted != group->wants_any_source;
+	return merged != NULL && merged->is_wanted != group->wants_any_source;
 }
 
 static bool is_wanted(const struct group *group)
 {
-	MAP_FOREACH (struct named_source, named, &group->named_sources) {
-		if (named->is_wanted)
+	MAP_FOREACH (struct merged_source, merged, &group->merged_sources) {
+		if (merged->is_wanted)
 			return true;
 	}
 	return group->wants_any_source;
@@ -252,11 +254,11 @@ static struct subscription *subscription_for(struct upstream *upstream, const st
 						      .upstream = upstream,
 						      .sources = MAP_KEYED_BY(struct ip_address),
 						      .change.fire = on_change,
-						      .answer.fire = on_answer};
+						      .group_timer.fire = on_group_timer};
 	return subscription;
 }
 
-void upstream_update(struct upstream *upstream, const struct group *group)
+void membership_host_update(struct upstream *upstream, const struct group *group)
 {
 	struct subscription *subscription = subscription_for(upstream, group);
 
@@ -268,9 +270,9 @@ void upstream_update(struct upstream *upstream, const struct group *group)
 	if (has_changed)
 		subscription->mode_reports_left = upstream->robustness;
 	subscription->is_exclude = group->wants_any_source;
-	MAP_FOREACH (struct named_source, named, &group->named_sources) {
-		if (belongs_on_list(group, &named->address))
-			entry_for(subscription, &named->address);
+	MAP_FOREACH (struct merged_source, merged, &group->merged_sources) {
+		if (belongs_on_list(group, &merged->address))
+			entry_for(subscription, &merged->address);
 	}
 	MAP_FOREACH (struct filter_entry, entry, &subscription->sources) {
 		if (entry->is_listed == belongs_on_list(group, &entry->address))
@@ -285,74 +287,74 @@ void upstream_update(struct upstream *upstream, const struct group *group)
 }
 
 /* Section 5.2, rules 3 to 5. With too many sources to note, the answer is for the whole group. */
-static void plan_answer(struct subscription *subscription, const struct query *query)
+static void schedule_response(struct subscription *subscription, const struct query *query)
 {
 	struct upstream *upstream = subscription->upstream;
 	struct reader sources = query->sources;
 	struct ip_address source;
 
-	subscription->answers_for_sources =
+	subscription->is_source_response =
 		sources.left > 0 &&
-		(subscription->answers_for_sources || !timer_is_armed(&subscription->answer));
-	while (subscription->answers_for_sources &&
-	       message_next_source(&sources, subscription->group.family, &source)) {
+		(subscription->is_source_response || !timer_is_armed(&subscription->group_timer));
+	while (subscription->is_source_response &&
+	       next_source(&sources, subscription->group.family, &source)) {
 		bool has_room = subscription->sources.count <
 				subscription->listed_count + MAX_SOURCES_OF_GROUP;
 		struct filter_entry *entry = has_room ? entry_for(subscription, &source) : NULL;
 
-		subscription->answers_for_sources = entry != NULL;
+		subscription->is_source_response = entry != NULL;
 		if (entry != NULL)
 			entry->is_queried = true;
 	}
-	timer_arm_within(timers_of(upstream), &subscription->answer,
+	timer_arm_within(timers_of(upstream), &subscription->group_timer,
 			 random_delay_us(upstream, query->response_us));
 }
 
-static void hear_query(struct upstream *upstream, const struct query *query)
+static void receive_query(struct upstream *upstream, const struct query *query)
 {
 	const struct membership_config *config = upstream->link->config;
-	struct subscription *asked = map_find(&upstream->subscriptions, &query->group);
+	struct subscription *queried = map_find(&upstream->subscriptions, &query->group);
 	uint64_t until_us = timers_of(upstream)->now_us +
 			    upstream->robustness * config->query_interval_us +
 			    config->query_response_us;
 
 	if (query->robustness != 0)
 		upstream->robustness = query->robustness;
-	if (asked != NULL)
-		plan_answer(asked, query);
+	if (queried != NULL)
+		schedule_response(queried, query);
 	if (query->group.family != IP_NONE)
 		return;
 	if (query->version < MEMBERSHIP_V3)
-		*(query->version == MEMBERSHIP_V1 ? &upstream->v1_querier_until_us
-						  : &upstream->v2_querier_until_us) = until_us;
-	if (upstream_version(upstream) == MEMBERSHIP_V3) {
-		timer_arm_within(timers_of(upstream), &upstream->general_answer,
+		*(query->version == MEMBERSHIP_V1 ? &upstream->v1_querier_present_us
+						  : &upstream->v2_querier_present_us) = until_us;
+	if (membership_host_version(upstream) == MEMBERSHIP_V3) {
+		timer_arm_within(timers_of(upstream), &upstream->interface_timer,
 				 random_delay_us(upstream, query->response_us));
 		return;
 	}
 	MAP_FOREACH (struct subscription, subscription, &upstream->subscriptions)
-		plan_answer(subscription, query);
+		schedule_response(subscription, query);
 }
 
 /* In the older versions one host answers for all (RFC 2236 section 3). */
-static void hear_other_host(struct upstream *upstream, const struct record *record)
+static void suppress_report(struct upstream *upstream, const struct group_record *record)
 {
 	struct subscription *subscription = map_find(&upstream->subscriptions, &record->group);
 
 	if (subscription != NULL && record->version < MEMBERSHIP_V3 &&
-	    record->type == MODE_IS_EXCLUDE && upstream_version(upstream) < MEMBERSHIP_V3)
-		timer_cancel(timers_of(upstream), &subscription->answer);
+	    record->type == MODE_IS_EXCLUDE && membership_host_version(upstream) < MEMBERSHIP_V3)
+		timer_cancel(timers_of(upstream), &subscription->group_timer);
 }
 
-void upstream_hear(struct upstream *upstream, struct message *message)
+void membership_host_receive(struct upstream *upstream, struct membership_message *message)
 {
 	if (message->is_query)
-		hear_query(upstream, &message->query);
-	else if (message_next_record(message))
-		hear_other_host(upstream, &message->record);
+		receive_query(upstream, &message->query);
+	else if (membership_next_record(message))
+		suppress_report(upstream, &message->record);
 }
 
-void upstream_report_again(struct upstream *upstream)
+void membership_host_report_all(struct upstream *upstream)
 {
 	MAP_FOREACH (struct subscription, subscription, &upstream->subscriptions) {
 		if (subscription->is_exclude)
@@ -363,27 +365,27 @@ void upstream_report_again(struct upstream *upstream)
 	}
 }
 
-struct upstream *upstream_start(const struct link *link)
+struct upstream *membership_host_start(const struct link *link)
 {
 	struct upstream *upstream = must_calloc(1, sizeof(*upstream));
 
 	upstream->link = link;
 	upstream->subscriptions = MAP_KEYED_BY(struct ip_address);
 	upstream->robustness = link->config->robustness;
-	upstream->general_answer.fire = on_general_answer;
+	upstream->interface_timer.fire = on_interface_timer;
 	upstream->flush.fire = on_flush;
 	return upstream;
 }
 
-void upstream_stop(struct upstream *upstream)
+void membership_host_stop(struct upstream *upstream)
 {
 	MAP_FOREACH (struct subscription, subscription, &upstream->subscriptions) {
-		upstream_update(upstream, &(struct group){.address = subscription->group});
+		membership_host_update(upstream, &(struct group){.address = subscription->group});
 		report_change(subscription);
 		free_subscription(subscription);
 	}
 	on_flush(&upstream->flush);
 	timer_cancel(timers_of(upstream), &upstream->flush);
-	timer_cancel(timers_of(upstream), &upstream->general_answer);
+	timer_cancel(timers_of(upstream), &upstream->interface_timer);
 	free(upstream);
 }
