@@ -1,23 +1,22 @@
-/* What must hold of every protocol. Each returns false after saying what does not. */
+/* The invariants of every protocol. A check that fails returns false and fills in `problem`. */
 #pragma once
 
 #include "bench/sim/trace.h"
 
-/* At any moment: no loop. */
-bool check_passing(const struct network *network, const struct walk *walk, struct error *problem);
+/* Must hold at every moment. */
+bool check_no_loop(const struct network *network, const struct trace *trace, struct error *problem);
 /*
  * Once things have settled, with one channel: also no duplicate, broken bound, orphaned state or
- * leaked reservation, and no member left out that could be served. The walk must be the latest.
+ * leaked reservation, and no member left out that could be served. The trace must be the latest.
  */
-bool check_settled(const struct network *network, const struct walk *walk, struct error *problem);
+bool check_settled(const struct network *network, const struct trace *trace, struct error *problem);
 
-/* All of the rule's, whether or not its protocol heeds them. */
-bool check_keeps_bounds(const struct network *network, const struct journey *journey);
+/* Whether the path keeps all of the rule's bounds, even those that its protocol ignores. */
+bool check_keeps_bounds(const struct network *network, const struct trace_metrics *metrics);
 
-/* Whether an all-knowing search could graft the node to the walk's tree within the rule's bounds.
- */
-bool check_can_graft(const struct network *network, const struct walk *walk, uint32_t node);
-/* The same if it might build a new tree. */
-bool check_can_reach(const struct network *network, const struct walk *walk, uint32_t node);
-/* Of the unicast route from the source; INFINITY if there is none. */
-double check_shortest_cost(const struct network *network, const struct walk *walk, uint32_t node);
+/* Whether a path exists from the traced tree to the node, within the rule's bounds. */
+bool check_can_graft(const struct network *network, const struct trace *trace, uint32_t node);
+/* The same from the source, ignoring the present tree. */
+bool check_can_reach(const struct network *network, const struct trace *trace, uint32_t node);
+/* The cost of the unicast route from the source; INFINITY if there is none. */
+double check_shortest_cost(const struct network *network, const struct trace *trace, uint32_t node);

@@ -3,7 +3,7 @@
 
 #include "bench/sim/scenario.h"
 
-struct options {
+struct sim_options {
 	bool wants_json;
 	bool is_quick;
 	bool wants_state;
@@ -17,10 +17,10 @@ struct options {
 	uint32_t first_seed;
 };
 
-json_t *run_scenario(const struct options *options, struct error *error);
+json_t *run_scenario(const struct sim_options *options, struct error *error);
 void run_show(json_t *result);
-json_t *compare_run(const struct options *options, struct error *error);
+json_t *compare_run(const struct sim_options *options, struct error *error);
 void compare_show(json_t *results);
 /* This one cannot fail. */
-json_t *faults_run(const struct options *options, enum tree_protocol protocol);
+json_t *faults_run(const struct sim_options *options, enum tree_protocol protocol);
 void faults_show(json_t *result);

@@ -3,18 +3,18 @@
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
-#include "bench/sim/events.h"
 #include "bench/sim/parallel.h"
+#include "bench/sim/playback.h"
 #include "config/document.h"
 #include "control/node/json.h"
 #include "control/show/format.h"
 #include "control/show/table.h"
 
 enum {
-	LOOK_EVERY_US = 10000,
+	SAMPLE_EVERY_US = 10000,
 };
 
-struct contest {
+struct comparison {
 	struct scenario scenarios[TREE_PROTOCOL_COUNT];
 	json_t *results[TREE_PROTOCOL_COUNT];
 };
@@ -24,21 +24,21 @@ static json_t *rounded(double amount)
 	return json_thousandths((uint64_t)llround(amount * 1000));
 }
 
-static uint32_t count_waiting(struct play *play)
+static uint32_t count_waiting(struct playback *play)
 {
-	struct walk walk = walk_channel(play->network, &play->channel);
+	struct trace trace = trace_channel(play->network, &play->channel);
 	uint32_t waiting = 0;
 
 	for (uint32_t node = 0; node < play->network->graph->node_count; node++)
-		waiting += walk.visits[node].deliveries == 0 &&
+		waiting += trace.visits[node].deliveries == 0 &&
 			   play->network->routers[node].is_up &&
 			   network_is_member(play->network, node, &play->channel);
-	walk_free(&walk);
+	trace_free(&trace);
 	return waiting;
 }
 
-/* Returns how long members have been without the stream, all added up. */
-static uint64_t play_and_watch(struct play *play)
+/* Returns the sum of the times that members were without the stream. */
+static uint64_t run_and_measure_outage(struct playback *play)
 {
 	const struct network *network = play->network;
 	uint64_t waited_us = 0;
@@ -46,10 +46,10 @@ static uint64_t play_and_watch(struct play *play)
 
 	do {
 		uint64_t step_us = MIN(network->scenario->until_us - network->timers.now_us,
-				       (uint64_t)LOOK_EVERY_US);
+				       (uint64_t)SAMPLE_EVERY_US);
 		uint64_t changes = network->flow_changes + play->next_event;
 
-		play_until(play, network->timers.now_us + step_us);
+		playback_until(play, network->timers.now_us + step_us);
 		waited_us += waiting * step_us;
 		if (network->flow_changes + play->next_event != changes)
 			waiting = count_waiting(play);
@@ -57,13 +57,13 @@ static uint64_t play_and_watch(struct play *play)
 	return waited_us;
 }
 
-static json_t *report_joins(const struct play *play)
+static json_t *report_joins(const struct playback *play)
 {
 	uint64_t took_us = 0;
 	uint64_t accepted = 0;
 
 	for (size_t i = 0; i < play->attempt_count; i++) {
-		const struct attempt *attempt = &play->attempts[i];
+		const struct join_attempt *attempt = &play->attempts[i];
 
 		accepted += attempt->is_accepted;
 		took_us += attempt->is_accepted ? attempt->ended_us - attempt->began_us : 0;
@@ -73,7 +73,7 @@ static json_t *report_joins(const struct play *play)
 			 accepted > 0 ? json_thousandths(took_us / accepted) : json_null());
 }
 
-static json_t *report_routers(const struct play *play, const struct walk *walk)
+static json_t *report_routers(const struct playback *play, const struct trace *trace)
 {
 	const struct network *network = play->network;
 	uint64_t longest_us = 0;
@@ -83,58 +83,58 @@ static json_t *report_routers(const struct play *play, const struct walk *walk)
 	int with_flows = 0;
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
-		const struct visit *visit = &walk->visits[node];
+		const struct trace_visit *visit = &trace->visits[node];
 
 		members += network_is_member(network, node, &play->channel);
 		with_flows += network->routers[node].flows.count > 0;
 		if (visit->deliveries == 0)
 			continue;
 		receiving++;
-		beyond_bounds += !check_keeps_bounds(network, &visit->journey);
-		longest_us = MAX(longest_us, visit->journey.delay_us);
+		beyond_bounds += !check_keeps_bounds(network, &visit->metrics);
+		longest_us = MAX(longest_us, visit->metrics.delay_us);
 	}
 	return json_pack("{si si si so si}", "members", members, "receiving", receiving,
 			 "beyond_bounds", beyond_bounds, "longest_delay_ms",
 			 json_thousandths(longest_us), "routers_with_flows", with_flows);
 }
 
-static json_t *report_links(const struct network *network, const struct walk *walk)
+static json_t *report_links(const struct network *network, const struct trace *trace)
 {
 	uint64_t *loads_kbps = must_calloc(network->graph->arc_count, sizeof(*loads_kbps));
 	int overloaded = 0;
 
-	for (size_t i = 0; i < walk->copy_count; i++)
-		loads_kbps[walk->copies[i]] += scenario_rule(network->scenario)->bandwidth_kbps;
+	for (size_t i = 0; i < trace->copy_count; i++)
+		loads_kbps[trace->copies[i]] += scenario_rule(network->scenario)->bandwidth_kbps;
 	for (uint32_t arc = 0; arc < network->graph->arc_count; arc++)
 		overloaded += loads_kbps[arc] > network_quality(network, arc)->bandwidth_kbps;
 	free(loads_kbps);
 	return json_pack("{si sI so sI sI}", "overloaded_links", overloaded, "copies",
-			 (json_int_t)walk->copy_count, "cost", rounded(walk_cost(network, walk)),
-			 "records", (json_int_t)network->census.records, "bulletins",
-			 (json_int_t)network->census.lsdb);
+			 (json_int_t)trace->copy_count, "cost", rounded(trace_cost(network, trace)),
+			 "records", (json_int_t)network->counters.records, "bulletins",
+			 (json_int_t)network->counters.lsas);
 }
 
 static void run_one(void *context, size_t protocol)
 {
-	struct contest *contest = context;
-	struct play play = play_start(&contest->scenarios[protocol]);
-	uint64_t waited_us = play_and_watch(&play);
-	struct walk walk = walk_channel(play.network, &play.channel);
-	json_t *result = contest->results[protocol] = report_joins(&play);
+	struct comparison *comparison = context;
+	struct playback play = playback_start(&comparison->scenarios[protocol]);
+	uint64_t waited_us = run_and_measure_outage(&play);
+	struct trace trace = trace_channel(play.network, &play.channel);
+	json_t *result = comparison->results[protocol] = report_joins(&play);
 	struct error problem;
-	bool is_settled = check_settled(play.network, &walk, &problem);
+	bool is_settled = check_settled(play.network, &trace, &problem);
 
 	json_object_set_new(result, "waited_s", json_seconds(waited_us));
-	json_object_update_new(result, report_routers(&play, &walk));
-	json_object_update_new(result, report_links(play.network, &walk));
+	json_object_update_new(result, report_routers(&play, &trace));
+	json_object_update_new(result, report_links(play.network, &trace));
 	json_object_set_new(result, "problem",
 			    is_settled ? json_null() : json_string(problem.message));
-	walk_free(&walk);
-	play_end(&play);
+	trace_free(&trace);
+	playback_end(&play);
 }
 
 /* Only RMM has controllers to fail. It is read first, so that errors name the file's own places. */
-static bool read_all(json_t *document, const char *path, struct contest *contest,
+static bool read_all(json_t *document, const char *path, struct comparison *comparison,
 		     struct error *error)
 {
 	static const enum tree_protocol order[] = {TREE_RMM, TREE_SMRP, TREE_HBH, TREE_DMR};
@@ -143,7 +143,7 @@ static bool read_all(json_t *document, const char *path, struct contest *contest
 	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
 		json_object_set_new(json_object_get(document, "tree"), "protocol",
 				    json_string(tree_protocol_names[order[i]]));
-		if (!scenario_read(document, path, &contest->scenarios[order[i]], error))
+		if (!scenario_read(document, path, &comparison->scenarios[order[i]], error))
 			return false;
 		for (size_t at = json_array_size(events); at-- > 0;) {
 			const json_t *event = json_array_get(events, at);
@@ -156,20 +156,20 @@ static bool read_all(json_t *document, const char *path, struct contest *contest
 	return true;
 }
 
-json_t *compare_run(const struct options *options, struct error *error)
+json_t *compare_run(const struct sim_options *options, struct error *error)
 {
 	json_t *document = document_load(options->subject, TOPOLOGY_MAX_BYTES, error);
-	struct contest contest = {0};
+	struct comparison comparison = {0};
 	json_t *results = NULL;
 
-	if ((document != NULL && read_all(document, options->subject, &contest, error)) ||
+	if ((document != NULL && read_all(document, options->subject, &comparison, error)) ||
 	    error_locate(error, "%s", options->subject)) {
-		parallel_run("protocols", TREE_PROTOCOL_COUNT, run_one, &contest);
+		parallel_run("protocols", TREE_PROTOCOL_COUNT, run_one, &comparison);
 		results = json_object();
 	}
 	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		json_object_set_new(results, tree_protocol_names[i], contest.results[i]);
-		scenario_free(&contest.scenarios[i]);
+		json_object_set_new(results, tree_protocol_names[i], comparison.results[i]);
+		scenario_free(&comparison.scenarios[i]);
 	}
 	json_decref(document);
 	return results;

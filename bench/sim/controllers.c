@@ -21,7 +21,7 @@ static void send_from(struct sim_router *host, uint16_t from_port, const struct 
 	memcpy(udp + UDP_HEADER_SIZE, bytes, length);
 	datagram_make_udp(&datagram, udp, length, from_port, (uint16_t)to->udp_port);
 	if (to->address == host->node.id)
-		datagram_send(&host->node, LAN_PORT, &datagram);
+		datagram_send(&host->node, EDGE_PORT, &datagram);
 	else
 		datagram_route(&host->node, &datagram);
 }
@@ -32,7 +32,7 @@ void controllers_send_from_router(struct node *node, const struct endpoint *to,
 	send_from((struct sim_router *)node, ROUTER_UDP_PORT, to, bytes, length);
 }
 
-/* One that is killed says no goodbye. */
+/* A killed controller sends nothing as it stops. */
 static void send_from_controller(struct node *node, const struct endpoint *to, const uint8_t *bytes,
 				 size_t length)
 {

@@ -8,14 +8,14 @@
 
 enum {
 	/* Answers and prunes may still cross links this long after a join has ended. */
-	AFTERMATH_US = 5000000,
+	LATE_MESSAGES_US = 5000000,
 };
 
-static void count_for(struct network *network, struct attempt *attempt)
+static void count_for(struct network *network, struct join_attempt *attempt)
 {
-	network->census.records++;
+	network->counters.records++;
 	if (attempt != NULL &&
-	    (!attempt->has_ended || network->timers.now_us < attempt->ended_us + AFTERMATH_US))
+	    (!attempt->has_ended || network->timers.now_us < attempt->ended_us + LATE_MESSAGES_US))
 		attempt->messages++;
 }
 
@@ -24,13 +24,13 @@ static void count_record(struct network *network, struct record record)
 	enum tree_protocol protocol = protocol_of_record(record.type);
 
 	if (protocol == TREE_PROTOCOL_COUNT) {
-		network->census.lsdb += record.type == RECORD_LSA;
+		network->counters.lsas += record.type == RECORD_LSA;
 	} else if (trees_protocol(protocol)->join_originator == NULL) {
 		count_for(network, network->latest_attempt);
 	} else {
-		struct ip_address caller =
+		struct ip_address originator =
 			ip_from_number(trees_protocol(protocol)->join_originator(record));
-		uint32_t node = address_owner(network, &caller);
+		uint32_t node = routes_owner_of(network, &originator);
 
 		count_for(network, node != GRAPH_NONE ? network->routers[node].attempt : NULL);
 	}
@@ -46,38 +46,38 @@ static void count_rsvp(struct network *network, struct reader bytes)
 		else if (message.type < RSVP_BUNDLE)
 			count_for(network, network->latest_attempt);
 		else
-			network->census.hellos++;
+			network->counters.hellos++;
 	}
 }
 
-static void count_signal(struct network *network, const struct datagram *datagram)
+static void count_envelope(struct network *network, const struct datagram *datagram)
 {
 	const struct tree_settings *settings = &network->scenario->settings;
 	struct session_message message;
-	struct envelope signal;
+	struct envelope envelope;
 	struct record record;
 
-	if (envelope_read(settings, datagram, &signal) != DROP_NONE)
+	if (envelope_read(settings, datagram, &envelope) != DROP_NONE)
 		return;
-	message.records = signal.body;
-	if ((signal.type == SIGNAL_LINK || signal.type == SIGNAL_SERVICE) &&
-	    !session_message_read(signal.body, &message))
+	message.records = envelope.body;
+	if ((envelope.type == SIGNAL_LINK || envelope.type == SIGNAL_SERVICE) &&
+	    !session_message_read(envelope.body, &message))
 		return;
-	network->census.hellos += message.records.left == 0;
+	network->counters.hellos += message.records.left == 0;
 	while (record_next(&message.records, &record))
 		count_record(network, record);
 }
 
-void census_count(struct network *network, const uint8_t *packet, size_t length)
+void counters_add_packet(struct network *network, const uint8_t *packet, size_t length)
 {
 	struct datagram datagram;
 
-	network->census.packets++;
-	network->census.bytes += length;
+	network->counters.packets++;
+	network->counters.bytes += length;
 	if (!datagram_read(packet, length, &datagram))
 		return;
 	if (datagram.protocol == IPPROTO_RSVP)
 		count_rsvp(network, reader_over(datagram.payload, datagram.length));
 	else
-		count_signal(network, &datagram);
+		count_envelope(network, &datagram);
 }

@@ -1,7 +1,6 @@
-/* Counting what crosses the links, from the bytes themselves, so that no protocol keeps its own
- * score. */
+/* Counts signalling by parsing the packets on the links, so no protocol reports on itself. */
 #pragma once
 
 #include "bench/sim/network.h"
 
-void census_count(struct network *network, const uint8_t *packet, size_t length);
+void counters_add_packet(struct network *network, const uint8_t *packet, size_t length);

@@ -7,8 +7,8 @@
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
-#include "bench/sim/events.h"
 #include "bench/sim/parallel.h"
+#include "bench/sim/playback.h"
 #include "control/show/format.h"
 
 #define LOSS 0.1
@@ -18,25 +18,25 @@
 enum {
 	SMALLEST_NETWORK = 6,
 	LARGEST_NETWORK = 24,
-	STORM_BEGINS_S = 1,
-	STORM_ENDS_S = 25,
+	FAULTS_BEGIN_S = 1,
+	FAULTS_END_S = 25,
 	SETTLING_S = 20,
 	LOOP_CHECK_EVERY_US = 100000,
-	/* Less than an overlap, so that no step of a switch is missed. */
+	/* Shorter than the make-before-break overlap, so that no step of a switch is missed. */
 	SWITCH_CHECK_EVERY_US = 5000,
 	EVENTS = 30,
 	REBUILDS = 8,
 };
 
-struct trial {
-	const struct options *options;
+struct fault_runs {
+	const struct sim_options *options;
 	enum tree_protocol protocol;
-	atomic_uint looped; /* runs with a loop that went away */
-	atomic_uint struck; /* failures in the middle of a rebuild's switch */
-	json_t **failures;  /* by run; NULL where all went well */
+	atomic_uint looped;		/* runs with a loop that went away */
+	atomic_uint failures_in_switch; /* failures in the middle of a rebuild's switch */
+	json_t **failures;		/* by run; NULL where all went well */
 };
 
-static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct random *random)
+static json_t *draw_network(enum tree_protocol protocol, uint32_t seed, struct random *random)
 {
 	int nodes = SMALLEST_NETWORK +
 		    (int)random_below(random, LARGEST_NETWORK - SMALLEST_NETWORK + 1);
@@ -49,26 +49,26 @@ static json_t *draw_setting(enum tree_protocol protocol, uint32_t seed, struct r
 				    json_integer(4 + (json_int_t)random_below(random, 8)));
 	return json_pack(
 		"{si sI si s{s{si s[ii] s[ii] sb sf}} so si sb s{sf sf sf si} s{si sb}}", "version",
-		1, "seed", (json_int_t)seed, "until_s", STORM_ENDS_S + SETTLING_S, "topology",
+		1, "seed", (json_int_t)seed, "until_s", FAULTS_END_S + SETTLING_S, "topology",
 		"waxman", "nodes", nodes, "bandwidth_mbps", 1, 30, "cost", 1, 10, "asymmetric",
 		true, "plain", protocol == TREE_HBH && seed % 2 == 0 ? PLAIN_SHARE : 0, "tree",
 		tree, "source", 0, "authenticated", seed % 8 == 0, "faults", "loss", LOSS, "repeat",
-		REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s", STORM_ENDS_S, "smrp",
+		REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s", FAULTS_END_S, "smrp",
 		"levels", seed % 5 == 0 ? 1 + (int)random_below(random, 3) : 2, "directed",
 		seed % 7 == 0);
 }
 
-/* Most failures are mended before the storm ends, and some soon after they happen. */
+/* Most failures are repaired before the faults end, half of them within a second. */
 static void add_failure(json_t *events, struct random *random, double at_s, bool is_link,
 			json_t *what)
 {
-	double mended_s = at_s + random_share(random) * (random_below(random, 2) ? 1 : 10);
+	double repaired_s = at_s + random_share(random) * (random_below(random, 2) ? 1 : 10);
 
 	json_array_append_new(events, json_pack("{sf sO sb}", "at_s", at_s,
 						is_link ? "link_down" : "router_down", what,
 						"silent", (int)random_below(random, 2)));
-	if (mended_s < STORM_ENDS_S)
-		json_array_append_new(events, json_pack("{sf sO}", "at_s", mended_s,
+	if (repaired_s < FAULTS_END_S)
+		json_array_append_new(events, json_pack("{sf sO}", "at_s", repaired_s,
 							is_link ? "link_up" : "router_up", what));
 	json_decref(what);
 }
@@ -85,7 +85,7 @@ static json_t *draw_events(const struct topology *topology, struct random *rando
 		uint64_t kind = random_below(random, 10);
 
 		/* Every third comes within milliseconds of the one before. */
-		at_s = i % 3 != 2 ? random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1)
+		at_s = i % 3 != 2 ? random_between(random, FAULTS_BEGIN_S, FAULTS_END_S - 1)
 				  : at_s + random_share(random) / 100;
 		if (kind < 7 && !topology->nodes[node].is_plain)
 			json_array_append_new(events, json_pack("{sf si}", "at_s", at_s,
@@ -103,18 +103,18 @@ static json_t *draw_events(const struct topology *topology, struct random *rando
 static void add_controllers(json_t *document, bool is_native, uint32_t seed, struct random *random)
 {
 	json_t *events = json_object_get(document, "events");
-	double killed_s = random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1);
+	double killed_s = random_between(random, FAULTS_BEGIN_S, FAULTS_END_S - 1);
 
 	json_object_set_new(
 		document, "rmm",
 		json_pack("{ss si so}", "mode", is_native ? "native" : "rendezvous", "max_hops",
 			  (int)(seed % 4 == 1 ? 30 : 1 + random_below(random, 3)), "controllers",
 			  seed % 2 == 0 ? json_pack("[i]", 0) : json_pack("[ii]", 1, 0)));
-	/* What a router left that died before its first Hello then runs out in time. */
+	/* State from a router that died before its first Hello must time out within the run. */
 	json_object_set_new(document, "rsvp", json_pack("{si}", "refresh_s", 3));
 	json_array_append_new(events, json_pack("{sf si}", "at_s", killed_s, "controller_down", 0));
 	json_array_append_new(events, json_pack("{sf si}", "at_s",
-						random_between(random, killed_s, STORM_ENDS_S),
+						random_between(random, killed_s, FAULTS_END_S),
 						"controller_up", 0));
 }
 
@@ -132,9 +132,9 @@ static void add_rebuilds(json_t *document, const struct graph *graph, uint32_t s
 				    json_real(random_between(random, 0.01, 0.04)));
 	for (size_t i = 0; i < REBUILDS; i++) {
 		const struct arc *link = &graph->arcs[random_below(random, graph->arc_count)];
-		double at_s = random_between(random, STORM_BEGINS_S, STORM_ENDS_S - 1);
+		double at_s = random_between(random, FAULTS_BEGIN_S, FAULTS_END_S - 1);
 
-		/* So that there is something to gain. */
+		/* A changed cost gives the rebuild something to gain. */
 		json_array_append_new(events,
 				      json_pack("{sf s[ii] sf}", "at_s", at_s - 0.5, "link_cost",
 						(int)link->from, (int)link->to, "cost",
@@ -154,10 +154,10 @@ static void add_rebuilds(json_t *document, const struct graph *graph, uint32_t s
 	}
 }
 
-static json_t *draw_scenario(const struct trial *trial, uint32_t seed)
+static json_t *draw_scenario(const struct fault_runs *trial, uint32_t seed)
 {
 	struct random random = {~(uint64_t)seed};
-	json_t *document = draw_setting(trial->protocol, seed, &random);
+	json_t *document = draw_network(trial->protocol, seed, &random);
 	struct scenario bare;
 
 	if (trial->protocol == TREE_DMR)
@@ -174,23 +174,22 @@ static json_t *draw_scenario(const struct trial *trial, uint32_t seed)
 	return document;
 }
 
-static bool holds(struct play *play, struct error *problem,
-		  bool (*check)(const struct network *, const struct walk *, struct error *))
+static bool holds(struct playback *play, struct error *problem,
+		  bool (*check)(const struct network *, const struct trace *, struct error *))
 {
-	struct walk walk = walk_channel(play->network, &play->channel);
-	bool is_well =
-		check(play->network, &walk, problem) ||
-		error_locate(problem, "at %.1f s", (double)play->network->timers.now_us / 1e6);
+	struct trace trace = trace_channel(play->network, &play->channel);
+	bool is_ok = check(play->network, &trace, problem) ||
+		     error_locate(problem, "at %.1f s", (double)play->network->timers.now_us / 1e6);
 
-	walk_free(&walk);
-	return is_well;
+	trace_free(&trace);
+	return is_ok;
 }
 
 /* Whether the next event is a failure that is due by then, and the root is changing the tree. */
-static bool is_switch_struck(const struct play *play, uint64_t time_us)
+static bool fails_during_switch(const struct playback *play, uint64_t time_us)
 {
 	const struct scenario *scenario = play->network->scenario;
-	const struct event *event = &scenario->events[play->next_event];
+	const struct scenario_event *event = &scenario->events[play->next_event];
 
 	if (play->next_event == scenario->event_count || event->at_us > time_us ||
 	    (event->kind != EVENT_LINK_DOWN && event->kind != EVENT_ROUTER_DOWN))
@@ -198,39 +197,39 @@ static bool is_switch_struck(const struct play *play, uint64_t time_us)
 
 	json_t *tree = network_show_tree(play->network, scenario->source, &play->channel);
 	const char *state = text_of(tree, "rebuild_state");
-	bool is_struck = strcmp(state, "preparing") == 0 || strcmp(state, "switching") == 0;
+	bool is_switching = strcmp(state, "preparing") == 0 || strcmp(state, "switching") == 0;
 
 	json_decref(tree);
-	return is_struck;
+	return is_switching;
 }
 
 /* HBH's data follows the routes ahead of its signalling, so there a passing loop is only counted.
  */
-static bool survives(struct trial *trial, struct play *play, struct error *problem)
+static bool survives(struct fault_runs *trial, struct playback *play, struct error *problem)
 {
 	bool has_looped = false;
 	struct network *network = play->network;
 	uint64_t settled_us = network->scenario->until_us;
 	bool is_dmr = trial->protocol == TREE_DMR;
 
-	for (uint64_t now_us = 0; now_us <= STORM_ENDS_S * US_PER_SECOND;
+	for (uint64_t now_us = 0; now_us <= FAULTS_END_S * US_PER_SECOND;
 	     now_us += is_dmr ? SWITCH_CHECK_EVERY_US : LOOP_CHECK_EVERY_US) {
 		uint64_t flow_changes = network->flow_changes;
 
-		trial->struck += is_dmr && is_switch_struck(play, now_us);
-		play_until(play, now_us);
+		trial->failures_in_switch += is_dmr && fails_during_switch(play, now_us);
+		playback_until(play, now_us);
 		if (!is_dmr || network->flow_changes != flow_changes)
-			has_looped |= !holds(play, problem, check_passing);
+			has_looped |= !holds(play, problem, check_no_loop);
 		if (has_looped && trial->protocol != TREE_HBH)
 			return false;
 	}
 	trial->looped += has_looped;
-	play_until(play, settled_us);
+	playback_until(play, settled_us);
 	if (!holds(play, problem, check_settled))
 		return false;
 	for (uint32_t node = 0; node < network->graph->node_count; node++)
 		network_leave(network, node, &play->channel);
-	play_until(play, settled_us + SETTLING_S * US_PER_SECOND);
+	playback_until(play, settled_us + SETTLING_S * US_PER_SECOND);
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
 		if (trees_count_state(&network->routers[node].node) > 0)
 			return error_set(problem, "orphan: %s has state after all have left",
@@ -241,7 +240,7 @@ static bool survives(struct trial *trial, struct play *play, struct error *probl
 
 static void run_one(void *context, size_t index)
 {
-	struct trial *trial = context;
+	struct fault_runs *trial = context;
 	uint32_t seed = trial->options->first_seed + (uint32_t)index;
 	json_t *document = draw_scenario(trial, seed);
 	struct scenario scenario;
@@ -249,21 +248,21 @@ static void run_one(void *context, size_t index)
 
 	scenario_must_read(json_incref(document), &scenario);
 
-	struct play play = play_start(&scenario);
+	struct playback play = playback_start(&scenario);
 
 	if (!survives(trial, &play, &problem))
 		trial->failures[index] =
 			json_pack("{sI ss sO}", "seed", (json_int_t)seed, "problem",
 				  problem.message, "scenario", document);
-	play_end(&play);
+	playback_end(&play);
 	scenario_free(&scenario);
 	json_decref(document);
 }
 
-json_t *faults_run(const struct options *options, enum tree_protocol protocol)
+json_t *faults_run(const struct sim_options *options, enum tree_protocol protocol)
 {
-	struct trial trial = {options, protocol, 0, 0,
-			      must_calloc(options->runs, sizeof(json_t *))};
+	struct fault_runs trial = {options, protocol, 0, 0,
+				   must_calloc(options->runs, sizeof(json_t *))};
 	json_t *failures = json_array();
 
 	parallel_run("faults", options->runs, run_one, &trial);
@@ -273,8 +272,8 @@ json_t *faults_run(const struct options *options, enum tree_protocol protocol)
 	}
 	free(trial.failures);
 	return json_pack("{sI sI sI so}", "runs", (json_int_t)options->runs, "passing_loops",
-			 (json_int_t)trial.looped, "switches_struck", (json_int_t)trial.struck,
-			 "failures", failures);
+			 (json_int_t)trial.looped, "switches_struck",
+			 (json_int_t)trial.failures_in_switch, "failures", failures);
 }
 
 void faults_show(json_t *result)

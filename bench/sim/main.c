@@ -17,7 +17,7 @@
 enum {
 	DEFAULT_RUNS = 1000,
 	MAX_RUNS = 10000000,
-	GO_ON = -1,
+	CONTINUE = -1,
 };
 
 static const char help[] =
@@ -48,14 +48,14 @@ static const char help[] =
 	"  ramify sim faults smrp --runs 100\n"
 	"  ramify sim paper smrp --out results --quick\n";
 
-static void (*const experiments[TREE_PROTOCOL_COUNT])(struct study *study) = {
+static void (*const experiments[TREE_PROTOCOL_COUNT])(struct experiment *experiment) = {
 	[TREE_SMRP] = smrp_experiment,
 	[TREE_HBH] = hbh_experiment,
 	[TREE_RMM] = rmm_experiment,
 	[TREE_DMR] = dmr_experiment,
 };
 
-static int finish(const struct options *options, json_t *result, void (*show)(json_t *result),
+static int finish(const struct sim_options *options, json_t *result, void (*show)(json_t *result),
 		  const struct error *error)
 {
 	if (result == NULL)
@@ -68,7 +68,7 @@ static int finish(const struct options *options, json_t *result, void (*show)(js
 	return has_failures ? EXIT_FAILED : EXIT_DONE;
 }
 
-static int dispatch(const char *verb, struct options *options)
+static int dispatch(const char *verb, struct sim_options *options)
 {
 	enum tree_protocol protocol = 0;
 	struct error error;
@@ -91,42 +91,43 @@ static int dispatch(const char *verb, struct options *options)
 		return finish(options, faults_run(options, protocol), faults_show, &error);
 	if (options->folder == NULL || options->folder[0] == '\0')
 		return log_usage("paper needs --out DIR");
-	return finish(options,
-		      study_run(experiments[protocol], options->folder, options->is_quick, &error),
-		      study_show, &error);
+	return finish(
+		options,
+		experiment_run(experiments[protocol], options->folder, options->is_quick, &error),
+		experiment_show, &error);
 }
 
-static int take_option(int option, struct options *options, const char *argument)
+static int take_option(int option, struct sim_options *options, const char *argument)
 {
 	switch (option) {
 	case 'j':
 		options->wants_json = true;
-		return GO_ON;
+		return CONTINUE;
 	case 'q':
 		options->is_quick = true;
-		return GO_ON;
+		return CONTINUE;
 	case 't':
 		options->wants_state = true;
-		return GO_ON;
+		return CONTINUE;
 	case 'm':
 		options->wants_timing = true;
-		return GO_ON;
+		return CONTINUE;
 	case 'o':
 		options->folder = optarg;
-		return GO_ON;
+		return CONTINUE;
 	case 'c':
 		options->capture_path = optarg;
-		return GO_ON;
+		return CONTINUE;
 	case 'p':
 		options->picture_path = optarg;
-		return GO_ON;
+		return CONTINUE;
 	case 'r':
 		return text_to_uint(optarg, MAX_RUNS, &options->runs) && options->runs > 0
-			       ? GO_ON
+			       ? CONTINUE
 			       : log_usage("--runs takes a number from 1 to %d", MAX_RUNS);
 	case 's':
 		return text_to_uint(optarg, UINT32_MAX, &options->first_seed)
-			       ? GO_ON
+			       ? CONTINUE
 			       : log_usage("--seed takes a whole number");
 	case 'h':
 		return fputs(help, stdout) < 0;
@@ -150,13 +151,13 @@ int main(int argc, char **argv)
 		{"help", no_argument, NULL, 'h'},
 		{0},
 	};
-	struct options options = {.runs = DEFAULT_RUNS, .first_seed = 1};
+	struct sim_options options = {.runs = DEFAULT_RUNS, .first_seed = 1};
 
 	log_set_program("ramify sim");
 	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
 		int status = take_option(option, &options, argv[optind - 1]);
 
-		if (status != GO_ON)
+		if (status != CONTINUE)
 			return status;
 	}
 	if (argc - optind != 2)

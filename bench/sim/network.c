@@ -7,7 +7,7 @@
 #include "control/signalling/link_report.h"
 #include "control/te/view.h"
 
-/* As a router that reads the topology from a file or from FRR has it: with no reservations. */
+/* Gives the source's router a TED as a file or FRR would: without reservations. */
 static void import_topology(struct network *network)
 {
 	const struct graph *graph = network->graph;
@@ -21,7 +21,8 @@ static void import_topology(struct network *network)
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
 		const struct sim_router *from = &network->routers[graph->arcs[arc].from];
 		const struct sim_router *to = &network->routers[graph->arcs[arc].to];
-		struct ip_address ends[] = {address_on_arc(arc), address_on_arc(arc_reverse(arc))};
+		struct ip_address ends[] = {routes_arc_address(arc),
+					    routes_arc_address(arc_reverse(arc))};
 		struct te_link link = {from->node.id,
 				       to->node.id,
 				       ip_number(&ends[0]),
@@ -57,9 +58,9 @@ struct network *network_start(const struct scenario *scenario)
 		network->costs[arc] = network_quality(network, arc)->cost;
 	network->routes = routes_create(network);
 	for (uint32_t node = 0; node < graph->node_count; node++)
-		router_init(network, node);
+		sim_router_init(network, node);
 	for (uint32_t node = 0; node < graph->node_count; node++)
-		router_start(&network->routers[node]);
+		sim_router_start(&network->routers[node]);
 	controllers_start(network);
 	import_topology(network);
 	return network;
@@ -70,14 +71,14 @@ void network_end(struct network *network)
 	network->is_ending = true;
 	controllers_end(network);
 	for (uint32_t node = 0; node < network->graph->node_count; node++)
-		router_free(&network->routers[node]);
-	/* What is left is packets on their way, which free themselves. */
+		sim_router_free(&network->routers[node]);
+	/* The remaining timers are packets in flight, which free themselves. */
 	timer_run_until(&network->timers, TIME_NEVER);
 	routes_free(network->routes);
 	free(network->routers);
 	free(network->port_configs);
 	free(network->arc_ports);
-	network_forget_walk(network);
+	network_forget_trace(network);
 	free(network->costs);
 	free(network->is_cut);
 	free(network->lacks_carrier);
@@ -95,17 +96,17 @@ struct channel network_channel(const struct network *network, uint32_t source, u
 	uint8_t *end = group.bytes + ip_size(&group) - sizeof(uint32_t);
 
 	store_be32(end, load_be32(end) + number);
-	return (struct channel){group, address_on_lan(source, group.family, 2)};
+	return (struct channel){group, routes_host_address(source, group.family, 2)};
 }
 
 void network_join(struct network *network, uint32_t node, const struct channel *channel,
-		  struct attempt *attempt)
+		  struct join_attempt *attempt)
 {
 	struct sim_router *router = &network->routers[node];
 	const struct join *earlier = router->is_running ? joins_find(&router->node, channel) : NULL;
 
 	if (attempt != NULL) {
-		*attempt = (struct attempt){.node = node, .began_us = network->timers.now_us};
+		*attempt = (struct join_attempt){.node = node, .began_us = network->timers.now_us};
 		if (earlier != NULL) {
 			attempt->has_ended = true;
 			attempt->is_accepted = earlier->state == JOIN_ACCEPTED;
@@ -115,13 +116,13 @@ void network_join(struct network *network, uint32_t node, const struct channel *
 			router->attempt = network->latest_attempt = attempt;
 		}
 	}
-	router_set_member(router, channel, true);
+	sim_router_set_member(router, channel, true);
 }
 
 void network_leave(struct network *network, uint32_t node, const struct channel *channel)
 {
 	network->latest_attempt = NULL;
-	router_set_member(&network->routers[node], channel, false);
+	sim_router_set_member(&network->routers[node], channel, false);
 }
 
 bool network_is_member(const struct network *network, uint32_t node, const struct channel *channel)
@@ -173,7 +174,7 @@ void network_commit(struct network *network)
 	const struct graph *graph = network->graph;
 
 	routes_forget(network->routes);
-	network_forget_walk(network);
+	network_forget_trace(network);
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
 		network->routers[graph->arcs[arc].from].node.ports[network->arc_ports[arc]].is_up =
 			!network->lacks_carrier[arc / 2];
@@ -181,20 +182,20 @@ void network_commit(struct network *network)
 		struct sim_router *router = &network->routers[node];
 
 		if (!router->is_up)
-			router_stop(router);
+			sim_router_stop(router);
 		else if (router->is_running)
 			trees_network_changed(&router->node);
 		else
-			router_start(router);
+			sim_router_start(router);
 	}
 	controllers_commit(network);
 	import_topology(network);
 }
 
-void network_forget_walk(struct network *network)
+void network_forget_trace(struct network *network)
 {
-	if (network->last_walk != NULL)
-		walk_free(network->last_walk);
-	free(network->last_walk);
-	network->last_walk = NULL;
+	if (network->last_trace != NULL)
+		trace_free(network->last_trace);
+	free(network->last_trace);
+	network->last_trace = NULL;
 }

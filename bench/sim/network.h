@@ -1,6 +1,6 @@
 /*
  * Routers in virtual time. Each is a node with the daemon's own protocol code on it. Port 0 is its
- * LAN, and each further port is a link.
+ * edge port, where its sources and members are. The other ports are core ports.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #include "control/proto/protocols.h"
 
 enum {
-	LAN_PORT = 0,
+	EDGE_PORT = 0,
 };
 
 /* No padding. */
@@ -22,12 +22,12 @@ struct sim_flow_key {
 struct sim_flow {
 	struct sim_flow_key key;
 	struct flow_spec spec;
-	uint32_t last_walk; /* that reached it */
-	bool is_being_walked;
+	uint32_t last_trace; /* that reached it */
+	bool is_being_traced;
 };
 
-/* How the first attempt at a join went. */
-struct attempt {
+/* The outcome of a join's first attempt. */
+struct join_attempt {
 	uint32_t node;
 	bool has_ended;
 	bool is_accepted;
@@ -46,15 +46,15 @@ struct sim_router {
 	struct node_subnet subnets[2];
 	struct map flows;
 	uint64_t arrivals;
-	struct attempt *attempt; /* whose messages are being counted, or NULL */
+	struct join_attempt *attempt; /* whose messages are being counted, or NULL */
 };
 
-/* What has crossed the links. */
-struct census {
+/* Signalling, counted once for each link that it crosses. */
+struct sim_counters {
 	uint64_t packets;
 	uint64_t bytes;
 	uint64_t hellos; /* packets with no record */
-	uint64_t lsdb;
+	uint64_t lsas;
 	uint64_t records; /* of the protocol itself */
 	uint64_t drops[DROP_REASON_COUNT];
 };
@@ -66,18 +66,18 @@ struct network {
 	struct random random;
 	struct sim_router *routers;
 	struct port_config *port_configs;
-	uint16_t *arc_ports; /* where each arc leaves its router */
+	uint16_t *arc_ports; /* by arc: the port that it leaves by */
 	bool *is_cut;	     /* by link */
 	double *costs;	     /* by arc */
 	bool *lacks_carrier; /* by link */
 	struct routes *routes;
 	struct sim_controller *controllers;
-	struct attempt *latest_attempt; /* which has the messages that name no join; or NULL */
-	struct census census;
+	struct join_attempt *latest_attempt; /* charged with messages that name no join */
+	struct sim_counters counters;
 	struct capture_file *capture; /* or NULL */
 	uint64_t flow_changes;
-	uint32_t walks;
-	struct walk *last_walk; /* for flow_arrivals; NULL once it may be out of date */
+	uint32_t traces;
+	struct trace *last_trace; /* for flow_arrivals; NULL once it may be out of date */
 	bool is_ending;
 };
 
@@ -86,11 +86,11 @@ struct network *network_start(const struct scenario *scenario);
 void network_end(struct network *network);
 void network_run_until(struct network *network, uint64_t time_us);
 
-/* The scenario's channel, or those with the groups that follow its own. */
+/* Number 0 has the scenario's group, and each further number the next group address. */
 struct channel network_channel(const struct network *network, uint32_t source, uint32_t number);
 /* `attempt` may be NULL; if not, it must outlive the network. */
 void network_join(struct network *network, uint32_t node, const struct channel *channel,
-		  struct attempt *attempt);
+		  struct join_attempt *attempt);
 void network_leave(struct network *network, uint32_t node, const struct channel *channel);
 bool network_is_member(const struct network *network, uint32_t node, const struct channel *channel);
 /* Its entry of tree.list; NULL if the router is not running. */
@@ -104,7 +104,7 @@ void network_set_link(struct network *network, uint32_t link, bool is_cut, bool 
 void network_set_cost(struct network *network, uint32_t link, double cost);
 void network_set_router(struct network *network, uint32_t node, bool is_up);
 void network_commit(struct network *network);
-void network_forget_walk(struct network *network);
+void network_forget_trace(struct network *network);
 
 static inline bool network_arc_works(const struct network *network, uint32_t arc)
 {

@@ -15,7 +15,7 @@ enum {
 	MAX_THREADS = 256,
 };
 
-struct work {
+struct job_queue {
 	const char *title;
 	size_t count;
 	void (*job)(void *context, size_t index);
@@ -27,7 +27,7 @@ struct work {
 	double shown_s;
 };
 
-static void show_progress(struct work *work)
+static void show_progress(struct job_queue *work)
 {
 	bool is_terminal = isatty(STDERR_FILENO);
 	double now_s = clock_now_s();
@@ -41,9 +41,9 @@ static void show_progress(struct work *work)
 		is_last || !is_terminal ? "\n" : "");
 }
 
-static void *work_on(void *argument)
+static void *run_jobs(void *argument)
 {
-	struct work *work = argument;
+	struct job_queue *work = argument;
 
 	for (size_t index; (index = work->next++) < work->count;) {
 		work->job(work->context, index);
@@ -57,13 +57,13 @@ static void *work_on(void *argument)
 void parallel_run(const char *title, size_t count, void (*job)(void *context, size_t index),
 		  void *context)
 {
-	struct work work = {title,
-			    count,
-			    job,
-			    context,
-			    .lock = PTHREAD_MUTEX_INITIALIZER,
-			    .began_s = clock_now_s(),
-			    .shown_s = clock_now_s()};
+	struct job_queue work = {title,
+				 count,
+				 job,
+				 context,
+				 .lock = PTHREAD_MUTEX_INITIALIZER,
+				 .began_s = clock_now_s(),
+				 .shown_s = clock_now_s()};
 	pthread_t threads[MAX_THREADS];
 	int helpers = 0;
 	cpu_set_t cpus;
@@ -71,9 +71,9 @@ void parallel_run(const char *title, size_t count, void (*job)(void *context, si
 	CPU_ZERO(&cpus);
 	sched_getaffinity(0, sizeof(cpus), &cpus);
 	while (helpers + 1 < MIN(CPU_COUNT(&cpus), MAX_THREADS) &&
-	       pthread_create(&threads[helpers], NULL, work_on, &work) == 0)
+	       pthread_create(&threads[helpers], NULL, run_jobs, &work) == 0)
 		helpers++;
-	work_on(&work);
+	run_jobs(&work);
 	while (helpers > 0)
 		pthread_join(threads[--helpers], NULL);
 }

@@ -12,16 +12,16 @@ enum {
 
 struct scene {
 	const struct network *network;
-	const struct walk *walk;
+	const struct trace *trace;
 };
 
 static const char *colour_of(const struct scene *scene, uint32_t node)
 {
-	const struct visit *visit = &scene->walk->visits[node];
+	const struct trace_visit *visit = &scene->trace->visits[node];
 
-	if (node == address_owner(scene->network, &scene->walk->channel.source))
+	if (node == routes_owner_of(scene->network, &scene->trace->channel.source))
 		return "gold";
-	if (network_is_member(scene->network, node, &scene->walk->channel))
+	if (network_is_member(scene->network, node, &scene->trace->channel))
 		return visit->deliveries > 0 ? "palegreen" : "salmon";
 	return visit->is_reached ? "lightblue" : "white";
 }
@@ -53,8 +53,8 @@ static void draw(FILE *file, const void *subject)
 		if (is_full || strcmp(colour_of(scene, node), "white") != 0)
 			draw_node(file, scene, node);
 	}
-	for (size_t i = 0; i < scene->walk->copy_count; i++) {
-		uint32_t arc = scene->walk->copies[i];
+	for (size_t i = 0; i < scene->trace->copy_count; i++) {
+		uint32_t arc = scene->trace->copies[i];
 
 		is_used[arc / 2] = true;
 		fprintf(file, "  n%u -> n%u [color=royalblue, penwidth=2];\n",
@@ -70,8 +70,8 @@ static void draw(FILE *file, const void *subject)
 	free(is_used);
 }
 
-bool picture_of_tree(const struct network *network, const struct walk *walk, const char *path,
+bool picture_of_tree(const struct network *network, const struct trace *trace, const char *path,
 		     struct error *error)
 {
-	return drawing_save(path, draw, &(struct scene){network, walk}, error);
+	return drawing_save(path, draw, &(struct scene){network, trace}, error);
 }

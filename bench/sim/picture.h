@@ -3,5 +3,5 @@
 
 #include "bench/sim/trace.h"
 
-bool picture_of_tree(const struct network *network, const struct walk *walk, const char *path,
+bool picture_of_tree(const struct network *network, const struct trace *trace, const char *path,
 		     struct error *error);

@@ -22,7 +22,7 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 
 	if (!router->is_up || router->network->is_ending)
 		return;
-	if (port != LAN_PORT)
+	if (port != EDGE_PORT)
 		wire_send(router->network, network_arc_of(router->network, router->index, port),
 			  packet, length);
 	else if (ip_number(next_hop) == node->id)
@@ -32,15 +32,15 @@ static void send_packet(struct node *node, uint16_t port, const struct ip_addres
 static struct route_target find_route(struct node *node, const struct ip_address *address)
 {
 	struct network *network = own(node)->network;
-	uint32_t owner = address_owner(network, address);
+	uint32_t owner = routes_owner_of(network, address);
 
 	if (owner == own(node)->index)
-		return node_port_of_source(node, address) == LAN_PORT &&
+		return node_port_of_source(node, address) == EDGE_PORT &&
 				       address->bytes[ip_size(address) - 1] != 1
-			       ? (struct route_target){.kind = ROUTE_LINK, .port = LAN_PORT}
+			       ? (struct route_target){.kind = ROUTE_LINK, .port = EDGE_PORT}
 			       : (struct route_target){.kind = ROUTE_LOCAL, .port = PORT_NONE};
 
-	uint32_t inward = arc_of_address(network, address);
+	uint32_t inward = routes_arc_with(network, address);
 
 	if (inward != GRAPH_NONE && network->graph->arcs[inward].to == own(node)->index &&
 	    !network->lacks_carrier[inward / 2])
@@ -51,7 +51,7 @@ static struct route_target find_route(struct node *node, const struct ip_address
 
 	if (arc == GRAPH_NONE)
 		return (struct route_target){.port = PORT_NONE};
-	return (struct route_target){address_on_arc(arc_reverse(arc)), ROUTE_GATEWAY,
+	return (struct route_target){routes_arc_address(arc_reverse(arc)), ROUTE_GATEWAY,
 				     network->arc_ports[arc]};
 }
 
@@ -64,7 +64,7 @@ static void free_flow(void *item)
 static void note_change(struct node *node)
 {
 	own(node)->network->flow_changes++;
-	network_forget_walk(own(node)->network);
+	network_forget_trace(own(node)->network);
 }
 
 static void clear_flow(struct node *node, enum flow_owner owner, const struct flow_key *key)
@@ -98,33 +98,34 @@ static bool set_flow(struct node *node, const struct flow_spec *spec)
 
 static bool has_label(struct node *node, uint32_t label)
 {
-	return router_next_flow(own(node), &(struct flow_key){.label = label}, NULL) != NULL;
+	return sim_router_next_flow(own(node), &(struct flow_key){.label = label}, NULL) != NULL;
 }
 
-/* The source never stops, so packets arrive whenever a walk would. */
+/* The source sends all the time, so the count grows whenever a trace reaches the router. */
 static uint64_t flow_arrivals(struct node *node, const struct flow_key *key)
 {
 	struct sim_router *router = own(node);
 	struct network *network = router->network;
 	struct channel channel = {key->group, key->source};
 
-	if (network->last_walk == NULL || !channel_equal(&network->last_walk->channel, &channel)) {
-		network_forget_walk(network);
-		network->last_walk = must_calloc(1, sizeof(struct walk));
-		*network->last_walk = walk_channel(network, &channel);
+	if (network->last_trace == NULL ||
+	    !channel_equal(&network->last_trace->channel, &channel)) {
+		network_forget_trace(network);
+		network->last_trace = must_calloc(1, sizeof(struct trace));
+		*network->last_trace = trace_channel(network, &channel);
 	}
-	return router->arrivals += network->last_walk->visits[router->index].is_reached;
+	return router->arrivals += network->last_trace->visits[router->index].is_reached;
 }
 
 static void count_drop(struct node *node, uint16_t port, enum drop_reason reason)
 {
 	(void)port;
-	own(node)->network->census.drops[reason]++;
+	own(node)->network->counters.drops[reason]++;
 }
 
 static void notify_join(struct node *node, const struct join *join)
 {
-	struct attempt *attempt = own(node)->attempt;
+	struct join_attempt *attempt = own(node)->attempt;
 
 	if (attempt == NULL)
 		return;
@@ -145,7 +146,7 @@ static void add_port(struct sim_router *router, struct port_config *config,
 		.config = config, .is_up = true, .mtu = DEFAULT_MTU, .ipv4 = address};
 }
 
-void router_init(struct network *network, uint32_t index)
+void sim_router_init(struct network *network, uint32_t index)
 {
 	static const struct node_ops ops = {.send = send_packet,
 					    .send_udp = controllers_send_from_router,
@@ -166,7 +167,7 @@ void router_init(struct network *network, uint32_t index)
 		.node = {.ops = &ops,
 			 .timers = &network->timers,
 			 .epoch_us = EPOCH_US,
-			 .id = address_of_router(index),
+			 .id = routes_router_id(index),
 			 .ports = must_calloc(graph->first_out[index + 1] - first + 1,
 					      sizeof(struct node_port)),
 			 .subnets = router->subnets,
@@ -177,12 +178,12 @@ void router_init(struct network *network, uint32_t index)
 		.network = network,
 		.index = index,
 		.is_up = true,
-		.subnets = {{{address_on_lan(index, IP_V4, 0), 24}, LAN_PORT},
-			    {{address_on_lan(index, IP_V6, 0), 64}, LAN_PORT}},
+		.subnets = {{{routes_host_address(index, IP_V4, 0), 24}, EDGE_PORT},
+			    {{routes_host_address(index, IP_V6, 0), 64}, EDGE_PORT}},
 		.flows = MAP_KEYED_BY(struct sim_flow_key),
 	};
-	add_port(router, &lan, address_on_lan(index, IP_V4, 1));
-	router->node.ports[LAN_PORT].ipv6 = address_on_lan(index, IP_V6, 1);
+	add_port(router, &lan, routes_host_address(index, IP_V4, 1));
+	router->node.ports[EDGE_PORT].ipv6 = routes_host_address(index, IP_V6, 1);
 	for (uint32_t i = first; i < graph->first_out[index + 1]; i++) {
 		uint32_t arc = graph->out[i];
 		struct port_config *config = &network->port_configs[arc];
@@ -192,11 +193,11 @@ void router_init(struct network *network, uint32_t index)
 					       .link = *network_quality(network, arc)};
 		snprintf(config->name, sizeof(config->name), "link%u", arc / 2);
 		network->arc_ports[arc] = router->node.port_count;
-		add_port(router, config, address_on_arc(arc));
+		add_port(router, config, routes_arc_address(arc));
 	}
 }
 
-void router_start(struct sim_router *router)
+void sim_router_start(struct sim_router *router)
 {
 	struct network *network = router->network;
 
@@ -217,7 +218,7 @@ void router_start(struct sim_router *router)
 	}
 }
 
-void router_stop(struct sim_router *router)
+void sim_router_stop(struct sim_router *router)
 {
 	if (!router->is_running)
 		return;
@@ -232,20 +233,20 @@ void router_stop(struct sim_router *router)
 		router->node.ports[port].reserved_kbps = 0;
 }
 
-void router_free(struct sim_router *router)
+void sim_router_free(struct sim_router *router)
 {
-	router_stop(router);
+	sim_router_stop(router);
 	map_clear(&router->flows, free_flow);
 	free(router->node.ports);
 }
 
-/* What IGMP would do. */
-void router_set_member(struct sim_router *router, const struct channel *channel, bool is_member)
+/* Does what IGMP or MLD would: sets membership's flow, and tells the tree protocols. */
+void sim_router_set_member(struct sim_router *router, const struct channel *channel, bool is_member)
 {
 	struct flow_spec flow = {
 		.match = {flow_key_of(channel), PORT_NONE},
 		.owner = FLOW_OWNER_MEMBERSHIP,
-		.outputs = &(struct flow_output){.kind = OUTPUT_NATIVE, .port = LAN_PORT},
+		.outputs = &(struct flow_output){.kind = OUTPUT_NATIVE, .port = EDGE_PORT},
 		.output_count = 1,
 		.checks_source = true};
 
@@ -258,8 +259,8 @@ void router_set_member(struct sim_router *router, const struct channel *channel,
 					   is_member ? LOCAL_INCLUDE : LOCAL_NONE);
 }
 
-struct sim_flow *router_next_flow(const struct sim_router *router, const struct flow_key *key,
-				  const struct sim_flow *previous)
+struct sim_flow *sim_router_next_flow(const struct sim_router *router, const struct flow_key *key,
+				      const struct sim_flow *previous)
 {
 	struct sim_flow *next =
 		previous != NULL ? map_after(&router->flows, previous)

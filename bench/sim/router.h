@@ -3,13 +3,14 @@
 
 #include "bench/sim/network.h"
 
-void router_init(struct network *network, uint32_t index);
-/* A start after a stop remembers nothing but the members. */
-void router_start(struct sim_router *router);
-/* As a crash, once it is down: it says nothing. */
-void router_stop(struct sim_router *router);
-void router_free(struct sim_router *router);
-void router_set_member(struct sim_router *router, const struct channel *channel, bool is_member);
+void sim_router_init(struct network *network, uint32_t index);
+/* After a restart, only the local members are left. */
+void sim_router_start(struct sim_router *router);
+/* Models a crash: the router is already down, so it sends nothing. */
+void sim_router_stop(struct sim_router *router);
+void sim_router_free(struct sim_router *router);
+void sim_router_set_member(struct sim_router *router, const struct channel *channel,
+			   bool is_member);
 /* The next of the owners' flows with that key; `previous` is NULL at first. */
-struct sim_flow *router_next_flow(const struct sim_router *router, const struct flow_key *key,
-				  const struct sim_flow *previous);
+struct sim_flow *sim_router_next_flow(const struct sim_router *router, const struct flow_key *key,
+				      const struct sim_flow *previous);

@@ -16,17 +16,17 @@ struct routes {
 	uint16_t **ports; /* by destination, once it has been asked for, and then by router */
 };
 
-uint32_t address_of_router(uint32_t node)
+uint32_t routes_router_id(uint32_t node)
 {
 	return FIRST_ROUTER_ID + node;
 }
 
-struct ip_address address_on_arc(uint32_t arc)
+struct ip_address routes_arc_address(uint32_t arc)
 {
 	return ip_from_number(FIRST_LINK + arc / 2 * 4 + 1 + arc % 2);
 }
 
-struct ip_address address_on_lan(uint32_t node, enum ip_family family, uint8_t host)
+struct ip_address routes_host_address(uint32_t node, enum ip_family family, uint8_t host)
 {
 	if (family == IP_V4)
 		return ip_from_number(FIRST_LAN + (node << 8) + host);
@@ -40,7 +40,7 @@ static bool is_of_link(const struct ip_address *address)
 	       ip_number(address) < FIRST_LAN;
 }
 
-uint32_t arc_of_address(const struct network *network, const struct ip_address *address)
+uint32_t routes_arc_with(const struct network *network, const struct ip_address *address)
 {
 	uint32_t number = ip_number(address);
 	uint32_t arc = (number - FIRST_LINK) / 4 * 2 + (number % 4 == 2);
@@ -48,10 +48,10 @@ uint32_t arc_of_address(const struct network *network, const struct ip_address *
 	return is_of_link(address) && arc < network->graph->arc_count ? arc : GRAPH_NONE;
 }
 
-uint32_t address_owner(const struct network *network, const struct ip_address *address)
+uint32_t routes_owner_of(const struct network *network, const struct ip_address *address)
 {
 	uint32_t number = ip_number(address);
-	uint32_t arc = arc_of_address(network, address);
+	uint32_t arc = routes_arc_with(network, address);
 	uint32_t node = address->family == IP_V6 ? load_be16(address->bytes + 4)
 			: number >= FIRST_LAN	 ? (number - FIRST_LAN) >> 8
 						 : number - FIRST_ROUTER_ID;
@@ -90,7 +90,7 @@ void routes_free(struct routes *routes)
 	free(routes);
 }
 
-static void weigh(struct routes *routes)
+static void compute_weights(struct routes *routes)
 {
 	const struct network *network = routes->network;
 
@@ -111,12 +111,12 @@ static uint16_t *search_toward(struct routes *routes, uint32_t to)
 	uint16_t *ports = must_calloc(network->graph->node_count, sizeof(*ports));
 
 	if (!routes->has_weights)
-		weigh(routes);
+		compute_weights(routes);
 	paths_from(&routes->paths, network->graph, routes->weights, to);
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
 		uint32_t arc = routes->paths.arc[node];
 
-		ports[node] = arc != GRAPH_NONE ? network->arc_ports[arc_reverse(arc)] : LAN_PORT;
+		ports[node] = arc != GRAPH_NONE ? network->arc_ports[arc_reverse(arc)] : EDGE_PORT;
 	}
 	return ports;
 }
@@ -130,5 +130,5 @@ uint32_t routes_next_arc(struct routes *routes, uint32_t from, uint32_t to)
 
 	uint16_t port = routes->ports[to][from];
 
-	return port != LAN_PORT ? network_arc_of(routes->network, from, port) : GRAPH_NONE;
+	return port != EDGE_PORT ? network_arc_of(routes->network, from, port) : GRAPH_NONE;
 }

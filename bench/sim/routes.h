@@ -6,18 +6,18 @@
 
 #include "bench/sim/network.h"
 
-uint32_t address_of_router(uint32_t node);
-/* Of the port by which the arc leaves. */
-struct ip_address address_on_arc(uint32_t arc);
-struct ip_address address_on_lan(uint32_t node, enum ip_family family, uint8_t host);
-/* The other way round; or GRAPH_NONE. */
-uint32_t arc_of_address(const struct network *network, const struct ip_address *address);
+uint32_t routes_router_id(uint32_t node);
+/* The address of the port by which the arc leaves. */
+struct ip_address routes_arc_address(uint32_t arc);
+struct ip_address routes_host_address(uint32_t node, enum ip_family family, uint8_t host);
+/* The inverse of routes_arc_address; or GRAPH_NONE. */
+uint32_t routes_arc_with(const struct network *network, const struct ip_address *address);
 /* The router that has the address or its LAN; or GRAPH_NONE. */
-uint32_t address_owner(const struct network *network, const struct ip_address *address);
+uint32_t routes_owner_of(const struct network *network, const struct ip_address *address);
 
 struct routes *routes_create(const struct network *network);
 void routes_free(struct routes *routes);
 /* After links or routers have changed. */
 void routes_forget(struct routes *routes);
-/* GRAPH_NONE at the destination, and where there is no way. */
+/* GRAPH_NONE at the destination, and where there is no route. */
 uint32_t routes_next_arc(struct routes *routes, uint32_t from, uint32_t to);

@@ -1,10 +1,10 @@
-/* ramify sim run: one scenario, and what has come of it. */
+/* ramify sim run: runs one scenario and reports the result. */
 #include <time.h>
 
 #include "bench/sim/check.h"
 #include "bench/sim/commands.h"
-#include "bench/sim/events.h"
 #include "bench/sim/picture.h"
+#include "bench/sim/playback.h"
 #include "bench/sim/wire.h"
 #include "config/document.h"
 #include "control/node/json.h"
@@ -17,11 +17,11 @@ static json_t *id_of(const struct network *network, uint32_t node)
 	return json_object_get(network->scenario->topology.nodes[node].entry, "id");
 }
 
-static json_t *report_joins(const struct play *play)
+static json_t *report_joins(const struct playback *play)
 {
 	json_t *joins = json_array();
 
-	for (const struct attempt *attempt = play->attempts;
+	for (const struct join_attempt *attempt = play->attempts;
 	     attempt < play->attempts + play->attempt_count; attempt++) {
 		json_t *join = json_pack(
 			"{sO sb sI so}", "node", id_of(play->network, attempt->node), "accepted",
@@ -43,7 +43,7 @@ static json_t *report_joins(const struct play *play)
 	return joins;
 }
 
-static void report_walk(json_t *result, const struct network *network, const struct walk *walk)
+static void report_trace(json_t *result, const struct network *network, const struct trace *trace)
 {
 	json_t *receiving = json_object();
 	json_t *delays = json_object();
@@ -51,7 +51,7 @@ static void report_walk(json_t *result, const struct network *network, const str
 	uint64_t reserved_kbps = 0;
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
-		const struct visit *visit = &walk->visits[node];
+		const struct trace_visit *visit = &trace->visits[node];
 		const struct node *router = &network->routers[node].node;
 
 		for (uint16_t port = 0; port < router->port_count; port++)
@@ -61,10 +61,10 @@ static void report_walk(json_t *result, const struct network *network, const str
 		json_object_set_new(receiving, network_name(network, node),
 				    json_integer(visit->deliveries));
 		json_object_set_new(delays, network_name(network, node),
-				    json_thousandths(visit->journey.delay_us));
+				    json_thousandths(visit->metrics.delay_us));
 	}
-	for (size_t i = 0; i < walk->copy_count; i++) {
-		const struct arc *ends = &network->graph->arcs[walk->copies[i]];
+	for (size_t i = 0; i < trace->copy_count; i++) {
+		const struct arc *ends = &network->graph->arcs[trace->copies[i]];
 
 		json_array_append_new(copies, json_pack("[OO]", id_of(network, ends->from),
 							id_of(network, ends->to)));
@@ -72,26 +72,26 @@ static void report_walk(json_t *result, const struct network *network, const str
 	json_object_update_new(result,
 			       json_pack("{so so so so sf}", "receiving", receiving, "copies",
 					 copies, "reserved_mbps", json_thousandths(reserved_kbps),
-					 "delay_ms", delays, "cost", walk_cost(network, walk)));
+					 "delay_ms", delays, "cost", trace_cost(network, trace)));
 }
 
-static json_t *report(const struct play *play, const struct walk *walk)
+static json_t *report(const struct playback *play, const struct trace *trace)
 {
 	const struct network *network = play->network;
-	const struct census *census = &network->census;
+	const struct sim_counters *counters = &network->counters;
 	json_t *result = json_pack("{so}", "joins", report_joins(play));
 	struct error problem;
-	bool is_settled = check_settled(network, walk, &problem);
+	bool is_settled = check_settled(network, trace, &problem);
 
-	report_walk(result, network, walk);
+	report_trace(result, network, trace);
 	json_object_update_new(
 		result,
 		json_pack("{si si s{sI sI sI sI sI} ss?}", "nodes", (int)network->graph->node_count,
 			  "links", (int)network->graph->arc_count / 2, "signalling", "packets",
-			  (json_int_t)census->packets, "bytes", (json_int_t)census->bytes, "hellos",
-			  (json_int_t)census->hellos, "bulletins", (json_int_t)census->lsdb,
-			  "records", (json_int_t)census->records, "problem",
-			  is_settled ? NULL : problem.message));
+			  (json_int_t)counters->packets, "bytes", (json_int_t)counters->bytes,
+			  "hellos", (json_int_t)counters->hellos, "bulletins",
+			  (json_int_t)counters->lsas, "records", (json_int_t)counters->records,
+			  "problem", is_settled ? NULL : problem.message));
 	return result;
 }
 
@@ -119,7 +119,7 @@ static json_t *report_state(const struct network *network, const struct channel 
 }
 
 /* A step is all that happens at one instant. A real router would read no packet meanwhile. */
-static json_t *time_the_end(struct play *play)
+static json_t *measure_cpu(struct playback *play)
 {
 	const struct scenario *scenario = play->network->scenario;
 	struct timer_queue *timers = &play->network->timers;
@@ -128,12 +128,12 @@ static json_t *time_the_end(struct play *play)
 	clock_t total = 0;
 	clock_t longest = 0;
 
-	play_until(play, MIN(MAX(last_us, 1) - 1, scenario->until_us));
+	playback_until(play, MIN(MAX(last_us, 1) - 1, scenario->until_us));
 	for (uint64_t due_us = last_us; due_us <= scenario->until_us;
 	     due_us = timer_next_due_us(timers)) {
 		clock_t began = clock();
 
-		play_until(play, due_us);
+		playback_until(play, due_us);
 
 		clock_t took = clock() - began;
 
@@ -144,7 +144,7 @@ static json_t *time_the_end(struct play *play)
 			 1000.0 * (double)longest / CLOCKS_PER_SEC);
 }
 
-static json_t *play_out(const struct scenario *scenario, const struct options *options,
+static json_t *simulate(const struct scenario *scenario, const struct sim_options *options,
 			struct error *error)
 {
 	struct capture_file *capture = NULL;
@@ -153,36 +153,36 @@ static json_t *play_out(const struct scenario *scenario, const struct options *o
 	    (capture = wire_open_capture(options->capture_path, error)) == NULL)
 		return NULL;
 
-	struct play play = play_start(scenario);
+	struct playback play = playback_start(scenario);
 
 	play.network->capture = capture;
 
-	json_t *timing = options->wants_timing ? time_the_end(&play) : NULL;
+	json_t *timing = options->wants_timing ? measure_cpu(&play) : NULL;
 
-	play_until(&play, scenario->until_us);
+	playback_until(&play, scenario->until_us);
 
-	struct walk walk = walk_channel(play.network, &play.channel);
+	struct trace trace = trace_channel(play.network, &play.channel);
 	bool is_written = (capture == NULL || wire_close_capture(capture, error)) &&
 			  (options->picture_path == NULL ||
-			   picture_of_tree(play.network, &walk, options->picture_path, error));
-	json_t *result = is_written ? report(&play, &walk) : NULL;
+			   picture_of_tree(play.network, &trace, options->picture_path, error));
+	json_t *result = is_written ? report(&play, &trace) : NULL;
 
 	if (options->wants_state)
 		json_object_set_new(result, "state", report_state(play.network, &play.channel));
 	json_object_set_new(result, "timing", timing);
-	walk_free(&walk);
-	play_end(&play);
+	trace_free(&trace);
+	playback_end(&play);
 	return result;
 }
 
-json_t *run_scenario(const struct options *options, struct error *error)
+json_t *run_scenario(const struct sim_options *options, struct error *error)
 {
 	json_t *document = document_load(options->subject, TOPOLOGY_MAX_BYTES, error);
 	struct scenario scenario = {0};
 	bool is_valid =
 		(document != NULL && scenario_read(document, options->subject, &scenario, error)) ||
 		error_locate(error, "%s", options->subject);
-	json_t *result = is_valid ? play_out(&scenario, options, error) : NULL;
+	json_t *result = is_valid ? simulate(&scenario, options, error) : NULL;
 
 	scenario_free(&scenario);
 	json_decref(document);

@@ -21,7 +21,7 @@ enum {
 	MAX_EVENTS = 1000000,
 	/* How long a run goes on after its last event, unless it says. */
 	SETTLING_S = 30,
-	/* Once links are told to all, each router holds every link: a square, in one process. */
+	/* With flooding each router stores every link, so memory grows with the square. */
 	MAX_NODES_THAT_FLOOD = 300,
 };
 
@@ -43,7 +43,8 @@ static bool read_router(struct field field, const struct topology *topology, uin
 		field_fail(field, "is a plain router, which has no sources or members"));
 }
 
-static bool read_link(struct field ends, const struct topology *topology, struct event *event)
+static bool read_link(struct field ends, const struct topology *topology,
+		      struct scenario_event *event)
 {
 	const struct graph *graph = &topology->graph;
 
@@ -95,7 +96,7 @@ static bool read_rmm(struct field field, struct scenario *scenario)
 			return field_fail(field_element(&list, i), "is named twice");
 		scenario->controller_hosts[i] = node;
 		rmm->controllers[rmm->controller_count++] =
-			(struct endpoint){address_of_router(node), CONTROLLER_UDP_PORT};
+			(struct endpoint){routes_router_id(node), CONTROLLER_UDP_PORT};
 	}
 	return true;
 }
@@ -108,7 +109,7 @@ static bool read_source(struct field field, struct scenario *scenario)
 }
 
 static bool read_event(const struct field *entry, const struct scenario *scenario,
-		       struct event *event)
+		       struct scenario_event *event)
 {
 	static const char *const keys[] = {EVENT_KEYS};
 	struct field action = {0};
@@ -122,7 +123,7 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 	for (size_t kind = 0; kind < ARRAY_SIZE(keys); kind++) {
 		if (field_has(entry, keys[kind])) {
 			action = field_member(entry, keys[kind]);
-			event->kind = (enum event_kind)kind;
+			event->kind = (enum scenario_action)kind;
 			actions++;
 		}
 	}
@@ -149,8 +150,8 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 
 static int by_time(const void *a, const void *b)
 {
-	const struct event *first = a;
-	const struct event *second = b;
+	const struct scenario_event *first = a;
+	const struct scenario_event *second = b;
 
 	if (first->at_us != second->at_us)
 		return first->at_us < second->at_us ? -1 : 1;
@@ -175,7 +176,7 @@ static bool read_events(struct field list, struct scenario *scenario)
 	return true;
 }
 
-static bool read_faults(struct field field, struct faults *faults)
+static bool read_faults(struct field field, struct message_faults *faults)
 {
 	faults->until_us = TIME_NEVER;
 	return field_object(field, WORDS("loss", "repeat", "reorder", "until_s")) &&

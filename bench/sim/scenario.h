@@ -4,7 +4,7 @@
 #include "config/topology/topology.h"
 #include "model/tree.h"
 
-enum event_kind {
+enum scenario_action {
 	EVENT_JOIN,
 	EVENT_LEAVE,
 	EVENT_LINK_DOWN,
@@ -17,18 +17,18 @@ enum event_kind {
 	EVENT_REBUILD,
 };
 
-struct event {
+struct scenario_event {
 	uint64_t at_us;
 	size_t order; /* in the file */
-	enum event_kind kind;
+	enum scenario_action kind;
 	uint32_t node;
 	uint32_t far_node; /* of a link */
 	double cost;
 	bool is_silent; /* the link keeps its carrier */
 };
 
-/* Shares of the messages that cross a link. */
-struct faults {
+/* The probability of each fault, for a message that crosses a link. */
+struct message_faults {
 	double loss;
 	double repeat;
 	double reorder;
@@ -45,15 +45,15 @@ struct scenario {
 	uint32_t controller_hosts[MAX_CONTROLLERS]; /* as many as the settings have */
 	uint32_t max_hops;
 	bool imports_topology; /* the source's router is given it, and asks for no link reports */
-	struct faults faults;
-	struct event *events; /* in the order of time */
+	struct message_faults faults;
+	struct scenario_event *events; /* in the order of time */
 	size_t event_count;
 };
 
 /* `path` says where the topology's file is looked for. Call scenario_free whatever the result. */
 bool scenario_read(json_t *document, const char *path, struct scenario *scenario,
 		   struct error *error);
-/* For one that the program has written itself. Takes over the document. */
+/* For a built-in scenario: aborts if it is invalid. Takes ownership of the document. */
 void scenario_must_read(json_t *document, struct scenario *scenario);
 void scenario_free(struct scenario *scenario);
 

@@ -11,78 +11,78 @@ enum {
 	MAX_COPIES = 1000000,
 };
 
-struct copy {
+struct trace_copy {
 	uint32_t node;
 	uint16_t port; /* of arrival */
-	bool is_wrapped;
-	bool is_vouched_for;
+	bool is_encapsulated;
+	bool rpf_passed_by_label;
 	bool is_final;
 	uint8_t label_count;
 	uint32_t labels[MPLS_MAX_DEPTH]; /* outermost last */
-	struct journey journey;
+	struct trace_metrics metrics;
 };
 
-struct walker {
+struct tracer {
 	struct network *network;
-	struct walk *walk;
+	struct trace *trace;
 };
 
-static bool arrive(const struct walker *walker, struct copy copy);
+static bool receive(const struct tracer *tracer, struct trace_copy copy);
 
-void journey_add(struct journey *journey, const struct network *network, uint32_t arc)
+void trace_metrics_add(struct trace_metrics *metrics, const struct network *network, uint32_t arc)
 {
 	const struct link_quality *quality = network_quality(network, arc);
 
-	journey->delay_us += quality->delay_us;
-	journey->jitter_us += quality->jitter_us;
-	journey->loss = 1 - (1 - journey->loss) * (1 - quality->loss);
-	journey->cost += network->costs[arc];
-	journey->hops++;
+	metrics->delay_us += quality->delay_us;
+	metrics->jitter_us += quality->jitter_us;
+	metrics->loss = 1 - (1 - metrics->loss) * (1 - quality->loss);
+	metrics->cost += network->costs[arc];
+	metrics->hops++;
 }
 
-static void note_visit(struct walk *walk, const struct copy *copy)
+static void note_visit(struct trace *trace, const struct trace_copy *copy)
 {
-	struct visit *visit = &walk->visits[copy->node];
+	struct trace_visit *visit = &trace->visits[copy->node];
 
 	if (!visit->is_reached)
-		visit->journey = copy->journey;
+		visit->metrics = copy->metrics;
 	visit->is_reached = true;
 }
 
 /* Returns whether the copy got across. */
-static bool cross(const struct walker *walker, struct copy *copy, uint32_t arc)
+static bool cross_link(const struct tracer *tracer, struct trace_copy *copy, uint32_t arc)
 {
-	struct walk *walk = walker->walk;
+	struct trace *trace = tracer->trace;
 
-	if (arc == GRAPH_NONE || !network_arc_works(walker->network, arc) ||
-	    copy->journey.hops + 1 == FIRST_TTL || walk->copy_count == MAX_COPIES)
+	if (arc == GRAPH_NONE || !network_arc_works(tracer->network, arc) ||
+	    copy->metrics.hops + 1 == FIRST_TTL || trace->copy_count == MAX_COPIES)
 		return false;
 
-	if ((walk->copy_count & (walk->copy_count + 1)) == 0)
-		walk->copies = must_have(
-			reallocarray(walk->copies, 2 * walk->copy_count + 2, sizeof(arc)));
-	walk->copies[walk->copy_count++] = arc;
-	copy->node = walker->network->graph->arcs[arc].to;
-	copy->port = walker->network->arc_ports[arc_reverse(arc)];
-	copy->is_vouched_for = copy->is_final = false;
-	journey_add(&copy->journey, walker->network, arc);
+	if ((trace->copy_count & (trace->copy_count + 1)) == 0)
+		trace->copies = must_have(
+			reallocarray(trace->copies, 2 * trace->copy_count + 2, sizeof(arc)));
+	trace->copies[trace->copy_count++] = arc;
+	copy->node = tracer->network->graph->arcs[arc].to;
+	copy->port = tracer->network->arc_ports[arc_reverse(arc)];
+	copy->rpf_passed_by_label = copy->is_final = false;
+	trace_metrics_add(&copy->metrics, tracer->network, arc);
 	return true;
 }
 
-static bool send_native(const struct walker *walker, struct copy copy, uint16_t port)
+static bool send_native(const struct tracer *tracer, struct trace_copy copy, uint16_t port)
 {
-	if (port == LAN_PORT) {
-		struct visit *visit = &walker->walk->visits[copy.node];
+	if (port == EDGE_PORT) {
+		struct trace_visit *visit = &tracer->trace->visits[copy.node];
 
-		if (visit->deliveries++ == 0 || copy.journey.cost < visit->journey.cost)
-			visit->journey = copy.journey;
+		if (visit->deliveries++ == 0 || copy.metrics.cost < visit->metrics.cost)
+			visit->metrics = copy.metrics;
 		return true;
 	}
-	if (port == copy.port && !copy.is_wrapped)
+	if (port == copy.port && !copy.is_encapsulated)
 		return false;
-	copy.is_wrapped = false;
-	return cross(walker, &copy, network_arc_of(walker->network, copy.node, port)) &&
-	       arrive(walker, copy);
+	copy.is_encapsulated = false;
+	return cross_link(tracer, &copy, network_arc_of(tracer->network, copy.node, port)) &&
+	       receive(tracer, copy);
 }
 
 static uint32_t arc_to_neighbor(const struct network *network, uint32_t node,
@@ -90,7 +90,7 @@ static uint32_t arc_to_neighbor(const struct network *network, uint32_t node,
 {
 	for (uint32_t i = network->graph->first_out[node]; i < network->graph->first_out[node + 1];
 	     i++) {
-		struct ip_address far = address_on_arc(arc_reverse(network->graph->out[i]));
+		struct ip_address far = routes_arc_address(arc_reverse(network->graph->out[i]));
 
 		if (ip_equal(&far, address))
 			return network->graph->out[i];
@@ -98,79 +98,81 @@ static uint32_t arc_to_neighbor(const struct network *network, uint32_t node,
 	return GRAPH_NONE;
 }
 
-static bool send_via(const struct walker *walker, struct copy copy,
+static bool send_via(const struct tracer *tracer, struct trace_copy copy,
 		     const struct flow_output *output)
 {
 	for (size_t i = output->label_count; i-- > 0 && copy.label_count < MPLS_MAX_DEPTH;)
 		copy.labels[copy.label_count++] = output->labels[i];
-	copy.is_wrapped = copy.label_count > 0;
-	return cross(walker, &copy,
-		     arc_to_neighbor(walker->network, copy.node, &output->address)) &&
-	       arrive(walker, copy);
+	copy.is_encapsulated = copy.label_count > 0;
+	return cross_link(tracer, &copy,
+			  arc_to_neighbor(tracer->network, copy.node, &output->address)) &&
+	       receive(tracer, copy);
 }
 
-static bool send_hbh(const struct walker *walker, struct copy copy,
+static bool send_hbh(const struct tracer *tracer, struct trace_copy copy,
 		     const struct ip_address *address)
 {
-	uint32_t to = address_owner(walker->network, address);
+	uint32_t to = routes_owner_of(tracer->network, address);
 
-	copy.is_wrapped = true;
-	while (cross(walker, &copy, routes_next_arc(walker->network->routes, copy.node, to))) {
+	copy.is_encapsulated = true;
+	while (cross_link(tracer, &copy, routes_next_arc(tracer->network->routes, copy.node, to))) {
 		if (copy.node == to)
-			return arrive(walker, copy);
-		note_visit(walker->walk, &copy);
+			return receive(tracer, copy);
+		note_visit(tracer->trace, &copy);
 	}
 	return false;
 }
 
 /* Returns whether it reached a member. */
-static bool emit(const struct walker *walker, struct copy copy, const struct flow_output *output)
+static bool emit(const struct tracer *tracer, struct trace_copy copy,
+		 const struct flow_output *output)
 {
 	switch (output->kind) {
 	case OUTPUT_NATIVE:
-		return copy.label_count == 0 && send_native(walker, copy, output->port);
+		return copy.label_count == 0 && send_native(tracer, copy, output->port);
 	case OUTPUT_VIA:
-		return send_via(walker, copy, output);
+		return send_via(tracer, copy, output);
 	case OUTPUT_LOOKUP:
-		copy.is_vouched_for = true;
+		copy.rpf_passed_by_label = true;
 		copy.is_final = output->is_final;
-		return arrive(walker, copy);
+		return receive(tracer, copy);
 	case OUTPUT_HBH:
-		return copy.label_count == 0 && send_hbh(walker, copy, &output->address);
+		return copy.label_count == 0 && send_hbh(tracer, copy, &output->address);
 	default:
 		return false;
 	}
 }
 
-static bool is_admitted(const struct flow_spec *flow, const struct copy *copy)
+static bool passes_rpf(const struct flow_spec *flow, const struct trace_copy *copy)
 {
 	if ((flow->match.port != PORT_NONE && flow->match.port != copy->port) ||
-	    (flow->needs_encapsulation && !copy->is_wrapped))
+	    (flow->needs_encapsulation && !copy->is_encapsulated))
 		return false;
 	return !flow->checks_source ||
-	       (copy->is_wrapped ? copy->is_vouched_for : copy->port == LAN_PORT);
+	       (copy->is_encapsulated ? copy->rpf_passed_by_label : copy->port == EDGE_PORT);
 }
 
-static bool replicate(const struct walker *walker, const struct copy *copy, struct sim_flow *flow)
+static bool replicate(const struct tracer *tracer, const struct trace_copy *copy,
+		      struct sim_flow *flow)
 {
 	bool is_delivered = false;
 
-	flow->last_walk = walker->network->walks;
+	flow->last_trace = tracer->network->traces;
 	for (size_t i = 0; i < flow->spec.output_count; i++) {
 		if (copy->is_final && flow->spec.outputs[i].is_relay)
 			continue;
-		if (emit(walker, *copy, &flow->spec.outputs[i]))
+		if (emit(tracer, *copy, &flow->spec.outputs[i]))
 			is_delivered = true;
-		else if (walker->walk->dead_end_at == GRAPH_NONE)
-			walker->walk->dead_end_at = copy->node;
+		else if (tracer->trace->dead_end_at == GRAPH_NONE)
+			tracer->trace->dead_end_at = copy->node;
 	}
 	return is_delivered;
 }
 
-static bool arrive(const struct walker *walker, struct copy copy)
+static bool receive(const struct tracer *tracer, struct trace_copy copy)
 {
-	const struct sim_router *router = &walker->network->routers[copy.node];
-	struct flow_key key = flow_key_of(&walker->walk->channel);
+	const struct sim_router *router = &tracer->network->routers[copy.node];
+	struct flow_key key = flow_key_of(&tracer->trace->channel);
 	bool is_delivered = false;
 
 	while (copy.label_count > 0 && label_is_explicit_null(copy.labels[copy.label_count - 1]))
@@ -178,47 +180,50 @@ static bool arrive(const struct walker *walker, struct copy copy)
 	if (copy.label_count > 0)
 		key = (struct flow_key){.label = copy.labels[--copy.label_count]};
 
-	struct sim_flow *first = router->is_running ? router_next_flow(router, &key, NULL) : NULL;
+	struct sim_flow *first =
+		router->is_running ? sim_router_next_flow(router, &key, NULL) : NULL;
 
-	if (first == NULL || !is_admitted(&first->spec, &copy))
+	if (first == NULL || !passes_rpf(&first->spec, &copy))
 		return false;
-	if (first->is_being_walked) {
-		walker->walk->loop_at = copy.node;
+	if (first->is_being_traced) {
+		tracer->trace->loop_at = copy.node;
 		return false;
 	}
-	note_visit(walker->walk, &copy);
-	first->is_being_walked = true;
+	note_visit(tracer->trace, &copy);
+	first->is_being_traced = true;
 	for (struct sim_flow *flow = first; flow != NULL;
-	     flow = router_next_flow(router, &key, flow))
-		is_delivered |= replicate(walker, &copy, flow);
-	first->is_being_walked = false;
+	     flow = sim_router_next_flow(router, &key, flow))
+		is_delivered |= replicate(tracer, &copy, flow);
+	first->is_being_traced = false;
 	return is_delivered;
 }
 
-struct walk walk_channel(struct network *network, const struct channel *channel)
+struct trace trace_channel(struct network *network, const struct channel *channel)
 {
-	struct walk walk = {.channel = *channel,
-			    .visits = must_calloc(network->graph->node_count, sizeof(struct visit)),
-			    .loop_at = GRAPH_NONE,
-			    .dead_end_at = GRAPH_NONE};
+	struct trace trace = {
+		.channel = *channel,
+		.visits = must_calloc(network->graph->node_count, sizeof(struct trace_visit)),
+		.loop_at = GRAPH_NONE,
+		.dead_end_at = GRAPH_NONE};
 
-	network->walks++;
-	arrive(&(struct walker){network, &walk},
-	       (struct copy){.node = address_owner(network, &channel->source), .port = LAN_PORT});
-	return walk;
+	network->traces++;
+	receive(&(struct tracer){network, &trace},
+		(struct trace_copy){.node = routes_owner_of(network, &channel->source),
+				    .port = EDGE_PORT});
+	return trace;
 }
 
-double walk_cost(const struct network *network, const struct walk *walk)
+double trace_cost(const struct network *network, const struct trace *trace)
 {
 	double cost = 0;
 
-	for (size_t i = 0; i < walk->copy_count; i++)
-		cost += network->costs[walk->copies[i]];
+	for (size_t i = 0; i < trace->copy_count; i++)
+		cost += network->costs[trace->copies[i]];
 	return cost;
 }
 
-void walk_free(struct walk *walk)
+void trace_free(struct trace *trace)
 {
-	free(walk->visits);
-	free(walk->copies);
+	free(trace->visits);
+	free(trace->copies);
 }

@@ -3,8 +3,8 @@
 
 #include "bench/sim/network.h"
 
-/* What the path from the source adds up to. */
-struct journey {
+/* The totals along a path from the source. */
+struct trace_metrics {
 	uint64_t delay_us;
 	uint64_t jitter_us;
 	double loss;
@@ -12,25 +12,25 @@ struct journey {
 	uint32_t hops;
 };
 
-void journey_add(struct journey *journey, const struct network *network, uint32_t arc);
+void trace_metrics_add(struct trace_metrics *metrics, const struct network *network, uint32_t arc);
 
-struct visit {
+struct trace_visit {
 	uint32_t deliveries;
-	bool is_reached;	/* by a copy that a flow took, or that was only passing */
-	struct journey journey; /* of the cheapest delivery, or else of the first such copy */
+	bool is_reached;	      /* a flow accepted a copy, or one was in transit */
+	struct trace_metrics metrics; /* of the cheapest delivery, or else of the first such copy */
 };
 
-struct walk {
+struct trace {
 	struct channel channel;
-	struct visit *visits; /* by node */
-	uint32_t *copies;     /* arcs, one for each crossing */
+	struct trace_visit *visits; /* by node */
+	uint32_t *copies;	    /* arcs, one for each crossing */
 	size_t copy_count;
 	uint32_t loop_at;     /* a node, or GRAPH_NONE */
 	uint32_t dead_end_at; /* a node that sends a copy which reaches no member; or GRAPH_NONE */
 };
 
-/* Flows that it reaches get network->walks as their last_walk. */
-struct walk walk_channel(struct network *network, const struct channel *channel);
-/* Of all its copies. */
-double walk_cost(const struct network *network, const struct walk *walk);
-void walk_free(struct walk *walk);
+/* Flows that it reaches get network->walks as their last_trace. */
+struct trace trace_channel(struct network *network, const struct channel *channel);
+/* The sum of the link costs of all copies. */
+double trace_cost(const struct network *network, const struct trace *trace);
+void trace_free(struct trace *trace);

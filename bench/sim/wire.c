@@ -9,8 +9,8 @@
 #include "bench/sim/counters.h"
 
 enum {
-	/* A reordered packet is held for up to this long. */
-	LONGEST_HOLD_US = 50000,
+	/* A reordered packet is delayed by up to this long. */
+	MAX_REORDER_US = 50000,
 };
 
 struct capture_file {
@@ -19,7 +19,7 @@ struct capture_file {
 	const char *path;
 };
 
-struct flying_packet {
+struct packet_in_flight {
 	struct timer arrival;
 	struct network *network;
 	uint32_t arc; /* GRAPH_NONE for one that stays on its router */
@@ -69,12 +69,12 @@ static void capture_packet(const struct network *network, const uint8_t *packet,
 	pcap_dump((u_char *)network->capture->dumper, &header, packet);
 }
 
-static void deliver(const struct flying_packet *packet)
+static void deliver(const struct packet_in_flight *packet)
 {
 	struct network *network = packet->network;
 	struct sim_router *router = &network->routers[packet->to];
-	uint16_t port =
-		packet->arc != GRAPH_NONE ? network->arc_ports[arc_reverse(packet->arc)] : LAN_PORT;
+	uint16_t port = packet->arc != GRAPH_NONE ? network->arc_ports[arc_reverse(packet->arc)]
+						  : EDGE_PORT;
 	struct datagram datagram;
 
 	if (!datagram_read(packet->bytes, packet->length, &datagram))
@@ -92,7 +92,7 @@ static void deliver(const struct flying_packet *packet)
 
 static void on_arrival(struct timer *timer)
 {
-	struct flying_packet *packet = (struct flying_packet *)timer;
+	struct packet_in_flight *packet = (struct packet_in_flight *)timer;
 
 	if (!packet->network->is_ending &&
 	    (packet->arc == GRAPH_NONE || network_arc_works(packet->network, packet->arc)))
@@ -100,9 +100,10 @@ static void on_arrival(struct timer *timer)
 	free(packet);
 }
 
-static void fly(const struct flying_packet *flight, const uint8_t *bytes, uint64_t delay_us)
+static void schedule_arrival(const struct packet_in_flight *flight, const uint8_t *bytes,
+			     uint64_t delay_us)
 {
-	struct flying_packet *packet = must_calloc(1, sizeof(*packet) + flight->length);
+	struct packet_in_flight *packet = must_calloc(1, sizeof(*packet) + flight->length);
 
 	*packet = *flight;
 	packet->arrival.fire = on_arrival;
@@ -112,41 +113,41 @@ static void fly(const struct flying_packet *flight, const uint8_t *bytes, uint64
 
 void wire_loop_back(struct network *network, uint32_t node, const uint8_t *packet, size_t length)
 {
-	fly(
-		&(struct flying_packet){
+	schedule_arrival(
+		&(struct packet_in_flight){
 			.network = network, .arc = GRAPH_NONE, .to = node, .length = length},
 		packet, 0);
 }
 
-static bool befalls(struct network *network, double share)
+static bool draw_fault(struct network *network, double share)
 {
 	return share > 0 && network->timers.now_us < network->scenario->faults.until_us &&
 	       random_share(&network->random) < share;
 }
 
-static void launch(struct network *network, uint32_t arc, const uint8_t *bytes, size_t length)
+static void transmit(struct network *network, uint32_t arc, const uint8_t *bytes, size_t length)
 {
 	uint64_t delay_us = network_quality(network, arc)->delay_us;
 
-	if (befalls(network, network->scenario->faults.reorder))
-		delay_us += random_below(&network->random, LONGEST_HOLD_US);
-	fly(&(struct flying_packet){.network = network,
-				    .arc = arc,
-				    .to = network->graph->arcs[arc].to,
-				    .length = length},
-	    bytes, delay_us);
+	if (draw_fault(network, network->scenario->faults.reorder))
+		delay_us += random_below(&network->random, MAX_REORDER_US);
+	schedule_arrival(&(struct packet_in_flight){.network = network,
+						    .arc = arc,
+						    .to = network->graph->arcs[arc].to,
+						    .length = length},
+			 bytes, delay_us);
 }
 
 void wire_send(struct network *network, uint32_t arc, const uint8_t *packet, size_t length)
 {
-	const struct faults *faults = &network->scenario->faults;
+	const struct message_faults *faults = &network->scenario->faults;
 
-	census_count(network, packet, length);
+	counters_add_packet(network, packet, length);
 	if (network->capture != NULL)
 		capture_packet(network, packet, length);
-	if (!network_arc_works(network, arc) || befalls(network, faults->loss))
+	if (!network_arc_works(network, arc) || draw_fault(network, faults->loss))
 		return;
-	launch(network, arc, packet, length);
-	if (befalls(network, faults->repeat))
-		launch(network, arc, packet, length);
+	transmit(network, arc, packet, length);
+	if (draw_fault(network, faults->repeat))
+		transmit(network, arc, packet, length);
 }

@@ -1,4 +1,4 @@
-/* Packets on their way over the simulated links, and what befalls them. */
+/* Signalling packets on the simulated links: delay, loss, duplication and reordering. */
 #pragma once
 
 #include "bench/sim/network.h"

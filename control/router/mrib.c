@@ -7,12 +7,12 @@ enum {
 	LAYER_COUNT = FLOW_OWNER_COUNT - FLOW_OWNER_CAPTURE,
 };
 
-struct channel_flow {
+struct mrib_entry {
 	struct channel channel;
 	struct flow_spec *parts[LAYER_COUNT]; /* each with its outputs in the same allocation */
 };
 
-/* The static owners share the first. */
+/* The static owners share the first layer. */
 static size_t layer_of(enum flow_owner owner)
 {
 	return MAX(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
@@ -23,9 +23,9 @@ void mrib_init(struct mrib *mrib, struct dataplane *dataplane, bool has_protocol
 	*mrib = (struct mrib){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
 }
 
-static void free_channel_flow(void *item)
+static void free_entry(void *item)
 {
-	struct channel_flow *flow = item;
+	struct mrib_entry *flow = item;
 
 	for (size_t layer = 0; layer < LAYER_COUNT; layer++)
 		free(flow->parts[layer]);
@@ -34,7 +34,7 @@ static void free_channel_flow(void *item)
 
 void mrib_free(struct mrib *mrib)
 {
-	map_clear(&mrib->channels, free_channel_flow);
+	map_clear(&mrib->channels, free_entry);
 }
 
 static struct flow_spec *copy_of(const struct flow_spec *flow)
@@ -52,7 +52,7 @@ static struct flow_spec *copy_of(const struct flow_spec *flow)
 }
 
 /* NULL if no layer has a flow with just this key. */
-static const struct flow_spec *first_part(const struct channel_flow *flow)
+static const struct flow_spec *first_part(const struct mrib_entry *flow)
 {
 	for (size_t layer = 0; layer < LAYER_COUNT; layer++) {
 		if (flow->parts[layer] != NULL)
@@ -61,30 +61,30 @@ static const struct flow_spec *first_part(const struct channel_flow *flow)
 	return NULL;
 }
 
-static void add_outputs(struct flow_spec *whole, const struct flow_spec *part)
+static void add_outputs(struct flow_spec *merged, const struct flow_spec *part)
 {
-	size_t earlier = whole->output_count;
+	size_t earlier = merged->output_count;
 
 	for (size_t i = 0; i < part->output_count; i++) {
 		size_t same = 0;
 
 		while (same < earlier &&
-		       !flow_output_equal(&whole->outputs[same], &part->outputs[i]))
+		       !flow_output_equal(&merged->outputs[same], &part->outputs[i]))
 			same++;
 		if (same == earlier)
-			whole->outputs[whole->output_count++] = part->outputs[i];
+			merged->outputs[merged->output_count++] = part->outputs[i];
 	}
 }
 
-static enum flow_result publish(struct mrib *mrib, const struct channel_flow *flow)
+static enum flow_result publish(struct mrib *mrib, const struct mrib_entry *flow)
 {
-	const struct channel_flow *any_source =
+	const struct mrib_entry *any_source =
 		map_find(&mrib->channels, &(struct channel){.group = flow->channel.group});
-	struct flow_spec whole = {.match.key = first_part(flow)->match.key,
-				  .owner = first_part(flow)->owner};
+	struct flow_spec merged = {.match.key = first_part(flow)->match.key,
+				   .owner = first_part(flow)->owner};
 	const struct flow_spec *parts[LAYER_COUNT];
 	size_t part_count = 0;
-	size_t most_outputs = 1;
+	size_t max_outputs = 1;
 
 	for (size_t layer = 0; layer < LAYER_COUNT; layer++) {
 		const struct flow_spec *part = flow->parts[layer] != NULL || any_source == NULL
@@ -94,41 +94,41 @@ static enum flow_result publish(struct mrib *mrib, const struct channel_flow *fl
 		if (part == NULL)
 			continue;
 		if (part_count == 0) {
-			whole.match.port = part->match.port;
-			whole.checks_source = part->checks_source;
-			whole.needs_encapsulation = part->needs_encapsulation;
+			merged.match.port = part->match.port;
+			merged.checks_source = part->checks_source;
+			merged.needs_encapsulation = part->needs_encapsulation;
 		}
-		whole.is_reserved |= part->is_reserved;
-		whole.rate_limit_kbps = MAX(whole.rate_limit_kbps, part->rate_limit_kbps);
+		merged.is_reserved |= part->is_reserved;
+		merged.rate_limit_kbps = MAX(merged.rate_limit_kbps, part->rate_limit_kbps);
 		parts[part_count++] = part;
-		most_outputs += part->output_count;
+		max_outputs += part->output_count;
 	}
-	whole.outputs = malloc(most_outputs * sizeof(*whole.outputs));
-	if (whole.outputs == NULL)
+	merged.outputs = malloc(max_outputs * sizeof(*merged.outputs));
+	if (merged.outputs == NULL)
 		return FLOW_NO_MEMORY;
 	for (size_t i = 0; i < part_count; i++)
-		add_outputs(&whole, parts[i]);
+		add_outputs(&merged, parts[i]);
 
-	enum flow_result result = dataplane_set_flow(mrib->dataplane, &whole);
+	enum flow_result result = dataplane_set_flow(mrib->dataplane, &merged);
 
-	flow_spec_free(&whole);
+	flow_spec_free(&merged);
 	return result;
 }
 
-/* After a change to (*,G): each (S,G) that has no part of its own in that layer takes that one. */
+/* After a change to (*,G): each (S,G) with no flow in that layer inherits its outputs. */
 static void update_inherited_olist(struct mrib *mrib, const struct channel *channel, size_t layer)
 {
 	if (channel->source.family != IP_NONE)
 		return;
-	for (const struct channel_flow *heir = map_after(&mrib->channels, channel);
-	     heir != NULL && ip_equal(&heir->channel.group, &channel->group);
-	     heir = map_after(&mrib->channels, heir)) {
-		if (heir->parts[layer] == NULL)
-			publish(mrib, heir);
+	for (const struct mrib_entry *inheritor = map_after(&mrib->channels, channel);
+	     inheritor != NULL && ip_equal(&inheritor->channel.group, &channel->group);
+	     inheritor = map_after(&mrib->channels, inheritor)) {
+		if (inheritor->parts[layer] == NULL)
+			publish(mrib, inheritor);
 	}
 }
 
-static enum flow_result replace_part(struct mrib *mrib, struct channel_flow *flow,
+static enum flow_result replace_part(struct mrib *mrib, struct mrib_entry *flow,
 				     const struct flow_spec *spec)
 {
 	size_t layer = layer_of(spec->owner);
@@ -151,7 +151,7 @@ static enum flow_result replace_part(struct mrib *mrib, struct channel_flow *flo
 	return result;
 }
 
-/* Labels have no layers. */
+/* A label has one owner at a time, so label flows are not merged. */
 static bool may_change_label(const struct mrib *mrib, enum flow_owner owner,
 			     const struct flow_key *key)
 {
@@ -171,7 +171,7 @@ static enum flow_result set(struct mrib *mrib, const struct flow_spec *flow)
 	if (!mrib->has_protocols || flow_key_is_label(&flow->match.key))
 		return dataplane_set_flow(mrib->dataplane, flow);
 
-	struct channel_flow *stored = map_find(&mrib->channels, &channel);
+	struct mrib_entry *stored = map_find(&mrib->channels, &channel);
 
 	if (stored == NULL &&
 	    (stored = map_add(&mrib->channels, &channel, sizeof(*stored))) == NULL)
@@ -202,7 +202,7 @@ bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key 
 		return may_change_label(mrib, owner, key) &&
 		       dataplane_delete_flow(mrib->dataplane, key);
 
-	struct channel_flow *stored = map_find(&mrib->channels, &channel);
+	struct mrib_entry *stored = map_find(&mrib->channels, &channel);
 
 	if (stored == NULL || stored->parts[layer] == NULL)
 		return false;
@@ -221,8 +221,8 @@ bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key 
 const struct flow_spec *mrib_find(const struct mrib *mrib, enum flow_owner owner,
 				  const struct channel *channel)
 {
-	const struct channel_flow *own = map_find(&mrib->channels, channel);
-	const struct channel_flow *any_source =
+	const struct mrib_entry *own = map_find(&mrib->channels, channel);
+	const struct mrib_entry *any_source =
 		map_find(&mrib->channels, &(struct channel){.group = channel->group});
 	size_t layer = layer_of(owner);
 
@@ -233,7 +233,7 @@ const struct flow_spec *mrib_find(const struct mrib *mrib, enum flow_owner owner
 
 bool mrib_is_learned(const struct mrib *mrib, const struct flow_key *key)
 {
-	const struct channel_flow *flow =
+	const struct mrib_entry *flow =
 		map_find(&mrib->channels, &(struct channel){key->group, key->source});
 
 	for (size_t layer = 1; flow != NULL && layer < LAYER_COUNT; layer++) {

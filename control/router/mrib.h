@@ -1,7 +1,8 @@
 /*
- * Combining the flows of several owners. Each layer is a table of its own, in which (S,G) hides
+ * The multicast RIB merges the flows of several owners into the FIB. Each owner has a layer: a
+ * table of its own, in which (S,G) hides
  * (*,G). A packet gets the outputs that it would get from each, and the first layer that has a flow
- * for it says where it must arrive.
+ * for it sets the RPF check.
  */
 #pragma once
 
@@ -10,8 +11,7 @@
 
 struct mrib {
 	struct dataplane *dataplane;
-	bool has_protocols; /* if not, there is one layer, and the dataplane's copy is the only one
-			     */
+	bool has_protocols; /* if false, there is one layer, stored only in the FIB */
 	struct map channels;
 	uint64_t refusals_for_room;
 	uint64_t refusals_for_memory;
@@ -23,8 +23,8 @@ void mrib_free(struct mrib *mrib);
 enum flow_result mrib_set(struct mrib *mrib, const struct flow_spec *flow);
 /* Returns whether the owner's layer had it. */
 bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key *key);
-/* What the channel's packets meet in the owner's layer, or NULL. */
+/* The owner's (S,G) flow for the channel, or else its (*,G) flow, or NULL. */
 const struct flow_spec *mrib_find(const struct mrib *mrib, enum flow_owner owner,
 				  const struct channel *channel);
-/* Whether a protocol has a flow with just that key. */
+/* Whether a protocol has a flow with exactly that key. */
 bool mrib_is_learned(const struct mrib *mrib, const struct flow_key *key);

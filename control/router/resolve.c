@@ -1,4 +1,4 @@
-/* From a hop to its port, MAC and source address. */
+/* Next-hop resolution: finds an adjacency's port, MAC and source address. */
 #include "control/router/rib.h"
 
 static struct adj_path resolve_on_port(const struct rib *rib, const struct ip_address *address,

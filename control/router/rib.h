@@ -8,7 +8,7 @@
 #include "dataplane/dataplane.h"
 #include "lib/map.h"
 
-/* Of those for one prefix, the first in the order of their bytes is used. No padding. */
+/* Among routes to one prefix, the lowest by memcmp is the best. No padding. */
 struct rib_route {
 	struct ip_prefix prefix;
 	uint16_t is_not_local;
@@ -33,7 +33,7 @@ struct rib {
 	bool have_hops_changed;
 	uint32_t subnet_changes; /* to routes of kind ROUTE_LINK, so far */
 	size_t refused_routes;	 /* by the dataplane, so far */
-	/* Told of each next hop whose MAC is needed and not known; or NULL. */
+	/* Called for each next hop that needs ARP or neighbour discovery; may be NULL. */
 	void (*want_neighbor)(void *context, const struct neighbor_key *key);
 	void *context;
 };

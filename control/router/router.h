@@ -1,4 +1,4 @@
-/* A configuration and the dataplane that carries it out. The daemon and replay both run one. */
+/* A configuration and the dataplane that implements it. The daemon and replay both run one. */
 #pragma once
 
 #include "control/router/mrib.h"
@@ -44,9 +44,9 @@ struct router {
  * own. Call router_close afterwards, whatever the result.
  */
 bool router_open(struct router *router, const struct device_source *devices, struct error *error);
-/* Once the routes are known, so that it can warn of outputs that have none. */
+/* Call this once the routes are known: it warns of outputs that have no route. */
 bool router_load_flows(struct router *router, struct error *error);
-/* After a large file has been read or written: its JSON took far more than its flows do. */
+/* Returns freed heap to the system. A large file's JSON takes far more than its flows do. */
 void router_give_back_memory(void);
 /* Stops forwarding. router_close does it too. */
 void router_close_ports(struct router *router);

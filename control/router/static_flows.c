@@ -13,10 +13,10 @@ static bool visit_one(const struct mrib *mrib, uint32_t id, const struct flow_ke
 	if (!dataplane_report_flow(mrib->dataplane, id, &report))
 		return false;
 
-	bool goes_on = visit(context, &report.spec);
+	bool continues = visit(context, &report.spec);
 
 	flow_spec_free(&report.spec);
-	return goes_on;
+	return continues;
 }
 
 /* A flow has its first layer's owner, and the static layer is the first. */
@@ -113,23 +113,23 @@ bool flow_plan_make(struct flow_plan *plan, const struct mrib *mrib, const struc
 /* Old flows go last, or when room is needed, so a stream that moves to a new one misses nothing. */
 bool flow_plan_carry_out(struct flow_plan *plan, struct mrib *mrib)
 {
-	const struct flow_key *next_to_go = map_after(&plan->to_delete, NULL);
-	bool is_whole = true;
+	const struct flow_key *obsolete = map_after(&plan->to_delete, NULL);
+	bool is_complete = true;
 
 	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
 		uint64_t refusals = mrib->refusals_for_room;
 		enum flow_result result;
 
-		while ((result = mrib_set(mrib, flow)) == FLOW_TABLE_FULL && next_to_go != NULL) {
-			mrib_clear(mrib, FLOW_OWNER_CONFIG, next_to_go);
-			next_to_go = map_after(&plan->to_delete, next_to_go);
+		while ((result = mrib_set(mrib, flow)) == FLOW_TABLE_FULL && obsolete != NULL) {
+			mrib_clear(mrib, FLOW_OWNER_CONFIG, obsolete);
+			obsolete = map_after(&plan->to_delete, obsolete);
 			mrib->refusals_for_room = refusals;
 		}
-		is_whole &= result <= FLOW_REPLACED;
+		is_complete &= result <= FLOW_REPLACED;
 	}
-	for (; next_to_go != NULL; next_to_go = map_after(&plan->to_delete, next_to_go))
-		mrib_clear(mrib, FLOW_OWNER_CONFIG, next_to_go);
-	return is_whole;
+	for (; obsolete != NULL; obsolete = map_after(&plan->to_delete, obsolete))
+		mrib_clear(mrib, FLOW_OWNER_CONFIG, obsolete);
+	return is_complete;
 }
 
 void flow_plan_free(struct flow_plan *plan)

@@ -9,10 +9,11 @@ typedef bool static_flow_fn(void *context, const struct flow_spec *flow);
 
 /* Returns false if it was stopped, or memory ran out. */
 bool static_flows_visit(const struct mrib *mrib, static_flow_fn *visit, void *context);
-/* Makes them all the file's. */
+/* Makes the file the owner of all static flows, after it has been saved. */
 void static_flows_adopt(struct mrib *mrib);
 
-/* What makes the table match a file. Flows of flow.add stay, unless the file has their matches. */
+/* The changes that make the table match a file. Flows of flow.add stay, unless the file has their
+ * matches. */
 struct flow_plan {
 	struct map to_set; /* of the file's own struct flow_spec */
 	struct map to_delete;

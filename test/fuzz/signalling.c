@@ -9,7 +9,7 @@
 #include <netinet/in.h>
 
 #include "bench/sim/controllers.h"
-#include "bench/sim/events.h"
+#include "bench/sim/playback.h"
 #include "control/proto/rsvp/message.h"
 #include "control/proto/rsvp/rsvp.h"
 #include "control/signalling/session.h"
@@ -222,7 +222,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 	tap.packets = 0;
 	choose_victim();
 
-	struct play play = play_start(&scenarios[tap.scenario]);
+	struct playback play = playback_start(&scenarios[tap.scenario]);
 
 	tap.real = play.network->routers[0].node.ops;
 	tap.ops = *tap.real;
@@ -230,13 +230,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 	for (uint32_t i = 0; i < play.network->graph->node_count; i++)
 		play.network->routers[i].node.ops = &tap.ops;
 	add_lsp(play.network);
-	play_until(&play, SHOW_AT_US);
+	playback_until(&play, SHOW_AT_US);
 	show_all(play.network);
 	/* Otherwise the seeds would not reach the handlers. */
 	if (tap.seed_folder != NULL)
 		EXPECT(play.attempts[0].is_accepted);
-	play_until(&play, scenarios[tap.scenario].until_us);
-	play_end(&play);
+	playback_until(&play, scenarios[tap.scenario].until_us);
+	playback_end(&play);
 	return 0;
 }
 

@@ -1,6 +1,6 @@
 /* The simulator's checker must see each kind of fault, so each is planted in a sound tree. */
 #include "bench/sim/check.h"
-#include "bench/sim/events.h"
+#include "bench/sim/playback.h"
 #include "bench/sim/router.h"
 #include "control/signalling/bandwidth.h"
 #include "test/unit/unit.h"
@@ -17,21 +17,21 @@ static const char square[] =
 	" \"events\": [{\"at_s\": 5, \"join\": 2}]}";
 
 static struct scenario scenario;
-static struct play play;
+static struct playback play;
 
 static int grow_tree(void **state)
 {
 	(void)state;
 	scenario_must_read(json_loads(square, 0, NULL), &scenario);
-	play = play_start(&scenario);
-	play_until(&play, 20 * US_PER_SECOND);
+	play = playback_start(&scenario);
+	playback_until(&play, 20 * US_PER_SECOND);
 	return 0;
 }
 
-static int fell_tree(void **state)
+static int free_tree(void **state)
 {
 	(void)state;
-	play_end(&play);
+	playback_end(&play);
 	scenario_free(&scenario);
 	return 0;
 }
@@ -56,7 +56,7 @@ static void plant(uint32_t from, uint32_t to)
 			.match = {flow_key_of(&play.channel), PORT_NONE},
 			.outputs = &(struct flow_output){.kind = OUTPUT_NATIVE,
 							 .port = to != from ? port_toward(from, to)
-									    : LAN_PORT},
+									    : EDGE_PORT},
 			.output_count = to != from});
 }
 
@@ -70,12 +70,12 @@ static void clear_tree_flow(uint32_t index)
 
 static void assert_problem(const char *expected)
 {
-	struct walk walk = walk_channel(play.network, &play.channel);
+	struct trace trace = trace_channel(play.network, &play.channel);
 	struct error problem = {""};
 
-	assert_int_equal(check_settled(play.network, &walk, &problem), expected[0] == '\0');
+	assert_int_equal(check_settled(play.network, &trace, &problem), expected[0] == '\0');
 	assert_string_equal(problem.message, expected);
-	walk_free(&walk);
+	trace_free(&trace);
 }
 
 TEST(a_sound_tree_passes)
@@ -102,7 +102,7 @@ TEST(a_duplicate_is_seen)
 TEST(a_broken_bound_is_seen)
 {
 	clear_tree_flow(0);
-	router_stop(&play.network->routers[1]);
+	sim_router_stop(&play.network->routers[1]);
 	plant(0, 3);
 	plant(3, 2);
 	plant(2, 2);
@@ -134,7 +134,7 @@ TEST(a_leaked_reservation_is_seen)
 	assert_problem("reservation: 0 has 5 Mbit/s toward 3 for 0 copies");
 }
 
-#define ON_A_TREE(test) cmocka_unit_test_setup_teardown(test, grow_tree, fell_tree)
+#define ON_A_TREE(test) cmocka_unit_test_setup_teardown(test, grow_tree, free_tree)
 
 int main(void)
 {

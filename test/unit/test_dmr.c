@@ -66,11 +66,11 @@ static uint64_t reserved_mbps(const struct testbed *testbed, uint32_t link)
 
 static void assert_cost(struct testbed *testbed, size_t channel, double cost)
 {
-	struct walk walk = walk_channel(testbed->network, &testbed->channels[channel]);
+	struct trace trace = trace_channel(testbed->network, &testbed->channels[channel]);
 
-	assert_int_equal(walk.visits[NEWCOMER].deliveries, 1);
-	assert_float_equal(walk_cost(testbed->network, &walk), cost, 1e-6);
-	walk_free(&walk);
+	assert_int_equal(trace.visits[NEWCOMER].deliveries, 1);
+	assert_float_equal(trace_cost(testbed->network, &trace), cost, 1e-6);
+	trace_free(&trace);
 }
 
 static void leave_nothing_behind(struct testbed *testbed)
@@ -146,7 +146,7 @@ TEST(a_member_whose_path_has_become_too_slow_joins_afresh)
 
 static struct link_end draw_end(struct random *random)
 {
-	return (struct link_end){address_of_router((uint32_t)random_below(random, 6)), 0};
+	return (struct link_end){routes_router_id((uint32_t)random_below(random, 6)), 0};
 }
 
 /* Its values are from few, so that it often meets state that is there. */

@@ -37,10 +37,10 @@ static void fell_tree(void)
 /* One that the tree uses. */
 static uint32_t pick_arc(void)
 {
-	struct walk walk = walk_channel(network, &channel);
-	uint32_t arc = walk.copies[random_below(&scenario.random, walk.copy_count)];
+	struct trace trace = trace_channel(network, &channel);
+	uint32_t arc = trace.copies[random_below(&scenario.random, trace.copy_count)];
 
-	walk_free(&walk);
+	trace_free(&trace);
 	return arc;
 }
 
@@ -61,27 +61,27 @@ static unsigned watch(uint64_t duration_us)
 
 		network_run_until(network, network->timers.now_us + US_PER_MS);
 
-		struct walk walk = walk_channel(network, &channel);
+		struct trace trace = trace_channel(network, &channel);
 
-		assert_int_equal(walk.loop_at, GRAPH_NONE);
+		assert_int_equal(trace.loop_at, GRAPH_NONE);
 		for (uint32_t node = 1; node <= MEMBERS; node++) {
-			assert_true(walk.visits[node].deliveries >= 1);
-			most = MAX(most, walk.visits[node].deliveries);
+			assert_true(trace.visits[node].deliveries >= 1);
+			most = MAX(most, trace.visits[node].deliveries);
 		}
 		doubled_ms += most > 1;
-		walk_free(&walk);
+		trace_free(&trace);
 	}
 	return doubled_ms;
 }
 
 static void assert_settled(void)
 {
-	struct walk walk = walk_channel(network, &channel);
+	struct trace trace = trace_channel(network, &channel);
 	struct error problem = {""};
 
-	check_settled(network, &walk, &problem);
+	check_settled(network, &trace, &problem);
 	assert_string_equal(problem.message, "");
-	walk_free(&walk);
+	trace_free(&trace);
 }
 
 TEST(a_route_change_loses_nothing)

@@ -1,5 +1,5 @@
 /* A router on an LSP's way runs out of labels, and then has some again. */
-#include "bench/sim/events.h"
+#include "bench/sim/playback.h"
 #include "bench/sim/trace.h"
 #include "test/unit/unit.h"
 
@@ -17,14 +17,14 @@ static bool every_label_is_taken(struct node *node, uint32_t label)
 	return true;
 }
 
-static uint32_t deliveries_at(struct play *play, uint64_t time_s)
+static uint32_t deliveries_at(struct playback *play, uint64_t time_s)
 {
-	play_until(play, time_s * US_PER_SECOND);
+	playback_until(play, time_s * US_PER_SECOND);
 
-	struct walk walk = walk_channel(play->network, &play->channel);
-	uint32_t deliveries = walk.visits[2].deliveries;
+	struct trace trace = trace_channel(play->network, &play->channel);
+	uint32_t deliveries = trace.visits[2].deliveries;
 
-	walk_free(&walk);
+	trace_free(&trace);
 	return deliveries;
 }
 
@@ -34,7 +34,7 @@ TEST(a_shortage_is_counted_and_the_lsp_comes_up_after_it)
 
 	scenario_must_read(json_loads(chain, 0, NULL), &scenario);
 
-	struct play play = play_start(&scenario);
+	struct playback play = playback_start(&scenario);
 	struct node *middle = &play.network->routers[1].node;
 	const struct node_ops *usual = middle->ops;
 	struct node_ops exhausted = *usual;
@@ -45,7 +45,7 @@ TEST(a_shortage_is_counted_and_the_lsp_comes_up_after_it)
 	assert_true(middle->label_shortages > 0);
 	middle->ops = usual;
 	assert_int_equal(deliveries_at(&play, 20), 1);
-	play_end(&play);
+	playback_end(&play);
 	scenario_free(&scenario);
 }
 

@@ -1,5 +1,5 @@
 /* RSVP between two simulated routers: where one of them is slow, and after a refusal. */
-#include "bench/sim/events.h"
+#include "bench/sim/playback.h"
 #include "bench/sim/routes.h"
 #include "control/proto/rsvp/tunnel.h"
 #include "test/unit/unit.h"
@@ -12,7 +12,7 @@ enum {
 
 struct pair {
 	struct scenario scenario;
-	struct play play;
+	struct playback play;
 	struct node *head;
 	unsigned lsp_count;
 };
@@ -24,32 +24,32 @@ static void start(struct pair *pair, int delay_ms)
 				     "id", 0, "id", 1, "links", "source", 0, "target", 1,
 				     "delay_ms", delay_ms, "events"),
 			   &pair->scenario);
-	pair->play = play_start(&pair->scenario);
+	pair->play = playback_start(&pair->scenario);
 	pair->head = &pair->play.network->routers[0].node;
 	pair->lsp_count = 0;
-	play_until(&pair->play, READY_S * US_PER_SECOND);
+	playback_until(&pair->play, READY_S * US_PER_SECOND);
 }
 
 static void end(struct pair *pair)
 {
-	play_end(&pair->play);
+	playback_end(&pair->play);
 	scenario_free(&pair->scenario);
 }
 
 static uint64_t messages_in(struct pair *pair, uint64_t duration_us)
 {
-	const struct census *census = &pair->play.network->census;
-	uint64_t before = census->records;
+	const struct sim_counters *counters = &pair->play.network->counters;
+	uint64_t before = counters->records;
 
-	play_until(&pair->play, node_now_us(pair->head) + duration_us);
-	return census->records - before;
+	playback_until(&pair->play, node_now_us(pair->head) + duration_us);
+	return counters->records - before;
 }
 
 static void add_lsps(struct pair *pair)
 {
 	struct lsp_spec spec = lsp_spec_default();
 
-	spec.leaves = &(struct lsp_leaf){.address = address_of_router(1)};
+	spec.leaves = &(struct lsp_leaf){.address = routes_router_id(1)};
 	spec.leaf_count = 1;
 	for (unsigned i = 0; i < WAVE; i++) {
 		snprintf(spec.name, sizeof(spec.name), "%u", pair->lsp_count++);
@@ -95,7 +95,7 @@ static bool is_replaced_after(uint32_t error)
 	struct pair pair;
 
 	start(&pair, 1);
-	spec.leaves = &(struct lsp_leaf){.address = address_of_router(1)};
+	spec.leaves = &(struct lsp_leaf){.address = routes_router_id(1)};
 	spec.leaf_count = 1;
 
 	struct tunnel *tunnel = tunnel_open(pair.head, &spec, FLOW_OWNER_API, NULL);
@@ -103,9 +103,9 @@ static bool is_replaced_after(uint32_t error)
 	messages_in(&pair, US_PER_SECOND);
 
 	uint32_t old_id = tunnel->active->lsp->key.lsp_id;
-	struct leaf *leaf = instance_leaf(tunnel->active, address_of_router(1));
+	struct leaf *leaf = instance_leaf(tunnel->active, routes_router_id(1));
 
-	leaf->error = (struct rsvp_error_spec){address_of_router(1), 0, error};
+	leaf->error = (struct rsvp_error_spec){routes_router_id(1), 0, error};
 	plan_avoid(tunnel->active, leaf);
 	assert_true(rsvp_reroute_lsp(pair.head, spec.name));
 	messages_in(&pair, US_PER_SECOND);

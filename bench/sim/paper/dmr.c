@@ -8,7 +8,7 @@
 #include "bench/sim/parallel.h"
 #include "control/show/format.h"
 
-/* Of equation 13: the share of routers that are members in the long run. */
+/* From equation 13: the share of routers that are members in the long run. */
 #define GAMMA 0.3
 #define SLACK 1.5
 #define SIZES 10, 20, 30, 40, 50, 60, 70, 80, 90, 100
@@ -34,7 +34,7 @@ enum series {
 	SERIES_COUNT,
 };
 
-enum metric {
+enum paper_metric {
 	SUCCESS,
 	DELAY,
 	HOPS,
@@ -43,26 +43,26 @@ enum metric {
 	METRIC_COUNT,
 };
 
-struct tally {
+struct dmr_tally {
 	struct sample of[METRIC_COUNT];
 	double rebuilds;
 	double switches;
 	unsigned faulty_trees;
 };
 
-struct request {
+struct member_change {
 	uint32_t node;
 	bool is_join;
 };
 
-struct experiment {
-	struct tally (*by_size)[SERIES_COUNT];
-	struct tally *by_threshold;
+struct dmr_results {
+	struct dmr_tally (*by_size)[SERIES_COUNT];
+	struct dmr_tally *by_threshold;
 	double *cost_against_greedy;
 };
 
 static double farthest(const struct scenario *scenario,
-		       double (*weigh)(const struct link_quality *))
+		       double (*weight_of)(const struct link_quality *))
 {
 	const struct graph *graph = &scenario->topology.graph;
 	double *weights = must_calloc(graph->arc_count, sizeof(*weights));
@@ -70,7 +70,7 @@ static double farthest(const struct scenario *scenario,
 	struct paths paths;
 
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
-		weights[arc] = weigh(&scenario->topology.quality[arc]);
+		weights[arc] = weight_of(&scenario->topology.quality[arc]);
 	must_succeed(paths_init(&paths, graph));
 	paths_from(&paths, graph, weights, scenario->source);
 	for (uint32_t node = 0; node < graph->node_count; node++)
@@ -122,13 +122,13 @@ void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, d
 
 /* Equation 13. All algorithms get the same requests, whatever they have made of the earlier ones.
  */
-static void draw_requests(struct scenario *scenario, struct request requests[REQUESTS])
+static void draw_requests(struct scenario *scenario, struct member_change requests[REQUESTS])
 {
 	uint32_t others = scenario->topology.graph.node_count - 1;
 	bool is_member[LARGEST_NETWORK] = {0};
 	uint32_t members = 0;
 
-	for (struct request *request = requests; request < requests + REQUESTS; request++) {
+	for (struct member_change *request = requests; request < requests + REQUESTS; request++) {
 		double joining = GAMMA * (others - members);
 
 		request->is_join = random_share(&scenario->random) <
@@ -141,22 +141,23 @@ static void draw_requests(struct scenario *scenario, struct request requests[REQ
 	}
 }
 
-static void note_join(struct tally *tally, bool is_accepted, const struct journey *journey)
+static void note_join(struct dmr_tally *tally, bool is_accepted,
+		      const struct trace_metrics *metrics)
 {
 	sample_add(&tally->of[SUCCESS], is_accepted);
-	if (journey->hops > 0)
-		sample_add(&tally->of[CHOSEN_DELAY], (double)journey->delay_us / 1000);
+	if (metrics->hops > 0)
+		sample_add(&tally->of[CHOSEN_DELAY], (double)metrics->delay_us / 1000);
 	if (is_accepted) {
-		sample_add(&tally->of[DELAY], (double)journey->delay_us / 1000);
-		sample_add(&tally->of[HOPS], journey->hops);
+		sample_add(&tally->of[DELAY], (double)metrics->delay_us / 1000);
+		sample_add(&tally->of[HOPS], metrics->hops);
 	}
 }
 
-/* One that is refused gives up, as it does under the baselines. */
+/* A refused member does not retry, as it does under the baselines. */
 static void join_one(struct network *network, const struct channel *channel, uint32_t node,
-		     struct tally *tally)
+		     struct dmr_tally *tally)
 {
-	struct attempt attempt;
+	struct join_attempt attempt;
 
 	network_join(network, node, channel, &attempt);
 	while (!attempt.has_ended)
@@ -165,75 +166,78 @@ static void join_one(struct network *network, const struct channel *channel, uin
 	if (!attempt.is_accepted)
 		network_leave(network, node, channel);
 
-	struct walk walk = walk_channel(network, channel);
+	struct trace trace = trace_channel(network, channel);
 
 	note_join(tally, attempt.is_accepted,
-		  attempt.is_accepted ? &walk.visits[node].journey : &(struct journey){0});
-	walk_free(&walk);
+		  attempt.is_accepted ? &trace.visits[node].metrics : &(struct trace_metrics){0});
+	trace_free(&trace);
 }
 
-/* The root counts afresh when its tree has been empty. */
+/* The root's counters restart from zero when its tree has been empty. */
 static void count_growth(double *total, int64_t *last, int64_t now)
 {
 	*total += (double)MAX(now - *last, 0);
 	*last = now;
 }
 
-static struct tally run_dmr(const struct scenario *scenario, const struct request *requests)
+static struct dmr_tally run_dmr(const struct scenario *scenario,
+				const struct member_change *requests)
 {
 	struct network *network = network_start(scenario);
 	struct channel channel = network_channel(network, scenario->source, 0);
-	struct tally tally = {0};
+	struct dmr_tally tally = {0};
 	int64_t rebuilds = 0;
 	int64_t switches = 0;
 
 	network_run_until(network, BETWEEN_REQUESTS_US);
-	for (const struct request *request = requests; request < requests + REQUESTS; request++) {
+	for (const struct member_change *request = requests; request < requests + REQUESTS;
+	     request++) {
 		if (request->is_join)
 			join_one(network, &channel, request->node, &tally);
 		else
 			network_leave(network, request->node, &channel);
 		network_run_until(network, network->timers.now_us + BETWEEN_REQUESTS_US);
 
-		struct walk walk = walk_channel(network, &channel);
+		struct trace trace = trace_channel(network, &channel);
 		json_t *tree = network_show_tree(network, scenario->source, &channel);
 
-		sample_add(&tally.of[COST], walk_cost(network, &walk));
-		tally.faulty_trees += !check_settled(network, &walk, &(struct error){0});
+		sample_add(&tally.of[COST], trace_cost(network, &trace));
+		tally.faulty_trees += !check_settled(network, &trace, &(struct error){0});
 		count_growth(&tally.rebuilds, &rebuilds, count_of(tree, "rebuilds"));
 		count_growth(&tally.switches, &switches, count_of(tree, "switches"));
 		json_decref(tree);
-		walk_free(&walk);
+		trace_free(&trace);
 	}
 	network_end(network);
 	return tally;
 }
 
-static struct tally run_baseline(const struct scenario *scenario, const struct request *requests,
-				 bool counts_hops)
+static struct dmr_tally run_baseline(const struct scenario *scenario,
+				     const struct member_change *requests, bool counts_hops)
 {
 	struct network *network = network_start(scenario);
-	struct baseline_tree tree = baseline_tree_plant(network, counts_hops);
-	struct tally tally = {0};
-	struct journey journey;
+	struct dmr_baseline tree = dmr_baseline_create(network, counts_hops);
+	struct dmr_tally tally = {0};
+	struct trace_metrics metrics;
 
-	for (const struct request *request = requests; request < requests + REQUESTS; request++) {
+	for (const struct member_change *request = requests; request < requests + REQUESTS;
+	     request++) {
 		if (request->is_join)
-			note_join(&tally, baseline_tree_join(&tree, request->node, &journey),
-				  &journey);
+			note_join(&tally, dmr_baseline_join(&tree, request->node, &metrics),
+				  &metrics);
 		else
-			baseline_tree_leave(&tree, request->node);
-		sample_add(&tally.of[COST], baseline_tree_cost(&tree));
+			dmr_baseline_leave(&tree, request->node);
+		sample_add(&tally.of[COST], dmr_baseline_cost(&tree));
 	}
-	baseline_tree_free(&tree);
+	dmr_baseline_free(&tree);
 	network_end(network);
 	return tally;
 }
 
 static void run_by_size(void *context, size_t index)
 {
-	struct tally *tallies = ((struct experiment *)context)->by_size[index];
-	struct request requests[REQUESTS];
+	struct dmr_tally *tallies = ((struct dmr_results *)context)->by_size[index];
+	struct member_change requests[REQUESTS];
 	struct scenario scenario;
 
 	dmr_draw_scenario(&scenario, index, (uint32_t[]){SIZES}[index % SIZE_COUNT], SLACK);
@@ -248,43 +252,45 @@ static void run_by_size(void *context, size_t index)
 
 static void run_by_threshold(void *context, size_t index)
 {
-	struct request requests[REQUESTS];
+	struct member_change requests[REQUESTS];
 	struct scenario scenario;
 
 	dmr_draw_scenario(&scenario, index / THRESHOLD_COUNT, NODES_FOR_THRESHOLDS, SLACK);
 	draw_requests(&scenario, requests);
 	scenario.settings.dmr.rebuild_threshold = (double[]){THRESHOLDS}[index % THRESHOLD_COUNT];
-	((struct experiment *)context)->by_threshold[index] = run_dmr(&scenario, requests);
+	((struct dmr_results *)context)->by_threshold[index] = run_dmr(&scenario, requests);
 	scenario_free(&scenario);
 }
 
 /* With no bounds both accept all, and so their trees carry the same members. */
 static void run_unbounded(void *context, size_t index)
 {
-	struct request requests[REQUESTS];
+	struct member_change requests[REQUESTS];
 	struct scenario scenario;
 
 	dmr_draw_scenario(&scenario, index, NODES_FOR_THRESHOLDS, 0);
 	draw_requests(&scenario, requests);
-	((struct experiment *)context)->cost_against_greedy[index] =
+	((struct dmr_results *)context)->cost_against_greedy[index] =
 		run_dmr(&scenario, requests).of[COST].sum /
 		run_baseline(&scenario, requests, false).of[COST].sum;
 	scenario_free(&scenario);
 }
 
-static void judge_cost(struct study *study, const struct experiment *experiment, size_t runs)
+static void add_cost_verdict(struct experiment *experiment, const struct dmr_results *results,
+			     size_t runs)
 {
 	struct sample ratio = {0};
 
 	for (size_t index = 0; index < runs; index++)
-		sample_add(&ratio, experiment->cost_against_greedy[index]);
-	study_add_verdict(study, "DMR's trees cost less than Greedy's.", sample_mean(&ratio) < 1,
-			  "%.1f%% of Greedy's cost, on 60 routers with no bounds, where both carry "
-			  "the same members.",
-			  100 * sample_mean(&ratio));
+		sample_add(&ratio, results->cost_against_greedy[index]);
+	experiment_add_verdict(
+		experiment, "DMR's trees cost less than Greedy's.", sample_mean(&ratio) < 1,
+		"%.1f%% of Greedy's cost, on 60 routers with no bounds, where both carry "
+		"the same members.",
+		100 * sample_mean(&ratio));
 }
 
-static void judge_claims(struct study *study, const struct chart charts[METRIC_COUNT])
+static void add_verdicts(struct experiment *experiment, const struct chart charts[METRIC_COUNT])
 {
 	double mean[METRIC_COUNT][SERIES_COUNT];
 	bool always_wins = true;
@@ -296,31 +302,33 @@ static void judge_claims(struct study *study, const struct chart charts[METRIC_C
 		always_wins &= sample_mean(&charts[SUCCESS].samples[OURS][point]) >
 			       fmax(sample_mean(&charts[SUCCESS].samples[GREEDY][point]),
 				    sample_mean(&charts[SUCCESS].samples[LEAST_HOP][point]));
-	study_add_verdict(study, "At every size DMR succeeds more often than Greedy and LeastHop.",
-			  always_wins,
-			  "DMR %.1f%%, Greedy %.1f%%, LeastHop %.1f%%; DMR with no fall-back, as "
-			  "printed, %.1f%%.",
-			  100 * mean[SUCCESS][OURS], 100 * mean[SUCCESS][GREEDY],
-			  100 * mean[SUCCESS][LEAST_HOP], 100 * mean[SUCCESS][AS_PRINTED]);
-	study_add_verdict(study, "DMR's mean delay is below both.",
-			  mean[DELAY][OURS] < fmin(mean[DELAY][GREEDY], mean[DELAY][LEAST_HOP]),
-			  "Of accepted joins: DMR %.2f ms, Greedy %.2f, LeastHop %.2f. With the "
-			  "paths that break a "
-			  "bound too: Greedy %.2f, LeastHop %.2f.",
-			  mean[DELAY][OURS], mean[DELAY][GREEDY], mean[DELAY][LEAST_HOP],
-			  mean[CHOSEN_DELAY][GREEDY], mean[CHOSEN_DELAY][LEAST_HOP]);
-	study_add_verdict(study, "LeastHop has the fewest hops.",
-			  mean[HOPS][LEAST_HOP] < fmin(mean[HOPS][OURS], mean[HOPS][GREEDY]),
-			  "DMR %.2f, Greedy %.2f, LeastHop %.2f.", mean[HOPS][OURS],
-			  mean[HOPS][GREEDY], mean[HOPS][LEAST_HOP]);
-	study_add_verdict(study, "DMR has only slightly more (within 20%).",
-			  mean[HOPS][OURS] <= 1.2 * mean[HOPS][LEAST_HOP],
-			  "%.1f%% more than LeastHop.",
-			  100 * (mean[HOPS][OURS] / mean[HOPS][LEAST_HOP] - 1));
+	experiment_add_verdict(
+		experiment, "At every size DMR succeeds more often than Greedy and LeastHop.",
+		always_wins,
+		"DMR %.1f%%, Greedy %.1f%%, LeastHop %.1f%%; DMR with no fall-back, as "
+		"printed, %.1f%%.",
+		100 * mean[SUCCESS][OURS], 100 * mean[SUCCESS][GREEDY],
+		100 * mean[SUCCESS][LEAST_HOP], 100 * mean[SUCCESS][AS_PRINTED]);
+	experiment_add_verdict(
+		experiment, "DMR's mean delay is below both.",
+		mean[DELAY][OURS] < fmin(mean[DELAY][GREEDY], mean[DELAY][LEAST_HOP]),
+		"Of accepted joins: DMR %.2f ms, Greedy %.2f, LeastHop %.2f. With the "
+		"paths that break a "
+		"bound too: Greedy %.2f, LeastHop %.2f.",
+		mean[DELAY][OURS], mean[DELAY][GREEDY], mean[DELAY][LEAST_HOP],
+		mean[CHOSEN_DELAY][GREEDY], mean[CHOSEN_DELAY][LEAST_HOP]);
+	experiment_add_verdict(experiment, "LeastHop has the fewest hops.",
+			       mean[HOPS][LEAST_HOP] < fmin(mean[HOPS][OURS], mean[HOPS][GREEDY]),
+			       "DMR %.2f, Greedy %.2f, LeastHop %.2f.", mean[HOPS][OURS],
+			       mean[HOPS][GREEDY], mean[HOPS][LEAST_HOP]);
+	experiment_add_verdict(experiment, "DMR has only slightly more (within 20%).",
+			       mean[HOPS][OURS] <= 1.2 * mean[HOPS][LEAST_HOP],
+			       "%.1f%% more than LeastHop.",
+			       100 * (mean[HOPS][OURS] / mean[HOPS][LEAST_HOP] - 1));
 }
 
 /* Returns the faulty trees. */
-static unsigned report_by_size(struct study *study, const struct experiment *experiment,
+static unsigned report_by_size(struct experiment *experiment, const struct dmr_results *results,
 			       size_t runs)
 {
 	static const char *const labels[METRIC_COUNT][3] = {
@@ -339,22 +347,22 @@ static unsigned report_by_size(struct study *study, const struct experiment *exp
 				       {SIZES},		  SIZE_COUNT,	     .samples = {}};
 		for (size_t index = 0; index < runs * SIZE_COUNT; index++) {
 			for (size_t series = 0; series < SERIES_COUNT; series++)
-				sample_add(&charts[metric].samples[series][index % SIZE_COUNT],
-					   sample_mean(
-						   &experiment->by_size[index][series].of[metric]));
+				sample_add(
+					&charts[metric].samples[series][index % SIZE_COUNT],
+					sample_mean(&results->by_size[index][series].of[metric]));
 		}
-		study_add_chart(study, &charts[metric]);
+		experiment_add_chart(experiment, &charts[metric]);
 	}
 	for (size_t index = 0; index < runs * SIZE_COUNT; index++)
-		faulty_trees += experiment->by_size[index][OURS].faulty_trees +
-				experiment->by_size[index][AS_PRINTED].faulty_trees;
-	judge_claims(study, charts);
+		faulty_trees += results->by_size[index][OURS].faulty_trees +
+				results->by_size[index][AS_PRINTED].faulty_trees;
+	add_verdicts(experiment, charts);
 	free(charts);
 	return faulty_trees;
 }
 
-static unsigned report_by_threshold(struct study *study, const struct experiment *experiment,
-				    size_t runs)
+static unsigned report_by_threshold(struct experiment *experiment,
+				    const struct dmr_results *results, size_t runs)
 {
 	struct chart counts = {"rebuilds",     "Rebuilds in 100 requests, on 60 routers",
 			       "threshold",    "count",
@@ -369,7 +377,7 @@ static unsigned report_by_threshold(struct study *study, const struct experiment
 	unsigned faulty_trees = 0;
 
 	for (size_t index = 0; index < runs * THRESHOLD_COUNT; index++) {
-		const struct tally *tally = &experiment->by_threshold[index];
+		const struct dmr_tally *tally = &results->by_threshold[index];
 		size_t point = index % THRESHOLD_COUNT;
 
 		sample_add(&counts.samples[0][point], tally->rebuilds);
@@ -378,41 +386,42 @@ static unsigned report_by_threshold(struct study *study, const struct experiment
 			   sample_mean(&tally->of[COST]) / sample_mean(&(tally - point)->of[COST]));
 		faulty_trees += tally->faulty_trees;
 	}
-	study_add_chart(study, &counts);
-	study_add_chart(study, &costs);
+	experiment_add_chart(experiment, &counts);
+	experiment_add_chart(experiment, &costs);
 
 	double saved = 1 - sample_mean(&costs.samples[0][THRESHOLD_COUNT - 1]);
 
-	study_add_verdict(study, "Rebuilding damaged regions makes the tree cheaper.", saved > 0,
-			  "By %.1f%% at a threshold of 1, with %.1f switches in 100 requests; by "
-			  "%.1f%% at 16, with %.1f.",
-			  100 * (1 - sample_mean(&costs.samples[0][1])),
-			  sample_mean(&counts.samples[1][1]), 100 * saved,
-			  sample_mean(&counts.samples[1][THRESHOLD_COUNT - 1]));
+	experiment_add_verdict(
+		experiment, "Rebuilding damaged regions makes the tree cheaper.", saved > 0,
+		"By %.1f%% at a threshold of 1, with %.1f switches in 100 requests; by "
+		"%.1f%% at 16, with %.1f.",
+		100 * (1 - sample_mean(&costs.samples[0][1])), sample_mean(&counts.samples[1][1]),
+		100 * saved, sample_mean(&counts.samples[1][THRESHOLD_COUNT - 1]));
 	return faulty_trees;
 }
 
-void dmr_experiment(struct study *study)
+void dmr_experiment(struct experiment *experiment)
 {
-	size_t runs = study->is_quick ? QUICK_RUNS : RUNS;
-	struct experiment experiment = {must_calloc(runs * SIZE_COUNT, sizeof(*experiment.by_size)),
-					must_calloc(runs * THRESHOLD_COUNT, sizeof(struct tally)),
-					must_calloc(runs, sizeof(double))};
+	size_t runs = experiment->is_quick ? QUICK_RUNS : RUNS;
+	struct dmr_results results = {must_calloc(runs * SIZE_COUNT, sizeof(*results.by_size)),
+				      must_calloc(runs * THRESHOLD_COUNT, sizeof(struct dmr_tally)),
+				      must_calloc(runs, sizeof(double))};
 
-	parallel_run("network sizes", runs * SIZE_COUNT, run_by_size, &experiment);
-	parallel_run("thresholds", runs * THRESHOLD_COUNT, run_by_threshold, &experiment);
-	parallel_run("no bounds", runs, run_unbounded, &experiment);
+	parallel_run("network sizes", runs * SIZE_COUNT, run_by_size, &results);
+	parallel_run("thresholds", runs * THRESHOLD_COUNT, run_by_threshold, &results);
+	parallel_run("no bounds", runs, run_unbounded, &results);
 
-	unsigned faulty_trees = report_by_size(study, &experiment, runs);
+	unsigned faulty_trees = report_by_size(experiment, &results, runs);
 
-	judge_cost(study, &experiment, runs);
-	faulty_trees += report_by_threshold(study, &experiment, runs);
-	study_add_verdict(
-		study, "Ours: a second after each request the tree is sound and within its bounds.",
+	add_cost_verdict(experiment, &results, runs);
+	faulty_trees += report_by_threshold(experiment, &results, runs);
+	experiment_add_verdict(
+		experiment,
+		"Ours: a second after each request the tree is sound and within its bounds.",
 		faulty_trees == 0, "%u faulty trees of %zu.", faulty_trees,
 		runs * (2 * SIZE_COUNT + THRESHOLD_COUNT) * REQUESTS);
-	dmr_study_rebuilds(study);
-	free(experiment.by_size);
-	free(experiment.by_threshold);
-	free(experiment.cost_against_greedy);
+	dmr_rebuild_experiment(experiment);
+	free(results.by_size);
+	free(results.by_threshold);
+	free(results.cost_against_greedy);
 }

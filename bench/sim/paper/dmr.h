@@ -7,4 +7,4 @@
 /* Each bound is `slack` times the least that the worst-placed router could have. 0: no bounds. */
 void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, double slack);
 /* The rebuild by itself: what it gains, and what the members see of it. */
-void dmr_study_rebuilds(struct study *study);
+void dmr_rebuild_experiment(struct experiment *experiment);

@@ -7,24 +7,24 @@
 /* Of paths with equal hops, LeastHop takes the one that adds least cost. */
 #define COST_AGAINST_HOPS 1e-6
 
-struct baseline_tree baseline_tree_plant(const struct network *network, bool counts_hops)
+struct dmr_baseline dmr_baseline_create(const struct network *network, bool counts_hops)
 {
 	uint32_t count = network->graph->node_count;
-	struct baseline_tree tree = {network, counts_hops, must_calloc(count, sizeof(uint32_t)),
-				     must_calloc(count, sizeof(bool))};
+	struct dmr_baseline tree = {network, counts_hops, must_calloc(count, sizeof(uint32_t)),
+				    must_calloc(count, sizeof(bool))};
 
 	for (uint32_t node = 0; node < count; node++)
 		tree.parents[node] = GRAPH_NONE;
 	return tree;
 }
 
-void baseline_tree_free(struct baseline_tree *tree)
+void dmr_baseline_free(struct dmr_baseline *tree)
 {
 	free(tree->parents);
 	free(tree->is_member);
 }
 
-static double weight_of(const struct baseline_tree *tree, uint32_t arc)
+static double weight_of(const struct dmr_baseline *tree, uint32_t arc)
 {
 	uint32_t parent = tree->parents[tree->network->graph->arcs[arc].to];
 	double added = parent == arc ? 0 : tree->network->costs[arc];
@@ -34,7 +34,7 @@ static double weight_of(const struct baseline_tree *tree, uint32_t arc)
 	return tree->counts_hops ? 1 + COST_AGAINST_HOPS * added : added;
 }
 
-bool baseline_tree_join(struct baseline_tree *tree, uint32_t node, struct journey *journey)
+bool dmr_baseline_join(struct dmr_baseline *tree, uint32_t node, struct trace_metrics *metrics)
 {
 	const struct graph *graph = tree->network->graph;
 	double *weights = must_calloc(graph->arc_count, sizeof(*weights));
@@ -44,11 +44,11 @@ bool baseline_tree_join(struct baseline_tree *tree, uint32_t node, struct journe
 		weights[arc] = weight_of(tree, arc);
 	must_succeed(paths_init(&paths, graph));
 	paths_from(&paths, graph, weights, tree->network->scenario->source);
-	*journey = (struct journey){0};
+	*metrics = (struct trace_metrics){0};
 	for (uint32_t arc = paths.arc[node]; arc != GRAPH_NONE;
 	     arc = paths.arc[graph->arcs[arc].from])
-		journey_add(journey, tree->network, arc);
-	tree->is_member[node] = check_keeps_bounds(tree->network, journey);
+		trace_metrics_add(metrics, tree->network, arc);
+	tree->is_member[node] = check_keeps_bounds(tree->network, metrics);
 	for (uint32_t arc = paths.arc[node]; tree->is_member[node] && arc != GRAPH_NONE;
 	     arc = paths.arc[graph->arcs[arc].from])
 		tree->parents[graph->arcs[arc].to] = arc;
@@ -57,7 +57,7 @@ bool baseline_tree_join(struct baseline_tree *tree, uint32_t node, struct journe
 	return tree->is_member[node];
 }
 
-static bool is_needed(const struct baseline_tree *tree, uint32_t node)
+static bool is_needed(const struct dmr_baseline *tree, uint32_t node)
 {
 	const struct graph *graph = tree->network->graph;
 
@@ -68,7 +68,7 @@ static bool is_needed(const struct baseline_tree *tree, uint32_t node)
 	return tree->is_member[node];
 }
 
-void baseline_tree_leave(struct baseline_tree *tree, uint32_t node)
+void dmr_baseline_leave(struct dmr_baseline *tree, uint32_t node)
 {
 	tree->is_member[node] = false;
 	for (uint32_t arc; (arc = tree->parents[node]) != GRAPH_NONE && !is_needed(tree, node);
@@ -76,7 +76,7 @@ void baseline_tree_leave(struct baseline_tree *tree, uint32_t node)
 		tree->parents[node] = GRAPH_NONE;
 }
 
-double baseline_tree_cost(const struct baseline_tree *tree)
+double dmr_baseline_cost(const struct dmr_baseline *tree)
 {
 	double cost = 0;
 

@@ -3,7 +3,7 @@
 
 #include "bench/sim/trace.h"
 
-struct baseline_tree {
+struct dmr_baseline {
 	const struct network *network;
 	bool counts_hops;  /* LeastHop: the fewest from the source. Greedy: the cheapest to the tree
 			    */
@@ -11,9 +11,9 @@ struct baseline_tree {
 	bool *is_member;
 };
 
-struct baseline_tree baseline_tree_plant(const struct network *network, bool counts_hops);
-void baseline_tree_free(struct baseline_tree *tree);
+struct dmr_baseline dmr_baseline_create(const struct network *network, bool counts_hops);
+void dmr_baseline_free(struct dmr_baseline *tree);
 /* Gives the path that it has chosen. If that breaks a bound, the join is refused. */
-bool baseline_tree_join(struct baseline_tree *tree, uint32_t node, struct journey *journey);
-void baseline_tree_leave(struct baseline_tree *tree, uint32_t node);
-double baseline_tree_cost(const struct baseline_tree *tree);
+bool dmr_baseline_join(struct dmr_baseline *tree, uint32_t node, struct trace_metrics *metrics);
+void dmr_baseline_leave(struct dmr_baseline *tree, uint32_t node);
+double dmr_baseline_cost(const struct dmr_baseline *tree);

@@ -20,8 +20,8 @@ struct outcome {
 	double before;
 	double heuristic; /* not a number where the heuristic broke a bound */
 	double after;
-	unsigned gaps;	 /* moments at which a member had no stream */
-	unsigned strays; /* moments at which a member was beyond its bounds */
+	unsigned gaps;	     /* moments at which a member had no stream */
+	unsigned violations; /* moments at which a member was beyond its bounds */
 	bool is_sound;
 };
 
@@ -36,17 +36,17 @@ static void watch(struct network *network, const struct channel *channel, struct
 		if (network->flow_changes == flow_changes)
 			continue;
 
-		struct walk walk = walk_channel(network, channel);
+		struct trace trace = trace_channel(network, channel);
 
 		for (uint32_t node = 0; node < NODES; node++) {
-			const struct visit *visit = &walk.visits[node];
+			const struct trace_visit *visit = &trace.visits[node];
 
 			if (!network_is_member(network, node, channel))
 				continue;
-			outcome->gaps += visit->deliveries == 0 || walk.loop_at != GRAPH_NONE;
-			outcome->strays += !check_keeps_bounds(network, &visit->journey);
+			outcome->gaps += visit->deliveries == 0 || trace.loop_at != GRAPH_NONE;
+			outcome->violations += !check_keeps_bounds(network, &visit->metrics);
 		}
-		walk_free(&walk);
+		trace_free(&trace);
 	}
 }
 
@@ -69,11 +69,11 @@ static void grow_and_decay(struct network *network, const struct channel *channe
 
 static double cost_now(struct network *network, const struct channel *channel, bool *is_sound)
 {
-	struct walk walk = walk_channel(network, channel);
-	double cost = walk_cost(network, &walk);
+	struct trace trace = trace_channel(network, channel);
+	double cost = trace_cost(network, &trace);
 
-	*is_sound = check_settled(network, &walk, &(struct error){0});
-	walk_free(&walk);
+	*is_sound = check_settled(network, &trace, &(struct error){0});
+	trace_free(&trace);
 	return cost;
 }
 
@@ -105,9 +105,9 @@ static void run_one(void *context, size_t index)
 	scenario_free(&scenario);
 }
 
-void dmr_study_rebuilds(struct study *study)
+void dmr_rebuild_experiment(struct experiment *experiment)
 {
-	size_t count = (size_t)(study->is_quick ? QUICK_RUNS : RUNS) * POINTS * 2;
+	size_t count = (size_t)(experiment->is_quick ? QUICK_RUNS : RUNS) * POINTS * 2;
 	struct outcome *outcomes = must_calloc(count, sizeof(*outcomes));
 	struct chart chart = {"gain",
 			      "What a rebuild of the whole tree saves, on 100 routers",
@@ -121,7 +121,7 @@ void dmr_study_rebuilds(struct study *study)
 			      .samples = {}};
 	unsigned faulty = 0;
 	unsigned with_gaps = 0;
-	unsigned with_strays = 0;
+	unsigned with_violations = 0;
 
 	parallel_run("rebuilds", count, run_one, outcomes);
 	for (size_t index = 0; index < count; index++) {
@@ -134,21 +134,22 @@ void dmr_study_rebuilds(struct study *study)
 			   100 * (1 - outcome->after / outcome->heuristic));
 		faulty += !outcome->is_sound || outcome->after > outcome->before + 1e-6;
 		with_gaps += outcome->gaps > 0;
-		with_strays += outcome->strays > 0;
+		with_violations += outcome->violations > 0;
 	}
-	study_add_chart(study, &chart);
-	study_add_verdict(study, "Ours: the genetic algorithm beats the heuristic that seeds it.",
-			  chart_mean(&chart, 2) > 0 && chart_mean(&chart, 3) > 0,
-			  "By %.1f%% with no bounds, and %.1f%% under tight ones. Against the old "
-			  "tree: %.1f%% and %.1f%%.",
-			  chart_mean(&chart, 2), chart_mean(&chart, 3), chart_mean(&chart, 0),
-			  chart_mean(&chart, 1));
-	study_add_verdict(
-		study,
+	experiment_add_chart(experiment, &chart);
+	experiment_add_verdict(
+		experiment, "Ours: the genetic algorithm beats the heuristic that seeds it.",
+		chart_mean(&chart, 2) > 0 && chart_mean(&chart, 3) > 0,
+		"By %.1f%% with no bounds, and %.1f%% under tight ones. Against the old "
+		"tree: %.1f%% and %.1f%%.",
+		chart_mean(&chart, 2), chart_mean(&chart, 3), chart_mean(&chart, 0),
+		chart_mean(&chart, 1));
+	experiment_add_verdict(
+		experiment,
 		"Ours: a rebuild never leaves a member without the stream, or beyond a bound.",
-		faulty + with_gaps + with_strays == 0,
+		faulty + with_gaps + with_violations == 0,
 		"Of %zu rebuilds, %u ended faulty or dearer; on the way %u had a gap or a loop, "
 		"and %u broke a bound.",
-		count, faulty, with_gaps, with_strays);
+		count, faulty, with_gaps, with_violations);
 	free(outcomes);
 }

@@ -48,24 +48,24 @@ double chart_mean(const struct chart *chart, size_t series)
 	return sample_mean(&means);
 }
 
-/* NULL once the study has failed. */
-static FILE *open_file(struct study *study, const char *name, const char *suffix)
+/* NULL once the experiment has failed. */
+static FILE *open_file(struct experiment *experiment, const char *name, const char *suffix)
 {
-	char *path = must_format("%s/%s.%s", study->folder, name, suffix);
-	FILE *file = study->has_failed ? NULL : fopen(path, "we");
+	char *path = must_format("%s/%s.%s", experiment->folder, name, suffix);
+	FILE *file = experiment->has_failed ? NULL : fopen(path, "we");
 
-	if (file == NULL && !study->has_failed)
-		study->has_failed = !error_set(study->error, "%s: cannot be written: %s", path,
-					       strerror(errno));
+	if (file == NULL && !experiment->has_failed)
+		experiment->has_failed = !error_set(experiment->error, "%s: cannot be written: %s",
+						    path, strerror(errno));
 	free(path);
 	return file;
 }
 
-static void close_file(struct study *study, FILE *file)
+static void close_file(struct experiment *experiment, FILE *file)
 {
 	if (fclose(file) != 0)
-		study->has_failed = !error_set(study->error, "%s: cannot be written: %s",
-					       study->folder, strerror(errno));
+		experiment->has_failed = !error_set(experiment->error, "%s: cannot be written: %s",
+						    experiment->folder, strerror(errno));
 }
 
 static void write_table(FILE *file, const struct chart *chart)
@@ -112,15 +112,15 @@ static void write_script(FILE *file, const struct chart *chart)
 		chart->name);
 }
 
-static void save(struct study *study, const struct chart *chart, const char *suffix,
+static void save(struct experiment *experiment, const struct chart *chart, const char *suffix,
 		 void (*write)(FILE *file, const struct chart *chart))
 {
-	FILE *file = open_file(study, chart->name, suffix);
+	FILE *file = open_file(experiment, chart->name, suffix);
 
 	if (file == NULL)
 		return;
 	write(file, chart);
-	close_file(study, file);
+	close_file(experiment, file);
 }
 
 static json_t *chart_to_json(const struct chart *chart)
@@ -144,29 +144,30 @@ static json_t *chart_to_json(const struct chart *chart)
 	return all;
 }
 
-/* The figures are worth having even where they cannot be drawn. */
-void study_add_chart(struct study *study, const struct chart *chart)
+/* If gnuplot fails, the CSV is still written and the run succeeds. */
+void experiment_add_chart(struct experiment *experiment, const struct chart *chart)
 {
 	char *script = must_format("%s.gnuplot", chart->name);
 	struct error error;
 
-	save(study, chart, "csv", write_table);
-	save(study, chart, "gnuplot", write_script);
-	if (!study->has_failed && !program_run((const char *[]){"gnuplot", script, NULL},
-					       "gnuplot-nox", study->folder, -1, -1, &error))
+	save(experiment, chart, "csv", write_table);
+	save(experiment, chart, "gnuplot", write_script);
+	if (!experiment->has_failed &&
+	    !program_run((const char *[]){"gnuplot", script, NULL}, "gnuplot-nox",
+			 experiment->folder, -1, -1, &error))
 		log_warning("%s is not drawn: %s", chart->name, error.message);
-	json_object_set_new(json_object_get(study->result, "charts"), chart->name,
+	json_object_set_new(json_object_get(experiment->result, "charts"), chart->name,
 			    chart_to_json(chart));
 	free(script);
 }
 
-void study_add_verdict(struct study *study, const char *claim, bool holds, const char *evidence,
-		       ...)
+void experiment_add_verdict(struct experiment *experiment, const char *claim, bool holds,
+			    const char *evidence, ...)
 {
 	va_list arguments;
 
 	va_start(arguments, evidence);
-	json_array_append_new(json_object_get(study->result, "verdicts"),
+	json_array_append_new(json_object_get(experiment->result, "verdicts"),
 			      json_pack("{ss sb so}", "claim", claim, "holds", holds, "evidence",
 					json_vsprintf(evidence, arguments)));
 	va_end(arguments);
@@ -194,28 +195,28 @@ static void make_folders(const char *path)
 	free(copy);
 }
 
-json_t *study_run(void (*experiment)(struct study *study), const char *folder, bool is_quick,
-		  struct error *error)
+json_t *experiment_run(void (*run)(struct experiment *experiment), const char *folder,
+		       bool is_quick, struct error *error)
 {
-	struct study study = {.folder = folder, .is_quick = is_quick, .error = error};
+	struct experiment experiment = {.folder = folder, .is_quick = is_quick, .error = error};
 
 	make_folders(folder);
 
-	FILE *verdicts = open_file(&study, "verdicts", "txt");
+	FILE *verdicts = open_file(&experiment, "verdicts", "txt");
 
 	if (verdicts == NULL)
 		return NULL;
-	study.result = json_pack("{s[] s{}}", "verdicts", "charts");
-	experiment(&study);
-	write_verdicts(verdicts, study.result);
-	close_file(&study, verdicts);
-	if (!study.has_failed)
-		return study.result;
-	json_decref(study.result);
+	experiment.result = json_pack("{s[] s{}}", "verdicts", "charts");
+	run(&experiment);
+	write_verdicts(verdicts, experiment.result);
+	close_file(&experiment, verdicts);
+	if (!experiment.has_failed)
+		return experiment.result;
+	json_decref(experiment.result);
 	return NULL;
 }
 
-void study_show(json_t *result)
+void experiment_show(json_t *result)
 {
 	write_verdicts(stdout, result);
 }

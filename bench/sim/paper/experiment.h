@@ -43,7 +43,7 @@ struct chart {
 /* Over all points. */
 double chart_mean(const struct chart *chart, size_t series);
 
-struct study {
+struct experiment {
 	const char *folder;
 	bool is_quick;
 	json_t *result; /* {"verdicts", "charts"} */
@@ -52,16 +52,16 @@ struct study {
 };
 
 /* Writes NAME.csv, and NAME.png and NAME.svg by gnuplot. */
-void study_add_chart(struct study *study, const struct chart *chart);
-void study_add_verdict(struct study *study, const char *claim, bool holds, const char *evidence,
-		       ...) PRINTF_LIKE(4, 5);
+void experiment_add_chart(struct experiment *experiment, const struct chart *chart);
+void experiment_add_verdict(struct experiment *experiment, const char *claim, bool holds,
+			    const char *evidence, ...) PRINTF_LIKE(4, 5);
 
 /* Makes the folder, runs the experiment and writes verdicts.txt. NULL on failure. */
-json_t *study_run(void (*experiment)(struct study *study), const char *folder, bool is_quick,
-		  struct error *error);
-void study_show(json_t *result);
+json_t *experiment_run(void (*run)(struct experiment *experiment), const char *folder,
+		       bool is_quick, struct error *error);
+void experiment_show(json_t *result);
 
-void smrp_experiment(struct study *study);
-void hbh_experiment(struct study *study);
-void rmm_experiment(struct study *study);
-void dmr_experiment(struct study *study);
+void smrp_experiment(struct experiment *experiment);
+void hbh_experiment(struct experiment *experiment);
+void rmm_experiment(struct experiment *experiment);
+void dmr_experiment(struct experiment *experiment);

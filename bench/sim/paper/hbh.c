@@ -40,7 +40,7 @@ struct history {
 	double packets_per_s; /* link crossings for each receiver */
 };
 
-struct experiment {
+struct hbh_results {
 	bool is_quick;
 	size_t runs;
 	struct history *histories; /* by run, size and mode */
@@ -51,31 +51,31 @@ static size_t size_at(size_t point)
 	return (size_t[]){GROUP_SIZES}[point];
 }
 
-static struct history *history_of(const struct experiment *experiment, size_t run, size_t point,
+static struct history *history_of(const struct hbh_results *results, size_t run, size_t point,
 				  size_t mode)
 {
-	return &experiment->histories[(run * SIZES + point) * MODE_COUNT + mode];
+	return &results->histories[(run * SIZES + point) * MODE_COUNT + mode];
 }
 
 static struct snapshot observe(struct network *network, const struct channel *channel)
 {
-	struct walk walk = walk_channel(network, channel);
+	struct trace trace = trace_channel(network, channel);
 	struct sample ratios = {0};
 	struct sample served = {0};
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
-		const struct visit *visit = &walk.visits[node];
+		const struct trace_visit *visit = &trace.visits[node];
 		double shortest = network_is_member(network, node, channel)
-					  ? check_shortest_cost(network, &walk, node)
+					  ? check_shortest_cost(network, &trace, node)
 					  : INFINITY;
 
 		if (isinf(shortest))
 			continue;
 		sample_add(&served, visit->deliveries > 0);
 		if (visit->deliveries > 0)
-			sample_add(&ratios, visit->journey.cost / shortest);
+			sample_add(&ratios, visit->metrics.cost / shortest);
 	}
-	walk_free(&walk);
+	trace_free(&trace);
 	return (struct snapshot){sample_mean(&ratios), sample_mean(&served)};
 }
 
@@ -109,28 +109,28 @@ static void follow(const struct scenario *scenario, size_t point, struct history
 	size_t samples = point == FOLLOWED ? SAMPLES : SAMPLE_AT_200_S + 1;
 
 	add_members(network, &channel, size_at(point), &random);
-	network->census.packets = 0;
+	network->counters.packets = 0;
 	for (size_t i = 0; i < samples; i++) {
 		network_run_until(network, (CHANGES_BEGIN_S + i * SAMPLE_EVERY_S) * US_PER_SECOND);
 		history->snapshots[i] = observe(network, &channel);
 		if (i * SAMPLE_EVERY_S % CHANGE_EVERY_S == 0)
 			change_links(network, &random);
 	}
-	history->packets_per_s = (double)network->census.packets /
+	history->packets_per_s = (double)network->counters.packets /
 				 (double)((samples - 1) * SAMPLE_EVERY_S * size_at(point));
 	network_end(network);
 }
 
 static void run_one(void *context, size_t index)
 {
-	struct experiment *experiment = context;
+	struct hbh_results *results = context;
 	size_t run = index / SIZES;
 	struct scenario scenario;
 
 	scenario_must_read(json_pack("{si si s{s{si si}} s{ss} si s{si}}", "version", 1, "seed",
 				     (int)run + 1, "topology", "transit_stub", "transit_domains",
-				     experiment->is_quick ? 2 : 5, "stub_size",
-				     experiment->is_quick ? 10 : 31, "tree", "protocol", "hbh",
+				     results->is_quick ? 2 : 5, "stub_size",
+				     results->is_quick ? 10 : 31, "tree", "protocol", "hbh",
 				     "source", 0, "hbh", "refresh_s", REFRESH_S),
 			   &scenario);
 	/* The paper's examples need joins that take another way than the data. */
@@ -142,7 +142,7 @@ static void run_one(void *context, size_t index)
 		(uint32_t)random_below(&scenario.random, scenario.topology.graph.node_count);
 	for (size_t mode = 0; mode < MODE_COUNT; mode++) {
 		scenario.settings.hbh.is_original = mode == ORIGINAL;
-		follow(&scenario, index % SIZES, history_of(experiment, run, index % SIZES, mode));
+		follow(&scenario, index % SIZES, history_of(results, run, index % SIZES, mode));
 	}
 	scenario_free(&scenario);
 }
@@ -168,11 +168,11 @@ static struct chart by_time(const char *name, const char *title, const char *y_l
 			      AXIS_TIGHT, {MODE_NAMES}, .point_count = SAMPLES};
 }
 
-static void gather(struct charts *charts, const struct experiment *experiment, size_t run,
+static void gather(struct charts *charts, const struct hbh_results *results, size_t run,
 		   size_t mode)
 {
 	for (size_t point = 0; point < SIZES; point++) {
-		const struct history *history = history_of(experiment, run, point, mode);
+		const struct history *history = history_of(results, run, point, mode);
 
 		sample_add(&charts->adr_by_size.samples[mode][point],
 			   history->snapshots[SAMPLE_AT_200_S].adr);
@@ -182,7 +182,7 @@ static void gather(struct charts *charts, const struct experiment *experiment, s
 	}
 	for (size_t i = 0; i < SAMPLES; i++) {
 		const struct snapshot *snapshot =
-			&history_of(experiment, run, FOLLOWED, mode)->snapshots[i];
+			&history_of(results, run, FOLLOWED, mode)->snapshots[i];
 
 		charts->adr_by_time.xs[i] = charts->served_by_time.xs[i] =
 			(double)(i * SAMPLE_EVERY_S);
@@ -191,7 +191,7 @@ static void gather(struct charts *charts, const struct experiment *experiment, s
 	}
 }
 
-static void judge(struct study *study, const struct charts *charts)
+static void add_verdicts(struct experiment *experiment, const struct charts *charts)
 {
 	double adr[MODE_COUNT];
 	double served[MODE_COUNT];
@@ -200,27 +200,29 @@ static void judge(struct study *study, const struct charts *charts)
 		adr[mode] = chart_mean(&charts->adr_by_time, mode);
 		served[mode] = 100 * chart_mean(&charts->served_by_time, mode);
 	}
-	study_add_verdict(study, "The original's ADR drifts from 1 (past 1.001).",
-			  adr[ORIGINAL] > 1.001,
-			  "%.4f over time, and %.4f at 200 s over all sizes.", adr[ORIGINAL],
-			  chart_mean(&charts->adr_by_size, ORIGINAL));
-	study_add_verdict(study, "The original strands receivers that could be reached.",
-			  served[ORIGINAL] < 100 - 1e-9, "It serves %.2f%% of them.",
-			  served[ORIGINAL]);
-	study_add_verdict(study, "The improved protocol's ADR stays at 1.", adr[IMPROVED] <= 1.001,
-			  "%.4f over time, and %.4f at 200 s over all sizes.", adr[IMPROVED],
-			  chart_mean(&charts->adr_by_size, IMPROVED));
-	study_add_verdict(study, "The improved protocol strands none.",
-			  served[IMPROVED] >= 100 - 1e-9,
-			  "It serves %.2f%%, for %.1f link crossings a receiver in each refresh "
-			  "period, against the original's %.1f.",
-			  served[IMPROVED], REFRESH_S * chart_mean(&charts->cost, IMPROVED),
-			  REFRESH_S * chart_mean(&charts->cost, ORIGINAL));
+	experiment_add_verdict(experiment, "The original's ADR drifts from 1 (past 1.001).",
+			       adr[ORIGINAL] > 1.001,
+			       "%.4f over time, and %.4f at 200 s over all sizes.", adr[ORIGINAL],
+			       chart_mean(&charts->adr_by_size, ORIGINAL));
+	experiment_add_verdict(experiment, "The original strands receivers that could be reached.",
+			       served[ORIGINAL] < 100 - 1e-9, "It serves %.2f%% of them.",
+			       served[ORIGINAL]);
+	experiment_add_verdict(experiment, "The improved protocol's ADR stays at 1.",
+			       adr[IMPROVED] <= 1.001,
+			       "%.4f over time, and %.4f at 200 s over all sizes.", adr[IMPROVED],
+			       chart_mean(&charts->adr_by_size, IMPROVED));
+	experiment_add_verdict(
+		experiment, "The improved protocol strands none.", served[IMPROVED] >= 100 - 1e-9,
+		"It serves %.2f%%, for %.1f link crossings a receiver in each refresh "
+		"period, against the original's %.1f.",
+		served[IMPROVED], REFRESH_S * chart_mean(&charts->cost, IMPROVED),
+		REFRESH_S * chart_mean(&charts->cost, ORIGINAL));
 }
 
-void hbh_experiment(struct study *study)
+void hbh_experiment(struct experiment *experiment)
 {
-	struct experiment experiment = {study->is_quick, study->is_quick ? QUICK_RUNS : RUNS, NULL};
+	struct hbh_results results = {experiment->is_quick,
+				      experiment->is_quick ? QUICK_RUNS : RUNS, NULL};
 	struct charts charts = {
 		by_size("adr_by_size",
 			"Tree distance over shortest distance, 200 s after changes begin", "ADR",
@@ -235,16 +237,15 @@ void hbh_experiment(struct study *study)
 		by_time("served_by_time", "Reachable receivers that are served, of 100", "share"),
 	};
 
-	experiment.histories =
-		must_calloc(experiment.runs * SIZES * MODE_COUNT, sizeof(struct history));
-	parallel_run("both protocols", experiment.runs * SIZES, run_one, &experiment);
-	for (size_t i = 0; i < experiment.runs * MODE_COUNT; i++)
-		gather(&charts, &experiment, i / MODE_COUNT, i % MODE_COUNT);
-	study_add_chart(study, &charts.adr_by_size);
-	study_add_chart(study, &charts.served_by_size);
-	study_add_chart(study, &charts.cost);
-	study_add_chart(study, &charts.adr_by_time);
-	study_add_chart(study, &charts.served_by_time);
-	judge(study, &charts);
-	free(experiment.histories);
+	results.histories = must_calloc(results.runs * SIZES * MODE_COUNT, sizeof(struct history));
+	parallel_run("both protocols", results.runs * SIZES, run_one, &results);
+	for (size_t i = 0; i < results.runs * MODE_COUNT; i++)
+		gather(&charts, &results, i / MODE_COUNT, i % MODE_COUNT);
+	experiment_add_chart(experiment, &charts.adr_by_size);
+	experiment_add_chart(experiment, &charts.served_by_size);
+	experiment_add_chart(experiment, &charts.cost);
+	experiment_add_chart(experiment, &charts.adr_by_time);
+	experiment_add_chart(experiment, &charts.served_by_time);
+	add_verdicts(experiment, &charts);
+	free(results.histories);
 }

@@ -23,7 +23,7 @@ enum scheme {
 	SCHEME_COUNT,
 };
 
-enum metric {
+enum paper_metric {
 	LABEL_RATIO,
 	LOSS_RATIO,
 	MEAN,
@@ -32,17 +32,17 @@ enum metric {
 };
 
 /* One network, as its groups grow in number. */
-struct trial {
+struct rmm_trial {
 	uint32_t edges;
-	struct usage usage[SCHEME_COUNT][POINTS];
+	struct rmm_usage usage[SCHEME_COUNT][POINTS];
 	size_t wrong_deliveries;
 };
 
-struct experiment {
+struct rmm_results {
 	const uint32_t *edge_counts;
 	const uint32_t *group_counts;
 	size_t runs;
-	struct trial *trials; /* by run, and then by edge count */
+	struct rmm_trial *trials; /* by run, and then by edge count */
 };
 
 /* Every size is as likely as any other, from one member to all edge routers but the source. */
@@ -62,29 +62,30 @@ static struct rmm_group draw_group(struct random *random, uint32_t edges)
 }
 
 /* A channel with any copy that reaches no member counts as lost in full. */
-static struct usage measure(struct network *network, const struct rmm_group *groups, uint32_t count,
-			    struct trial *trial)
+static struct rmm_usage measure(struct network *network, const struct rmm_group *groups,
+				uint32_t count, struct rmm_trial *trial)
 {
-	struct usage usage = {0};
+	struct rmm_usage usage = {0};
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++)
 		usage.lsps += (double)rsvp_count_tunnels(&network->routers[node].node);
 	for (uint32_t number = 0; number < count; number++) {
 		struct channel channel = network_channel(network, groups[number].source, number);
-		struct walk walk = walk_channel(network, &channel);
+		struct trace trace = trace_channel(network, &channel);
 
-		usage.load += (double)walk.copy_count;
-		usage.lost_load += walk.dead_end_at != GRAPH_NONE ? (double)walk.copy_count : 0;
+		usage.load += (double)trace.copy_count;
+		usage.lost_load += trace.dead_end_at != GRAPH_NONE ? (double)trace.copy_count : 0;
 		for (uint32_t node = 0; node < trial->edges; node++)
-			trial->wrong_deliveries += walk.visits[node].deliveries !=
+			trial->wrong_deliveries += trace.visits[node].deliveries !=
 						   network_is_member(network, node, &channel);
-		walk_free(&walk);
+		trace_free(&trace);
 	}
 	return usage;
 }
 
 static void run_routers(struct scenario *scenario, enum scheme scheme,
-			const struct rmm_group *groups, const uint32_t *counts, struct trial *trial)
+			const struct rmm_group *groups, const uint32_t *counts,
+			struct rmm_trial *trial)
 {
 	scenario->settings.rmm.is_native = scheme == NATIVE;
 
@@ -106,7 +107,8 @@ static void run_routers(struct scenario *scenario, enum scheme scheme,
 }
 
 static void run_aqosm(const struct scenario *scenario, enum scheme scheme,
-		      const struct rmm_group *groups, const uint32_t *counts, struct trial *trial)
+		      const struct rmm_group *groups, const uint32_t *counts,
+		      struct rmm_trial *trial)
 {
 	struct aqosm aqosm = {.topology = &scenario->topology,
 			      .threshold = scheme == AQOSM ? 0.3 : 1};
@@ -122,13 +124,13 @@ static void run_aqosm(const struct scenario *scenario, enum scheme scheme,
 /* There are as many core routers as edge routers. */
 static void run_one(void *context, size_t index)
 {
-	const struct experiment *experiment = context;
-	struct trial *trial = &experiment->trials[index];
-	uint32_t count = experiment->group_counts[POINTS - 1];
+	const struct rmm_results *results = context;
+	struct rmm_trial *trial = &results->trials[index];
+	uint32_t count = results->group_counts[POINTS - 1];
 	struct rmm_group *groups = must_calloc(count, sizeof(*groups));
 	struct scenario scenario;
 
-	trial->edges = experiment->edge_counts[index % POINTS];
+	trial->edges = results->edge_counts[index % POINTS];
 	scenario_must_read(json_pack("{si si s{s{si si}} s{ss si} si}", "version", 1, "seed",
 				     (int)index + 1, "topology", "waxman", "nodes",
 				     (int)(2 * trial->edges), "degree", 4, "tree", "protocol",
@@ -140,9 +142,9 @@ static void run_one(void *context, size_t index)
 		groups[number] = draw_group(&scenario.random, trial->edges);
 	for (enum scheme scheme = 0; scheme < SCHEME_COUNT; scheme++) {
 		if (scheme < AQOSM)
-			run_routers(&scenario, scheme, groups, experiment->group_counts, trial);
+			run_routers(&scenario, scheme, groups, results->group_counts, trial);
 		else
-			run_aqosm(&scenario, scheme, groups, experiment->group_counts, trial);
+			run_aqosm(&scenario, scheme, groups, results->group_counts, trial);
 	}
 	for (uint32_t number = 0; number < count; number++)
 		free(groups[number].members);
@@ -150,7 +152,8 @@ static void run_one(void *context, size_t index)
 	scenario_free(&scenario);
 }
 
-static double metric_of(enum metric metric, const struct usage *usage, double groups, double edges)
+static double metric_of(enum paper_metric metric, const struct rmm_usage *usage, double groups,
+			double edges)
 {
 	double labels = usage->lsps / (groups * edges);
 	double loss = usage->lost_load / usage->load;
@@ -158,7 +161,7 @@ static double metric_of(enum metric metric, const struct usage *usage, double gr
 	return (double[]){labels, loss, (labels + loss) / 2, usage->load / groups}[metric];
 }
 
-static struct chart chart_of(const struct experiment *experiment, enum metric metric,
+static struct chart chart_of(const struct rmm_results *results, enum paper_metric metric,
 			     bool is_by_edges)
 {
 	static const char *const names[][2] = {{"labels_by_groups", "labels_by_edges"},
@@ -177,79 +180,82 @@ static struct chart chart_of(const struct experiment *experiment, enum metric me
 			      {SCHEME_NAMES},
 			      .point_count = POINTS};
 
-	for (size_t i = 0; i < experiment->runs * POINTS; i++) {
+	for (size_t i = 0; i < results->runs * POINTS; i++) {
 		size_t point = i % POINTS;
 		size_t groups = is_by_edges ? POINTS - 1 : point;
-		const struct trial *trial =
-			&experiment->trials[is_by_edges ? i : i - point + POINTS - 1];
+		const struct rmm_trial *trial =
+			&results->trials[is_by_edges ? i : i - point + POINTS - 1];
 
-		chart.xs[point] = is_by_edges ? trial->edges : experiment->group_counts[point];
+		chart.xs[point] = is_by_edges ? trial->edges : results->group_counts[point];
 		for (enum scheme scheme = 0; scheme < SCHEME_COUNT; scheme++)
 			sample_add(&chart.samples[scheme][point],
 				   metric_of(metric, &trial->usage[scheme][groups],
-					     experiment->group_counts[groups], trial->edges));
+					     results->group_counts[groups], trial->edges));
 	}
 	return chart;
 }
 
 /* `last` is each metric of each scheme, with the most groups and the most edge routers. */
-static void judge(struct study *study, const struct experiment *experiment,
-		  double last[METRIC_COUNT][SCHEME_COUNT])
+static void add_verdicts(struct experiment *experiment, const struct rmm_results *results,
+			 double last[METRIC_COUNT][SCHEME_COUNT])
 {
-	double pairs = experiment->group_counts[POINTS - 1] * experiment->edge_counts[POINTS - 1];
+	double pairs = results->group_counts[POINTS - 1] * results->edge_counts[POINTS - 1];
 	const double *labels = last[LABEL_RATIO];
 	const double *loss = last[LOSS_RATIO];
 	const double *mean = last[MEAN];
 	double fewest = fmin(labels[AQOSM], labels[LOOSE_AQOSM]);
 	size_t wrong = 0;
 
-	for (size_t i = 0; i < experiment->runs * POINTS; i++)
-		wrong += experiment->trials[i].wrong_deliveries;
-	study_add_verdict(study, "RMM needs far fewer LSPs than Native (under half).",
-			  labels[RMM] < labels[NATIVE] / 2,
-			  "%.0f against %.0f, on %u edge routers.", labels[RMM] * pairs,
-			  labels[NATIVE] * pairs, experiment->edge_counts[POINTS - 1]);
-	study_add_verdict(study, "So does AQoSM.", fewest < labels[NATIVE] / 2,
-			  "%.0f with a threshold of 30%%, and %.0f with 100%%.",
-			  labels[AQOSM] * pairs, labels[LOOSE_AQOSM] * pairs);
-	study_add_verdict(study, "AQoSM needs slightly fewer than RMM.", fewest < labels[RMM],
-			  "%.0f at best, against %.0f.", fewest * pairs, labels[RMM] * pairs);
-	study_add_verdict(study, "Only AQoSM loses bandwidth.",
-			  loss[RMM] == 0 && loss[NATIVE] == 0 && loss[AQOSM] > 0,
-			  "It loses %.1f%% or %.1f%%; RMM %.1f%% and Native %.1f%%.",
-			  100 * loss[AQOSM], 100 * loss[LOOSE_AQOSM], 100 * loss[RMM],
-			  100 * loss[NATIVE]);
-	study_add_verdict(study, "RMM has the best mean of the two ratios.",
-			  mean[RMM] < fmin(mean[NATIVE], fmin(mean[AQOSM], mean[LOOSE_AQOSM])),
-			  "%.4f; Native %.4f; AQoSM %.4f or %.4f. But that leaves out RMM's "
-			  "detours and parallel copies: it loads the links %.2f times as much as "
-			  "Native, and AQoSM %.2f or %.2f times.",
-			  mean[RMM], mean[NATIVE], mean[AQOSM], mean[LOOSE_AQOSM],
-			  last[LOAD][RMM] / last[LOAD][NATIVE],
-			  last[LOAD][AQOSM] / last[LOAD][NATIVE],
-			  last[LOAD][LOOSE_AQOSM] / last[LOAD][NATIVE]);
-	study_add_verdict(study, "Ours: each member gets one copy, and no other edge router any.",
-			  wrong == 0, "%zu exceptions in all runs of RMM and Native.", wrong);
+	for (size_t i = 0; i < results->runs * POINTS; i++)
+		wrong += results->trials[i].wrong_deliveries;
+	experiment_add_verdict(experiment, "RMM needs far fewer LSPs than Native (under half).",
+			       labels[RMM] < labels[NATIVE] / 2,
+			       "%.0f against %.0f, on %u edge routers.", labels[RMM] * pairs,
+			       labels[NATIVE] * pairs, results->edge_counts[POINTS - 1]);
+	experiment_add_verdict(experiment, "So does AQoSM.", fewest < labels[NATIVE] / 2,
+			       "%.0f with a threshold of 30%%, and %.0f with 100%%.",
+			       labels[AQOSM] * pairs, labels[LOOSE_AQOSM] * pairs);
+	experiment_add_verdict(experiment, "AQoSM needs slightly fewer than RMM.",
+			       fewest < labels[RMM], "%.0f at best, against %.0f.", fewest * pairs,
+			       labels[RMM] * pairs);
+	experiment_add_verdict(experiment, "Only AQoSM loses bandwidth.",
+			       loss[RMM] == 0 && loss[NATIVE] == 0 && loss[AQOSM] > 0,
+			       "It loses %.1f%% or %.1f%%; RMM %.1f%% and Native %.1f%%.",
+			       100 * loss[AQOSM], 100 * loss[LOOSE_AQOSM], 100 * loss[RMM],
+			       100 * loss[NATIVE]);
+	experiment_add_verdict(
+		experiment, "RMM has the best mean of the two ratios.",
+		mean[RMM] < fmin(mean[NATIVE], fmin(mean[AQOSM], mean[LOOSE_AQOSM])),
+		"%.4f; Native %.4f; AQoSM %.4f or %.4f. But that leaves out RMM's "
+		"detours and parallel copies: it loads the links %.2f times as much as "
+		"Native, and AQoSM %.2f or %.2f times.",
+		mean[RMM], mean[NATIVE], mean[AQOSM], mean[LOOSE_AQOSM],
+		last[LOAD][RMM] / last[LOAD][NATIVE], last[LOAD][AQOSM] / last[LOAD][NATIVE],
+		last[LOAD][LOOSE_AQOSM] / last[LOAD][NATIVE]);
+	experiment_add_verdict(experiment,
+			       "Ours: each member gets one copy, and no other edge router any.",
+			       wrong == 0, "%zu exceptions in all runs of RMM and Native.", wrong);
 }
 
-void rmm_experiment(struct study *study)
+void rmm_experiment(struct experiment *experiment)
 {
 	static const uint32_t edge_counts[][POINTS] = {{20, 40, 60, 80, 100}, {4, 8, 12, 16, 20}};
 	static const uint32_t group_counts[][POINTS] = {{50, 100, 200, 500, 1000},
 							{10, 25, 50, 100, 200}};
-	struct experiment experiment = {edge_counts[study->is_quick], group_counts[study->is_quick],
-					study->is_quick ? 2 : RUNS, NULL};
+	struct rmm_results results = {edge_counts[experiment->is_quick],
+				      group_counts[experiment->is_quick],
+				      experiment->is_quick ? 2 : RUNS, NULL};
 	double last[METRIC_COUNT][SCHEME_COUNT];
 
-	experiment.trials = must_calloc(experiment.runs * POINTS, sizeof(struct trial));
-	parallel_run("networks", experiment.runs * POINTS, run_one, &experiment);
+	results.trials = must_calloc(results.runs * POINTS, sizeof(struct rmm_trial));
+	parallel_run("networks", results.runs * POINTS, run_one, &results);
 	for (size_t i = 0; i < 2 * (size_t)METRIC_COUNT; i++) {
-		struct chart chart = chart_of(&experiment, i / 2, i % 2);
+		struct chart chart = chart_of(&results, i / 2, i % 2);
 
-		study_add_chart(study, &chart);
+		experiment_add_chart(experiment, &chart);
 		for (enum scheme scheme = 0; scheme < SCHEME_COUNT; scheme++)
 			last[i / 2][scheme] = sample_mean(&chart.samples[scheme][POINTS - 1]);
 	}
-	judge(study, &experiment, last);
-	free(experiment.trials);
+	add_verdicts(experiment, &results, last);
+	free(results.trials);
 }

@@ -10,7 +10,7 @@ struct rmm_group {
 };
 
 /* What the groups so far take. Loads are link crossings, for one packet of each group. */
-struct usage {
+struct rmm_usage {
 	double lsps;
 	double load;
 	double lost_load;
@@ -21,7 +21,7 @@ struct aqosm {
 	double threshold; /* how much dearer than a group's own tree a shared one may be */
 	struct shared_tree *trees;
 	size_t tree_count;
-	struct usage usage;
+	struct rmm_usage usage;
 };
 
 void aqosm_add(struct aqosm *aqosm, const struct rmm_group *group);

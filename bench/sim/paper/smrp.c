@@ -46,19 +46,19 @@ static const struct smrp_settings variants[VARIANT_COUNT] = {
 	[THREE_LEVELS] = {3, false, true},
 };
 
-struct tally {
+struct smrp_tally {
 	uint64_t accepted;
 	uint64_t messages;
-	uint64_t lsdb;
+	uint64_t lsas;
 	uint64_t graftable;
 	uint64_t reachable;
 	uint64_t broken;
 };
 
-struct experiment {
+struct smrp_results {
 	size_t runs;
-	struct tally (*by_size)[SERIES_COUNT];
-	struct tally *by_bound;
+	struct smrp_tally (*by_size)[SERIES_COUNT];
+	struct smrp_tally *by_bound;
 };
 
 /* Links are drawn once a run. The members are the first of `order`. */
@@ -82,14 +82,14 @@ static void draw(struct scenario *scenario, size_t seed, double wide_share, uint
 	scenario->source = order[NODES - 1];
 }
 
-/* One that is refused gives up, so that its retries are not counted against the next. */
-static void join_one(struct network *network, const struct channel *channel, struct walk *walk,
-		     uint32_t node, struct tally *tally)
+/* A refused member leaves, so that its retries are not counted against the next. */
+static void join_one(struct network *network, const struct channel *channel, struct trace *trace,
+		     uint32_t node, struct smrp_tally *tally)
 {
-	struct attempt attempt;
+	struct join_attempt attempt;
 
-	tally->graftable += check_can_graft(network, walk, node);
-	tally->reachable += check_can_reach(network, walk, node);
+	tally->graftable += check_can_graft(network, trace, node);
+	tally->reachable += check_can_reach(network, trace, node);
 	network_join(network, node, channel, &attempt);
 	while (!attempt.has_ended)
 		network_run_until(network, network->timers.now_us + 10 * US_PER_MS);
@@ -97,51 +97,52 @@ static void join_one(struct network *network, const struct channel *channel, str
 		network_leave(network, node, channel);
 	network_run_until(network, network->timers.now_us + BETWEEN_JOINS_US);
 	network->routers[node].attempt = NULL;
-	walk_free(walk);
-	*walk = walk_channel(network, channel);
+	trace_free(trace);
+	*trace = trace_channel(network, channel);
 	tally->accepted += attempt.is_accepted;
 	tally->messages += attempt.messages;
 }
 
-static struct tally run_smrp(const struct scenario *scenario, const uint32_t *members, size_t count)
+static struct smrp_tally run_smrp(const struct scenario *scenario, const uint32_t *members,
+				  size_t count)
 {
 	struct network *network = network_start(scenario);
 	struct channel channel = network_channel(network, scenario->source, 0);
-	struct walk walk = walk_channel(network, &channel);
-	struct tally tally = {0};
+	struct trace trace = trace_channel(network, &channel);
+	struct smrp_tally tally = {0};
 	struct error problem;
 
 	network_run_until(network, WARM_UP_US);
-	network->census.lsdb = 0;
+	network->counters.lsas = 0;
 	for (size_t i = 0; i < count; i++)
-		join_one(network, &channel, &walk, members[i], &tally);
-	tally.lsdb = network->census.lsdb;
+		join_one(network, &channel, &trace, members[i], &tally);
+	tally.lsas = network->counters.lsas;
 	network_run_until(network, network->timers.now_us + 5 * US_PER_SECOND);
-	tally.broken = !check_settled(network, &walk, &problem);
-	walk_free(&walk);
+	tally.broken = !check_settled(network, &trace, &problem);
+	trace_free(&trace);
 	network_end(network);
 	return tally;
 }
 
-static struct tally run_baseline(const struct scenario *scenario, enum baseline baseline,
-				 const uint32_t *members, size_t count)
+static struct smrp_tally run_baseline(const struct scenario *scenario, enum smrp_baseline baseline,
+				      const uint32_t *members, size_t count)
 {
 	struct network *network = network_start(scenario);
 	bool is_on_tree[NODES] = {0};
-	struct tally tally = {0};
+	struct smrp_tally tally = {0};
 
 	is_on_tree[scenario->source] = true;
 	for (size_t i = 0; i < count; i++)
-		tally.accepted +=
-			baseline_join(baseline, network, is_on_tree, members[i], &tally.messages);
+		tally.accepted += smrp_baseline_join(baseline, network, is_on_tree, members[i],
+						     &tally.messages);
 	network_end(network);
 	return tally;
 }
 
 static void run_by_size(void *context, size_t index)
 {
-	struct experiment *experiment = context;
-	struct tally *tallies = experiment->by_size[index];
+	struct smrp_results *results = context;
+	struct smrp_tally *tallies = results->by_size[index];
 	size_t count = (size_t[]){GROUP_SIZES}[index % POINTS];
 	struct scenario scenario;
 	uint32_t order[NODES];
@@ -151,7 +152,7 @@ static void run_by_size(void *context, size_t index)
 		scenario.settings.smrp = variants[variant];
 		tallies[variant] = run_smrp(&scenario, order, count);
 	}
-	for (enum baseline baseline = 0; baseline < BASELINE_COUNT; baseline++)
+	for (enum smrp_baseline baseline = 0; baseline < BASELINE_COUNT; baseline++)
 		tallies[MOSPF + baseline] = run_baseline(&scenario, baseline, order, count);
 	tallies[ALL_KNOWING].accepted = tallies[OURS].reachable;
 	scenario_free(&scenario);
@@ -177,18 +178,18 @@ static double farthest_us(const struct scenario *scenario)
 
 static void run_by_bound(void *context, size_t index)
 {
-	struct experiment *experiment = context;
+	struct smrp_results *results = context;
 	struct scenario scenario;
 	uint32_t order[NODES];
 
 	draw(&scenario, index / POINTS, WIDE_SHARE_UNDER_BOUNDS, order);
 	scenario_rule(&scenario)->max_delay_us =
 		(uint32_t)((double[]){BOUNDS}[index % POINTS] * farthest_us(&scenario));
-	experiment->by_bound[index] = run_smrp(&scenario, order, MEMBERS_UNDER_BOUNDS);
+	results->by_bound[index] = run_smrp(&scenario, order, MEMBERS_UNDER_BOUNDS);
 	scenario_free(&scenario);
 }
 
-static void add_up(struct tally *total, const struct tally *part)
+static void add_up(struct smrp_tally *total, const struct smrp_tally *part)
 {
 	total->accepted += part->accepted;
 	total->graftable += part->graftable;
@@ -196,7 +197,7 @@ static void add_up(struct tally *total, const struct tally *part)
 	total->broken += part->broken;
 }
 
-static void judge_claims(struct study *study, const struct chart *success,
+static void add_verdicts(struct experiment *experiment, const struct chart *success,
 			 const struct chart *overhead)
 {
 	double share[SERIES_COUNT];
@@ -208,29 +209,32 @@ static void judge_claims(struct study *study, const struct chart *success,
 		share[series] = 100 * chart_mean(success, series);
 		messages[series] = chart_mean(overhead, series);
 	}
-	study_add_verdict(study, "SMRP succeeds about 50% of the time (40% to 60%).",
-			  fabs(share[OURS] - 50) <= 10,
-			  "%.1f%%; with no fall-back, as printed, %.1f%%.", share[OURS],
-			  share[AS_PRINTED]);
-	study_add_verdict(study, "So does Spanning-Join.", fabs(share[SPANNING_JOIN] - 50) <= 10,
-			  "%.1f%%.", share[SPANNING_JOIN]);
-	study_add_verdict(study, "QMRP succeeds less often than both.",
-			  share[QMRP] < fmin(share[OURS], share[SPANNING_JOIN]), "%.1f%%.",
-			  share[QMRP]);
-	study_add_verdict(study, "MOSPF succeeds least often.",
-			  share[MOSPF] < fmin(share[QMRP], fmin(share[OURS], share[SPANNING_JOIN])),
-			  "%.1f%%.", share[MOSPF]);
-	study_add_verdict(
-		study, "SMRP's and QMRP's overhead is far below the others' (under half).",
+	experiment_add_verdict(experiment, "SMRP succeeds about 50% of the time (40% to 60%).",
+			       fabs(share[OURS] - 50) <= 10,
+			       "%.1f%%; with no fall-back, as printed, %.1f%%.", share[OURS],
+			       share[AS_PRINTED]);
+	experiment_add_verdict(experiment, "So does Spanning-Join.",
+			       fabs(share[SPANNING_JOIN] - 50) <= 10, "%.1f%%.",
+			       share[SPANNING_JOIN]);
+	experiment_add_verdict(experiment, "QMRP succeeds less often than both.",
+			       share[QMRP] < fmin(share[OURS], share[SPANNING_JOIN]), "%.1f%%.",
+			       share[QMRP]);
+	experiment_add_verdict(experiment, "MOSPF succeeds least often.",
+			       share[MOSPF] <
+				       fmin(share[QMRP], fmin(share[OURS], share[SPANNING_JOIN])),
+			       "%.1f%%.", share[MOSPF]);
+	experiment_add_verdict(
+		experiment, "SMRP's and QMRP's overhead is far below the others' (under half).",
 		2 * fmax(messages[OURS], messages[QMRP]) <
 			fmin(messages[MOSPF], messages[SPANNING_JOIN]),
 		"Messages for a join: SMRP %.1f, QMRP %.1f, MOSPF %.1f, Spanning-Join %.1f.",
 		messages[OURS], messages[QMRP], messages[MOSPF], messages[SPANNING_JOIN]);
-	study_add_verdict(study, "SMRP's overhead falls as the group grows.", last < first,
-			  "%.1f messages with 5 members, and %.1f with 40.", first, last);
+	experiment_add_verdict(experiment, "SMRP's overhead falls as the group grows.",
+			       last < first, "%.1f messages with 5 members, and %.1f with 40.",
+			       first, last);
 }
 
-static void report_by_size(struct study *study, const struct experiment *experiment)
+static void report_by_size(struct experiment *experiment, const struct smrp_results *results)
 {
 	struct chart success = {
 		"success",	"Joins that succeed (ACSR)",
@@ -248,29 +252,29 @@ static void report_by_size(struct study *study, const struct experiment *experim
 		AXIS_LOGARITHMIC, {VARIANT_NAMES},
 		{GROUP_SIZES},	  POINTS,
 		.samples = {}};
-	struct tally total = {0};
+	struct smrp_tally total = {0};
 
-	for (size_t index = 0; index < experiment->runs * POINTS; index++) {
+	for (size_t index = 0; index < results->runs * POINTS; index++) {
 		size_t point = index % POINTS;
 
 		for (size_t series = 0; series < SERIES_COUNT; series++) {
-			const struct tally *tally = &experiment->by_size[index][series];
+			const struct smrp_tally *tally = &results->by_size[index][series];
 
 			sample_add(&success.samples[series][point],
 				   (double)tally->accepted / success.xs[point]);
 			sample_add(&overhead.samples[series][point],
 				   (double)tally->messages / success.xs[point]);
 			sample_add(&upkeep.samples[series][point],
-				   (double)tally->lsdb / success.xs[point]);
+				   (double)tally->lsas / success.xs[point]);
 		}
-		add_up(&total, &experiment->by_size[index][OURS]);
+		add_up(&total, &results->by_size[index][OURS]);
 	}
-	study_add_chart(study, &success);
-	study_add_chart(study, &overhead);
-	study_add_chart(study, &upkeep);
-	judge_claims(study, &success, &overhead);
-	study_add_verdict(
-		study,
+	experiment_add_chart(experiment, &success);
+	experiment_add_chart(experiment, &overhead);
+	experiment_add_chart(experiment, &upkeep);
+	add_verdicts(experiment, &success, &overhead);
+	experiment_add_verdict(
+		experiment,
 		"Ours: 99% of the joins that are feasible for bandwidth are accepted, and no tree "
 		"is faulty.",
 		100 * total.accepted >= 99 * total.reachable && total.broken == 0,
@@ -278,7 +282,7 @@ static void report_by_size(struct study *study, const struct experiment *experim
 		total.accepted, total.reachable, total.broken, chart_mean(&upkeep, OURS));
 }
 
-static void report_by_bound(struct study *study, const struct experiment *experiment)
+static void report_by_bound(struct experiment *experiment, const struct smrp_results *results)
 {
 	struct chart chart = {"delay_bounds",
 			      "Feasible joins that are accepted under a delay bound",
@@ -289,10 +293,10 @@ static void report_by_bound(struct study *study, const struct experiment *experi
 			      {BOUNDS},
 			      POINTS,
 			      .samples = {}};
-	struct tally total = {0};
+	struct smrp_tally total = {0};
 
-	for (size_t index = 0; index < experiment->runs * POINTS; index++) {
-		const struct tally *tally = &experiment->by_bound[index];
+	for (size_t index = 0; index < results->runs * POINTS; index++) {
+		const struct smrp_tally *tally = &results->by_bound[index];
 
 		sample_add(&chart.samples[0][index % POINTS],
 			   (double)tally->accepted / (double)tally->graftable);
@@ -300,27 +304,28 @@ static void report_by_bound(struct study *study, const struct experiment *experi
 			   (double)tally->accepted / (double)tally->reachable);
 		add_up(&total, tally);
 	}
-	study_add_chart(study, &chart);
-	study_add_verdict(study, "Ours: under tight delay bounds no accepted join breaks one.",
-			  total.broken == 0,
-			  "%lu faulty trees. Accepted: %.1f%% of the joins that the tree as it "
-			  "stood allowed, and "
-			  "%.1f%% of those that a new tree would.",
-			  total.broken, 100.0 * (double)total.accepted / (double)total.graftable,
-			  100.0 * (double)total.accepted / (double)total.reachable);
+	experiment_add_chart(experiment, &chart);
+	experiment_add_verdict(
+		experiment, "Ours: under tight delay bounds no accepted join breaks one.",
+		total.broken == 0,
+		"%lu faulty trees. Accepted: %.1f%% of the joins that the tree as it "
+		"stood allowed, and "
+		"%.1f%% of those that a new tree would.",
+		total.broken, 100.0 * (double)total.accepted / (double)total.graftable,
+		100.0 * (double)total.accepted / (double)total.reachable);
 }
 
-void smrp_experiment(struct study *study)
+void smrp_experiment(struct experiment *experiment)
 {
-	struct experiment experiment = {.runs = study->is_quick ? QUICK_RUNS : RUNS};
-	size_t count = experiment.runs * POINTS;
+	struct smrp_results results = {.runs = experiment->is_quick ? QUICK_RUNS : RUNS};
+	size_t count = results.runs * POINTS;
 
-	experiment.by_size = must_calloc(count, sizeof(*experiment.by_size));
-	experiment.by_bound = must_calloc(count, sizeof(*experiment.by_bound));
-	parallel_run("group sizes", count, run_by_size, &experiment);
-	parallel_run("delay bounds", count, run_by_bound, &experiment);
-	report_by_size(study, &experiment);
-	report_by_bound(study, &experiment);
-	free(experiment.by_size);
-	free(experiment.by_bound);
+	results.by_size = must_calloc(count, sizeof(*results.by_size));
+	results.by_bound = must_calloc(count, sizeof(*results.by_bound));
+	parallel_run("group sizes", count, run_by_size, &results);
+	parallel_run("delay bounds", count, run_by_bound, &results);
+	report_by_size(experiment, &results);
+	report_by_bound(experiment, &results);
+	free(results.by_size);
+	free(results.by_bound);
 }

@@ -10,13 +10,13 @@ enum {
 };
 
 /* The routers that a join would add, from the tree outward. */
-struct branch {
+struct baseline_branch {
 	bool is_feasible;
 	uint32_t length;
 	uint32_t nodes[LONGEST_BRANCH];
 };
 
-struct search {
+struct baseline_search {
 	struct network *network;
 	const bool *is_on_tree;
 	uint64_t *messages;
@@ -29,16 +29,17 @@ static bool is_wide(const struct network *network, uint32_t arc)
 	       scenario_rule(network->scenario)->bandwidth_kbps;
 }
 
-static void extend(struct branch *branch, uint32_t node)
+static void extend(struct baseline_branch *branch, uint32_t node)
 {
 	if (branch->length < LONGEST_BRANCH)
 		branch->nodes[branch->length++] = node;
 }
 
 /* Only the part after the last router on the tree is new, so only that has to be wide enough. */
-static struct branch unicast_branch(const struct search *search, uint32_t from, uint32_t to)
+static struct baseline_branch unicast_branch(const struct baseline_search *search, uint32_t from,
+					     uint32_t to)
 {
-	struct branch branch = {.is_feasible = true};
+	struct baseline_branch branch = {.is_feasible = true};
 
 	for (uint32_t arc;
 	     (arc = routes_next_arc(search->network->routes, from, to)) != GRAPH_NONE;) {
@@ -46,12 +47,12 @@ static struct branch unicast_branch(const struct search *search, uint32_t from, 
 		branch.is_feasible &= is_wide(search->network, arc);
 		extend(&branch, from);
 		if (search->is_on_tree[from])
-			branch = (struct branch){.is_feasible = true};
+			branch = (struct baseline_branch){.is_feasible = true};
 	}
 	return branch;
 }
 
-static struct branch join_mospf(const struct search *search, uint32_t node)
+static struct baseline_branch join_mospf(const struct baseline_search *search, uint32_t node)
 {
 	*search->messages += search->network->graph->node_count - 1;
 	return unicast_branch(search, search->network->scenario->source, node);
@@ -67,10 +68,10 @@ static uint32_t hops_between(struct network *network, uint32_t from, uint32_t to
 }
 
 /* Rings double, a flood costs one message for each router in it, and no router replies twice. */
-static struct branch join_spanning(const struct search *search, uint32_t node)
+static struct baseline_branch join_spanning(const struct baseline_search *search, uint32_t node)
 {
 	uint32_t node_count = search->network->graph->node_count;
-	struct branch best = {0};
+	struct baseline_branch best = {0};
 	uint32_t inside = 0;
 
 	for (uint32_t radius = 1; !best.is_feasible && inside < node_count; radius *= 2) {
@@ -82,7 +83,7 @@ static struct branch join_spanning(const struct search *search, uint32_t node)
 			if (!search->is_on_tree[other] || hops > radius || hops <= radius / 2)
 				continue;
 
-			struct branch reply = unicast_branch(search, other, node);
+			struct baseline_branch reply = unicast_branch(search, other, node);
 
 			*search->messages += hops;
 			if (reply.is_feasible && (!best.is_feasible || reply.length < best.length))
@@ -94,38 +95,39 @@ static struct branch join_spanning(const struct search *search, uint32_t node)
 	return best;
 }
 
-static struct branch qmrp_at(const struct search *search, uint32_t node, uint32_t back,
-			     int branchings);
+static struct baseline_branch qmrp_at(const struct baseline_search *search, uint32_t node,
+				      uint32_t back, int branchings);
 
 /* A request and its answer. */
-static struct branch qmrp_over(const struct search *search, uint32_t arc, int branchings)
+static struct baseline_branch qmrp_over(const struct baseline_search *search, uint32_t arc,
+					int branchings)
 {
 	*search->messages += 2;
 	if (!is_wide(search->network, arc_reverse(arc)))
-		return (struct branch){0};
+		return (struct baseline_branch){0};
 	return qmrp_at(search, search->network->graph->arcs[arc].to, arc_reverse(arc), branchings);
 }
 
-static struct branch qmrp_at(const struct search *search, uint32_t node, uint32_t back,
-			     int branchings)
+static struct baseline_branch qmrp_at(const struct baseline_search *search, uint32_t node,
+				      uint32_t back, int branchings)
 {
 	const struct graph *graph = search->network->graph;
 
 	if (search->is_on_tree[node] || search->branchings_left[node] > branchings)
-		return (struct branch){.is_feasible = search->is_on_tree[node]};
+		return (struct baseline_branch){.is_feasible = search->is_on_tree[node]};
 	search->branchings_left[node] = branchings + 1;
 
 	uint32_t ahead =
 		routes_next_arc(search->network->routes, node, search->network->scenario->source);
-	struct branch best =
-		ahead != back ? qmrp_over(search, ahead, branchings) : (struct branch){0};
+	struct baseline_branch best =
+		ahead != back ? qmrp_over(search, ahead, branchings) : (struct baseline_branch){0};
 	bool branches = !best.is_feasible && branchings > 0;
 
 	for (uint32_t i = graph->first_out[node]; branches && i < graph->first_out[node + 1]; i++) {
 		if (graph->out[i] == ahead || graph->out[i] == back)
 			continue;
 
-		struct branch other = qmrp_over(search, graph->out[i], branchings - 1);
+		struct baseline_branch other = qmrp_over(search, graph->out[i], branchings - 1);
 
 		if (other.is_feasible && best.is_feasible)
 			*search->messages += 1 + MAX(other.length, best.length);
@@ -136,30 +138,30 @@ static struct branch qmrp_at(const struct search *search, uint32_t node, uint32_
 	return best;
 }
 
-static struct branch join_qmrp(const struct search *search, uint32_t node)
+static struct baseline_branch join_qmrp(const struct baseline_search *search, uint32_t node)
 {
-	struct search own = *search;
+	struct baseline_search own = *search;
 
 	own.branchings_left = must_calloc(search->network->graph->node_count, sizeof(int));
 
-	struct branch branch = qmrp_at(&own, node, GRAPH_NONE, QMRP_BRANCHINGS);
+	struct baseline_branch branch = qmrp_at(&own, node, GRAPH_NONE, QMRP_BRANCHINGS);
 
 	free(own.branchings_left);
 	return branch;
 }
 
-bool baseline_join(enum baseline baseline, struct network *network, bool *is_on_tree, uint32_t node,
-		   uint64_t *messages)
+bool smrp_baseline_join(enum smrp_baseline baseline, struct network *network, bool *is_on_tree,
+			uint32_t node, uint64_t *messages)
 {
-	static struct branch (*const joins[])(const struct search *,
-					      uint32_t) = {join_mospf, join_spanning, join_qmrp};
+	static struct baseline_branch (*const joins[])(const struct baseline_search *, uint32_t) = {
+		join_mospf, join_spanning, join_qmrp};
 
 	/* MOSPF floods each new member, on the tree or not. */
 	if (is_on_tree[node] && baseline != BASELINE_MOSPF)
 		return true;
 
-	struct branch branch =
-		joins[baseline](&(struct search){network, is_on_tree, messages, NULL}, node);
+	struct baseline_branch branch = joins[baseline](
+		&(struct baseline_search){network, is_on_tree, messages, NULL}, node);
 
 	for (size_t i = 0; branch.is_feasible && i < branch.length; i++)
 		is_on_tree[branch.nodes[i]] = true;

@@ -3,7 +3,7 @@
 
 #include "bench/sim/network.h"
 
-enum baseline {
+enum smrp_baseline {
 	BASELINE_MOSPF,
 	BASELINE_SPANNING_JOIN,
 	BASELINE_QMRP,
@@ -11,5 +11,5 @@ enum baseline {
 };
 
 /* Tries to graft the node to the tree that `is_on_tree` holds, and adds to `messages`. */
-bool baseline_join(enum baseline baseline, struct network *network, bool *is_on_tree, uint32_t node,
-		   uint64_t *messages);
+bool smrp_baseline_join(enum smrp_baseline baseline, struct network *network, bool *is_on_tree,
+			uint32_t node, uint64_t *messages);

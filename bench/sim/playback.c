@@ -1,21 +1,21 @@
-#include "bench/sim/events.h"
+#include "bench/sim/playback.h"
 
 #include <stdlib.h>
 
 #include "bench/sim/controllers.h"
 
-struct play play_start(const struct scenario *scenario)
+struct playback playback_start(const struct scenario *scenario)
 {
 	struct network *network = network_start(scenario);
 
-	return (struct play){.network = network,
-			     .channel = network_channel(network, scenario->source, 0),
-			     .attempts =
-				     must_calloc(scenario->event_count, sizeof(struct attempt))};
+	return (struct playback){
+		.network = network,
+		.channel = network_channel(network, scenario->source, 0),
+		.attempts = must_calloc(scenario->event_count, sizeof(struct join_attempt))};
 }
 
 /* Parallel links fail together. */
-static void set_links(struct network *network, const struct event *event)
+static void set_links(struct network *network, const struct scenario_event *event)
 {
 	const struct graph *graph = network->graph;
 
@@ -33,7 +33,7 @@ static void set_links(struct network *network, const struct event *event)
 	}
 }
 
-static void carry_out(struct play *play, const struct event *event)
+static void apply_event(struct playback *play, const struct scenario_event *event)
 {
 	struct network *network = play->network;
 
@@ -67,21 +67,21 @@ static void carry_out(struct play *play, const struct event *event)
 	}
 }
 
-void play_until(struct play *play, uint64_t time_us)
+void playback_until(struct playback *play, uint64_t time_us)
 {
 	const struct scenario *scenario = play->network->scenario;
 
 	while (play->next_event < scenario->event_count &&
 	       scenario->events[play->next_event].at_us <= time_us) {
-		const struct event *event = &scenario->events[play->next_event++];
+		const struct scenario_event *event = &scenario->events[play->next_event++];
 
 		network_run_until(play->network, event->at_us);
-		carry_out(play, event);
+		apply_event(play, event);
 	}
 	network_run_until(play->network, time_us);
 }
 
-void play_end(struct play *play)
+void playback_end(struct playback *play)
 {
 	network_end(play->network);
 	free(play->attempts);
