@@ -1,4 +1,4 @@
-/* What the reader and the writer of messages share: type numbers, and times as small floats. */
+/* Message types, and the floating-point codes of Max Resp Code and QQIC. */
 #pragma once
 
 #include "lib/timer.h"

@@ -1,6 +1,7 @@
 /*
- * What all ports together want of a group, as flows: one for each source that a member names, and
- * one for all others. They are there before the stream is, so its first packet finds them.
+ * Merges the members of a group into flows: an (S,G) flow for each source that has a source record,
+ * and a (*,G) flow for all others. They are installed before traffic arrives, so the first packet
+ * is forwarded.
  */
 #include <stdlib.h>
 
@@ -35,7 +36,7 @@ bool membership_forwards_to(const struct group_state *member)
 	       (member->key.is_static || querier_is_us(link) || link->config->always_forwards);
 }
 
-/* RFC 3376 section 6.3. An address of IP_NONE stands for every source that no member names. */
+/* The forwarding rules of section 6.3. IP_NONE stands for any source without a source record. */
 static bool wants(const struct group_state *member, const struct ip_address *address)
 {
 	const struct source_record *source = map_find(&member->sources, address);
@@ -63,7 +64,7 @@ enum member_wish membership_wish(const struct membership *membership, uint16_t p
 
 static void add_output(struct flow_spec *flow, uint16_t port)
 {
-	/* A port's static member and its learned one are neighbours in the map. */
+	/* A port can have a static member and a learned one. They are adjacent in the map. */
 	if (flow->output_count == 0 || flow->outputs[flow->output_count - 1].port != port)
 		flow->outputs[flow->output_count++] =
 			(struct flow_output){.kind = OUTPUT_NATIVE, .port = port};
@@ -141,7 +142,7 @@ static void merge_sources(struct group *group)
 	}
 }
 
-/* Old flows go last, so that a source that moves between the two kinds misses nothing. */
+/* Old flows are removed last, so a source that moves between (S,G) and (*,G) loses no packet. */
 bool membership_group_update(struct membership *membership, struct group *group)
 {
 	struct upstream *upstream = membership->upstreams[group->address.family == IP_V6];

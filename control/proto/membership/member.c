@@ -18,14 +18,14 @@ static void count_drop(const struct link *link, enum drop_reason reason)
 	node_count_drop(link->tx.node, link->tx.port, reason);
 }
 
-/* When what is reported now runs out: the Group Membership Interval from now. */
+/* Now plus the Group Membership Interval (section 8.4). */
 static uint64_t gmi_from_now(const struct link *link)
 {
 	return now_us(link) + link->robustness * link->query_interval_us +
 	       link->config->query_response_us;
 }
 
-/* When what is queried now runs out: the Last Member Query Time from now. */
+/* Now plus the Last Member Query Time (section 8.10). */
 static uint64_t lmqt_from_now(const struct link *link)
 {
 	return now_us(link) + link->robustness * link->config->last_member_interval_us;
@@ -71,7 +71,10 @@ void membership_member_free(struct group_state *member)
 	map_delete(&member->group->members, member);
 }
 
-/* Those whose timers a report has raised again go in a query that other routers do not heed. */
+/*
+ * Sources whose timers are above the LMQT are queried with the S flag set, and the others in a
+ * query without it (section 6.6.3.2). Returns whether retransmissions remain.
+ */
 static bool send_source_query(struct group_state *member, bool suppress_flag)
 {
 	uint8_t bytes[MAX_SOURCES_OF_GROUP * 16];
@@ -95,7 +98,7 @@ static bool send_source_query(struct group_state *member, bool suppress_flag)
 	return has_more;
 }
 
-/* They are finished even if we have lost the election since (RFC 2236 section 3). */
+/* Retransmissions continue even if we have since lost the election (RFC 2236 section 3). */
 static void send_queries(struct group_state *member)
 {
 	const struct link *link = member->link;
@@ -113,7 +116,7 @@ static void send_queries(struct group_state *member)
 		has_more ? now_us(link) + link->config->last_member_interval_us : TIME_NEVER;
 }
 
-/* Sections 6.3 and 6.5. Returns when the next timer runs out. */
+/* Acts on expired timers (sections 6.3 and 6.5). Returns when the next one expires. */
 static uint64_t expire(struct group_state *member)
 {
 	member->is_exclude &= member->group_timer_us > now_us(member->link);
@@ -131,7 +134,7 @@ static uint64_t expire(struct group_state *member)
 	return next_us;
 }
 
-/* Does all that is due, and may free the member and its group. */
+/* Expires timers, sends due queries and updates the flows. May free the member and its group. */
 static void update(struct group_state *member)
 {
 	struct group *group = member->group;
@@ -195,7 +198,7 @@ static struct source_record *add_source(struct group_state *member,
 	return source;
 }
 
-/* Marks the record's sources. With `adds`, those that are new run out at `new_end_us`. */
+/* Marks the listed sources. With `adds`, creates those missing, with the timer `new_end_us`. */
 static void mark_sources(struct group_state *member, struct reader list, bool adds,
 			 uint64_t new_end_us)
 {
@@ -254,7 +257,10 @@ static bool is_exclude_record(const struct group_record *record)
 	return record->type == MODE_IS_EXCLUDE || record->type == CHANGE_TO_EXCLUDE;
 }
 
-/* An older host cannot answer for single sources, nor an IGMPv1 host in time for a leave. */
+/*
+ * Section 7.3.2: in IGMPv2 mode, BLOCK and the sources of TO_EX are ignored. In IGMPv1 mode, TO_IN
+ * is ignored too.
+ */
 static void apply(struct group_state *member, struct group_record record)
 {
 	uint8_t version = membership_compat_mode(member);
@@ -325,7 +331,7 @@ bool membership_is_allowed(const struct group_state *member)
 	       is_allowed(member->link->config, &member->group->address);
 }
 
-/* The source that the tree rule gives to hosts that name none, or NULL. */
+/* SSM mapping: the source that the tree rule supplies for an any-source join, or NULL. */
 static const struct ip_address *source_of_rule(const struct link *link,
 					       const struct ip_address *group)
 {
@@ -334,7 +340,7 @@ static const struct ip_address *source_of_rule(const struct link *link,
 	return rule != NULL && rule->source.family != IP_NONE ? &rule->source : NULL;
 }
 
-/* Turns "all sources but these" into a wish for the one source, or against it. */
+/* Turns an EXCLUDE record into ALLOW for the mapped source, or BLOCK if it excludes that. */
 static void narrow_to(struct group_record *record, const struct ip_address *source)
 {
 	struct ip_address excluded;
@@ -396,7 +402,7 @@ void membership_receive_record(struct link *link, const struct ip_address *sende
 	update(member);
 }
 
-/* Section 6.6.1: the querier is asking whether anyone is left. */
+/* Section 6.6.1: a specific query without the S flag lowers the timers that it asks about. */
 void membership_receive_query(struct link *link, const struct query *query)
 {
 	struct group_state *member = find_member(link, &query->group, false);

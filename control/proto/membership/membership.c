@@ -1,4 +1,4 @@
-/* Starting and stopping, and which messages are heeded. */
+/* Start, stop, and the checks on a received message. */
 #include <stdlib.h>
 
 #include "control/proto/membership/state.h"
@@ -66,7 +66,7 @@ void membership_port_changed(struct membership *membership, uint16_t port)
 	}
 }
 
-/* IGMPv1 came before Router Alert. */
+/* IGMPv1 predates the Router Alert option, so it need not carry one. */
 static enum drop_reason check_ip_header(const struct link *link, const struct datagram *datagram,
 					const struct membership_message *message)
 {
@@ -82,8 +82,7 @@ static enum drop_reason check_ip_header(const struct link *link, const struct da
 	return DROP_NONE;
 }
 
-/* A host reports from :: while it checks its address, which is no fault (RFC 3810 section 5.2.13).
- */
+/* Hosts report from :: during duplicate address detection (RFC 3810 section 5.2.13). */
 static bool is_from_unspecified(const struct datagram *datagram)
 {
 	return ip_equal(&datagram->source, &(struct ip_address){.family = IP_V6});

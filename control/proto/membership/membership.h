@@ -1,10 +1,26 @@
 /*
- * The router side of IGMPv1, v2 and v3 (RFC 3376) and of MLDv1 and v2 (RFC 3810), with the SSM
- * rules of RFC 4604, and the host side that a proxy needs toward its upstream port (RFC 4605).
+ * Group membership: the router side of IGMPv1, v2 and v3 (RFC 3376) and of MLDv1 and v2 (RFC 3810),
+ * with the SSM rules of RFC 4604. On an upstream port it is also the host side of a proxy (RFC
+ * 4605). The code uses IGMP's words for both, and a bare section number is one of RFC 3376.
  *
- * The two protocols differ only in message.c. querier.c holds the election and the general queries,
- * member.c what one port wants of one group, and group.c turns what all ports want into flows and
- * into the reports of upstream.c.
+ * State (state.h). A `link` is IGMP or MLD on one port: its querier and that querier's timers. A
+ * `group_state`, called a member, is one port's state for one group: filter mode, group timer, and
+ * a source timer for each source record. A `group` merges the members of all ports. From it come
+ * the flows, the local membership that starts a tree protocol's join, and the reports upstream.
+ *
+ * Messages (message.h). A query is general, group-specific, or group-and-source-specific. A report
+ * holds group records. An older version's report or leave is read as the equivalent record.
+ *
+ *   membership.c     start, stop, and the checks on a received message
+ *   querier.c        querier election and general queries (sections 6.6.2 and 8)
+ *   member.c         the router's state machine, and specific queries (6.4 to 6.6, 7.3.2)
+ *   group.c          the merged state, and the forwarding rules (6.3)
+ *   upstream.c       the proxy's host side (5, 7.2; RFC 4605 section 4.1)
+ *   message_*.c      the wire formats (4; RFC 3810 section 5), in which IGMP and MLD differ
+ *   reconfigure.c    new settings, while the members stay
+ *   show.c           the state as JSON
+ *
+ * docs/protocols/membership.md lists where we depart from the RFCs.
  */
 #pragma once
 
@@ -15,7 +31,7 @@
 struct membership;
 
 struct membership *membership_start(struct node *node);
-/* Tells the upstream router that we leave. Its flows are left to go with the dataplane. */
+/* Sends leaves upstream. The flows stay until the dataplane is closed. */
 void membership_stop(struct membership *membership);
 void membership_receive(struct membership *membership, uint16_t port,
 			const struct datagram *datagram);
@@ -24,17 +40,17 @@ void membership_port_changed(struct membership *membership, uint16_t port);
 /* After the ports' settings or the tree rules have changed. At the start `before` is NULL. */
 void membership_reconfigure(struct membership *membership, const struct port_list *before);
 
-/* What the members on a port make of a channel. */
+/* Whether the hosts on a port want a channel, and whether they get it from us. */
 enum member_wish {
 	WISH_NONE,
 	WISH_OTHER_SOURCES,
-	WISH_LEFT_TO_OTHERS, /* they want it, but this router does not send to them */
+	WISH_LEFT_TO_OTHERS, /* they want it, but another router is the querier */
 	WISH_SERVED,
 };
 
 enum member_wish membership_wish(const struct membership *membership, uint16_t port,
 				 const struct channel *channel);
-/* Those that hosts have joined. */
+/* The groups that hosts have joined, without the static ones. */
 uint32_t membership_group_count(const struct membership *membership, uint16_t port);
 
 struct member_filter {

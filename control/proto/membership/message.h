@@ -1,4 +1,4 @@
-/* The wire formats of IGMP and MLD, in one form. */
+/* IGMP and MLD messages, decoded into one common form. */
 #pragma once
 
 #include "control/node/datagram.h"
@@ -41,10 +41,10 @@ struct membership_message {
 	uint16_t records_left;
 };
 
-/* DROP_NONE also for a type that is not ours, which reads as a report with no records. */
+/* A message of an unknown type is no error: it decodes as a report with no records. */
 enum drop_reason membership_decode(const struct datagram *datagram,
 				   struct membership_message *message);
-/* Moves message->record on; false after the last. */
+/* Advances message->record. Returns false after the last. */
 bool membership_next_record(struct membership_message *message);
 
 static inline bool next_source(struct reader *sources, uint8_t family, struct ip_address *source)
@@ -53,19 +53,19 @@ static inline bool next_source(struct reader *sources, uint8_t family, struct ip
 	return !sources->overran;
 }
 
-/* Where messages go out. */
+/* The interface on which messages are sent. */
 struct tx_interface {
 	struct node *node;
 	uint16_t port;
 	uint8_t family;
 };
 
-/* Its sources are split over as many queries as the MTU asks. */
+/* Splits the source list over several queries if it exceeds the MTU. */
 void membership_send_query(const struct tx_interface *tx, const struct query *query);
 void membership_send_old_report(const struct tx_interface *tx, uint8_t version,
 				const struct ip_address *group, bool is_leave);
 
-/* Records gather here until it is full or flushed. Zero it before the first use. */
+/* A report being filled. It is sent when full or flushed. Zero it before the first use. */
 struct pending_report {
 	uint8_t bytes[DATAGRAM_LONGEST];
 	size_t length;

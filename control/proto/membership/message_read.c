@@ -5,7 +5,7 @@
 #include "lib/checksum.h"
 #include "model/wire.h"
 
-/* An IGMPv1 query gives no time, and means this (RFC 3376 section 7.2.1). */
+/* An IGMPv1 query has no Max Resp Code, and means 10 s (RFC 3376 section 7.2.1). */
 #define V1_RESPONSE_US (10 * US_PER_SECOND)
 
 static void read_record(struct reader *reader, struct group_record *record)
@@ -32,7 +32,7 @@ bool membership_next_record(struct membership_message *message)
 	return true;
 }
 
-/* All records are tried first, so that a report that is cut short changes nothing. */
+/* Parses every record first, so that a truncated report changes no state. */
 static void read_report(struct reader *reader, uint8_t family, struct membership_message *message)
 {
 	reader_skip(reader, 2);

@@ -57,7 +57,7 @@ static void send_to(const struct tx_interface *tx, struct ip_address destination
 	datagram_send(tx->node, tx->port, &datagram);
 }
 
-/* What queries and older reports begin with. */
+/* The header that queries and older reports share. */
 static void write_start(struct writer *writer, uint8_t family, uint8_t type, uint16_t code,
 			const struct ip_address *group)
 {
@@ -156,7 +156,7 @@ void membership_report_flush(const struct tx_interface *tx, struct pending_repor
 	report->record_count = 0;
 }
 
-/* A list too long for one report is split, or cut if it excludes (RFC 3376 section 4.2.16). */
+/* A source list too long for one report is split, or truncated in EXCLUDE mode (4.2.16). */
 void membership_report_add(const struct tx_interface *tx, struct pending_report *report,
 			   const struct group_record *record)
 {

@@ -1,7 +1,7 @@
-/* The election and the general queries (RFC 3376 sections 6.6.2 and 8). */
+/* Querier election and general queries (RFC 3376 sections 6.6.2 and 8). */
 #include "control/proto/membership/state.h"
 
-/* A router that has just begun forwards nothing until the hosts answer, so it hurries them. */
+/* A new router forwards nothing until hosts report, so startup queries ask for a quick reply. */
 #define STARTUP_RESPONSE_US US_PER_SECOND
 #define MIN_GAP_US (200 * US_PER_MS)
 
@@ -14,9 +14,10 @@ struct query membership_new_query(const struct link *link, uint64_t response_us)
 }
 
 /*
- * Members that answered the dead querier at once have half a response time left, and its successor
- * gives them a whole one (RFC 3810 sections 9.4 and 9.5). If a third router makes it ask again,
- * Linux starts its MLD delay afresh. The rest is for hosts and routers that are late.
+ * When Other Querier Present expires, a member that answered the old querier at once has half a
+ * response interval left, but the new querier allows it a whole one (RFC 3810 sections 9.4 and
+ * 9.5). A second interval is added because Linux restarts its MLD delay if the query is repeated
+ * for a third router.
  */
 static void extend_timers_for_new_querier(const struct link *link)
 {
@@ -76,7 +77,7 @@ void membership_link_init(struct link *link, struct membership *membership, uint
 	};
 }
 
-/* Members outlast a flap, so that their streams are back as soon as the link is. */
+/* Members survive a link flap, so that forwarding resumes as soon as the link is back. */
 bool membership_link_update(struct link *link)
 {
 	struct node *node = link->tx.node;
@@ -96,7 +97,7 @@ bool membership_link_update(struct link *link)
 	return true;
 }
 
-/* Where another router queries, its timers stay in force. */
+/* While another router is the querier, its robustness and interval stay in force. */
 void membership_link_reconfigure(struct link *link)
 {
 	struct node *node = link->tx.node;
@@ -125,7 +126,7 @@ static void yield_to(struct link *link, const struct ip_address *sender, const s
 		set_querier(link, sender);
 }
 
-/* The other router forwards too until it hears us, so it is not left to wait for our next turn. */
+/* The other router also forwards until it receives our query, so send one early. */
 static void query_soon(struct link *link)
 {
 	struct timer_queue *timers = link->tx.node->timers;
@@ -142,8 +143,7 @@ void membership_elect_querier(struct link *link, const struct ip_address *sender
 			    ? -1
 			    : memcmp(sender, &link->address, sizeof(*sender));
 
-	/* A snooping switch queries from 0.0.0.0, and stands in no election (RFC 4541
-	 * section 2.1.1). */
+	/* A snooping switch queries from 0.0.0.0 and is never elected (RFC 4541, 2.1.1). */
 	if (!ip_is_host(sender) || order == 0 || !link->is_up)
 		return;
 	/* RFC 3376 section 7.3.1 */

@@ -1,4 +1,4 @@
-/* Taking up new settings while the members stay. */
+/* Applies new settings without losing the learned members. */
 #include "control/proto/membership/state.h"
 
 static bool same_query_settings(const struct membership_config *a,
@@ -36,7 +36,7 @@ static void reconfigure_port(struct membership *membership, uint16_t port,
 	}
 }
 
-/* No flow changes until all static members are back, so those that stay miss nothing. */
+/* Flows are updated only after the static members are re-added, so none is interrupted. */
 void membership_reconfigure(struct membership *membership, const struct port_list *before)
 {
 	for (uint16_t port = 0; before != NULL && port < before->count; port++)

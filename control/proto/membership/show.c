@@ -3,11 +3,11 @@
 #include "control/proto/membership/state.h"
 
 enum {
-	/* A page ends early at this many, so that it cannot hold the control core for long. */
+	/* A page ends at this many sources, so that it cannot block the control core. */
 	MAX_SOURCES_IN_PAGE = 65536,
 };
 
-/* "port", "protocol" and "version", which MLD counts one lower than we do. */
+/* "port", "protocol" and "version". MLDv2 is our MEMBERSHIP_V3, so MLD's is one lower. */
 static json_t *show_link(const struct link *link, uint8_t version)
 {
 	bool is_mld = link->tx.family == IP_V6;

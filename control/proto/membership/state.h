@@ -1,4 +1,4 @@
-/* What the files of this protocol share. */
+/* The state of IGMP and MLD, and the functions that this folder's files share. */
 #pragma once
 
 #include "control/proto/membership/membership.h"
@@ -12,12 +12,12 @@ struct link {
 	uint8_t version;
 	bool is_up;
 	struct ip_address address; /* ours, when the election last began */
-	struct ip_address querier; /* IP_NONE while that is us */
-	struct timer timer;	   /* of the next general query, or of the other querier's death */
+	struct ip_address querier; /* IP_NONE while we are the querier */
+	struct timer timer;	   /* the next general query, or Other Querier Present */
 	uint8_t startup_queries_left;
 	uint64_t last_query_us;
 	bool has_warned;
-	/* Ours, or what the querier says. */
+	/* Our own, or adopted from the querier's QRV and QQIC (sections 4.1.6 and 4.1.7). */
 	uint8_t robustness;
 	uint64_t query_interval_us;
 };
@@ -30,9 +30,9 @@ struct port_state {
 
 struct source_record {
 	struct ip_address address;
-	bool is_in_record; /* in the record at hand */
+	bool is_in_record; /* the group record being processed lists it */
 	uint8_t queries_left;
-	uint64_t timer_us; /* 0: it is excluded */
+	uint64_t timer_us; /* when the source timer expires; 0: excluded */
 };
 
 struct group_state_key {
@@ -40,24 +40,24 @@ struct group_state_key {
 	uint16_t is_static;
 };
 
-/* What one port wants of one group (RFC 3376 section 6.2). */
+/* One port's state for one group (section 6.2), called a member. */
 struct group_state {
 	struct group_state_key key;
 	struct group *group;
 	struct link *link;
 	bool is_exclude;
-	uint64_t group_timer_us; /* of the exclude mode */
+	uint64_t group_timer_us; /* when it expires, in EXCLUDE mode */
 	struct map sources;
 	uint64_t v1_host_present_us;
 	uint64_t v2_host_present_us;
 	uint8_t queries_left;
 	uint64_t query_due_us; /* TIME_NEVER with none pending */
-	struct timer timer;    /* for the first of all those times */
+	struct timer timer;    /* fires at the earliest of the times above */
 	struct ip_address reporter;
 	uint64_t since_us;
 };
 
-/* A source that some member names. Each has a flow of its own. */
+/* A source for which some member has a source record. Each has a flow of its own. */
 struct merged_source {
 	struct ip_address address;
 	bool is_current;
@@ -100,7 +100,7 @@ bool membership_link_update(struct link *link);
 void membership_link_reconfigure(struct link *link);
 void membership_elect_querier(struct link *link, const struct ip_address *sender,
 			      const struct query *query);
-/* A query of ours, with the link's version and timers. */
+/* A general query with the link's version, robustness and query interval. */
 struct query membership_new_query(const struct link *link, uint64_t response_us);
 
 static inline bool querier_is_us(const struct link *link)
@@ -112,25 +112,25 @@ static inline bool querier_is_us(const struct link *link)
 void membership_receive_record(struct link *link, const struct ip_address *sender,
 			       const struct group_record *received);
 void membership_receive_query(struct link *link, const struct query *query);
-/* No timer that is running will run out before then. */
+/* Raises every running group timer and source timer on the link to at least `until_us`. */
 void membership_extend_timers(const struct link *link, uint64_t until_us);
-/* These two leave it to the caller to update the group. */
+/* After these two, the caller must update the group. */
 void membership_member_clear(struct group_state *member);
 void membership_add_static(struct link *link, const struct channel *channel);
-/* By its port's settings as they are now. */
+/* Checks the member against its port's present settings. */
 bool membership_is_allowed(const struct group_state *member);
 void membership_member_free(struct group_state *member);
 uint8_t membership_compat_mode(const struct group_state *member);
 
 /* group.c */
-/* NULL if memory ran out. membership_group_update frees a group that is left with no members. */
+/* NULL if memory ran out. Updating a group that has no members frees it. */
 struct group *membership_group_get(struct membership *membership, const struct ip_address *address);
 /* Returns false if the flow table had no room. */
 bool membership_group_update(struct membership *membership, struct group *group);
 void membership_update_groups_on(const struct link *link);
 void membership_group_free(struct group *group);
 bool membership_forwards_to(const struct group_state *member);
-/* Sends upstream what hosts send to groups that have no members here (RFC 4605 section 4.2). */
+/* Forwards upstream what hosts send to groups with no members here (RFC 4605 section 4.2). */
 void membership_set_default_flows(struct membership *membership);
 
 /* upstream.c */
@@ -138,7 +138,7 @@ struct upstream *membership_host_start(const struct link *link);
 void membership_host_stop(struct upstream *upstream);
 void membership_host_update(struct upstream *upstream, const struct group *group);
 void membership_host_receive(struct upstream *upstream, struct membership_message *message);
-/* For when the link has come up, since the router there may know nothing of us. */
+/* Call when the link comes up: the upstream router may have lost our state. */
 void membership_host_report_all(struct upstream *upstream);
 uint8_t membership_host_version(const struct upstream *upstream);
 size_t membership_host_group_count(const struct upstream *upstream);

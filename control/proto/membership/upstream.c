@@ -1,5 +1,4 @@
-/* The host that a proxy is on its upstream port (RFC 4605 section 4.1; RFC 3376 sections 5, 7.2).
- */
+/* The proxy's host side, on its upstream port (RFC 4605 section 4.1; RFC 3376 sections 5, 7.2). */
 #include <stdlib.h>
 
 #include "control/proto/membership/state.h"
@@ -13,7 +12,7 @@ struct upstream {
 	uint64_t v1_querier_present_us;
 	uint64_t v2_querier_present_us;
 	struct timer interface_timer;
-	/* What is due at one moment goes in one report, and is repeated at one moment. */
+	/* Records that are due together share one report, and are retransmitted together. */
 	struct pending_report report;
 	struct timer flush;
 	uint64_t repeat_at_us;
@@ -101,7 +100,7 @@ static bool is_queried_and_wanted(const struct subscription *subscription,
 	return entry->is_queried && entry->is_listed != subscription->is_exclude;
 }
 
-/* Only a record of the whole list says anything when it is empty. */
+/* An empty record is sent only if it stands for the whole source list. */
 static void add_record(struct subscription *subscription, enum record_type type, entry_test *test)
 {
 	struct upstream *upstream = subscription->upstream;
@@ -286,7 +285,7 @@ void membership_host_update(struct upstream *upstream, const struct group *group
 		timer_arm(timers_of(upstream), &subscription->change, 0);
 }
 
-/* Section 5.2, rules 3 to 5. With too many sources to note, the answer is for the whole group. */
+/* Section 5.2, rules 3 to 5. If too many sources are queried, respond for the whole group. */
 static void schedule_response(struct subscription *subscription, const struct query *query)
 {
 	struct upstream *upstream = subscription->upstream;
@@ -336,7 +335,7 @@ static void receive_query(struct upstream *upstream, const struct query *query)
 		schedule_response(subscription, query);
 }
 
-/* In the older versions one host answers for all (RFC 2236 section 3). */
+/* Before IGMPv3, another host's report suppresses ours (RFC 2236 section 3). */
 static void suppress_report(struct upstream *upstream, const struct group_record *record)
 {
 	struct subscription *subscription = map_find(&upstream->subscriptions, &record->group);
