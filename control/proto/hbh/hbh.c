@@ -1,4 +1,4 @@
-/* Starting and stopping, and which event goes where. */
+/* Start, stop, the tick, and dispatch of messages. */
 #include <stdlib.h>
 
 #include "control/proto/hbh/state.h"
@@ -9,10 +9,10 @@ static void tick(struct timer *timer)
 	struct node *node = hbh->protocol.node;
 
 	hbh->ticks++;
-	MAP_FOREACH (struct table, table, &hbh->tables)
-		(table->source_port != PORT_NONE ? root_tick : path_tick)(table);
-	receiver_tick(hbh);
-	if (hbh->tables.count + hbh->wants.count > 0)
+	MAP_FOREACH (struct hbh_table, table, &hbh->tables)
+		(table->source_port != PORT_NONE ? hbh_root_tick : hbh_path_tick)(table);
+	hbh_receiver_tick(hbh);
+	if (hbh->tables.count + hbh->receivers.count > 0)
 		timer_arm(node->timers, timer, node_jitter(node, hbh_ticks_us(hbh, 1)));
 }
 
@@ -22,7 +22,7 @@ static struct protocol *start(struct node *node)
 
 	*hbh = (struct hbh){.protocol = {&hbh_ops, node},
 			    .tables = MAP_KEYED_BY(struct channel),
-			    .wants = MAP_KEYED_BY(struct channel),
+			    .receivers = MAP_KEYED_BY(struct channel),
 			    .tick_timer.fire = tick};
 	return &hbh->protocol;
 }
@@ -32,38 +32,38 @@ static void stop(struct protocol *protocol)
 	struct hbh *hbh = (struct hbh *)protocol;
 
 	timer_cancel(protocol->node->timers, &hbh->tick_timer);
-	map_clear(&hbh->tables, table_free);
-	map_clear(&hbh->wants, free);
+	map_clear(&hbh->tables, hbh_table_free);
+	map_clear(&hbh->receivers, free);
 	free(hbh);
 }
 
 static void join(struct protocol *protocol, const struct join *wanted)
 {
-	receiver_join((struct hbh *)protocol, wanted);
+	hbh_join((struct hbh *)protocol, wanted);
 }
 
 static void leave(struct protocol *protocol, const struct channel *channel)
 {
-	receiver_leave((struct hbh *)protocol, channel);
+	hbh_leave((struct hbh *)protocol, channel);
 }
 
-/* Joins are addressed to the source, for which its root answers. */
+/* A join is addressed to the source, so the source's router must intercept it. */
 static bool intercepts(struct protocol *protocol, const struct rx_info *rx, struct record first)
 {
 	struct hbh_message message;
 
 	return first.type <= HBH_LEAVE && hbh_message_read(first, &message) &&
 	       (node_port_of_source(protocol->node, &rx->datagram->destination) != PORT_NONE ||
-		path_absorbs((struct hbh *)protocol, &message));
+		hbh_can_absorb((struct hbh *)protocol, &message));
 }
 
-static void hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
+static void dispatch_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
 {
 	if (rx->is_at_destination ||
 	    node_port_of_source(hbh->protocol.node, &rx->datagram->destination) != PORT_NONE)
-		root_hear_join(hbh, rx, join);
-	else if (path_absorbs(hbh, join))
-		path_absorb(hbh, join);
+		hbh_on_join(hbh, rx, join);
+	else if (hbh_can_absorb(hbh, join))
+		hbh_absorb(hbh, join);
 }
 
 static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx,
@@ -77,33 +77,33 @@ static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx
 	if (!hbh_message_read(record, &message))
 		return false;
 	if (message.type <= HBH_LEAVE)
-		hear_join(hbh, rx, &message);
+		dispatch_join(hbh, rx, &message);
 	else if (message.type == HBH_CHALLENGE)
-		receiver_hear_challenge(hbh, rx, &message);
+		hbh_on_challenge(hbh, rx, &message);
 	else if (message.type == HBH_FUSION)
-		path_hear_fusion(hbh, &message);
+		hbh_on_fusion(hbh, &message);
 	else if (message.type == HBH_EXPIRE)
-		root_hear_expire(hbh, rx, &message);
+		hbh_on_expire(hbh, rx, &message);
 	else if (message.type == HBH_RETIRE)
-		path_hear_retire(hbh, &message);
+		hbh_on_retire(hbh, &message);
 	else if (message.type == HBH_NEWPATH || message.type == HBH_PRUNE)
-		path_hear_newpath(hbh, rx, &message);
+		hbh_on_newpath(hbh, rx, &message);
 	else
-		path_hear_tree(hbh, rx, &message);
+		hbh_on_tree(hbh, rx, &message);
 	return true;
 }
 
 static void network_changed(struct protocol *protocol)
 {
-	MAP_FOREACH (struct table, table, &((struct hbh *)protocol)->tables) {
+	MAP_FOREACH (struct hbh_table, table, &((struct hbh *)protocol)->tables) {
 		uint16_t port = node_port_of_source(protocol->node, &table->channel.source);
 
 		if (port == table->source_port)
 			continue;
 		table->source_port = port;
 		table->ancestors.count = 0;
-		MAP_FOREACH (struct entry, entry, &table->entries)
-			table_remove_entry(table, entry);
+		MAP_FOREACH (struct hbh_entry, entry, &table->entries)
+			hbh_entry_remove(table, entry);
 	}
 }
 
@@ -117,7 +117,7 @@ static size_t count_state(const struct protocol *protocol)
 {
 	const struct hbh *hbh = (const struct hbh *)protocol;
 
-	return hbh->tables.count + hbh->wants.count;
+	return hbh->tables.count + hbh->receivers.count;
 }
 
 static uint32_t join_originator(struct record record)

@@ -1,4 +1,4 @@
-/* HBH's records. */
+/* HBH's messages, each of which is one record. */
 #pragma once
 
 #include "control/node/protocol.h"
@@ -20,7 +20,7 @@ enum hbh_type {
 };
 
 enum hbh_flag {
-	HBH_IS_FIRST = 1 << 0,	 /* a join that wants a path laid, and may not be absorbed */
+	HBH_IS_FIRST = 1 << 0,	 /* a join that sets up a path, and is never absorbed */
 	HBH_IS_URGENT = 1 << 1,	 /* a join_r after the stream has stopped */
 	HBH_IS_DORMANT = 1 << 2, /* an expire from a path that has waited for t1 */
 };
@@ -29,7 +29,7 @@ enum {
 	HBH_MAX_ANCESTORS = 32,
 };
 
-/* The HBH routers that a tree message has passed, the root first; or the last so many. */
+/* The HBH routers that a tree message has passed, root first. On overflow the oldest go. */
 struct ancestors {
 	uint8_t count;
 	uint32_t ids[HBH_MAX_ANCESTORS];
@@ -42,12 +42,11 @@ struct hbh_message {
 	uint32_t receiver;
 	uint8_t flags;
 	enum join_failure refusal;
-	uint64_t nonce; /* only whoever has seen it can answer */
+	uint64_t nonce; /* a reply echoes it, to prove that its sender is on the path */
 	uint64_t cookie;
 	uint64_t generation; /* of the receiver's path */
 	uint32_t root;
-	uint32_t via; /* where the upper router sends the receiver's data; 0 if it is not confirmed
-		       */
+	uint32_t via; /* the sender's next hop for the receiver's data; 0 if unconfirmed */
 	struct ancestors ancestors;
 };
 

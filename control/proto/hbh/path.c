@@ -1,4 +1,4 @@
-/* What a router does with the messages of each receiver whose path it is on. */
+/* Message handling and timeouts at each HBH router on a receiver's path. */
 #include "control/proto/hbh/state.h"
 
 static void add_ancestor(struct ancestors *ancestors, uint32_t id)
@@ -8,7 +8,8 @@ static void add_ancestor(struct ancestors *ancestors, uint32_t id)
 	ancestors->ids[ancestors->count++] = id;
 }
 
-void path_send_down(struct table *table, const struct entry *entry, enum hbh_type type, uint8_t ttl)
+void hbh_send_down(struct hbh_table *table, const struct hbh_entry *entry, enum hbh_type type,
+		   uint8_t ttl)
 {
 	struct node *node = node_of(table);
 	struct destination destination = multihop_destination(node, SIGNAL_HOP, entry->key.address);
@@ -32,7 +33,7 @@ void path_send_down(struct table *table, const struct entry *entry, enum hbh_typ
 	hbh_message_send(node, destination, &message);
 }
 
-void path_wake(struct table *table, struct entry *entry, uint64_t generation)
+void hbh_wake(struct hbh_table *table, struct hbh_entry *entry, uint64_t generation)
 {
 	entry->generation = generation;
 	entry->nonce = hbh_new_nonce(table->hbh);
@@ -41,10 +42,10 @@ void path_wake(struct table *table, struct entry *entry, uint64_t generation)
 	if (entry->is_confirmed)
 		entry->via = entry->key.address;
 	entry->since_us = node_now_us(node_of(table));
-	table_touch(table);
+	hbh_mark_dirty(table);
 }
 
-static void send_expire(struct table *table, const struct entry *entry, uint8_t flags)
+static void send_expire(struct hbh_table *table, const struct hbh_entry *entry, uint8_t flags)
 {
 	struct node *node = node_of(table);
 
@@ -62,27 +63,26 @@ static uint32_t last_ancestor(const struct ancestors *ancestors)
 	return ancestors->count > 0 ? ancestors->ids[ancestors->count - 1] : 0;
 }
 
-/* A tree or a wake: the path that it has taken is the receiver's from now on. */
-static void take_path(struct table *table, struct entry *entry, const struct hbh_message *tree,
-		      uint32_t sender)
+/* On tree or wake: the path that the message took becomes the receiver's active path. */
+static void activate_path(struct hbh_table *table, struct hbh_entry *entry,
+			  const struct hbh_message *tree, uint32_t sender)
 {
-	uint32_t usual_parent = last_ancestor(&table->ancestors);
+	uint32_t current_parent = last_ancestor(&table->ancestors);
 
 	if (entry->is_awake && entry->parent.id != sender)
 		entry->old_parent = entry->parent;
 	if (!entry->is_awake || entry->generation != tree->generation)
-		path_wake(table, entry, tree->generation);
+		hbh_wake(table, entry, tree->generation);
 	entry->parent.id = sender;
 	table->ancestors = tree->ancestors;
-	/* The other receivers have yet to follow the route, and two parents would send two copies.
-	 */
-	if (tree->type == HBH_TREE && usual_parent != 0 && usual_parent != sender &&
+	/* Other entries still use the old parent, and two parents would send duplicates. */
+	if (tree->type == HBH_TREE && current_parent != 0 && current_parent != sender &&
 	    table->entries.count > 1 && !hbh_is_original(table->hbh))
 		send_expire(table, entry, HBH_IS_DORMANT);
 }
 
-/* A tree_u lays a path, which sleeps; only one from the usual parent refreshes a waking path. */
-static void note_path(struct table *table, struct entry *entry, uint32_t sender)
+/* On tree_u: sets up or refreshes a dormant path. An active entry keeps its parent. */
+static void refresh_dormant_path(struct hbh_table *table, struct hbh_entry *entry, uint32_t sender)
 {
 	if (entry->is_awake)
 		return;
@@ -91,19 +91,19 @@ static void note_path(struct table *table, struct entry *entry, uint32_t sender)
 	entry->parent.id = sender;
 }
 
-/* Tree messages may come by two ways for a while, and must not multiply. */
-static void send_owned_trees(struct table *table, uint8_t ttl)
+/* At most once a tick: during a route change, tree messages arrive over two paths. */
+static void send_absorbed_trees(struct hbh_table *table, uint8_t ttl)
 {
 	if (!hbh_is_older(table->hbh, table->woken_us, 1))
 		return;
 	table->woken_us = node_now_us(node_of(table));
-	MAP_FOREACH (struct entry, entry, &table->entries) {
-		if (entry_is_owned(table, entry))
-			path_send_down(table, entry, HBH_TREE, ttl);
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
+		if (entry_is_absorbed(table, entry))
+			hbh_send_down(table, entry, HBH_TREE, ttl);
 	}
 }
 
-void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree)
+void hbh_on_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree)
 {
 	struct node *node = hbh->protocol.node;
 	bool is_pinned = rx->envelope->type != SIGNAL_HOP;
@@ -112,13 +112,12 @@ void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_
 
 	if (node_port_of_source(node, &tree->channel.source) != PORT_NONE ||
 	    (rx->is_at_destination &&
-	     !receiver_is_served(hbh, &tree->channel, tree->type != HBH_TREE_U)))
+	     !hbh_accept_tree(hbh, &tree->channel, tree->type != HBH_TREE_U)))
 		return;
 
-	struct table *table = table_get(hbh, &tree->channel);
-	struct entry *entry =
-		table != NULL ? table_get_entry(table, (struct entry_key){tree->receiver, 0})
-			      : NULL;
+	struct hbh_table *table = hbh_table_get(hbh, &tree->channel);
+	struct hbh_entry *entry =
+		table != NULL ? hbh_entry_get(table, (struct entry_key){tree->receiver, 0}) : NULL;
 
 	if (entry == NULL) {
 		node_count_drop(node, rx->port, DROP_STATE_LIMIT);
@@ -127,36 +126,36 @@ void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_
 	entry->is_local = rx->is_at_destination;
 	table->root = tree->root;
 	if (tree->type == HBH_TREE_U)
-		note_path(table, entry, sender);
+		refresh_dormant_path(table, entry, sender);
 	else
-		take_path(table, entry, tree, sender);
+		activate_path(table, entry, tree, sender);
 	if (entry->parent.id == sender) {
 		entry->refreshed_us = node_now_us(node);
 		entry->parent.nonce = tree->nonce;
-		entry->told = tree->via;
+		entry->parent_via = tree->via;
 	}
-	if (!is_pinned && entry->is_awake && table_claim(table, entry) != entry->told)
-		table_touch(table);
+	if (!is_pinned && entry->is_awake && hbh_fusion_via(table, entry) != entry->parent_via)
+		hbh_mark_dirty(table);
 	if (entry->is_local && hbh_is_original(hbh))
-		send_owned_trees(table, ttl);
-	path_send_down(table, entry, tree->type, ttl);
+		send_absorbed_trees(table, ttl);
+	hbh_send_down(table, entry, tree->type, ttl);
 }
 
-void path_hear_fusion(struct hbh *hbh, const struct hbh_message *fusion)
+void hbh_on_fusion(struct hbh *hbh, const struct hbh_message *fusion)
 {
-	struct table *table = map_find(&hbh->tables, &fusion->channel);
-	struct entry *entry = table_find_entry(table, fusion->receiver);
+	struct hbh_table *table = map_find(&hbh->tables, &fusion->channel);
+	struct hbh_entry *entry = hbh_entry_find(table, fusion->receiver);
 
 	if (entry == NULL || entry->is_local || fusion->nonce != entry->nonce || fusion->via == 0 ||
 	    fusion->via == hbh->protocol.node->id)
 		return;
 	entry->via = fusion->via;
 	entry->is_confirmed = true;
-	root_note_confirmed(table, entry);
-	table_touch(table);
+	hbh_schedule_newpath(table, entry);
+	hbh_mark_dirty(table);
 }
 
-static void send_retire(struct table *table, const struct entry *entry, struct parent to,
+static void send_retire(struct hbh_table *table, const struct hbh_entry *entry, struct parent to,
 			uint64_t generation)
 {
 	struct node *node = node_of(table);
@@ -170,63 +169,63 @@ static void send_retire(struct table *table, const struct entry *entry, struct p
 						       .generation = generation});
 }
 
-/* A prune too, which says that the receiver has gone. */
-void path_hear_newpath(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *message)
+/* Also handles prune, which travels the same way and deletes the entry. */
+void hbh_on_newpath(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *message)
 {
-	struct table *table = map_find(&hbh->tables, &message->channel);
-	struct entry *entry = table_find_entry(table, message->receiver);
+	struct hbh_table *table = map_find(&hbh->tables, &message->channel);
+	struct hbh_entry *entry = hbh_entry_find(table, message->receiver);
 
 	if (entry == NULL || entry->parent.id == 0 || message->nonce != entry->parent.nonce)
 		return;
 	send_retire(table, entry, entry->old_parent, entry->generation);
 	entry->old_parent = (struct parent){0};
-	path_send_down(table, entry, message->type, rx->datagram->ttl - (rx->datagram->ttl > 0));
+	hbh_send_down(table, entry, message->type, rx->datagram->ttl - (rx->datagram->ttl > 0));
 	if (message->type == HBH_PRUNE)
-		table_remove_entry(table, entry);
+		hbh_entry_remove(table, entry);
 }
 
-/* It climbs the old path until it meets the new one, where the nonce has changed. */
-void path_hear_retire(struct hbh *hbh, const struct hbh_message *retire)
+/* Retire goes up the old path, and stops at the new one, where the nonce no longer matches. */
+void hbh_on_retire(struct hbh *hbh, const struct hbh_message *retire)
 {
-	struct table *table = map_find(&hbh->tables, &retire->channel);
-	struct entry *entry = table_find_entry(table, retire->receiver);
+	struct hbh_table *table = map_find(&hbh->tables, &retire->channel);
+	struct hbh_entry *entry = hbh_entry_find(table, retire->receiver);
 
 	if (entry == NULL || retire->nonce != entry->nonce ||
 	    entry->generation >= retire->generation)
 		return;
 	send_retire(table, entry, entry->parent, retire->generation);
-	table_remove_entry(table, entry);
+	hbh_entry_remove(table, entry);
 }
 
-bool path_absorbs(const struct hbh *hbh, const struct hbh_message *join)
+bool hbh_can_absorb(const struct hbh *hbh, const struct hbh_message *join)
 {
-	const struct table *table = map_find(&hbh->tables, &join->channel);
-	const struct entry *entry = table_find_entry(table, join->receiver);
+	const struct hbh_table *table = map_find(&hbh->tables, &join->channel);
+	const struct hbh_entry *entry = hbh_entry_find(table, join->receiver);
 
 	return hbh_is_original(hbh) && join->type == HBH_JOIN && !(join->flags & HBH_IS_FIRST) &&
 	       entry != NULL && !entry->is_local && table->is_branching;
 }
 
-void path_absorb(struct hbh *hbh, const struct hbh_message *join)
+void hbh_absorb(struct hbh *hbh, const struct hbh_message *join)
 {
-	struct table *table = map_find(&hbh->tables, &join->channel);
-	struct entry *entry = table_find_entry(table, join->receiver);
+	struct hbh_table *table = map_find(&hbh->tables, &join->channel);
+	struct hbh_entry *entry = hbh_entry_find(table, join->receiver);
 
 	entry->joined_us = entry->refreshed_us = node_now_us(hbh->protocol.node);
-	receiver_stand_in(hbh, table);
+	hbh_proxy_join(hbh, table);
 }
 
-void path_tick(struct table *table)
+void hbh_path_tick(struct hbh_table *table)
 {
 	const struct hbh *hbh = table->hbh;
 
-	MAP_FOREACH (struct entry, entry, &table->entries) {
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		bool has_outlasted_t1 =
 			entry->refreshed_us >= entry->since_us + hbh_ticks_us(hbh, T1_TICKS);
 
 		if (hbh_is_older(hbh, entry->refreshed_us,
 				 entry->is_awake ? T2_TICKS : REBUILD_DEADLINE_TICKS))
-			table_remove_entry(table, entry);
+			hbh_entry_remove(table, entry);
 		else if (hbh_is_original(hbh) || entry->parent.id == 0)
 			continue;
 		else if (entry->is_awake

@@ -1,32 +1,32 @@
-/* A router that wants a channel: it joins once in each refresh period, for as long as it does. */
+/* The receiving router. It sends a join in each refresh period while it needs the channel. */
 #include "control/proto/hbh/state.h"
 
 enum {
-	UNANSWERED_TICKS = 4,
-	/* After the stream stops, long enough for unicast routing to find a way. */
+	JOIN_TIMEOUT_TICKS = 4,
+	/* How long joins are urgent after the data stops: enough for unicast to reconverge. */
 	URGENT_TICKS = 6,
-	TICKS_BETWEEN_TRYING_THE_ID = 4,
+	ROUTER_ID_RETRY_TICKS = 4,
 };
 
-struct want {
+struct receiver {
 	struct channel channel;
 	bool is_member;
-	uint64_t stands_in_us; /* when it last absorbed a join; or 0 */
-	uint32_t given_root;   /* by the rule; or 0 */
-	uint32_t root;	       /* where joins go; 0: toward the source */
+	uint64_t absorbed_us;	  /* when it last absorbed a join; or 0 */
+	uint32_t configured_root; /* from the tree rule; or 0 */
+	uint32_t root;		  /* where joins go; 0: toward the source */
 	uint64_t cookie;
 	uint64_t nonce;
-	/* Where answers to the router id do not come back, as behind some NATs. */
+	/* Set if replies to the router id do not arrive, as behind some NATs. */
 	bool uses_port_address;
-	uint64_t asked_us;
-	uint64_t answered_us; /* by a tree message; 0 until the first */
+	uint64_t waiting_since_us;
+	uint64_t served_us; /* when the last tree message came; or 0 */
 	enum join_failure refusal;
 	uint64_t arrivals;
 	bool was_flowing;
 	uint8_t urgent_ticks;
 };
 
-/* A router has no IPv6 id. Its LANs are the likeliest to be routed. */
+/* There is no IPv6 router id. An edge port's address is the most likely to be routable. */
 static struct ip_address own_ipv6(const struct node *node, uint16_t outward)
 {
 	for (uint16_t port = 0; port < node->port_count; port++) {
@@ -53,249 +53,253 @@ static struct ip_address source_toward(struct node *node, const struct ip_addres
 }
 
 /* Returns false if there is no route. */
-static bool send_to_root(struct hbh *hbh, const struct want *want, enum hbh_type type,
+static bool send_to_root(struct hbh *hbh, const struct receiver *receiver, enum hbh_type type,
 			 uint8_t flags)
 {
 	struct node *node = hbh->protocol.node;
-	struct destination destination = multihop_destination(node, SIGNAL_ROUTED, want->root);
+	struct destination destination = multihop_destination(node, SIGNAL_ROUTED, receiver->root);
 
-	if (want->root == 0)
-		destination.to = want->channel.source;
-	destination.from = source_toward(node, &destination.to, want->uses_port_address);
+	if (receiver->root == 0)
+		destination.to = receiver->channel.source;
+	destination.from = source_toward(node, &destination.to, receiver->uses_port_address);
 	hbh_message_send(node, destination,
 			 &(struct hbh_message){.type = type,
-					       .channel = want->channel,
+					       .channel = receiver->channel,
 					       .receiver = node->id,
 					       .flags = flags,
-					       .nonce = want->nonce,
-					       .cookie = want->cookie});
-	/* A router on the way absorbs a whole message or none of it. */
+					       .nonce = receiver->nonce,
+					       .cookie = receiver->cookie});
+	/* Send it alone, since a router absorbs either all records of a message or none. */
 	if (hbh_is_original(hbh))
 		multihop_flush(node);
 	return destination.from.family != IP_NONE;
 }
 
-/* Behind a NAT it has an address that this router does not know. */
-static struct entry *own_entry(const struct hbh *hbh, const struct want *want)
+/* Our own entry. Behind NAT its key is the translated address, which we do not know. */
+static struct hbh_entry *own_entry(const struct hbh *hbh, const struct receiver *receiver)
 {
-	const struct table *table = map_find(&hbh->tables, &want->channel);
-	struct entry *usual = table_find_entry(table, hbh->protocol.node->id);
+	const struct hbh_table *table = map_find(&hbh->tables, &receiver->channel);
+	struct hbh_entry *by_id = hbh_entry_find(table, hbh->protocol.node->id);
 
-	if (table == NULL || (usual != NULL && usual->is_local))
-		return usual;
-	MAP_FOREACH (struct entry, entry, &table->entries) {
+	if (table == NULL || (by_id != NULL && by_id->is_local))
+		return by_id;
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		if (entry->is_local)
 			return entry;
 	}
 	return NULL;
 }
 
-static void send_join(struct hbh *hbh, struct want *want)
+static void send_join(struct hbh *hbh, struct receiver *receiver)
 {
 	struct node *node = hbh->protocol.node;
-	const struct entry *own = own_entry(hbh, want);
+	const struct hbh_entry *own = own_entry(hbh, receiver);
 	/* The original protocol has just one first join. */
 	bool is_first =
-		hbh_is_original(hbh) ? want->answered_us == 0 : own == NULL || !own->is_awake;
+		hbh_is_original(hbh) ? receiver->served_us == 0 : own == NULL || !own->is_awake;
 	bool is_refresh = !is_first && !hbh_is_original(hbh);
-	uint8_t flags = is_first			       ? HBH_IS_FIRST
-			: is_refresh && want->urgent_ticks > 0 ? HBH_IS_URGENT
-							       : 0;
+	uint8_t flags = is_first				   ? HBH_IS_FIRST
+			: is_refresh && receiver->urgent_ticks > 0 ? HBH_IS_URGENT
+								   : 0;
 
-	if (node_port_of_source(node, &want->channel.source) != PORT_NONE) {
-		want->asked_us = node_now_us(node);
-		joins_accept(node, &want->channel);
-	} else if (!send_to_root(hbh, want, is_refresh ? HBH_JOIN_R : HBH_JOIN, flags)) {
-		want->refusal = JOIN_NO_ROUTE;
-	} else if (want->refusal == JOIN_NO_ROUTE) {
-		want->refusal = JOIN_FAILURE_NONE;
+	if (node_port_of_source(node, &receiver->channel.source) != PORT_NONE) {
+		receiver->waiting_since_us = node_now_us(node);
+		joins_accept(node, &receiver->channel);
+	} else if (!send_to_root(hbh, receiver, is_refresh ? HBH_JOIN_R : HBH_JOIN, flags)) {
+		receiver->refusal = JOIN_NO_ROUTE;
+	} else if (receiver->refusal == JOIN_NO_ROUTE) {
+		receiver->refusal = JOIN_FAILURE_NONE;
 	}
 }
 
-static void report_failure(struct hbh *hbh, struct want *want, enum join_failure failure)
+static void report_failure(struct hbh *hbh, struct receiver *receiver, enum join_failure failure)
 {
-	const struct join *join = joins_find(hbh->protocol.node, &want->channel);
+	const struct join *join = joins_find(hbh->protocol.node, &receiver->channel);
 
-	if (want->is_member && join != NULL && join->state != JOIN_FAILED)
-		joins_fail(hbh->protocol.node, &want->channel, failure);
+	if (receiver->is_member && join != NULL && join->state != JOIN_FAILED)
+		joins_fail(hbh->protocol.node, &receiver->channel, failure);
 }
 
-/* NULL past the limit. */
-static struct want *get_want(struct hbh *hbh, const struct channel *channel)
+/* Finds or creates it. NULL at max_trees. */
+static struct receiver *get_receiver(struct hbh *hbh, const struct channel *channel)
 {
-	struct want *want = map_find(&hbh->wants, channel);
+	struct receiver *receiver = map_find(&hbh->receivers, channel);
 
-	if (want == NULL && hbh->wants.count < hbh->protocol.node->settings->max_trees &&
-	    (want = map_add(&hbh->wants, channel, sizeof(*want))) != NULL) {
-		want->nonce = hbh_new_nonce(hbh);
-		want->asked_us = node_now_us(hbh->protocol.node);
-		hbh_keep_ticking(hbh);
+	if (receiver == NULL && hbh->receivers.count < hbh->protocol.node->settings->max_trees &&
+	    (receiver = map_add(&hbh->receivers, channel, sizeof(*receiver))) != NULL) {
+		receiver->nonce = hbh_new_nonce(hbh);
+		receiver->waiting_since_us = node_now_us(hbh->protocol.node);
+		hbh_start_ticks(hbh);
 	}
-	return want;
+	return receiver;
 }
 
-void receiver_join(struct hbh *hbh, const struct join *join)
+void hbh_join(struct hbh *hbh, const struct join *join)
 {
 	struct node *node = hbh->protocol.node;
-	struct want *want = get_want(hbh, &join->channel);
+	struct receiver *receiver = get_receiver(hbh, &join->channel);
 
-	if (want == NULL) {
+	if (receiver == NULL) {
 		joins_fail(node, &join->channel, JOIN_STATE_LIMIT);
 		return;
 	}
-	if (!want->is_member)
-		want->root = want->given_root = join->rule.root;
-	want->is_member = true;
-	want->refusal = JOIN_FAILURE_NONE;
-	send_join(hbh, want);
-	if (want->refusal != JOIN_FAILURE_NONE)
-		report_failure(hbh, want, want->refusal);
+	if (!receiver->is_member)
+		receiver->root = receiver->configured_root = join->rule.root;
+	receiver->is_member = true;
+	receiver->refusal = JOIN_FAILURE_NONE;
+	send_join(hbh, receiver);
+	if (receiver->refusal != JOIN_FAILURE_NONE)
+		report_failure(hbh, receiver, receiver->refusal);
 }
 
-void receiver_stand_in(struct hbh *hbh, const struct table *table)
+void hbh_proxy_join(struct hbh *hbh, const struct hbh_table *table)
 {
-	struct want *want = get_want(hbh, &table->channel);
+	struct receiver *receiver = get_receiver(hbh, &table->channel);
 
-	if (want != NULL)
-		want->stands_in_us = node_now_us(hbh->protocol.node);
+	if (receiver != NULL)
+		receiver->absorbed_us = node_now_us(hbh->protocol.node);
 }
 
-static bool stands_in(const struct hbh *hbh, const struct want *want)
+static bool is_proxy(const struct hbh *hbh, const struct receiver *receiver)
 {
-	return want->stands_in_us != 0 && !hbh_is_older(hbh, want->stands_in_us, T1_TICKS);
+	return receiver->absorbed_us != 0 && !hbh_is_older(hbh, receiver->absorbed_us, T1_TICKS);
 }
 
-static void give_up(struct hbh *hbh, struct want *want)
+static void remove_receiver(struct hbh *hbh, struct receiver *receiver)
 {
-	struct table *table = map_find(&hbh->tables, &want->channel);
+	struct hbh_table *table = map_find(&hbh->tables, &receiver->channel);
 
-	if (want->cookie != 0 && !hbh_is_original(hbh))
-		send_to_root(hbh, want, HBH_LEAVE, 0);
-	for (struct entry *own; (own = own_entry(hbh, want)) != NULL;)
-		table_remove_entry(table, own);
-	map_delete(&hbh->wants, want);
+	if (receiver->cookie != 0 && !hbh_is_original(hbh))
+		send_to_root(hbh, receiver, HBH_LEAVE, 0);
+	for (struct hbh_entry *own; (own = own_entry(hbh, receiver)) != NULL;)
+		hbh_entry_remove(table, own);
+	map_delete(&hbh->receivers, receiver);
 }
 
-void receiver_leave(struct hbh *hbh, const struct channel *channel)
+void hbh_leave(struct hbh *hbh, const struct channel *channel)
 {
-	struct want *want = map_find(&hbh->wants, channel);
+	struct receiver *receiver = map_find(&hbh->receivers, channel);
 
-	if (want == NULL)
+	if (receiver == NULL)
 		return;
-	want->is_member = false;
-	if (!stands_in(hbh, want))
-		give_up(hbh, want);
+	receiver->is_member = false;
+	if (!is_proxy(hbh, receiver))
+		remove_receiver(hbh, receiver);
 }
 
-void receiver_hear_challenge(struct hbh *hbh, const struct rx_info *rx,
-			     const struct hbh_message *challenge)
+void hbh_on_challenge(struct hbh *hbh, const struct rx_info *rx,
+		      const struct hbh_message *challenge)
 {
-	struct want *want = map_find(&hbh->wants, &challenge->channel);
+	struct receiver *receiver = map_find(&hbh->receivers, &challenge->channel);
 	const struct ip_address *reached = &rx->datagram->destination;
 
-	if (want == NULL || challenge->nonce != want->nonce)
+	if (receiver == NULL || challenge->nonce != receiver->nonce)
 		return;
-	want->refusal = challenge->refusal;
-	if (want->refusal != JOIN_FAILURE_NONE) {
-		report_failure(hbh, want, want->refusal);
+	receiver->refusal = challenge->refusal;
+	if (receiver->refusal != JOIN_FAILURE_NONE) {
+		report_failure(hbh, receiver, receiver->refusal);
 		return;
 	}
 
 	bool is_at_port = reached->family == IP_V4 && ip_number(reached) != hbh->protocol.node->id;
-	uint32_t root = challenge->root != 0 ? challenge->root : want->root;
+	uint32_t root = challenge->root != 0 ? challenge->root : receiver->root;
 
-	if (want->answered_us != 0 && is_at_port != want->uses_port_address) {
+	if (receiver->served_us != 0 && is_at_port != receiver->uses_port_address) {
 		if (is_at_port)
 			return;
-		send_to_root(hbh, want, HBH_LEAVE, 0);
+		send_to_root(hbh, receiver, HBH_LEAVE, 0);
 	}
-	if (challenge->cookie == want->cookie && root == want->root)
+	if (challenge->cookie == receiver->cookie && root == receiver->root)
 		return;
-	want->uses_port_address = is_at_port;
-	want->cookie = challenge->cookie;
-	want->root = root;
-	send_join(hbh, want);
+	receiver->uses_port_address = is_at_port;
+	receiver->cookie = challenge->cookie;
+	receiver->root = root;
+	send_join(hbh, receiver);
 }
 
-bool receiver_is_served(struct hbh *hbh, const struct channel *channel, bool is_awake)
+bool hbh_accept_tree(struct hbh *hbh, const struct channel *channel, bool is_awake)
 {
 	struct node *node = hbh->protocol.node;
-	struct want *want = map_find(&hbh->wants, channel);
+	struct receiver *receiver = map_find(&hbh->receivers, channel);
 
-	if (want == NULL)
+	if (receiver == NULL)
 		return false;
 
-	const struct entry *own = own_entry(hbh, want);
+	const struct hbh_entry *own = own_entry(hbh, receiver);
 
 	if (is_awake || (own != NULL && own->is_awake)) {
-		want->asked_us = want->answered_us = node_now_us(node);
-		want->refusal = JOIN_FAILURE_NONE;
-		if (want->is_member)
+		receiver->waiting_since_us = receiver->served_us = node_now_us(node);
+		receiver->refusal = JOIN_FAILURE_NONE;
+		if (receiver->is_member)
 			joins_accept(node, channel);
 	}
 	return true;
 }
 
-static void watch_stream(struct hbh *hbh, struct want *want)
+static void watch_stream(struct hbh *hbh, struct receiver *receiver)
 {
 	struct node *node = hbh->protocol.node;
-	struct flow_key key = flow_key_of(&want->channel);
+	struct flow_key key = flow_key_of(&receiver->channel);
 	uint64_t arrivals = node->ops->flow_arrivals(node, &key);
-	bool is_flowing = arrivals > want->arrivals;
+	bool is_flowing = arrivals > receiver->arrivals;
 
-	if (is_flowing || want->was_flowing)
-		want->urgent_ticks = is_flowing ? 0 : URGENT_TICKS;
-	else if (want->urgent_ticks > 0)
-		want->urgent_ticks--;
-	want->arrivals = arrivals;
-	want->was_flowing = is_flowing;
+	if (is_flowing || receiver->was_flowing)
+		receiver->urgent_ticks = is_flowing ? 0 : URGENT_TICKS;
+	else if (receiver->urgent_ticks > 0)
+		receiver->urgent_ticks--;
+	receiver->arrivals = arrivals;
+	receiver->was_flowing = is_flowing;
 }
 
-/* One that has gone unanswered for long starts afresh. */
-static void check_answers(struct hbh *hbh, struct want *want)
+/* If no tree message has come for too long, reports the failure and starts the join anew. */
+static void check_timeout(struct hbh *hbh, struct receiver *receiver)
 {
-	bool was_served = want->answered_us != 0;
+	bool was_served = receiver->served_us != 0;
 
-	if (!hbh_is_older(hbh, want->asked_us, was_served ? T2_TICKS : UNANSWERED_TICKS))
+	if (!hbh_is_older(hbh, receiver->waiting_since_us,
+			  was_served ? T2_TICKS : JOIN_TIMEOUT_TICKS))
 		return;
-	report_failure(hbh, want,
-		       want->refusal != JOIN_FAILURE_NONE ? want->refusal
-		       : was_served			  ? JOIN_TREE_LOST
-							  : JOIN_NO_ANSWER);
-	want->asked_us = node_now_us(hbh->protocol.node);
+	report_failure(hbh, receiver,
+		       receiver->refusal != JOIN_FAILURE_NONE ? receiver->refusal
+		       : was_served			      ? JOIN_TREE_LOST
+							      : JOIN_NO_ANSWER);
+	receiver->waiting_since_us = node_now_us(hbh->protocol.node);
 	if (hbh_is_original(hbh) && was_served)
 		return;
-	want->answered_us = 0;
-	want->root = want->given_root;
+	receiver->served_us = 0;
+	receiver->root = receiver->configured_root;
 }
 
-static void tick(struct hbh *hbh, struct want *want)
+static void tick(struct hbh *hbh, struct receiver *receiver)
 {
-	if (!want->is_member && !stands_in(hbh, want)) {
-		give_up(hbh, want);
+	if (!receiver->is_member && !is_proxy(hbh, receiver)) {
+		remove_receiver(hbh, receiver);
 		return;
 	}
-	watch_stream(hbh, want);
-	check_answers(hbh, want);
+	watch_stream(hbh, receiver);
+	check_timeout(hbh, receiver);
 
-	bool is_served = want->answered_us != 0;
+	bool is_served = receiver->served_us != 0;
 
-	if (!is_served || want->urgent_ticks > 0 || hbh->ticks % 2 == 0)
-		send_join(hbh, want);
-	/* Only a receiver that goes by its router id can share a branch, so that is tried again. */
-	if (is_served
-		    ? want->uses_port_address && hbh->ticks % TICKS_BETWEEN_TRYING_THE_ID == 0
-		    : hbh_is_older(hbh, want->asked_us, 1) && want->refusal == JOIN_FAILURE_NONE) {
-		struct want other = *want;
+	if (!is_served || receiver->urgent_ticks > 0 || hbh->ticks % 2 == 0)
+		send_join(hbh, receiver);
+	/*
+	 * Also try our other source address. While unserved, it may be the one that works. While
+	 * served at a port's address, the router id is better, since only it can share a branch.
+	 */
+	if (is_served ? receiver->uses_port_address && hbh->ticks % ROUTER_ID_RETRY_TICKS == 0
+		      : hbh_is_older(hbh, receiver->waiting_since_us, 1) &&
+				receiver->refusal == JOIN_FAILURE_NONE) {
+		struct receiver other = *receiver;
 
-		other.uses_port_address = !want->uses_port_address;
+		other.uses_port_address = !receiver->uses_port_address;
 		other.cookie = 0;
 		send_to_root(hbh, &other, HBH_JOIN, HBH_IS_FIRST);
 	}
 }
 
-void receiver_tick(struct hbh *hbh)
+void hbh_receiver_tick(struct hbh *hbh)
 {
-	MAP_FOREACH (struct want, want, &hbh->wants)
-		tick(hbh, want);
+	MAP_FOREACH (struct receiver, receiver, &hbh->receivers)
+		tick(hbh, receiver);
 }

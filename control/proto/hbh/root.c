@@ -1,16 +1,16 @@
-/* The router on the source's subnet: it admits receivers, and starts all that goes down a path. */
+/* The root, on the source's subnet: it admits receivers, and originates all downward messages. */
 #include "control/proto/hbh/state.h"
 #include "model/wire.h"
 
 enum {
 	COOKIE_PERIOD_US = 120000000,
 	/* Many routers report one route change, and one wake serves them all. */
-	MIN_BETWEEN_WAKES_US = 300000,
-	/* Packets that took the old path have this long to get through. */
+	MIN_WAKE_INTERVAL_US = 300000,
+	/* Time for packets on the old path to arrive, before newpath removes it. */
 	DRAIN_US = 100000,
 };
 
-/* It proves that whoever sends it gets the packets for that address and port. */
+/* Echoing the cookie proves that the sender receives packets at its address and port. */
 static uint64_t cookie_for(const struct node *node, const struct rx_info *rx, unsigned periods_ago)
 {
 	return envelope_keyed_hash(
@@ -27,14 +27,17 @@ static bool is_allowed(const struct hbh_settings *settings, const struct ip_addr
 	return settings->allowed == NULL;
 }
 
-/* As a NAT makes it. */
+/* True if a NAT has changed the join's source address or port. */
 static bool is_pinned(const struct rx_info *rx, const struct hbh_message *join)
 {
 	return ip_number(&rx->datagram->source) != join->receiver ||
 	       rx->envelope->udp_port != SIGNAL_UDP_PORT;
 }
 
-/* A NAT lets in only what comes from where the joins go, so they must go to the data's source. */
+/*
+ * Where the receiver must send its joins, or 0 for no change. A NAT only lets in packets from the
+ * address to which the joins go, so that must be the source address of our data.
+ */
 static uint32_t address_for_joins(struct node *node, const struct rx_info *rx,
 				  const struct hbh_message *join)
 {
@@ -65,7 +68,7 @@ static void challenge(struct node *node, const struct rx_info *rx, const struct 
 		hbh_message_send(node, multihop_reply(rx), &reply);
 }
 
-/* It keeps no state until the cookie has come back. */
+/* The root keeps no state for a receiver until its join echoes the cookie. */
 static bool admits(struct node *node, const struct rx_info *rx, const struct hbh_message *join)
 {
 	const struct datagram *datagram = rx->datagram;
@@ -83,51 +86,52 @@ static bool admits(struct node *node, const struct rx_info *rx, const struct hbh
 		return false;
 	}
 
-	bool is_well_sent = datagram->source.family == IP_V4 &&
-			    (address == 0 || address == ip_number(&datagram->destination));
+	bool is_well_addressed = datagram->source.family == IP_V4 &&
+				 (address == 0 || address == ip_number(&datagram->destination));
 
-	if (!is_current || !is_well_sent)
+	if (!is_current || !is_well_addressed)
 		challenge(node, rx, join, JOIN_FAILURE_NONE);
-	return is_well_sent && (is_current || join->cookie == cookie_for(node, rx, 1));
+	return is_well_addressed && (is_current || join->cookie == cookie_for(node, rx, 1));
 }
 
-static void send_tree(struct table *table, const struct entry *entry)
+static void send_tree(struct hbh_table *table, const struct hbh_entry *entry)
 {
 	bool refreshes =
 		entry->is_confirmed && entry->pinned_to == 0 && !hbh_is_original(table->hbh);
 
-	path_send_down(table, entry,
-		       refreshes	     ? HBH_TREE_U
-		       : entry->owes_newpath ? HBH_WAKE
-					     : HBH_TREE,
-		       MULTIHOP_TTL);
+	hbh_send_down(table, entry,
+		      refreshes		      ? HBH_TREE_U
+		      : entry->is_newpath_due ? HBH_WAKE
+					      : HBH_TREE,
+		      MULTIHOP_TTL);
 }
 
-/* All at once, so that the time in which old and new paths mix is short. */
-static void wake_all(struct table *table)
+/* Wakes all paths together, so that old and new paths coexist only briefly. */
+static void wake_all(struct hbh_table *table)
 {
 	uint64_t now_us = node_now_us(node_of(table));
 
-	if (now_us < table->woken_us + MIN_BETWEEN_WAKES_US)
+	if (now_us < table->woken_us + MIN_WAKE_INTERVAL_US)
 		return;
 	table->woken_us = now_us;
-	MAP_FOREACH (struct entry, entry, &table->entries) {
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		if (entry->pinned_to != 0 || entry_is_stale(table, entry))
 			continue;
-		path_wake(table, entry, hbh_next_serial(table->hbh));
-		entry->owes_newpath = true;
+		hbh_wake(table, entry, hbh_next_serial(table->hbh));
+		entry->is_newpath_due = true;
 		send_tree(table, entry);
 	}
 }
 
-static void serve(struct table *table, struct entry *entry, const struct hbh_message *join)
+static void accept_join(struct hbh_table *table, struct hbh_entry *entry,
+			const struct hbh_message *join)
 {
 	bool is_first = !entry->is_awake || (join->flags & HBH_IS_FIRST);
 
 	entry->joined_us = entry->refreshed_us = node_now_us(node_of(table));
 	if (!entry->is_awake || (is_first && entry->is_confirmed)) {
-		entry->owes_newpath = entry->is_awake && !hbh_is_original(table->hbh);
-		path_wake(table, entry, hbh_next_serial(table->hbh));
+		entry->is_newpath_due = entry->is_awake && !hbh_is_original(table->hbh);
+		hbh_wake(table, entry, hbh_next_serial(table->hbh));
 	}
 	if (join->flags & HBH_IS_URGENT)
 		wake_all(table);
@@ -135,7 +139,7 @@ static void serve(struct table *table, struct entry *entry, const struct hbh_mes
 		send_tree(table, entry);
 }
 
-void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
+void hbh_on_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
 {
 	struct node *node = hbh->protocol.node;
 	struct entry_key key = {ip_number(&rx->datagram->source),
@@ -144,8 +148,8 @@ void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_
 	if (!admits(node, rx, join))
 		return;
 
-	struct table *table = table_get(hbh, &join->channel);
-	struct entry *entry = table != NULL ? table_get_entry(table, key) : NULL;
+	struct hbh_table *table = hbh_table_get(hbh, &join->channel);
+	struct hbh_entry *entry = table != NULL ? hbh_entry_get(table, key) : NULL;
 
 	if (entry == NULL) {
 		node_count_drop(node, rx->port, DROP_STATE_LIMIT);
@@ -155,17 +159,17 @@ void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_
 	table->root = node->id;
 	entry->pinned_to = key.udp_port != 0 ? ip_number(&rx->datagram->destination) : 0;
 	if (join->type != HBH_LEAVE) {
-		serve(table, entry, join);
+		accept_join(table, entry, join);
 		return;
 	}
-	path_send_down(table, entry, HBH_PRUNE, MULTIHOP_TTL);
-	table_remove_entry(table, entry);
+	hbh_send_down(table, entry, HBH_PRUNE, MULTIHOP_TTL);
+	hbh_entry_remove(table, entry);
 }
 
-void root_hear_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire)
+void hbh_on_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire)
 {
-	struct table *table = map_find(&hbh->tables, &expire->channel);
-	const struct entry *entry = table_find_entry(table, expire->receiver);
+	struct hbh_table *table = map_find(&hbh->tables, &expire->channel);
+	const struct hbh_entry *entry = hbh_entry_find(table, expire->receiver);
 	struct hbh_message retire = *expire;
 
 	if (node_port_of_source(hbh->protocol.node, &expire->channel.source) == PORT_NONE)
@@ -173,44 +177,46 @@ void root_hear_expire(struct hbh *hbh, const struct rx_info *rx, const struct hb
 	retire.type = HBH_RETIRE;
 	retire.generation = entry != NULL ? entry->generation : UINT64_MAX;
 	if (entry == NULL || (!(expire->flags & HBH_IS_DORMANT) && entry->is_confirmed &&
-			      !entry->owes_newpath && expire->generation < entry->generation))
+			      !entry->is_newpath_due && expire->generation < entry->generation))
 		hbh_message_send(hbh->protocol.node, multihop_reply(rx), &retire);
 	else if (!entry_is_stale(table, entry) &&
 		 ((expire->flags & HBH_IS_DORMANT) || expire->generation >= entry->generation))
 		wake_all(table);
 }
 
-void root_note_confirmed(struct table *table, const struct entry *entry)
+void hbh_schedule_newpath(struct hbh_table *table, const struct hbh_entry *entry)
 {
-	if (entry->owes_newpath)
+	if (entry->is_newpath_due)
 		timer_arm(node_of(table)->timers, &table->newpath_timer, DRAIN_US);
 }
 
-void root_send_newpaths(struct timer *newpath_timer)
+void hbh_send_newpaths(struct timer *newpath_timer)
 {
-	struct table *table = CONTAINER_OF(newpath_timer, struct table, newpath_timer);
+	struct hbh_table *table = CONTAINER_OF(newpath_timer, struct hbh_table, newpath_timer);
 
-	MAP_FOREACH (struct entry, entry, &table->entries) {
-		if (entry->owes_newpath && entry->is_confirmed) {
-			entry->owes_newpath = false;
-			path_send_down(table, entry, HBH_NEWPATH, MULTIHOP_TTL);
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
+		if (entry->is_newpath_due && entry->is_confirmed) {
+			entry->is_newpath_due = false;
+			hbh_send_down(table, entry, HBH_NEWPATH, MULTIHOP_TTL);
 		}
 	}
 }
 
-void root_tick(struct table *table)
+void hbh_root_tick(struct hbh_table *table)
 {
 	const struct hbh *hbh = table->hbh;
 
-	MAP_FOREACH (struct entry, entry, &table->entries) {
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		if (hbh_is_older(hbh, entry->refreshed_us, T2_TICKS)) {
-			table_remove_entry(table, entry);
+			hbh_entry_remove(table, entry);
 			continue;
 		}
-		/* No fusion gets through, but the cookie has shown that the receiver wants it. */
+		/*
+		 * No fusion has come, but the cookie proved the receiver, so send to it directly.
+		 */
 		if (entry->via == 0 && hbh_is_older(hbh, entry->since_us, 3)) {
 			entry->via = entry->key.address;
-			table_touch(table);
+			hbh_mark_dirty(table);
 		}
 		if (hbh_is_original(hbh) && hbh->ticks % 2 == 0 && !entry_is_stale(table, entry))
 			send_tree(table, entry);

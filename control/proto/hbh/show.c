@@ -4,7 +4,7 @@
 #include "control/node/json.h"
 #include "control/proto/hbh/state.h"
 
-static const char *state_of(const struct table *table, const struct entry *entry)
+static const char *state_of(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	if (!entry->is_awake)
 		return "dormant";
@@ -13,7 +13,7 @@ static const char *state_of(const struct table *table, const struct entry *entry
 	return entry->via != 0 ? "active" : "unconfirmed";
 }
 
-static json_t *show_entry(const struct table *table, const struct entry *entry)
+static json_t *show_entry(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	unsigned lifetime = entry->is_awake ? T2_TICKS : REBUILD_DEADLINE_TICKS;
 	json_t *object =
@@ -29,11 +29,11 @@ static json_t *show_entry(const struct table *table, const struct entry *entry)
 	return object;
 }
 
-static json_t *show_children(const struct table *table)
+static json_t *show_children(const struct hbh_table *table)
 {
 	json_t *children = json_array();
 	size_t count;
-	struct flow_output *outputs = table_outputs(table, &count);
+	struct flow_output *outputs = hbh_outputs(table, &count);
 
 	for (size_t i = 0; table->is_branching && i < count; i++)
 		json_array_append_new(children, json_pack("{so}", "router_id",
@@ -44,7 +44,7 @@ static json_t *show_children(const struct table *table)
 
 void hbh_describe(const struct protocol *protocol, const struct channel *channel, json_t *object)
 {
-	const struct table *table = map_find(&((const struct hbh *)protocol)->tables, channel);
+	const struct hbh_table *table = map_find(&((const struct hbh *)protocol)->tables, channel);
 
 	if (table == NULL)
 		return;
@@ -53,7 +53,7 @@ void hbh_describe(const struct protocol *protocol, const struct channel *channel
 	json_t *mct = json_array();
 	json_t *mft = json_array();
 
-	MAP_FOREACH (const struct entry, entry, &table->entries)
+	MAP_FOREACH (const struct hbh_entry, entry, &table->entries)
 		json_array_append_new(table->is_branching ? mft : mct, show_entry(table, entry));
 	json_object_update_new(
 		object,

@@ -1,10 +1,10 @@
-/* What the files of this protocol share. */
+/* HBH's state, and the functions that this folder's files share. */
 #pragma once
 
 #include "control/proto/hbh/hbh.h"
 #include "control/proto/hbh/message.h"
 
-/* In ticks, of which a refresh period has two. */
+/* Timeouts in ticks. A tick is half a refresh period. */
 enum {
 	T1_TICKS = 7,
 	T2_TICKS = 14,
@@ -12,60 +12,61 @@ enum {
 };
 
 enum {
-	/* The limit on all entries is this many for each of max_trees. */
-	HBH_ENTRIES_FOR_A_TREE = 16,
+	/* The router holds at most max_trees times this many entries. */
+	HBH_ENTRIES_PER_TREE = 16,
 };
 
 struct hbh {
 	struct protocol protocol;
 	struct map tables;
 	size_t entry_count;
-	struct map wants;
+	struct map receivers;
 	uint64_t last_serial; /* of generations and nonces */
 	struct timer tick_timer;
 	uint32_t ticks;
 };
 
-/* The HBH router above, on one receiver's path. */
+/* The upstream HBH router on one receiver's path. */
 struct parent {
 	uint32_t id;
 	uint64_t nonce;
 };
 
-/* No padding. */
+/* A map key, so it must have no padding. */
 struct entry_key {
 	uint32_t address;
 	uint32_t udp_port; /* 0, unless the receiver is pinned */
 };
 
-/* One receiver whose path runs through this router, or ends here. */
-struct entry {
+/* An MCT or MFT entry: one receiver whose path crosses this router, or ends here. */
+struct hbh_entry {
 	struct entry_key key;
 	bool is_local;
-	bool is_awake; /* a dormant entry passes messages and sends no data */
+	bool is_awake; /* if not, it is dormant: it relays messages, but no data */
 	uint64_t generation;
 	uint64_t since_us; /* when it was woken, or its dormant path began */
 	uint64_t refreshed_us;
-	uint64_t joined_us; /* when a join for it last ended here; or 0 */
+	uint64_t joined_us; /* when we last absorbed or accepted its join; or 0 */
 
-	/* Where its data goes: to the receiver, or, if it is marked, to the next branching router.
-	 */
+	/* The next hop for data: the receiver, or for a marked entry the next branching router. */
 	uint32_t via;
 	bool is_confirmed; /* by a fusion in this generation */
 	uint64_t nonce;
 
 	struct parent parent;
 	struct parent old_parent; /* to be retired once the new path carries data */
-	uint32_t told;		  /* the parent's `via`, as far as we know */
+	uint32_t parent_via;	  /* the parent's `via`, as last sent or received */
 
-	/* At the root. A receiver behind NAT is pinned: served directly, from the address it knows.
+	/*
+	 * Only at the root. A receiver behind NAT is pinned: it is served directly, from the
+	 * address of ours to which it sent its join. That address is `pinned_to`; else it is 0.
 	 */
 	uint32_t pinned_to;
-	bool owes_newpath;
+	bool is_newpath_due;
 };
 
-/* The paper's MFT if it branches, and else its MCT. */
-struct table {
+/* One channel's entries: the MFT if this router branches, and otherwise the MCT. */
+struct hbh_table {
 	struct channel channel;
 	struct hbh *hbh;
 	struct map entries;
@@ -76,12 +77,12 @@ struct table {
 	bool has_flow;
 	uint64_t branched_us;	/* when it was last seen to branch */
 	uint64_t hold_until_us; /* see hold_reversed_branches; or 0 */
-	uint64_t woken_us;	/* when this router last sent down all the paths that it owns */
-	struct timer settle_timer;
+	uint64_t woken_us;	/* when we last sent tree or wake down all our paths */
+	struct timer update_timer;
 	struct timer newpath_timer;
 };
 
-static inline struct node *node_of(const struct table *table)
+static inline struct node *node_of(const struct hbh_table *table)
 {
 	return table->hbh->protocol.node;
 }
@@ -111,70 +112,69 @@ static inline uint64_t hbh_new_nonce(struct hbh *hbh)
 	return envelope_keyed_hash(hbh->protocol.node, 0, hbh_next_serial(hbh));
 }
 
-static inline void hbh_keep_ticking(struct hbh *hbh)
+static inline void hbh_start_ticks(struct hbh *hbh)
 {
 	timer_arm_within(hbh->protocol.node->timers, &hbh->tick_timer, hbh_ticks_us(hbh, 1));
 }
 
-static inline bool entry_is_stale(const struct table *table, const struct entry *entry)
+static inline bool entry_is_stale(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	return hbh_is_older(table->hbh, entry->refreshed_us, T1_TICKS);
 }
 
-/* Whether this router answers the receiver's joins, and so sends its tree messages. */
-static inline bool entry_is_owned(const struct table *table, const struct entry *entry)
+/* Whether the receiver's joins end at this router, which then sends its tree messages. */
+static inline bool entry_is_absorbed(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	return entry->joined_us != 0 && !hbh_is_older(table->hbh, entry->joined_us, T1_TICKS);
 }
 
 /* table.c */
-/* Both return NULL past a limit. */
-struct table *table_get(struct hbh *hbh, const struct channel *channel);
-struct entry *table_get_entry(struct table *table, struct entry_key key);
+/* Find or create. Both return NULL at a state limit. */
+struct hbh_table *hbh_table_get(struct hbh *hbh, const struct channel *channel);
+struct hbh_entry *hbh_entry_get(struct hbh_table *table, struct entry_key key);
 /* NULL if there is none; `table` may be NULL. */
-struct entry *table_find_entry(const struct table *table, uint32_t receiver);
-void table_remove_entry(struct table *table, struct entry *entry);
-/* Brings the flow and the fusions up to date, once the message at hand has been read. */
-void table_touch(struct table *table);
-/* What the parent should send to for that entry, or 0. */
-uint32_t table_claim(const struct table *table, const struct entry *entry);
-/* The distinct ones. The caller frees them. NULL if memory ran out. */
-struct flow_output *table_outputs(const struct table *table, size_t *count);
-void table_free(void *item);
+struct hbh_entry *hbh_entry_find(const struct hbh_table *table, uint32_t receiver);
+void hbh_entry_remove(struct hbh_table *table, struct hbh_entry *entry);
+/* Schedules an update of the flow and the fusions, after the current message. */
+void hbh_mark_dirty(struct hbh_table *table);
+/* The `via` that our fusion reports for the entry: us if we branch. 0 if it is unconfirmed. */
+uint32_t hbh_fusion_via(const struct hbh_table *table, const struct hbh_entry *entry);
+/* The table's outputs, without duplicates. The caller frees them. NULL if memory ran out. */
+struct flow_output *hbh_outputs(const struct hbh_table *table, size_t *count);
+void hbh_table_free(void *item);
 
 /* path.c */
 /* Sends a tree, tree_u, wake, newpath or prune toward the receiver. */
-void path_send_down(struct table *table, const struct entry *entry, enum hbh_type type,
-		    uint8_t ttl);
-/* Starts a new generation, in which the entry is not confirmed and old fusions are not heeded. */
-void path_wake(struct table *table, struct entry *entry, uint64_t generation);
-void path_hear_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree);
-void path_hear_fusion(struct hbh *hbh, const struct hbh_message *fusion);
-void path_hear_newpath(struct hbh *hbh, const struct rx_info *rx,
-		       const struct hbh_message *message);
-void path_hear_retire(struct hbh *hbh, const struct hbh_message *retire);
-/* The original protocol's join rule. */
-bool path_absorbs(const struct hbh *hbh, const struct hbh_message *join);
-void path_absorb(struct hbh *hbh, const struct hbh_message *join);
-void path_tick(struct table *table);
+void hbh_send_down(struct hbh_table *table, const struct hbh_entry *entry, enum hbh_type type,
+		   uint8_t ttl);
+/* Starts a new generation. The entry is unconfirmed until a fusion echoes its new nonce. */
+void hbh_wake(struct hbh_table *table, struct hbh_entry *entry, uint64_t generation);
+void hbh_on_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree);
+void hbh_on_fusion(struct hbh *hbh, const struct hbh_message *fusion);
+void hbh_on_newpath(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *message);
+void hbh_on_retire(struct hbh *hbh, const struct hbh_message *retire);
+/* In the original protocol, a branching router absorbs all but a receiver's first join. */
+bool hbh_can_absorb(const struct hbh *hbh, const struct hbh_message *join);
+void hbh_absorb(struct hbh *hbh, const struct hbh_message *join);
+void hbh_path_tick(struct hbh_table *table);
 
 /* root.c */
-void root_hear_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join);
-void root_hear_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire);
-void root_note_confirmed(struct table *table, const struct entry *entry);
-void root_send_newpaths(struct timer *newpath_timer);
-void root_tick(struct table *table);
+void hbh_on_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join);
+void hbh_on_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire);
+void hbh_schedule_newpath(struct hbh_table *table, const struct hbh_entry *entry);
+void hbh_send_newpaths(struct timer *newpath_timer);
+void hbh_root_tick(struct hbh_table *table);
 
 /* receiver.c */
-void receiver_join(struct hbh *hbh, const struct join *join);
+void hbh_join(struct hbh *hbh, const struct join *join);
 /* In the original protocol, a router that absorbs joins sends its own. */
-void receiver_stand_in(struct hbh *hbh, const struct table *table);
-void receiver_leave(struct hbh *hbh, const struct channel *channel);
-void receiver_hear_challenge(struct hbh *hbh, const struct rx_info *rx,
-			     const struct hbh_message *challenge);
-/* A tree message has reached its receiver. Returns whether this router wants it. */
-bool receiver_is_served(struct hbh *hbh, const struct channel *channel, bool is_awake);
-void receiver_tick(struct hbh *hbh);
+void hbh_proxy_join(struct hbh *hbh, const struct hbh_table *table);
+void hbh_leave(struct hbh *hbh, const struct channel *channel);
+void hbh_on_challenge(struct hbh *hbh, const struct rx_info *rx,
+		      const struct hbh_message *challenge);
+/* Call when a tree message reaches its receiver. Returns false if we have not joined. */
+bool hbh_accept_tree(struct hbh *hbh, const struct channel *channel, bool is_awake);
+void hbh_receiver_tick(struct hbh *hbh);
 
 /* show.c */
 void hbh_describe(const struct protocol *protocol, const struct channel *channel, json_t *object);

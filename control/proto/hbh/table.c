@@ -1,13 +1,13 @@
 /*
- * From a channel's entries to its flow, and to the fusions that tell each parent where to send. A
- * router branches if its entries lead to two places or more, itself included.
+ * Turns a channel's entries into its flow, and into the fusions that tell each parent where to
+ * send. A router branches if it is the root, is a receiver itself, or has two next hops or more.
  */
 #include <stdlib.h>
 
 #include "control/proto/hbh/state.h"
 
 enum {
-	/* A flow outlives its branching, until the parents have surely stopped sending to it. */
+	/* After we stop branching, the flow stays this long, since parents may still send to us. */
 	LINGER_TICKS = 4,
 };
 
@@ -20,7 +20,7 @@ static int by_destination(const void *a, const void *b)
 	return order != 0 ? order : first->udp_port - second->udp_port;
 }
 
-struct flow_output *table_outputs(const struct table *table, size_t *count)
+struct flow_output *hbh_outputs(const struct hbh_table *table, size_t *count)
 {
 	struct flow_output *outputs = calloc(table->entries.count + 1, sizeof(*outputs));
 	size_t all = 0;
@@ -28,7 +28,7 @@ struct flow_output *table_outputs(const struct table *table, size_t *count)
 	*count = 0;
 	if (outputs == NULL)
 		return NULL;
-	MAP_FOREACH (const struct entry, entry, &table->entries) {
+	MAP_FOREACH (const struct hbh_entry, entry, &table->entries) {
 		if (entry->is_awake && entry->via != 0 && !entry->is_local)
 			outputs[all++] =
 				(struct flow_output){.kind = OUTPUT_HBH,
@@ -44,16 +44,16 @@ struct flow_output *table_outputs(const struct table *table, size_t *count)
 	return outputs;
 }
 
-static bool is_destination(const struct table *table)
+static bool has_local_entry(const struct hbh_table *table)
 {
-	MAP_FOREACH (const struct entry, entry, &table->entries) {
+	MAP_FOREACH (const struct hbh_entry, entry, &table->entries) {
 		if (entry->is_local && entry->is_awake)
 			return true;
 	}
 	return false;
 }
 
-static void clear_flow(struct table *table)
+static void clear_flow(struct hbh_table *table)
 {
 	struct flow_key key = flow_key_of(&table->channel);
 
@@ -62,8 +62,8 @@ static void clear_flow(struct table *table)
 	table->has_flow = false;
 }
 
-/* A router that has no room for the flow does not branch, and the data passes it by. */
-static void publish(struct table *table)
+/* If the flow table is full, the router does not branch, and the data passes through by unicast. */
+static void publish(struct hbh_table *table)
 {
 	struct node *node = node_of(table);
 	bool is_root = table->source_port != PORT_NONE;
@@ -75,11 +75,11 @@ static void publish(struct table *table)
 				 .rate_limit_kbps =
 					 is_root && rule != NULL ? rule->bandwidth_kbps : 0};
 
-	flow.outputs = table_outputs(table, &flow.output_count);
+	flow.outputs = hbh_outputs(table, &flow.output_count);
 	if (flow.outputs == NULL)
 		return;
 
-	bool branches = is_root || flow.output_count > 1 || is_destination(table);
+	bool branches = is_root || flow.output_count > 1 || has_local_entry(table);
 
 	if (branches || table->is_branching)
 		table->branched_us = node_now_us(node);
@@ -92,33 +92,33 @@ static void publish(struct table *table)
 	flow_spec_free(&flow);
 }
 
-uint32_t table_claim(const struct table *table, const struct entry *entry)
+uint32_t hbh_fusion_via(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	if (!entry->is_awake || !entry->is_confirmed)
 		return 0;
 	return table->is_branching ? node_of(table)->id : entry->via;
 }
 
-static void send_fusions(struct table *table)
+static void send_fusions(struct hbh_table *table)
 {
 	struct node *node = node_of(table);
 
-	MAP_FOREACH (struct entry, entry, &table->entries) {
-		uint32_t claim = table_claim(table, entry);
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
+		uint32_t via = hbh_fusion_via(table, entry);
 
-		if (entry->parent.id == 0 || claim == 0 || claim == entry->told)
+		if (entry->parent.id == 0 || via == 0 || via == entry->parent_via)
 			continue;
-		entry->told = claim;
+		entry->parent_via = via;
 		hbh_message_send(node, multihop_destination(node, SIGNAL_ROUTED, entry->parent.id),
 				 &(struct hbh_message){.type = HBH_FUSION,
 						       .channel = table->channel,
 						       .receiver = entry->key.address,
 						       .nonce = entry->parent.nonce,
-						       .via = claim});
+						       .via = via});
 	}
 }
 
-static bool leads_upward(const struct table *table, const struct entry *entry)
+static bool feeds_ancestor(const struct hbh_table *table, const struct hbh_entry *entry)
 {
 	for (size_t i = 0; i < table->ancestors.count; i++) {
 		if (table->ancestors.ids[i] == entry->via)
@@ -128,17 +128,17 @@ static bool leads_upward(const struct table *table, const struct entry *entry)
 }
 
 /*
- * After a route change a router may still feed one that is now above it. To confirm the new path
- * would close a loop, and to stop feeding at once would lose packets. So it waits until those above
- * have their new feed, the longer the deeper it lies. Returns whether it is waiting.
+ * After a route change, one of our outputs may lead to a router that is now our ancestor.
+ * Confirming the new path would make a loop, and removing the output at once would lose packets. So
+ * wait for the ancestors to switch, one step for each. Returns true while waiting.
  */
-static bool hold_reversed_branches(struct table *table)
+static bool hold_reversed_branches(struct hbh_table *table)
 {
 	static const uint64_t step_us = 100 * US_PER_MS;
 	uint64_t now_us = node_now_us(node_of(table));
 
-	MAP_FOREACH (struct entry, entry, &table->entries) {
-		if (!leads_upward(table, entry))
+	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
+		if (!feeds_ancestor(table, entry))
 			continue;
 		if (table->hold_until_us == 0)
 			table->hold_until_us = now_us + step_us * table->ancestors.count;
@@ -151,15 +151,15 @@ static bool hold_reversed_branches(struct table *table)
 	return false;
 }
 
-static void settle(struct timer *timer)
+static void update(struct timer *timer)
 {
-	struct table *table = CONTAINER_OF(timer, struct table, settle_timer);
+	struct hbh_table *table = CONTAINER_OF(timer, struct hbh_table, update_timer);
 	struct node *node = node_of(table);
 
 	if (table->entries.count == 0) {
 		clear_flow(table);
 		map_remove(&table->hbh->tables, table);
-		table_free(table);
+		hbh_table_free(table);
 		return;
 	}
 
@@ -175,14 +175,14 @@ static void settle(struct timer *timer)
 		timer_arm(node->timers, timer, hbh_ticks_us(table->hbh, 1));
 }
 
-void table_touch(struct table *table)
+void hbh_mark_dirty(struct hbh_table *table)
 {
-	timer_arm_within(node_of(table)->timers, &table->settle_timer, 0);
+	timer_arm_within(node_of(table)->timers, &table->update_timer, 0);
 }
 
-struct table *table_get(struct hbh *hbh, const struct channel *channel)
+struct hbh_table *hbh_table_get(struct hbh *hbh, const struct channel *channel)
 {
-	struct table *table = map_find(&hbh->tables, channel);
+	struct hbh_table *table = map_find(&hbh->tables, channel);
 
 	if (table != NULL || hbh->tables.count >= hbh->protocol.node->settings->max_trees ||
 	    (table = map_add(&hbh->tables, channel, sizeof(*table))) == NULL)
@@ -190,20 +190,20 @@ struct table *table_get(struct hbh *hbh, const struct channel *channel)
 	table->hbh = hbh;
 	table->entries = MAP_KEYED_BY(struct entry_key);
 	table->source_port = node_port_of_source(hbh->protocol.node, &channel->source);
-	table->settle_timer.fire = settle;
-	table->newpath_timer.fire = root_send_newpaths;
-	table_touch(table);
-	hbh_keep_ticking(hbh);
+	table->update_timer.fire = update;
+	table->newpath_timer.fire = hbh_send_newpaths;
+	hbh_mark_dirty(table);
+	hbh_start_ticks(hbh);
 	return table;
 }
 
-struct entry *table_get_entry(struct table *table, struct entry_key key)
+struct hbh_entry *hbh_entry_get(struct hbh_table *table, struct entry_key key)
 {
-	struct entry *entry = map_find(&table->entries, &key);
-	size_t most = (size_t)HBH_ENTRIES_FOR_A_TREE * node_of(table)->settings->max_trees;
+	struct hbh_entry *entry = map_find(&table->entries, &key);
+	size_t max_entries = (size_t)HBH_ENTRIES_PER_TREE * node_of(table)->settings->max_trees;
 
 	if (entry != NULL || table->entries.count == MAX_OUTPUTS ||
-	    table->hbh->entry_count >= most ||
+	    table->hbh->entry_count >= max_entries ||
 	    (entry = map_add(&table->entries, &key, sizeof(*entry))) == NULL)
 		return entry;
 	table->hbh->entry_count++;
@@ -212,23 +212,23 @@ struct entry *table_get_entry(struct table *table, struct entry_key key)
 	return entry;
 }
 
-struct entry *table_find_entry(const struct table *table, uint32_t receiver)
+struct hbh_entry *hbh_entry_find(const struct hbh_table *table, uint32_t receiver)
 {
 	return table != NULL ? map_find(&table->entries, &(struct entry_key){receiver, 0}) : NULL;
 }
 
-void table_remove_entry(struct table *table, struct entry *entry)
+void hbh_entry_remove(struct hbh_table *table, struct hbh_entry *entry)
 {
 	table->hbh->entry_count--;
 	map_delete(&table->entries, entry);
-	table_touch(table);
+	hbh_mark_dirty(table);
 }
 
-void table_free(void *item)
+void hbh_table_free(void *item)
 {
-	struct table *table = item;
+	struct hbh_table *table = item;
 
-	timer_cancel(node_of(table)->timers, &table->settle_timer);
+	timer_cancel(node_of(table)->timers, &table->update_timer);
 	timer_cancel(node_of(table)->timers, &table->newpath_timer);
 	map_clear(&table->entries, free);
 	free(table);
