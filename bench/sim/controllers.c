@@ -55,9 +55,10 @@ void controllers_commit(struct network *network)
 
 		if (should_run && own->controller == NULL) {
 			own->node.random.state = random_next(&network->random);
-			own->controller = controller_start(&own->node, network->scenario->max_hops);
+			own->controller =
+				rmm_controller_start(&own->node, network->scenario->max_hops);
 		} else if (!should_run && own->controller != NULL) {
-			controller_stop(own->controller);
+			rmm_controller_stop(own->controller);
 			own->controller = NULL;
 		}
 	}
@@ -120,5 +121,5 @@ void controllers_deliver(struct sim_router *router, const struct datagram *datag
 	if (from.udp_port == CONTROLLER_UDP_PORT && router->is_running)
 		trees_receive_udp(&router->node, &from, payload);
 	else if (from.udp_port == ROUTER_UDP_PORT && own != NULL && own->controller != NULL)
-		controller_receive(own->controller, &from, payload);
+		rmm_controller_receive(own->controller, &from, payload);
 }

@@ -8,7 +8,7 @@
 struct sim_controller {
 	struct node node;
 	struct sim_router *host;
-	struct controller *controller; /* NULL while it, or its host, is down */
+	struct rmm_controller *controller; /* NULL while it, or its host, is down */
 	bool is_killed;
 };
 

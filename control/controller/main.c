@@ -40,9 +40,9 @@ static const char help[] =
 struct program {
 	struct node node;
 	struct controller_config config;
-	struct timer_driver alarm;
+	struct timer_driver timers;
 	struct udp_socket udp;
-	struct controller *controller;
+	struct rmm_controller *controller;
 	struct exporter *exporter;
 	struct supervisor supervisor;
 	const char *config_path;
@@ -58,18 +58,18 @@ static void on_udp(struct udp_socket *socket, const struct endpoint *from, struc
 {
 	struct program *program = CONTAINER_OF(socket, struct program, udp);
 
-	timer_driver_run(&program->alarm);
-	controller_receive(program->controller, from, bytes);
-	timer_driver_arm(&program->alarm);
+	timer_driver_run(&program->timers);
+	rmm_controller_receive(program->controller, from, bytes);
+	timer_driver_arm(&program->timers);
 }
 
 static void import_topology(void *context, struct te_links links)
 {
 	struct program *program = context;
 
-	timer_driver_run(&program->alarm);
-	controller_import(program->controller, links);
-	timer_driver_arm(&program->alarm);
+	timer_driver_run(&program->timers);
+	rmm_controller_import(program->controller, links);
+	timer_driver_arm(&program->timers);
 }
 
 /* Call controller_config_free whatever the result. */
@@ -145,12 +145,12 @@ static json_t *reload(void *context, struct error *error)
 static bool serve(struct program *program, struct event_base *events, const char *socket_path,
 		  struct error *error)
 {
-	struct rpc_service own = methods_of_controller(program->controller);
+	struct rpc_service own = controller_methods(program->controller);
 	struct rpc_service service = supervisor_methods(&program->supervisor, &own);
-	struct ted_import *importer = ted_import_start(events, &program->config.topology,
-						       import_topology, program, error);
+	struct ted_import *ted_import = ted_import_start(events, &program->config.topology,
+							 import_topology, program, error);
 	struct server *server =
-		importer != NULL &&
+		ted_import != NULL &&
 				udp_open(&program->udp, events, &program->config.listen, error) &&
 				exporter_configure(program->exporter,
 						   &program->config.service.metrics, error)
@@ -160,12 +160,12 @@ static bool serve(struct program *program, struct event_base *events, const char
 	if (server != NULL) {
 		log_info("listening on %s; control socket %s",
 			 endpoint_format(&program->config.listen).text, socket_path);
-		timer_driver_run(&program->alarm);
+		timer_driver_run(&program->timers);
 		log_set_level(program->config.service.log_level);
 		supervisor_run(&program->supervisor, events);
 		server_close(server);
 	}
-	ted_import_stop(importer);
+	ted_import_stop(ted_import);
 	return server != NULL;
 }
 
@@ -179,9 +179,9 @@ static bool run(struct program *program, const char *socket_path, struct error *
 				      .id = program->config.listen.address,
 				      .settings = &program->config.settings};
 	program->udp.receive = on_udp;
-	timer_driver_start(&program->alarm, events, &program->node);
-	program->controller = controller_start(&program->node, program->config.max_hops);
-	program->exporter = exporter_create(events, metrics_of_controller, program->controller);
+	timer_driver_start(&program->timers, events, &program->node);
+	program->controller = rmm_controller_start(&program->node, program->config.max_hops);
+	program->exporter = exporter_create(events, controller_metrics, program->controller);
 	program->supervisor = (struct supervisor){.reload = reload, .context = program};
 	supervisor_start(&program->supervisor, events);
 
@@ -191,9 +191,9 @@ static bool run(struct program *program, const char *socket_path, struct error *
 	unix_socket_release(socket_path, claim);
 	supervisor_stop(&program->supervisor);
 	exporter_free(program->exporter);
-	controller_stop(program->controller);
+	rmm_controller_stop(program->controller);
 	udp_close(&program->udp);
-	timer_driver_stop(&program->alarm);
+	timer_driver_stop(&program->timers);
 	stop_signals_free(&signals);
 	event_base_free(events);
 	return has_run;
@@ -204,16 +204,16 @@ static int start(const char *config_path, const char *socket_path, bool only_che
 	struct program program = {.config_path = config_path};
 	struct controller_config *config = &program.config;
 	struct error error;
-	bool is_well = load(config_path, config, &error);
+	bool is_ok = load(config_path, config, &error);
 
-	if (is_well && only_checks)
+	if (is_ok && only_checks)
 		log_info("%s: valid", config_path);
-	else if (is_well)
-		is_well = run(&program, unix_socket_path(socket_path, CONTROLLER_SOCKET), &error);
-	if (!is_well)
+	else if (is_ok)
+		is_ok = run(&program, unix_socket_path(socket_path, CONTROLLER_SOCKET), &error);
+	if (!is_ok)
 		log_error("%s", error.message);
 	controller_config_free(config);
-	return is_well ? EXIT_DONE : EXIT_FAILED;
+	return is_ok ? EXIT_DONE : EXIT_FAILED;
 }
 
 int main(int argc, char **argv)

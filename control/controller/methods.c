@@ -5,14 +5,14 @@
 
 extern const char controller_openrpc[];
 
-static json_t *show(struct rpc_call *call, json_t *(*view)(const struct controller *controller))
+static json_t *show(struct rpc_call *call, json_t *(*view)(const struct rmm_controller *controller))
 {
 	return rpc_takes_nothing(call) ? view(call->context) : NULL;
 }
 
 static json_t *status(struct rpc_call *call)
 {
-	json_t *result = show(call, controller_show_status);
+	json_t *result = show(call, rmm_show_status);
 
 	json_object_set_new(result, "pid", json_integer(getpid()));
 	return result;
@@ -20,22 +20,22 @@ static json_t *status(struct rpc_call *call)
 
 static json_t *router_list(struct rpc_call *call)
 {
-	return show(call, controller_show_routers);
+	return show(call, rmm_show_routers);
 }
 
 static json_t *rendezvous_list(struct rpc_call *call)
 {
-	return show(call, controller_show_rendezvous);
+	return show(call, rmm_show_rendezvous);
 }
 
 static json_t *source_list(struct rpc_call *call)
 {
-	return show(call, controller_show_sources);
+	return show(call, rmm_show_sources);
 }
 
 static json_t *topology_list(struct rpc_call *call)
 {
-	return show(call, controller_show_topology);
+	return show(call, rmm_show_topology);
 }
 
 static json_t *discover(struct rpc_call *call)
@@ -54,11 +54,12 @@ static bool read_filter(const struct field *params, struct channel *only)
 	       field_ip(field_member(params, "group"), &only->group);
 }
 
-static json_t *show_page(struct rpc_call *call, json_t *(*view)(const struct controller *controller,
-								const struct member_page *page))
+static json_t *show_page(struct rpc_call *call,
+			 json_t *(*view)(const struct rmm_controller *controller,
+					 const struct rmm_page *page))
 {
 	const struct field *params = &call->params;
-	struct member_page page;
+	struct rmm_page page;
 
 	if (!field_object(*params, WORDS("source", "group", "limit", "cursor")) ||
 	    !read_filter(params, &page.only) || !rpc_read_page(params, &page.limit, &page.cursor))
@@ -73,12 +74,12 @@ static json_t *show_page(struct rpc_call *call, json_t *(*view)(const struct con
 
 static json_t *member_list(struct rpc_call *call)
 {
-	return show_page(call, controller_show_members);
+	return show_page(call, rmm_show_members);
 }
 
 static json_t *policy_list(struct rpc_call *call)
 {
-	return show_page(call, controller_show_policies);
+	return show_page(call, rmm_show_policies);
 }
 
 static json_t *topology_draw(struct rpc_call *call)
@@ -95,7 +96,7 @@ static json_t *topology_draw(struct rpc_call *call)
 
 	if (file == NULL)
 		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
-	controller_draw(file, call->context, &only);
+	rmm_draw_topology(file, call->context, &only);
 	fclose(file);
 
 	json_t *result = json_pack("{ss%}", "dot", text, length);
@@ -104,7 +105,7 @@ static json_t *topology_draw(struct rpc_call *call)
 	return result;
 }
 
-struct rpc_service methods_of_controller(struct controller *controller)
+struct rpc_service controller_methods(struct rmm_controller *controller)
 {
 	static const struct rpc_method methods[] = {
 		{"status", status},
@@ -121,7 +122,7 @@ struct rpc_service methods_of_controller(struct controller *controller)
 	return (struct rpc_service){methods, ARRAY_SIZE(methods), controller, NULL};
 }
 
-void metrics_of_controller(struct evbuffer *page, void *controller)
+void controller_metrics(struct evbuffer *page, void *controller)
 {
 	static const struct metric metrics[] = {
 		{"controller_ready", "Whether it has begun to decide.", "ready", NULL, 0},
@@ -134,7 +135,7 @@ void metrics_of_controller(struct evbuffer *page, void *controller)
 		{"controller_drops_total", "Messages dropped.", "drops", "reason", 0},
 		{0},
 	};
-	json_t *result = controller_show_status(controller);
+	json_t *result = rmm_show_status(controller);
 
 	metrics_write_common(page, result);
 	metrics_write(page, metrics, result);

@@ -5,5 +5,5 @@
 #include "control/service/metrics.h"
 #include "control/service/rpc.h"
 
-struct rpc_service methods_of_controller(struct controller *controller);
-void metrics_of_controller(struct evbuffer *page, void *controller);
+struct rpc_service controller_methods(struct rmm_controller *controller);
+void controller_metrics(struct evbuffer *page, void *controller);

@@ -8,156 +8,158 @@
 #define HOP_WEIGHT 1e-6
 
 enum {
-	MAX_PRICES_TRIED = 8,
+	MAX_LARAC_STEPS = 8,
 };
 
 /* What a branch adds in cost, and its leaf's delay from the root. */
-struct offer {
+struct graft_path {
 	double cost;
 	double delay_us;
-	double price; /* of delay, at which it was found */
+	double lambda; /* of delay, at which it was found */
 };
 
-bool cspf_init(struct cspf *search, const struct ted *database, uint32_t root,
-	       const struct cspf_constraints *demand)
+bool cspf_init(struct cspf *cspf, const struct ted *ted, uint32_t root,
+	       const struct cspf_constraints *constraints)
 {
-	const struct graph *graph = &database->graph;
+	const struct graph *graph = &ted->graph;
 
-	*search =
-		(struct cspf){.database = database,
-			      .demand = *demand,
-			      .marks = calloc(graph->arc_count + 1, sizeof(*search->marks)),
-			      .parent = calloc(graph->node_count + 1, sizeof(*search->parent)),
-			      .delay_us = calloc(graph->node_count + 1, sizeof(*search->delay_us)),
-			      .weights = calloc(graph->arc_count + 1, sizeof(*search->weights))};
-	if (!paths_init(&search->paths, graph) || search->marks == NULL || search->parent == NULL ||
-	    search->delay_us == NULL || search->weights == NULL)
+	*cspf = (struct cspf){.ted = ted,
+			      .constraints = *constraints,
+			      .marks = calloc(graph->arc_count + 1, sizeof(*cspf->marks)),
+			      .parent = calloc(graph->node_count + 1, sizeof(*cspf->parent)),
+			      .delay_us = calloc(graph->node_count + 1, sizeof(*cspf->delay_us)),
+			      .weights = calloc(graph->arc_count + 1, sizeof(*cspf->weights))};
+	if (!paths_init(&cspf->paths, graph) || cspf->marks == NULL || cspf->parent == NULL ||
+	    cspf->delay_us == NULL || cspf->weights == NULL)
 		return false;
 	for (uint32_t node = 0; node < graph->node_count; node++) {
-		search->parent[node] = GRAPH_NONE;
-		search->delay_us[node] = node == root ? 0 : INFINITY;
+		cspf->parent[node] = GRAPH_NONE;
+		cspf->delay_us[node] = node == root ? 0 : INFINITY;
 	}
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
-		search->highest_price += database->links[arc].quality.cost + HOP_WEIGHT;
-		if (database->links[arc].available_kbps[demand->priority] < demand->bandwidth_kbps)
-			search->marks[arc] = CSPF_NARROW;
+		cspf->max_lambda += ted->links[arc].quality.cost + HOP_WEIGHT;
+		if (ted->links[arc].available_kbps[constraints->priority] <
+		    constraints->bandwidth_kbps)
+			cspf->marks[arc] = CSPF_NARROW;
 	}
 	return true;
 }
 
-void cspf_free(struct cspf *search)
+void cspf_free(struct cspf *cspf)
 {
-	free(search->marks);
-	free(search->parent);
-	free(search->delay_us);
-	free(search->weights);
-	paths_free(&search->paths);
+	free(cspf->marks);
+	free(cspf->parent);
+	free(cspf->delay_us);
+	free(cspf->weights);
+	paths_free(&cspf->paths);
 }
 
-void cspf_credit(struct cspf *search, uint32_t arc, uint64_t kbps)
+void cspf_credit(struct cspf *cspf, uint32_t arc, uint64_t kbps)
 {
-	const struct cspf_constraints *demand = &search->demand;
+	const struct cspf_constraints *constraints = &cspf->constraints;
 
-	if (search->marks[arc] == CSPF_NARROW &&
-	    search->database->links[arc].available_kbps[demand->priority] + kbps >=
-		    demand->bandwidth_kbps)
-		search->marks[arc] = CSPF_USABLE;
+	if (cspf->marks[arc] == CSPF_NARROW &&
+	    cspf->ted->links[arc].available_kbps[constraints->priority] + kbps >=
+		    constraints->bandwidth_kbps)
+		cspf->marks[arc] = CSPF_USABLE;
 }
 
-static bool is_on_tree(const struct cspf *search, uint32_t node)
+static bool is_on_tree(const struct cspf *cspf, uint32_t node)
 {
-	return search->delay_us[node] < INFINITY;
+	return cspf->delay_us[node] < INFINITY;
 }
 
-bool cspf_adopt(struct cspf *search, uint32_t arc)
+bool cspf_adopt(struct cspf *cspf, uint32_t arc)
 {
-	const struct arc *ends = &search->database->graph.arcs[arc];
+	const struct arc *ends = &cspf->ted->graph.arcs[arc];
 
-	if (is_on_tree(search, ends->from) && !is_on_tree(search, ends->to)) {
-		search->parent[ends->to] = arc;
-		search->delay_us[ends->to] = search->delay_us[ends->from] +
-					     search->database->links[arc].quality.delay_us;
+	if (is_on_tree(cspf, ends->from) && !is_on_tree(cspf, ends->to)) {
+		cspf->parent[ends->to] = arc;
+		cspf->delay_us[ends->to] =
+			cspf->delay_us[ends->from] + cspf->ted->links[arc].quality.delay_us;
 	}
-	return search->parent[ends->to] == arc;
+	return cspf->parent[ends->to] == arc;
 }
 
 /* No branch may enter the tree, or two would merge again. */
-static struct offer find_offer(struct cspf *search, uint32_t leaf, double price,
-			       enum cspf_mark worst)
+static struct graft_path shortest_path(struct cspf *cspf, uint32_t leaf, double lambda,
+				       enum cspf_mark worst)
 {
-	const struct graph *graph = &search->database->graph;
-	const struct te_link *links = search->database->links;
-	struct offer offer = {.price = price};
+	const struct graph *graph = &cspf->ted->graph;
+	const struct te_link *links = cspf->ted->links;
+	struct graft_path path = {.lambda = lambda};
 
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
-		search->weights[arc] =
-			search->marks[arc] > worst || is_on_tree(search, graph->arcs[arc].to)
+		cspf->weights[arc] =
+			cspf->marks[arc] > worst || is_on_tree(cspf, graph->arcs[arc].to)
 				? INFINITY
 				: links[arc].quality.cost + HOP_WEIGHT +
-					  price * links[arc].quality.delay_us;
-	paths_clear(&search->paths, graph);
+					  lambda * links[arc].quality.delay_us;
+	paths_clear(&cspf->paths, graph);
 	for (uint32_t node = 0; node < graph->node_count; node++) {
-		if (is_on_tree(search, node))
-			search->paths.distance[node] = price * search->delay_us[node];
+		if (is_on_tree(cspf, node))
+			cspf->paths.distance[node] = lambda * cspf->delay_us[node];
 	}
-	paths_grow(&search->paths, graph, search->weights);
-	for (uint32_t arc; (arc = search->paths.arc[leaf]) != GRAPH_NONE;
+	paths_grow(&cspf->paths, graph, cspf->weights);
+	for (uint32_t arc; (arc = cspf->paths.arc[leaf]) != GRAPH_NONE;
 	     leaf = graph->arcs[arc].from) {
-		offer.cost += links[arc].quality.cost + HOP_WEIGHT;
-		offer.delay_us += links[arc].quality.delay_us;
+		path.cost += links[arc].quality.cost + HOP_WEIGHT;
+		path.delay_us += links[arc].quality.delay_us;
 	}
-	offer.delay_us += search->delay_us[leaf];
-	return offer;
+	path.delay_us += cspf->delay_us[leaf];
+	return path;
 }
 
 /* LARAC (Juttner, Szviatovszki, Mecs and Rajko, 2001): the price at which the two would tie. */
-static double find_price(struct cspf *search, uint32_t leaf, struct offer cheap, struct offer fast)
+static double find_lambda(struct cspf *cspf, uint32_t leaf, struct graft_path cheap,
+			  struct graft_path fast)
 {
-	for (unsigned i = 0; i < MAX_PRICES_TRIED && fast.cost > cheap.cost; i++) {
-		struct offer between = find_offer(
-			search, leaf, (fast.cost - cheap.cost) / (cheap.delay_us - fast.delay_us),
+	for (unsigned i = 0; i < MAX_LARAC_STEPS && fast.cost > cheap.cost; i++) {
+		struct graft_path between = shortest_path(
+			cspf, leaf, (fast.cost - cheap.cost) / (cheap.delay_us - fast.delay_us),
 			CSPF_USABLE);
 
 		if (between.delay_us <= fast.delay_us || between.delay_us >= cheap.delay_us)
 			break;
-		*(between.delay_us <= search->demand.max_delay_us ? &fast : &cheap) = between;
+		*(between.delay_us <= cspf->constraints.max_delay_us ? &fast : &cheap) = between;
 	}
-	return fast.price;
+	return fast.lambda;
 }
 
 /* The branch that the last offer was for. */
-static void take_branch(struct cspf *search, uint32_t leaf)
+static void take_branch(struct cspf *cspf, uint32_t leaf)
 {
-	const struct arc *arcs = search->database->graph.arcs;
+	const struct arc *arcs = cspf->ted->graph.arcs;
 
-	while (!is_on_tree(search, leaf)) {
-		uint32_t arc = search->paths.arc[leaf];
+	while (!is_on_tree(cspf, leaf)) {
+		uint32_t arc = cspf->paths.arc[leaf];
 
-		while (!is_on_tree(search, arcs[arc].from))
-			arc = search->paths.arc[arcs[arc].from];
-		cspf_adopt(search, arc);
+		while (!is_on_tree(cspf, arcs[arc].from))
+			arc = cspf->paths.arc[arcs[arc].from];
+		cspf_adopt(cspf, arc);
 	}
 }
 
-enum cspf_result cspf_graft(struct cspf *search, uint32_t leaf)
+enum cspf_result cspf_graft(struct cspf *cspf, uint32_t leaf)
 {
-	double bound_us = search->demand.max_delay_us;
-	struct offer first = find_offer(
-		search, leaf, search->demand.is_fastest ? search->highest_price : 0, CSPF_USABLE);
+	double bound_us = cspf->constraints.max_delay_us;
+	struct graft_path first = shortest_path(
+		cspf, leaf, cspf->constraints.is_fastest ? cspf->max_lambda : 0, CSPF_USABLE);
 
-	if (isinf(first.delay_us) && !isinf(find_offer(search, leaf, 0, CSPF_NARROW).delay_us))
+	if (isinf(first.delay_us) && !isinf(shortest_path(cspf, leaf, 0, CSPF_NARROW).delay_us))
 		return CSPF_TOO_NARROW;
 	if (isinf(first.delay_us))
-		return isinf(find_offer(search, leaf, 0, CSPF_AVOIDED).delay_us)
+		return isinf(shortest_path(cspf, leaf, 0, CSPF_AVOIDED).delay_us)
 			       ? CSPF_UNKNOWN
 			       : CSPF_ONLY_AVOIDED;
 	if (first.delay_us > bound_us) {
-		struct offer fastest = find_offer(search, leaf, search->highest_price, CSPF_USABLE);
+		struct graft_path fastest =
+			shortest_path(cspf, leaf, cspf->max_lambda, CSPF_USABLE);
 
 		if (fastest.delay_us > bound_us)
 			return CSPF_TOO_SLOW;
-		find_offer(search, leaf, find_price(search, leaf, first, fastest), CSPF_USABLE);
+		shortest_path(cspf, leaf, find_lambda(cspf, leaf, first, fastest), CSPF_USABLE);
 	}
-	take_branch(search, leaf);
+	take_branch(cspf, leaf);
 	return CSPF_FOUND;
 }

@@ -4,16 +4,16 @@
 
 #include "control/node/json.h"
 
-static bool list_routers(struct ted *database, size_t link_count)
+static bool list_routers(struct ted *ted, size_t link_count)
 {
-	uint32_t *ids = database->routers = calloc(2 * link_count + 1, sizeof(*ids));
-	uint32_t *count = &database->graph.node_count;
+	uint32_t *ids = ted->routers = calloc(2 * link_count + 1, sizeof(*ids));
+	uint32_t *count = &ted->graph.node_count;
 
 	if (ids == NULL)
 		return false;
 	for (size_t i = 0; i < link_count; i++) {
-		ids[2 * i] = database->links[i].from;
-		ids[2 * i + 1] = database->links[i].to;
+		ids[2 * i] = ted->links[i].from;
+		ids[2 * i + 1] = ted->links[i].to;
 	}
 	qsort(ids, 2 * link_count, sizeof(*ids), compare_uint32);
 	for (size_t i = 0; i < 2 * link_count; i++) {
@@ -23,61 +23,61 @@ static bool list_routers(struct ted *database, size_t link_count)
 	return true;
 }
 
-static bool list_arcs(struct ted *database, size_t link_count)
+static bool list_arcs(struct ted *ted, size_t link_count)
 {
-	struct graph *graph = &database->graph;
+	struct graph *graph = &ted->graph;
 
 	graph->arcs = calloc(link_count + 1, sizeof(*graph->arcs));
-	for (const struct te_link *link = database->links;
+	for (const struct te_link *link = ted->links;
 	     graph->arcs != NULL && graph->arc_count < link_count; link++)
-		graph->arcs[graph->arc_count++] = (struct arc){ted_node_of_id(database, link->from),
-							       ted_node_of_id(database, link->to)};
+		graph->arcs[graph->arc_count++] = (struct arc){ted_node_of_id(ted, link->from),
+							       ted_node_of_id(ted, link->to)};
 	return graph->arcs != NULL && graph_index(graph);
 }
 
-void ted_fill(struct ted *database, struct te_links links)
+void ted_fill(struct ted *ted, struct te_links links)
 {
-	ted_free(database);
-	database->links = links.items;
-	if (!list_routers(database, links.count) || !list_arcs(database, links.count))
-		ted_free(database);
+	ted_free(ted);
+	ted->links = links.items;
+	if (!list_routers(ted, links.count) || !list_arcs(ted, links.count))
+		ted_free(ted);
 }
 
-void ted_free(struct ted *database)
+void ted_free(struct ted *ted)
 {
-	graph_free(&database->graph);
-	free(database->routers);
-	free(database->links);
-	*database = (struct ted){0};
+	graph_free(&ted->graph);
+	free(ted->routers);
+	free(ted->links);
+	*ted = (struct ted){0};
 }
 
-uint32_t ted_node_of_id(const struct ted *database, uint32_t id)
+uint32_t ted_node_of_id(const struct ted *ted, uint32_t id)
 {
-	const uint32_t *found = database->graph.node_count > 0 ? bsearch(&id, database->routers,
-									 database->graph.node_count,
-									 sizeof(id), compare_uint32)
-							       : NULL;
+	const uint32_t *found = ted->graph.node_count > 0
+					? bsearch(&id, ted->routers, ted->graph.node_count,
+						  sizeof(id), compare_uint32)
+					: NULL;
 
-	return found != NULL ? (uint32_t)(found - database->routers) : GRAPH_NONE;
+	return found != NULL ? (uint32_t)(found - ted->routers) : GRAPH_NONE;
 }
 
-uint32_t ted_node_of_address(const struct ted *database, uint32_t address)
+uint32_t ted_node_of_address(const struct ted *ted, uint32_t address)
 {
-	uint32_t node = ted_node_of_id(database, address);
+	uint32_t node = ted_node_of_id(ted, address);
 
-	for (uint32_t arc = 0; node == GRAPH_NONE && arc < database->graph.arc_count; arc++) {
-		if (database->links[arc].from_address == address)
-			node = database->graph.arcs[arc].from;
+	for (uint32_t arc = 0; node == GRAPH_NONE && arc < ted->graph.arc_count; arc++) {
+		if (ted->links[arc].from_address == address)
+			node = ted->graph.arcs[arc].from;
 	}
 	return node;
 }
 
-uint32_t ted_arc_to(const struct ted *database, uint32_t node, uint32_t address)
+uint32_t ted_arc_to(const struct ted *ted, uint32_t node, uint32_t address)
 {
 	if (node == GRAPH_NONE)
 		return GRAPH_NONE;
-	GRAPH_FOREACH_OUT (arc, &database->graph, node) {
-		if (te_hop_address(&database->links[arc]) == address)
+	GRAPH_FOREACH_OUT (arc, &ted->graph, node) {
+		if (te_hop_address(&ted->links[arc]) == address)
 			return arc;
 	}
 	return GRAPH_NONE;
@@ -88,12 +88,12 @@ static json_t *show_bandwidth(uint64_t kbps)
 	return kbps != BANDWIDTH_UNLIMITED ? json_thousandths(kbps) : json_null();
 }
 
-json_t *ted_show(const struct ted *database)
+json_t *ted_show(const struct ted *ted)
 {
 	json_t *links = json_array();
 
-	for (uint32_t i = 0; i < database->graph.arc_count; i++) {
-		const struct te_link *link = &database->links[database->graph.out[i]];
+	for (uint32_t i = 0; i < ted->graph.arc_count; i++) {
+		const struct te_link *link = &ted->links[ted->graph.out[i]];
 
 		json_array_append_new(
 			links,

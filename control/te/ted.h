@@ -13,15 +13,15 @@ struct ted {
 };
 
 /* Replaces the content, and takes over the links. If memory runs out it is left empty. */
-void ted_fill(struct ted *database, struct te_links links);
-void ted_free(struct ted *database);
+void ted_fill(struct ted *ted, struct te_links links);
+void ted_free(struct ted *ted);
 
 /* Each returns GRAPH_NONE if there is none. */
-uint32_t ted_node_of_id(const struct ted *database, uint32_t id);
+uint32_t ted_node_of_id(const struct ted *ted, uint32_t id);
 /* By its id, or by the address of one of its links. */
-uint32_t ted_node_of_address(const struct ted *database, uint32_t address);
+uint32_t ted_node_of_address(const struct ted *ted, uint32_t address);
 /* The arc out of `node` that te_hop_address gives that address for. */
-uint32_t ted_arc_to(const struct ted *database, uint32_t node, uint32_t address);
+uint32_t ted_arc_to(const struct ted *ted, uint32_t node, uint32_t address);
 
 /* How an explicit route names the far end of a link. */
 static inline uint32_t te_hop_address(const struct te_link *link)
@@ -30,4 +30,4 @@ static inline uint32_t te_hop_address(const struct te_link *link)
 }
 
 /* An array of links. */
-json_t *ted_show(const struct ted *database);
+json_t *ted_show(const struct ted *ted);

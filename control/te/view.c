@@ -11,10 +11,10 @@ enum {
 };
 
 struct te_view {
-	struct ted database;
+	struct ted ted;
 	bool is_imported;
 	uint64_t link_changes; /* of the node, when the database was filled */
-	uint64_t whole_at_us;  /* 0 until it is wanted */
+	uint64_t complete_us;  /* 0 until it is wanted */
 };
 
 void te_start(struct node *node)
@@ -24,29 +24,29 @@ void te_start(struct node *node)
 
 void te_stop(struct node *node)
 {
-	ted_free(&node->te->database);
+	ted_free(&node->te->ted);
 	free(node->te);
 }
 
 void te_import(struct node *node, struct te_links links)
 {
 	node->te->is_imported = true;
-	ted_fill(&node->te->database, links);
+	ted_fill(&node->te->ted, links);
 }
 
 uint64_t te_want(struct node *node)
 {
 	struct te_view *view = node->te;
 
-	if (view->whole_at_us == 0 && node->id != 0) {
-		view->whole_at_us = node_now_us(node) + GATHERING_US;
+	if (view->complete_us == 0 && node->id != 0) {
+		view->complete_us = node_now_us(node) + GATHERING_US;
 		if (!view->is_imported) {
 			flood_originate(node, &(struct lsa_id){.kind = LSA_TOPOLOGY_WANTED},
 					LSA_EVERYWHERE, NULL);
 			link_report_all(node);
 		}
 	}
-	return view->is_imported ? 0 : view->whole_at_us;
+	return view->is_imported ? 0 : view->complete_us;
 }
 
 /* The reports of a router that has died stay for a while, but its neighbours take theirs back. */
@@ -81,7 +81,7 @@ static struct te_links reported_links(const struct node *node)
 	return links;
 }
 
-static void follow_ledger(const struct node *node, struct te_link *link)
+static void apply_own_reservations(const struct node *node, struct te_link *link)
 {
 	for (uint16_t port = 0; port < node->port_count; port++) {
 		if (link->from_address == 0 ||
@@ -97,18 +97,18 @@ static void follow_ledger(const struct node *node, struct te_link *link)
 const struct ted *te_of(struct node *node)
 {
 	struct te_view *view = node->te;
-	struct ted *database = &view->database;
+	struct ted *ted = &view->ted;
 
 	if (!view->is_imported && view->link_changes != node->link_changes) {
 		view->link_changes = node->link_changes;
-		ted_fill(database, reported_links(node));
+		ted_fill(ted, reported_links(node));
 	}
 
-	uint32_t self = ted_node_of_id(database, node->id);
+	uint32_t self = ted_node_of_id(ted, node->id);
 
 	if (self == GRAPH_NONE)
-		return database;
-	GRAPH_FOREACH_OUT (arc, &database->graph, self)
-		follow_ledger(node, &database->links[arc]);
-	return database;
+		return ted;
+	GRAPH_FOREACH_OUT (arc, &ted->graph, self)
+		apply_own_reservations(node, &ted->links[arc]);
+	return ted;
 }

@@ -129,9 +129,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 	struct node node = {.timers = &(struct timer_queue){0},
 			    .settings = &still.router.config.trees,
 			    .id = 1};
-	struct controller *controller = controller_start(&node, 1);
+	struct rmm_controller *controller = rmm_controller_start(&node, 1);
 	struct rpc_service services[] = {harmless(methods_of_router(&still.router), methods[0]),
-					 harmless(methods_of_controller(controller), methods[1])};
+					 harmless(controller_methods(controller), methods[1])};
 
 	if (reader_peek(&input) == '$') {
 		char *text = fuzz_text(input);
@@ -142,7 +142,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 	} else {
 		free(converse(&services[reader_peek(&input) == ' '], input));
 	}
-	controller_stop(controller);
+	rmm_controller_stop(controller);
 	live_node_stop(live);
 	for (enum flow_owner owner = 0; owner < FLOW_OWNER_COUNT; owner++)
 		still_delete_flows(owner);

@@ -193,12 +193,11 @@ static void show_all(const struct network *network)
 			fuzz_expect_json(rsvp_show(node, &(struct lsp_filter){.limit = 4}));
 	}
 	if (network->scenario->settings.rmm.controller_count > 0) {
-		const struct controller *controller = network->controllers[0].controller;
+		const struct rmm_controller *controller = network->controllers[0].controller;
 
-		fuzz_expect_json(controller_show_routers(controller));
-		fuzz_expect_json(controller_show_topology(controller));
-		fuzz_expect_json(
-			controller_show_policies(controller, &(struct member_page){.limit = 4}));
+		fuzz_expect_json(rmm_show_routers(controller));
+		fuzz_expect_json(rmm_show_topology(controller));
+		fuzz_expect_json(rmm_show_policies(controller, &(struct rmm_page){.limit = 4}));
 	}
 }
 

@@ -65,9 +65,9 @@ static void dump_request(const struct rsvp_message *message)
 		printf("rsvp.session_attribute.name=%.*s\t", (int)message->name.left,
 		       (const char *)message->name.next);
 	}
-	dump_route("ero_rro_subobjects.ipv4_hop", message->explicit_route);
-	dump_route("ero_rro_subobjects.ipv4_hop", message->recorded_route);
-	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);) {
+	dump_route("ero_rro_subobjects.ipv4_hop", message->ero);
+	dump_route("ero_rro_subobjects.ipv4_hop", message->rro);
+	for (struct rsvp_s2l leaf; rsvp_next_s2l(&objects, NULL, &leaf);) {
 		address("s2l_sub_lsp.destination_ipv4_address", leaf.address);
 		dump_route("secondary_hop", leaf.route);
 	}
@@ -81,7 +81,7 @@ static void dump(const struct rsvp_message *message)
 		dump_identity(message);
 	if (rsvp_has(message, CLASS_HOP)) {
 		address("hop.neighbor_address_ipv4", message->hop);
-		number("hop.logical_interface", message->hop_handle);
+		number("hop.logical_interface", message->lih);
 	}
 	if (rsvp_has(message, CLASS_TIME_VALUES))
 		number("refresh_interval", message->refresh_ms);
@@ -97,8 +97,8 @@ static void dump(const struct rsvp_message *message)
 	if (rsvp_has(message, CLASS_LABEL))
 		number("label.label", message->label);
 	if (rsvp_has(message, CLASS_HELLO)) {
-		number("hello.source_instance", message->source_instance);
-		number("hello.destination_instance", message->destination_instance);
+		number("hello.source_instance", message->src_instance);
+		number("hello.destination_instance", message->dst_instance);
 	}
 	dump_request(message);
 }

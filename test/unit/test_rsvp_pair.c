@@ -98,15 +98,15 @@ static bool is_replaced_after(uint32_t error)
 	spec.leaves = &(struct lsp_leaf){.address = routes_router_id(1)};
 	spec.leaf_count = 1;
 
-	struct tunnel *tunnel = tunnel_open(pair.head, &spec, FLOW_OWNER_API, NULL);
+	struct rsvp_tunnel *tunnel = rsvp_tunnel_open(pair.head, &spec, FLOW_OWNER_API, NULL);
 
 	messages_in(&pair, US_PER_SECOND);
 
 	uint32_t old_id = tunnel->active->lsp->key.lsp_id;
-	struct leaf *leaf = instance_leaf(tunnel->active, routes_router_id(1));
+	struct sub_lsp *leaf = instance_leaf(tunnel->active, routes_router_id(1));
 
 	leaf->error = (struct rsvp_error_spec){routes_router_id(1), 0, error};
-	plan_avoid(tunnel->active, leaf);
+	rsvp_cspf_avoid(tunnel->active, leaf);
 	assert_true(rsvp_reroute_lsp(pair.head, spec.name));
 	messages_in(&pair, US_PER_SECOND);
 

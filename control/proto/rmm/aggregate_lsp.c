@@ -9,351 +9,355 @@ enum {
 	RETRY_AFTER_US = 2000000,
 };
 
-void trunk_touch(struct trunk *trunk)
+void rmm_lsp_mark_dirty(struct aggregate_lsp *lsp)
 {
-	timer_arm_within(node_of(trunk->rmm)->timers, &trunk->settle_timer, 0);
+	timer_arm_within(node_of(lsp->rmm)->timers, &lsp->update_timer, 0);
 }
 
-static void tell(const struct load *load)
+static void notify(const struct lsp_share *share)
 {
-	if (load->rider != NULL)
-		rmm_tree_touch(load->rider->tree);
+	if (share->binding != NULL)
+		rmm_tree_mark_dirty(share->binding->tree);
 }
 
-static void move(struct load *load, enum load_state state)
+static void move(struct lsp_share *share, enum share_state state)
 {
-	TAILQ_REMOVE(&load->trunk->loads[load->state], load, in_state);
-	TAILQ_INSERT_TAIL(&load->trunk->loads[state], load, in_state);
-	load->state = state;
+	TAILQ_REMOVE(&share->lsp->shares[share->state], share, in_state);
+	TAILQ_INSERT_TAIL(&share->lsp->shares[state], share, in_state);
+	share->state = state;
 }
 
-static size_t move_some(struct trunk *trunk, enum load_state from, enum load_state to, size_t most)
+static size_t move_some(struct aggregate_lsp *lsp, enum share_state from, enum share_state to,
+			size_t most)
 {
 	size_t count = 0;
 
-	for (; count < most && !TAILQ_EMPTY(&trunk->loads[from]); count++)
-		move(TAILQ_FIRST(&trunk->loads[from]), to);
+	for (; count < most && !TAILQ_EMPTY(&lsp->shares[from]); count++)
+		move(TAILQ_FIRST(&lsp->shares[from]), to);
 	return count;
 }
 
-static void admit_asked(struct trunk *trunk)
+static void admit_requested(struct aggregate_lsp *lsp)
 {
-	for (struct load *load; (load = TAILQ_FIRST(&trunk->loads[LOAD_ASKED])) != NULL;) {
-		move(load, LOAD_ADMITTED);
-		load->is_carried = true;
-		load->failure = JOIN_FAILURE_NONE;
-		tell(load);
-		trunk->batch = SIZE_MAX;
+	for (struct lsp_share *share;
+	     (share = TAILQ_FIRST(&lsp->shares[SHARE_REQUESTED])) != NULL;) {
+		move(share, SHARE_ADMITTED);
+		share->is_carried = true;
+		share->failure = JOIN_FAILURE_NONE;
+		notify(share);
+		lsp->batch = SIZE_MAX;
 	}
 }
 
-static void refuse(struct load *load, enum join_failure failure, uint32_t leaf)
+static void refuse(struct lsp_share *share, enum join_failure failure, uint32_t leaf)
 {
-	struct node *node = node_of(load->trunk->rmm);
+	struct node *node = node_of(share->lsp->rmm);
 
-	move(load, LOAD_REFUSED);
-	if (load->is_carried || load->failure != failure)
-		tell(load);
-	load->is_carried = false;
-	load->failure = failure;
-	load->failed_leaf = leaf;
-	timer_arm_within(node->timers, &load->trunk->retry_timer,
-			 node_jitter(node, RETRY_AFTER_US));
+	move(share, SHARE_REFUSED);
+	if (share->is_carried || share->failure != failure)
+		notify(share);
+	share->is_carried = false;
+	share->failure = failure;
+	share->failed_leaf = leaf;
+	timer_arm_within(node->timers, &share->lsp->retry_timer, node_jitter(node, RETRY_AFTER_US));
 }
 
 /* Of several, half are tried. With one goes all that asks for no less. */
-static void refuse_asked(struct trunk *trunk, enum join_failure failure, uint32_t leaf)
+static void refuse_requested(struct aggregate_lsp *lsp, enum join_failure failure, uint32_t leaf)
 {
-	const struct load *first = TAILQ_FIRST(&trunk->loads[LOAD_ASKED]);
+	const struct lsp_share *first = TAILQ_FIRST(&lsp->shares[SHARE_REQUESTED]);
 	bool is_about_size = failure == JOIN_NO_BANDWIDTH || failure == JOIN_TOO_SLOW;
 
 	if (first == NULL)
 		return;
 
-	size_t count = move_some(trunk, LOAD_ASKED, LOAD_WAITING, SIZE_MAX);
+	size_t count = move_some(lsp, SHARE_REQUESTED, SHARE_WAITING, SIZE_MAX);
 
-	trunk->batch = MAX(count / 2, 1U);
+	lsp->batch = MAX(count / 2, 1U);
 	if (count > 1 && is_about_size)
 		return;
-	for (struct load *load = TAILQ_FIRST(&trunk->loads[LOAD_WAITING]), *next; load != NULL;
-	     load = next) {
-		next = TAILQ_NEXT(load, in_state);
-		if (!is_about_size || (load->bandwidth_kbps >= first->bandwidth_kbps &&
-				       load->max_delay_us <= first->max_delay_us))
-			refuse(load, failure, leaf);
+	for (struct lsp_share *share = TAILQ_FIRST(&lsp->shares[SHARE_WAITING]), *next;
+	     share != NULL; share = next) {
+		next = TAILQ_NEXT(share, in_state);
+		if (!is_about_size || (share->bandwidth_kbps >= first->bandwidth_kbps &&
+				       share->max_delay_us <= first->max_delay_us))
+			refuse(share, failure, leaf);
 	}
 }
 
-static void tell_carried(const struct trunk *trunk)
+static void notify_carried(const struct aggregate_lsp *lsp)
 {
-	const struct load *load;
+	const struct lsp_share *share;
 
-	for (size_t state = 0; state < LOAD_REFUSED; state++) {
-		TAILQ_FOREACH (load, &trunk->loads[state], in_state) {
-			if (load->is_carried)
-				tell(load);
+	for (size_t state = 0; state < SHARE_REFUSED; state++) {
+		TAILQ_FOREACH (share, &lsp->shares[state], in_state) {
+			if (share->is_carried)
+				notify(share);
 		}
 	}
 }
 
-static void note_breakage(struct trunk *trunk, uint32_t leaf, struct leaf_status status)
+static void track_failed_leaf(struct aggregate_lsp *lsp, uint32_t leaf,
+			      struct rsvp_leaf_status status)
 {
-	if (status.is_reached && trunk->broken_leaf == leaf)
-		trunk->broken_leaf = 0;
-	if (status.is_reached || status.failure == JOIN_FAILURE_NONE || trunk->broken_leaf != 0)
+	if (status.is_reached && lsp->failed_leaf == leaf)
+		lsp->failed_leaf = 0;
+	if (status.is_reached || status.failure == JOIN_FAILURE_NONE || lsp->failed_leaf != 0)
 		return;
-	trunk->broken_leaf = leaf;
-	trunk->breakage = status.failure;
-	tell_carried(trunk);
+	lsp->failed_leaf = leaf;
+	lsp->failure = status.failure;
+	notify_carried(lsp);
 }
 
 /* Returns false while the network has yet to answer. */
-static bool take_answer(struct trunk *trunk)
+static bool check_tunnel(struct aggregate_lsp *lsp)
 {
 	enum join_failure failure = JOIN_FAILURE_NONE;
 	uint32_t failed_leaf = 0;
-	bool is_as_asked = true;
+	bool is_up_to_date = true;
 	bool reaches_any = false;
 
-	for (size_t i = 0; i < trunk->spec.leaf_count; i++) {
-		uint32_t leaf = trunk->spec.leaves[i].address;
-		struct leaf_status status = tunnel_leaf_status(trunk->tunnel, leaf);
+	for (size_t i = 0; i < lsp->spec.leaf_count; i++) {
+		uint32_t leaf = lsp->spec.leaves[i].address;
+		struct rsvp_leaf_status status = rsvp_leaf_status(lsp->tunnel, leaf);
 
-		note_breakage(trunk, leaf, status);
-		is_as_asked &= status.is_as_asked;
+		track_failed_leaf(lsp, leaf, status);
+		is_up_to_date &= status.is_up_to_date;
 		reaches_any |= status.is_reached;
 		if (status.failure != JOIN_FAILURE_NONE) {
 			failure = status.failure;
 			failed_leaf = leaf;
 		}
 	}
-	trunk->has_failed = failure != JOIN_FAILURE_NONE;
-	if (is_as_asked)
-		admit_asked(trunk);
+	lsp->has_failed = failure != JOIN_FAILURE_NONE;
+	if (is_up_to_date)
+		admit_requested(lsp);
 	if (failure == JOIN_FAILURE_NONE)
-		return is_as_asked;
+		return is_up_to_date;
 	if (!reaches_any)
-		move_some(trunk, LOAD_ADMITTED, LOAD_ASKED, SIZE_MAX);
-	refuse_asked(trunk, failure, failed_leaf);
+		move_some(lsp, SHARE_ADMITTED, SHARE_REQUESTED, SIZE_MAX);
+	refuse_requested(lsp, failure, failed_leaf);
 	return true;
 }
 
-static void close_tunnel(struct trunk *trunk)
+static void close_tunnel(struct aggregate_lsp *lsp)
 {
-	if (trunk->tunnel != NULL)
-		tunnel_close(trunk->tunnel);
-	trunk->tunnel = NULL;
-	trunk->broken_leaf = 0;
+	if (lsp->tunnel != NULL)
+		rsvp_tunnel_close(lsp->tunnel);
+	lsp->tunnel = NULL;
+	lsp->failed_leaf = 0;
 }
 
-static void signal_spec(struct trunk *trunk)
+static void signal_spec(struct aggregate_lsp *lsp)
 {
-	bool is_new = trunk->tunnel == NULL;
+	bool is_new = lsp->tunnel == NULL;
 
-	trunk->shrink_us = 0;
-	trunk->have_leaves_changed = false;
-	trunk->broken_leaf = 0;
+	lsp->shrink_us = 0;
+	lsp->have_leaves_changed = false;
+	lsp->failed_leaf = 0;
 	if (is_new)
-		trunk->tunnel = tunnel_open(node_of(trunk->rmm), &trunk->spec, FLOW_OWNER_RMM,
-					    &trunk->client);
-	else if (!tunnel_change(trunk->tunnel, &trunk->spec))
-		close_tunnel(trunk);
-	if (trunk->tunnel == NULL) {
-		move_some(trunk, LOAD_ADMITTED, LOAD_ASKED, SIZE_MAX);
-		refuse_asked(trunk, JOIN_STATE_LIMIT, 0);
+		lsp->tunnel = rsvp_tunnel_open(node_of(lsp->rmm), &lsp->spec, FLOW_OWNER_RMM,
+					       &lsp->client);
+	else if (!rsvp_tunnel_change(lsp->tunnel, &lsp->spec))
+		close_tunnel(lsp);
+	if (lsp->tunnel == NULL) {
+		move_some(lsp, SHARE_ADMITTED, SHARE_REQUESTED, SIZE_MAX);
+		refuse_requested(lsp, JOIN_STATE_LIMIT, 0);
 	} else if (is_new) {
-		slices_publish(trunk, true);
+		rmm_slices_publish(lsp, true);
 	}
 }
 
 /* The way to an RR is the fastest, to leave the most of the bound for the way from there. */
-static void ask(struct trunk *trunk)
+static void resize(struct aggregate_lsp *lsp)
 {
-	struct node *node = node_of(trunk->rmm);
-	struct lsp_spec *spec = &trunk->spec;
+	struct node *node = node_of(lsp->rmm);
+	struct lsp_spec *spec = &lsp->spec;
 	struct rmm_demand sum = {.max_delay_us = DELAY_UNBOUNDED};
-	bool is_asking = move_some(trunk, LOAD_WAITING, LOAD_ASKED, trunk->batch) > 0;
-	const struct load *load;
+	bool is_requesting = move_some(lsp, SHARE_WAITING, SHARE_REQUESTED, lsp->batch) > 0;
+	const struct lsp_share *share;
 
-	for (size_t state = LOAD_ADMITTED; state <= LOAD_ASKED; state++) {
-		TAILQ_FOREACH (load, &trunk->loads[state], in_state) {
-			sum.bandwidth_kbps = MIN(sum.bandwidth_kbps + load->bandwidth_kbps,
+	for (size_t state = SHARE_ADMITTED; state <= SHARE_REQUESTED; state++) {
+		TAILQ_FOREACH (share, &lsp->shares[state], in_state) {
+			sum.bandwidth_kbps = MIN(sum.bandwidth_kbps + share->bandwidth_kbps,
 						 (uint64_t)MAX_BANDWIDTH_MBPS * 1000);
-			sum.max_delay_us = MIN(sum.max_delay_us, load->max_delay_us);
+			sum.max_delay_us = MIN(sum.max_delay_us, share->max_delay_us);
 		}
 	}
-	if (!is_asking && TAILQ_EMPTY(&trunk->loads[LOAD_ADMITTED])) {
-		close_tunnel(trunk);
+	if (!is_requesting && TAILQ_EMPTY(&lsp->shares[SHARE_ADMITTED])) {
+		close_tunnel(lsp);
 		return;
 	}
 
-	bool needs_more = trunk->tunnel == NULL || sum.bandwidth_kbps > spec->bandwidth_kbps ||
-			  sum.max_delay_us < spec->max_delay_us || (is_asking && trunk->has_failed);
+	bool needs_more = lsp->tunnel == NULL || sum.bandwidth_kbps > spec->bandwidth_kbps ||
+			  sum.max_delay_us < spec->max_delay_us ||
+			  (is_requesting && lsp->has_failed);
 	bool needs_less =
 		sum.bandwidth_kbps < spec->bandwidth_kbps || sum.max_delay_us > spec->max_delay_us;
 
-	trunk->shrink_us = !needs_less		   ? 0
-			   : trunk->shrink_us != 0 ? trunk->shrink_us
-						   : node_now_us(node) + SHRINK_AFTER_US;
+	lsp->shrink_us = !needs_less	       ? 0
+			 : lsp->shrink_us != 0 ? lsp->shrink_us
+					       : node_now_us(node) + SHRINK_AFTER_US;
 	if (needs_more ||
-	    (needs_less && (trunk->has_failed || node_now_us(node) >= trunk->shrink_us))) {
+	    (needs_less && (lsp->has_failed || node_now_us(node) >= lsp->shrink_us))) {
 		spec->bandwidth_kbps = sum.bandwidth_kbps;
 		spec->max_delay_us = sum.max_delay_us;
 		spec->is_fastest = !spec->is_final && sum.max_delay_us != DELAY_UNBOUNDED;
-		signal_spec(trunk);
-	} else if (is_asking || needs_less) {
-		timer_arm_within(node->timers, &trunk->settle_timer,
-				 is_asking ? 0 : trunk->shrink_us - node_now_us(node));
+		signal_spec(lsp);
+	} else if (is_requesting || needs_less) {
+		timer_arm_within(node->timers, &lsp->update_timer,
+				 is_requesting ? 0 : lsp->shrink_us - node_now_us(node));
 	}
 }
 
-void trunk_free(void *item)
+void rmm_lsp_free(void *item)
 {
-	struct trunk *trunk = item;
+	struct aggregate_lsp *lsp = item;
 
-	for (size_t state = 0; state < LOAD_STATES; state++) {
-		for (struct load *load = TAILQ_FIRST(&trunk->loads[state]), *next; load != NULL;
-		     load = next) {
-			next = TAILQ_NEXT(load, in_state);
-			load_remove(load);
+	for (size_t state = 0; state < SHARE_STATES; state++) {
+		for (struct lsp_share *share = TAILQ_FIRST(&lsp->shares[state]), *next;
+		     share != NULL; share = next) {
+			next = TAILQ_NEXT(share, in_state);
+			rmm_share_remove(share);
 		}
 	}
-	slices_publish(trunk, false);
-	close_tunnel(trunk);
-	timer_cancel(node_of(trunk->rmm)->timers, &trunk->settle_timer);
-	timer_cancel(node_of(trunk->rmm)->timers, &trunk->retry_timer);
-	lsp_spec_free(&trunk->spec);
-	free(trunk);
+	rmm_slices_publish(lsp, false);
+	close_tunnel(lsp);
+	timer_cancel(node_of(lsp->rmm)->timers, &lsp->update_timer);
+	timer_cancel(node_of(lsp->rmm)->timers, &lsp->retry_timer);
+	lsp_spec_free(&lsp->spec);
+	free(lsp);
 }
 
-static void settle(struct timer *timer)
+static void update(struct timer *timer)
 {
-	struct trunk *trunk = CONTAINER_OF(timer, struct trunk, settle_timer);
+	struct aggregate_lsp *lsp = CONTAINER_OF(timer, struct aggregate_lsp, update_timer);
 
-	if (trunk->load_count == 0) {
-		map_remove(&trunk->rmm->trunks, trunk);
-		trunk_free(trunk);
+	if (lsp->share_count == 0) {
+		map_remove(&lsp->rmm->lsps, lsp);
+		rmm_lsp_free(lsp);
 		return;
 	}
-	if (trunk->have_leaves_changed && trunk->tunnel != NULL)
-		signal_spec(trunk);
-	if (trunk->tunnel == NULL || take_answer(trunk))
-		ask(trunk);
-	slices_publish(trunk, false);
+	if (lsp->have_leaves_changed && lsp->tunnel != NULL)
+		signal_spec(lsp);
+	if (lsp->tunnel == NULL || check_tunnel(lsp))
+		resize(lsp);
+	rmm_slices_publish(lsp, false);
 }
 
 static void retry(struct timer *timer)
 {
-	struct trunk *trunk = CONTAINER_OF(timer, struct trunk, retry_timer);
+	struct aggregate_lsp *lsp = CONTAINER_OF(timer, struct aggregate_lsp, retry_timer);
 
-	move_some(trunk, LOAD_REFUSED, LOAD_WAITING, SIZE_MAX);
-	trunk_touch(trunk);
+	move_some(lsp, SHARE_REFUSED, SHARE_WAITING, SIZE_MAX);
+	rmm_lsp_mark_dirty(lsp);
 }
 
-static void on_tunnel_changed(struct tunnel_client *client, bool has_moved)
+static void on_tunnel_changed(struct rsvp_client *client, bool has_moved)
 {
-	struct trunk *trunk = CONTAINER_OF(client, struct trunk, client);
+	struct aggregate_lsp *lsp = CONTAINER_OF(client, struct aggregate_lsp, client);
 
 	if (has_moved)
-		tell_carried(trunk);
-	trunk_touch(trunk);
+		notify_carried(lsp);
+	rmm_lsp_mark_dirty(lsp);
 }
 
-static uint64_t key_of(const struct rmm *rmm, const struct trunk_shape *shape)
+static uint64_t key_of(const struct rmm *rmm, const struct rmm_fec *fec)
 {
-	uint64_t key = (uint64_t)shape->is_to_egress << 8 | shape->dscp;
+	uint64_t key = (uint64_t)fec->is_to_egress << 8 | fec->dscp;
 
-	for (size_t i = 0; i < shape->leaf_count; i++)
-		key = envelope_keyed_hash(node_of(rmm), key, shape->leaves[i].address);
+	for (size_t i = 0; i < fec->leaf_count; i++)
+		key = envelope_keyed_hash(node_of(rmm), key, fec->leaves[i].address);
 	return key;
 }
 
-struct trunk *trunk_find(struct rmm *rmm, const struct trunk_shape *shape)
+struct aggregate_lsp *rmm_lsp_find(struct rmm *rmm, const struct rmm_fec *fec)
 {
-	return map_find(&rmm->trunks, &(uint64_t){key_of(rmm, shape)});
+	return map_find(&rmm->lsps, &(uint64_t){key_of(rmm, fec)});
 }
 
-bool trunk_reshape(struct trunk *trunk, const struct trunk_shape *shape)
+bool rmm_lsp_set_fec(struct aggregate_lsp *lsp, const struct rmm_fec *fec)
 {
-	struct lsp_leaf *leaves = duplicate(shape->leaves, shape->leaf_count * sizeof(*leaves));
+	struct lsp_leaf *leaves = duplicate(fec->leaves, fec->leaf_count * sizeof(*leaves));
 
 	if (leaves == NULL)
 		return false;
-	free(trunk->spec.leaves);
-	trunk->spec.leaves = leaves;
-	trunk->spec.leaf_count = shape->leaf_count;
-	trunk->spec.dscp = shape->dscp;
-	trunk->have_leaves_changed = true;
-	map_remove(&trunk->rmm->trunks, trunk);
-	trunk->key = key_of(trunk->rmm, shape);
-	trunk_touch(trunk);
-	return map_insert(&trunk->rmm->trunks, trunk) == trunk;
+	free(lsp->spec.leaves);
+	lsp->spec.leaves = leaves;
+	lsp->spec.leaf_count = fec->leaf_count;
+	lsp->spec.dscp = fec->dscp;
+	lsp->have_leaves_changed = true;
+	map_remove(&lsp->rmm->lsps, lsp);
+	lsp->key = key_of(lsp->rmm, fec);
+	rmm_lsp_mark_dirty(lsp);
+	return map_insert(&lsp->rmm->lsps, lsp) == lsp;
 }
 
-struct trunk *trunk_get(struct rmm *rmm, const struct trunk_shape *shape)
+struct aggregate_lsp *rmm_lsp_get(struct rmm *rmm, const struct rmm_fec *fec)
 {
-	struct trunk *trunk = trunk_find(rmm, shape);
+	struct aggregate_lsp *lsp = rmm_lsp_find(rmm, fec);
 
-	if (trunk != NULL || (trunk = malloc(sizeof(*trunk))) == NULL)
-		return trunk;
-	*trunk = (struct trunk){.rmm = rmm,
-				.spec = lsp_spec_default(),
-				.client = {on_tunnel_changed, slices_hear_answer},
-				.batch = SIZE_MAX,
-				.settle_timer.fire = settle,
-				.retry_timer.fire = retry,
-				.slices = MAP_KEYED_BY(uint32_t)};
-	for (size_t state = 0; state < LOAD_STATES; state++)
-		TAILQ_INIT(&trunk->loads[state]);
-	trunk->spec.is_final = shape->is_to_egress;
-	trunk->spec.is_p2mp = !shape->is_to_egress;
-	snprintf(trunk->spec.name, sizeof(trunk->spec.name), LSP_RMM_PREFIX "%s/%u",
-		 shape->is_to_egress ? ip_format_number(shape->leaves[0].address).text
-				     : "rendezvous",
+	if (lsp != NULL || (lsp = malloc(sizeof(*lsp))) == NULL)
+		return lsp;
+	*lsp = (struct aggregate_lsp){.rmm = rmm,
+				      .spec = lsp_spec_default(),
+				      .client = {on_tunnel_changed, rmm_slices_receive_reply},
+				      .batch = SIZE_MAX,
+				      .update_timer.fire = update,
+				      .retry_timer.fire = retry,
+				      .slices = MAP_KEYED_BY(uint32_t)};
+	for (size_t state = 0; state < SHARE_STATES; state++)
+		TAILQ_INIT(&lsp->shares[state]);
+	lsp->spec.is_final = fec->is_to_egress;
+	lsp->spec.is_p2mp = !fec->is_to_egress;
+	snprintf(lsp->spec.name, sizeof(lsp->spec.name), LSP_RMM_PREFIX "%s/%u",
+		 fec->is_to_egress ? ip_format_number(fec->leaves[0].address).text : "rendezvous",
 		 ++rmm->last_serial);
-	if (trunk_reshape(trunk, shape))
-		return trunk;
-	trunk_free(trunk);
+	if (rmm_lsp_set_fec(lsp, fec))
+		return lsp;
+	rmm_lsp_free(lsp);
 	return NULL;
 }
 
-struct load *load_add(struct trunk *trunk, struct rider *rider)
+struct lsp_share *rmm_share_add(struct aggregate_lsp *lsp, struct lsp_binding *binding)
 {
-	struct load *load = malloc(sizeof(*load));
+	struct lsp_share *share = malloc(sizeof(*share));
 
-	if (load == NULL)
+	if (share == NULL)
 		return NULL;
-	*load = (struct load){trunk, rider, .max_delay_us = DELAY_UNBOUNDED, .state = LOAD_WAITING};
-	TAILQ_INSERT_TAIL(&trunk->loads[LOAD_WAITING], load, in_state);
-	trunk->load_count++;
-	trunk_touch(trunk);
-	return load;
+	*share = (struct lsp_share){lsp, binding, .max_delay_us = DELAY_UNBOUNDED,
+				    .state = SHARE_WAITING};
+	TAILQ_INSERT_TAIL(&lsp->shares[SHARE_WAITING], share, in_state);
+	lsp->share_count++;
+	rmm_lsp_mark_dirty(lsp);
+	return share;
 }
 
 /* One that grows goes on being carried while it is admitted again. */
-void load_set(struct load *load, uint64_t bandwidth_kbps, uint32_t max_delay_us)
+void rmm_share_set(struct lsp_share *share, uint64_t bandwidth_kbps, uint32_t max_delay_us)
 {
-	if (bandwidth_kbps == load->bandwidth_kbps && max_delay_us == load->max_delay_us)
+	if (bandwidth_kbps == share->bandwidth_kbps && max_delay_us == share->max_delay_us)
 		return;
-	if (load->state == LOAD_REFUSED || bandwidth_kbps > load->bandwidth_kbps ||
-	    max_delay_us < load->max_delay_us)
-		move(load, LOAD_WAITING);
-	load->bandwidth_kbps = bandwidth_kbps;
-	load->max_delay_us = max_delay_us;
-	trunk_touch(load->trunk);
+	if (share->state == SHARE_REFUSED || bandwidth_kbps > share->bandwidth_kbps ||
+	    max_delay_us < share->max_delay_us)
+		move(share, SHARE_WAITING);
+	share->bandwidth_kbps = bandwidth_kbps;
+	share->max_delay_us = max_delay_us;
+	rmm_lsp_mark_dirty(share->lsp);
 }
 
-void load_remove(struct load *load)
+void rmm_share_remove(struct lsp_share *share)
 {
-	struct trunk *trunk = load->trunk;
+	struct aggregate_lsp *lsp = share->lsp;
 
-	for (struct slot *slot = LIST_FIRST(&load->slots), *next; slot != NULL; slot = next) {
-		next = LIST_NEXT(slot, in_load);
-		slot_remove(slot);
+	for (struct egress_entry *entry = LIST_FIRST(&share->entries), *next; entry != NULL;
+	     entry = next) {
+		next = LIST_NEXT(entry, in_share);
+		rmm_entry_remove(entry);
 	}
-	timer_cancel(node_of(trunk->rmm)->timers, &load->linger_timer);
-	TAILQ_REMOVE(&trunk->loads[load->state], load, in_state);
-	trunk->load_count--;
-	trunk_touch(trunk);
-	free(load);
+	timer_cancel(node_of(lsp->rmm)->timers, &share->linger_timer);
+	TAILQ_REMOVE(&lsp->shares[share->state], share, in_state);
+	lsp->share_count--;
+	rmm_lsp_mark_dirty(lsp);
+	free(share);
 }

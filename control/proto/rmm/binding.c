@@ -6,118 +6,118 @@ enum {
 	LINGER_US = 500000,
 };
 
-static void drop(struct load **load)
+static void drop(struct lsp_share **share)
 {
-	if (*load != NULL)
-		load_remove(*load);
-	*load = NULL;
+	if (*share != NULL)
+		rmm_share_remove(*share);
+	*share = NULL;
 }
 
 static void end_lingering(struct timer *timer)
 {
-	load_remove(CONTAINER_OF(timer, struct load, linger_timer));
+	rmm_share_remove(CONTAINER_OF(timer, struct lsp_share, linger_timer));
 }
 
-static void switch_over(struct rider *rider)
+static void switch_over(struct lsp_binding *binding)
 {
-	struct load *old = rider->current;
+	struct lsp_share *old = binding->current;
 
-	if (old != NULL && old->is_carried && !LIST_EMPTY(&old->slots)) {
-		old->rider = NULL;
+	if (old != NULL && old->is_carried && !LIST_EMPTY(&old->entries)) {
+		old->binding = NULL;
 		old->linger_timer.fire = end_lingering;
-		timer_arm(node_of(rider->tree->rmm)->timers, &old->linger_timer, LINGER_US);
+		timer_arm(node_of(binding->tree->rmm)->timers, &old->linger_timer, LINGER_US);
 	} else {
-		drop(&rider->current);
+		drop(&binding->current);
 	}
-	rider->current = rider->next;
-	rider->next = NULL;
+	binding->current = binding->next;
+	binding->next = NULL;
 }
 
 /* A trunk that carries nothing else changes its own shape, which needs no second reservation. */
-static void head_for(struct rider *rider, const struct trunk_shape *shape)
+static void choose_lsp(struct lsp_binding *binding, const struct rmm_fec *fec)
 {
-	struct rmm *rmm = rider->tree->rmm;
-	struct trunk *own = rider->current != NULL ? rider->current->trunk : NULL;
-	struct trunk *trunk = trunk_find(rmm, shape);
+	struct rmm *rmm = binding->tree->rmm;
+	struct aggregate_lsp *own = binding->current != NULL ? binding->current->lsp : NULL;
+	struct aggregate_lsp *lsp = rmm_lsp_find(rmm, fec);
 
-	if (rider->next != NULL && rider->next->trunk == trunk)
+	if (binding->next != NULL && binding->next->lsp == lsp)
 		return;
-	drop(&rider->next);
-	if (own != NULL &&
-	    (own == trunk || (trunk == NULL && own->load_count == 1 &&
-			      rider->current->state == LOAD_ADMITTED && trunk_reshape(own, shape))))
+	drop(&binding->next);
+	if (own != NULL && (own == lsp || (lsp == NULL && own->share_count == 1 &&
+					   binding->current->state == SHARE_ADMITTED &&
+					   rmm_lsp_set_fec(own, fec))))
 		return;
-	trunk = trunk_get(rmm, shape);
-	rider->next = trunk != NULL ? load_add(trunk, rider) : NULL;
+	lsp = rmm_lsp_get(rmm, fec);
+	binding->next = lsp != NULL ? rmm_share_add(lsp, binding) : NULL;
 }
 
-void rider_ask(struct rider *rider, const struct trunk_shape *shape, uint64_t bandwidth_kbps,
-	       uint32_t max_delay_us)
+void rmm_bind(struct lsp_binding *binding, const struct rmm_fec *fec, uint64_t bandwidth_kbps,
+	      uint32_t max_delay_us)
 {
-	head_for(rider, shape);
-	if (rider->next != NULL &&
-	    (rider->current == NULL || !rider->current->is_carried || rider->next->is_carried))
-		switch_over(rider);
-	if (rider->current != NULL)
-		load_set(rider->next != NULL ? rider->next : rider->current, bandwidth_kbps,
-			 max_delay_us);
+	choose_lsp(binding, fec);
+	if (binding->next != NULL && (binding->current == NULL || !binding->current->is_carried ||
+				      binding->next->is_carried))
+		switch_over(binding);
+	if (binding->current != NULL)
+		rmm_share_set(binding->next != NULL ? binding->next : binding->current,
+			      bandwidth_kbps, max_delay_us);
 }
 
-void rider_stop(struct rider *rider)
+void rmm_unbind(struct lsp_binding *binding)
 {
-	drop(&rider->current);
-	drop(&rider->next);
+	drop(&binding->current);
+	drop(&binding->next);
 }
 
-static bool leads_to(const struct load *load, uint32_t leaf)
+static bool leads_to(const struct lsp_share *share, uint32_t leaf)
 {
-	return lsp_spec_leaf(&load->trunk->spec, leaf) != NULL;
+	return lsp_spec_leaf(&share->lsp->spec, leaf) != NULL;
 }
 
-static struct leaf_status status_of(const struct load *load, uint32_t leaf)
+static struct rsvp_leaf_status status_of(const struct lsp_share *share, uint32_t leaf)
 {
-	return load->is_carried && load->trunk->tunnel != NULL
-		       ? tunnel_leaf_status(load->trunk->tunnel, leaf)
-		       : (struct leaf_status){0};
+	return share->is_carried && share->lsp->tunnel != NULL
+		       ? rsvp_leaf_status(share->lsp->tunnel, leaf)
+		       : (struct rsvp_leaf_status){0};
 }
 
 /* A leaf that has done no wrong waits for the trunk that is asked for next, without the other. */
-enum join_failure rider_outcome(const struct rider *rider, uint32_t leaf)
+enum join_failure rmm_binding_outcome(const struct lsp_binding *binding, uint32_t leaf)
 {
-	const struct load *load = rider->current;
+	const struct lsp_share *share = binding->current;
 
-	if (load == NULL)
+	if (share == NULL)
 		return JOIN_STATE_LIMIT;
-	if (!leads_to(load, leaf)) {
-		const struct load *next = rider->next;
+	if (!leads_to(share, leaf)) {
+		const struct lsp_share *next = binding->next;
 
 		if (next == NULL)
 			return JOIN_STATE_LIMIT;
 		return next->failure != JOIN_FAILURE_NONE &&
 				       (next->failed_leaf == 0 || next->failed_leaf == leaf ||
-					leads_to(load, next->failed_leaf))
+					leads_to(share, next->failed_leaf))
 			       ? next->failure
 			       : OUTCOME_PENDING;
 	}
-	if (load->failure != JOIN_FAILURE_NONE)
-		return load->failed_leaf == 0 || load->failed_leaf == leaf ? load->failure
-									   : OUTCOME_PENDING;
-	if (status_of(load, leaf).is_reached)
+	if (share->failure != JOIN_FAILURE_NONE)
+		return share->failed_leaf == 0 || share->failed_leaf == leaf ? share->failure
+									     : OUTCOME_PENDING;
+	if (status_of(share, leaf).is_reached)
 		return JOIN_FAILURE_NONE;
-	return load->state == LOAD_ADMITTED && load->trunk->broken_leaf == leaf
-		       ? load->trunk->breakage
+	return share->state == SHARE_ADMITTED && share->lsp->failed_leaf == leaf
+		       ? share->lsp->failure
 		       : OUTCOME_PENDING;
 }
 
-uint32_t rider_delay_us(const struct rider *rider, uint32_t leaf)
+uint32_t rmm_binding_delay_us(const struct lsp_binding *binding, uint32_t leaf)
 {
-	return status_of(rider->current, leaf).delay_us;
+	return status_of(binding->current, leaf).delay_us;
 }
 
-bool rider_add_outputs(const struct rider *rider, struct flow_spec *flow)
+bool rmm_binding_add_outputs(const struct lsp_binding *binding, struct flow_spec *flow)
 {
-	const struct load *load = rider->current;
+	const struct lsp_share *share = binding->current;
 
-	return load == NULL || !load->is_carried || load->trunk->tunnel == NULL ||
-	       tunnel_add_outputs(load->trunk->tunnel, flow);
+	return share == NULL || !share->is_carried || share->lsp->tunnel == NULL ||
+	       rsvp_tunnel_add_outputs(share->lsp->tunnel, flow);
 }

@@ -4,20 +4,20 @@
 #include "control/signalling/peers.h"
 #include "control/te/view.h"
 
-static struct service *service_of(const struct session *session)
+static struct controller_session *controller_of(const struct session *session)
 {
-	return CONTAINER_OF(session, struct service, session);
+	return CONTAINER_OF(session, struct controller_session, session);
 }
 
-static size_t count_of(const struct rmm *rmm)
+static size_t controller_count(const struct rmm *rmm)
 {
 	return node_of(rmm)->settings->rmm.controller_count;
 }
 
-bool services_tell_all(struct rmm *rmm, const struct rmm_message *message)
+bool rmm_send_to_controllers(struct rmm *rmm, const struct rmm_message *message)
 {
-	for (size_t i = 0; i < count_of(rmm); i++)
-		rmm_message_send(&rmm->services[i].session, message);
+	for (size_t i = 0; i < controller_count(rmm); i++)
+		rmm_message_send(&rmm->controllers[i].session, message);
 	return rmm->followed != NULL;
 }
 
@@ -72,19 +72,19 @@ static void describe_if_changed(struct timer *timer)
 	uint64_t hash = hash_description(node_of(rmm));
 
 	/* Asked for early, so that the first LSP need not wait for it. */
-	if (count_of(rmm) > 0)
+	if (controller_count(rmm) > 0)
 		te_want(node_of(rmm));
-	for (size_t i = 0; hash != rmm->description_hash && i < count_of(rmm); i++)
-		describe_to(&rmm->services[i].session);
+	for (size_t i = 0; hash != rmm->description_hash && i < controller_count(rmm); i++)
+		describe_to(&rmm->controllers[i].session);
 	rmm->description_hash = hash;
 }
 
 static void follow_first(struct rmm *rmm)
 {
-	for (size_t i = 0; rmm->followed == NULL && i < count_of(rmm); i++) {
-		if (!rmm->services[i].session.is_up)
+	for (size_t i = 0; rmm->followed == NULL && i < controller_count(rmm); i++) {
+		if (!rmm->controllers[i].session.is_up)
 			continue;
-		rmm->followed = &rmm->services[i];
+		rmm->followed = &rmm->controllers[i];
 		rmm->generation++;
 		rmm_message_send(&rmm->followed->session,
 				 &(struct rmm_message){.type = RMM_FOLLOW});
@@ -93,81 +93,82 @@ static void follow_first(struct rmm *rmm)
 
 static void transmit(struct session *session, struct reader body)
 {
-	rmm_transmit(session->node, &service_of(session)->endpoint, body);
+	rmm_transmit(session->node, &controller_of(session)->endpoint, body);
 }
 
 static void receive(struct session *session, struct record record)
 {
-	struct service *service = service_of(session);
+	struct controller_session *controller = controller_of(session);
 	struct rmm_message message;
 
 	if (!rmm_message_read(record, &message))
-		service->last_drop = DROP_BAD_MESSAGE;
+		controller->last_drop = DROP_BAD_MESSAGE;
 	else if (message.type == RMM_OUTCOME)
-		egress_hear_outcome(service->rmm, &message);
+		rmm_egress_receive_outcome(controller->rmm, &message);
 	else if (message.type >= RMM_POLICY && message.type < RMM_TYPE_END &&
-		 service == service->rmm->followed)
-		policy_hear(service->rmm, &message);
+		 controller == controller->rmm->followed)
+		rmm_policy_receive(controller->rmm, &message);
 }
 
-static void came_up(struct session *session)
+static void on_up(struct session *session)
 {
-	service_of(session)->last_drop = DROP_NONE;
+	controller_of(session)->last_drop = DROP_NONE;
 	describe_to(session);
-	egress_report_all(service_of(session)->rmm, session);
-	follow_first(service_of(session)->rmm);
+	rmm_egress_report_all(controller_of(session)->rmm, session);
+	follow_first(controller_of(session)->rmm);
 }
 
-static void ended(struct session *session, bool was_up)
+static void on_down(struct session *session, bool was_up)
 {
-	struct rmm *rmm = service_of(session)->rmm;
+	struct rmm *rmm = controller_of(session)->rmm;
 
 	session_open(session, session->ops, session->node, 0);
-	if (!was_up || rmm->followed != service_of(session))
+	if (!was_up || rmm->followed != controller_of(session))
 		return;
 	rmm->followed = NULL;
 	follow_first(rmm);
 	if (rmm->followed == NULL)
-		egress_lose_controllers(rmm);
+		rmm_egress_fail_pending(rmm);
 }
 
-void services_hear(struct protocol *protocol, const struct endpoint *from, struct reader bytes)
+void rmm_sessions_receive(struct protocol *protocol, const struct endpoint *from,
+			  struct reader bytes)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct session_message message;
-	struct envelope signal;
+	struct envelope envelope;
 
-	for (struct service *service = rmm->services; service < rmm->services + count_of(rmm);
-	     service++) {
-		if (memcmp(&service->endpoint, from, sizeof(*from)) != 0)
+	for (struct controller_session *controller = rmm->controllers;
+	     controller < rmm->controllers + controller_count(rmm); controller++) {
+		if (memcmp(&controller->endpoint, from, sizeof(*from)) != 0)
 			continue;
 
-		enum drop_reason reason = rmm_unwrap(protocol->node, bytes, &signal, &message);
+		enum drop_reason reason = rmm_unwrap(protocol->node, bytes, &envelope, &message);
 
 		if (reason != DROP_NONE)
-			service->last_drop = reason;
+			controller->last_drop = reason;
 		else if (message.receiver == protocol->node->id)
-			session_receive(&service->session, &signal, &message);
+			session_receive(&controller->session, &envelope, &message);
 	}
 }
 
-void services_start(struct rmm *rmm)
+void rmm_sessions_start(struct rmm *rmm)
 {
-	static const struct session_ops ops = {transmit, rmm_room, receive, came_up, ended};
+	static const struct session_ops ops = {transmit, rmm_room, receive, on_up, on_down};
 
 	rmm->describe_timer.fire = describe_if_changed;
-	for (size_t i = 0; i < count_of(rmm); i++) {
-		rmm->services[i] = (struct service){
+	for (size_t i = 0; i < controller_count(rmm); i++) {
+		rmm->controllers[i] = (struct controller_session){
 			.rmm = rmm, .endpoint = node_of(rmm)->settings->rmm.controllers[i]};
-		session_open(&rmm->services[i].session, &ops, node_of(rmm), 0);
+		session_open(&rmm->controllers[i].session, &ops, node_of(rmm), 0);
 	}
 }
 
-void services_stop(struct rmm *rmm)
+void rmm_sessions_stop(struct rmm *rmm)
 {
 	timer_cancel(node_of(rmm)->timers, &rmm->describe_timer);
-	for (size_t i = 0; i < count_of(rmm); i++)
-		session_leave(&rmm->services[i].session);
+	for (size_t i = 0; i < controller_count(rmm); i++)
+		session_leave(&rmm->controllers[i].session);
 }
 
 json_t *rmm_show_controllers(const struct node *node)
@@ -175,20 +176,20 @@ json_t *rmm_show_controllers(const struct node *node)
 	const struct rmm *rmm = (const struct rmm *)node->protocols[TREE_RMM];
 	json_t *all = json_array();
 
-	for (const struct service *service = rmm->services; service < rmm->services + count_of(rmm);
-	     service++)
-		json_array_append_new(all,
-				      json_pack("{ss sb sb so ss*}", "address",
-						endpoint_format(&service->endpoint).text, "up",
-						service->session.is_up, "followed",
-						service == rmm->followed, "uptime_s",
-						service->session.is_up
-							? json_seconds(node_now_us(node) -
-								       service->session.up_since_us)
-							: json_null(),
-						"problem",
-						service->last_drop != DROP_NONE
-							? drop_name(service->last_drop)
-							: NULL));
+	for (const struct controller_session *controller = rmm->controllers;
+	     controller < rmm->controllers + controller_count(rmm); controller++)
+		json_array_append_new(
+			all, json_pack("{ss sb sb so ss*}", "address",
+				       endpoint_format(&controller->endpoint).text, "up",
+				       controller->session.is_up, "followed",
+				       controller == rmm->followed, "uptime_s",
+				       controller->session.is_up
+					       ? json_seconds(node_now_us(node) -
+							      controller->session.up_since_us)
+					       : json_null(),
+				       "problem",
+				       controller->last_drop != DROP_NONE
+					       ? drop_name(controller->last_drop)
+					       : NULL));
 	return all;
 }

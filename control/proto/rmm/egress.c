@@ -7,15 +7,15 @@ enum {
 	CLASS_REVIEW_US = 1000000,
 };
 
-struct want {
+struct rmm_receiver {
 	struct channel channel;
 	struct rmm_demand demand;
 	uint32_t served_by;
 };
 
-static struct rmm_message report_of(const struct want *want)
+static struct rmm_message report_of(const struct rmm_receiver *receiver)
 {
-	return (struct rmm_message){RMM_MEMBER, want->channel, .demand = want->demand};
+	return (struct rmm_message){RMM_MEMBER, receiver->channel, .demand = receiver->demand};
 }
 
 static bool has_port_classes(const struct node *node)
@@ -35,23 +35,24 @@ static uint8_t class_of(struct node *node, const struct join *join)
 		       : node->ops->dscp_of_members(node, &join->channel);
 }
 
-void egress_join(struct protocol *protocol, const struct join *join)
+void rmm_egress_join(struct protocol *protocol, const struct join *join)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct node *node = protocol->node;
-	struct want *want = map_find(&rmm->wants, &join->channel);
+	struct rmm_receiver *receiver = map_find(&rmm->receivers, &join->channel);
 
-	if (want == NULL && (want = map_add(&rmm->wants, &join->channel, sizeof(*want))) == NULL) {
+	if (receiver == NULL &&
+	    (receiver = map_add(&rmm->receivers, &join->channel, sizeof(*receiver))) == NULL) {
 		joins_fail(node, &join->channel, JOIN_STATE_LIMIT);
 		return;
 	}
-	want->demand = (struct rmm_demand){join->rule.bandwidth_kbps, join->rule.max_delay_us,
-					   class_of(node, join)};
+	receiver->demand = (struct rmm_demand){join->rule.bandwidth_kbps, join->rule.max_delay_us,
+					       class_of(node, join)};
 	if (!timer_is_armed(&rmm->class_timer) && has_port_classes(node))
 		timer_arm(node->timers, &rmm->class_timer, CLASS_REVIEW_US);
 
-	struct rmm_message report = report_of(want);
-	bool is_reported = services_tell_all(rmm, &report);
+	struct rmm_message report = report_of(receiver);
+	bool is_reported = rmm_send_to_controllers(rmm, &report);
 
 	if (node_port_of_source(node, &join->channel.source) != PORT_NONE)
 		joins_accept(node, &join->channel);
@@ -59,68 +60,68 @@ void egress_join(struct protocol *protocol, const struct join *join)
 		joins_fail(node, &join->channel, JOIN_NO_CONTROLLER);
 }
 
-void egress_leave(struct protocol *protocol, const struct channel *channel)
+void rmm_egress_leave(struct protocol *protocol, const struct channel *channel)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
-	struct want *want = map_find(&rmm->wants, channel);
+	struct rmm_receiver *receiver = map_find(&rmm->receivers, channel);
 
-	services_tell_all(rmm, &(struct rmm_message){.type = RMM_LEAVE, .channel = *channel});
-	if (want != NULL)
-		map_delete(&rmm->wants, want);
+	rmm_send_to_controllers(rmm, &(struct rmm_message){.type = RMM_LEAVE, .channel = *channel});
+	if (receiver != NULL)
+		map_delete(&rmm->receivers, receiver);
 }
 
 /* Members come to a second port, and go from one, without a word to the joins. */
-void egress_review_classes(struct timer *class_timer)
+void rmm_egress_check_dscps(struct timer *class_timer)
 {
 	struct rmm *rmm = CONTAINER_OF(class_timer, struct rmm, class_timer);
 	struct node *node = node_of(rmm);
 
-	MAP_FOREACH (struct want, want, &rmm->wants) {
-		const struct join *join = joins_find(node, &want->channel);
+	MAP_FOREACH (struct rmm_receiver, receiver, &rmm->receivers) {
+		const struct join *join = joins_find(node, &receiver->channel);
 
-		if (class_of(node, join) != want->demand.dscp)
-			egress_join(&rmm->protocol, join);
+		if (class_of(node, join) != receiver->demand.dscp)
+			rmm_egress_join(&rmm->protocol, join);
 	}
-	if (rmm->wants.count > 0)
+	if (rmm->receivers.count > 0)
 		timer_arm(node->timers, class_timer, CLASS_REVIEW_US);
 }
 
-void egress_report_all(struct rmm *rmm, struct session *session)
+void rmm_egress_report_all(struct rmm *rmm, struct session *session)
 {
-	MAP_FOREACH (const struct want, want, &rmm->wants) {
-		struct rmm_message report = report_of(want);
+	MAP_FOREACH (const struct rmm_receiver, receiver, &rmm->receivers) {
+		struct rmm_message report = report_of(receiver);
 
 		rmm_message_send(session, &report);
 	}
 	rmm_message_send(session, &(struct rmm_message){.type = RMM_REPORTED});
 }
 
-void egress_hear_outcome(struct rmm *rmm, const struct rmm_message *outcome)
+void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outcome)
 {
-	struct want *want = map_find(&rmm->wants, &outcome->channel);
+	struct rmm_receiver *receiver = map_find(&rmm->receivers, &outcome->channel);
 	struct node *node = node_of(rmm);
 
-	if (want == NULL || node_port_of_source(node, &want->channel.source) != PORT_NONE)
+	if (receiver == NULL || node_port_of_source(node, &receiver->channel.source) != PORT_NONE)
 		return;
-	want->served_by = outcome->failure == JOIN_FAILURE_NONE ? outcome->rendezvous : 0;
+	receiver->served_by = outcome->failure == JOIN_FAILURE_NONE ? outcome->rendezvous : 0;
 	if (outcome->failure == JOIN_FAILURE_NONE)
-		joins_accept(node, &want->channel);
+		joins_accept(node, &receiver->channel);
 	else
-		joins_fail(node, &want->channel, outcome->failure);
+		joins_fail(node, &receiver->channel, outcome->failure);
 }
 
 /* What flows goes on. */
-void egress_lose_controllers(struct rmm *rmm)
+void rmm_egress_fail_pending(struct rmm *rmm)
 {
-	MAP_FOREACH (const struct want, want, &rmm->wants) {
-		if (joins_find(node_of(rmm), &want->channel)->state == JOIN_TRYING)
-			joins_fail(node_of(rmm), &want->channel, JOIN_NO_CONTROLLER);
+	MAP_FOREACH (const struct rmm_receiver, receiver, &rmm->receivers) {
+		if (joins_find(node_of(rmm), &receiver->channel)->state == JOIN_TRYING)
+			joins_fail(node_of(rmm), &receiver->channel, JOIN_NO_CONTROLLER);
 	}
 }
 
-uint32_t egress_served_by(const struct rmm *rmm, const struct channel *channel)
+uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *channel)
 {
-	const struct want *want = map_find(&rmm->wants, channel);
+	const struct rmm_receiver *receiver = map_find(&rmm->receivers, channel);
 
-	return want != NULL ? want->served_by : 0;
+	return receiver != NULL ? receiver->served_by : 0;
 }

@@ -7,100 +7,101 @@
 #include "control/proto/rmm/aggregate_lsp.h"
 
 enum {
-	SLICE_ROOM = RSVP_LONGEST_ANNEX - sizeof(uint32_t) - AUTHENTICATOR_SIZE,
+	SLICE_ROOM = RSVP_MAX_OPAQUE_SIZE - sizeof(uint32_t) - AUTHENTICATOR_SIZE,
 	SHORTEST_ENTRY = 26,
 	LONGEST_ENTRY = 50,
 	MAX_ENTRIES = SLICE_ROOM / SHORTEST_ENTRY,
 	PENDING_ON_WIRE = 0xff,
 };
 
-struct slice {
+struct egress_slice {
 	uint32_t number;
 	uint32_t rendezvous;
 	uint32_t version; /* 0 while it has changed, and is yet to be published */
 	size_t size;
-	LIST_HEAD(, slot) slots;
-	LIST_ENTRY(slice) in_roomy;
+	LIST_HEAD(, egress_entry) entries;
+	LIST_ENTRY(egress_slice) in_open;
 };
 
-static bool is_roomy(const struct slice *slice)
+static bool has_room(const struct egress_slice *slice)
 {
 	return slice->size + LONGEST_ENTRY <= SLICE_ROOM;
 }
 
-static size_t size_of(const struct slot *slot)
+static size_t size_of(const struct egress_entry *entry)
 {
-	return slot->channel.group.family == IP_V4 ? SHORTEST_ENTRY : LONGEST_ENTRY;
+	return entry->channel.group.family == IP_V4 ? SHORTEST_ENTRY : LONGEST_ENTRY;
 }
 
-static void change(struct trunk *trunk, struct slice *slice, size_t size)
+static void resize(struct aggregate_lsp *lsp, struct egress_slice *slice, size_t size)
 {
-	if (is_roomy(slice))
-		LIST_REMOVE(slice, in_roomy);
+	if (has_room(slice))
+		LIST_REMOVE(slice, in_open);
 	slice->size = size;
-	if (is_roomy(slice))
-		LIST_INSERT_HEAD(&trunk->roomy_slices, slice, in_roomy);
+	if (has_room(slice))
+		LIST_INSERT_HEAD(&lsp->open_slices, slice, in_open);
 	slice->version = 0;
-	trunk->has_changed_slices = true;
-	trunk_touch(trunk);
+	lsp->has_changed_slices = true;
+	rmm_lsp_mark_dirty(lsp);
 }
 
-static struct slice *get_slice(struct trunk *trunk, uint32_t rendezvous)
+static struct egress_slice *get_slice(struct aggregate_lsp *lsp, uint32_t rendezvous)
 {
-	struct slice *slice;
+	struct egress_slice *slice;
 
-	LIST_FOREACH (slice, &trunk->roomy_slices, in_roomy) {
+	LIST_FOREACH (slice, &lsp->open_slices, in_open) {
 		if (slice->rendezvous == rendezvous)
 			return slice;
 	}
-	slice = map_add(&trunk->slices, &(uint32_t){++trunk->rmm->last_serial}, sizeof(*slice));
+	slice = map_add(&lsp->slices, &(uint32_t){++lsp->rmm->last_serial}, sizeof(*slice));
 	if (slice != NULL) {
 		slice->rendezvous = rendezvous;
-		LIST_INSERT_HEAD(&trunk->roomy_slices, slice, in_roomy);
-		change(trunk, slice, 0);
+		LIST_INSERT_HEAD(&lsp->open_slices, slice, in_open);
+		resize(lsp, slice, 0);
 	}
 	return slice;
 }
 
-void slot_remove(struct slot *slot)
+void rmm_entry_remove(struct egress_entry *entry)
 {
-	if (slot->order != NULL)
-		slot->order->slot = NULL;
-	change(slot->load->trunk, slot->slice, slot->slice->size - size_of(slot));
-	LIST_REMOVE(slot, in_slice);
-	LIST_REMOVE(slot, in_load);
-	free(slot);
+	if (entry->assignment != NULL)
+		entry->assignment->entry = NULL;
+	resize(entry->share->lsp, entry->slice, entry->slice->size - size_of(entry));
+	LIST_REMOVE(entry, in_slice);
+	LIST_REMOVE(entry, in_share);
+	free(entry);
 }
 
-bool slot_place(struct order *order, const struct rider *rider, const struct rmm_demand *demand)
+bool rmm_entry_set(struct egress_assignment *assignment, const struct lsp_binding *binding,
+		   const struct rmm_demand *demand)
 {
-	struct load *load = rider->current;
-	struct slot *slot = order->slot;
+	struct lsp_share *share = binding->current;
+	struct egress_entry *entry = assignment->entry;
 
-	if (slot != NULL && slot->load == load) {
-		if (!rmm_demand_equal(&slot->demand, demand))
-			change(load->trunk, slot->slice, slot->slice->size);
-		slot->demand = *demand;
+	if (entry != NULL && entry->share == share) {
+		if (!rmm_demand_equal(&entry->demand, demand))
+			resize(share->lsp, entry->slice, entry->slice->size);
+		entry->demand = *demand;
 		return true;
 	}
-	if (slot != NULL)
-		slot->order = NULL;
+	if (entry != NULL)
+		entry->assignment = NULL;
 
-	struct slice *slice = get_slice(load->trunk, order->key.rendezvous);
+	struct egress_slice *slice = get_slice(share->lsp, assignment->key.rendezvous);
 
-	slot = order->slot = slice != NULL ? malloc(sizeof(*slot)) : NULL;
-	if (slot == NULL)
+	entry = assignment->entry = slice != NULL ? malloc(sizeof(*entry)) : NULL;
+	if (entry == NULL)
 		return false;
-	*slot = (struct slot){slice,
-			      load,
-			      order,
-			      rider->tree->channel,
-			      order->key.egress,
-			      *demand,
-			      .outcome = OUTCOME_PENDING};
-	LIST_INSERT_HEAD(&slice->slots, slot, in_slice);
-	LIST_INSERT_HEAD(&load->slots, slot, in_load);
-	change(load->trunk, slice, slice->size + size_of(slot));
+	*entry = (struct egress_entry){slice,
+				       share,
+				       assignment,
+				       binding->tree->channel,
+				       assignment->key.egress,
+				       *demand,
+				       .outcome = OUTCOME_PENDING};
+	LIST_INSERT_HEAD(&slice->entries, entry, in_slice);
+	LIST_INSERT_HEAD(&share->entries, entry, in_share);
+	resize(share->lsp, slice, slice->size + size_of(entry));
 	return true;
 }
 
@@ -113,127 +114,129 @@ static struct reader context_in(uint8_t bytes[2 * sizeof(uint32_t)], uint32_t in
 	return reader_over(bytes, 2 * sizeof(uint32_t));
 }
 
-static void publish(struct trunk *trunk, struct slice *slice)
+static void publish(struct aggregate_lsp *lsp, struct egress_slice *slice)
 {
-	const struct node *node = node_of(trunk->rmm);
-	uint8_t bytes[RSVP_LONGEST_ANNEX];
+	const struct node *node = node_of(lsp->rmm);
+	uint8_t bytes[RSVP_MAX_OPAQUE_SIZE];
 	uint8_t context[2 * sizeof(uint32_t)];
-	struct writer annex = writer_over(bytes, sizeof(bytes));
-	const struct slot *slot;
+	struct writer object = writer_over(bytes, sizeof(bytes));
+	const struct egress_entry *entry;
 
-	slice->version = ++trunk->rmm->last_serial;
-	writer_be32(&annex, slice->version);
-	LIST_FOREACH (slot, &slice->slots, in_slice) {
-		channel_to_wire(&annex, &slot->channel);
-		writer_be32(&annex, slot->egress);
-		rmm_demand_write(&annex, &slot->demand);
+	slice->version = ++lsp->rmm->last_serial;
+	writer_be32(&object, slice->version);
+	LIST_FOREACH (entry, &slice->entries, in_slice) {
+		channel_to_wire(&object, &entry->channel);
+		writer_be32(&object, entry->egress);
+		rmm_demand_write(&object, &entry->demand);
 	}
-	while (annex.length % 4 != 0)
-		writer_u8(&annex, 0);
+	while (object.length % 4 != 0)
+		writer_u8(&object, 0);
 	if (node->settings->has_key)
 		envelope_sign(node->settings, context_in(context, node->id, slice->rendezvous),
-			      &annex);
-	if (!tunnel_set_annex(trunk->tunnel, slice->number, slice->rendezvous,
-			      reader_over(bytes, slice->size > 0 ? annex.length : 0))) {
+			      &object);
+	if (!rsvp_tunnel_set_opaque(lsp->tunnel, slice->number, slice->rendezvous,
+				    reader_over(bytes, slice->size > 0 ? object.length : 0))) {
 		slice->version = 0;
-		trunk->has_changed_slices = true;
+		lsp->has_changed_slices = true;
 	}
 }
 
-void slices_publish(struct trunk *trunk, bool is_tunnel_new)
+void rmm_slices_publish(struct aggregate_lsp *lsp, bool is_tunnel_new)
 {
-	if (!trunk->has_changed_slices && !is_tunnel_new)
+	if (!lsp->has_changed_slices && !is_tunnel_new)
 		return;
-	trunk->has_changed_slices = false;
-	MAP_FOREACH (struct slice, slice, &trunk->slices) {
-		if (trunk->tunnel != NULL && (slice->version == 0 || is_tunnel_new))
-			publish(trunk, slice);
+	lsp->has_changed_slices = false;
+	MAP_FOREACH (struct egress_slice, slice, &lsp->slices) {
+		if (lsp->tunnel != NULL && (slice->version == 0 || is_tunnel_new))
+			publish(lsp, slice);
 		if (slice->size == 0) {
-			LIST_REMOVE(slice, in_roomy);
-			map_delete(&trunk->slices, slice);
+			LIST_REMOVE(slice, in_open);
+			map_delete(&lsp->slices, slice);
 		}
 	}
 }
 
-void slices_hear_answer(struct tunnel_client *client, uint32_t number, struct reader answer)
+void rmm_slices_receive_reply(struct rsvp_client *client, uint32_t number, struct reader reply)
 {
-	const struct slice *slice =
-		map_find(&CONTAINER_OF(client, struct trunk, client)->slices, &number);
-	struct slot *slot;
+	const struct egress_slice *slice =
+		map_find(&CONTAINER_OF(client, struct aggregate_lsp, client)->slices, &number);
+	struct egress_entry *entry;
 
-	if (slice == NULL || slice->version == 0 || reader_be32(&answer) != slice->version)
+	if (slice == NULL || slice->version == 0 || reader_be32(&reply) != slice->version)
 		return;
-	LIST_FOREACH (slot, &slice->slots, in_slice) {
-		bool is_pending = answer.left == 0 || reader_peek(&answer) == PENDING_ON_WIRE;
-		enum join_failure failure = rmm_failure_read(&answer);
+	LIST_FOREACH (entry, &slice->entries, in_slice) {
+		bool is_pending = reply.left == 0 || reader_peek(&reply) == PENDING_ON_WIRE;
+		enum join_failure failure = rmm_failure_read(&reply);
 		enum join_failure outcome = is_pending ? OUTCOME_PENDING : failure;
 
-		if (outcome != slot->outcome && slot->load->rider != NULL)
-			rmm_tree_touch(slot->load->rider->tree);
-		slot->outcome = outcome;
+		if (outcome != entry->outcome && entry->share->binding != NULL)
+			rmm_tree_mark_dirty(entry->share->binding->tree);
+		entry->outcome = outcome;
 	}
 }
 
 /* An annex at its RR. */
-struct reading {
+struct received_slice {
 	uint32_t version;
 	bool is_refused;
 	size_t count;
-	struct claim claims[MAX_ENTRIES];
+	struct egress_request requests[MAX_ENTRIES];
 };
 
-static void depart(void *item)
+static void slice_removed(void *item)
 {
-	struct reading *reading = item;
+	struct received_slice *received = item;
 
-	for (size_t i = 0; i < reading->count; i++)
-		claim_drop(&reading->claims[i]);
-	free(reading);
+	for (size_t i = 0; i < received->count; i++)
+		rmm_request_remove(&received->requests[i]);
+	free(received);
 }
 
-static void *arrive(struct annex_reader *reader, struct rsvp_group *group, uint32_t sender,
-		    struct reader annex)
+static void *slice_added(struct rsvp_opaque_handler *handler, struct rsvp_psb *psb, uint32_t sender,
+			 struct reader object)
 {
-	struct rmm *rmm = CONTAINER_OF(reader, struct rmm, annex_reader);
+	struct rmm *rmm = CONTAINER_OF(handler, struct rmm, opaque_handler);
 	const struct node *node = node_of(rmm);
-	struct reading *reading = calloc(1, sizeof(*reading));
+	struct received_slice *received = calloc(1, sizeof(*received));
 	uint8_t context[2 * sizeof(uint32_t)];
 
-	if (reading == NULL)
+	if (received == NULL)
 		return NULL;
-	reading->is_refused = node->settings->has_key &&
-			      !envelope_is_authentic(node->settings,
-						     context_in(context, sender, node->id), annex);
-	reading->version = reader_be32(&annex);
-	while (!reading->is_refused && reading->count < MAX_ENTRIES &&
-	       annex.left >= SHORTEST_ENTRY) {
-		struct channel channel = channel_from_wire(&annex);
-		uint32_t egress = reader_be32(&annex);
-		struct rmm_demand demand = rmm_demand_read(&annex);
-		struct rmm_tree *tree = !annex.overran ? rmm_tree_get(rmm, &channel) : NULL;
-		struct claim *claim = &reading->claims[reading->count++];
+	received->is_refused =
+		node->settings->has_key &&
+		!envelope_is_authentic(node->settings, context_in(context, sender, node->id),
+				       object);
+	received->version = reader_be32(&object);
+	while (!received->is_refused && received->count < MAX_ENTRIES &&
+	       object.left >= SHORTEST_ENTRY) {
+		struct channel channel = channel_from_wire(&object);
+		uint32_t egress = reader_be32(&object);
+		struct rmm_demand demand = rmm_demand_read(&object);
+		struct rmm_tree *tree = !object.overran ? rmm_tree_get(rmm, &channel) : NULL;
+		struct egress_request *request = &received->requests[received->count++];
 
-		*claim = (struct claim){.group = group, .demand = demand};
+		*request = (struct egress_request){.psb = psb, .demand = demand};
 		if (tree != NULL)
-			claim_make(claim, tree, egress);
+			rmm_request_add(request, tree, egress);
 	}
-	return reading;
+	return received;
 }
 
-static void write_answer(void *item, struct writer *answer)
+static void write_reply(void *item, struct writer *reply)
 {
-	const struct reading *reading = item;
+	const struct received_slice *received = item;
 
-	writer_be32(answer, reading->version);
-	for (size_t i = 0; i < (reading->is_refused ? MAX_ENTRIES : reading->count); i++) {
-		enum join_failure outcome =
-			reading->is_refused ? JOIN_REFUSED : claim_outcome(&reading->claims[i]);
+	writer_be32(reply, received->version);
+	for (size_t i = 0; i < (received->is_refused ? MAX_ENTRIES : received->count); i++) {
+		enum join_failure outcome = received->is_refused
+						    ? JOIN_REFUSED
+						    : rmm_request_outcome(&received->requests[i]);
 
-		writer_u8(answer, outcome == OUTCOME_PENDING ? PENDING_ON_WIRE : (uint8_t)outcome);
+		writer_u8(reply, outcome == OUTCOME_PENDING ? PENDING_ON_WIRE : (uint8_t)outcome);
 	}
 }
 
-struct annex_reader egress_set_reader(void)
+struct rsvp_opaque_handler rmm_egress_set_handler(void)
 {
-	return (struct annex_reader){arrive, depart, write_answer};
+	return (struct rsvp_opaque_handler){slice_added, slice_removed, write_reply};
 }

@@ -9,7 +9,7 @@ enum {
 	RETRY_SPACING_US = 2000,
 };
 
-static void wait_again(struct rmm_tree *tree, struct policy *policy)
+static void schedule_retry(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
 	uint64_t wait_us = node_jitter(node, MAX((uint64_t)FIRST_RETRY_US << policy->retries,
@@ -19,61 +19,62 @@ static void wait_again(struct rmm_tree *tree, struct policy *policy)
 	timer_arm_within(node->timers, &tree->retry_timer, wait_us);
 }
 
-void fallback_begin(struct rmm_tree *tree, struct policy *policy)
+void rmm_fallback_begin(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	policy->is_direct = true;
-	wait_again(tree, policy);
+	schedule_retry(tree, policy);
 }
 
 /* 0 where the database does not know, and INFINITY where it shows that there is no way. */
-static double least_delay_us(const struct ted *database, uint32_t from, uint32_t to,
+static double least_delay_us(const struct ted *ted, uint32_t from, uint32_t to,
 			     uint64_t bandwidth_kbps)
 {
 	struct cspf_constraints demand = {bandwidth_kbps, LSP_LOWEST_PRIORITY, DELAY_UNBOUNDED,
 					  true};
-	uint32_t root = ted_node_of_id(database, from);
-	uint32_t leaf = ted_node_of_id(database, to);
-	struct cspf search;
+	uint32_t root = ted_node_of_id(ted, from);
+	uint32_t leaf = ted_node_of_id(ted, to);
+	struct cspf cspf;
 	double delay_us = INFINITY;
 
 	if (root == GRAPH_NONE || leaf == GRAPH_NONE)
 		return 0;
-	if (cspf_init(&search, database, root, &demand) && cspf_graft(&search, leaf) == CSPF_FOUND)
-		delay_us = search.delay_us[leaf];
-	cspf_free(&search);
+	if (cspf_init(&cspf, ted, root, &demand) && cspf_graft(&cspf, leaf) == CSPF_FOUND)
+		delay_us = cspf.delay_us[leaf];
+	cspf_free(&cspf);
 	return delay_us;
 }
 
 /* A try that fails costs signalling and, for a moment, bandwidth. */
-static bool is_worth_a_try(const struct rmm_tree *tree, const struct policy *policy)
+static bool is_rr_feasible(const struct rmm_tree *tree, const struct rmm_policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
-	const struct ted *database = te_of(node);
-	uint64_t kbps = policies_sum(tree).bandwidth_kbps;
-	bool gets_there = rider_outcome(&tree->rider, policy->rendezvous) == JOIN_FAILURE_NONE;
+	const struct ted *ted = te_of(node);
+	uint64_t kbps = rmm_tree_demand(tree).bandwidth_kbps;
+	bool reaches_rr =
+		rmm_binding_outcome(&tree->binding, policy->rendezvous) == JOIN_FAILURE_NONE;
 
-	return least_delay_us(database, node->id, policy->rendezvous, gets_there ? 0 : kbps) +
-		       least_delay_us(database, policy->rendezvous, policy->egress, kbps) <=
+	return least_delay_us(ted, node->id, policy->rendezvous, reaches_rr ? 0 : kbps) +
+		       least_delay_us(ted, policy->rendezvous, policy->egress, kbps) <=
 	       policy->demand.max_delay_us;
 }
 
-void fallback_retry(struct timer *retry_timer)
+void rmm_fallback_retry(struct timer *retry_timer)
 {
 	struct rmm_tree *tree = CONTAINER_OF(retry_timer, struct rmm_tree, retry_timer);
 	struct node *node = node_of(tree->rmm);
 
-	MAP_FOREACH (struct policy, policy, &tree->policies) {
+	MAP_FOREACH (struct rmm_policy, policy, &tree->policies) {
 		if (!policy->is_direct)
 			continue;
 		if (policy->retry_us > node_now_us(node)) {
 			timer_arm_within(node->timers, retry_timer,
 					 policy->retry_us - node_now_us(node));
-		} else if (is_worth_a_try(tree, policy)) {
+		} else if (is_rr_feasible(tree, policy)) {
 			policy->is_direct = false;
 			policy->retries += policy->retries < MAX_DOUBLINGS;
-			rmm_tree_touch(tree);
+			rmm_tree_mark_dirty(tree);
 		} else {
-			wait_again(tree, policy);
+			schedule_retry(tree, policy);
 		}
 	}
 }

@@ -8,56 +8,56 @@ static uint32_t own_id(const struct rmm_tree *tree)
 	return node_of(tree->rmm)->id;
 }
 
-void ingress_drop_order(struct rmm_tree *tree, struct order *order)
+void rmm_ingress_unassign(struct rmm_tree *tree, struct egress_assignment *assignment)
 {
-	if (order->slot != NULL)
-		slot_remove(order->slot);
-	claim_drop(&order->claim);
-	map_delete(&tree->orders, order);
-	rmm_tree_touch(tree);
+	if (assignment->entry != NULL)
+		rmm_entry_remove(assignment->entry);
+	rmm_request_remove(&assignment->request);
+	map_delete(&tree->assignments, assignment);
+	rmm_tree_mark_dirty(tree);
 }
 
 /* An egress that is another's RR gets the channel by that alone, or it would get it twice. */
-static uint32_t wanted_way(const struct rmm_tree *tree, const struct policy *policy)
+static uint32_t wanted_rr(const struct rmm_tree *tree, const struct rmm_policy *policy)
 {
-	uint32_t way = policy->is_direct ? own_id(tree) : policy->rendezvous;
+	uint32_t rr = policy->is_direct ? own_id(tree) : policy->rendezvous;
 
-	return policy->relays ? policy->egress : way;
+	return policy->relays ? policy->egress : rr;
 }
 
-static void note_relays(struct rmm_tree *tree)
+static void mark_relays(struct rmm_tree *tree)
 {
-	MAP_FOREACH (struct policy, policy, &tree->policies)
+	MAP_FOREACH (struct rmm_policy, policy, &tree->policies)
 		policy->relays = false;
-	MAP_FOREACH (const struct order, order, &tree->orders) {
-		struct policy *relay = map_find(&tree->policies, &order->key.rendezvous);
+	MAP_FOREACH (const struct egress_assignment, assignment, &tree->assignments) {
+		struct rmm_policy *relay = map_find(&tree->policies, &assignment->key.rendezvous);
 
-		if (relay != NULL && order->key.egress != order->key.rendezvous)
+		if (relay != NULL && assignment->key.egress != assignment->key.rendezvous)
 			relay->relays = true;
 	}
 }
 
-static void add_orders(struct rmm_tree *tree)
+static void add_assignments(struct rmm_tree *tree)
 {
-	MAP_FOREACH (struct policy, policy, &tree->policies) {
-		struct order_key key = {policy->egress, wanted_way(tree, policy)};
+	MAP_FOREACH (struct rmm_policy, policy, &tree->policies) {
+		struct assignment_key key = {policy->egress, wanted_rr(tree, policy)};
 
-		if (map_find(&tree->orders, &key) == NULL &&
-		    map_add(&tree->orders, &key, sizeof(struct order)) == NULL)
-			policy_tell(tree, policy, JOIN_STATE_LIMIT, 0);
+		if (map_find(&tree->assignments, &key) == NULL &&
+		    map_add(&tree->assignments, &key, sizeof(struct egress_assignment)) == NULL)
+			rmm_policy_report(tree, policy, JOIN_STATE_LIMIT, 0);
 	}
 }
 
-static void ride(struct rmm_tree *tree, const struct rmm_demand *sum)
+static void bind_to_lsp(struct rmm_tree *tree, const struct rmm_demand *sum)
 {
-	struct lsp_spec all = {.leaves = calloc(tree->orders.count + 1, sizeof(*all.leaves))};
+	struct lsp_spec all = {.leaves = calloc(tree->assignments.count + 1, sizeof(*all.leaves))};
 	size_t distinct = 0;
 
 	if (all.leaves == NULL)
 		return;
-	MAP_FOREACH (const struct order, order, &tree->orders) {
-		if (order->key.rendezvous != own_id(tree))
-			all.leaves[all.leaf_count++].address = order->key.rendezvous;
+	MAP_FOREACH (const struct egress_assignment, assignment, &tree->assignments) {
+		if (assignment->key.rendezvous != own_id(tree))
+			all.leaves[all.leaf_count++].address = assignment->key.rendezvous;
 	}
 	lsp_spec_sort_leaves(&all);
 	for (size_t i = 0; i < all.leaf_count; i++) {
@@ -65,72 +65,75 @@ static void ride(struct rmm_tree *tree, const struct rmm_demand *sum)
 			all.leaves[distinct++] = all.leaves[i];
 	}
 	if (distinct > 0)
-		rider_ask(&tree->rider,
-			  &(struct trunk_shape){false, sum->dscp, all.leaves, distinct},
-			  sum->bandwidth_kbps, sum->max_delay_us);
+		rmm_bind(&tree->binding, &(struct rmm_fec){false, sum->dscp, all.leaves, distinct},
+			 sum->bandwidth_kbps, sum->max_delay_us);
 	else
-		rider_stop(&tree->rider);
+		rmm_unbind(&tree->binding);
 	lsp_spec_free(&all);
 }
 
 /* Whether the channel gets to the order's RR with some of the bound to spare. */
-static enum join_failure outcome_to_rendezvous(const struct rmm_tree *tree,
-					       const struct order *order,
-					       const struct policy *policy)
+static enum join_failure outcome_to_rr(const struct rmm_tree *tree,
+				       const struct egress_assignment *assignment,
+				       const struct rmm_policy *policy)
 {
-	enum join_failure outcome = tree->lacks_flow
-					    ? JOIN_STATE_LIMIT
-					    : rider_outcome(&tree->rider, order->key.rendezvous);
+	enum join_failure outcome =
+		tree->lacks_flow ? JOIN_STATE_LIMIT
+				 : rmm_binding_outcome(&tree->binding, assignment->key.rendezvous);
 
-	return outcome == JOIN_FAILURE_NONE && rider_delay_us(&tree->rider, order->key.rendezvous) >
-						       policy->demand.max_delay_us
+	return outcome == JOIN_FAILURE_NONE &&
+			       rmm_binding_delay_us(&tree->binding, assignment->key.rendezvous) >
+				       policy->demand.max_delay_us
 		       ? JOIN_TOO_SLOW
 		       : outcome;
 }
 
-static void place(struct rmm_tree *tree, struct order *order, uint64_t bandwidth_kbps)
+static void place(struct rmm_tree *tree, struct egress_assignment *assignment,
+		  uint64_t bandwidth_kbps)
 {
-	const struct policy *policy = map_find(&tree->policies, &order->key.egress);
+	const struct rmm_policy *policy = map_find(&tree->policies, &assignment->key.egress);
 	struct rmm_demand demand = policy->demand;
 
 	demand.bandwidth_kbps = bandwidth_kbps;
-	if (order->key.rendezvous == own_id(tree)) {
-		order->claim.demand = demand;
-		if (order->claim.duty == NULL)
-			claim_make(&order->claim, tree, order->key.egress);
-	} else if (outcome_to_rendezvous(tree, order, policy) == JOIN_FAILURE_NONE) {
+	if (assignment->key.rendezvous == own_id(tree)) {
+		assignment->request.demand = demand;
+		if (assignment->request.rr_egress == NULL)
+			rmm_request_add(&assignment->request, tree, assignment->key.egress);
+	} else if (outcome_to_rr(tree, assignment, policy) == JOIN_FAILURE_NONE) {
 		if (demand.max_delay_us != DELAY_UNBOUNDED)
-			demand.max_delay_us -= rider_delay_us(&tree->rider, order->key.rendezvous);
-		slot_place(order, &tree->rider, &demand);
+			demand.max_delay_us -=
+				rmm_binding_delay_us(&tree->binding, assignment->key.rendezvous);
+		rmm_entry_set(assignment, &tree->binding, &demand);
 	}
 }
 
-void ingress_place_orders(struct rmm_tree *tree)
+void rmm_ingress_assign(struct rmm_tree *tree)
 {
-	struct rmm_demand sum = policies_sum(tree);
+	struct rmm_demand sum = rmm_tree_demand(tree);
 
-	MAP_FOREACH (struct order, order, &tree->orders) {
-		if (map_find(&tree->policies, &order->key.egress) == NULL)
-			ingress_drop_order(tree, order);
+	MAP_FOREACH (struct egress_assignment, assignment, &tree->assignments) {
+		if (map_find(&tree->policies, &assignment->key.egress) == NULL)
+			rmm_ingress_unassign(tree, assignment);
 	}
-	note_relays(tree);
-	add_orders(tree);
-	ride(tree, &sum);
-	MAP_FOREACH (struct order, order, &tree->orders)
-		place(tree, order, sum.bandwidth_kbps);
+	mark_relays(tree);
+	add_assignments(tree);
+	bind_to_lsp(tree, &sum);
+	MAP_FOREACH (struct egress_assignment, assignment, &tree->assignments)
+		place(tree, assignment, sum.bandwidth_kbps);
 }
 
-static enum join_failure outcome_of(const struct rmm_tree *tree, const struct order *order,
-				    const struct policy *policy)
+static enum join_failure outcome_of(const struct rmm_tree *tree,
+				    const struct egress_assignment *assignment,
+				    const struct rmm_policy *policy)
 {
-	if (order->key.rendezvous == own_id(tree))
-		return claim_outcome(&order->claim);
+	if (assignment->key.rendezvous == own_id(tree))
+		return rmm_request_outcome(&assignment->request);
 
-	enum join_failure outcome = outcome_to_rendezvous(tree, order, policy);
+	enum join_failure outcome = outcome_to_rr(tree, assignment, policy);
 
 	if (outcome != JOIN_FAILURE_NONE)
 		return outcome;
-	return order->slot != NULL ? order->slot->outcome : JOIN_STATE_LIMIT;
+	return assignment->entry != NULL ? assignment->entry->outcome : JOIN_STATE_LIMIT;
 }
 
 static bool has_failed(enum join_failure outcome)
@@ -139,10 +142,11 @@ static bool has_failed(enum join_failure outcome)
 }
 
 /* An old way stays until another serves. */
-static void review(struct rmm_tree *tree, struct policy *policy)
+static void review(struct rmm_tree *tree, struct rmm_policy *policy)
 {
-	struct order *wanted = map_find(
-		&tree->orders, &(struct order_key){policy->egress, wanted_way(tree, policy)});
+	struct egress_assignment *wanted =
+		map_find(&tree->assignments,
+			 &(struct assignment_key){policy->egress, wanted_rr(tree, policy)});
 
 	if (wanted == NULL)
 		return;
@@ -150,33 +154,33 @@ static void review(struct rmm_tree *tree, struct policy *policy)
 	enum join_failure outcome = outcome_of(tree, wanted, policy);
 	uint32_t via = wanted->key.rendezvous;
 	bool is_served = outcome == JOIN_FAILURE_NONE;
-	bool is_hoped_for = false;
+	bool is_pending = false;
 
-	MAP_FOREACH_UNDER (struct order, other, &tree->orders, &policy->egress) {
+	MAP_FOREACH_UNDER (struct egress_assignment, other, &tree->assignments, &policy->egress) {
 		enum join_failure other_outcome = outcome_of(tree, other, policy);
 
 		if (other == wanted)
 			continue;
 		if (is_served || has_failed(other_outcome)) {
-			ingress_drop_order(tree, other);
+			rmm_ingress_unassign(tree, other);
 		} else if (other_outcome == JOIN_FAILURE_NONE) {
 			is_served = true;
 			via = other->key.rendezvous;
 		} else {
-			is_hoped_for = true;
+			is_pending = true;
 		}
 	}
 	if (has_failed(outcome) && wanted->key.rendezvous != own_id(tree) && !policy->relays) {
-		ingress_drop_order(tree, wanted);
-		fallback_begin(tree, policy);
-	} else if (is_served || !is_hoped_for) {
-		policy_tell(tree, policy, is_served ? JOIN_FAILURE_NONE : outcome,
-			    via != policy->egress ? via : own_id(tree));
+		rmm_ingress_unassign(tree, wanted);
+		rmm_fallback_begin(tree, policy);
+	} else if (is_served || !is_pending) {
+		rmm_policy_report(tree, policy, is_served ? JOIN_FAILURE_NONE : outcome,
+				  via != policy->egress ? via : own_id(tree));
 	}
 }
 
-void ingress_review_outcomes(struct rmm_tree *tree)
+void rmm_ingress_report(struct rmm_tree *tree)
 {
-	MAP_FOREACH (struct policy, policy, &tree->policies)
+	MAP_FOREACH (struct rmm_policy, policy, &tree->policies)
 		review(tree, policy);
 }

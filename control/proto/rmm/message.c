@@ -151,14 +151,14 @@ size_t rmm_room(const struct session *session)
 	return LONGEST_BODY;
 }
 
-enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *signal,
+enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *envelope,
 			    struct session_message *message)
 {
 	enum drop_reason reason =
-		envelope_decode(node->settings, &(struct ip_address){0}, bytes, signal);
+		envelope_decode(node->settings, &(struct ip_address){0}, bytes, envelope);
 
 	if (reason == DROP_NONE &&
-	    (signal->type != SIGNAL_SERVICE || !session_message_read(signal->body, message)))
+	    (envelope->type != SIGNAL_SERVICE || !session_message_read(envelope->body, message)))
 		return DROP_BAD_MESSAGE;
 	return reason;
 }

@@ -50,7 +50,7 @@ enum join_failure rmm_failure_read(struct reader *reader);
 /* A session's message in its envelope, over node_ops.send_udp; and back. */
 void rmm_transmit(struct node *node, const struct endpoint *to, struct reader body);
 size_t rmm_room(const struct session *session);
-enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *signal,
+enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *envelope,
 			    struct session_message *message);
 
 static inline bool rmm_demand_equal(const struct rmm_demand *a, const struct rmm_demand *b)

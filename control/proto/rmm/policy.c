@@ -12,20 +12,21 @@ static void send_outcome(struct rmm *rmm, const struct channel *channel, uint32_
 						       .failure = outcome});
 }
 
-void policy_tell(const struct rmm_tree *tree, struct policy *policy, enum join_failure outcome,
-		 uint32_t via)
+void rmm_policy_report(const struct rmm_tree *tree, struct rmm_policy *policy,
+		       enum join_failure outcome, uint32_t via)
 {
-	if (outcome == OUTCOME_PENDING || (outcome == policy->told && via == policy->told_via))
+	if (outcome == OUTCOME_PENDING || (outcome == policy->outcome && via == policy->via))
 		return;
-	policy->told = outcome;
-	policy->told_via = via;
+	policy->outcome = outcome;
+	policy->via = via;
 	send_outcome(tree->rmm, &tree->channel, policy->egress, outcome, via);
 }
 
 static void set(struct rmm *rmm, const struct rmm_message *message)
 {
 	struct rmm_tree *tree = rmm_tree_get(rmm, &message->channel);
-	struct policy *policy = tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
+	struct rmm_policy *policy =
+		tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
 
 	if (policy == NULL && tree != NULL && tree->policies.count < MAX_OUTPUTS / 2)
 		policy = map_add(&tree->policies, &message->egress, sizeof(*policy));
@@ -35,37 +36,38 @@ static void set(struct rmm *rmm, const struct rmm_message *message)
 	}
 	if (policy->rendezvous != message->rendezvous ||
 	    !rmm_demand_equal(&policy->demand, &message->demand)) {
-		*policy = (struct policy){.egress = message->egress,
-					  .rendezvous = message->rendezvous,
-					  .demand = message->demand};
+		*policy = (struct rmm_policy){.egress = message->egress,
+					      .rendezvous = message->rendezvous,
+					      .demand = message->demand};
 		tree->have_policies_changed = true;
 	}
 	policy->generation = rmm->generation;
-	policy->told = OUTCOME_PENDING;
+	policy->outcome = OUTCOME_PENDING;
 }
 
-static void revoke(struct rmm_tree *tree, struct policy *policy)
+static void revoke(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	map_delete(&tree->policies, policy);
 	tree->have_policies_changed = true;
-	rmm_tree_touch(tree);
+	rmm_tree_mark_dirty(tree);
 }
 
 /* Until now, what an earlier controller said has stood. */
 static void sweep(struct rmm *rmm)
 {
 	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees) {
-		MAP_FOREACH (struct policy, policy, &tree->policies) {
+		MAP_FOREACH (struct rmm_policy, policy, &tree->policies) {
 			if (policy->generation != rmm->generation)
 				revoke(tree, policy);
 		}
 	}
 }
 
-void policy_hear(struct rmm *rmm, const struct rmm_message *message)
+void rmm_policy_receive(struct rmm *rmm, const struct rmm_message *message)
 {
 	struct rmm_tree *tree = map_find(&rmm->trees, &message->channel);
-	struct policy *known = tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
+	struct rmm_policy *known =
+		tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
 
 	if (message->type == RMM_COMPLETE)
 		sweep(rmm);
@@ -75,13 +77,13 @@ void policy_hear(struct rmm *rmm, const struct rmm_message *message)
 		revoke(tree, known);
 }
 
-struct rmm_demand policies_sum(const struct rmm_tree *tree)
+struct rmm_demand rmm_tree_demand(const struct rmm_tree *tree)
 {
 	const struct tree_rule *rule =
 		tree_rule_for(&node_of(tree->rmm)->settings->rules, &tree->channel.group);
 	struct rmm_demand sum = {rule != NULL ? rule->bandwidth_kbps : 0, 0, DSCP_UNSET};
 
-	MAP_FOREACH (const struct policy, policy, &tree->policies)
+	MAP_FOREACH (const struct rmm_policy, policy, &tree->policies)
 		sum = (struct rmm_demand){MAX(sum.bandwidth_kbps, policy->demand.bandwidth_kbps),
 					  MAX(sum.max_delay_us, policy->demand.max_delay_us),
 					  dscp_higher(sum.dscp, policy->demand.dscp)};

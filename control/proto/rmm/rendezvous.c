@@ -3,74 +3,76 @@
 
 #include "control/proto/rmm/aggregate_lsp.h"
 
-void claim_make(struct claim *claim, struct rmm_tree *tree, uint32_t egress)
+void rmm_request_add(struct egress_request *request, struct rmm_tree *tree, uint32_t egress)
 {
-	struct duty *duty = map_find(&tree->duties, &egress);
+	struct rr_egress *rr_egress = map_find(&tree->egresses, &egress);
 	struct ip_address address = ip_from_number(egress);
 
-	if (duty == NULL && ip_is_host(&address) && tree->duties.count < MAX_OUTPUTS / 2 &&
-	    (duty = map_add(&tree->duties, &egress, sizeof(*duty))) != NULL)
-		*duty = (struct duty){egress, tree, .rider.tree = tree, .outcome = OUTCOME_PENDING};
-	claim->duty = duty;
-	if (duty != NULL)
-		LIST_INSERT_HEAD(&duty->claims, claim, in_duty);
+	if (rr_egress == NULL && ip_is_host(&address) && tree->egresses.count < MAX_OUTPUTS / 2 &&
+	    (rr_egress = map_add(&tree->egresses, &egress, sizeof(*rr_egress))) != NULL)
+		*rr_egress = (struct rr_egress){egress, tree, .binding.tree = tree,
+						.outcome = OUTCOME_PENDING};
+	request->rr_egress = rr_egress;
+	if (rr_egress != NULL)
+		LIST_INSERT_HEAD(&rr_egress->requests, request, in_egress);
 }
 
-void claim_drop(struct claim *claim)
+void rmm_request_remove(struct egress_request *request)
 {
-	struct duty *duty = claim->duty;
+	struct rr_egress *rr_egress = request->rr_egress;
 
-	if (duty == NULL)
+	if (rr_egress == NULL)
 		return;
-	LIST_REMOVE(claim, in_duty);
-	claim->duty = NULL;
-	rmm_tree_touch(duty->tree);
-	if (!LIST_EMPTY(&duty->claims))
+	LIST_REMOVE(request, in_egress);
+	request->rr_egress = NULL;
+	rmm_tree_mark_dirty(rr_egress->tree);
+	if (!LIST_EMPTY(&rr_egress->requests))
 		return;
-	rider_stop(&duty->rider);
-	map_delete(&duty->tree->duties, duty);
+	rmm_unbind(&rr_egress->binding);
+	map_delete(&rr_egress->tree->egresses, rr_egress);
 }
 
-enum join_failure claim_outcome(const struct claim *claim)
+enum join_failure rmm_request_outcome(const struct egress_request *request)
 {
-	return claim->duty != NULL ? claim->duty->outcome : JOIN_STATE_LIMIT;
+	return request->rr_egress != NULL ? request->rr_egress->outcome : JOIN_STATE_LIMIT;
 }
 
 /* Its own members take the channel straight from the ingress's LSP. */
-static bool is_own(const struct duty *duty)
+static bool is_own(const struct rr_egress *rr_egress)
 {
-	return duty->egress == node_of(duty->tree->rmm)->id;
+	return rr_egress->egress == node_of(rr_egress->tree->rmm)->id;
 }
 
-void duties_ride(struct rmm_tree *tree)
+void rmm_rr_bind(struct rmm_tree *tree)
 {
-	MAP_FOREACH (struct duty, duty, &tree->duties) {
-		const struct rmm_demand *demand = &LIST_FIRST(&duty->claims)->demand;
+	MAP_FOREACH (struct rr_egress, rr_egress, &tree->egresses) {
+		const struct rmm_demand *demand = &LIST_FIRST(&rr_egress->requests)->demand;
 
-		if (!is_own(duty))
-			rider_ask(&duty->rider,
-				  &(struct trunk_shape){true, demand->dscp,
-							&(struct lsp_leaf){.address = duty->egress},
-							1},
-				  demand->bandwidth_kbps, demand->max_delay_us);
+		if (!is_own(rr_egress))
+			rmm_bind(&rr_egress->binding,
+				 &(struct rmm_fec){true, demand->dscp,
+						   &(struct lsp_leaf){.address = rr_egress->egress},
+						   1},
+				 demand->bandwidth_kbps, demand->max_delay_us);
 	}
 }
 
-void duties_review_outcomes(struct rmm_tree *tree)
+void rmm_rr_report(struct rmm_tree *tree)
 {
-	MAP_FOREACH (struct duty, duty, &tree->duties) {
-		enum join_failure outcome = is_own(duty) ? JOIN_FAILURE_NONE
-					    : tree->lacks_flow
-						    ? JOIN_STATE_LIMIT
-						    : rider_outcome(&duty->rider, duty->egress);
-		const struct claim *claim;
+	MAP_FOREACH (struct rr_egress, rr_egress, &tree->egresses) {
+		enum join_failure outcome =
+			is_own(rr_egress) ? JOIN_FAILURE_NONE
+			: tree->lacks_flow
+				? JOIN_STATE_LIMIT
+				: rmm_binding_outcome(&rr_egress->binding, rr_egress->egress);
+		const struct egress_request *request;
 
-		if (outcome == duty->outcome)
+		if (outcome == rr_egress->outcome)
 			continue;
-		duty->outcome = outcome;
-		LIST_FOREACH (claim, &duty->claims, in_duty) {
-			if (claim->group != NULL)
-				rsvp_group_touch(claim->group);
+		rr_egress->outcome = outcome;
+		LIST_FOREACH (request, &rr_egress->requests, in_egress) {
+			if (request->psb != NULL)
+				rsvp_group_touch(request->psb);
 		}
 	}
 }

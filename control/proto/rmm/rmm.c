@@ -8,15 +8,15 @@ static struct protocol *start(struct node *node)
 	struct rmm *rmm = must_calloc(1, sizeof(*rmm));
 
 	*rmm = (struct rmm){.protocol = {&rmm_ops, node},
-			    .wants = MAP_KEYED_BY(struct channel),
-			    .class_timer.fire = egress_review_classes,
+			    .receivers = MAP_KEYED_BY(struct channel),
+			    .class_timer.fire = rmm_egress_check_dscps,
 			    .trees = MAP_KEYED_BY(struct channel),
-			    .settle_timer.fire = rmm_trees_settle,
-			    .trunks = MAP_KEYED_BY(uint64_t),
-			    .annex_reader = egress_set_reader()};
-	TAILQ_INIT(&rmm->unsettled);
-	rsvp_set_annex_reader(node, &rmm->annex_reader);
-	services_start(rmm);
+			    .update_timer.fire = rmm_trees_update,
+			    .lsps = MAP_KEYED_BY(uint64_t),
+			    .opaque_handler = rmm_egress_set_handler()};
+	TAILQ_INIT(&rmm->dirty);
+	rsvp_set_annex_reader(node, &rmm->opaque_handler);
+	rmm_sessions_start(rmm);
 	return &rmm->protocol;
 }
 
@@ -24,32 +24,32 @@ static void stop(struct protocol *protocol)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 
-	services_stop(rmm);
+	rmm_sessions_stop(rmm);
 	rsvp_set_annex_reader(protocol->node, NULL);
 	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees)
 		rmm_tree_remove(tree);
-	map_clear(&rmm->trunks, trunk_free);
-	map_clear(&rmm->wants, free);
+	map_clear(&rmm->lsps, rmm_lsp_free);
+	map_clear(&rmm->receivers, free);
 	timer_cancel(protocol->node->timers, &rmm->class_timer);
-	timer_cancel(protocol->node->timers, &rmm->settle_timer);
+	timer_cancel(protocol->node->timers, &rmm->update_timer);
 	free(rmm);
 }
 
 /* An RR that restarts, or is reached by a new LSP, checks an annex again, however old it is. */
-static void follow_key(struct rmm *rmm)
+static void sign_with_new_key(struct rmm *rmm)
 {
 	const uint8_t *key = node_of(rmm)->settings->key;
 
-	if (memcmp(rmm->annex_key, key, KEY_SIZE) == 0)
+	if (memcmp(rmm->signing_key, key, KEY_SIZE) == 0)
 		return;
-	memcpy(rmm->annex_key, key, KEY_SIZE);
-	MAP_FOREACH (struct trunk, trunk, &rmm->trunks)
-		slices_publish(trunk, true);
+	memcpy(rmm->signing_key, key, KEY_SIZE);
+	MAP_FOREACH (struct aggregate_lsp, lsp, &rmm->lsps)
+		rmm_slices_publish(lsp, true);
 }
 
 static void network_changed(struct protocol *protocol)
 {
-	follow_key((struct rmm *)protocol);
+	sign_with_new_key((struct rmm *)protocol);
 	timer_arm_within(protocol->node->timers, &((struct rmm *)protocol)->describe_timer, 0);
 }
 
@@ -69,16 +69,16 @@ static size_t count_state(const struct protocol *protocol)
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
 
-	return rmm->wants.count + rmm->trees.count + rmm->trunks.count;
+	return rmm->receivers.count + rmm->trees.count + rmm->lsps.count;
 }
 
 const struct protocol_ops rmm_ops = {
 	.needs_peers = true,
 	.start = start,
 	.stop = stop,
-	.join = egress_join,
-	.leave = egress_leave,
-	.receive_udp = services_hear,
+	.join = rmm_egress_join,
+	.leave = rmm_egress_leave,
+	.receive_udp = rmm_sessions_receive,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
 	.next_channel = next_channel,

@@ -19,13 +19,13 @@ static void add_child(json_t *children, uint32_t id)
 
 static void describe_tree(const struct rmm_tree *tree, json_t *entry)
 {
-	const struct load *load = tree->rider.current;
+	const struct lsp_share *share = tree->binding.current;
 	json_t *policies = json_array();
-	json_t *duties = json_array();
+	json_t *egresses = json_array();
 	json_t *children = json_array();
 
-	MAP_FOREACH (const struct policy, policy, &tree->policies) {
-		json_t *object = show_egress(policy->egress, &policy->demand, policy->told);
+	MAP_FOREACH (const struct rmm_policy, policy, &tree->policies) {
+		json_t *object = show_egress(policy->egress, &policy->demand, policy->outcome);
 
 		json_object_update_new(
 			object, json_pack("{so sb}", "rendezvous", json_router(policy->rendezvous),
@@ -34,25 +34,26 @@ static void describe_tree(const struct rmm_tree *tree, json_t *entry)
 		if (tree->native != NULL)
 			add_child(children, policy->egress);
 	}
-	for (size_t i = 0; load != NULL && i < load->trunk->spec.leaf_count; i++)
-		add_child(children, load->trunk->spec.leaves[i].address);
-	MAP_FOREACH (const struct duty, duty, &tree->duties) {
-		json_array_append_new(duties,
-				      show_egress(duty->egress, &LIST_FIRST(&duty->claims)->demand,
-						  duty->outcome));
-		if (duty->rider.current != NULL)
-			add_child(children, duty->egress);
+	for (size_t i = 0; share != NULL && i < share->lsp->spec.leaf_count; i++)
+		add_child(children, share->lsp->spec.leaves[i].address);
+	MAP_FOREACH (const struct rr_egress, rr_egress, &tree->egresses) {
+		json_array_append_new(egresses,
+				      show_egress(rr_egress->egress,
+						  &LIST_FIRST(&rr_egress->requests)->demand,
+						  rr_egress->outcome));
+		if (rr_egress->binding.current != NULL)
+			add_child(children, rr_egress->egress);
 	}
 	json_object_update_new(entry, json_pack("{ss sb so so so}", "protocol", "rmm", "root",
 						tree->policies.count > 0, "children", children,
-						"policies", policies, "egresses", duties));
+						"policies", policies, "egresses", egresses));
 }
 
 void rmm_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
 	const struct rmm_tree *tree = map_find(&rmm->trees, channel);
-	uint32_t parent = egress_served_by(rmm, channel);
+	uint32_t parent = rmm_egress_served_by(rmm, channel);
 
 	if (tree != NULL)
 		describe_tree(tree, entry);

@@ -10,7 +10,7 @@
 /* Until an egress is served, or it is known why not. */
 #define OUTCOME_PENDING JOIN_FAILURE_COUNT
 
-struct service {
+struct controller_session {
 	struct rmm *rmm;
 	struct endpoint endpoint;
 	struct session session;
@@ -19,29 +19,29 @@ struct service {
 
 struct rmm {
 	struct protocol protocol;
-	struct service services[MAX_CONTROLLERS];
-	struct service *followed;
+	struct controller_session controllers[MAX_CONTROLLERS];
+	struct controller_session *followed;
 	uint32_t generation; /* of the policies: it grows with each controller that is followed */
 	uint64_t description_hash;
-	uint8_t annex_key[KEY_SIZE]; /* that the egress sets were signed with */
+	uint8_t signing_key[KEY_SIZE]; /* that the egress sets were signed with */
 	struct timer describe_timer;
 
-	struct map wants;
+	struct map receivers;
 	struct timer class_timer;
 
 	struct map trees;
-	TAILQ_HEAD(, rmm_tree) unsettled;
-	struct timer settle_timer;
-	struct map trunks;
+	TAILQ_HEAD(, rmm_tree) dirty;
+	struct timer update_timer;
+	struct map lsps;
 	uint32_t last_serial; /* of LSPs' names and annexes' versions */
-	struct annex_reader annex_reader;
+	struct rsvp_opaque_handler opaque_handler;
 };
 
 /* A channel's place on a trunk. It moves to another trunk only once that has admitted it. */
-struct rider {
+struct lsp_binding {
 	struct rmm_tree *tree; /* which is touched at each change */
-	struct load *current;
-	struct load *next;
+	struct lsp_share *current;
+	struct lsp_share *next;
 };
 
 /* What this router does for a channel as its ingress, or as an RR. */
@@ -49,20 +49,20 @@ struct rmm_tree {
 	struct channel channel;
 	struct rmm *rmm;
 	struct map policies;
-	struct map orders;
-	struct rider rider;
+	struct map assignments;
+	struct lsp_binding binding;
 	struct timer retry_timer;
 	bool have_policies_changed; /* since the native LSP was last asked */
-	struct tunnel *native;
-	struct tunnel_client native_client;
-	struct map duties;
+	struct rsvp_tunnel *native;
+	struct rsvp_client native_client;
+	struct map egresses;
 	bool lacks_flow; /* for want of room */
-	bool is_unsettled;
-	TAILQ_ENTRY(rmm_tree) in_unsettled;
+	bool is_dirty;
+	TAILQ_ENTRY(rmm_tree) in_dirty;
 };
 
 /* The controller's word on one egress. */
-struct policy {
+struct rmm_policy {
 	uint32_t egress;
 	uint32_t rendezvous;
 	struct rmm_demand demand;
@@ -71,34 +71,34 @@ struct policy {
 	bool relays;	/* the egress is the RR of another */
 	uint8_t retries;
 	uint64_t retry_us;
-	enum join_failure told; /* or OUTCOME_PENDING */
-	uint32_t told_via;
+	enum join_failure outcome; /* or OUTCOME_PENDING */
+	uint32_t via;
 };
 
 /* One wish for a duty: an entry of an annex, or an order of this router's own. */
-struct claim {
-	struct duty *duty;
-	struct rsvp_group *group; /* which is to be told of the outcome; or NULL */
+struct egress_request {
+	struct rr_egress *rr_egress;
+	struct rsvp_psb *psb; /* which is to be told of the outcome; or NULL */
 	struct rmm_demand demand;
-	LIST_ENTRY(claim) in_duty;
+	LIST_ENTRY(egress_request) in_egress;
 };
 
 /* The ingress's word to an RR. An egress has two while it moves from one to another. */
-struct order {
-	struct order_key {
+struct egress_assignment {
+	struct assignment_key {
 		uint32_t egress;
 		uint32_t rendezvous;
 	} key;
-	struct slot *slot;  /* in an annex */
-	struct claim claim; /* where this router is the RR */
+	struct egress_entry *entry;    /* in an annex */
+	struct egress_request request; /* where this router is the RR */
 };
 
 /* An egress that this router serves as an RR. */
-struct duty {
+struct rr_egress {
 	uint32_t egress;
 	struct rmm_tree *tree;
-	LIST_HEAD(, claim) claims; /* the newest first, and that one counts */
-	struct rider rider;
+	LIST_HEAD(, egress_request) requests; /* the newest first, and that one counts */
+	struct lsp_binding binding;
 	enum join_failure outcome;
 };
 
@@ -108,58 +108,59 @@ static inline struct node *node_of(const struct rmm *rmm)
 }
 
 /* service.c */
-void services_start(struct rmm *rmm);
-void services_stop(struct rmm *rmm);
-void services_hear(struct protocol *protocol, const struct endpoint *from, struct reader bytes);
+void rmm_sessions_start(struct rmm *rmm);
+void rmm_sessions_stop(struct rmm *rmm);
+void rmm_sessions_receive(struct protocol *protocol, const struct endpoint *from,
+			  struct reader bytes);
 /* Returns whether any is up. */
-bool services_tell_all(struct rmm *rmm, const struct rmm_message *message);
+bool rmm_send_to_controllers(struct rmm *rmm, const struct rmm_message *message);
 
 /* egress.c */
-void egress_join(struct protocol *protocol, const struct join *join);
-void egress_leave(struct protocol *protocol, const struct channel *channel);
-void egress_report_all(struct rmm *rmm, struct session *session);
-void egress_hear_outcome(struct rmm *rmm, const struct rmm_message *outcome);
-void egress_lose_controllers(struct rmm *rmm);
-void egress_review_classes(struct timer *class_timer);
+void rmm_egress_join(struct protocol *protocol, const struct join *join);
+void rmm_egress_leave(struct protocol *protocol, const struct channel *channel);
+void rmm_egress_report_all(struct rmm *rmm, struct session *session);
+void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outcome);
+void rmm_egress_fail_pending(struct rmm *rmm);
+void rmm_egress_check_dscps(struct timer *class_timer);
 /* The router that serves the channel to this one, or 0. */
-uint32_t egress_served_by(const struct rmm *rmm, const struct channel *channel);
+uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *channel);
 
 /* tree.c */
 /* NULL past the limit. It is settled soon, and goes if it is empty then. */
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel);
-void rmm_tree_touch(struct rmm_tree *tree);
-void rmm_trees_settle(struct timer *settle_timer);
+void rmm_tree_mark_dirty(struct rmm_tree *tree);
+void rmm_trees_update(struct timer *update_timer);
 /* Frees it, whatever it holds. */
 void rmm_tree_remove(struct rmm_tree *tree);
 
 /* policy.c */
-void policy_hear(struct rmm *rmm, const struct rmm_message *message);
-void policy_tell(const struct rmm_tree *tree, struct policy *policy, enum join_failure outcome,
-		 uint32_t via);
+void rmm_policy_receive(struct rmm *rmm, const struct rmm_message *message);
+void rmm_policy_report(const struct rmm_tree *tree, struct rmm_policy *policy,
+		       enum join_failure outcome, uint32_t via);
 /* The highest class and the loosest bound; and the greatest bandwidth, the root's rule included. */
-struct rmm_demand policies_sum(const struct rmm_tree *tree);
+struct rmm_demand rmm_tree_demand(const struct rmm_tree *tree);
 
 /* ingress.c */
-void ingress_place_orders(struct rmm_tree *tree);
+void rmm_ingress_assign(struct rmm_tree *tree);
 /* Tells of the outcomes, and touches the tree if the orders must change. */
-void ingress_review_outcomes(struct rmm_tree *tree);
-void ingress_drop_order(struct rmm_tree *tree, struct order *order);
+void rmm_ingress_report(struct rmm_tree *tree);
+void rmm_ingress_unassign(struct rmm_tree *tree, struct egress_assignment *assignment);
 
 /* fallback.c */
-void fallback_begin(struct rmm_tree *tree, struct policy *policy);
-void fallback_retry(struct timer *retry_timer);
+void rmm_fallback_begin(struct rmm_tree *tree, struct rmm_policy *policy);
+void rmm_fallback_retry(struct timer *retry_timer);
 
 /* native.c */
-void native_signal(struct rmm_tree *tree);
-void native_review_outcomes(struct rmm_tree *tree);
+void rmm_native_signal(struct rmm_tree *tree);
+void rmm_native_report(struct rmm_tree *tree);
 
 /* rendezvous.c */
 /* For a tree that is yet to be settled. Past a limit it gets no duty, and its outcome says so. */
-void claim_make(struct claim *claim, struct rmm_tree *tree, uint32_t egress);
-void claim_drop(struct claim *claim);
-enum join_failure claim_outcome(const struct claim *claim);
-void duties_ride(struct rmm_tree *tree);
-void duties_review_outcomes(struct rmm_tree *tree);
+void rmm_request_add(struct egress_request *request, struct rmm_tree *tree, uint32_t egress);
+void rmm_request_remove(struct egress_request *request);
+enum join_failure rmm_request_outcome(const struct egress_request *request);
+void rmm_rr_bind(struct rmm_tree *tree);
+void rmm_rr_report(struct rmm_tree *tree);
 
 /* show.c */
 void rmm_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry);

@@ -8,15 +8,15 @@ enum {
 	SETTLED_IN_A_TURN = 256,
 };
 
-void rmm_tree_touch(struct rmm_tree *tree)
+void rmm_tree_mark_dirty(struct rmm_tree *tree)
 {
 	struct rmm *rmm = tree->rmm;
 
-	if (tree->is_unsettled)
+	if (tree->is_dirty)
 		return;
-	tree->is_unsettled = true;
-	TAILQ_INSERT_TAIL(&rmm->unsettled, tree, in_unsettled);
-	node_start_work(node_of(rmm), &rmm->settle_timer);
+	tree->is_dirty = true;
+	TAILQ_INSERT_TAIL(&rmm->dirty, tree, in_dirty);
+	node_start_work(node_of(rmm), &rmm->update_timer);
 }
 
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel)
@@ -28,12 +28,12 @@ struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel)
 		*tree = (struct rmm_tree){*channel,
 					  rmm,
 					  MAP_KEYED_BY(uint32_t),
-					  MAP_KEYED_BY(struct order_key),
-					  .rider.tree = tree,
-					  .retry_timer.fire = fallback_retry,
-					  .duties = MAP_KEYED_BY(uint32_t)};
+					  MAP_KEYED_BY(struct assignment_key),
+					  .binding.tree = tree,
+					  .retry_timer.fire = rmm_fallback_retry,
+					  .egresses = MAP_KEYED_BY(uint32_t)};
 	if (tree != NULL)
-		rmm_tree_touch(tree);
+		rmm_tree_mark_dirty(tree);
 	return tree;
 }
 
@@ -42,13 +42,13 @@ void rmm_tree_remove(struct rmm_tree *tree)
 	struct rmm *rmm = tree->rmm;
 
 	map_clear(&tree->policies, free);
-	MAP_FOREACH (struct order, order, &tree->orders)
-		ingress_drop_order(tree, order);
-	rider_stop(&tree->rider);
-	native_signal(tree);
+	MAP_FOREACH (struct egress_assignment, assignment, &tree->assignments)
+		rmm_ingress_unassign(tree, assignment);
+	rmm_unbind(&tree->binding);
+	rmm_native_signal(tree);
 	timer_cancel(node_of(rmm)->timers, &tree->retry_timer);
-	if (tree->is_unsettled)
-		TAILQ_REMOVE(&rmm->unsettled, tree, in_unsettled);
+	if (tree->is_dirty)
+		TAILQ_REMOVE(&rmm->dirty, tree, in_dirty);
 	map_delete(&rmm->trees, tree);
 }
 
@@ -62,12 +62,12 @@ static void publish(struct rmm_tree *tree)
 				     : PORT_NONE},
 		.owner = FLOW_OWNER_RMM,
 		.checks_source = true,
-		.rate_limit_kbps = is_ingress ? policies_sum(tree).bandwidth_kbps : 0};
-	bool has_memory = rider_add_outputs(&tree->rider, &flow) &&
-			  (tree->native == NULL || tunnel_add_outputs(tree->native, &flow));
+		.rate_limit_kbps = is_ingress ? rmm_tree_demand(tree).bandwidth_kbps : 0};
+	bool has_memory = rmm_binding_add_outputs(&tree->binding, &flow) &&
+			  (tree->native == NULL || rsvp_tunnel_add_outputs(tree->native, &flow));
 
-	MAP_FOREACH (const struct duty, duty, &tree->duties)
-		has_memory = has_memory && rider_add_outputs(&duty->rider, &flow);
+	MAP_FOREACH (const struct rr_egress, rr_egress, &tree->egresses)
+		has_memory = has_memory && rmm_binding_add_outputs(&rr_egress->binding, &flow);
 	tree->lacks_flow =
 		!has_memory || (flow.output_count > 0 && !node->ops->set_flow(node, &flow));
 	if (flow.output_count == 0 || tree->lacks_flow)
@@ -75,30 +75,30 @@ static void publish(struct rmm_tree *tree)
 	flow_spec_free(&flow);
 }
 
-static void settle(struct rmm_tree *tree)
+static void update(struct rmm_tree *tree)
 {
 	bool is_native = node_of(tree->rmm)->settings->rmm.is_native;
 
-	(is_native ? native_signal : ingress_place_orders)(tree);
-	duties_ride(tree);
+	(is_native ? rmm_native_signal : rmm_ingress_assign)(tree);
+	rmm_rr_bind(tree);
 	publish(tree);
-	duties_review_outcomes(tree);
-	(is_native ? native_review_outcomes : ingress_review_outcomes)(tree);
-	if (tree->policies.count == 0 && tree->duties.count == 0)
+	rmm_rr_report(tree);
+	(is_native ? rmm_native_report : rmm_ingress_report)(tree);
+	if (tree->policies.count == 0 && tree->egresses.count == 0)
 		rmm_tree_remove(tree);
 }
 
-void rmm_trees_settle(struct timer *settle_timer)
+void rmm_trees_update(struct timer *update_timer)
 {
-	struct rmm *rmm = CONTAINER_OF(settle_timer, struct rmm, settle_timer);
+	struct rmm *rmm = CONTAINER_OF(update_timer, struct rmm, update_timer);
 
-	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rmm->unsettled); i++) {
-		struct rmm_tree *tree = TAILQ_FIRST(&rmm->unsettled);
+	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rmm->dirty); i++) {
+		struct rmm_tree *tree = TAILQ_FIRST(&rmm->dirty);
 
-		TAILQ_REMOVE(&rmm->unsettled, tree, in_unsettled);
-		tree->is_unsettled = false;
-		settle(tree);
+		TAILQ_REMOVE(&rmm->dirty, tree, in_dirty);
+		tree->is_dirty = false;
+		update(tree);
 	}
-	if (!TAILQ_EMPTY(&rmm->unsettled))
-		node_yield(node_of(rmm), settle_timer, 1);
+	if (!TAILQ_EMPTY(&rmm->dirty))
+		node_yield(node_of(rmm), update_timer, 1);
 }

@@ -5,38 +5,38 @@
 #include "control/proto/rsvp/state.h"
 #include "control/signalling/bandwidth.h"
 
-struct holding {
+struct held_bandwidth {
 	uint64_t kbps;
 	uint8_t priority;
 };
 
-static struct holding holding_with(const struct branch *branch)
+static struct held_bandwidth held_by_session(const struct nhop *nhop)
 {
-	const struct lsp *lsp = branch->lsp;
-	struct holding all = {branch->held_kbps,
-			      branch->held_kbps > 0 ? branch->hold_priority : LSP_LOWEST_PRIORITY};
+	const struct rsvp_lsp *lsp = nhop->lsp;
+	struct held_bandwidth all = {nhop->held_kbps, nhop->held_kbps > 0 ? nhop->hold_priority
+									  : LSP_LOWEST_PRIORITY};
 
-	MAP_FOREACH_UNDER (const struct lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
-		const struct branch *beside = map_find(&sibling->branches, &branch->id);
+	MAP_FOREACH_UNDER (const struct rsvp_lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
+		const struct nhop *other = map_find(&sibling->nhops, &nhop->id);
 
-		if (lsp->is_shared && sibling->is_shared && beside != NULL && beside->held_kbps > 0)
-			all = (struct holding){MAX(all.kbps, beside->held_kbps),
-					       MIN(all.priority, beside->hold_priority)};
+		if (lsp->is_shared && sibling->is_shared && other != NULL && other->held_kbps > 0)
+			all = (struct held_bandwidth){MAX(all.kbps, other->held_kbps),
+						      MIN(all.priority, other->hold_priority)};
 	}
 	return all;
 }
 
 /* There must be room. */
-static void set_holding(struct branch *branch, uint64_t kbps, uint8_t priority)
+static void set_held(struct nhop *nhop, uint64_t kbps, uint8_t priority)
 {
-	struct node *node = node_of(branch->lsp->rsvp);
-	uint16_t port = (uint16_t)branch->id.port;
-	struct holding before = holding_with(branch);
+	struct node *node = node_of(nhop->lsp->rsvp);
+	uint16_t port = (uint16_t)nhop->id.port;
+	struct held_bandwidth before = held_by_session(nhop);
 
-	branch->held_kbps = kbps;
-	branch->hold_priority = priority;
+	nhop->held_kbps = kbps;
+	nhop->hold_priority = priority;
 
-	struct holding after = holding_with(branch);
+	struct held_bandwidth after = held_by_session(nhop);
 
 	node->ports[port].held_kbps[before.priority] -= before.kbps;
 	node->ports[port].held_kbps[after.priority] += after.kbps;
@@ -46,38 +46,37 @@ static void set_holding(struct branch *branch, uint64_t kbps, uint8_t priority)
 		bandwidth_release(node, port, before.kbps - after.kbps);
 }
 
-static void preempt(const struct branch *newcomer, uint8_t priority, uint64_t needed_kbps)
+static void preempt(const struct nhop *newcomer, uint8_t priority, uint64_t needed_kbps)
 {
 	struct rsvp *rsvp = newcomer->lsp->rsvp;
 
-	MAP_FOREACH (struct lsp, lsp, &rsvp->lsps) {
+	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp->lsps) {
 		if (bandwidth_available_kbps(node_of(rsvp), (uint16_t)newcomer->id.port) >=
 		    needed_kbps)
 			return;
 		if (memcmp(&lsp->key.session, &newcomer->lsp->key.session,
 			   sizeof(lsp->key.session)) == 0)
 			continue;
-		MAP_FOREACH_UNDER (struct branch, branch, &lsp->branches, &newcomer->id.port) {
-			if (branch->held_kbps == 0 || branch->hold_priority != priority)
+		MAP_FOREACH_UNDER (struct nhop, nhop, &lsp->nhops, &newcomer->id.port) {
+			if (nhop->held_kbps == 0 || nhop->hold_priority != priority)
 				continue;
-			set_holding(branch, 0, LSP_LOWEST_PRIORITY);
-			branch->is_preempted = true;
-			lsp_publish(lsp);
-			lsp_touch(lsp);
+			set_held(nhop, 0, LSP_LOWEST_PRIORITY);
+			nhop->is_preempted = true;
+			rsvp_lsp_publish(lsp);
+			rsvp_lsp_mark_dirty(lsp);
 		}
 	}
 }
 
-bool admission_hold(struct branch *branch, uint64_t kbps, uint8_t setup_priority,
-		    uint8_t hold_priority)
+bool rsvp_admit(struct nhop *nhop, uint64_t kbps, uint8_t setup_priority, uint8_t hold_priority)
 {
-	const struct node *node = node_of(branch->lsp->rsvp);
-	uint16_t port = (uint16_t)branch->id.port;
+	const struct node *node = node_of(nhop->lsp->rsvp);
+	uint16_t port = (uint16_t)nhop->id.port;
 
-	if (kbps == branch->held_kbps && (kbps == 0 || hold_priority == branch->hold_priority))
+	if (kbps == nhop->held_kbps && (kbps == 0 || hold_priority == nhop->hold_priority))
 		return true;
 
-	struct holding own = holding_with(branch);
+	struct held_bandwidth own = held_by_session(nhop);
 	uint64_t needed_kbps = kbps - MIN(kbps, own.kbps);
 
 	/* Nobody is pre-empted in vain. */
@@ -85,9 +84,9 @@ bool admission_hold(struct branch *branch, uint64_t kbps, uint8_t setup_priority
 				  (own.priority > setup_priority ? own.kbps : 0))
 		return false;
 	for (uint8_t priority = LSP_LOWEST_PRIORITY; priority > setup_priority; priority--)
-		preempt(branch, priority, needed_kbps);
+		preempt(nhop, priority, needed_kbps);
 	if (needed_kbps > bandwidth_available_kbps(node, port))
 		return false;
-	set_holding(branch, kbps, hold_priority);
+	set_held(nhop, kbps, hold_priority);
 	return true;
 }

@@ -26,9 +26,9 @@ static bool is_here(struct node *node, struct reader hop)
 	return prefix_contains(&prefix, &id);
 }
 
-bool route_has_passed_here(struct node *node, struct reader recorded)
+bool rsvp_rro_has_loop(struct node *node, struct reader rro)
 {
-	for (struct reader hop; rsvp_next_subobject(&recorded, &hop);) {
+	for (struct reader hop; rsvp_next_subobject(&rro, &hop);) {
 		if (is_here(node, hop))
 			return true;
 	}
@@ -53,10 +53,9 @@ static void append(struct leaf_route *route, struct reader hops)
 }
 
 /* Makes an SERO whole with the part of another route that leads to its first hop. */
-static bool attach(struct leaf_route *route, struct reader secondary,
-		   const struct leaf_route *other)
+static bool join_sero(struct leaf_route *route, struct reader sero, const struct leaf_route *other)
 {
-	struct reader rest = secondary;
+	struct reader rest = sero;
 	struct reader first;
 
 	rsvp_next_subobject(&rest, &first);
@@ -72,11 +71,12 @@ static bool attach(struct leaf_route *route, struct reader secondary,
 }
 
 /* An SERO may branch from one that comes later, so this goes round until nothing is gained. */
-static void expand(struct node *node, const struct rsvp_message *path, struct leaf_routes routes)
+static void expand_seros(struct node *node, const struct rsvp_message *path,
+			 struct leaf_routes routes)
 {
 	for (bool has_gained = true; has_gained;) {
 		struct reader objects = path->objects;
-		struct rsvp_leaf leaf = {path->session.id, path->explicit_route};
+		struct rsvp_s2l leaf = {path->session.id, path->ero};
 
 		has_gained = false;
 		for (size_t i = 0; i < routes.count; i++) {
@@ -84,25 +84,24 @@ static void expand(struct node *node, const struct rsvp_message *path, struct le
 			struct reader first;
 
 			if (rsvp_is_p2mp(&path->session))
-				rsvp_next_leaf(&objects, i == 0 ? &path->explicit_route : NULL,
-					       &leaf);
+				rsvp_next_s2l(&objects, i == 0 ? &path->ero : NULL, &leaf);
 			route->leaf = leaf.address;
-			route->was_explicit = rsvp_next_subobject(
+			route->had_ero = rsvp_next_subobject(
 				&(struct reader){leaf.route.next, leaf.route.left, false}, &first);
-			if (!route->was_explicit || route->hop_count > 0)
+			if (!route->had_ero || route->hop_count > 0)
 				continue;
 			if (is_here(node, first) || (i == 0 && is_loose(first)))
 				append(route, leaf.route);
 			for (size_t other = 0; route->hop_count == 0 && other < routes.count;
 			     other++)
-				attach(route, leaf.route, &routes.items[other]);
+				join_sero(route, leaf.route, &routes.items[other]);
 			has_gained |= route->hop_count > 0;
 		}
 	}
 }
 
 /* Returns false unless it leaves by a core port. */
-static bool follow_table(struct node *node, uint32_t address, bool must_be_on_link,
+static bool route_by_rib(struct node *node, uint32_t address, bool must_be_on_link,
 			 struct neighbor_id *next)
 {
 	struct ip_address ip = ip_from_number(address);
@@ -116,9 +115,9 @@ static bool follow_table(struct node *node, uint32_t address, bool must_be_on_li
 }
 
 /* A neighbour may be named by its address on the link, or by its router id. */
-static bool find_strict(struct node *node, uint32_t address, struct neighbor_id *next)
+static bool route_strict_hop(struct node *node, uint32_t address, struct neighbor_id *next)
 {
-	if (follow_table(node, address, true, next))
+	if (route_by_rib(node, address, true, next))
 		return true;
 	PEERS_FOREACH (peer, node) {
 		if (peer->key.id == address || ip_number(&peer->address) == address) {
@@ -127,16 +126,16 @@ static bool find_strict(struct node *node, uint32_t address, struct neighbor_id 
 		}
 	}
 
-	const struct ted *database = te_of(node);
-	uint32_t self = ted_node_of_id(database, node->id);
+	const struct ted *ted = te_of(node);
+	uint32_t self = ted_node_of_id(ted, node->id);
 
 	if (self == GRAPH_NONE)
 		return false;
-	GRAPH_FOREACH_OUT (arc, &database->graph, self) {
-		const struct te_link *link = &database->links[arc];
+	GRAPH_FOREACH_OUT (arc, &ted->graph, self) {
+		const struct te_link *link = &ted->links[arc];
 
 		if (link->to == address)
-			return follow_table(node, te_hop_address(link), link->to_address != 0,
+			return route_by_rib(node, te_hop_address(link), link->to_address != 0,
 					    next);
 	}
 	return false;
@@ -144,12 +143,12 @@ static bool find_strict(struct node *node, uint32_t address, struct neighbor_id 
 
 static bool is_usable(struct rsvp *rsvp, struct neighbor_id next)
 {
-	const struct neighbor *neighbor = map_find(&rsvp->neighbors, &next);
+	const struct rsvp_neighbor *neighbor = map_find(&rsvp->neighbors, &next);
 
 	return node_of(rsvp)->ports[next.port].is_up && (neighbor == NULL || !neighbor->is_down);
 }
 
-static void put_first(struct leaf_route *route, size_t slot, uint32_t address, bool is_hop_loose)
+static void prepend_hop(struct leaf_route *route, size_t slot, uint32_t address, bool is_hop_loose)
 {
 	struct writer made = writer_over(route->made_hops[slot], SUBOBJECT_SIZE);
 
@@ -159,41 +158,42 @@ static void put_first(struct leaf_route *route, size_t slot, uint32_t address, b
 }
 
 /* Some routers take no Path without an explicit route, so each leaves with one. */
-static uint32_t choose_next(struct lsp *lsp, struct leaf_route *route)
+static uint32_t select_next_hop(struct rsvp_lsp *lsp, struct leaf_route *route)
 {
 	struct node *node = node_of(lsp->rsvp);
-	const struct pin *pin = map_find(&lsp->pins, &route->leaf);
+	const struct remerge_override *override = map_find(&lsp->overrides, &route->leaf);
 	struct ip_prefix prefix;
 
 	if (route->hop_count == 0)
-		put_first(route, 0, route->leaf, true);
+		prepend_hop(route, 0, route->leaf, true);
 	if (!rsvp_subobject_prefix(route->hops[0], &prefix))
 		return ERROR_BAD_ERO;
 
 	uint32_t address = ip_number(&prefix.address);
 
 	if (!is_loose(route->hops[0]))
-		return find_strict(node, address, &route->next) && is_usable(lsp->rsvp, route->next)
+		return route_strict_hop(node, address, &route->next) &&
+				       is_usable(lsp->rsvp, route->next)
 			       ? ERROR_NONE
 			       : ERROR_BAD_STRICT_NODE;
-	route->is_next_free = true;
-	if (pin != NULL)
-		route->next = pin->neighbor;
-	if ((pin == NULL && !follow_table(node, address, false, &route->next)) ||
+	route->is_loose_next = true;
+	if (override != NULL)
+		route->next = override->neighbor;
+	if ((override == NULL && !route_by_rib(node, address, false, &route->next)) ||
 	    !is_usable(lsp->rsvp, route->next))
 		return address == route->leaf ? ERROR_NO_ROUTE : ERROR_BAD_LOOSE_NODE;
 	if (route->hop_count > MAX_LSP_HOPS)
 		return ERROR_BAD_ERO;
-	put_first(route, 1, route->next.address, false);
+	prepend_hop(route, 1, route->next.address, false);
 	return ERROR_NONE;
 }
 
-static void resolve(struct lsp *lsp, struct leaf_route *route, bool is_first)
+static void resolve(struct rsvp_lsp *lsp, struct leaf_route *route, bool is_first)
 {
 	struct node *node = node_of(lsp->rsvp);
 	uint8_t passed = 0;
 
-	if (route->was_explicit && route->hop_count == 0)
+	if (route->had_ero && route->hop_count == 0)
 		route->error = is_first ? ERROR_BAD_FIRST_HOP : ERROR_BAD_ERO;
 	if (route->leaf == 0 || route->error != ERROR_NONE)
 		return;
@@ -201,31 +201,31 @@ static void resolve(struct lsp *lsp, struct leaf_route *route, bool is_first)
 		passed++;
 	route->hop_count -= passed;
 	memmove(route->hops, route->hops + passed, route->hop_count * sizeof(*route->hops));
-	route->ends_here = node_has_address(node, route->leaf);
-	if (!route->ends_here)
-		route->error = choose_next(lsp, route);
+	route->is_egress = node_has_address(node, route->leaf);
+	if (!route->is_egress)
+		route->error = select_next_hop(lsp, route);
 }
 
-struct leaf_routes routes_find(struct lsp *lsp, const struct rsvp_message *path)
+struct leaf_routes rsvp_route_leaves(struct rsvp_lsp *lsp, const struct rsvp_message *path)
 {
-	size_t count = rsvp_is_p2mp(&path->session) ? path->leaf_count : 1;
+	size_t count = rsvp_is_p2mp(&path->session) ? path->s2l_count : 1;
 	struct leaf_routes routes = {calloc(count, sizeof(*routes.items)), count};
 
 	if (routes.items == NULL)
 		return (struct leaf_routes){0};
-	expand(node_of(lsp->rsvp), path, routes);
+	expand_seros(node_of(lsp->rsvp), path, routes);
 	for (size_t i = 0; i < count; i++) {
 		struct leaf_route *route = &routes.items[i];
 
 		resolve(lsp, route, i == 0);
 		if (route->leaf == 0)
 			route->error = ERROR_NONE;
-		route->is_done = route->leaf == 0 || route->ends_here || route->error != ERROR_NONE;
+		route->is_done = route->leaf == 0 || route->is_egress || route->error != ERROR_NONE;
 	}
 	return routes;
 }
 
-void routes_write(struct writer *out, const struct leaf_route *const *routes, size_t index)
+void rsvp_write_ero(struct writer *out, const struct leaf_route *const *routes, size_t index)
 {
 	const struct leaf_route *route = routes[index];
 	uint8_t most_shared = 1;

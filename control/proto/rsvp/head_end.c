@@ -6,22 +6,22 @@
 #include "model/wire.h"
 
 enum {
-	ANSWER_WITHIN_US = 8000000,
+	SETUP_TIMEOUT_US = 8000000,
 	/* So that the Resv, with its recorded routes, fits a packet too. */
 	MAX_LEAVES_IN_A_PATH = 16,
 	MAX_HOPS_IN_A_PATH = 64,
 	MIN_BUCKET_BYTES = 128 << 10,
 };
 
-struct bunch {
-	struct leaf *leaves[MAX_LEAVES_IN_A_PATH];
+struct leaf_batch {
+	struct sub_lsp *leaves[MAX_LEAVES_IN_A_PATH];
 	size_t count;
 	size_t hop_count;
 };
 
-void leaf_free(void *item)
+void rsvp_sub_lsp_free(void *item)
 {
-	free(((struct leaf *)item)->recorded);
+	free(((struct sub_lsp *)item)->rro);
 	free(item);
 }
 
@@ -30,19 +30,19 @@ static struct sub_group sub_group_of(const struct instance *instance, uint32_t i
 	return (struct sub_group){id != 0 ? instance->lsp->key.sender : 0, id};
 }
 
-void instance_tear(struct instance *instance, uint32_t sub_group)
+void rsvp_instance_tear(struct instance *instance, uint32_t sub_group)
 {
-	struct rsvp_group *group =
-		map_find(&instance->lsp->groups,
+	struct rsvp_psb *psb =
+		map_find(&instance->lsp->psbs,
 			 &(struct path_key){.sub_group = sub_group_of(instance, sub_group)});
 
-	if (group != NULL)
-		group_remove(group);
+	if (psb != NULL)
+		rsvp_psb_remove(psb);
 }
 
 /* Whole, and from this router on; it is shortened on its way out. */
-static void put_route(struct writer *out, const struct instance *instance, const struct leaf *leaf,
-		      bool is_first)
+static void put_ero(struct writer *out, const struct instance *instance, const struct sub_lsp *leaf,
+		    bool is_first)
 {
 	size_t start = rsvp_begin_object(out, is_first ? CLASS_ERO : CLASS_SERO,
 					 is_first ? TYPE_PLAIN : TYPE_SECONDARY);
@@ -63,161 +63,163 @@ static struct token_bucket traffic_of(const struct lsp_spec *spec)
 }
 
 /* `annex` may be NULL. Returns false past a limit. */
-static bool send_path(struct instance *instance, uint32_t sub_group, const struct bunch *bunch,
-		      const struct annex *annex)
+static bool send_path(struct instance *instance, uint32_t sub_group, const struct leaf_batch *batch,
+		      const struct opaque_object *opaque)
 {
 	const struct lsp_spec *spec = &instance->spec;
-	struct lsp *lsp = instance->lsp;
+	struct rsvp_lsp *lsp = instance->lsp;
 	struct rsvp_sender sender = lsp_sender(lsp, sub_group_of(instance, sub_group));
 	struct token_bucket traffic = traffic_of(spec);
 	uint8_t bytes[2 * DATAGRAM_LONGEST];
 	struct writer out = writer_over(bytes, sizeof(bytes));
 
 	rsvp_put_session(&out, &lsp->key.session);
-	put_route(&out, instance, bunch->leaves[0], true);
+	put_ero(&out, instance, batch->leaves[0], true);
 	rsvp_put_number(&out, CLASS_LABEL_REQUEST, ETH_TYPE_IPV4);
 	rsvp_put_attribute(&out, spec->setup_priority, spec->hold_priority,
 			   FLAG_SHARED_EXPLICIT | FLAG_RECORD_LABELS, spec->name);
 	if (spec->is_final)
 		rsvp_put_private(&out, TYPE_FINAL, (struct reader){0});
-	if (annex != NULL)
-		rsvp_put_private(&out, TYPE_ANNEX, reader_over(annex->bytes, annex->length));
+	if (opaque != NULL)
+		rsvp_put_private(&out, TYPE_OPAQUE, reader_over(opaque->bytes, opaque->length));
 	rsvp_put_sender(&out, CLASS_SENDER, &lsp->key.session, &sender);
 	rsvp_put_traffic(&out, CLASS_TSPEC, &traffic);
-	if (annex == NULL)
+	if (opaque == NULL)
 		rsvp_put_object(&out,
 				&(struct rsvp_object){.class = CLASS_RRO, .type = TYPE_PLAIN});
-	for (size_t i = 0; spec->is_p2mp && i < bunch->count; i++) {
-		rsvp_put_number(&out, CLASS_S2L, bunch->leaves[i]->address);
+	for (size_t i = 0; spec->is_p2mp && i < batch->count; i++) {
+		rsvp_put_number(&out, CLASS_S2L, batch->leaves[i]->address);
 		if (i > 0)
-			put_route(&out, instance, bunch->leaves[i], false);
+			put_ero(&out, instance, batch->leaves[i], false);
 	}
 
 	struct rsvp_message path = rsvp_reread(RSVP_PATH, rsvp_written(&out));
 
-	return (sub_group != 0 || !spec->is_p2mp) && group_store(lsp, NULL, &path) != NULL;
+	return (sub_group != 0 || !spec->is_p2mp) && rsvp_psb_store(lsp, NULL, &path) != NULL;
 }
 
-static void fail(struct instance *instance, struct leaf *leaf)
+static void fail(struct instance *instance, struct sub_lsp *leaf)
 {
-	leaf->state = LEAF_BROKEN;
+	leaf->state = LEAF_FAILED;
 	leaf->error = (struct rsvp_error_spec){instance->lsp->key.sender, 0, ERROR_SYSTEM};
-	tunnel_touch(instance->tunnel);
+	rsvp_tunnel_mark_dirty(instance->tunnel);
 }
 
-static void drop_carrier(struct instance *instance, struct carrier *carrier)
+static void drop_opaque_path(struct instance *instance, struct opaque_path *carrier)
 {
 	if (carrier->sub_group != 0)
-		instance_tear(instance, carrier->sub_group);
-	map_remove(&instance->carriers_by_sub_group, &carrier->sub_group);
-	map_delete(&instance->carriers, carrier);
+		rsvp_instance_tear(instance, carrier->sub_group);
+	map_remove(&instance->opaque_sub_groups, &carrier->sub_group);
+	map_delete(&instance->opaque_paths, carrier);
 }
 
-void instance_resignal(struct instance *instance, uint32_t sub_group)
+void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group)
 {
-	struct bunch bunch = {0};
+	struct leaf_batch batch = {0};
 
-	MAP_FOREACH (struct leaf, leaf, &instance->leaves) {
+	MAP_FOREACH (struct sub_lsp, leaf, &instance->leaves) {
 		if (leaf->sub_group != sub_group)
 			continue;
 		if (leaf->state != LEAF_DROPPED) {
-			bunch.leaves[bunch.count++] = leaf;
+			batch.leaves[batch.count++] = leaf;
 			continue;
 		}
-		MAP_FOREACH (struct carrier, carrier, &instance->carriers) {
+		MAP_FOREACH (struct opaque_path, carrier, &instance->opaque_paths) {
 			if (carrier->leaf == leaf->address)
-				drop_carrier(instance, carrier);
+				drop_opaque_path(instance, carrier);
 		}
 		map_remove(&instance->leaves, leaf);
-		leaf_free(leaf);
+		rsvp_sub_lsp_free(leaf);
 	}
-	if (bunch.count == 0)
-		instance_tear(instance, sub_group);
-	else if (!send_path(instance, sub_group, &bunch, NULL))
-		fail(instance, bunch.leaves[0]);
+	if (batch.count == 0)
+		rsvp_instance_tear(instance, sub_group);
+	else if (!send_path(instance, sub_group, &batch, NULL))
+		fail(instance, batch.leaves[0]);
 }
 
 static uint64_t deadline_us(const struct instance *instance)
 {
-	return node_now_us(node_of(instance->lsp->rsvp)) + ANSWER_WITHIN_US;
+	return node_now_us(node_of(instance->lsp->rsvp)) + SETUP_TIMEOUT_US;
 }
 
 /* A new sub-group for each attempt, so that an answer to an earlier one is not taken for its. */
-static void signal_bunch(struct instance *instance, struct bunch *bunch)
+static void signal_batch(struct instance *instance, struct leaf_batch *batch)
 {
-	if (bunch->count == 0)
+	if (batch->count == 0)
 		return;
 
-	uint32_t sub_group = instance->spec.is_p2mp ? lsp_new_sub_group(instance->lsp).id : 0;
-	bool is_sent = send_path(instance, sub_group, bunch, NULL);
+	uint32_t sub_group = instance->spec.is_p2mp ? rsvp_new_sub_group(instance->lsp).id : 0;
+	bool is_sent = send_path(instance, sub_group, batch, NULL);
 
-	for (size_t i = 0; i < bunch->count; i++) {
-		bunch->leaves[i]->state = LEAF_SIGNALLED;
-		bunch->leaves[i]->sub_group = sub_group;
-		bunch->leaves[i]->deadline_us = deadline_us(instance);
+	for (size_t i = 0; i < batch->count; i++) {
+		batch->leaves[i]->state = LEAF_SIGNALLED;
+		batch->leaves[i]->sub_group = sub_group;
+		batch->leaves[i]->deadline_us = deadline_us(instance);
 		if (!is_sent)
-			fail(instance, bunch->leaves[i]);
+			fail(instance, batch->leaves[i]);
 	}
-	*bunch = (struct bunch){0};
+	*batch = (struct leaf_batch){0};
 }
 
-static struct carrier *get_carrier(struct instance *instance, const struct annex *annex)
+static struct opaque_path *get_opaque_path(struct instance *instance,
+					   const struct opaque_object *opaque)
 {
-	struct carrier *carrier = map_find(&instance->carriers, &annex->number);
+	struct opaque_path *carrier = map_find(&instance->opaque_paths, &opaque->number);
 
 	if (carrier != NULL ||
-	    (carrier = map_add(&instance->carriers, &annex->number, sizeof(*carrier))) == NULL)
+	    (carrier = map_add(&instance->opaque_paths, &opaque->number, sizeof(*carrier))) == NULL)
 		return carrier;
-	*carrier = (struct carrier){
-		annex->number,	       annex->leaf, lsp_new_sub_group(instance->lsp).id, 0,
+	*carrier = (struct opaque_path){
+		opaque->number,	       opaque->leaf, rsvp_new_sub_group(instance->lsp).id, 0,
 		deadline_us(instance), false};
 	if (carrier->sub_group != 0 &&
-	    map_insert(&instance->carriers_by_sub_group, &carrier->sub_group) != NULL)
+	    map_insert(&instance->opaque_sub_groups, &carrier->sub_group) != NULL)
 		return carrier;
-	map_delete(&instance->carriers, carrier);
+	map_delete(&instance->opaque_paths, carrier);
 	return NULL;
 }
 
-static void signal_annexes(struct instance *instance)
+static void signal_opaques(struct instance *instance)
 {
-	const struct map *annexes = &instance->tunnel->annexes;
+	const struct map *opaques = &instance->tunnel->opaques;
 
-	MAP_FOREACH (struct carrier, carrier, &instance->carriers) {
-		const struct annex *annex = map_find(annexes, &carrier->number);
+	MAP_FOREACH (struct opaque_path, carrier, &instance->opaque_paths) {
+		const struct opaque_object *opaque = map_find(opaques, &carrier->number);
 
-		if (annex == NULL || annex->leaf != carrier->leaf)
-			drop_carrier(instance, carrier);
+		if (opaque == NULL || opaque->leaf != carrier->leaf)
+			drop_opaque_path(instance, carrier);
 	}
-	MAP_FOREACH (const struct annex, annex, annexes) {
-		struct leaf *leaf = instance_leaf(instance, annex->leaf);
-		struct carrier *carrier = leaf != NULL ? get_carrier(instance, annex) : NULL;
+	MAP_FOREACH (const struct opaque_object, opaque, opaques) {
+		struct sub_lsp *leaf = instance_leaf(instance, opaque->leaf);
+		struct opaque_path *carrier =
+			leaf != NULL ? get_opaque_path(instance, opaque) : NULL;
 
-		if (leaf == NULL || (carrier != NULL && carrier->version == annex->version))
+		if (leaf == NULL || (carrier != NULL && carrier->version == opaque->version))
 			continue;
-		if (carrier != NULL &&
-		    send_path(instance, carrier->sub_group, &(struct bunch){{leaf}, 1, 0}, annex))
-			carrier->version = annex->version;
+		if (carrier != NULL && send_path(instance, carrier->sub_group,
+						 &(struct leaf_batch){{leaf}, 1, 0}, opaque))
+			carrier->version = opaque->version;
 		else
 			fail(instance, leaf);
 	}
 }
 
-void instance_signal(struct instance *instance)
+void rsvp_instance_signal(struct instance *instance)
 {
-	struct bunch bunch = {0};
+	struct leaf_batch batch = {0};
 
-	MAP_FOREACH (struct leaf, leaf, &instance->leaves) {
-		if (leaf->state != LEAF_PLANNED)
+	MAP_FOREACH (struct sub_lsp, leaf, &instance->leaves) {
+		if (leaf->state != LEAF_ROUTED)
 			continue;
 		/* One that follows the tables goes alone, so that all of its way is recorded. */
-		if (leaf->routing == ROUTED_BY_TABLES || bunch.count == MAX_LEAVES_IN_A_PATH ||
-		    bunch.hop_count + leaf->hop_count > MAX_HOPS_IN_A_PATH)
-			signal_bunch(instance, &bunch);
-		bunch.leaves[bunch.count++] = leaf;
-		bunch.hop_count += leaf->hop_count;
-		if (leaf->routing == ROUTED_BY_TABLES)
-			signal_bunch(instance, &bunch);
+		if (leaf->routing == ROUTED_BY_RIB || batch.count == MAX_LEAVES_IN_A_PATH ||
+		    batch.hop_count + leaf->hop_count > MAX_HOPS_IN_A_PATH)
+			signal_batch(instance, &batch);
+		batch.leaves[batch.count++] = leaf;
+		batch.hop_count += leaf->hop_count;
+		if (leaf->routing == ROUTED_BY_RIB)
+			signal_batch(instance, &batch);
 	}
-	signal_bunch(instance, &bunch);
-	signal_annexes(instance);
+	signal_batch(instance, &batch);
+	signal_opaques(instance);
 }

@@ -47,8 +47,8 @@ enum {
 	TYPE_P2MP_SENDER = 12,
 	TYPE_P2MP_SESSION = 13,
 	/* Of CLASS_PRIVATE. */
-	TYPE_ANNEX = 1,
-	TYPE_ANNEX_ANSWER,
+	TYPE_OPAQUE = 1,
+	TYPE_OPAQUE_REPLY,
 	TYPE_FINAL,
 };
 
@@ -137,8 +137,8 @@ struct token_bucket {
 	float rate;
 	float size;
 	float peak_rate;
-	uint32_t least_unit;
-	uint32_t largest_packet;
+	uint32_t min_policed_unit;
+	uint32_t max_packet_size;
 };
 
 struct message_id {
@@ -166,7 +166,7 @@ struct rsvp_message {
 	struct message_id id;
 	struct rsvp_session session;
 	uint32_t hop;
-	uint32_t hop_handle;
+	uint32_t lih;
 	uint32_t refresh_ms;
 	struct rsvp_error_spec error;
 	uint32_t style;
@@ -179,12 +179,12 @@ struct rsvp_message {
 	uint8_t hold_priority;
 	uint8_t attribute_flags;
 	struct reader name;
-	struct reader explicit_route;
-	struct reader recorded_route;
-	size_t leaf_count;
+	struct reader ero;
+	struct reader rro;
+	size_t s2l_count;
 	bool is_hello_ack;
-	uint32_t source_instance;
-	uint32_t destination_instance;
+	uint32_t src_instance;
+	uint32_t dst_instance;
 };
 
 static inline bool rsvp_has(const struct rsvp_message *message, enum rsvp_class class)
@@ -207,37 +207,36 @@ struct rsvp_message rsvp_reread(uint8_t type, struct reader objects);
 bool rsvp_is_complete(const struct rsvp_message *message);
 bool rsvp_next_object(struct reader *objects, struct rsvp_object *object);
 /* Whether a router that does not act on it must send it on (RFC 2205 section 3.10). */
-bool rsvp_is_passed_on(const struct rsvp_object *object);
+bool rsvp_is_forwarded(const struct rsvp_object *object);
 /* The body of our private object of that type, after the enterprise number. */
 bool rsvp_find_private(struct reader objects, uint8_t type, struct reader *body);
 struct message_id rsvp_read_id(struct reader *body);
 uint64_t rsvp_rate_kbps(const struct token_bucket *traffic);
 
 /* A filter, and the objects up to the next. */
-struct rsvp_flow {
+struct rsvp_filter_spec {
 	struct rsvp_sender sender;
 	struct reader objects;
 };
 
-bool rsvp_next_flow(struct reader *objects, struct rsvp_flow *flow);
+bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *flow);
 
 /* An S2L sub-LSP, and the route object that goes with it. */
-struct rsvp_leaf {
+struct rsvp_s2l {
 	uint32_t address; /* 0 if it has been struck out */
 	struct reader route;
 };
 
 /* Pass the ERO or the RRO for the first leaf, and NULL for the others. */
-bool rsvp_next_leaf(struct reader *objects, const struct reader *first_route,
-		    struct rsvp_leaf *leaf);
-bool rsvp_lists_leaf(struct reader objects, uint32_t address);
+bool rsvp_next_s2l(struct reader *objects, const struct reader *first_route, struct rsvp_s2l *leaf);
+bool rsvp_has_s2l(struct reader objects, uint32_t address);
 bool rsvp_next_subobject(struct reader *route, struct reader *subobject);
 /* Returns false for one that is not an IPv4 prefix. */
 bool rsvp_subobject_prefix(struct reader subobject, struct ip_prefix *prefix);
 
 /* message_write.c */
 /* A message without its header and its id. */
-struct rsvp_draft {
+struct rsvp_builder {
 	uint8_t type;
 	uint8_t ttl;
 	/* Of a message that goes with Router Alert. Zeros: from our end of the link to the other.
@@ -249,7 +248,7 @@ struct rsvp_draft {
 };
 
 /* `port` may be PORT_NONE, for a message that crosses no link. */
-void rsvp_begin(struct rsvp_draft *draft, uint8_t type, const struct node *node, uint16_t port);
+void rsvp_begin(struct rsvp_builder *builder, uint8_t type, const struct node *node, uint16_t port);
 /* `id` may be NULL. */
 void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const struct message_id *id,
 			struct reader objects);
@@ -276,9 +275,9 @@ void rsvp_put_hop_subobject(struct writer *out, uint32_t address, bool is_loose)
 /* The ADSPEC among `objects`, or a new one, with the port's link added to it. */
 void rsvp_put_adspec(struct writer *out, struct reader objects, const struct node_port *port);
 void rsvp_copy_class(struct writer *out, struct reader objects, enum rsvp_class class);
-void rsvp_copy_passed_on(struct writer *out, struct reader objects);
+void rsvp_copy_forwarded(struct writer *out, struct reader objects);
 /* Zeroes the leaves that `listed` names. Returns whether it names any, and others are left. */
-bool rsvp_strike_leaves(uint8_t *objects, size_t length, struct reader listed);
+bool rsvp_clear_s2ls(uint8_t *objects, size_t length, struct reader listed);
 
 static inline struct reader rsvp_written(const struct writer *writer)
 {

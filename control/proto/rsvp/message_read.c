@@ -21,7 +21,7 @@ static void read_hop(struct reader *body, uint8_t type, struct rsvp_message *mes
 {
 	(void)type;
 	message->hop = reader_be32(body);
-	message->hop_handle = reader_be32(body);
+	message->lih = reader_be32(body);
 }
 
 static struct rsvp_sender sender_in(struct reader body, uint8_t type)
@@ -71,8 +71,8 @@ static void read_traffic(struct reader *body, uint8_t type, struct rsvp_message 
 	traffic->rate = read_float(body);
 	traffic->size = read_float(body);
 	traffic->peak_rate = read_float(body);
-	traffic->least_unit = reader_be32(body);
-	traffic->largest_packet = reader_be32(body);
+	traffic->min_policed_unit = reader_be32(body);
+	traffic->max_packet_size = reader_be32(body);
 	if (!(traffic->rate >= 0 && traffic->rate <= 125e3 * MAX_BANDWIDTH_MBPS))
 		message->refusal = ERROR_BAD_TSPEC;
 }
@@ -98,8 +98,8 @@ static void read_attribute(struct reader *body, uint8_t type, struct rsvp_messag
 static void read_hello(struct reader *body, uint8_t type, struct rsvp_message *message)
 {
 	message->is_hello_ack = type == TYPE_HELLO_ACK;
-	message->source_instance = reader_be32(body);
-	message->destination_instance = reader_be32(body);
+	message->src_instance = reader_be32(body);
+	message->dst_instance = reader_be32(body);
 }
 
 struct message_id rsvp_read_id(struct reader *body)
@@ -129,15 +129,15 @@ static void read_simple(struct rsvp_object object, struct rsvp_message *message)
 	else if (object.class == CLASS_MESSAGE_ID)
 		message->id = rsvp_read_id(body);
 	else if (object.class == CLASS_ERO)
-		message->explicit_route = *body;
+		message->ero = *body;
 	else if (object.class == CLASS_RRO)
-		message->recorded_route = *body;
+		message->rro = *body;
 }
 
 static const struct object_kind {
 	uint8_t class;
 	uint8_t type;
-	uint8_t least_length;
+	uint8_t min_length;
 	void (*read)(struct reader *body, uint8_t type, struct rsvp_message *message);
 } kinds[] = {
 	{CLASS_NULL, ANY_TYPE, 0, NULL},
@@ -190,7 +190,7 @@ static const struct object_kind *kind_of(const struct rsvp_object *object)
 	return found;
 }
 
-bool rsvp_is_passed_on(const struct rsvp_object *object)
+bool rsvp_is_forwarded(const struct rsvp_object *object)
 {
 	return object->class == CLASS_POLICY || (object->class >= 0xc0 && kind_of(object) == NULL);
 }
@@ -252,7 +252,7 @@ static bool read_object(struct rsvp_object object, struct rsvp_message *message)
 				(kind != NULL ? ERROR_UNKNOWN_TYPE : ERROR_UNKNOWN_CLASS) | which;
 		return true;
 	}
-	if (object.body.left < kind->least_length)
+	if (object.body.left < kind->min_length)
 		return false;
 	if ((object.class == CLASS_ERO || object.class == CLASS_SERO) &&
 	    !is_whole_route(object.body))
@@ -260,7 +260,7 @@ static bool read_object(struct rsvp_object object, struct rsvp_message *message)
 	if ((object.class == CLASS_RRO || object.class == CLASS_SRRO) &&
 	    !is_whole_route(object.body))
 		return false;
-	message->leaf_count += object.class == CLASS_S2L;
+	message->s2l_count += object.class == CLASS_S2L;
 	if (rsvp_has(message, object.class))
 		return true;
 	message->classes[object.class / 64] |= UINT64_C(1) << object.class % 64;
@@ -341,7 +341,7 @@ bool rsvp_is_complete(const struct rsvp_message *message)
 			return false;
 	}
 	return message->type != RSVP_PATH || !rsvp_is_p2mp(&message->session) ||
-	       message->leaf_count > 0;
+	       message->s2l_count > 0;
 }
 
 bool rsvp_find_private(struct reader objects, uint8_t type, struct reader *body)
@@ -374,7 +374,7 @@ static bool next_section(struct reader *objects, enum rsvp_class class, struct r
 	return true;
 }
 
-bool rsvp_next_flow(struct reader *objects, struct rsvp_flow *flow)
+bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *flow)
 {
 	struct rsvp_object filter;
 
@@ -384,15 +384,14 @@ bool rsvp_next_flow(struct reader *objects, struct rsvp_flow *flow)
 	return true;
 }
 
-bool rsvp_next_leaf(struct reader *objects, const struct reader *first_route,
-		    struct rsvp_leaf *leaf)
+bool rsvp_next_s2l(struct reader *objects, const struct reader *first_route, struct rsvp_s2l *leaf)
 {
 	struct rsvp_object object;
 	struct reader section;
 
 	if (!next_section(objects, CLASS_S2L, &object, &section))
 		return false;
-	*leaf = (struct rsvp_leaf){.address = reader_be32(&object.body)};
+	*leaf = (struct rsvp_s2l){.address = reader_be32(&object.body)};
 	if (first_route != NULL)
 		leaf->route = *first_route;
 	else if (rsvp_next_object(&section, &object) &&
@@ -401,7 +400,7 @@ bool rsvp_next_leaf(struct reader *objects, const struct reader *first_route,
 	return true;
 }
 
-bool rsvp_lists_leaf(struct reader objects, uint32_t address)
+bool rsvp_has_s2l(struct reader objects, uint32_t address)
 {
 	for (struct rsvp_object object; address != 0 && rsvp_next_object(&objects, &object);) {
 		if (object.class == CLASS_S2L && reader_be32(&object.body) == address)

@@ -13,17 +13,17 @@ enum {
 	INFINITY_BITS = 0x7f800000,
 };
 
-void rsvp_begin(struct rsvp_draft *draft, uint8_t type, const struct node *node, uint16_t port)
+void rsvp_begin(struct rsvp_builder *builder, uint8_t type, const struct node *node, uint16_t port)
 {
 	struct datagram longest_header = {.destination.family = IP_V4, .has_router_alert = true};
 	size_t room = port != PORT_NONE ? datagram_room(node, port, &longest_header) -
 						  RSVP_HEADER_SIZE - RSVP_ID_OBJECT_SIZE
-					: sizeof(draft->bytes);
+					: sizeof(builder->bytes);
 
-	draft->type = type;
-	draft->ttl = RSVP_FIRST_TTL;
-	draft->from = draft->to = 0;
-	draft->objects = writer_over(draft->bytes, room);
+	builder->type = type;
+	builder->ttl = RSVP_FIRST_TTL;
+	builder->from = builder->to = 0;
+	builder->objects = writer_over(builder->bytes, room);
 }
 
 void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const struct message_id *id,
@@ -116,7 +116,7 @@ static uint32_t bits_of(float value)
 }
 
 /* The header of a service or of a parameter. */
-static uint32_t heading(uint32_t number, uint32_t words)
+static uint32_t intserv_header(uint32_t number, uint32_t words)
 {
 	return number << 24 | words;
 }
@@ -125,13 +125,13 @@ void rsvp_put_traffic(struct writer *out, enum rsvp_class class, const struct to
 {
 	const uint32_t words[] = {
 		7,
-		heading(class == CLASS_TSPEC ? SERVICE_GENERAL : SERVICE_CONTROLLED_LOAD, 6),
-		heading(PARAMETER_TOKEN_BUCKET, 5),
+		intserv_header(class == CLASS_TSPEC ? SERVICE_GENERAL : SERVICE_CONTROLLED_LOAD, 6),
+		intserv_header(PARAMETER_TOKEN_BUCKET, 5),
 		bits_of(traffic->rate),
 		bits_of(traffic->size),
 		bits_of(traffic->peak_rate),
-		traffic->least_unit,
-		traffic->largest_packet};
+		traffic->min_policed_unit,
+		traffic->max_packet_size};
 
 	put_words(out, class, TYPE_INTSERV, words, ARRAY_SIZE(words));
 }
@@ -194,16 +194,16 @@ static uint32_t compose(uint8_t parameter, uint32_t value, const struct node_por
 void rsvp_put_adspec(struct writer *out, struct reader objects, const struct node_port *port)
 {
 	const uint32_t fresh[] = {10,
-				  heading(SERVICE_GENERAL, 8),
-				  heading(PARAMETER_HOPS, 1),
+				  intserv_header(SERVICE_GENERAL, 8),
+				  intserv_header(PARAMETER_HOPS, 1),
 				  0,
-				  heading(PARAMETER_BANDWIDTH, 1),
+				  intserv_header(PARAMETER_BANDWIDTH, 1),
 				  INFINITY_BITS,
-				  heading(PARAMETER_LATENCY, 1),
+				  intserv_header(PARAMETER_LATENCY, 1),
 				  0,
-				  heading(PARAMETER_MTU, 1),
+				  intserv_header(PARAMETER_MTU, 1),
 				  MAX_MTU,
-				  heading(SERVICE_CONTROLLED_LOAD, 0)};
+				  intserv_header(SERVICE_CONTROLLED_LOAD, 0)};
 	size_t start = out->length;
 
 	rsvp_copy_class(out, objects, CLASS_ADSPEC);
@@ -236,26 +236,26 @@ void rsvp_copy_class(struct writer *out, struct reader objects, enum rsvp_class 
 	}
 }
 
-void rsvp_copy_passed_on(struct writer *out, struct reader objects)
+void rsvp_copy_forwarded(struct writer *out, struct reader objects)
 {
 	for (struct rsvp_object object; rsvp_next_object(&objects, &object);) {
-		if (rsvp_is_passed_on(&object))
+		if (rsvp_is_forwarded(&object))
 			rsvp_put_object(out, &object);
 	}
 }
 
-bool rsvp_strike_leaves(uint8_t *objects, size_t length, struct reader listed)
+bool rsvp_clear_s2ls(uint8_t *objects, size_t length, struct reader listed)
 {
 	struct reader rest = reader_over(objects, length);
 	struct reader first = listed;
 	bool is_any_left = false;
 
-	if (!rsvp_next_leaf(&first, NULL, &(struct rsvp_leaf){0}))
+	if (!rsvp_next_s2l(&first, NULL, &(struct rsvp_s2l){0}))
 		return false;
 	for (struct rsvp_object object; rsvp_next_object(&rest, &object);) {
 		if (object.class != CLASS_S2L)
 			continue;
-		if (rsvp_lists_leaf(listed, load_be32(object.body.next)))
+		if (rsvp_has_s2l(listed, load_be32(object.body.next)))
 			store_be32(objects + (object.body.next - objects), 0);
 		is_any_left |= load_be32(object.body.next) != 0;
 	}

@@ -15,7 +15,7 @@ enum {
 	RESYNC_US = 3000000,
 };
 
-uint32_t neighbor_own_address(const struct neighbor *neighbor)
+uint32_t rsvp_local_address(const struct rsvp_neighbor *neighbor)
 {
 	const struct node *node = node_of(neighbor->rsvp);
 	const struct ip_address *address = &node->ports[neighbor->id.port].ipv4;
@@ -23,19 +23,19 @@ uint32_t neighbor_own_address(const struct neighbor *neighbor)
 	return address->family == IP_V4 ? ip_number(address) : node->id;
 }
 
-void neighbor_begin(const struct neighbor *neighbor, struct rsvp_draft *draft, uint8_t type)
+void rsvp_begin_to(const struct rsvp_neighbor *neighbor, struct rsvp_builder *builder, uint8_t type)
 {
-	rsvp_begin(draft, type, node_of(neighbor->rsvp), (uint16_t)neighbor->id.port);
+	rsvp_begin(builder, type, node_of(neighbor->rsvp), (uint16_t)neighbor->id.port);
 }
 
-void neighbor_transmit(struct neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
-		       struct reader message)
+void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
+		   struct reader message)
 {
 	struct node *node = node_of(neighbor->rsvp);
 	struct ip_address address = ip_from_number(neighbor->id.address);
 	struct route_target route = node->ops->route(node, &address);
 	struct datagram datagram = {
-		.source = ip_from_number(from != 0 ? from : neighbor_own_address(neighbor)),
+		.source = ip_from_number(from != 0 ? from : rsvp_local_address(neighbor)),
 		.destination = to != 0 ? ip_from_number(to) : address,
 		.protocol = IPPROTO_RSVP,
 		.ttl = ttl,
@@ -49,61 +49,62 @@ void neighbor_transmit(struct neighbor *neighbor, uint32_t from, uint32_t to, ui
 			  &datagram);
 }
 
-void neighbor_send_draft(struct neighbor *neighbor, const struct rsvp_draft *draft)
+void rsvp_send_now(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder)
 {
 	uint8_t bytes[DATAGRAM_LONGEST];
 	struct writer message = writer_over(bytes, sizeof(bytes));
 
-	rsvp_write_message(&message, draft->type, draft->ttl, NULL, rsvp_written(&draft->objects));
-	neighbor_transmit(neighbor, draft->from, draft->to, draft->ttl, rsvp_written(&message));
+	rsvp_write_message(&message, builder->type, builder->ttl, NULL,
+			   rsvp_written(&builder->objects));
+	rsvp_transmit(neighbor, builder->from, builder->to, builder->ttl, rsvp_written(&message));
 }
 
-static void send_hello(struct neighbor *neighbor, uint8_t type, uint32_t their_instance)
+static void send_hello(struct rsvp_neighbor *neighbor, uint8_t type, uint32_t dst_instance)
 {
-	struct rsvp_draft hello;
+	struct rsvp_builder hello;
 
-	neighbor_begin(neighbor, &hello, RSVP_HELLO);
+	rsvp_begin_to(neighbor, &hello, RSVP_HELLO);
 	hello.ttl = 1;
-	rsvp_put_pair(&hello.objects, CLASS_HELLO, type, neighbor->own_instance, their_instance);
-	neighbor_send_draft(neighbor, &hello);
+	rsvp_put_pair(&hello.objects, CLASS_HELLO, type, neighbor->src_instance, dst_instance);
+	rsvp_send_now(neighbor, &hello);
 }
 
-static void take_new_instance(struct neighbor *neighbor)
+static void new_src_instance(struct rsvp_neighbor *neighbor)
 {
-	neighbor->own_instance = (uint32_t)random_next(&node_of(neighbor->rsvp)->random) | 1;
-	neighbor->their_instance = 0;
-	neighbor->has_met = false;
+	neighbor->src_instance = (uint32_t)random_next(&node_of(neighbor->rsvp)->random) | 1;
+	neighbor->dst_instance = 0;
+	neighbor->is_two_way = false;
 }
 
-static void touch_lsps_toward(const struct neighbor *neighbor)
+static void mark_lsps_dirty(const struct rsvp_neighbor *neighbor)
 {
-	MAP_FOREACH (struct lsp, lsp, &neighbor->rsvp->lsps) {
-		if (map_find(&lsp->branches, &neighbor->id) != NULL)
-			lsp_touch(lsp);
+	MAP_FOREACH (struct rsvp_lsp, lsp, &neighbor->rsvp->lsps) {
+		if (map_find(&lsp->nhops, &neighbor->id) != NULL)
+			rsvp_lsp_mark_dirty(lsp);
 	}
 }
 
-void neighbor_lose(struct neighbor *neighbor)
+void rsvp_neighbor_down(struct rsvp_neighbor *neighbor)
 {
 	timer_cancel(node_of(neighbor->rsvp)->timers, &neighbor->dead_timer);
 	neighbor->is_down = neighbor->answers_hellos;
-	take_new_instance(neighbor);
-	touch_lsps_toward(neighbor);
-	leases_cut_short(neighbor, 0);
+	new_src_instance(neighbor);
+	mark_lsps_dirty(neighbor);
+	rsvp_soft_states_expire(neighbor, 0);
 }
 
 static void on_dead_timer(struct timer *timer)
 {
-	neighbor_lose(CONTAINER_OF(timer, struct neighbor, dead_timer));
+	rsvp_neighbor_down(CONTAINER_OF(timer, struct rsvp_neighbor, dead_timer));
 }
 
-void neighbor_free(void *item)
+void rsvp_neighbor_free(void *item)
 {
-	struct neighbor *neighbor = item;
+	struct rsvp_neighbor *neighbor = item;
 	struct timer_queue *timers = node_of(neighbor->rsvp)->timers;
 
-	adverts_stop(neighbor);
-	map_clear(&neighbor->graves, free);
+	rsvp_tx_stop(neighbor);
+	map_clear(&neighbor->tombstones, free);
 	timer_cancel(timers, &neighbor->hello_timer);
 	timer_cancel(timers, &neighbor->dead_timer);
 	free(neighbor);
@@ -112,17 +113,17 @@ void neighbor_free(void *item)
 /* Hellos go only to a neighbour that some LSP uses, or that is to be found again. */
 static void on_hello_timer(struct timer *timer)
 {
-	struct neighbor *neighbor = CONTAINER_OF(timer, struct neighbor, hello_timer);
+	struct rsvp_neighbor *neighbor = CONTAINER_OF(timer, struct rsvp_neighbor, hello_timer);
 	struct node *node = node_of(neighbor->rsvp);
 	const struct tree_settings *settings = node->settings;
-	bool is_used = neighbor->users + neighbor->leases.count > 0;
+	bool is_used = neighbor->users + neighbor->soft_states.count > 0;
 
-	graves_sweep(neighbor);
-	if (is_used || neighbor->adverts.count > 0)
+	rsvp_tombstones_expire(neighbor);
+	if (is_used || neighbor->tx_messages.count > 0)
 		neighbor->needed_us = node_now_us(node);
 	if (node_now_us(node) > neighbor->needed_us + UNUSED_FOR_US) {
 		map_remove(&neighbor->rsvp->neighbors, neighbor);
-		neighbor_free(neighbor);
+		rsvp_neighbor_free(neighbor);
 		return;
 	}
 	timer_arm(node->timers, timer, node_jitter(node, settings->hello_interval_us));
@@ -130,36 +131,36 @@ static void on_hello_timer(struct timer *timer)
 		return;
 	if (neighbor->answers_hellos || neighbor->hellos_sent < FIRST_TRIES ||
 	    neighbor->hellos_sent % HELLOS_BETWEEN_TRIES == 0)
-		send_hello(neighbor, TYPE_PLAIN, neighbor->their_instance);
+		send_hello(neighbor, TYPE_PLAIN, neighbor->dst_instance);
 	neighbor->hellos_sent++;
 	if (neighbor->answers_hellos && is_used)
 		timer_arm_within(node->timers, &neighbor->dead_timer,
 				 settings->dead_interval_us - settings->hello_interval_us);
 }
 
-void neighbor_trust(struct neighbor *neighbor)
+void rsvp_neighbor_trust(struct rsvp_neighbor *neighbor)
 {
 	neighbor->answers_hellos = neighbor->reduces_refresh = true;
 	timer_arm_within(node_of(neighbor->rsvp)->timers, &neighbor->hello_timer, US_PER_MS);
 }
 
-struct neighbor *neighbor_get(struct rsvp *rsvp, struct neighbor_id id)
+struct rsvp_neighbor *rsvp_neighbor_get(struct rsvp *rsvp, struct neighbor_id id)
 {
 	struct node *node = node_of(rsvp);
-	struct neighbor *neighbor = map_find(&rsvp->neighbors, &id);
+	struct rsvp_neighbor *neighbor = map_find(&rsvp->neighbors, &id);
 
 	if (neighbor == NULL && rsvp->neighbors.count < RSVP_MAX_NEIGHBORS &&
 	    (neighbor = map_add(&rsvp->neighbors, &id, sizeof(*neighbor))) != NULL) {
 		neighbor->rsvp = rsvp;
-		neighbor->leases = MAP_KEYED_BY(struct lease_key);
+		neighbor->soft_states = MAP_KEYED_BY(struct soft_state_key);
 		neighbor->hello_timer.fire = on_hello_timer;
 		neighbor->dead_timer.fire = on_dead_timer;
-		take_new_instance(neighbor);
-		adverts_start(neighbor);
+		new_src_instance(neighbor);
+		rsvp_tx_start(neighbor);
 		timer_arm(node->timers, &neighbor->hello_timer, US_PER_MS);
 		PEERS_FOREACH (peer, node) {
 			if (peer->key.port == id.port && ip_number(&peer->address) == id.address)
-				neighbor_trust(neighbor);
+				rsvp_neighbor_trust(neighbor);
 		}
 	}
 	if (neighbor != NULL)
@@ -171,31 +172,31 @@ struct neighbor *neighbor_get(struct rsvp *rsvp, struct neighbor_id id)
  * A new instance means that the neighbour has lost our state, and perhaps its own. Ours stays the
  * same, or each change would call for another.
  */
-static void note_instance(struct neighbor *neighbor, uint32_t instance)
+static void learn_instance(struct rsvp_neighbor *neighbor, uint32_t instance)
 {
-	if (neighbor->their_instance != 0 && neighbor->their_instance != instance) {
-		neighbor->former_instance = neighbor->their_instance;
-		leases_cut_short(neighbor, RESYNC_US);
-		adverts_renew_all(neighbor);
+	if (neighbor->dst_instance != 0 && neighbor->dst_instance != instance) {
+		neighbor->old_dst_instance = neighbor->dst_instance;
+		rsvp_soft_states_expire(neighbor, RESYNC_US);
+		rsvp_tx_trigger_all(neighbor);
 	}
-	neighbor->their_instance = instance;
+	neighbor->dst_instance = instance;
 }
 
-void neighbor_hear_hello(struct neighbor *neighbor, const struct rsvp_message *hello)
+void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_message *hello)
 {
-	if (hello->source_instance != 0 && hello->source_instance == neighbor->former_instance)
+	if (hello->src_instance != 0 && hello->src_instance == neighbor->old_dst_instance)
 		return;
-	note_instance(neighbor, hello->source_instance);
+	learn_instance(neighbor, hello->src_instance);
 	if (!hello->is_hello_ack)
-		send_hello(neighbor, TYPE_HELLO_ACK, hello->source_instance);
-	if (hello->destination_instance != neighbor->own_instance)
+		send_hello(neighbor, TYPE_HELLO_ACK, hello->src_instance);
+	if (hello->dst_instance != neighbor->src_instance)
 		return;
 	timer_cancel(node_of(neighbor->rsvp)->timers, &neighbor->dead_timer);
 	/* It may just have cut short what we sent before it knew this instance. */
-	if (!neighbor->has_met)
-		adverts_renew_all(neighbor);
+	if (!neighbor->is_two_way)
+		rsvp_tx_trigger_all(neighbor);
 	if (neighbor->is_down)
 		rsvp_ops.network_changed(&neighbor->rsvp->protocol);
-	neighbor->has_met = neighbor->answers_hellos = true;
+	neighbor->is_two_way = neighbor->answers_hellos = true;
 	neighbor->is_down = false;
 }

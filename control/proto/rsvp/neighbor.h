@@ -14,9 +14,9 @@ struct neighbor_id {
 };
 
 /* A message that is sent until it is acknowledged, and then refreshed unless it is one-off. */
-struct advert {
+struct tx_message {
 	uint32_t id;
-	struct neighbor *neighbor;
+	struct rsvp_neighbor *neighbor;
 	uint8_t type;
 	uint8_t ttl;
 	uint32_t from;
@@ -26,93 +26,95 @@ struct advert {
 	bool is_in_flight;
 	bool is_acknowledged;
 	uint8_t tries; /* quick ones, so far */
-	TAILQ_ENTRY(advert) in_queue;
+	TAILQ_ENTRY(tx_message) in_queue;
 	struct timer timer;
 	size_t length;
 	uint8_t objects[];
 };
 
 /* The life of state that a neighbour's message has made. */
-struct lease {
-	struct lease_key {
+struct soft_state {
+	struct soft_state_key {
 		uint32_t id;
 		uint32_t serial; /* one message may make several */
 	} key;
-	struct neighbor *neighbor; /* NULL until it is granted */
+	struct rsvp_neighbor *neighbor; /* NULL until it is granted */
 	bool has_id;
 	uint32_t epoch;
 	uint64_t lifetime_us;
-	struct timer timer; /* set `fire`, which must end the lease */
+	struct timer cleanup_timer; /* set `fire`, which must end the lease */
 };
 
-struct neighbor {
+struct rsvp_neighbor {
 	struct neighbor_id id;
 	struct rsvp *rsvp;
 	unsigned users; /* besides its adverts and leases */
 	uint64_t needed_us;
 
-	bool has_spoken;
+	bool has_sent;
 	bool is_down;
 	bool answers_hellos;
-	bool has_met; /* it has echoed our present instance */
-	uint32_t own_instance;
-	uint32_t their_instance;
-	uint32_t former_instance;
+	bool is_two_way; /* it has echoed our present instance */
+	uint32_t src_instance;
+	uint32_t dst_instance;
+	uint32_t old_dst_instance;
 	uint32_t hellos_sent;
 	struct timer hello_timer;
 	struct timer dead_timer;
 
 	bool reduces_refresh;
-	struct map adverts;
-	TAILQ_HEAD(, advert) queue;
+	struct map tx_messages;
+	TAILQ_HEAD(, tx_message) queue;
 	unsigned in_flight;
 	uint32_t timed_id;
 	uint64_t timed_since_us; /* 0 while no message is being timed */
-	uint64_t answer_us;	 /* how long the last that was timed took to be acknowledged */
+	uint64_t rtt_us;	 /* how long the last that was timed took to be acknowledged */
 	uint64_t paced_until_us;
 	struct timer send_timer;
 	struct timer refresh_timer;
-	struct rsvp_draft acks;
-	struct map leases;
-	struct map graves;
+	struct rsvp_builder acks;
+	struct map soft_states;
+	struct map tombstones;
 };
 
 /* neighbor.c */
 /* NULL past the limit. It lasts for some seconds even if nothing uses it. */
-struct neighbor *neighbor_get(struct rsvp *rsvp, struct neighbor_id id);
-void neighbor_free(void *item);
-void neighbor_lose(struct neighbor *neighbor);
+struct rsvp_neighbor *rsvp_neighbor_get(struct rsvp *rsvp, struct neighbor_id id);
+void rsvp_neighbor_free(void *item);
+void rsvp_neighbor_down(struct rsvp_neighbor *neighbor);
 /* One that is known to be a Ramify router needs no finding out. */
-void neighbor_trust(struct neighbor *neighbor);
-void neighbor_hear_hello(struct neighbor *neighbor, const struct rsvp_message *hello);
+void rsvp_neighbor_trust(struct rsvp_neighbor *neighbor);
+void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_message *hello);
 /* Our end of the link. */
-uint32_t neighbor_own_address(const struct neighbor *neighbor);
-void neighbor_begin(const struct neighbor *neighbor, struct rsvp_draft *draft, uint8_t type);
+uint32_t rsvp_local_address(const struct rsvp_neighbor *neighbor);
+void rsvp_begin_to(const struct rsvp_neighbor *neighbor, struct rsvp_builder *builder,
+		   uint8_t type);
 /* A whole message. With `to`, it goes there with Router Alert. */
-void neighbor_transmit(struct neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
-		       struct reader message);
+void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
+		   struct reader message);
 /* At once, with no id. */
-void neighbor_send_draft(struct neighbor *neighbor, const struct rsvp_draft *draft);
+void rsvp_send_now(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder);
 
 /* advert.c */
-void adverts_start(struct neighbor *neighbor);
-void adverts_stop(struct neighbor *neighbor);
+void rsvp_tx_start(struct rsvp_neighbor *neighbor);
+void rsvp_tx_stop(struct rsvp_neighbor *neighbor);
 /* Replaces `*advert`, which may be NULL, unless it says the same. Returns false if it cannot. */
-bool advert_set(struct advert **advert, struct neighbor *neighbor, const struct rsvp_draft *draft);
-void advert_drop(struct advert **advert);
-void advert_send_once(struct neighbor *neighbor, const struct rsvp_draft *draft);
+bool rsvp_tx_set(struct tx_message **tx, struct rsvp_neighbor *neighbor,
+		 const struct rsvp_builder *builder);
+void rsvp_tx_drop(struct tx_message **tx);
+void rsvp_send_once(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder);
 /* Sends it again as news. */
-void advert_renew(struct advert *advert);
-void adverts_renew_all(struct neighbor *neighbor);
+void rsvp_tx_trigger(struct tx_message *tx);
+void rsvp_tx_trigger_all(struct rsvp_neighbor *neighbor);
 /* A neighbour that acknowledges nothing has shown that it has the message. */
-void advert_note_answer(struct advert *advert);
-void adverts_hear_acks(struct neighbor *neighbor, const struct rsvp_message *message);
+void rsvp_tx_implicit_ack(struct tx_message *tx);
+void rsvp_receive_acks(struct rsvp_neighbor *neighbor, const struct rsvp_message *message);
 /* TYPE_PLAIN or TYPE_NACK */
-void adverts_acknowledge(struct neighbor *neighbor, uint8_t type, struct message_id id);
+void rsvp_acknowledge(struct rsvp_neighbor *neighbor, uint8_t type, struct message_id id);
 
-static inline struct reader advert_objects(const struct advert *advert)
+static inline struct reader tx_objects(const struct tx_message *tx)
 {
-	return reader_over(advert->objects, advert->length);
+	return reader_over(tx->objects, tx->length);
 }
 
 /* lease.c */
@@ -123,26 +125,26 @@ struct lsp_key {
 	uint32_t lsp_id;
 };
 
-enum lease_age {
-	LEASE_OVERTAKEN, /* the message is older than the state */
-	LEASE_REPEATED,
-	LEASE_NEWER, /* or it has no id */
+enum id_order {
+	ID_OLDER, /* the message is older than the state */
+	ID_SAME,
+	ID_NEWER, /* or it has no id */
 };
 
-enum lease_age lease_judge(const struct lease *lease, const struct rsvp_message *message);
+enum id_order rsvp_compare_id(const struct soft_state *soft, const struct rsvp_message *message);
 /* Returns false if memory ran out. */
-bool lease_grant(struct lease *lease, struct neighbor *neighbor,
-		 const struct rsvp_message *message);
-void lease_end(struct lease *lease);
-void leases_hear_summary(struct neighbor *neighbor, const struct rsvp_message *srefresh);
+bool rsvp_soft_state_start(struct soft_state *soft, struct rsvp_neighbor *neighbor,
+			   const struct rsvp_message *message);
+void rsvp_soft_state_stop(struct soft_state *soft);
+void rsvp_receive_srefresh(struct rsvp_neighbor *neighbor, const struct rsvp_message *srefresh);
 /* Ends them that soon, unless their messages come again. */
-void leases_cut_short(struct neighbor *neighbor, uint64_t left_us);
+void rsvp_soft_states_expire(struct rsvp_neighbor *neighbor, uint64_t left_us);
 /* A tear is remembered for a while, so that a message which it overtook does not undo it. */
-void graves_dig(struct neighbor *neighbor, const struct rsvp_message *tear,
-		const struct rsvp_sender *sender);
-bool graves_hold(const struct neighbor *neighbor, const struct rsvp_message *message,
-		 const struct rsvp_sender *sender);
-void graves_sweep(struct neighbor *neighbor);
+void rsvp_tombstone_add(struct rsvp_neighbor *neighbor, const struct rsvp_message *tear,
+			const struct rsvp_sender *sender);
+bool rsvp_tombstone_matches(const struct rsvp_neighbor *neighbor,
+			    const struct rsvp_message *message, const struct rsvp_sender *sender);
+void rsvp_tombstones_expire(struct rsvp_neighbor *neighbor);
 
 static inline struct lsp_key lsp_key_of(const struct rsvp_session *session,
 					const struct rsvp_sender *sender)

@@ -6,59 +6,60 @@
 
 enum {
 	/* RFC 4875 section 18.1.1 */
-	OTHER_LEAVES_NAMED = 3,
+	OTHER_LEAVES_LISTED = 3,
 };
 
-static void begin_refusal(struct rsvp_draft *draft, const struct neighbor *neighbor,
-			  const struct rsvp_message *path, uint32_t error)
+static void begin_path_err(struct rsvp_builder *builder, const struct rsvp_neighbor *neighbor,
+			   const struct rsvp_message *path, uint32_t error)
 {
-	neighbor_begin(neighbor, draft, RSVP_PATH_ERR);
-	rsvp_copy_class(&draft->objects, path->objects, CLASS_SESSION);
-	rsvp_put_error(&draft->objects,
+	rsvp_begin_to(neighbor, builder, RSVP_PATH_ERR);
+	rsvp_copy_class(&builder->objects, path->objects, CLASS_SESSION);
+	rsvp_put_error(&builder->objects,
 		       &(struct rsvp_error_spec){node_of(neighbor->rsvp)->id, 0, error});
-	rsvp_copy_class(&draft->objects, path->objects, CLASS_SENDER);
-	rsvp_copy_class(&draft->objects, path->objects, CLASS_TSPEC);
-	if (path->leaf_count * SUBOBJECT_SIZE < writer_room(&draft->objects))
-		rsvp_copy_class(&draft->objects, path->objects, CLASS_S2L);
+	rsvp_copy_class(&builder->objects, path->objects, CLASS_SENDER);
+	rsvp_copy_class(&builder->objects, path->objects, CLASS_TSPEC);
+	if (path->s2l_count * SUBOBJECT_SIZE < writer_room(&builder->objects))
+		rsvp_copy_class(&builder->objects, path->objects, CLASS_S2L);
 }
 
-void path_refuse(struct neighbor *neighbor, const struct rsvp_message *path, uint32_t error)
+void rsvp_refuse_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
+		      uint32_t error)
 {
-	struct rsvp_draft draft;
+	struct rsvp_builder builder;
 
-	begin_refusal(&draft, neighbor, path, error);
-	advert_send_once(neighbor, &draft);
+	begin_path_err(&builder, neighbor, path, error);
+	rsvp_send_once(neighbor, &builder);
 }
 
-static void refuse_remerge(struct neighbor *neighbor, const struct rsvp_message *path,
-			   const struct lsp *lsp)
+static void refuse_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
+			   const struct rsvp_lsp *lsp)
 {
-	struct rsvp_draft draft;
-	unsigned named = 0;
+	struct rsvp_builder builder;
+	unsigned listed = 0;
 
-	begin_refusal(&draft, neighbor, path, ERROR_REMERGE);
-	MAP_FOREACH (const struct rsvp_group, group, &lsp->groups) {
-		struct reader objects = reader_over(group->objects, group->length);
+	begin_path_err(&builder, neighbor, path, ERROR_REMERGE);
+	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
+		struct reader objects = reader_over(psb->objects, psb->length);
 
-		for (struct rsvp_leaf leaf; group->feed->neighbor != neighbor &&
-					    named < OTHER_LEAVES_NAMED &&
-					    rsvp_next_leaf(&objects, NULL, &leaf);) {
-			if (leaf.address != 0 && writer_room(&draft.objects) >= SUBOBJECT_SIZE) {
-				rsvp_put_number(&draft.objects, CLASS_S2L, leaf.address);
-				named++;
+		for (struct rsvp_s2l leaf; psb->phop->neighbor != neighbor &&
+					   listed < OTHER_LEAVES_LISTED &&
+					   rsvp_next_s2l(&objects, NULL, &leaf);) {
+			if (leaf.address != 0 && writer_room(&builder.objects) >= SUBOBJECT_SIZE) {
+				rsvp_put_number(&builder.objects, CLASS_S2L, leaf.address);
+				listed++;
 			}
 		}
 	}
-	advert_send_once(neighbor, &draft);
+	rsvp_send_once(neighbor, &builder);
 }
 
-static uint32_t find_fault(struct node *node, const struct rsvp_message *path)
+static uint32_t check_path(struct node *node, const struct rsvp_message *path)
 {
-	if (path->leaf_count > RSVP_MAX_LEAVES)
+	if (path->s2l_count > RSVP_MAX_LEAVES)
 		return ERROR_SYSTEM;
-	if (rsvp_has(path, CLASS_ERO) && path->explicit_route.left == 0)
+	if (rsvp_has(path, CLASS_ERO) && path->ero.left == 0)
 		return ERROR_BAD_ERO;
-	if (path->sender.address == node->id || route_has_passed_here(node, path->recorded_route))
+	if (path->sender.address == node->id || rsvp_rro_has_loop(node, path->rro))
 		return ERROR_LOOP;
 	if (path->l3pid != ETH_TYPE_IPV4 && path->l3pid != ETH_TYPE_IPV6 &&
 	    path->l3pid != ETH_TYPE_MPLS)
@@ -67,16 +68,15 @@ static uint32_t find_fault(struct node *node, const struct rsvp_message *path)
 }
 
 /* Then it has only been rerouted (RFC 4875 section 18.1). */
-static bool shares_a_leaf(const struct lsp *lsp, const struct neighbor *neighbor,
+static bool shares_a_leaf(const struct rsvp_lsp *lsp, const struct rsvp_neighbor *neighbor,
 			  const struct rsvp_message *path)
 {
-	MAP_FOREACH (const struct rsvp_group, group, &lsp->groups) {
+	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
 		struct reader objects = path->objects;
 
-		for (struct rsvp_leaf leaf;
-		     group->feed->neighbor != neighbor && rsvp_next_leaf(&objects, NULL, &leaf);) {
-			if (rsvp_lists_leaf(reader_over(group->objects, group->length),
-					    leaf.address))
+		for (struct rsvp_s2l leaf;
+		     psb->phop->neighbor != neighbor && rsvp_next_s2l(&objects, NULL, &leaf);) {
+			if (rsvp_has_s2l(reader_over(psb->objects, psb->length), leaf.address))
 				return true;
 		}
 	}
@@ -84,29 +84,30 @@ static bool shares_a_leaf(const struct lsp *lsp, const struct neighbor *neighbor
 }
 
 /* If not, the two only cross over. */
-static bool shares_a_branch(struct lsp *lsp, const struct neighbor *neighbor,
-			    const struct rsvp_message *path)
+static bool shares_an_nhop(struct rsvp_lsp *lsp, const struct rsvp_neighbor *neighbor,
+			   const struct rsvp_message *path)
 {
-	struct leaf_routes routes = routes_find(lsp, path);
-	bool does = false;
+	struct leaf_routes routes = rsvp_route_leaves(lsp, path);
+	bool is_shared = false;
 
-	MAP_FOREACH (const struct fork, fork, &lsp->forks) {
-		for (size_t i = 0; fork->group->feed->neighbor != neighbor && i < routes.count; i++)
-			does |= !routes.items[i].is_done &&
-				memcmp(&routes.items[i].next, &fork->branch->id,
-				       sizeof(fork->branch->id)) == 0;
+	MAP_FOREACH (const struct path_out, path_out, &lsp->paths_out) {
+		for (size_t i = 0; path_out->psb->phop->neighbor != neighbor && i < routes.count;
+		     i++)
+			is_shared |= !routes.items[i].is_done &&
+				     memcmp(&routes.items[i].next, &path_out->nhop->id,
+					    sizeof(path_out->nhop->id)) == 0;
 	}
 	free(routes.items);
-	return does;
+	return is_shared;
 }
 
-static bool allows_remerge(struct neighbor *neighbor, const struct rsvp_message *path,
-			   struct lsp *lsp)
+static bool allows_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
+			   struct rsvp_lsp *lsp)
 {
 	if (rsvp_rate_kbps(&path->traffic) != lsp->bandwidth_kbps)
-		path_refuse(neighbor, path, ERROR_REMERGE_MISMATCH);
+		rsvp_refuse_path(neighbor, path, ERROR_REMERGE_MISMATCH);
 	else if (!node_of(lsp->rsvp)->settings->rsvp.lets_remerge_persist &&
-		 shares_a_branch(lsp, neighbor, path))
+		 shares_an_nhop(lsp, neighbor, path))
 		refuse_remerge(neighbor, path, lsp);
 	else
 		return true;
@@ -114,162 +115,167 @@ static bool allows_remerge(struct neighbor *neighbor, const struct rsvp_message 
 }
 
 /* A point-to-point LSP has one Path, and what lies downstream need not know of the change. */
-static void take_over(struct rsvp_group *group)
+static void change_phop(struct rsvp_psb *psb)
 {
-	struct lsp *lsp = group->lsp;
+	struct rsvp_lsp *lsp = psb->lsp;
 
-	lsp->active_feed = group->feed;
-	lsp_publish(lsp);
+	lsp->active_phop = psb->phop;
+	rsvp_lsp_publish(lsp);
 	if (rsvp_is_p2mp(&lsp->key.session))
 		return;
-	MAP_FOREACH (struct rsvp_group, old, &lsp->groups) {
-		for (struct fork *fork; old != group && (fork = LIST_FIRST(&old->forks)) != NULL;) {
-			LIST_REMOVE(fork, in_group);
-			LIST_INSERT_HEAD(&group->forks, fork, in_group);
-			fork->group = group;
+	MAP_FOREACH (struct rsvp_psb, old, &lsp->psbs) {
+		for (struct path_out *path_out;
+		     old != psb && (path_out = LIST_FIRST(&old->paths_out)) != NULL;) {
+			LIST_REMOVE(path_out, in_psb);
+			LIST_INSERT_HEAD(&psb->paths_out, path_out, in_psb);
+			path_out->psb = psb;
 		}
-		if (old != group)
-			group_remove(old);
+		if (old != psb)
+			rsvp_psb_remove(old);
 	}
 }
 
-static struct rsvp_group *find_group(const struct neighbor *neighbor,
-				     const struct rsvp_message *message)
+static struct rsvp_psb *find_psb(const struct rsvp_neighbor *neighbor,
+				 const struct rsvp_message *message)
 {
 	struct lsp_key key = lsp_key_of(&message->session, &message->sender);
-	const struct lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
+	const struct rsvp_lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
 
-	return lsp != NULL ? map_find(&lsp->groups,
+	return lsp != NULL ? map_find(&lsp->psbs,
 				      &(struct path_key){message->sender.sub_group, neighbor->id})
 			   : NULL;
 }
 
-static void accept_path(struct neighbor *neighbor, const struct rsvp_message *path, struct lsp *lsp)
+static void accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
+			struct rsvp_lsp *lsp)
 {
-	bool is_second_way = lsp->feeds.count > (map_find(&lsp->feeds, &neighbor->id) != NULL) &&
-			     find_group(neighbor, path) == NULL;
-	bool is_rerouted = is_second_way && shares_a_leaf(lsp, neighbor, path);
+	bool is_second_phop = lsp->phops.count > (map_find(&lsp->phops, &neighbor->id) != NULL) &&
+			      find_psb(neighbor, path) == NULL;
+	bool is_rerouted = is_second_phop && shares_a_leaf(lsp, neighbor, path);
 
-	if (is_second_way && !is_rerouted && !allows_remerge(neighbor, path, lsp))
+	if (is_second_phop && !is_rerouted && !allows_remerge(neighbor, path, lsp))
 		return;
 
-	struct rsvp_group *group = group_store(lsp, neighbor, path);
+	struct rsvp_psb *psb = rsvp_psb_store(lsp, neighbor, path);
 
-	if (group == NULL || !lease_grant(&group->lease, neighbor, path)) {
-		path_refuse(neighbor, path, ERROR_SYSTEM);
-		if (group != NULL)
-			group_remove(group);
+	if (psb == NULL || !rsvp_soft_state_start(&psb->soft, neighbor, path)) {
+		rsvp_refuse_path(neighbor, path, ERROR_SYSTEM);
+		if (psb != NULL)
+			rsvp_psb_remove(psb);
 		else
-			lsp_release(lsp);
+			rsvp_lsp_release(lsp);
 		return;
 	}
 	if (is_rerouted)
-		take_over(group);
+		change_phop(psb);
 	/* The neighbour may have lost what it had from us. */
-	answer_send_again(group);
-	if (group->has_failures)
-		rsvp_group_touch(group);
+	rsvp_resv_resend(psb);
+	if (psb->has_failures)
+		rsvp_group_touch(psb);
 }
 
-void path_hear(struct neighbor *neighbor, const struct rsvp_message *path)
+void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path)
 {
-	const struct rsvp_group *known = find_group(neighbor, path);
+	const struct rsvp_psb *known = find_psb(neighbor, path);
 
-	if (graves_hold(neighbor, path, &path->sender) ||
-	    (known != NULL && lease_judge(&known->lease, path) == LEASE_OVERTAKEN))
+	if (rsvp_tombstone_matches(neighbor, path, &path->sender) ||
+	    (known != NULL && rsvp_compare_id(&known->soft, path) == ID_OLDER))
 		return;
 
-	uint32_t fault = find_fault(node_of(neighbor->rsvp), path);
-	struct lsp *lsp = fault == ERROR_NONE ? lsp_get(neighbor->rsvp, path) : NULL;
+	uint32_t error = check_path(node_of(neighbor->rsvp), path);
+	struct rsvp_lsp *lsp = error == ERROR_NONE ? rsvp_lsp_get(neighbor->rsvp, path) : NULL;
 
 	if (lsp != NULL)
 		accept_path(neighbor, path, lsp);
 	else
-		path_refuse(neighbor, path, fault != ERROR_NONE ? fault : ERROR_SYSTEM);
+		rsvp_refuse_path(neighbor, path, error != ERROR_NONE ? error : ERROR_SYSTEM);
 }
 
 /* One that lists only some of the leaves spares the others. */
-void path_hear_tear(struct neighbor *neighbor, const struct rsvp_message *tear)
+void rsvp_receive_path_tear(struct rsvp_neighbor *neighbor, const struct rsvp_message *tear)
 {
-	struct rsvp_group *group = find_group(neighbor, tear);
+	struct rsvp_psb *psb = find_psb(neighbor, tear);
 
-	if (group != NULL && lease_judge(&group->lease, tear) == LEASE_OVERTAKEN)
+	if (psb != NULL && rsvp_compare_id(&psb->soft, tear) == ID_OLDER)
 		return;
-	if (group != NULL && rsvp_strike_leaves(group->objects, group->length, tear->objects)) {
-		rsvp_group_touch(group);
+	if (psb != NULL && rsvp_clear_s2ls(psb->objects, psb->length, tear->objects)) {
+		rsvp_group_touch(psb);
 		return;
 	}
-	graves_dig(neighbor, tear, &tear->sender);
-	if (group != NULL)
-		group_remove(group);
+	rsvp_tombstone_add(neighbor, tear, &tear->sender);
+	if (psb != NULL)
+		rsvp_psb_remove(psb);
 }
 
 /* The branch of ours that leads to one of the other leaves that the error names; or NULL. */
-static const struct branch *find_rival(const struct fork *fork, const struct rsvp_message *error)
+static const struct nhop *find_merging_nhop(const struct path_out *path_out,
+					    const struct rsvp_message *error)
 {
 	struct reader objects = error->objects;
 
-	for (struct rsvp_leaf leaf; rsvp_next_leaf(&objects, NULL, &leaf);) {
-		if (rsvp_lists_leaf(advert_objects(fork->path), leaf.address))
+	for (struct rsvp_s2l leaf; rsvp_next_s2l(&objects, NULL, &leaf);) {
+		if (rsvp_has_s2l(tx_objects(path_out->tx), leaf.address))
 			continue;
-		MAP_FOREACH (const struct fork, other, &fork->branch->lsp->forks) {
-			if (other->branch != fork->branch &&
-			    rsvp_lists_leaf(advert_objects(other->path), leaf.address))
-				return other->branch;
+		MAP_FOREACH (const struct path_out, other, &path_out->nhop->lsp->paths_out) {
+			if (other->nhop != path_out->nhop &&
+			    rsvp_has_s2l(tx_objects(other->tx), leaf.address))
+				return other->nhop;
 		}
 	}
 	return NULL;
 }
 
 /* Returns false if an explicit route forbids it. */
-static bool move_leaves(struct fork *fork, const struct branch *to)
+static bool move_leaves(struct path_out *path_out, const struct nhop *to)
 {
-	struct lsp *lsp = fork->branch->lsp;
-	struct rsvp_message path = group_path(fork->group);
-	struct leaf_routes routes = routes_find(lsp, &path);
+	struct rsvp_lsp *lsp = path_out->nhop->lsp;
+	struct rsvp_message path = psb_path(path_out->psb);
+	struct leaf_routes routes = rsvp_route_leaves(lsp, &path);
 	bool has_moved_all = routes.count > 0;
 
 	for (const struct leaf_route *route = routes.items; route < routes.items + routes.count;
 	     route++) {
-		if (!rsvp_lists_leaf(advert_objects(fork->path), route->leaf))
+		if (!rsvp_has_s2l(tx_objects(path_out->tx), route->leaf))
 			continue;
 
-		struct pin *pin = route->is_next_free && map_find(&lsp->pins, &route->leaf) == NULL
-					  ? map_add(&lsp->pins, &route->leaf, sizeof(*pin))
-					  : NULL;
+		struct remerge_override *override =
+			route->is_loose_next && map_find(&lsp->overrides, &route->leaf) == NULL
+				? map_add(&lsp->overrides, &route->leaf, sizeof(*override))
+				: NULL;
 
-		has_moved_all &= pin != NULL;
-		if (pin != NULL)
-			pin->neighbor = to->id;
+		has_moved_all &= override != NULL;
+		if (override != NULL)
+			override->neighbor = to->id;
 	}
 	free(routes.items);
-	rsvp_group_touch(fork->group);
+	rsvp_group_touch(path_out->psb);
 	return has_moved_all;
 }
 
 /* It goes on to the head-end, and changes nothing on its way unless we have caused a re-merge. */
-void path_hear_error(struct neighbor *neighbor, const struct rsvp_message *error)
+void rsvp_receive_path_err(struct rsvp_neighbor *neighbor, const struct rsvp_message *error)
 {
-	struct fork *fork = fork_find(neighbor, &error->session, &error->sender);
+	struct path_out *path_out = rsvp_path_out_find(neighbor, &error->session, &error->sender);
 	struct rsvp_error_spec cause = error->error;
-	struct rsvp_draft onward;
+	struct rsvp_builder onward;
 
-	if (fork == NULL)
+	if (path_out == NULL)
 		return;
-	advert_note_answer(fork->path);
+	rsvp_tx_implicit_ack(path_out->tx);
 
-	const struct branch *rival = cause.error == ERROR_REMERGE ? find_rival(fork, error) : NULL;
+	const struct nhop *merging =
+		cause.error == ERROR_REMERGE ? find_merging_nhop(path_out, error) : NULL;
 
-	if (rival != NULL && move_leaves(fork, rival))
+	if (merging != NULL && move_leaves(path_out, merging))
 		return;
-	if (rival != NULL)
+	if (merging != NULL)
 		cause.error = ERROR_ERO_REMERGES;
 	/* We keep our state, whatever those below have done with theirs (RFC 4875 section 11.3). */
 	cause.flags = 0;
-	group_begin_error(fork->group, &onward, &cause);
-	rsvp_copy_passed_on(&onward.objects, error->objects);
+	rsvp_begin_path_err(path_out->psb, &onward, &cause);
+	rsvp_copy_forwarded(&onward.objects, error->objects);
 	rsvp_copy_class(&onward.objects,
-			error->leaf_count > 0 ? error->objects : advert_objects(fork->path),
+			error->s2l_count > 0 ? error->objects : tx_objects(path_out->tx),
 			CLASS_S2L);
-	group_send_upward(fork->group, &onward);
+	rsvp_send_upstream(path_out->psb, &onward);
 }

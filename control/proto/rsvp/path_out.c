@@ -3,239 +3,237 @@
 
 #include "control/proto/rsvp/state.h"
 
-static struct node *node_at(const struct fork *fork)
+static struct node *node_at(const struct path_out *path_out)
 {
-	return node_of(fork->branch->lsp->rsvp);
+	return node_of(path_out->nhop->lsp->rsvp);
 }
 
-void fork_forget_answer(struct fork *fork)
+void rsvp_rsb_clear(struct path_out *path_out)
 {
-	lease_end(&fork->lease);
-	if (fork->answer == NULL)
+	rsvp_soft_state_stop(&path_out->rsb.soft);
+	if (path_out->rsb.objects == NULL)
 		return;
-	free(fork->answer);
-	fork->answer = NULL;
-	fork->answer_length = 0;
-	fork->confirm_to = 0;
-	if (--fork->branch->answered_count == 0)
-		lsp_publish(fork->branch->lsp);
+	free(path_out->rsb.objects);
+	path_out->rsb.objects = NULL;
+	path_out->rsb.length = 0;
+	path_out->rsb.confirm_to = 0;
+	if (--path_out->nhop->rsb_count == 0)
+		rsvp_lsp_publish(path_out->nhop->lsp);
 }
 
-static void on_lease_end(struct timer *timer)
+static void on_cleanup_timeout(struct timer *timer)
 {
-	struct fork *fork = CONTAINER_OF(timer, struct fork, lease.timer);
+	struct path_out *path_out = CONTAINER_OF(timer, struct path_out, rsb.soft.cleanup_timer);
 
-	fork_forget_answer(fork);
-	rsvp_group_touch(fork->group);
+	rsvp_rsb_clear(path_out);
+	rsvp_group_touch(path_out->psb);
 }
 
-static void send_tear(const struct fork *fork)
+static void send_path_tear(const struct path_out *path_out)
 {
 	static const uint8_t classes[] = {CLASS_SESSION, CLASS_HOP, CLASS_SENDER, CLASS_TSPEC,
 					  CLASS_ADSPEC};
-	struct rsvp_draft tear;
+	struct rsvp_builder tear;
 
-	neighbor_begin(fork->branch->neighbor, &tear, RSVP_PATH_TEAR);
-	tear.from = fork->path->from;
-	tear.to = fork->path->to;
+	rsvp_begin_to(path_out->nhop->neighbor, &tear, RSVP_PATH_TEAR);
+	tear.from = path_out->tx->from;
+	tear.to = path_out->tx->to;
 	for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
-		rsvp_copy_class(&tear.objects, advert_objects(fork->path), classes[i]);
+		rsvp_copy_class(&tear.objects, tx_objects(path_out->tx), classes[i]);
 	/* The neighbour may still hold an older Path with other leaves, and a list would spare
 	 * them. */
-	if (!fork->branch->neighbor->reduces_refresh)
-		rsvp_copy_class(&tear.objects, advert_objects(fork->path), CLASS_S2L);
-	advert_send_once(fork->branch->neighbor, &tear);
+	if (!path_out->nhop->neighbor->reduces_refresh)
+		rsvp_copy_class(&tear.objects, tx_objects(path_out->tx), CLASS_S2L);
+	rsvp_send_once(path_out->nhop->neighbor, &tear);
 }
 
-void fork_remove(struct fork *fork)
+void rsvp_path_out_remove(struct path_out *path_out)
 {
-	struct branch *branch = fork->branch;
+	struct nhop *nhop = path_out->nhop;
 
-	if (fork->path != NULL)
-		send_tear(fork);
-	advert_drop(&fork->path);
-	fork_forget_answer(fork);
-	LIST_REMOVE(fork, in_group);
-	map_delete(&branch->lsp->forks, fork);
-	branch->fork_count--;
-	branch_release(branch);
+	if (path_out->tx != NULL)
+		send_path_tear(path_out);
+	rsvp_tx_drop(&path_out->tx);
+	rsvp_rsb_clear(path_out);
+	LIST_REMOVE(path_out, in_psb);
+	map_delete(&nhop->lsp->paths_out, path_out);
+	nhop->path_count--;
+	rsvp_nhop_release(nhop);
 }
 
 /* A neighbour may answer from another of its addresses on the link. */
-struct fork *fork_find(const struct neighbor *neighbor, const struct rsvp_session *session,
-		       const struct rsvp_sender *sender)
+struct path_out *rsvp_path_out_find(const struct rsvp_neighbor *neighbor,
+				    const struct rsvp_session *session,
+				    const struct rsvp_sender *sender)
 {
 	struct lsp_key key = lsp_key_of(session, sender);
-	const struct lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
-	struct fork *found = NULL;
+	const struct rsvp_lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
+	struct path_out *found = NULL;
 
 	if (lsp == NULL)
 		return NULL;
-	MAP_FOREACH_UNDER (struct fork, fork, &lsp->forks, &sender->sub_group) {
-		if (fork->branch->neighbor == neighbor)
-			return fork;
-		if (fork->key.neighbor.port == neighbor->id.port &&
-		    !fork->branch->neighbor->has_spoken)
-			found = fork;
+	MAP_FOREACH_UNDER (struct path_out, path_out, &lsp->paths_out, &sender->sub_group) {
+		if (path_out->nhop->neighbor == neighbor)
+			return path_out;
+		if (path_out->key.neighbor.port == neighbor->id.port &&
+		    !path_out->nhop->neighbor->has_sent)
+			found = path_out;
 	}
 	return found;
 }
 
 /* A Path that is not the group's whole share for that neighbour is a sub-group of our own. */
-static struct fork *get_fork(struct rsvp_group *group, struct branch *branch, uint32_t only_leaf)
+static struct path_out *get_path_out(struct rsvp_psb *psb, struct nhop *nhop, uint32_t only_leaf)
 {
-	struct lsp *lsp = group->lsp;
-	struct path_key key = {group->key.sub_group, branch->id};
-	struct fork *fork;
+	struct rsvp_lsp *lsp = psb->lsp;
+	struct path_key key = {psb->key.sub_group, nhop->id};
+	struct path_out *path_out;
 
-	LIST_FOREACH (fork, &group->forks, in_group) {
-		if (fork->branch == branch && fork->only_leaf == only_leaf)
-			return fork;
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
+		if (path_out->nhop == nhop && path_out->only_leaf == only_leaf)
+			return path_out;
 	}
-	if (only_leaf != 0 || map_find(&lsp->forks, &key) != NULL) {
-		key.sub_group = lsp_new_sub_group(lsp);
+	if (only_leaf != 0 || map_find(&lsp->paths_out, &key) != NULL) {
+		key.sub_group = rsvp_new_sub_group(lsp);
 		if (key.sub_group.id == 0)
 			return NULL;
 	}
-	fork = map_add(&lsp->forks, &key, sizeof(*fork));
-	if (fork == NULL)
+	path_out = map_add(&lsp->paths_out, &key, sizeof(*path_out));
+	if (path_out == NULL)
 		return NULL;
-	*fork = (struct fork){key, group, branch, .only_leaf = only_leaf,
-			      .lease.timer.fire = on_lease_end};
-	LIST_INSERT_HEAD(&group->forks, fork, in_group);
-	branch->fork_count++;
-	return fork;
+	*path_out = (struct path_out){key, psb, nhop, .only_leaf = only_leaf,
+				      .rsb.soft.cleanup_timer.fire = on_cleanup_timeout};
+	LIST_INSERT_HEAD(&psb->paths_out, path_out, in_psb);
+	nhop->path_count++;
+	return path_out;
 }
 
 /* Some of a group's leaves, with one next hop. */
-struct share {
+struct s2l_list {
 	const struct rsvp_message *path;
 	struct leaf_route **routes;
 	size_t count;
 };
 
-static void write_route(struct writer *out, struct share share, size_t index)
+static void put_ero(struct writer *out, struct s2l_list list, size_t index)
 {
 	size_t start = rsvp_begin_object(out, index == 0 ? CLASS_ERO : CLASS_SERO,
 					 index == 0 ? TYPE_PLAIN : TYPE_SECONDARY);
 
-	routes_write(out, (const struct leaf_route *const *)share.routes, index);
+	rsvp_write_ero(out, (const struct leaf_route *const *)list.routes, index);
 	rsvp_end_object(out, start);
 }
 
 /* RFC 4875 section 5.1. Some routers take no Path without SESSION_ATTRIBUTE and ADSPEC. */
-static void write_path(struct rsvp_draft *draft, const struct fork *fork, struct share share,
-		       bool records_route)
+static void write_path(struct rsvp_builder *builder, const struct path_out *path_out,
+		       struct s2l_list list, bool has_rro)
 {
-	const struct neighbor *neighbor = fork->branch->neighbor;
-	const struct lsp *lsp = fork->branch->lsp;
-	const struct rsvp_message *path = share.path;
-	struct rsvp_sender sender = lsp_sender(lsp, fork->key.sub_group);
-	struct writer *out = &draft->objects;
+	const struct rsvp_neighbor *neighbor = path_out->nhop->neighbor;
+	const struct rsvp_lsp *lsp = path_out->nhop->lsp;
+	const struct rsvp_message *path = list.path;
+	struct rsvp_sender sender = lsp_sender(lsp, path_out->key.sub_group);
+	struct writer *out = &builder->objects;
 
-	neighbor_begin(neighbor, draft, RSVP_PATH);
-	draft->from = sender.address;
-	draft->to = share.routes[0]->leaf;
-	draft->ttl = fork->group->ttl;
+	rsvp_begin_to(neighbor, builder, RSVP_PATH);
+	builder->from = sender.address;
+	builder->to = list.routes[0]->leaf;
+	builder->ttl = path_out->psb->ttl;
 	rsvp_put_session(out, &lsp->key.session);
-	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, neighbor_own_address(neighbor),
-		      neighbor->id.port);
+	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor), neighbor->id.port);
 	rsvp_put_number(out, CLASS_TIME_VALUES,
-			(uint32_t)(node_at(fork)->settings->rsvp.refresh_us / US_PER_MS));
-	write_route(out, share, 0);
+			(uint32_t)(node_at(path_out)->settings->rsvp.refresh_us / US_PER_MS));
+	put_ero(out, list, 0);
 	rsvp_copy_class(out, path->objects, CLASS_LABEL_REQUEST);
 	rsvp_copy_class(out, path->objects, CLASS_ATTRIBUTE);
 	if (!rsvp_has(path, CLASS_ATTRIBUTE))
 		rsvp_put_attribute(out, path->setup_priority, path->hold_priority, 0, "unnamed");
-	rsvp_copy_passed_on(out, path->objects);
+	rsvp_copy_forwarded(out, path->objects);
 	rsvp_put_sender(out, CLASS_SENDER, &lsp->key.session, &sender);
 	rsvp_copy_class(out, path->objects, CLASS_TSPEC);
-	rsvp_put_adspec(out, path->objects, &node_at(fork)->ports[neighbor->id.port]);
-	if (records_route && rsvp_has(path, CLASS_RRO)) {
+	rsvp_put_adspec(out, path->objects, &node_at(path_out)->ports[neighbor->id.port]);
+	if (has_rro && rsvp_has(path, CLASS_RRO)) {
 		size_t start = rsvp_begin_object(out, CLASS_RRO, TYPE_PLAIN);
 
-		rsvp_put_hop_subobject(out, neighbor_own_address(neighbor), false);
-		writer_copy(out, path->recorded_route.next, path->recorded_route.left);
+		rsvp_put_hop_subobject(out, rsvp_local_address(neighbor), false);
+		writer_copy(out, path->rro.next, path->rro.left);
 		rsvp_end_object(out, start);
 	}
-	for (size_t i = 0; rsvp_is_p2mp(&lsp->key.session) && i < share.count; i++) {
-		rsvp_put_number(out, CLASS_S2L, share.routes[i]->leaf);
+	for (size_t i = 0; rsvp_is_p2mp(&lsp->key.session) && i < list.count; i++) {
+		rsvp_put_number(out, CLASS_S2L, list.routes[i]->leaf);
 		if (i > 0)
-			write_route(out, share, i);
+			put_ero(out, list, i);
 	}
 }
 
 /* The recorded route is given up before the Path is (RFC 3209 section 4.4.3). */
-static bool send_path(struct rsvp_group *group, struct branch *branch, struct share share,
+static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list,
 		      uint32_t only_leaf)
 {
-	struct fork *fork = get_fork(group, branch, only_leaf);
-	struct rsvp_draft draft;
+	struct path_out *path_out = get_path_out(psb, nhop, only_leaf);
+	struct rsvp_builder builder;
 
-	if (fork == NULL)
+	if (path_out == NULL)
 		return false;
-	write_path(&draft, fork, share, true);
-	if (draft.objects.overran && share.count == 1)
-		write_path(&draft, fork, share, false);
-	return fork->is_wanted = advert_set(&fork->path, branch->neighbor, &draft);
+	write_path(&builder, path_out, list, true);
+	if (builder.objects.overran && list.count == 1)
+		write_path(&builder, path_out, list, false);
+	return path_out->is_wanted = rsvp_tx_set(&path_out->tx, nhop->neighbor, &builder);
 }
 
 /* Leaves that do not fit one message get one each (RFC 4875 section 5.2.3). */
-static void send_paths(struct rsvp_group *group, struct branch *branch, struct share share)
+static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list)
 {
-	bool must_split =
-		rsvp_is_p2mp(&share.path->session) && share.path->leaf_count > 1 &&
-		node_of(group->lsp->rsvp)->ports[branch->id.port].config->sends_single_s2l;
+	bool must_split = rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
+			  node_of(psb->lsp->rsvp)->ports[nhop->id.port].config->sends_single_s2l;
 
-	if (!must_split && send_path(group, branch, share, 0))
+	if (!must_split && send_path(psb, nhop, list, 0))
 		return;
-	for (size_t i = 0; i < share.count; i++) {
-		if ((!must_split && share.count == 1) ||
-		    !send_path(group, branch, (struct share){share.path, share.routes + i, 1},
-			       share.routes[i]->leaf))
-			share.routes[i]->error = ERROR_SYSTEM;
+	for (size_t i = 0; i < list.count; i++) {
+		if ((!must_split && list.count == 1) ||
+		    !send_path(psb, nhop, (struct s2l_list){list.path, list.routes + i, 1},
+			       list.routes[i]->leaf))
+			list.routes[i]->error = ERROR_SYSTEM;
 	}
 }
 
 /* If more bandwidth is refused, what was there stays (RFC 2205 section 2.5). */
-static uint32_t admit(struct rsvp_group *group, struct branch *branch,
-		      const struct rsvp_message *path)
+static uint32_t admit(struct rsvp_psb *psb, struct nhop *nhop, const struct rsvp_message *path)
 {
-	struct fork *fork;
+	struct path_out *path_out;
 
-	if (branch == NULL)
+	if (nhop == NULL)
 		return ERROR_SYSTEM;
-	if (branch->is_preempted)
+	if (nhop->is_preempted)
 		return ERROR_PREEMPTED;
-	if (group->ttl == 0)
+	if (psb->ttl == 0)
 		return ERROR_LOOP;
-	if (admission_hold(branch, rsvp_rate_kbps(&path->traffic), path->setup_priority,
-			   path->hold_priority))
+	if (rsvp_admit(nhop, rsvp_rate_kbps(&path->traffic), path->setup_priority,
+		       path->hold_priority))
 		return ERROR_NONE;
-	LIST_FOREACH (fork, &group->forks, in_group)
-		fork->is_wanted |= fork->branch == branch;
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb)
+		path_out->is_wanted |= path_out->nhop == nhop;
 	return ERROR_NO_BANDWIDTH;
 }
 
-void forks_serve(struct rsvp_group *group, const struct rsvp_message *path,
-		 struct leaf_routes routes, struct neighbor_id next)
+void rsvp_forward_path(struct rsvp_psb *psb, const struct rsvp_message *path,
+		       struct leaf_routes routes, struct neighbor_id next)
 {
-	struct neighbor *neighbor = neighbor_get(group->lsp->rsvp, next);
-	struct branch *branch = neighbor != NULL ? branch_get(group->lsp, neighbor) : NULL;
+	struct rsvp_neighbor *neighbor = rsvp_neighbor_get(psb->lsp->rsvp, next);
+	struct nhop *nhop = neighbor != NULL ? rsvp_nhop_get(psb->lsp, neighbor) : NULL;
 	struct leaf_route *own[RSVP_MAX_LEAVES];
-	struct share share = {path, own, 0};
-	uint32_t error = admit(group, branch, path);
+	struct s2l_list list = {path, own, 0};
+	uint32_t error = admit(psb, nhop, path);
 
 	for (struct leaf_route *route = routes.items; route < routes.items + routes.count;
 	     route++) {
 		if (!route->is_done && memcmp(&route->next, &next, sizeof(next)) == 0) {
 			route->is_done = true;
 			route->error = error;
-			own[share.count++] = route;
+			own[list.count++] = route;
 		}
 	}
-	if (error == ERROR_NONE && share.count > 0)
-		send_paths(group, branch, share);
-	if (branch != NULL)
-		branch_release(branch);
+	if (error == ERROR_NONE && list.count > 0)
+		send_paths(psb, nhop, list);
+	if (nhop != NULL)
+		rsvp_nhop_release(nhop);
 }

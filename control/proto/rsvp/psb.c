@@ -5,247 +5,248 @@
 
 enum {
 	/* The limit on all groups is this many for each of max_trees. */
-	GROUPS_FOR_A_TREE = 4,
+	PSBS_PER_TREE = 4,
 	/* So that packets are read in between. */
 	SETTLED_IN_A_TURN = 256,
 };
 
-void rsvp_group_touch(struct rsvp_group *group)
+void rsvp_group_touch(struct rsvp_psb *psb)
 {
-	struct rsvp *rsvp = group->lsp->rsvp;
+	struct rsvp *rsvp = psb->lsp->rsvp;
 
-	if (group->is_unsettled)
+	if (psb->is_dirty)
 		return;
-	group->is_unsettled = true;
-	TAILQ_INSERT_TAIL(&rsvp->unsettled, group, in_unsettled);
-	node_start_work(node_of(rsvp), &rsvp->settle_timer);
+	psb->is_dirty = true;
+	TAILQ_INSERT_TAIL(&rsvp->dirty, psb, in_dirty);
+	node_start_work(node_of(rsvp), &rsvp->update_timer);
 }
 
-static void set_ends_here(struct rsvp_group *group, bool ends_here)
+static void set_egress(struct rsvp_psb *psb, bool is_egress)
 {
-	struct lsp *lsp = group->lsp;
-	bool did_end = lsp->ending_count > 0;
+	struct rsvp_lsp *lsp = psb->lsp;
+	bool was_egress = lsp->egress_count > 0;
 
-	lsp->ending_count += ends_here - group->ends_here;
-	group->ends_here = ends_here;
-	if (did_end != (lsp->ending_count > 0))
-		lsp_publish(lsp);
+	lsp->egress_count += is_egress - psb->is_egress;
+	psb->is_egress = is_egress;
+	if (was_egress != (lsp->egress_count > 0))
+		rsvp_lsp_publish(lsp);
 }
 
 /* `path` is NULL when the group no longer ends here. */
-static void read_annex(struct rsvp_group *group, const struct rsvp_message *path)
+static void deliver_opaque(struct rsvp_psb *psb, const struct rsvp_message *path)
 {
-	struct annex_reader *reader = group->lsp->rsvp->annex_reader;
-	void *old = group->annex_reading;
-	struct reader annex;
+	struct rsvp_opaque_handler *handler = psb->lsp->rsvp->opaque_handler;
+	void *old = psb->opaque_state;
+	struct reader opaque;
 
-	group->annex_reading =
-		path != NULL && reader != NULL &&
-				rsvp_find_private(path->objects, TYPE_ANNEX, &annex)
-			? reader->arrive(reader, group, group->lsp->key.sender, annex)
-			: NULL;
-	if (old != NULL && reader != NULL)
-		reader->depart(old);
+	psb->opaque_state = path != NULL && handler != NULL &&
+					    rsvp_find_private(path->objects, TYPE_OPAQUE, &opaque)
+				    ? handler->added(handler, psb, psb->lsp->key.sender, opaque)
+				    : NULL;
+	if (old != NULL && handler != NULL)
+		handler->removed(old);
 }
 
-void rsvp_set_annex_reader(struct node *node, struct annex_reader *reader)
+void rsvp_set_annex_reader(struct node *node, struct rsvp_opaque_handler *handler)
 {
-	MAP_FOREACH (struct lsp, lsp, &rsvp_of(node)->lsps) {
-		MAP_FOREACH (struct rsvp_group, group, &lsp->groups)
-			read_annex(group, NULL);
+	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp_of(node)->lsps) {
+		MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs)
+			deliver_opaque(psb, NULL);
 	}
-	rsvp_of(node)->annex_reader = reader;
+	rsvp_of(node)->opaque_handler = handler;
 }
 
-void group_remove(struct rsvp_group *group)
+void rsvp_psb_remove(struct rsvp_psb *psb)
 {
-	struct lsp *lsp = group->lsp;
-	struct feed *feed = group->feed;
+	struct rsvp_lsp *lsp = psb->lsp;
+	struct phop *phop = psb->phop;
 
-	while (!LIST_EMPTY(&group->forks))
-		fork_remove(LIST_FIRST(&group->forks));
-	read_annex(group, NULL);
-	set_ends_here(group, false);
-	advert_drop(&group->resv);
-	lease_end(&group->lease);
-	if (group->is_unsettled)
-		TAILQ_REMOVE(&lsp->rsvp->unsettled, group, in_unsettled);
-	lsp->rsvp->group_count--;
-	free(group->objects);
-	map_delete(&lsp->groups, group);
-	if (feed != NULL) {
-		feed->group_count--;
-		feed_release(feed);
+	while (!LIST_EMPTY(&psb->paths_out))
+		rsvp_path_out_remove(LIST_FIRST(&psb->paths_out));
+	deliver_opaque(psb, NULL);
+	set_egress(psb, false);
+	rsvp_tx_drop(&psb->resv);
+	rsvp_soft_state_stop(&psb->soft);
+	if (psb->is_dirty)
+		TAILQ_REMOVE(&lsp->rsvp->dirty, psb, in_dirty);
+	lsp->rsvp->psb_count--;
+	free(psb->objects);
+	map_delete(&lsp->psbs, psb);
+	if (phop != NULL) {
+		phop->psb_count--;
+		rsvp_phop_release(phop);
 	}
-	if (lsp->feeds.count > 1)
-		lsp_publish(lsp);
-	lsp_release(lsp);
+	if (lsp->phops.count > 1)
+		rsvp_lsp_publish(lsp);
+	rsvp_lsp_release(lsp);
 }
 
-static void on_lease_end(struct timer *timer)
+static void on_cleanup_timeout(struct timer *timer)
 {
-	struct rsvp_group *group = CONTAINER_OF(timer, struct rsvp_group, lease.timer);
+	struct rsvp_psb *psb = CONTAINER_OF(timer, struct rsvp_psb, soft.cleanup_timer);
 
 	/* The neighbour may live, and think that all is well. */
-	if (group->is_answered)
-		answer_withdraw(group);
-	group_remove(group);
+	if (psb->has_resv)
+		rsvp_send_resv_tear(psb);
+	rsvp_psb_remove(psb);
 }
 
-static struct rsvp_group *add(struct lsp *lsp, struct neighbor *neighbor,
-			      const struct path_key *key)
+static struct rsvp_psb *add(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor,
+			    const struct path_key *key)
 {
 	struct rsvp *rsvp = lsp->rsvp;
-	struct feed *feed = neighbor != NULL ? feed_get(lsp, neighbor) : NULL;
+	struct phop *phop = neighbor != NULL ? rsvp_phop_get(lsp, neighbor) : NULL;
 	bool has_room =
-		(neighbor == NULL || feed != NULL) &&
-		rsvp->group_count < (size_t)GROUPS_FOR_A_TREE * node_of(rsvp)->settings->max_trees;
-	struct rsvp_group *group = has_room ? map_add(&lsp->groups, key, sizeof(*group)) : NULL;
+		(neighbor == NULL || phop != NULL) &&
+		rsvp->psb_count < (size_t)PSBS_PER_TREE * node_of(rsvp)->settings->max_trees;
+	struct rsvp_psb *psb = has_room ? map_add(&lsp->psbs, key, sizeof(*psb)) : NULL;
 
-	if (group != NULL) {
-		*group = (struct rsvp_group){*key, lsp, feed, .lease.timer.fire = on_lease_end};
-		rsvp->group_count++;
+	if (psb != NULL) {
+		*psb = (struct rsvp_psb){*key, lsp, phop,
+					 .soft.cleanup_timer.fire = on_cleanup_timeout};
+		rsvp->psb_count++;
 	}
-	if (feed != NULL) {
-		feed->group_count += group != NULL;
-		feed_release(feed);
+	if (phop != NULL) {
+		phop->psb_count += psb != NULL;
+		rsvp_phop_release(phop);
 	}
-	return group;
+	return psb;
 }
 
-struct rsvp_group *group_store(struct lsp *lsp, struct neighbor *neighbor,
-			       const struct rsvp_message *path)
+struct rsvp_psb *rsvp_psb_store(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor,
+				const struct rsvp_message *path)
 {
 	struct path_key key = {path->sender.sub_group,
 			       neighbor != NULL ? neighbor->id : (struct neighbor_id){0}};
-	struct rsvp_group *group = map_find(&lsp->groups, &key);
+	struct rsvp_psb *psb = map_find(&lsp->psbs, &key);
 
-	if (group != NULL && reader_equal(path->state, reader_over(group->objects, group->length)))
-		return group;
+	if (psb != NULL && reader_equal(path->state, reader_over(psb->objects, psb->length)))
+		return psb;
 
 	uint8_t *objects = duplicate(path->state.next, path->state.left);
 
-	if (objects == NULL || (group == NULL && (group = add(lsp, neighbor, &key)) == NULL)) {
+	if (objects == NULL || (psb == NULL && (psb = add(lsp, neighbor, &key)) == NULL)) {
 		free(objects);
 		return NULL;
 	}
-	free(group->objects);
-	group->objects = objects;
-	group->length = path->state.left;
-	group->ttl = neighbor != NULL ? path->ttl - (path->ttl > 0) : RSVP_FIRST_TTL;
-	group->has_new_path = true;
-	rsvp_group_touch(group);
-	return group;
+	free(psb->objects);
+	psb->objects = objects;
+	psb->length = path->state.left;
+	psb->ttl = neighbor != NULL ? path->ttl - (path->ttl > 0) : RSVP_FIRST_TTL;
+	psb->has_new_path = true;
+	rsvp_group_touch(psb);
+	return psb;
 }
 
-void group_begin_upward(const struct rsvp_group *group, struct rsvp_draft *draft, uint8_t type)
+void rsvp_begin_upstream(const struct rsvp_psb *psb, struct rsvp_builder *builder, uint8_t type)
 {
-	rsvp_begin(draft, type, node_of(group->lsp->rsvp),
-		   group->feed != NULL ? (uint16_t)group->feed->id.port : PORT_NONE);
-	rsvp_put_session(&draft->objects, &group->lsp->key.session);
+	rsvp_begin(builder, type, node_of(psb->lsp->rsvp),
+		   psb->phop != NULL ? (uint16_t)psb->phop->id.port : PORT_NONE);
+	rsvp_put_session(&builder->objects, &psb->lsp->key.session);
 }
 
-void group_send_upward(const struct rsvp_group *group, const struct rsvp_draft *draft)
+void rsvp_send_upstream(const struct rsvp_psb *psb, const struct rsvp_builder *builder)
 {
-	if (group->feed != NULL) {
-		advert_send_once(group->feed->neighbor, draft);
-	} else if (!draft->objects.overran) {
+	if (psb->phop != NULL) {
+		rsvp_send_once(psb->phop->neighbor, builder);
+	} else if (!builder->objects.overran) {
 		struct rsvp_message message =
-			rsvp_reread(draft->type, rsvp_written(&draft->objects));
+			rsvp_reread(builder->type, rsvp_written(&builder->objects));
 
-		instance_hear(group->lsp->head, &message);
+		rsvp_instance_receive(psb->lsp->head, &message);
 	}
 }
 
-void group_begin_error(const struct rsvp_group *group, struct rsvp_draft *draft,
-		       const struct rsvp_error_spec *error)
+void rsvp_begin_path_err(const struct rsvp_psb *psb, struct rsvp_builder *builder,
+			 const struct rsvp_error_spec *error)
 {
-	struct reader objects = reader_over(group->objects, group->length);
+	struct reader objects = reader_over(psb->objects, psb->length);
 
-	group_begin_upward(group, draft, RSVP_PATH_ERR);
-	rsvp_put_error(&draft->objects, error);
-	rsvp_copy_class(&draft->objects, objects, CLASS_SENDER);
-	rsvp_copy_class(&draft->objects, objects, CLASS_TSPEC);
+	rsvp_begin_upstream(psb, builder, RSVP_PATH_ERR);
+	rsvp_put_error(&builder->objects, error);
+	rsvp_copy_class(&builder->objects, objects, CLASS_SENDER);
+	rsvp_copy_class(&builder->objects, objects, CLASS_TSPEC);
 }
 
 /* One PathErr for each cause. */
-static void report_failures(struct rsvp_group *group, struct leaf_routes routes)
+static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 {
 	for (struct leaf_route *first = routes.items; first < routes.items + routes.count;
 	     first++) {
-		struct rsvp_error_spec error = {node_of(group->lsp->rsvp)->id, 0, first->error};
-		struct rsvp_draft draft;
+		struct rsvp_error_spec error = {node_of(psb->lsp->rsvp)->id, 0, first->error};
+		struct rsvp_builder builder;
 
 		if (error.error == ERROR_NONE)
 			continue;
-		group->has_failures = true;
-		group_begin_error(group, &draft, &error);
+		psb->has_failures = true;
+		rsvp_begin_path_err(psb, &builder, &error);
 		for (struct leaf_route *route = first; route < routes.items + routes.count;
 		     route++) {
 			if (route->error != error.error ||
-			    writer_room(&draft.objects) < SUBOBJECT_SIZE)
+			    writer_room(&builder.objects) < SUBOBJECT_SIZE)
 				continue;
 			route->error = ERROR_NONE;
-			if (rsvp_is_p2mp(&group->lsp->key.session))
-				rsvp_put_number(&draft.objects, CLASS_S2L, route->leaf);
+			if (rsvp_is_p2mp(&psb->lsp->key.session))
+				rsvp_put_number(&builder.objects, CLASS_S2L, route->leaf);
 		}
-		group_send_upward(group, &draft);
+		rsvp_send_upstream(psb, &builder);
 	}
 }
 
-static void remove_unwanted_forks(struct rsvp_group *group)
+static void tear_unwanted_paths(struct rsvp_psb *psb)
 {
-	for (struct fork *fork = LIST_FIRST(&group->forks), *next; fork != NULL; fork = next) {
-		next = LIST_NEXT(fork, in_group);
-		if (fork->is_wanted)
-			fork->is_wanted = false;
+	for (struct path_out *path_out = LIST_FIRST(&psb->paths_out), *next; path_out != NULL;
+	     path_out = next) {
+		next = LIST_NEXT(path_out, in_psb);
+		if (path_out->is_wanted)
+			path_out->is_wanted = false;
 		else
-			fork_remove(fork);
+			rsvp_path_out_remove(path_out);
 	}
 }
 
-static void settle(struct rsvp_group *group)
+static void update(struct rsvp_psb *psb)
 {
-	struct rsvp *rsvp = group->lsp->rsvp;
-	struct rsvp_message path = group_path(group);
-	struct leaf_routes routes = routes_find(group->lsp, &path);
-	bool ends_here = false;
+	struct rsvp *rsvp = psb->lsp->rsvp;
+	struct rsvp_message path = psb_path(psb);
+	struct leaf_routes routes = rsvp_route_leaves(psb->lsp, &path);
+	bool is_egress = false;
 
-	group->has_failures = routes.items == NULL;
+	psb->has_failures = routes.items == NULL;
 	if (routes.items != NULL) {
-		group->lsp->bandwidth_kbps = rsvp_rate_kbps(&path.traffic);
+		psb->lsp->bandwidth_kbps = rsvp_rate_kbps(&path.traffic);
 		for (size_t i = 0; i < routes.count; i++) {
-			ends_here |= routes.items[i].ends_here;
+			is_egress |= routes.items[i].is_egress;
 			if (!routes.items[i].is_done)
-				forks_serve(group, &path, routes, routes.items[i].next);
+				rsvp_forward_path(psb, &path, routes, routes.items[i].next);
 		}
-		remove_unwanted_forks(group);
-		if (group->has_new_path || ends_here != group->ends_here)
-			read_annex(group, ends_here ? &path : NULL);
-		group->has_new_path = false;
-		set_ends_here(group, ends_here);
-		if (group->lsp->feeds.count > 1)
-			lsp_publish(group->lsp);
-		report_failures(group, routes);
-		answer_settle(group, &path);
+		tear_unwanted_paths(psb);
+		if (psb->has_new_path || is_egress != psb->is_egress)
+			deliver_opaque(psb, is_egress ? &path : NULL);
+		psb->has_new_path = false;
+		set_egress(psb, is_egress);
+		if (psb->lsp->phops.count > 1)
+			rsvp_lsp_publish(psb->lsp);
+		send_path_errs(psb, routes);
+		rsvp_resv_update(psb, &path);
 	}
-	if (group->has_failures)
-		timer_arm_within(node_of(rsvp)->timers, &rsvp->review_timer,
+	if (psb->has_failures)
+		timer_arm_within(node_of(rsvp)->timers, &rsvp->retry_timer,
 				 node_of(rsvp)->settings->rsvp.refresh_us);
 	free(routes.items);
 }
 
-void groups_settle(struct timer *settle_timer)
+void rsvp_psbs_update(struct timer *update_timer)
 {
-	struct rsvp *rsvp = CONTAINER_OF(settle_timer, struct rsvp, settle_timer);
+	struct rsvp *rsvp = CONTAINER_OF(update_timer, struct rsvp, update_timer);
 
-	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rsvp->unsettled); i++) {
-		struct rsvp_group *group = TAILQ_FIRST(&rsvp->unsettled);
+	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rsvp->dirty); i++) {
+		struct rsvp_psb *psb = TAILQ_FIRST(&rsvp->dirty);
 
-		TAILQ_REMOVE(&rsvp->unsettled, group, in_unsettled);
-		group->is_unsettled = false;
-		settle(group);
+		TAILQ_REMOVE(&rsvp->dirty, psb, in_dirty);
+		psb->is_dirty = false;
+		update(psb);
 	}
-	if (!TAILQ_EMPTY(&rsvp->unsettled))
-		node_yield(node_of(rsvp), settle_timer, 1);
+	if (!TAILQ_EMPTY(&rsvp->dirty))
+		node_yield(node_of(rsvp), update_timer, 1);
 }

@@ -5,8 +5,8 @@
 
 enum {
 	/* Within what a neighbour's control core takes by default. */
-	PACKETS_IN_A_TURN = 16,
-	TURN_US = 1000,
+	PACKETS_PER_BURST = 16,
+	BURST_US = 1000,
 	MAX_IN_FLIGHT = 1024,
 	/* Fewer go one by one, which is easier to read in a capture. */
 	MIN_TO_BUNDLE = 5,
@@ -15,14 +15,14 @@ enum {
 	MAX_TRIES = 10,
 	/* So few are no burden to repeat, and their delay is more likely loss than a queue. */
 	FEW_IN_FLIGHT = 8,
-	LONGEST_ANSWER_US = 2000000,
+	MAX_RTT_US = 2000000,
 	/* Toward a neighbour that acknowledges nothing, only a Path is repeated, until its Resv. */
-	BLIND_RETRY_US = 500000,
-	MAX_BLIND_TRIES = 3,
-	MAX_ADVERTS = 1 << 20,
+	NO_ACK_RETRY_US = 500000,
+	MAX_NO_ACK_TRIES = 3,
+	MAX_TX_MESSAGES = 1 << 20,
 };
 
-static struct node *node_at(const struct neighbor *neighbor)
+static struct node *node_at(const struct rsvp_neighbor *neighbor)
 {
 	return node_of(neighbor->rsvp);
 }
@@ -35,7 +35,7 @@ static uint64_t refresh_interval_us(struct node *node)
 	return period_us / 2 + random_below(&node->random, period_us);
 }
 
-static void send_soon(struct neighbor *neighbor)
+static void send_soon(struct rsvp_neighbor *neighbor)
 {
 	struct node *node = node_at(neighbor);
 
@@ -44,245 +44,246 @@ static void send_soon(struct neighbor *neighbor)
 				 MIN(neighbor->paced_until_us, node_now_us(node)));
 }
 
-static void land(struct advert *advert)
+static void dequeue(struct tx_message *tx)
 {
-	struct neighbor *neighbor = advert->neighbor;
+	struct rsvp_neighbor *neighbor = tx->neighbor;
 
-	timer_cancel(node_at(neighbor)->timers, &advert->timer);
-	if (advert->is_queued)
-		TAILQ_REMOVE(&neighbor->queue, advert, in_queue);
-	neighbor->in_flight -= advert->is_in_flight;
-	advert->is_queued = advert->is_in_flight = false;
+	timer_cancel(node_at(neighbor)->timers, &tx->timer);
+	if (tx->is_queued)
+		TAILQ_REMOVE(&neighbor->queue, tx, in_queue);
+	neighbor->in_flight -= tx->is_in_flight;
+	tx->is_queued = tx->is_in_flight = false;
 	if (!TAILQ_EMPTY(&neighbor->queue))
 		send_soon(neighbor);
 }
 
-static void enqueue(struct advert *advert)
+static void enqueue(struct tx_message *tx)
 {
-	land(advert);
-	advert->is_queued = true;
-	advert->is_acknowledged = false;
-	TAILQ_INSERT_TAIL(&advert->neighbor->queue, advert, in_queue);
-	send_soon(advert->neighbor);
+	dequeue(tx);
+	tx->is_queued = true;
+	tx->is_acknowledged = false;
+	TAILQ_INSERT_TAIL(&tx->neighbor->queue, tx, in_queue);
+	send_soon(tx->neighbor);
 }
 
-static void on_advert_timer(struct timer *timer)
+static void on_tx_timer(struct timer *timer)
 {
-	enqueue(CONTAINER_OF(timer, struct advert, timer));
+	enqueue(CONTAINER_OF(timer, struct tx_message, timer));
 }
 
-void advert_drop(struct advert **advert)
+void rsvp_tx_drop(struct tx_message **tx)
 {
-	if (*advert == NULL)
+	if (*tx == NULL)
 		return;
-	land(*advert);
-	map_delete(&(*advert)->neighbor->adverts, *advert);
-	*advert = NULL;
+	dequeue(*tx);
+	map_delete(&(*tx)->neighbor->tx_messages, *tx);
+	*tx = NULL;
 }
 
-static struct advert *add(struct neighbor *neighbor, const struct rsvp_draft *draft)
+static struct tx_message *add(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder)
 {
-	size_t length = draft->objects.length;
+	size_t length = builder->objects.length;
 	uint32_t id = ++neighbor->rsvp->last_message_id;
-	struct advert *advert = !draft->objects.overran && neighbor->adverts.count < MAX_ADVERTS
-					? map_add(&neighbor->adverts, &id, sizeof(*advert) + length)
-					: NULL;
+	struct tx_message *tx =
+		!builder->objects.overran && neighbor->tx_messages.count < MAX_TX_MESSAGES
+			? map_add(&neighbor->tx_messages, &id, sizeof(*tx) + length)
+			: NULL;
 
-	if (advert == NULL)
+	if (tx == NULL)
 		return NULL;
-	*advert = (struct advert){id,
+	*tx = (struct tx_message){id,
 				  neighbor,
-				  draft->type,
-				  draft->ttl,
-				  draft->from,
-				  draft->to,
-				  .timer.fire = on_advert_timer,
+				  builder->type,
+				  builder->ttl,
+				  builder->from,
+				  builder->to,
+				  .timer.fire = on_tx_timer,
 				  .length = length};
-	memcpy(advert->objects, draft->bytes, length);
-	enqueue(advert);
-	return advert;
+	memcpy(tx->objects, builder->bytes, length);
+	enqueue(tx);
+	return tx;
 }
 
-bool advert_set(struct advert **advert, struct neighbor *neighbor, const struct rsvp_draft *draft)
+bool rsvp_tx_set(struct tx_message **tx, struct rsvp_neighbor *neighbor,
+		 const struct rsvp_builder *builder)
 {
-	if (*advert != NULL && !draft->objects.overran &&
-	    reader_equal(advert_objects(*advert), rsvp_written(&draft->objects)))
+	if (*tx != NULL && !builder->objects.overran &&
+	    reader_equal(tx_objects(*tx), rsvp_written(&builder->objects)))
 		return true;
 
-	struct advert *newer = add(neighbor, draft);
+	struct tx_message *newer = add(neighbor, builder);
 
 	if (newer == NULL)
 		return false;
-	advert_drop(advert);
-	*advert = newer;
+	rsvp_tx_drop(tx);
+	*tx = newer;
 	return true;
 }
 
-void advert_send_once(struct neighbor *neighbor, const struct rsvp_draft *draft)
+void rsvp_send_once(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder)
 {
-	struct advert *advert = neighbor->rsvp->is_stopping ? NULL : add(neighbor, draft);
+	struct tx_message *tx = neighbor->rsvp->is_stopping ? NULL : add(neighbor, builder);
 
-	if (advert != NULL)
-		advert->is_one_off = true;
+	if (tx != NULL)
+		tx->is_one_off = true;
 }
 
 /* With a new id, so that a late acknowledgement of the old is not taken for this sending's. */
-void advert_renew(struct advert *advert)
+void rsvp_tx_trigger(struct tx_message *tx)
 {
-	struct neighbor *neighbor = advert->neighbor;
+	struct rsvp_neighbor *neighbor = tx->neighbor;
 
-	if (advert->is_queued && advert->tries == 0)
+	if (tx->is_queued && tx->tries == 0)
 		return;
-	map_remove(&neighbor->adverts, advert);
-	advert->id = ++neighbor->rsvp->last_message_id;
-	advert->tries = 0;
-	map_insert(&neighbor->adverts, advert);
-	enqueue(advert);
+	map_remove(&neighbor->tx_messages, tx);
+	tx->id = ++neighbor->rsvp->last_message_id;
+	tx->tries = 0;
+	map_insert(&neighbor->tx_messages, tx);
+	enqueue(tx);
 }
 
-void adverts_renew_all(struct neighbor *neighbor)
+void rsvp_tx_trigger_all(struct rsvp_neighbor *neighbor)
 {
-	MAP_FOREACH (struct advert, advert, &neighbor->adverts) {
-		if (!advert->is_one_off)
-			advert_renew(advert);
+	MAP_FOREACH (struct tx_message, tx, &neighbor->tx_messages) {
+		if (!tx->is_one_off)
+			rsvp_tx_trigger(tx);
 	}
 }
 
-void advert_note_answer(struct advert *advert)
+void rsvp_tx_implicit_ack(struct tx_message *tx)
 {
-	struct node *node = node_at(advert->neighbor);
+	struct node *node = node_at(tx->neighbor);
 
-	if (advert->neighbor->reduces_refresh || advert->is_queued ||
-	    advert->tries > MAX_BLIND_TRIES)
+	if (tx->neighbor->reduces_refresh || tx->is_queued || tx->tries > MAX_NO_ACK_TRIES)
 		return;
-	advert->tries = MAX_TRIES;
-	timer_arm(node->timers, &advert->timer, refresh_interval_us(node));
+	tx->tries = MAX_TRIES;
+	timer_arm(node->timers, &tx->timer, refresh_interval_us(node));
 }
 
 /* Repeating what still waits in a slow neighbour's queue would only make it slower. */
-static uint64_t first_retry_us(const struct neighbor *neighbor)
+static uint64_t first_retry_us(const struct rsvp_neighbor *neighbor)
 {
-	return FIRST_RETRY_US + (neighbor->in_flight > FEW_IN_FLIGHT ? 2 * neighbor->answer_us : 0);
+	return FIRST_RETRY_US + (neighbor->in_flight > FEW_IN_FLIGHT ? 2 * neighbor->rtt_us : 0);
 }
 
-static void start_timing(const struct advert *advert)
+static void start_rtt_sample(const struct tx_message *tx)
 {
-	struct neighbor *neighbor = advert->neighbor;
+	struct rsvp_neighbor *neighbor = tx->neighbor;
 
-	if (neighbor->timed_since_us != 0 || advert->tries > 0)
+	if (neighbor->timed_since_us != 0 || tx->tries > 0)
 		return;
-	neighbor->timed_id = advert->id;
+	neighbor->timed_id = tx->id;
 	neighbor->timed_since_us = node_now_us(node_at(neighbor));
 }
 
 /* Ids are first sent in order, so a later one stands in for the timed one if that is lost. */
-static void end_timing(struct neighbor *neighbor, uint32_t id)
+static void end_rtt_sample(struct rsvp_neighbor *neighbor, uint32_t id)
 {
 	if (neighbor->timed_since_us == 0 || (int32_t)(id - neighbor->timed_id) < 0)
 		return;
-	neighbor->answer_us = MIN(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
-				  (uint64_t)LONGEST_ANSWER_US);
+	neighbor->rtt_us = MIN(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
+			       (uint64_t)MAX_RTT_US);
 	neighbor->timed_since_us = 0;
 }
 
-static void plan_next(struct advert *advert)
+static void schedule_next(struct tx_message *tx)
 {
-	struct neighbor *neighbor = advert->neighbor;
+	struct rsvp_neighbor *neighbor = tx->neighbor;
 	struct node *node = node_at(neighbor);
-	unsigned doublings = MIN(advert->tries, MAX_DOUBLINGS);
+	unsigned doublings = MIN(tx->tries, MAX_DOUBLINGS);
 
-	start_timing(advert);
-	advert->tries += advert->tries < MAX_TRIES;
-	if (neighbor->reduces_refresh && advert->tries < MAX_TRIES) {
-		advert->is_in_flight = true;
+	start_rtt_sample(tx);
+	tx->tries += tx->tries < MAX_TRIES;
+	if (neighbor->reduces_refresh && tx->tries < MAX_TRIES) {
+		tx->is_in_flight = true;
 		neighbor->in_flight++;
-		timer_arm(node->timers, &advert->timer, first_retry_us(neighbor) << doublings);
-	} else if (advert->is_one_off) {
-		advert_drop(&advert);
+		timer_arm(node->timers, &tx->timer, first_retry_us(neighbor) << doublings);
+	} else if (tx->is_one_off) {
+		rsvp_tx_drop(&tx);
 	} else {
-		timer_arm(node->timers, &advert->timer,
-			  advert->type == RSVP_PATH && advert->tries <= MAX_BLIND_TRIES
-				  ? MIN((uint64_t)BLIND_RETRY_US << doublings,
+		timer_arm(node->timers, &tx->timer,
+			  tx->type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
+				  ? MIN((uint64_t)NO_ACK_RETRY_US << doublings,
 					node->settings->rsvp.refresh_us)
 				  : refresh_interval_us(node));
 	}
 }
 
 /* Writes the first in the queue, and takes it out. */
-static void write_first(struct neighbor *neighbor, struct writer *out)
+static void write_first(struct rsvp_neighbor *neighbor, struct writer *out)
 {
-	struct advert *advert = TAILQ_FIRST(&neighbor->queue);
-	struct message_id id = {FLAG_ACK_DESIRED, neighbor->rsvp->epoch, advert->id};
+	struct tx_message *tx = TAILQ_FIRST(&neighbor->queue);
+	struct message_id id = {FLAG_ACK_DESIRED, neighbor->rsvp->epoch, tx->id};
 
-	rsvp_write_message(out, advert->type, advert->ttl, neighbor->reduces_refresh ? &id : NULL,
-			   advert_objects(advert));
-	TAILQ_REMOVE(&neighbor->queue, advert, in_queue);
-	advert->is_queued = false;
-	plan_next(advert);
+	rsvp_write_message(out, tx->type, tx->ttl, neighbor->reduces_refresh ? &id : NULL,
+			   tx_objects(tx));
+	TAILQ_REMOVE(&neighbor->queue, tx, in_queue);
+	tx->is_queued = false;
+	schedule_next(tx);
 }
 
-static bool fits(const struct advert *advert, const struct writer *bundle)
+static bool fits(const struct tx_message *tx, const struct writer *bundle)
 {
-	return advert != NULL &&
-	       RSVP_HEADER_SIZE + RSVP_ID_OBJECT_SIZE + advert->length <= writer_room(bundle);
+	return tx != NULL &&
+	       RSVP_HEADER_SIZE + RSVP_ID_OBJECT_SIZE + tx->length <= writer_room(bundle);
 }
 
-static bool is_worth_a_bundle(const struct neighbor *neighbor)
+static bool is_worth_a_bundle(const struct rsvp_neighbor *neighbor)
 {
 	unsigned count = 0;
 
-	for (const struct advert *advert = TAILQ_FIRST(&neighbor->queue);
-	     advert != NULL && count < MIN_TO_BUNDLE; advert = TAILQ_NEXT(advert, in_queue))
+	for (const struct tx_message *tx = TAILQ_FIRST(&neighbor->queue);
+	     tx != NULL && count < MIN_TO_BUNDLE; tx = TAILQ_NEXT(tx, in_queue))
 		count++;
 	return neighbor->reduces_refresh && count == MIN_TO_BUNDLE;
 }
 
-static void send_packet(struct neighbor *neighbor)
+static void send_packet(struct rsvp_neighbor *neighbor)
 {
-	const struct advert *first = TAILQ_FIRST(&neighbor->queue);
-	struct rsvp_draft draft;
+	const struct tx_message *first = TAILQ_FIRST(&neighbor->queue);
+	struct rsvp_builder builder;
 
-	neighbor_begin(neighbor, &draft, RSVP_BUNDLE);
-	if (is_worth_a_bundle(neighbor) && fits(first, &draft.objects)) {
-		while (fits(TAILQ_FIRST(&neighbor->queue), &draft.objects))
-			write_first(neighbor, &draft.objects);
-		neighbor_send_draft(neighbor, &draft);
+	rsvp_begin_to(neighbor, &builder, RSVP_BUNDLE);
+	if (is_worth_a_bundle(neighbor) && fits(first, &builder.objects)) {
+		while (fits(TAILQ_FIRST(&neighbor->queue), &builder.objects))
+			write_first(neighbor, &builder.objects);
+		rsvp_send_now(neighbor, &builder);
 		return;
 	}
 
-	struct writer message = writer_over(draft.bytes, sizeof(draft.bytes));
+	struct writer message = writer_over(builder.bytes, sizeof(builder.bytes));
 
-	draft.from = first->from;
-	draft.to = first->to;
-	draft.ttl = first->ttl;
+	builder.from = first->from;
+	builder.to = first->to;
+	builder.ttl = first->ttl;
 	write_first(neighbor, &message);
-	neighbor_transmit(neighbor, draft.from, draft.to, draft.ttl, rsvp_written(&message));
+	rsvp_transmit(neighbor, builder.from, builder.to, builder.ttl, rsvp_written(&message));
 }
 
-static void send_acks(struct neighbor *neighbor)
+static void send_acks(struct rsvp_neighbor *neighbor)
 {
 	if (neighbor->acks.objects.length > 0)
-		neighbor_send_draft(neighbor, &neighbor->acks);
-	neighbor_begin(neighbor, &neighbor->acks, RSVP_ACK);
+		rsvp_send_now(neighbor, &neighbor->acks);
+	rsvp_begin_to(neighbor, &neighbor->acks, RSVP_ACK);
 }
 
 static void on_send_timer(struct timer *timer)
 {
-	struct neighbor *neighbor = CONTAINER_OF(timer, struct neighbor, send_timer);
+	struct rsvp_neighbor *neighbor = CONTAINER_OF(timer, struct rsvp_neighbor, send_timer);
 	unsigned packets = 0;
 
-	for (; packets < PACKETS_IN_A_TURN && !TAILQ_EMPTY(&neighbor->queue) &&
+	for (; packets < PACKETS_PER_BURST && !TAILQ_EMPTY(&neighbor->queue) &&
 	       neighbor->in_flight < MAX_IN_FLIGHT;
 	     packets++)
 		send_packet(neighbor);
 	send_acks(neighbor);
 	neighbor->paced_until_us =
-		node_now_us(node_at(neighbor)) + TURN_US * packets / PACKETS_IN_A_TURN;
-	if (packets == PACKETS_IN_A_TURN)
+		node_now_us(node_at(neighbor)) + BURST_US * packets / PACKETS_PER_BURST;
+	if (packets == PACKETS_PER_BURST)
 		send_soon(neighbor);
 }
 
-void adverts_acknowledge(struct neighbor *neighbor, uint8_t type, struct message_id id)
+void rsvp_acknowledge(struct rsvp_neighbor *neighbor, uint8_t type, struct message_id id)
 {
 	if (writer_room(&neighbor->acks.objects) < RSVP_ID_OBJECT_SIZE)
 		send_acks(neighbor);
@@ -290,22 +291,22 @@ void adverts_acknowledge(struct neighbor *neighbor, uint8_t type, struct message
 	send_soon(neighbor);
 }
 
-static void take_ack(struct advert *advert)
+static void on_ack(struct tx_message *tx)
 {
-	struct neighbor *neighbor = advert->neighbor;
+	struct rsvp_neighbor *neighbor = tx->neighbor;
 
-	if (advert->is_one_off) {
-		advert_drop(&advert);
+	if (tx->is_one_off) {
+		rsvp_tx_drop(&tx);
 		return;
 	}
-	land(advert);
-	advert->is_acknowledged = true;
+	dequeue(tx);
+	tx->is_acknowledged = true;
 	if (!timer_is_armed(&neighbor->refresh_timer))
 		timer_arm(node_at(neighbor)->timers, &neighbor->refresh_timer,
 			  refresh_interval_us(node_at(neighbor)));
 }
 
-void adverts_hear_acks(struct neighbor *neighbor, const struct rsvp_message *message)
+void rsvp_receive_acks(struct rsvp_neighbor *neighbor, const struct rsvp_message *message)
 {
 	struct reader objects = message->objects;
 
@@ -316,62 +317,63 @@ void adverts_hear_acks(struct neighbor *neighbor, const struct rsvp_message *mes
 		if (object.class != CLASS_ACK || id.epoch != neighbor->rsvp->epoch)
 			continue;
 
-		struct advert *advert = map_find(&neighbor->adverts, &id.id);
+		struct tx_message *tx = map_find(&neighbor->tx_messages, &id.id);
 
-		end_timing(neighbor, id.id);
-		if (advert != NULL && (object.type != TYPE_NACK || !advert->is_one_off))
-			(object.type == TYPE_NACK ? advert_renew : take_ack)(advert);
+		end_rtt_sample(neighbor, id.id);
+		if (tx != NULL && (object.type != TYPE_NACK || !tx->is_one_off))
+			(object.type == TYPE_NACK ? rsvp_tx_trigger : on_ack)(tx);
 	}
 }
 
 /* Returns the first that did not fit. */
-static const struct advert *send_summary(struct neighbor *neighbor, const struct advert *advert)
+static const struct tx_message *send_srefresh(struct rsvp_neighbor *neighbor,
+					      const struct tx_message *tx)
 {
-	struct rsvp_draft draft;
+	struct rsvp_builder builder;
 	unsigned count = 0;
 
-	neighbor_begin(neighbor, &draft, RSVP_SREFRESH);
+	rsvp_begin_to(neighbor, &builder, RSVP_SREFRESH);
 
-	size_t list = rsvp_begin_object(&draft.objects, CLASS_ID_LIST, TYPE_PLAIN);
+	size_t list = rsvp_begin_object(&builder.objects, CLASS_ID_LIST, TYPE_PLAIN);
 
-	writer_be32(&draft.objects, neighbor->rsvp->epoch);
-	for (; advert != NULL && writer_room(&draft.objects) >= sizeof(advert->id);
-	     advert = map_after(&neighbor->adverts, advert)) {
-		if (advert->is_acknowledged) {
-			writer_be32(&draft.objects, advert->id);
+	writer_be32(&builder.objects, neighbor->rsvp->epoch);
+	for (; tx != NULL && writer_room(&builder.objects) >= sizeof(tx->id);
+	     tx = map_after(&neighbor->tx_messages, tx)) {
+		if (tx->is_acknowledged) {
+			writer_be32(&builder.objects, tx->id);
 			count++;
 		}
 	}
-	rsvp_end_object(&draft.objects, list);
+	rsvp_end_object(&builder.objects, list);
 	if (count > 0)
-		neighbor_send_draft(neighbor, &draft);
-	return advert;
+		rsvp_send_now(neighbor, &builder);
+	return tx;
 }
 
 static void on_refresh_timer(struct timer *timer)
 {
-	struct neighbor *neighbor = CONTAINER_OF(timer, struct neighbor, refresh_timer);
+	struct rsvp_neighbor *neighbor = CONTAINER_OF(timer, struct rsvp_neighbor, refresh_timer);
 
-	for (const struct advert *next = map_after(&neighbor->adverts, NULL);
+	for (const struct tx_message *next = map_after(&neighbor->tx_messages, NULL);
 	     neighbor->reduces_refresh && next != NULL;)
-		next = send_summary(neighbor, next);
-	if (neighbor->adverts.count > 0)
+		next = send_srefresh(neighbor, next);
+	if (neighbor->tx_messages.count > 0)
 		timer_arm(node_at(neighbor)->timers, timer, refresh_interval_us(node_at(neighbor)));
 }
 
-void adverts_start(struct neighbor *neighbor)
+void rsvp_tx_start(struct rsvp_neighbor *neighbor)
 {
-	neighbor->adverts = MAP_KEYED_BY(uint32_t);
+	neighbor->tx_messages = MAP_KEYED_BY(uint32_t);
 	neighbor->send_timer.fire = on_send_timer;
 	neighbor->refresh_timer.fire = on_refresh_timer;
 	TAILQ_INIT(&neighbor->queue);
 	send_acks(neighbor);
 }
 
-void adverts_stop(struct neighbor *neighbor)
+void rsvp_tx_stop(struct rsvp_neighbor *neighbor)
 {
-	MAP_FOREACH (struct advert, advert, &neighbor->adverts)
-		advert_drop(&advert);
+	MAP_FOREACH (struct tx_message, tx, &neighbor->tx_messages)
+		rsvp_tx_drop(&tx);
 	timer_cancel(node_at(neighbor)->timers, &neighbor->send_timer);
 	timer_cancel(node_at(neighbor)->timers, &neighbor->refresh_timer);
 }

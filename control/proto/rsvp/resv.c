@@ -4,189 +4,198 @@
 #include "control/proto/rsvp/state.h"
 
 /* Up to the flow descriptor. `message` gives the session and the style. */
-static void begin_downward(struct rsvp_draft *draft, uint8_t type, const struct neighbor *neighbor,
-			   const struct rsvp_message *message, const struct rsvp_error_spec *error,
-			   uint32_t confirm_to)
+static void begin_downstream(struct rsvp_builder *builder, uint8_t type,
+			     const struct rsvp_neighbor *neighbor,
+			     const struct rsvp_message *message,
+			     const struct rsvp_error_spec *error, uint32_t confirm_to)
 {
-	struct writer *out = &draft->objects;
+	struct writer *out = &builder->objects;
 
-	neighbor_begin(neighbor, draft, type);
+	rsvp_begin_to(neighbor, builder, type);
 	rsvp_copy_class(out, message->objects, CLASS_SESSION);
 	if (type == RSVP_RESV_ERR)
-		rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, neighbor_own_address(neighbor),
+		rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor),
 			      neighbor->id.port);
 	rsvp_put_error(out, error);
 	if (type == RSVP_RESV_CONF)
-		rsvp_put_number(out, CLASS_CONFIRM, draft->to = confirm_to);
+		rsvp_put_number(out, CLASS_CONFIRM, builder->to = confirm_to);
 	rsvp_copy_class(out, message->objects, CLASS_STYLE);
 	rsvp_put_traffic(out, CLASS_FLOWSPEC, &message->traffic);
 }
 
-void resv_refuse(struct neighbor *neighbor, const struct rsvp_message *resv,
-		 const struct rsvp_flow *flow, uint32_t error)
+void rsvp_refuse_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message *resv,
+		      const struct rsvp_filter_spec *filter, uint32_t error)
 {
-	struct rsvp_draft draft;
+	struct rsvp_builder builder;
 
-	begin_downward(&draft, RSVP_RESV_ERR, neighbor, resv,
-		       &(struct rsvp_error_spec){node_of(neighbor->rsvp)->id, 0, error}, 0);
-	if (flow != NULL)
-		rsvp_put_sender(&draft.objects, CLASS_FILTER, &resv->session, &flow->sender);
+	begin_downstream(&builder, RSVP_RESV_ERR, neighbor, resv,
+			 &(struct rsvp_error_spec){node_of(neighbor->rsvp)->id, 0, error}, 0);
+	if (filter != NULL)
+		rsvp_put_sender(&builder.objects, CLASS_FILTER, &resv->session, &filter->sender);
 	else
-		rsvp_copy_class(&draft.objects, resv->objects, CLASS_FILTER);
-	rsvp_copy_class(&draft.objects, flow != NULL ? flow->objects : resv->objects, CLASS_S2L);
-	advert_send_once(neighbor, &draft);
+		rsvp_copy_class(&builder.objects, resv->objects, CLASS_FILTER);
+	rsvp_copy_class(&builder.objects, filter != NULL ? filter->objects : resv->objects,
+			CLASS_S2L);
+	rsvp_send_once(neighbor, &builder);
 }
 
-static void send_down(struct fork *fork, uint8_t type, const struct rsvp_message *message,
-		      const struct rsvp_error_spec *error)
+static void send_downstream(struct path_out *path_out, uint8_t type,
+			    const struct rsvp_message *message, const struct rsvp_error_spec *error)
 {
-	const struct lsp *lsp = fork->branch->lsp;
-	struct rsvp_sender sender = lsp_sender(lsp, fork->key.sub_group);
-	struct rsvp_draft draft;
+	const struct rsvp_lsp *lsp = path_out->nhop->lsp;
+	struct rsvp_sender sender = lsp_sender(lsp, path_out->key.sub_group);
+	struct rsvp_builder builder;
 
-	begin_downward(&draft, type, fork->branch->neighbor, message, error, fork->confirm_to);
-	rsvp_put_sender(&draft.objects, CLASS_FILTER, &lsp->key.session, &sender);
-	rsvp_copy_class(&draft.objects, advert_objects(fork->path), CLASS_S2L);
-	advert_send_once(fork->branch->neighbor, &draft);
+	begin_downstream(&builder, type, path_out->nhop->neighbor, message, error,
+			 path_out->rsb.confirm_to);
+	rsvp_put_sender(&builder.objects, CLASS_FILTER, &lsp->key.session, &sender);
+	rsvp_copy_class(&builder.objects, tx_objects(path_out->tx), CLASS_S2L);
+	rsvp_send_once(path_out->nhop->neighbor, &builder);
 	if (type == RSVP_RESV_CONF) {
-		fork->confirm_to = 0;
-		rsvp_group_touch(fork->group);
+		path_out->rsb.confirm_to = 0;
+		rsvp_group_touch(path_out->psb);
 	}
 }
 
-static bool is_usable_label(const struct rsvp_message *flow)
+static bool is_usable_label(const struct rsvp_message *filter)
 {
-	return rsvp_has(flow, CLASS_LABEL) && flow->label <= LABEL_MAX &&
-	       (flow->label >= LABEL_FIRST_UNRESERVED || flow->label == LABEL_IMPLICIT_NULL ||
-		label_is_explicit_null(flow->label));
+	return rsvp_has(filter, CLASS_LABEL) && filter->label <= LABEL_MAX &&
+	       (filter->label >= LABEL_FIRST_UNRESERVED || filter->label == LABEL_IMPLICIT_NULL ||
+		label_is_explicit_null(filter->label));
 }
 
 /* Returns false if memory ran out. */
-static bool keep_answer(struct fork *fork, const struct rsvp_message *resv, struct reader flow)
+static bool store_rsb(struct path_out *path_out, const struct rsvp_message *resv,
+		      struct reader filter)
 {
-	struct writer answer = writer_over(malloc(resv->objects.left), resv->objects.left);
+	struct writer kept = writer_over(malloc(resv->objects.left), resv->objects.left);
 
-	if (answer.start == NULL)
+	if (kept.start == NULL)
 		return false;
-	for (struct rsvp_object object; rsvp_next_object(&flow, &object);) {
+	for (struct rsvp_object object; rsvp_next_object(&filter, &object);) {
 		if (object.class == CLASS_RRO || object.class == CLASS_S2L ||
 		    object.class == CLASS_SRRO)
-			rsvp_put_object(&answer, &object);
+			rsvp_put_object(&kept, &object);
 	}
-	rsvp_copy_passed_on(&answer, resv->objects);
-	if (fork->answer == NULL || !reader_equal(fork_answer(fork), rsvp_written(&answer)))
-		rsvp_group_touch(fork->group);
-	fork->branch->answered_count += fork->answer == NULL;
-	free(fork->answer);
-	fork->answer = answer.start;
-	fork->answer_length = answer.length;
+	rsvp_copy_forwarded(&kept, resv->objects);
+	if (path_out->rsb.objects == NULL ||
+	    !reader_equal(rsb_objects(path_out), rsvp_written(&kept)))
+		rsvp_group_touch(path_out->psb);
+	path_out->nhop->rsb_count += path_out->rsb.objects == NULL;
+	free(path_out->rsb.objects);
+	path_out->rsb.objects = kept.start;
+	path_out->rsb.length = kept.length;
 	return true;
 }
 
-static uint32_t take_flow(struct fork *fork, struct neighbor *neighbor,
-			  const struct rsvp_message *resv, struct reader objects)
+static uint32_t receive_filter_spec(struct path_out *path_out, struct rsvp_neighbor *neighbor,
+				    const struct rsvp_message *resv, struct reader objects)
 {
-	struct rsvp_message flow = rsvp_reread(RSVP_RESV, objects);
-	struct branch *branch = fork->branch;
-	bool is_news = branch->answered_count == 0 || branch->label != flow.label;
-	enum lease_age age = lease_judge(&fork->lease, resv);
+	struct rsvp_message filter = rsvp_reread(RSVP_RESV, objects);
+	struct nhop *nhop = path_out->nhop;
+	bool has_changed = nhop->rsb_count == 0 || nhop->label != filter.label;
+	enum id_order order = rsvp_compare_id(&path_out->rsb.soft, resv);
 
-	if (age == LEASE_OVERTAKEN)
+	if (order == ID_OLDER)
 		return ERROR_NONE;
-	if (!is_usable_label(&flow))
+	if (!is_usable_label(&filter))
 		return ERROR_BAD_LABEL;
-	if (!lease_grant(&fork->lease, neighbor, resv) || !keep_answer(fork, resv, objects))
+	if (!rsvp_soft_state_start(&path_out->rsb.soft, neighbor, resv) ||
+	    !store_rsb(path_out, resv, objects))
 		return ERROR_SYSTEM;
-	advert_note_answer(fork->path);
-	branch->label = flow.label;
-	if (is_news)
-		lsp_publish(branch->lsp);
-	if (age == LEASE_NEWER && resv->confirm_to != 0) {
-		fork->confirm_to = resv->confirm_to;
-		rsvp_group_touch(fork->group);
-		if (branch->lsp->head != NULL)
-			send_down(fork, RSVP_RESV_CONF, resv,
-				  &(struct rsvp_error_spec){.node = branch->lsp->key.sender});
+	rsvp_tx_implicit_ack(path_out->tx);
+	nhop->label = filter.label;
+	if (has_changed)
+		rsvp_lsp_publish(nhop->lsp);
+	if (order == ID_NEWER && resv->confirm_to != 0) {
+		path_out->rsb.confirm_to = resv->confirm_to;
+		rsvp_group_touch(path_out->psb);
+		if (nhop->lsp->head != NULL)
+			send_downstream(path_out, RSVP_RESV_CONF, resv,
+					&(struct rsvp_error_spec){.node = nhop->lsp->key.sender});
 	}
 	return ERROR_NONE;
 }
 
-void resv_hear(struct neighbor *neighbor, const struct rsvp_message *resv)
+void rsvp_receive_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message *resv)
 {
 	struct reader objects = resv->objects;
 	bool has_session = map_next_under(&neighbor->rsvp->lsps, &resv->session,
 					  sizeof(resv->session), NULL) != NULL;
 
 	if (resv->style != STYLE_FIXED_FILTER && resv->style != STYLE_SHARED_EXPLICIT) {
-		resv_refuse(neighbor, resv, NULL, ERROR_UNKNOWN_STYLE);
+		rsvp_refuse_resv(neighbor, resv, NULL, ERROR_UNKNOWN_STYLE);
 		return;
 	}
-	for (struct rsvp_flow flow; rsvp_next_flow(&objects, &flow);) {
-		struct fork *fork = fork_find(neighbor, &resv->session, &flow.sender);
+	for (struct rsvp_filter_spec filter; rsvp_next_filter_spec(&objects, &filter);) {
+		struct path_out *path_out =
+			rsvp_path_out_find(neighbor, &resv->session, &filter.sender);
 
-		if (graves_hold(neighbor, resv, &flow.sender))
+		if (rsvp_tombstone_matches(neighbor, resv, &filter.sender))
 			continue;
 
-		uint32_t error = fork != NULL  ? take_flow(fork, neighbor, resv, flow.objects)
-				 : has_session ? ERROR_NO_SENDER
-					       : ERROR_NO_PATH;
+		uint32_t error = path_out != NULL ? receive_filter_spec(path_out, neighbor, resv,
+									filter.objects)
+				 : has_session	  ? ERROR_NO_SENDER
+						  : ERROR_NO_PATH;
 
 		if (error != ERROR_NONE)
-			resv_refuse(neighbor, resv, &flow, error);
+			rsvp_refuse_resv(neighbor, resv, &filter, error);
 	}
 }
 
-void resv_hear_tear(struct neighbor *neighbor, const struct rsvp_message *tear)
+void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_message *tear)
 {
 	struct reader objects = tear->objects;
 
-	for (struct rsvp_flow flow; rsvp_next_flow(&objects, &flow);) {
-		struct fork *fork = fork_find(neighbor, &tear->session, &flow.sender);
+	for (struct rsvp_filter_spec filter; rsvp_next_filter_spec(&objects, &filter);) {
+		struct path_out *path_out =
+			rsvp_path_out_find(neighbor, &tear->session, &filter.sender);
 
-		if (fork == NULL || lease_judge(&fork->lease, tear) == LEASE_OVERTAKEN)
+		if (path_out == NULL || rsvp_compare_id(&path_out->rsb.soft, tear) == ID_OLDER)
 			continue;
-		rsvp_group_touch(fork->group);
-		if (rsvp_strike_leaves(fork->answer, fork->answer_length, flow.objects))
+		rsvp_group_touch(path_out->psb);
+		if (rsvp_clear_s2ls(path_out->rsb.objects, path_out->rsb.length, filter.objects))
 			continue;
-		graves_dig(neighbor, tear, &flow.sender);
-		fork_forget_answer(fork);
+		rsvp_tombstone_add(neighbor, tear, &filter.sender);
+		rsvp_rsb_clear(path_out);
 	}
 }
 
 /* A Path that its sender has forgotten need not wait to run out. */
-static void pass_down(struct rsvp_group *group, const struct rsvp_message *message)
+static void relay(struct rsvp_psb *psb, const struct rsvp_message *message)
 {
 	bool is_confirmation = message->type == RSVP_RESV_CONF;
-	struct fork *fork;
+	struct path_out *path_out;
 
 	if (!is_confirmation &&
 	    (message->error.error == ERROR_NO_PATH || message->error.error == ERROR_NO_SENDER)) {
-		if (lease_judge(&group->lease, message) != LEASE_OVERTAKEN)
-			timer_arm(node_of(group->lsp->rsvp)->timers, &group->lease.timer, 0);
+		if (rsvp_compare_id(&psb->soft, message) != ID_OLDER)
+			timer_arm(node_of(psb->lsp->rsvp)->timers, &psb->soft.cleanup_timer, 0);
 		return;
 	}
-	LIST_FOREACH (fork, &group->forks, in_group) {
-		if (is_confirmation ? fork->confirm_to != 0 : fork->answer != NULL)
-			send_down(fork, message->type, message, &message->error);
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
+		if (is_confirmation ? path_out->rsb.confirm_to != 0 : path_out->rsb.objects != NULL)
+			send_downstream(path_out, message->type, message, &message->error);
 	}
 }
 
-void resv_pass_down(struct neighbor *neighbor, const struct rsvp_message *message)
+void rsvp_relay_downstream(struct rsvp_neighbor *neighbor, const struct rsvp_message *message)
 {
 	struct reader objects = message->objects;
 
-	for (struct rsvp_flow flow; rsvp_next_flow(&objects, &flow);) {
-		struct lsp_key key = lsp_key_of(&message->session, &flow.sender);
-		const struct lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
+	for (struct rsvp_filter_spec filter; rsvp_next_filter_spec(&objects, &filter);) {
+		struct lsp_key key = lsp_key_of(&message->session, &filter.sender);
+		const struct rsvp_lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
 
 		if (lsp == NULL || lsp->head != NULL)
 			continue;
 		/* A ResvConf comes from its author's address, which need not be a neighbour's. */
-		MAP_FOREACH_UNDER (struct rsvp_group, group, &lsp->groups, &flow.sender.sub_group) {
+		MAP_FOREACH_UNDER (struct rsvp_psb, psb, &lsp->psbs, &filter.sender.sub_group) {
 			if (message->type == RSVP_RESV_CONF
-				    ? group->feed->id.port == neighbor->id.port
-				    : group->feed->neighbor == neighbor)
-				pass_down(group, message);
+				    ? psb->phop->id.port == neighbor->id.port
+				    : psb->phop->neighbor == neighbor)
+				relay(psb, message);
 		}
 	}
 }

@@ -6,261 +6,258 @@ enum {
 };
 
 /* A filter spec as it is being written. */
-struct reply {
+struct filter_builder {
 	struct writer *out;
-	const struct rsvp_group *group;
+	const struct rsvp_psb *psb;
 	const struct rsvp_message *path;
-	bool records_route;
+	bool has_rro;
 	size_t leaf_count;
 };
 
-static void put_route(const struct reply *reply, bool adds_self, struct reader below)
+static void put_rro(const struct filter_builder *filter, bool adds_self, struct reader downstream)
 {
-	const struct feed *feed = reply->group->feed;
-	bool is_first = reply->leaf_count == 0;
-	struct writer *out = reply->out;
+	const struct phop *phop = filter->psb->phop;
+	bool is_first = filter->leaf_count == 0;
+	struct writer *out = filter->out;
 
-	if (!reply->records_route || (below.left == 0 && (!adds_self || feed == NULL)))
+	if (!filter->has_rro || (downstream.left == 0 && (!adds_self || phop == NULL)))
 		return;
 
 	size_t start = rsvp_begin_object(out, is_first ? CLASS_RRO : CLASS_SRRO,
 					 is_first ? TYPE_PLAIN : TYPE_SECONDARY);
 
-	if (adds_self && feed != NULL) {
-		rsvp_put_hop_subobject(out, neighbor_own_address(feed->neighbor), false);
-		if (reply->path->attribute_flags & FLAG_RECORD_LABELS) {
+	if (adds_self && phop != NULL) {
+		rsvp_put_hop_subobject(out, rsvp_local_address(phop->neighbor), false);
+		if (filter->path->attribute_flags & FLAG_RECORD_LABELS) {
 			writer_copy(out,
 				    (uint8_t[]){SUBOBJECT_LABEL, SUBOBJECT_SIZE, LABEL_IS_GLOBAL,
 						TYPE_PLAIN},
 				    4);
-			writer_be32(out, feed->label);
+			writer_be32(out, phop->label);
 		}
 	}
-	writer_copy(out, below.next, below.left);
+	writer_copy(out, downstream.next, downstream.left);
 	rsvp_end_object(out, start);
 }
 
 /* The first leaf's route goes before it, and each other's after it. */
-static void put_leaf(struct reply *reply, uint32_t address, bool adds_self, struct reader below)
+static void put_s2l(struct filter_builder *filter, uint32_t address, bool adds_self,
+		    struct reader downstream)
 {
-	if (reply->leaf_count == 0)
-		put_route(reply, true, below);
-	if (rsvp_is_p2mp(&reply->path->session))
-		rsvp_put_number(reply->out, CLASS_S2L, address);
-	if (reply->leaf_count > 0)
-		put_route(reply, adds_self, below);
-	reply->leaf_count++;
+	if (filter->leaf_count == 0)
+		put_rro(filter, true, downstream);
+	if (rsvp_is_p2mp(&filter->path->session))
+		rsvp_put_number(filter->out, CLASS_S2L, address);
+	if (filter->leaf_count > 0)
+		put_rro(filter, adds_self, downstream);
+	filter->leaf_count++;
 }
 
 /* An answer that names no leaf is taken to be for all. */
-static void put_leaves_of(struct reply *reply, const struct fork *fork)
+static void put_s2ls_of(struct filter_builder *filter, const struct path_out *path_out)
 {
-	struct rsvp_message answer = rsvp_reread(RSVP_RESV, fork_answer(fork));
-	struct reader leaves = answer.leaf_count > 0 ? answer.objects : advert_objects(fork->path);
-	struct rsvp_leaf leaf;
+	struct rsvp_message reply = rsvp_reread(RSVP_RESV, rsb_objects(path_out));
+	struct reader leaves = reply.s2l_count > 0 ? reply.objects : tx_objects(path_out->tx);
+	struct rsvp_s2l leaf;
 
-	if (!rsvp_is_p2mp(&reply->path->session))
-		put_leaf(reply, 0, true, answer.recorded_route);
-	for (bool is_first = true;
-	     rsvp_next_leaf(&leaves, is_first ? &answer.recorded_route : NULL, &leaf);
+	if (!rsvp_is_p2mp(&filter->path->session))
+		put_s2l(filter, 0, true, reply.rro);
+	for (bool is_first = true; rsvp_next_s2l(&leaves, is_first ? &reply.rro : NULL, &leaf);
 	     is_first = false) {
-		if (rsvp_lists_leaf(advert_objects(fork->path), leaf.address))
-			put_leaf(reply, leaf.address, is_first,
-				 is_first || answer.leaf_count > 0 ? leaf.route
-								   : (struct reader){0});
+		if (rsvp_has_s2l(tx_objects(path_out->tx), leaf.address))
+			put_s2l(filter, leaf.address, is_first,
+				is_first || reply.s2l_count > 0 ? leaf.route : (struct reader){0});
 	}
 }
 
 /* Returns whether any leaf is reached. */
-static bool put_filter(struct writer *out, const struct rsvp_group *group,
-		       const struct rsvp_message *path, bool records_route)
+static bool put_filter_spec(struct writer *out, const struct rsvp_psb *psb,
+			    const struct rsvp_message *path, bool has_rro)
 {
-	struct reply reply = {out, group, path, records_route && rsvp_has(path, CLASS_RRO), 0};
+	struct filter_builder filter = {out, psb, path, has_rro && rsvp_has(path, CLASS_RRO), 0};
 	struct reader leaves = path->objects;
-	const struct fork *fork;
+	const struct path_out *path_out;
 
 	rsvp_put_sender(out, CLASS_FILTER, &path->session, &path->sender);
-	rsvp_put_number(out, CLASS_LABEL, group->feed != NULL ? group->feed->label : 0);
-	LIST_FOREACH (fork, &group->forks, in_group) {
-		if (fork->answer != NULL)
-			put_leaves_of(&reply, fork);
+	rsvp_put_number(out, CLASS_LABEL, psb->phop != NULL ? psb->phop->label : 0);
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
+		if (path_out->rsb.objects != NULL)
+			put_s2ls_of(&filter, path_out);
 	}
-	if (group->ends_here && !rsvp_is_p2mp(&path->session))
-		put_leaf(&reply, 0, true, (struct reader){0});
-	for (struct rsvp_leaf leaf; group->ends_here && rsvp_next_leaf(&leaves, NULL, &leaf);) {
-		if (leaf.address != 0 && node_has_address(node_of(group->lsp->rsvp), leaf.address))
-			put_leaf(&reply, leaf.address, true, (struct reader){0});
+	if (psb->is_egress && !rsvp_is_p2mp(&path->session))
+		put_s2l(&filter, 0, true, (struct reader){0});
+	for (struct rsvp_s2l leaf; psb->is_egress && rsvp_next_s2l(&leaves, NULL, &leaf);) {
+		if (leaf.address != 0 && node_has_address(node_of(psb->lsp->rsvp), leaf.address))
+			put_s2l(&filter, leaf.address, true, (struct reader){0});
 	}
-	return reply.leaf_count > 0;
+	return filter.leaf_count > 0;
 }
 
 /*
  * In shared-explicit style a Resv's list of senders replaces the last (RFC 2205 section 3.1.4), so
  * the point-to-point LSPs of a session that come from one neighbour share one.
  */
-static struct rsvp_group *sibling_in(const struct lsp *lsp, const struct rsvp_group *group)
+static struct rsvp_psb *sibling_in(const struct rsvp_lsp *lsp, const struct rsvp_psb *psb)
 {
-	if (lsp == group->lsp)
-		return map_find(&lsp->groups, &group->key);
-	if (rsvp_is_p2mp(&lsp->key.session) || !lsp->is_shared || !group->lsp->is_shared ||
-	    group->feed == NULL ||
-	    node_of(lsp->rsvp)->ports[group->feed->id.port].config->sends_single_s2l)
+	if (lsp == psb->lsp)
+		return map_find(&lsp->psbs, &psb->key);
+	if (rsvp_is_p2mp(&lsp->key.session) || !lsp->is_shared || !psb->lsp->is_shared ||
+	    psb->phop == NULL ||
+	    node_of(lsp->rsvp)->ports[psb->phop->id.port].config->sends_single_s2l)
 		return NULL;
-	return map_find(&lsp->groups, &group->key);
+	return map_find(&lsp->psbs, &psb->key);
 }
 
-static void begin(struct rsvp_draft *draft, uint8_t type, const struct rsvp_group *group,
+static void begin(struct rsvp_builder *builder, uint8_t type, const struct rsvp_psb *psb,
 		  const struct rsvp_message *path)
 {
-	group_begin_upward(group, draft, type);
-	rsvp_put_pair(&draft->objects, CLASS_HOP, TYPE_PLAIN,
-		      group->feed != NULL ? neighbor_own_address(group->feed->neighbor) : 0,
-		      path->hop_handle);
+	rsvp_begin_upstream(psb, builder, type);
+	rsvp_put_pair(&builder->objects, CLASS_HOP, TYPE_PLAIN,
+		      psb->phop != NULL ? rsvp_local_address(psb->phop->neighbor) : 0, path->lih);
 }
 
-static void put_style(struct writer *out, const struct lsp *lsp)
+static void put_style(struct writer *out, const struct rsvp_lsp *lsp)
 {
 	rsvp_put_number(out, CLASS_STYLE,
 			lsp->is_shared ? STYLE_SHARED_EXPLICIT : STYLE_FIXED_FILTER);
 }
 
 /* What has come from below and must go on: wishes for a ResvConf, and unknown objects. */
-static void put_from_below(struct writer *out, const struct rsvp_group *group)
+static void put_from_downstream(struct writer *out, const struct rsvp_psb *psb)
 {
-	const struct rsvp *rsvp = group->lsp->rsvp;
+	const struct rsvp *rsvp = psb->lsp->rsvp;
 	uint32_t confirm_to = 0;
-	const struct fork *fork;
+	const struct path_out *path_out;
 
-	LIST_FOREACH (fork, &group->forks, in_group) {
-		if (fork->confirm_to != 0)
-			confirm_to = confirm_to == 0 ? fork->confirm_to : node_of(rsvp)->id;
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
+		if (path_out->rsb.confirm_to != 0)
+			confirm_to = confirm_to == 0 ? path_out->rsb.confirm_to : node_of(rsvp)->id;
 	}
 	if (confirm_to != 0)
 		rsvp_put_number(out, CLASS_CONFIRM, confirm_to);
-	LIST_FOREACH (fork, &group->forks, in_group)
-		rsvp_copy_passed_on(out, fork_answer(fork));
-	if (group->annex_reading != NULL) {
-		uint8_t bytes[RSVP_LONGEST_ANNEX];
-		struct writer answer = writer_over(bytes, sizeof(bytes));
+	LIST_FOREACH (path_out, &psb->paths_out, in_psb)
+		rsvp_copy_forwarded(out, rsb_objects(path_out));
+	if (psb->opaque_state != NULL) {
+		uint8_t bytes[RSVP_MAX_OPAQUE_SIZE];
+		struct writer reply = writer_over(bytes, sizeof(bytes));
 
-		rsvp->annex_reader->answer(group->annex_reading, &answer);
-		rsvp_put_private(out, TYPE_ANNEX_ANSWER, rsvp_written(&answer));
+		rsvp->opaque_handler->reply(psb->opaque_state, &reply);
+		rsvp_put_private(out, TYPE_OPAQUE_REPLY, rsvp_written(&reply));
 	}
 }
 
-static void write_resv(struct rsvp_draft *draft, const struct rsvp_group *speaker,
-		       const struct rsvp_message *widest, bool records_route)
+static void write_resv(struct rsvp_builder *builder, const struct rsvp_psb *owner,
+		       const struct rsvp_message *widest, bool has_rro)
 {
-	const struct rsvp *rsvp = speaker->lsp->rsvp;
-	struct writer *out = &draft->objects;
+	const struct rsvp *rsvp = owner->lsp->rsvp;
+	struct writer *out = &builder->objects;
 
-	begin(draft, RSVP_RESV, speaker, widest);
+	begin(builder, RSVP_RESV, owner, widest);
 	rsvp_put_number(out, CLASS_TIME_VALUES,
 			(uint32_t)(node_of(rsvp)->settings->rsvp.refresh_us / US_PER_MS));
-	put_from_below(out, speaker);
-	put_style(out, speaker->lsp);
+	put_from_downstream(out, owner);
+	put_style(out, owner->lsp);
 	rsvp_put_traffic(out, CLASS_FLOWSPEC, &widest->traffic);
-	MAP_FOREACH_UNDER (const struct lsp, lsp, &rsvp->lsps, &speaker->lsp->key.session) {
-		const struct rsvp_group *group = sibling_in(lsp, speaker);
+	MAP_FOREACH_UNDER (const struct rsvp_lsp, lsp, &rsvp->lsps, &owner->lsp->key.session) {
+		const struct rsvp_psb *psb = sibling_in(lsp, owner);
 
-		if (group != NULL && group->is_answered) {
-			struct rsvp_message path = group_path(group);
+		if (psb != NULL && psb->has_resv) {
+			struct rsvp_message path = psb_path(psb);
 
-			put_filter(out, group, &path, records_route);
+			put_filter_spec(out, psb, &path, has_rro);
 		}
 	}
 }
 
 /* The sibling whose Resv speaks for all: the widest that is answered. NULL if none is. */
-static struct rsvp_group *find_speaker(const struct rsvp_group *group)
+static struct rsvp_psb *find_resv_owner(const struct rsvp_psb *psb)
 {
-	struct rsvp_group *speaker = NULL;
+	struct rsvp_psb *owner = NULL;
 
-	MAP_FOREACH_UNDER (const struct lsp, lsp, &group->lsp->rsvp->lsps,
-			   &group->lsp->key.session) {
-		struct rsvp_group *sibling = sibling_in(lsp, group);
+	MAP_FOREACH_UNDER (const struct rsvp_lsp, lsp, &psb->lsp->rsvp->lsps,
+			   &psb->lsp->key.session) {
+		struct rsvp_psb *sibling = sibling_in(lsp, psb);
 
-		if (sibling != NULL && sibling->is_answered &&
-		    (speaker == NULL || lsp->bandwidth_kbps > speaker->lsp->bandwidth_kbps))
-			speaker = sibling;
+		if (sibling != NULL && sibling->has_resv &&
+		    (owner == NULL || lsp->bandwidth_kbps > owner->lsp->bandwidth_kbps))
+			owner = sibling;
 	}
-	return speaker;
+	return owner;
 }
 
-static void speak(const struct rsvp_group *group)
+static void send_resv(const struct rsvp_psb *psb)
 {
-	struct rsvp_group *speaker = find_speaker(group);
-	struct rsvp_draft draft;
+	struct rsvp_psb *owner = find_resv_owner(psb);
+	struct rsvp_builder builder;
 
-	MAP_FOREACH_UNDER (const struct lsp, lsp, &group->lsp->rsvp->lsps,
-			   &group->lsp->key.session) {
-		struct rsvp_group *sibling = sibling_in(lsp, group);
+	MAP_FOREACH_UNDER (const struct rsvp_lsp, lsp, &psb->lsp->rsvp->lsps,
+			   &psb->lsp->key.session) {
+		struct rsvp_psb *sibling = sibling_in(lsp, psb);
 
-		if (sibling != NULL && sibling != speaker)
-			advert_drop(&sibling->resv);
+		if (sibling != NULL && sibling != owner)
+			rsvp_tx_drop(&sibling->resv);
 	}
-	if (speaker == NULL)
+	if (owner == NULL)
 		return;
 
-	struct rsvp_message path = group_path(speaker);
+	struct rsvp_message path = psb_path(owner);
 
-	write_resv(&draft, speaker, &path, true);
-	if (draft.objects.overran)
-		write_resv(&draft, speaker, &path, false);
-	if (speaker->feed == NULL)
-		group_send_upward(speaker, &draft);
-	else if (!advert_set(&speaker->resv, speaker->feed->neighbor, &draft))
-		speaker->has_failures = true;
+	write_resv(&builder, owner, &path, true);
+	if (builder.objects.overran)
+		write_resv(&builder, owner, &path, false);
+	if (owner->phop == NULL)
+		rsvp_send_upstream(owner, &builder);
+	else if (!rsvp_tx_set(&owner->resv, owner->phop->neighbor, &builder))
+		owner->has_failures = true;
 }
 
-void answer_withdraw(const struct rsvp_group *group)
+void rsvp_send_resv_tear(const struct rsvp_psb *psb)
 {
-	struct rsvp_message path = group_path(group);
-	struct rsvp_draft draft;
+	struct rsvp_message path = psb_path(psb);
+	struct rsvp_builder builder;
 
-	begin(&draft, RSVP_RESV_TEAR, group, &path);
-	put_style(&draft.objects, group->lsp);
-	rsvp_put_sender(&draft.objects, CLASS_FILTER, &path.session, &path.sender);
-	group_send_upward(group, &draft);
+	begin(&builder, RSVP_RESV_TEAR, psb, &path);
+	put_style(&builder.objects, psb->lsp);
+	rsvp_put_sender(&builder.objects, CLASS_FILTER, &path.session, &path.sender);
+	rsvp_send_upstream(psb, &builder);
 }
 
-static bool has_label(struct rsvp_group *group)
+static bool has_label(struct rsvp_psb *psb)
 {
-	struct rsvp_draft draft;
+	struct rsvp_builder builder;
 
-	if (group->feed == NULL || feed_label(group->feed) != 0)
+	if (psb->phop == NULL || rsvp_phop_label(psb->phop) != 0)
 		return true;
-	group_begin_error(
-		group, &draft,
-		&(struct rsvp_error_spec){node_of(group->lsp->rsvp)->id, 0, ERROR_NO_LABEL_LEFT});
-	group_send_upward(group, &draft);
-	group->has_failures = true;
+	rsvp_begin_path_err(
+		psb, &builder,
+		&(struct rsvp_error_spec){node_of(psb->lsp->rsvp)->id, 0, ERROR_NO_LABEL_LEFT});
+	rsvp_send_upstream(psb, &builder);
+	psb->has_failures = true;
 	return false;
 }
 
-void answer_settle(struct rsvp_group *group, const struct rsvp_message *path)
+void rsvp_resv_update(struct rsvp_psb *psb, const struct rsvp_message *path)
 {
-	bool was_answered = group->is_answered;
+	bool had_resv = psb->has_resv;
 
-	group->is_answered =
-		put_filter(&(struct writer){0}, group, path, false) && has_label(group);
-	if (was_answered && !group->is_answered)
-		answer_withdraw(group);
-	speak(group);
+	psb->has_resv = put_filter_spec(&(struct writer){0}, psb, path, false) && has_label(psb);
+	if (had_resv && !psb->has_resv)
+		rsvp_send_resv_tear(psb);
+	send_resv(psb);
 }
 
-void answer_touch_siblings(const struct lsp *lsp)
+void rsvp_mark_siblings_dirty(const struct rsvp_lsp *lsp)
 {
-	MAP_FOREACH_UNDER (struct lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
+	MAP_FOREACH_UNDER (struct rsvp_lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
 		if (!rsvp_is_p2mp(&lsp->key.session))
-			lsp_touch(sibling);
+			rsvp_lsp_mark_dirty(sibling);
 	}
 }
 
-void answer_send_again(struct rsvp_group *group)
+void rsvp_resv_resend(struct rsvp_psb *psb)
 {
-	struct rsvp_group *speaker = group->is_answered ? find_speaker(group) : NULL;
+	struct rsvp_psb *owner = psb->has_resv ? find_resv_owner(psb) : NULL;
 
-	if (speaker != NULL && speaker->resv != NULL)
-		advert_renew(speaker->resv);
+	if (owner != NULL && owner->resv != NULL)
+		rsvp_tx_trigger(owner->resv);
 }

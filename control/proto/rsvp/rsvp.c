@@ -6,19 +6,19 @@
 
 enum {
 	/* Routes change many at a time. */
-	REVIEW_AFTER_US = 20000,
+	REROUTE_AFTER_US = 20000,
 };
 
-static void review(struct timer *timer)
+static void retry_psbs(struct timer *timer)
 {
-	struct rsvp *rsvp = CONTAINER_OF(timer, struct rsvp, review_timer);
+	struct rsvp *rsvp = CONTAINER_OF(timer, struct rsvp, retry_timer);
 
-	MAP_FOREACH (struct lsp, lsp, &rsvp->lsps) {
+	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp->lsps) {
 		if (rsvp->has_network_changed)
-			map_clear(&lsp->pins, free);
-		MAP_FOREACH (struct rsvp_group, group, &lsp->groups) {
-			if (rsvp->has_network_changed || group->has_failures)
-				rsvp_group_touch(group);
+			map_clear(&lsp->overrides, free);
+		MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs) {
+			if (rsvp->has_network_changed || psb->has_failures)
+				rsvp_group_touch(psb);
 		}
 	}
 	rsvp->has_network_changed = false;
@@ -32,14 +32,14 @@ static struct protocol *start(struct node *node)
 			      .epoch = (uint32_t)random_below(&node->random, 1 << 24),
 			      .neighbors = MAP_KEYED_BY(struct neighbor_id),
 			      .lsps = MAP_KEYED_BY(struct lsp_key),
-			      .settle_timer.fire = groups_settle,
-			      .review_timer.fire = review,
+			      .update_timer.fire = rsvp_psbs_update,
+			      .retry_timer.fire = retry_psbs,
 			      .tunnels = {.key_size = MAX_LSP_NAME + 1},
 			      .tunnel_ids = MAP_KEYED_BY(uint32_t),
 			      .lsp_ids = MAP_KEYED_BY(uint32_t),
 			      .steered = MAP_KEYED_BY(struct steered_key)};
 	rsvp->last_lsp_id = (uint32_t)random_below(&node->random, UINT16_MAX);
-	TAILQ_INIT(&rsvp->unsettled);
+	TAILQ_INIT(&rsvp->dirty);
 	return &rsvp->protocol;
 }
 
@@ -48,13 +48,13 @@ static void stop(struct protocol *protocol)
 	struct rsvp *rsvp = (struct rsvp *)protocol;
 
 	rsvp->is_stopping = true;
-	MAP_FOREACH (struct tunnel, tunnel, &rsvp->tunnels)
+	MAP_FOREACH (struct rsvp_tunnel, tunnel, &rsvp->tunnels)
 		rsvp_delete_lsp(protocol->node, tunnel->spec.name);
-	for (struct lsp *lsp; (lsp = map_after(&rsvp->lsps, NULL)) != NULL;)
-		group_remove(map_after(&lsp->groups, NULL));
-	map_clear(&rsvp->neighbors, neighbor_free);
-	timer_cancel(protocol->node->timers, &rsvp->settle_timer);
-	timer_cancel(protocol->node->timers, &rsvp->review_timer);
+	for (struct rsvp_lsp *lsp; (lsp = map_after(&rsvp->lsps, NULL)) != NULL;)
+		rsvp_psb_remove(map_after(&lsp->psbs, NULL));
+	map_clear(&rsvp->neighbors, rsvp_neighbor_free);
+	timer_cancel(protocol->node->timers, &rsvp->update_timer);
+	timer_cancel(protocol->node->timers, &rsvp->retry_timer);
 	free(rsvp);
 }
 
@@ -62,22 +62,22 @@ static void network_changed(struct protocol *protocol)
 {
 	struct rsvp *rsvp = (struct rsvp *)protocol;
 
-	MAP_FOREACH (struct neighbor, neighbor, &rsvp->neighbors) {
+	MAP_FOREACH (struct rsvp_neighbor, neighbor, &rsvp->neighbors) {
 		if (!protocol->node->ports[neighbor->id.port].is_up && neighbor->users > 0)
-			neighbor_lose(neighbor);
+			rsvp_neighbor_down(neighbor);
 	}
 	rsvp->has_network_changed = true;
-	timer_arm_within(protocol->node->timers, &rsvp->review_timer, REVIEW_AFTER_US);
+	timer_arm_within(protocol->node->timers, &rsvp->retry_timer, REROUTE_AFTER_US);
 }
 
 static void peer_changed(struct protocol *protocol, struct peer *peer)
 {
-	struct neighbor *neighbor =
+	struct rsvp_neighbor *neighbor =
 		map_find(&((struct rsvp *)protocol)->neighbors,
 			 &(struct neighbor_id){peer->key.port, ip_number(&peer->address)});
 
 	if (neighbor != NULL)
-		(peer->session.is_up ? neighbor_trust : neighbor_lose)(neighbor);
+		(peer->session.is_up ? rsvp_neighbor_trust : rsvp_neighbor_down)(neighbor);
 }
 
 static size_t count_state(const struct protocol *protocol)
@@ -97,7 +97,7 @@ const struct protocol_ops rsvp_ops = {
 };
 
 /* Labels cannot cross a router that has no RSVP (RFC 3209 section 4.2.5). */
-static bool is_adjacent(const struct neighbor *neighbor, const struct rsvp_message *path,
+static bool is_adjacent(const struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
 			uint8_t arrival_ttl)
 {
 	struct node *node = node_of(neighbor->rsvp);
@@ -106,28 +106,26 @@ static bool is_adjacent(const struct neighbor *neighbor, const struct rsvp_messa
 	return arrival_ttl >= path->ttl || node->ops->route(node, &address).kind != ROUTE_GATEWAY;
 }
 
-static void (*const handlers[])(struct neighbor *neighbor, const struct rsvp_message *message) = {
-	[RSVP_PATH] = path_hear,
-	[RSVP_PATH_TEAR] = path_hear_tear,
-	[RSVP_PATH_ERR] = path_hear_error,
-	[RSVP_RESV] = resv_hear,
-	[RSVP_RESV_TEAR] = resv_hear_tear,
-	[RSVP_RESV_ERR] = resv_pass_down,
-	[RSVP_RESV_CONF] = resv_pass_down,
-	[RSVP_SREFRESH] = leases_hear_summary,
-	[RSVP_HELLO] = neighbor_hear_hello,
+static void (*const handlers[])(struct rsvp_neighbor *neighbor,
+				const struct rsvp_message *message) = {
+	[RSVP_PATH] = rsvp_receive_path,	   [RSVP_PATH_TEAR] = rsvp_receive_path_tear,
+	[RSVP_PATH_ERR] = rsvp_receive_path_err,   [RSVP_RESV] = rsvp_receive_resv,
+	[RSVP_RESV_TEAR] = rsvp_receive_resv_tear, [RSVP_RESV_ERR] = rsvp_relay_downstream,
+	[RSVP_RESV_CONF] = rsvp_relay_downstream,  [RSVP_SREFRESH] = rsvp_receive_srefresh,
+	[RSVP_HELLO] = rsvp_receive_hello,
 };
 
 /* RFC 2961 section 2. A ResvConf may be anyone's. */
-static void note_flags(struct neighbor *neighbor, const struct rsvp_message *message)
+static void learn_refresh_reduction(struct rsvp_neighbor *neighbor,
+				    const struct rsvp_message *message)
 {
 	bool reduces_refresh = (message->flags & FLAG_REDUCES_REFRESH) != 0;
 
-	neighbor->has_spoken = true;
+	neighbor->has_sent = true;
 	if (reduces_refresh == neighbor->reduces_refresh || message->type == RSVP_RESV_CONF)
 		return;
 	neighbor->reduces_refresh = reduces_refresh;
-	adverts_renew_all(neighbor);
+	rsvp_tx_trigger_all(neighbor);
 }
 
 static enum drop_reason receive(struct rsvp *rsvp, uint16_t port, const struct datagram *datagram,
@@ -141,31 +139,31 @@ static enum drop_reason receive(struct rsvp *rsvp, uint16_t port, const struct d
 	if (!ip_is_host(&from) || (message->refusal == ERROR_NONE && !rsvp_is_complete(message)))
 		return DROP_BAD_MESSAGE;
 
-	struct neighbor *neighbor =
-		neighbor_get(rsvp, (struct neighbor_id){port, ip_number(&from)});
+	struct rsvp_neighbor *neighbor =
+		rsvp_neighbor_get(rsvp, (struct neighbor_id){port, ip_number(&from)});
 
 	if (neighbor == NULL)
 		return DROP_STATE_LIMIT;
-	note_flags(neighbor, message);
+	learn_refresh_reduction(neighbor, message);
 	if (message->type == RSVP_PATH && !is_adjacent(neighbor, message, datagram->ttl))
 		message->refusal = ERROR_NOT_ADJACENT;
 	if (message->refusal != ERROR_NONE) {
 		if (message->type == RSVP_PATH)
-			path_refuse(neighbor, message, message->refusal);
+			rsvp_refuse_path(neighbor, message, message->refusal);
 		if (message->type == RSVP_RESV)
-			resv_refuse(neighbor, message, NULL, message->refusal);
+			rsvp_refuse_resv(neighbor, message, NULL, message->refusal);
 		return DROP_BAD_MESSAGE;
 	}
-	adverts_hear_acks(neighbor, message);
+	rsvp_receive_acks(neighbor, message);
 	if (message->id.flags & FLAG_ACK_DESIRED)
-		adverts_acknowledge(neighbor, TYPE_PLAIN, message->id);
+		rsvp_acknowledge(neighbor, TYPE_PLAIN, message->id);
 	if (message->type < ARRAY_SIZE(handlers) && handlers[message->type] != NULL)
 		handlers[message->type](neighbor, message);
 	return DROP_NONE;
 }
 
-static enum drop_reason hear_bundle(struct rsvp *rsvp, uint16_t port,
-				    const struct datagram *datagram, struct reader messages)
+static enum drop_reason receive_bundle(struct rsvp *rsvp, uint16_t port,
+				       const struct datagram *datagram, struct reader messages)
 {
 	enum drop_reason worst = DROP_NONE;
 
@@ -188,11 +186,11 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 	struct rsvp_message message;
 	enum drop_reason reason = rsvp_read(&bytes, &message);
 	/* Reservations that are not for LSPs are for other routers to make. */
-	bool is_heeded = datagram->has_router_alert && message.session.type != TYPE_PLAIN;
+	bool is_intercepted = datagram->has_router_alert && message.session.type != TYPE_PLAIN;
 
 	if (rsvp_of(node) == NULL || node->id == 0)
 		return;
-	if (!is_heeded && multihop_is_in_transit(node, datagram)) {
+	if (!is_intercepted && multihop_is_in_transit(node, datagram)) {
 		datagram_forward(node, port, datagram);
 		return;
 	}
@@ -200,7 +198,7 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 		reason = DROP_EDGE_PORT;
 	if (reason == DROP_NONE)
 		reason = message.type == RSVP_BUNDLE
-				 ? hear_bundle(rsvp_of(node), port, datagram, message.objects)
+				 ? receive_bundle(rsvp_of(node), port, datagram, message.objects)
 				 : receive(rsvp_of(node), port, datagram, &message);
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);

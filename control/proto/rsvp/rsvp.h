@@ -11,11 +11,11 @@
 #include "control/node/protocol.h"
 
 enum {
-	RSVP_LONGEST_ANNEX = 800,
+	RSVP_MAX_OPAQUE_SIZE = 800,
 };
 
-struct rsvp_group;
-struct tunnel;
+struct rsvp_psb;
+struct rsvp_tunnel;
 
 extern const struct protocol_ops rsvp_ops;
 
@@ -48,48 +48,49 @@ json_t *rsvp_show(const struct node *node, const struct lsp_filter *filter);
 size_t rsvp_count_tunnels(const struct node *node);
 
 /* An LSP that this router keeps up for another protocol, rerouting it as need be. */
-struct tunnel_client {
+struct rsvp_client {
 	/* The state of a leaf may have changed; or, with `has_moved`, the outputs or the delays. */
-	void (*changed)(struct tunnel_client *client, bool has_moved);
+	void (*changed)(struct rsvp_client *client, bool has_moved);
 	/* What a leaf has said to an annex. It may be told more than once. */
-	void (*annex_answered)(struct tunnel_client *client, uint32_t number, struct reader answer);
+	void (*opaque_replied)(struct rsvp_client *client, uint32_t number, struct reader reply);
 };
 
 /* NULL past the limit. The name must be new. */
-struct tunnel *tunnel_open(struct node *node, const struct lsp_spec *spec, enum flow_owner owner,
-			   struct tunnel_client *client);
+struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *spec,
+				     enum flow_owner owner, struct rsvp_client *client);
 /* By graft and prune, or by make-before-break. It keeps its name. Returns false if memory ran out.
  */
-bool tunnel_change(struct tunnel *tunnel, const struct lsp_spec *spec);
-void tunnel_close(struct tunnel *tunnel);
+bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec);
+void rsvp_tunnel_close(struct rsvp_tunnel *tunnel);
 
-struct leaf_status {
+struct rsvp_leaf_status {
 	bool is_reached;	   /* by the LSP that carries the traffic now */
 	uint32_t delay_us;	   /* by that LSP; DELAY_UNBOUNDED if it is not known */
-	bool is_as_asked;	   /* and that LSP is what was last asked for */
+	bool is_up_to_date;	   /* and that LSP is what was last asked for */
 	enum join_failure failure; /* why not, once quick retries have not helped */
 };
 
-struct leaf_status tunnel_leaf_status(const struct tunnel *tunnel, uint32_t leaf);
+struct rsvp_leaf_status rsvp_leaf_status(const struct rsvp_tunnel *tunnel, uint32_t leaf);
 /* Adds what sends a packet into it to the flow's outputs. Returns false if memory ran out. */
-bool tunnel_add_outputs(const struct tunnel *tunnel, struct flow_spec *flow);
+bool rsvp_tunnel_add_outputs(const struct rsvp_tunnel *tunnel, struct flow_spec *flow);
 /*
  * An annex is bytes for one leaf. Each rides in a Path of its own, so there may be thousands. Empty
  * ones are not kept. Returns false if memory ran out.
  */
-bool tunnel_set_annex(struct tunnel *tunnel, uint32_t number, uint32_t leaf, struct reader bytes);
+bool rsvp_tunnel_set_opaque(struct rsvp_tunnel *tunnel, uint32_t number, uint32_t leaf,
+			    struct reader bytes);
 
 /* Who reads the annexes that reach this router. */
-struct annex_reader {
+struct rsvp_opaque_handler {
 	/* Returns what the other two are given, or NULL. A changed annex comes before the old goes.
 	 */
-	void *(*arrive)(struct annex_reader *reader, struct rsvp_group *group, uint32_t sender,
-			struct reader annex);
-	void (*depart)(void *reading);
-	void (*answer)(void *reading, struct writer *answer);
+	void *(*added)(struct rsvp_opaque_handler *handler, struct rsvp_psb *psb, uint32_t sender,
+		       struct reader opaque);
+	void (*removed)(void *state);
+	void (*reply)(void *state, struct writer *reply);
 };
 
 /* With NULL, all that were read depart. */
-void rsvp_set_annex_reader(struct node *node, struct annex_reader *reader);
+void rsvp_set_annex_reader(struct node *node, struct rsvp_opaque_handler *handler);
 /* Has the group settled again, as after a change to its annex's answer. */
-void rsvp_group_touch(struct rsvp_group *group);
+void rsvp_group_touch(struct rsvp_psb *psb);

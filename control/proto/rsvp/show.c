@@ -17,19 +17,19 @@ static json_t *show_neighbor(const struct node *node, struct neighbor_id id, uin
 			 has_label ? json_integer(label) : json_null());
 }
 
-static json_t *describe_lsp(const struct lsp *lsp)
+static json_t *describe_lsp(const struct rsvp_lsp *lsp)
 {
 	const struct node *node = node_of(lsp->rsvp);
 	const struct rsvp_session *session = &lsp->key.session;
 	json_t *in = json_array();
 	json_t *out = json_array();
 
-	MAP_FOREACH (const struct feed, feed, &lsp->feeds)
-		json_array_insert_new(in, feed == lsp->active_feed ? 0 : json_array_size(in),
-				      show_neighbor(node, feed->id, feed->label, feed->label != 0));
-	MAP_FOREACH (const struct branch, branch, &lsp->branches)
-		json_array_append_new(out, show_neighbor(node, branch->id, branch->label,
-							 branch->answered_count > 0));
+	MAP_FOREACH (const struct phop, phop, &lsp->phops)
+		json_array_insert_new(in, phop == lsp->active_phop ? 0 : json_array_size(in),
+				      show_neighbor(node, phop->id, phop->label, phop->label != 0));
+	MAP_FOREACH (const struct nhop, nhop, &lsp->nhops)
+		json_array_append_new(
+			out, show_neighbor(node, nhop->id, nhop->label, nhop->rsb_count > 0));
 	return json_pack("{sb so sI si sI so so so}", "p2mp", rsvp_is_p2mp(session), "sender",
 			 json_router(lsp->key.sender), "p2mp_id",
 			 (json_int_t)(rsvp_is_p2mp(session) ? session->id : 0), "tunnel_id",
@@ -38,31 +38,31 @@ static json_t *describe_lsp(const struct lsp *lsp)
 			 out);
 }
 
-static const char *state_of_tunnel(const struct tunnel *tunnel)
+static const char *state_of_tunnel(const struct rsvp_tunnel *tunnel)
 {
 	size_t reached = 0;
 
 	for (size_t i = 0; i < tunnel->spec.leaf_count; i++) {
-		const struct leaf *leaf =
+		const struct sub_lsp *leaf =
 			instance_leaf(tunnel->active, tunnel->spec.leaves[i].address);
 
 		reached += leaf != NULL && leaf->state == LEAF_UP;
 	}
 	if (reached == 0)
-		return tunnel->setbacks.count > 0 || tunnel->spec.leaf_count == 0 ? "down"
+		return tunnel->backoffs.count > 0 || tunnel->spec.leaf_count == 0 ? "down"
 										  : "signalling";
 	if (reached < tunnel->spec.leaf_count)
 		return "partial";
-	return instance_matches(tunnel->active) && tunnel->active->leaves.count == reached
+	return rsvp_instance_matches(tunnel->active) && tunnel->active->leaves.count == reached
 		       ? "up"
 		       : "changing";
 }
 
-static void add_routes(json_t *object, const struct leaf *leaf)
+static void add_routes(json_t *object, const struct sub_lsp *leaf)
 {
 	json_t *route = json_array();
-	json_t *recorded = json_array();
-	struct reader hops = reader_over(leaf->recorded, leaf->recorded_length);
+	json_t *rro = json_array();
+	struct reader hops = reader_over(leaf->rro, leaf->rro_length);
 	struct ip_prefix prefix;
 
 	for (const struct lsp_hop *hop = leaf->hops; hop < leaf->hops + leaf->hop_count; hop++)
@@ -71,41 +71,41 @@ static void add_routes(json_t *object, const struct leaf *leaf)
 					     : json_router(hop->address));
 	for (struct reader hop; rsvp_next_subobject(&hops, &hop);) {
 		if (rsvp_subobject_prefix(hop, &prefix))
-			json_array_append_new(recorded, json_address(&prefix.address));
+			json_array_append_new(rro, json_address(&prefix.address));
 	}
-	json_object_update_new(object, json_pack("{so so so*}", "route", route, "recorded",
-						 recorded, "delay_ms",
-						 leaf->delay_us != DELAY_UNBOUNDED
-							 ? json_thousandths(leaf->delay_us)
-							 : NULL));
+	json_object_update_new(object,
+			       json_pack("{so so so*}", "route", route, "recorded", rro, "delay_ms",
+					 leaf->delay_us != DELAY_UNBOUNDED
+						 ? json_thousandths(leaf->delay_us)
+						 : NULL));
 }
 
-static json_t *show_leaf(const struct tunnel *tunnel, uint32_t address)
+static json_t *show_leaf(const struct rsvp_tunnel *tunnel, uint32_t address)
 {
-	const struct leaf *leaf = instance_leaf(tunnel->active, address);
-	const struct setback *setback = map_find(&tunnel->setbacks, &address);
+	const struct sub_lsp *leaf = instance_leaf(tunnel->active, address);
+	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &address);
 	json_t *object = json_pack("{so ss}", "address", json_router(address), "state",
 				   leaf != NULL && leaf->state == LEAF_UP ? "up"
-				   : setback != NULL			  ? "down"
+				   : backoff != NULL			  ? "down"
 									  : "signalling");
 
 	if (leaf != NULL)
 		add_routes(object, leaf);
-	if (setback != NULL)
+	if (backoff != NULL)
 		json_object_update_new(
-			object, json_pack("{ss ss}", "reason", join_failure_name(setback->cause),
-					  "detail", join_failure_meaning(setback->cause)));
-	if (setback != NULL && setback->error.error != ERROR_NONE)
+			object, json_pack("{ss ss}", "reason", join_failure_name(backoff->cause),
+					  "detail", join_failure_meaning(backoff->cause)));
+	if (backoff != NULL && backoff->error.error != ERROR_NONE)
 		json_object_set_new(object, "error",
 				    json_pack("{so si si ss}", "node",
-					      json_router(setback->error.node), "code",
-					      (int)(setback->error.error >> 16), "value",
-					      (int)(setback->error.error & 0xffff), "meaning",
-					      rsvp_error_meaning(setback->error.error)));
+					      json_router(backoff->error.node), "code",
+					      (int)(backoff->error.error >> 16), "value",
+					      (int)(backoff->error.error & 0xffff), "meaning",
+					      rsvp_error_meaning(backoff->error.error)));
 	return object;
 }
 
-static json_t *show_tunnel(const struct tunnel *tunnel)
+static json_t *show_tunnel(const struct rsvp_tunnel *tunnel)
 {
 	const struct lsp_spec *spec = &tunnel->spec;
 	json_t *leaves = json_array();
@@ -133,35 +133,35 @@ static json_t *show_tunnel(const struct tunnel *tunnel)
 	return entry;
 }
 
-static const char *role_of(const struct lsp *lsp)
+static const char *role_of(const struct rsvp_lsp *lsp)
 {
-	if (lsp->ending_count > 0)
-		return lsp->branches.count > 0 ? "bud" : "egress";
-	return lsp->branches.count > 1 ? "branch" : "transit";
+	if (lsp->egress_count > 0)
+		return lsp->nhops.count > 0 ? "bud" : "egress";
+	return lsp->nhops.count > 1 ? "branch" : "transit";
 }
 
-static const char *state_of(const struct lsp *lsp)
+static const char *state_of(const struct rsvp_lsp *lsp)
 {
-	size_t answered = 0;
+	size_t reserved = 0;
 	size_t failing = 0;
 
-	MAP_FOREACH (const struct rsvp_group, group, &lsp->groups) {
-		answered += group->is_answered;
-		failing += group->has_failures;
+	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
+		reserved += psb->has_resv;
+		failing += psb->has_failures;
 	}
-	if (answered == 0)
+	if (reserved == 0)
 		return failing > 0 ? "down" : "signalling";
-	return answered < lsp->groups.count || failing > 0 ? "partial" : "up";
+	return reserved < lsp->psbs.count || failing > 0 ? "partial" : "up";
 }
 
-struct name {
+struct lsp_name {
 	char text[4 * UINT8_MAX + 1];
 };
 
 /* It comes from another router, and may be any bytes. */
-static PRINTF_LIKE(1, 2) struct name safe_name(const char *format, ...)
+static PRINTF_LIKE(1, 2) struct lsp_name safe_name(const char *format, ...)
 {
-	struct name name;
+	struct lsp_name name;
 	va_list arguments;
 
 	va_start(arguments, format);
@@ -176,15 +176,15 @@ static bool passes(const char *wanted, const char *actual)
 }
 
 /* NULL if the filter leaves it out. */
-static json_t *show_passing(const struct lsp *lsp, const struct lsp_filter *filter)
+static json_t *show_lsp(const struct rsvp_lsp *lsp, const struct lsp_filter *filter)
 {
 	if (lsp->head != NULL || !passes(filter->role, role_of(lsp)) ||
 	    !passes(filter->state, state_of(lsp)))
 		return NULL;
 
-	struct rsvp_message path = group_path(map_after(&lsp->groups, NULL));
-	struct name name = safe_name("%.*s", (int)path.name.left,
-				     path.name.left > 0 ? (const char *)path.name.next : "");
+	struct rsvp_message path = psb_path(map_after(&lsp->psbs, NULL));
+	struct lsp_name name = safe_name("%.*s", (int)path.name.left,
+					 path.name.left > 0 ? (const char *)path.name.next : "");
 
 	if (!passes(filter->name, name.text))
 		return NULL;
@@ -199,7 +199,7 @@ static json_t *show_passing(const struct lsp *lsp, const struct lsp_filter *filt
 	return entry;
 }
 
-static json_t *cursor_after(const struct lsp *lsp)
+static json_t *cursor_after(const struct rsvp_lsp *lsp)
 {
 	char text[sizeof(AFTER_LSP) + 2 * sizeof(lsp->key)] = AFTER_LSP;
 
@@ -225,7 +225,7 @@ static json_t *add_tunnels(json_t *page, const struct rsvp *rsvp, const char *af
 	char name[MAX_LSP_NAME + 1] = "";
 
 	text_append(name, sizeof(name), "%s", after);
-	for (const struct tunnel *tunnel = map_after(&rsvp->tunnels, name);
+	for (const struct rsvp_tunnel *tunnel = map_after(&rsvp->tunnels, name);
 	     tunnel != NULL && passes(filter->role, "head");
 	     tunnel = map_after(&rsvp->tunnels, tunnel)) {
 		if (passes(filter->name, tunnel->spec.name) &&
@@ -237,12 +237,12 @@ static json_t *add_tunnels(json_t *page, const struct rsvp *rsvp, const char *af
 	return NULL;
 }
 
-static json_t *add_passing(json_t *page, const struct rsvp *rsvp, const struct lsp_key *after,
-			   const struct lsp_filter *filter)
+static json_t *add_lsps(json_t *page, const struct rsvp *rsvp, const struct lsp_key *after,
+			const struct lsp_filter *filter)
 {
-	for (const struct lsp *lsp = map_after(&rsvp->lsps, after); lsp != NULL;
+	for (const struct rsvp_lsp *lsp = map_after(&rsvp->lsps, after); lsp != NULL;
 	     lsp = map_after(&rsvp->lsps, lsp)) {
-		json_array_append_new(page, show_passing(lsp, filter));
+		json_array_append_new(page, show_lsp(lsp, filter));
 		if (json_array_size(page) == filter->limit)
 			return cursor_after(lsp);
 	}
@@ -265,5 +265,5 @@ json_t *rsvp_show(const struct node *node, const struct lsp_filter *filter)
 				     : NULL;
 
 	return json_pack("{so so?}", "lsps", page, "cursor",
-			 next != NULL ? next : add_passing(page, rsvp_of(node), &after, filter));
+			 next != NULL ? next : add_lsps(page, rsvp_of(node), &after, filter));
 }

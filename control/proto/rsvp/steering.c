@@ -5,7 +5,7 @@
 
 struct steered {
 	struct steered_key key;
-	const struct tunnel *tunnel;
+	const struct rsvp_tunnel *tunnel;
 	uint16_t port;
 	unsigned users; /* two, while an LSP's channels are being replaced */
 };
@@ -23,7 +23,7 @@ static void publish(struct rsvp *rsvp, const struct flow_key *channel)
 		flow.match.port = MIN(flow.match.port, steered->port);
 		flow.rate_limit_kbps =
 			MAX(flow.rate_limit_kbps, active != NULL ? active->spec.bandwidth_kbps : 0);
-		has_memory &= tunnel_add_outputs(steered->tunnel, &flow);
+		has_memory &= rsvp_tunnel_add_outputs(steered->tunnel, &flow);
 	}
 	flow.checks_source = flow.match.port == PORT_NONE;
 	if (flow.output_count == 0)
@@ -34,13 +34,13 @@ static void publish(struct rsvp *rsvp, const struct flow_key *channel)
 	flow_spec_free(&flow);
 }
 
-void steering_publish(const struct tunnel *tunnel)
+void rsvp_steering_publish(const struct rsvp_tunnel *tunnel)
 {
 	for (size_t i = 0; i < tunnel->spec.channel_count; i++)
 		publish(tunnel->rsvp, &tunnel->spec.channels[i].key);
 }
 
-static void unsteer(struct tunnel *tunnel, const struct flow_match *channels, size_t count)
+static void unsteer(struct rsvp_tunnel *tunnel, const struct flow_match *channels, size_t count)
 {
 	struct rsvp *rsvp = tunnel->rsvp;
 
@@ -55,7 +55,7 @@ static void unsteer(struct tunnel *tunnel, const struct flow_match *channels, si
 }
 
 /* Returns false, and changes nothing, if memory ran out. */
-static bool steer(struct tunnel *tunnel, const struct flow_match *channels, size_t count)
+static bool steer(struct rsvp_tunnel *tunnel, const struct flow_match *channels, size_t count)
 {
 	struct map *all = &tunnel->rsvp->steered;
 
@@ -72,17 +72,17 @@ static bool steer(struct tunnel *tunnel, const struct flow_match *channels, size
 	return true;
 }
 
-static enum lsp_result change(struct tunnel *tunnel, const struct lsp_spec *spec)
+static enum lsp_result change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec)
 {
 	struct lsp_spec old = {0};
 	bool is_changed = false;
 
 	if (lsp_spec_copy(&old, &tunnel->spec) &&
 	    steer(tunnel, spec->channels, spec->channel_count)) {
-		is_changed = tunnel_change(tunnel, spec);
+		is_changed = rsvp_tunnel_change(tunnel, spec);
 		unsteer(tunnel, is_changed ? old.channels : spec->channels,
 			is_changed ? old.channel_count : spec->channel_count);
-		steering_publish(tunnel);
+		rsvp_steering_publish(tunnel);
 	}
 	lsp_spec_free(&old);
 	return is_changed ? LSP_CHANGED : LSP_NO_MEMORY;
@@ -90,7 +90,7 @@ static enum lsp_result change(struct tunnel *tunnel, const struct lsp_spec *spec
 
 enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enum flow_owner owner)
 {
-	struct tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, spec->name);
+	struct rsvp_tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, spec->name);
 
 	if (tunnel != NULL) {
 		tunnel->owner = owner;
@@ -98,40 +98,40 @@ enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enu
 	}
 	if (rsvp_count_tunnels(node) == MAX_LSPS)
 		return LSP_TOO_MANY;
-	tunnel = tunnel_open(node, spec, owner, NULL);
+	tunnel = rsvp_tunnel_open(node, spec, owner, NULL);
 	if (tunnel != NULL && steer(tunnel, spec->channels, spec->channel_count))
 		return LSP_ADDED;
 	if (tunnel != NULL)
-		tunnel_close(tunnel);
+		rsvp_tunnel_close(tunnel);
 	return LSP_NO_MEMORY;
 }
 
-static struct tunnel *find_users(const struct node *node, const char *name)
+static struct rsvp_tunnel *find_user_tunnel(const struct node *node, const char *name)
 {
-	struct tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, name);
+	struct rsvp_tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, name);
 
 	return tunnel != NULL && tunnel->client == NULL ? tunnel : NULL;
 }
 
 bool rsvp_delete_lsp(struct node *node, const char name[MAX_LSP_NAME + 1])
 {
-	struct tunnel *tunnel = find_users(node, name);
+	struct rsvp_tunnel *tunnel = find_user_tunnel(node, name);
 
 	if (tunnel == NULL)
 		return false;
 	unsteer(tunnel, tunnel->spec.channels, tunnel->spec.channel_count);
-	tunnel_close(tunnel);
+	rsvp_tunnel_close(tunnel);
 	return true;
 }
 
 bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1])
 {
-	struct tunnel *tunnel = find_users(node, name);
+	struct rsvp_tunnel *tunnel = find_user_tunnel(node, name);
 
 	if (tunnel == NULL)
 		return false;
 	tunnel->spec.generation++;
 	tunnel->needs_fastest = false;
-	tunnel_touch(tunnel);
+	rsvp_tunnel_mark_dirty(tunnel);
 	return true;
 }

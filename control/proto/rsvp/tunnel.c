@@ -11,83 +11,83 @@ enum {
 	/* However many leaves fail, a router retries no more than 1,000 a second. */
 	RETRY_SPACING_US = 1000,
 	/* By then the database has caught up with the failure. */
-	SETBACKS_UNTIL_LASTING = 3,
+	FAILURES_UNTIL_PERSISTENT = 3,
 	/* For packets that are queued along the old path. */
 	DRAIN_US = 100000,
 };
 
-void tunnel_touch(struct tunnel *tunnel)
+void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel)
 {
 	timer_arm_within(node_of(tunnel->rsvp)->timers, &tunnel->timer, 0);
 }
 
-bool tunnel_is_due(const struct tunnel *tunnel, uint32_t leaf)
+bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
-	const struct setback *setback = map_find(&tunnel->setbacks, &leaf);
+	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
 
-	return setback == NULL || setback->retry_us <= node_now_us(node_of(tunnel->rsvp));
+	return backoff == NULL || backoff->retry_us <= node_now_us(node_of(tunnel->rsvp));
 }
 
-void tunnel_note_setback(struct tunnel *tunnel, uint32_t leaf, enum join_failure cause,
-			 const struct rsvp_error_spec *error)
+void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_failure cause,
+			const struct rsvp_error_spec *error)
 {
 	struct rsvp *rsvp = tunnel->rsvp;
 	struct node *node = node_of(rsvp);
-	struct setback *setback = map_find(&tunnel->setbacks, &leaf);
+	struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
 
-	if (setback == NULL) {
-		setback = map_add(&tunnel->setbacks, &leaf, sizeof(*setback));
-		if (setback == NULL)
+	if (backoff == NULL) {
+		backoff = map_add(&tunnel->backoffs, &leaf, sizeof(*backoff));
+		if (backoff == NULL)
 			return;
 		rsvp->failing_leaves++;
-		setback->is_lasting = error == NULL;
+		backoff->is_persistent = error == NULL;
 	}
-	setback->cause = cause;
+	backoff->cause = cause;
 	if (error != NULL)
-		setback->error = *error;
-	setback->is_lasting |= ++setback->count >= SETBACKS_UNTIL_LASTING + (error != NULL);
+		backoff->error = *error;
+	backoff->is_persistent |= ++backoff->count >= FAILURES_UNTIL_PERSISTENT + (error != NULL);
 
 	uint64_t slowest_us =
 		MAX((uint64_t)SLOWEST_RETRY_US, rsvp->failing_leaves * RETRY_SPACING_US);
-	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(setback->count - 1, 20U);
+	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(backoff->count - 1, 20U);
 
-	setback->retry_us =
-		node_now_us(node) + (setback->count == 1 && error != NULL
+	backoff->retry_us =
+		node_now_us(node) + (backoff->count == 1 && error != NULL
 					     ? 0
 					     : node_jitter(node, MIN(doubled_us, slowest_us)));
 }
 
-static void forget_setback(struct tunnel *tunnel, struct setback *setback)
+static void clear_backoff(struct rsvp_tunnel *tunnel, struct leaf_backoff *backoff)
 {
 	tunnel->rsvp->failing_leaves--;
-	map_delete(&tunnel->setbacks, setback);
+	map_delete(&tunnel->backoffs, backoff);
 }
 
-static void forget_setbacks(struct tunnel *tunnel)
+static void clear_backoffs(struct rsvp_tunnel *tunnel)
 {
-	MAP_FOREACH (struct setback, setback, &tunnel->setbacks)
-		forget_setback(tunnel, setback);
+	MAP_FOREACH (struct leaf_backoff, backoff, &tunnel->backoffs)
+		clear_backoff(tunnel, backoff);
 }
 
 static bool is_up(const struct instance *instance, uint32_t address)
 {
-	const struct leaf *leaf = instance_leaf(instance, address);
+	const struct sub_lsp *leaf = instance_leaf(instance, address);
 
 	return leaf != NULL && leaf->state == LEAF_UP;
 }
 
 /* A change is made only if no leaf loses the stream by it. */
-static bool keeps_all_leaves(const struct tunnel *tunnel)
+static bool keeps_all_leaves(const struct rsvp_tunnel *tunnel)
 {
-	MAP_FOREACH (const struct leaf, leaf, &tunnel->active->leaves) {
+	MAP_FOREACH (const struct sub_lsp, leaf, &tunnel->active->leaves) {
 		if (tunnel->next != NULL ? instance_leaf(tunnel->next, leaf->address) == NULL
-					 : !tunnel_is_due(tunnel, leaf->address))
+					 : !rsvp_leaf_is_due(tunnel, leaf->address))
 			return false;
 	}
 	return true;
 }
 
-static void promote(struct tunnel *tunnel)
+static void promote(struct rsvp_tunnel *tunnel)
 {
 	tunnel->active = tunnel->next;
 	tunnel->next = NULL;
@@ -95,82 +95,83 @@ static void promote(struct tunnel *tunnel)
 }
 
 /* One with no leaves goes, so that what is still said of its LSP ID is not heeded. */
-static void drop_useless(struct tunnel *tunnel)
+static void close_unneeded(struct rsvp_tunnel *tunnel)
 {
 	if (tunnel->next != NULL &&
-	    (!instance_matches(tunnel->next) || tunnel->next->leaves.count == 0))
-		instance_close(&tunnel->next);
+	    (!rsvp_instance_matches(tunnel->next) || tunnel->next->leaves.count == 0))
+		rsvp_instance_close(&tunnel->next);
 	if (tunnel->active != NULL && tunnel->active->leaves.count == 0) {
-		instance_close(&tunnel->active);
+		rsvp_instance_close(&tunnel->active);
 		promote(tunnel);
 	}
-	if (tunnel->next != NULL && (instance_matches(tunnel->active) || !keeps_all_leaves(tunnel)))
-		instance_close(&tunnel->next);
+	if (tunnel->next != NULL &&
+	    (rsvp_instance_matches(tunnel->active) || !keeps_all_leaves(tunnel)))
+		rsvp_instance_close(&tunnel->next);
 }
 
-static void prune(struct tunnel *tunnel)
+static void prune(struct rsvp_tunnel *tunnel)
 {
 	if (tunnel->active != NULL)
-		instance_prune(tunnel->active);
+		rsvp_instance_prune(tunnel->active);
 	if (tunnel->next != NULL)
-		instance_prune(tunnel->next);
-	drop_useless(tunnel);
+		rsvp_instance_prune(tunnel->next);
+	close_unneeded(tunnel);
 }
 
-static bool is_any_due(const struct tunnel *tunnel)
+static bool is_any_due(const struct rsvp_tunnel *tunnel)
 {
 	for (size_t i = 0; i < tunnel->spec.leaf_count; i++) {
-		if (tunnel_is_due(tunnel, tunnel->spec.leaves[i].address))
+		if (rsvp_leaf_is_due(tunnel, tunnel->spec.leaves[i].address))
 			return true;
 	}
 	return false;
 }
 
-static struct instance *open_instance(struct tunnel *tunnel)
+static struct instance *open_instance(struct rsvp_tunnel *tunnel)
 {
-	struct instance *instance = instance_open(tunnel);
+	struct instance *instance = rsvp_instance_open(tunnel);
 
 	for (size_t i = 0; instance == NULL && i < tunnel->spec.leaf_count; i++)
-		tunnel_note_setback(tunnel, tunnel->spec.leaves[i].address, JOIN_STATE_LIMIT, NULL);
+		rsvp_leaf_back_off(tunnel, tunnel->spec.leaves[i].address, JOIN_STATE_LIMIT, NULL);
 	return instance;
 }
 
-static void grow(struct tunnel *tunnel)
+static void graft(struct rsvp_tunnel *tunnel)
 {
-	if (tunnel->active != NULL && tunnel->next == NULL && !instance_matches(tunnel->active) &&
-	    keeps_all_leaves(tunnel))
+	if (tunnel->active != NULL && tunnel->next == NULL &&
+	    !rsvp_instance_matches(tunnel->active) && keeps_all_leaves(tunnel))
 		tunnel->next = open_instance(tunnel);
 	if (tunnel->next != NULL) {
-		plan_leaves(tunnel->next);
-		drop_useless(tunnel);
+		rsvp_cspf_route(tunnel->next);
+		close_unneeded(tunnel);
 	}
 	if (tunnel->active == NULL && is_any_due(tunnel))
 		tunnel->active = open_instance(tunnel);
 	if (tunnel->active != NULL && tunnel->next == NULL) {
-		plan_leaves(tunnel->active);
-		drop_useless(tunnel);
+		rsvp_cspf_route(tunnel->active);
+		close_unneeded(tunnel);
 	}
 	if (tunnel->active != NULL)
-		instance_signal(tunnel->active);
+		rsvp_instance_signal(tunnel->active);
 	if (tunnel->next != NULL)
-		instance_signal(tunnel->next);
+		rsvp_instance_signal(tunnel->next);
 }
 
-static void switch_over(struct tunnel *tunnel)
+static void switch_over(struct rsvp_tunnel *tunnel)
 {
 	uint64_t now_us = node_now_us(node_of(tunnel->rsvp));
 
 	if (now_us >= tunnel->retire_us)
-		instance_close(&tunnel->retiring);
+		rsvp_instance_close(&tunnel->retiring);
 	if (tunnel->next == NULL || tunnel->retiring != NULL ||
-	    instance_deadline_us(tunnel->next) != TIME_NEVER)
+	    rsvp_instance_deadline_us(tunnel->next) != TIME_NEVER)
 		return;
 	tunnel->retiring = tunnel->active;
 	tunnel->retire_us = now_us + DRAIN_US;
 	promote(tunnel);
 }
 
-static void wake_at(struct tunnel *tunnel, uint64_t time_us)
+static void wake_at(struct rsvp_tunnel *tunnel, uint64_t time_us)
 {
 	struct node *node = node_of(tunnel->rsvp);
 
@@ -178,32 +179,32 @@ static void wake_at(struct tunnel *tunnel, uint64_t time_us)
 		timer_arm_within(node->timers, &tunnel->timer, time_us - node_now_us(node));
 }
 
-static void plan_waking(struct tunnel *tunnel)
+static void arm_timer(struct rsvp_tunnel *tunnel)
 {
 	const struct node *node = node_of(tunnel->rsvp);
-	bool is_as_asked = instance_matches(tunnel->active);
+	bool is_up_to_date = rsvp_instance_matches(tunnel->active);
 
-	MAP_FOREACH (struct setback, setback, &tunnel->setbacks) {
-		if (lsp_spec_leaf(&tunnel->spec, setback->leaf) == NULL ||
-		    (is_as_asked && is_up(tunnel->active, setback->leaf)))
-			forget_setback(tunnel, setback);
+	MAP_FOREACH (struct leaf_backoff, backoff, &tunnel->backoffs) {
+		if (lsp_spec_leaf(&tunnel->spec, backoff->leaf) == NULL ||
+		    (is_up_to_date && is_up(tunnel->active, backoff->leaf)))
+			clear_backoff(tunnel, backoff);
 		else
-			wake_at(tunnel, setback->retry_us);
+			wake_at(tunnel, backoff->retry_us);
 	}
 	if (tunnel->active != NULL)
-		wake_at(tunnel, instance_deadline_us(tunnel->active));
-	if (tunnel->active != NULL && tunnel->active->may_be_tangled &&
+		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->active));
+	if (tunnel->active != NULL && tunnel->active->may_remerge &&
 	    tunnel->active->leaves.count > 1)
 		wake_at(tunnel, node_now_us(node) + node->settings->rsvp.refresh_us);
 	if (tunnel->next != NULL)
-		wake_at(tunnel, instance_deadline_us(tunnel->next));
+		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->next));
 	if (tunnel->retiring != NULL)
 		wake_at(tunnel, tunnel->retire_us);
 }
 
-static void settle(struct timer *timer)
+static void update(struct timer *timer)
 {
-	struct tunnel *tunnel = CONTAINER_OF(timer, struct tunnel, timer);
+	struct rsvp_tunnel *tunnel = CONTAINER_OF(timer, struct rsvp_tunnel, timer);
 	struct node *node = node_of(tunnel->rsvp);
 	uint64_t ready_us = node->id != 0 ? te_want(node) : node_now_us(node) + FIRST_RETRY_US;
 
@@ -212,9 +213,9 @@ static void settle(struct timer *timer)
 		return;
 	}
 	prune(tunnel);
-	grow(tunnel);
+	graft(tunnel);
 	switch_over(tunnel);
-	plan_waking(tunnel);
+	arm_timer(tunnel);
 
 	bool has_moved = tunnel->has_moved;
 
@@ -222,32 +223,32 @@ static void settle(struct timer *timer)
 	if (tunnel->client != NULL)
 		tunnel->client->changed(tunnel->client, has_moved);
 	else if (has_moved)
-		steering_publish(tunnel);
+		rsvp_steering_publish(tunnel);
 }
 
-struct tunnel *tunnel_open(struct node *node, const struct lsp_spec *spec, enum flow_owner owner,
-			   struct tunnel_client *client)
+struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *spec,
+				     enum flow_owner owner, struct rsvp_client *client)
 {
 	struct rsvp *rsvp = rsvp_of(node);
-	struct tunnel *tunnel = rsvp->tunnels.count < MAX_LSPS
-					? map_add(&rsvp->tunnels, spec->name, sizeof(*tunnel))
-					: NULL;
+	struct rsvp_tunnel *tunnel = rsvp->tunnels.count < MAX_LSPS
+					     ? map_add(&rsvp->tunnels, spec->name, sizeof(*tunnel))
+					     : NULL;
 
 	if (tunnel == NULL)
 		return NULL;
 	tunnel->rsvp = rsvp;
 	tunnel->owner = owner;
 	tunnel->client = client;
-	tunnel->id = take_number(&rsvp->tunnel_ids, &rsvp->last_tunnel_id);
-	tunnel->setbacks = tunnel->annexes = MAP_KEYED_BY(uint32_t);
-	tunnel->timer.fire = settle;
-	if (tunnel->id != 0 && tunnel_change(tunnel, spec))
+	tunnel->id = rsvp_id_take(&rsvp->tunnel_ids, &rsvp->last_tunnel_id);
+	tunnel->backoffs = tunnel->opaques = MAP_KEYED_BY(uint32_t);
+	tunnel->timer.fire = update;
+	if (tunnel->id != 0 && rsvp_tunnel_change(tunnel, spec))
 		return tunnel;
-	tunnel_close(tunnel);
+	rsvp_tunnel_close(tunnel);
 	return NULL;
 }
 
-bool tunnel_change(struct tunnel *tunnel, const struct lsp_spec *spec)
+bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec)
 {
 	struct lsp_spec copy;
 
@@ -258,68 +259,69 @@ bool tunnel_change(struct tunnel *tunnel, const struct lsp_spec *spec)
 	tunnel->needs_fastest &= spec->max_delay_us != DELAY_UNBOUNDED;
 	lsp_spec_free(&tunnel->spec);
 	tunnel->spec = copy;
-	forget_setbacks(tunnel);
-	tunnel_touch(tunnel);
+	clear_backoffs(tunnel);
+	rsvp_tunnel_mark_dirty(tunnel);
 	return true;
 }
 
-void tunnel_close(struct tunnel *tunnel)
+void rsvp_tunnel_close(struct rsvp_tunnel *tunnel)
 {
 	struct rsvp *rsvp = tunnel->rsvp;
 
-	instance_close(&tunnel->retiring);
-	instance_close(&tunnel->next);
-	instance_close(&tunnel->active);
-	forget_setbacks(tunnel);
-	map_clear(&tunnel->annexes, free);
+	rsvp_instance_close(&tunnel->retiring);
+	rsvp_instance_close(&tunnel->next);
+	rsvp_instance_close(&tunnel->active);
+	clear_backoffs(tunnel);
+	map_clear(&tunnel->opaques, free);
 	timer_cancel(node_of(rsvp)->timers, &tunnel->timer);
-	give_back_number(&rsvp->tunnel_ids, tunnel->id);
+	rsvp_id_release(&rsvp->tunnel_ids, tunnel->id);
 	map_remove(&rsvp->tunnels, tunnel);
 	lsp_spec_free(&tunnel->spec);
 	free(tunnel);
 }
 
-struct leaf_status tunnel_leaf_status(const struct tunnel *tunnel, uint32_t leaf)
+struct rsvp_leaf_status rsvp_leaf_status(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
-	const struct setback *setback = map_find(&tunnel->setbacks, &leaf);
-	struct leaf_status status = {is_up(tunnel->active, leaf), DELAY_UNBOUNDED, false,
-				     JOIN_FAILURE_NONE};
+	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
+	struct rsvp_leaf_status status = {is_up(tunnel->active, leaf), DELAY_UNBOUNDED, false,
+					  JOIN_FAILURE_NONE};
 
 	if (status.is_reached) {
 		status.delay_us = instance_leaf(tunnel->active, leaf)->delay_us;
-		status.is_as_asked = instance_matches(tunnel->active);
+		status.is_up_to_date = rsvp_instance_matches(tunnel->active);
 	}
-	if (!status.is_as_asked && setback != NULL && setback->is_lasting)
-		status.failure = setback->cause;
+	if (!status.is_up_to_date && backoff != NULL && backoff->is_persistent)
+		status.failure = backoff->cause;
 	return status;
 }
 
-bool tunnel_add_outputs(const struct tunnel *tunnel, struct flow_spec *flow)
+bool rsvp_tunnel_add_outputs(const struct rsvp_tunnel *tunnel, struct flow_spec *flow)
 {
 	bool has_class = tunnel->spec.dscp != DSCP_UNSET;
 
 	return tunnel->active == NULL ||
-	       lsp_add_outputs(
+	       rsvp_lsp_add_outputs(
 		       tunnel->active->lsp, NULL, flow,
 		       (struct flow_output){.has_traffic_class = has_class,
 					    .traffic_class = has_class ? tunnel->spec.dscp >> 3 : 0,
 					    .is_relay = tunnel->client != NULL});
 }
 
-bool tunnel_set_annex(struct tunnel *tunnel, uint32_t number, uint32_t leaf, struct reader bytes)
+bool rsvp_tunnel_set_opaque(struct rsvp_tunnel *tunnel, uint32_t number, uint32_t leaf,
+			    struct reader bytes)
 {
-	struct annex *annex = map_find(&tunnel->annexes, &number);
+	struct opaque_object *opaque = map_find(&tunnel->opaques, &number);
 
-	tunnel_touch(tunnel);
-	if (annex != NULL)
-		map_delete(&tunnel->annexes, annex);
+	rsvp_tunnel_mark_dirty(tunnel);
+	if (opaque != NULL)
+		map_delete(&tunnel->opaques, opaque);
 	if (bytes.left == 0)
 		return true;
-	annex = map_add(&tunnel->annexes, &number, sizeof(*annex) + bytes.left);
-	if (annex == NULL)
+	opaque = map_add(&tunnel->opaques, &number, sizeof(*opaque) + bytes.left);
+	if (opaque == NULL)
 		return false;
-	*annex = (struct annex){number, leaf, ++tunnel->annex_version, bytes.left};
-	memcpy(annex->bytes, bytes.next, bytes.left);
+	*opaque = (struct opaque_object){number, leaf, ++tunnel->opaque_version, bytes.left};
+	memcpy(opaque->bytes, bytes.next, bytes.left);
 	return true;
 }
 

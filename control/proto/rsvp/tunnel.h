@@ -8,20 +8,20 @@ enum {
 };
 
 enum leaf_state {
-	LEAF_PLANNED,
+	LEAF_ROUTED,
 	LEAF_SIGNALLED,
 	LEAF_UP,
-	LEAF_BROKEN,
+	LEAF_FAILED,
 	LEAF_DROPPED, /* until its Path has been written again without it */
 };
 
 enum leaf_routing {
-	ROUTED_BY_SEARCH,
+	ROUTED_BY_CSPF,
 	ROUTED_BY_USER,
-	ROUTED_BY_TABLES,
+	ROUTED_BY_RIB,
 };
 
-struct leaf {
+struct sub_lsp {
 	uint32_t address;
 	enum leaf_state state;
 	enum leaf_routing routing;
@@ -29,13 +29,13 @@ struct leaf {
 	uint32_t delay_us; /* DELAY_UNBOUNDED if it is not known */
 	uint64_t deadline_us;
 	struct rsvp_error_spec error; /* with which it broke; zeros if there was none */
-	uint8_t *recorded;	      /* the body of its RRO or SRRO, or NULL */
-	size_t recorded_length;
+	uint8_t *rro;		      /* the body of its RRO or SRRO, or NULL */
+	size_t rro_length;
 	size_t hop_count;
 	struct lsp_hop hops[];
 };
 
-struct annex {
+struct opaque_object {
 	uint32_t number;
 	uint32_t leaf;
 	uint64_t version;
@@ -44,7 +44,7 @@ struct annex {
 };
 
 /* The Path that takes an annex along one instance. */
-struct carrier {
+struct opaque_path {
 	uint32_t number;
 	uint32_t leaf;
 	uint32_t sub_group;
@@ -54,39 +54,39 @@ struct carrier {
 };
 
 struct instance {
-	struct tunnel *tunnel;
-	struct lsp *lsp;
+	struct rsvp_tunnel *tunnel;
+	struct rsvp_lsp *lsp;
 	struct lsp_spec spec; /* without its arrays */
 	struct map leaves;
-	struct map carriers;
-	struct map carriers_by_sub_group; /* of pointers to their `sub_group` */
+	struct map opaque_paths;
+	struct map opaque_sub_groups; /* of pointers to their `sub_group` */
 	/* The database lacked some route, or the tables choose it, so another may run into it. */
-	bool may_be_tangled;
+	bool may_remerge;
 };
 
 /* A leaf that is not as it is asked for, and is to be tried again. */
-struct setback {
+struct leaf_backoff {
 	uint32_t leaf;
 	enum join_failure cause;
 	struct rsvp_error_spec error;
 	unsigned count;
-	bool is_lasting;
+	bool is_persistent;
 	uint64_t retry_us;
 };
 
 /* A link that has just refused, which the database may not show yet. */
-struct avoided {
+struct avoided_link {
 	uint32_t from;
 	uint32_t hop;
 	uint64_t until_us;
 	uint32_t lsp_id; /* the one LSP that has to, since it would merge with itself; or 0 */
 };
 
-struct tunnel {
+struct rsvp_tunnel {
 	struct lsp_spec spec;
 	struct rsvp *rsvp;
 	enum flow_owner owner;
-	struct tunnel_client *client; /* NULL for the user's */
+	struct rsvp_client *client; /* NULL for the user's */
 	uint32_t id;
 	struct instance *active;
 	struct instance *next;	   /* being made */
@@ -94,52 +94,52 @@ struct tunnel {
 	uint64_t retire_us;
 	bool needs_fastest; /* the cheapest branches have left no way within the bound */
 	bool has_moved;
-	struct map setbacks;
-	struct map annexes;
-	uint64_t annex_version;
-	struct avoided avoided[MAX_AVOIDED];
+	struct map backoffs;
+	struct map opaques;
+	uint64_t opaque_version;
+	struct avoided_link avoided[MAX_AVOIDED];
 	unsigned avoided_count; /* so far */
 	struct timer timer;
 };
 
-static inline struct leaf *instance_leaf(const struct instance *instance, uint32_t address)
+static inline struct sub_lsp *instance_leaf(const struct instance *instance, uint32_t address)
 {
 	return instance != NULL ? map_find(&instance->leaves, &address) : NULL;
 }
 
 /* tunnel.c */
-void tunnel_touch(struct tunnel *tunnel);
-bool tunnel_is_due(const struct tunnel *tunnel, uint32_t leaf);
+void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel);
+bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf);
 /* `error` is NULL where nothing was signalled. */
-void tunnel_note_setback(struct tunnel *tunnel, uint32_t leaf, enum join_failure cause,
-			 const struct rsvp_error_spec *error);
+void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_failure cause,
+			const struct rsvp_error_spec *error);
 
 /* instance.c */
 /* With no leaves yet. NULL past a limit. */
-struct instance *instance_open(struct tunnel *tunnel);
-void instance_close(struct instance **instance);
+struct instance *rsvp_instance_open(struct rsvp_tunnel *tunnel);
+void rsvp_instance_close(struct instance **instance);
 /* Whether it is what the tunnel asks for, or can become that by grafts and prunes. NULL is not. */
-bool instance_matches(const struct instance *instance);
+bool rsvp_instance_matches(const struct instance *instance);
 /* Prunes the leaves that are broken, overdue or no longer wanted. */
-void instance_prune(struct instance *instance);
+void rsvp_instance_prune(struct instance *instance);
 /* When the first leaf that is not answered is given up; TIME_NEVER if all is answered. */
-uint64_t instance_deadline_us(const struct instance *instance);
+uint64_t rsvp_instance_deadline_us(const struct instance *instance);
 /* The next of 1 to 65,535 that the map lacks, which is added to it; or 0. */
-uint32_t take_number(struct map *taken, uint32_t *last);
-void give_back_number(struct map *taken, uint32_t number);
+uint32_t rsvp_id_take(struct map *taken, uint32_t *last);
+void rsvp_id_release(struct map *taken, uint32_t number);
 
 /* signal.c */
 /* Signals the planned leaves, and the annexes that have changed. */
-void instance_signal(struct instance *instance);
+void rsvp_instance_signal(struct instance *instance);
 /* Writes the Path of a sub-group again without its dropped leaves, and frees those. */
-void instance_resignal(struct instance *instance, uint32_t sub_group);
-void instance_tear(struct instance *instance, uint32_t sub_group);
-void leaf_free(void *item);
+void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group);
+void rsvp_instance_tear(struct instance *instance, uint32_t sub_group);
+void rsvp_sub_lsp_free(void *item);
 
 /* plan.c */
 /* Adds the tunnel's leaves that it lacks and that are due, or notes why it cannot. */
-void plan_leaves(struct instance *instance);
-void plan_avoid(const struct instance *instance, const struct leaf *broken);
+void rsvp_cspf_route(struct instance *instance);
+void rsvp_cspf_avoid(const struct instance *instance, const struct sub_lsp *failed);
 
 /* steering.c */
 /* No padding. */
@@ -149,4 +149,4 @@ struct steered_key {
 };
 
 /* After the outputs of a user's tunnel have changed. */
-void steering_publish(const struct tunnel *tunnel);
+void rsvp_steering_publish(const struct rsvp_tunnel *tunnel);

@@ -8,34 +8,34 @@ enum {
 	READY_AFTER_US = 1200000,
 	/* How long what a router has reported outlives its session, or the controller itself. */
 	HOLD_US = 8000000,
-	REVIEW_AFTER_US = 20000,
+	RECOMPUTE_AFTER_US = 20000,
 	MAX_CLIENTS = 20000,
 	MAX_DESCRIBED = 8192, /* subnets, and links */
 };
 
-static struct client *client_of(const struct session *session)
+static struct rmm_client *client_of(const struct session *session)
 {
-	return CONTAINER_OF(session, struct client, session);
+	return CONTAINER_OF(session, struct rmm_client, session);
 }
 
-void controller_review_soon(struct controller *controller)
+void rmm_recompute_soon(struct rmm_controller *controller)
 {
 	if (controller->is_ready)
-		timer_arm_within(controller->node->timers, &controller->review_timer,
-				 REVIEW_AFTER_US);
+		timer_arm_within(controller->node->timers, &controller->recompute_timer,
+				 RECOMPUTE_AFTER_US);
 }
 
-static void forget(struct description *description)
+static void clear_description(struct router_description *description)
 {
 	free(description->subnets);
 	free(description->links.items);
-	*description = (struct description){0};
+	*description = (struct router_description){0};
 }
 
 /* A link counts unless its far end is known, and does not report it too. */
-static bool is_confirmed(const struct controller *controller, const struct te_link *link)
+static bool is_confirmed(const struct rmm_controller *controller, const struct te_link *link)
 {
-	const struct client *far = client_find(controller, link->to);
+	const struct rmm_client *far = client_find(controller, link->to);
 
 	for (size_t i = 0; far != NULL && i < far->description.links.count; i++) {
 		if (far->description.links.items[i].to == link->from)
@@ -44,18 +44,18 @@ static bool is_confirmed(const struct controller *controller, const struct te_li
 	return far == NULL;
 }
 
-static void gather_links(struct controller *controller)
+static void gather_links(struct rmm_controller *controller)
 {
 	size_t most = 1;
 
-	MAP_FOREACH (const struct client, client, &controller->clients)
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients)
 		most += 2 * client->description.links.count;
 
 	struct te_links all = {calloc(most, sizeof(*all.items)), 0};
 
 	if (all.items == NULL)
 		return;
-	MAP_FOREACH (const struct client, client, &controller->clients) {
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients) {
 		for (size_t i = 0; i < client->description.links.count; i++) {
 			struct te_link link = client->description.links.items[i];
 
@@ -75,41 +75,42 @@ static void gather_links(struct controller *controller)
 }
 
 /* Of two routers on one subnet, one that answers wins, and then the lower id. */
-static void gather_sources(struct controller *controller)
+static void gather_sources(struct rmm_controller *controller)
 {
 	map_clear(&controller->sources, free);
-	MAP_FOREACH (const struct client, client, &controller->clients) {
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients) {
 		for (size_t i = 0; i < client->description.subnet_count; i++) {
 			const struct ip_prefix *subnet = &client->description.subnets[i];
-			struct source *source = map_find(&controller->sources, subnet);
+			struct source_subnet *source = map_find(&controller->sources, subnet);
 
 			if (source == NULL && (source = map_add(&controller->sources, subnet,
 								sizeof(*source))) == NULL)
 				continue;
 
-			const struct client *rival = client_find(controller, source->ingress);
+			const struct rmm_client *current = client_find(controller, source->ingress);
 
-			if (rival == NULL || (rival->session.is_up != client->session.is_up
-						      ? client->session.is_up
-						      : client->id < rival->id))
+			if (current == NULL || (current->session.is_up != client->session.is_up
+							? client->session.is_up
+							: client->id < current->id))
 				source->ingress = client->id;
 			controller->has_source_length[subnet->length] = true;
 		}
 	}
 }
 
-static void review(struct timer *timer)
+static void recompute(struct timer *timer)
 {
-	struct controller *controller = CONTAINER_OF(timer, struct controller, review_timer);
+	struct rmm_controller *controller =
+		CONTAINER_OF(timer, struct rmm_controller, recompute_timer);
 
 	controller->is_ready = true;
 	if (!controller->is_imported)
 		gather_links(controller);
 	gather_sources(controller);
-	if (!placement_choose(controller))
-		controller_review_soon(controller);
-	members_review(controller);
-	MAP_FOREACH (struct client, client, &controller->clients) {
+	if (!rmm_place_rrs(controller))
+		rmm_recompute_soon(controller);
+	rmm_members_update(controller);
+	MAP_FOREACH (struct rmm_client, client, &controller->clients) {
 		if (client->owes_complete && client->follows && controller->is_complete) {
 			rmm_message_send(&client->session,
 					 &(struct rmm_message){.type = RMM_COMPLETE});
@@ -120,10 +121,11 @@ static void review(struct timer *timer)
 
 static void on_complete_timer(struct timer *timer)
 {
-	struct controller *controller = CONTAINER_OF(timer, struct controller, complete_timer);
+	struct rmm_controller *controller =
+		CONTAINER_OF(timer, struct rmm_controller, complete_timer);
 
 	controller->is_complete = true;
-	controller_review_soon(controller);
+	rmm_recompute_soon(controller);
 }
 
 /* Returns NULL, and leaves the array as it is, past the limit. */
@@ -132,26 +134,27 @@ static void *grow(void *items, size_t count, size_t size)
 	return count < MAX_DESCRIBED ? reallocarray(items, count + 1, size) : NULL;
 }
 
-static void hear_description(struct client *client, const struct rmm_message *message)
+static void receive_description(struct rmm_client *client, const struct rmm_message *message)
 {
-	struct description *draft = &client->draft;
+	struct router_description *incoming = &client->incoming;
 	void *grown;
 
 	if (message->type == RMM_DESCRIBED) {
-		forget(&client->description);
-		client->description = *draft;
-		*draft = (struct description){0};
-		controller_review_soon(client->controller);
-	} else if (message->type == RMM_SUBNET && (grown = grow(draft->subnets, draft->subnet_count,
-								sizeof(*draft->subnets))) != NULL) {
-		draft->subnets = grown;
-		draft->subnets[draft->subnet_count++] = message->subnet;
+		clear_description(&client->description);
+		client->description = *incoming;
+		*incoming = (struct router_description){0};
+		rmm_recompute_soon(client->controller);
+	} else if (message->type == RMM_SUBNET &&
+		   (grown = grow(incoming->subnets, incoming->subnet_count,
+				 sizeof(*incoming->subnets))) != NULL) {
+		incoming->subnets = grown;
+		incoming->subnets[incoming->subnet_count++] = message->subnet;
 	} else if (message->type == RMM_LINK &&
-		   (grown = grow(draft->links.items, draft->links.count,
-				 sizeof(*draft->links.items))) != NULL) {
-		draft->links.items = grown;
-		draft->links.items[draft->links.count] = message->link;
-		draft->links.items[draft->links.count++].from = client->id;
+		   (grown = grow(incoming->links.items, incoming->links.count,
+				 sizeof(*incoming->links.items))) != NULL) {
+		incoming->links.items = grown;
+		incoming->links.items[incoming->links.count] = message->link;
+		incoming->links.items[incoming->links.count++].from = client->id;
 	} else {
 		client->controller->drops[DROP_STATE_LIMIT]++;
 	}
@@ -159,23 +162,23 @@ static void hear_description(struct client *client, const struct rmm_message *me
 
 static void receive_record(struct session *session, struct record record)
 {
-	struct client *client = client_of(session);
+	struct rmm_client *client = client_of(session);
 	struct rmm_message message;
 
 	if (!rmm_message_read(record, &message)) {
 		client->controller->drops[DROP_BAD_MESSAGE]++;
 	} else if (message.type >= RMM_SUBNET && message.type <= RMM_DESCRIBED) {
-		hear_description(client, &message);
+		receive_description(client, &message);
 	} else if (message.type == RMM_REPORTED) {
-		members_sweep(client);
+		rmm_members_sweep(client);
 	} else if (message.type == RMM_FOLLOW) {
 		client->follows = true;
-		members_send_policies(client);
+		rmm_send_policies(client);
 		/* A router that is new here is given its channels at the next review. */
 		client->owes_complete = true;
-		controller_review_soon(client->controller);
+		rmm_recompute_soon(client->controller);
 	} else {
-		members_hear(client, &message);
+		rmm_members_receive(client, &message);
 	}
 }
 
@@ -184,9 +187,9 @@ static void transmit(struct session *session, struct reader body)
 	rmm_transmit(session->node, &client_of(session)->endpoint, body);
 }
 
-static void came_up(struct session *session)
+static void on_up(struct session *session)
 {
-	struct client *client = client_of(session);
+	struct rmm_client *client = client_of(session);
 
 	timer_cancel(session->node->timers, &client->hold_timer);
 	client->generation++;
@@ -194,53 +197,54 @@ static void came_up(struct session *session)
 
 static void free_client(void *item)
 {
-	struct client *client = item;
+	struct rmm_client *client = item;
 
 	if (client->is_open)
 		session_leave(&client->session);
 	timer_cancel(client->controller->node->timers, &client->hold_timer);
-	forget(&client->description);
-	forget(&client->draft);
+	clear_description(&client->description);
+	clear_description(&client->incoming);
 	free(client);
 }
 
 static void on_hold_timer(struct timer *timer)
 {
-	struct client *client = CONTAINER_OF(timer, struct client, hold_timer);
+	struct rmm_client *client = CONTAINER_OF(timer, struct rmm_client, hold_timer);
 
 	client->generation++;
-	members_sweep(client);
-	controller_review_soon(client->controller);
+	rmm_members_sweep(client);
+	rmm_recompute_soon(client->controller);
 	map_remove(&client->controller->clients, client);
 	free_client(client);
 }
 
-static void ended(struct session *session, bool was_up)
+static void on_down(struct session *session, bool was_up)
 {
-	struct client *client = client_of(session);
+	struct rmm_client *client = client_of(session);
 
 	client->is_open = client->follows = false;
-	forget(&client->draft);
+	clear_description(&client->incoming);
 	if (!was_up)
 		return;
 	timer_arm(session->node->timers, &client->hold_timer, HOLD_US);
-	controller_review_soon(client->controller);
+	rmm_recompute_soon(client->controller);
 }
 
-static enum drop_reason receive(struct controller *controller, const struct endpoint *from,
+static enum drop_reason receive(struct rmm_controller *controller, const struct endpoint *from,
 				struct reader bytes)
 {
-	static const struct session_ops ops = {transmit, rmm_room, receive_record, came_up, ended};
+	static const struct session_ops ops = {transmit, rmm_room, receive_record, on_up, on_down};
 	struct session_message message;
-	struct envelope signal;
-	enum drop_reason reason = rmm_unwrap(controller->node, bytes, &signal, &message);
-	struct client *client = reason == DROP_NONE ? client_find(controller, signal.sender) : NULL;
+	struct envelope envelope;
+	enum drop_reason reason = rmm_unwrap(controller->node, bytes, &envelope, &message);
+	struct rmm_client *client =
+		reason == DROP_NONE ? client_find(controller, envelope.sender) : NULL;
 
 	if (reason != DROP_NONE || message.receiver != 0)
 		return reason;
 	if (client == NULL) {
 		client = controller->clients.count < MAX_CLIENTS
-				 ? map_add(&controller->clients, &signal.sender, sizeof(*client))
+				 ? map_add(&controller->clients, &envelope.sender, sizeof(*client))
 				 : NULL;
 		if (client == NULL)
 			return DROP_STATE_LIMIT;
@@ -255,43 +259,43 @@ static enum drop_reason receive(struct controller *controller, const struct endp
 		client->endpoint = *from;
 	/* The same router after a restart, or another with its id, waits for its turn. */
 	return memcmp(&client->endpoint, from, sizeof(*from)) == 0
-		       ? session_receive(&client->session, &signal, &message)
+		       ? session_receive(&client->session, &envelope, &message)
 		       : DROP_NONE;
 }
 
-void controller_receive(struct controller *controller, const struct endpoint *from,
-			struct reader bytes)
+void rmm_controller_receive(struct rmm_controller *controller, const struct endpoint *from,
+			    struct reader bytes)
 {
 	controller->drops[receive(controller, from, bytes)]++;
 }
 
-void controller_import(struct controller *controller, struct te_links links)
+void rmm_controller_import(struct rmm_controller *controller, struct te_links links)
 {
 	controller->is_imported = true;
 	ted_fill(&controller->topology, links);
-	controller_review_soon(controller);
+	rmm_recompute_soon(controller);
 }
 
-struct controller *controller_start(struct node *node, unsigned max_hops)
+struct rmm_controller *rmm_controller_start(struct node *node, unsigned max_hops)
 {
-	struct controller *controller = must_calloc(1, sizeof(*controller));
+	struct rmm_controller *controller = must_calloc(1, sizeof(*controller));
 
-	*controller = (struct controller){.node = node,
-					  .max_hops = max_hops,
-					  .started_us = node_now_us(node),
-					  .review_timer.fire = review,
-					  .complete_timer.fire = on_complete_timer,
-					  .clients = MAP_KEYED_BY(uint32_t),
-					  .members = MAP_KEYED_BY(struct member_key),
-					  .sources = MAP_KEYED_BY(struct ip_prefix)};
-	timer_arm(node->timers, &controller->review_timer, READY_AFTER_US);
+	*controller = (struct rmm_controller){.node = node,
+					      .max_hops = max_hops,
+					      .started_us = node_now_us(node),
+					      .recompute_timer.fire = recompute,
+					      .complete_timer.fire = on_complete_timer,
+					      .clients = MAP_KEYED_BY(uint32_t),
+					      .members = MAP_KEYED_BY(struct member_key),
+					      .sources = MAP_KEYED_BY(struct ip_prefix)};
+	timer_arm(node->timers, &controller->recompute_timer, READY_AFTER_US);
 	timer_arm(node->timers, &controller->complete_timer, HOLD_US);
 	return controller;
 }
 
-void controller_stop(struct controller *controller)
+void rmm_controller_stop(struct rmm_controller *controller)
 {
-	timer_cancel(controller->node->timers, &controller->review_timer);
+	timer_cancel(controller->node->timers, &controller->recompute_timer);
 	timer_cancel(controller->node->timers, &controller->complete_timer);
 	map_clear(&controller->clients, free_client);
 	map_clear(&controller->members, free);

@@ -9,23 +9,23 @@
 
 #include "control/proto/rmm/message.h"
 
-struct controller;
+struct rmm_controller;
 
-struct controller *controller_start(struct node *node, unsigned max_hops);
+struct rmm_controller *rmm_controller_start(struct node *node, unsigned max_hops);
 /* Says goodbye to the routers. */
-void controller_stop(struct controller *controller);
-void controller_receive(struct controller *controller, const struct endpoint *from,
-			struct reader bytes);
+void rmm_controller_stop(struct rmm_controller *controller);
+void rmm_controller_receive(struct rmm_controller *controller, const struct endpoint *from,
+			    struct reader bytes);
 /* From now on these links, which it takes over, stand in for the routers' reports. */
-void controller_import(struct controller *controller, struct te_links links);
+void rmm_controller_import(struct rmm_controller *controller, struct te_links links);
 
-json_t *controller_show_status(const struct controller *controller);
-json_t *controller_show_routers(const struct controller *controller);
-json_t *controller_show_rendezvous(const struct controller *controller);
-json_t *controller_show_sources(const struct controller *controller);
-json_t *controller_show_topology(const struct controller *controller);
+json_t *rmm_show_status(const struct rmm_controller *controller);
+json_t *rmm_show_routers(const struct rmm_controller *controller);
+json_t *rmm_show_rendezvous(const struct rmm_controller *controller);
+json_t *rmm_show_sources(const struct rmm_controller *controller);
+json_t *rmm_show_topology(const struct rmm_controller *controller);
 
-struct member_page {
+struct rmm_page {
 	struct channel only; /* parts that are IP_NONE match anything */
 	const char *cursor;  /* or NULL */
 	uint32_t limit;
@@ -33,9 +33,8 @@ struct member_page {
 
 /* {"members", "cursor"} and {"policies", "cursor"}; or NULL if the cursor is none that they gave.
  */
-json_t *controller_show_members(const struct controller *controller,
-				const struct member_page *page);
-json_t *controller_show_policies(const struct controller *controller,
-				 const struct member_page *page);
+json_t *rmm_show_members(const struct rmm_controller *controller, const struct rmm_page *page);
+json_t *rmm_show_policies(const struct rmm_controller *controller, const struct rmm_page *page);
 /* The topology and the RRs; and the ingresses and members of the channels that `only` matches. */
-void controller_draw(FILE *file, const struct controller *controller, const struct channel *only);
+void rmm_draw_topology(FILE *file, const struct rmm_controller *controller,
+		       const struct channel *only);

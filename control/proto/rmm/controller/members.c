@@ -7,14 +7,15 @@ enum {
 	MAX_MEMBERS = 4000000,
 };
 
-static uint32_t ingress_of(const struct controller *controller, const struct ip_address *address)
+static uint32_t ingress_of(const struct rmm_controller *controller,
+			   const struct ip_address *address)
 {
 	for (int length = (int)ip_size(address) * 8; length >= 0; length--) {
 		if (!controller->has_source_length[length])
 			continue;
 
 		struct ip_prefix subnet = prefix_of(address, (unsigned)length);
-		const struct source *source = map_find(&controller->sources, &subnet);
+		const struct source_subnet *source = map_find(&controller->sources, &subnet);
 
 		if (source != NULL)
 			return source->ingress;
@@ -22,10 +23,10 @@ static uint32_t ingress_of(const struct controller *controller, const struct ip_
 	return 0;
 }
 
-static void tell_ingress(const struct controller *controller, const struct member *member,
-			 enum rmm_type type)
+static void send_to_ingress(const struct rmm_controller *controller,
+			    const struct rmm_member *member, enum rmm_type type)
 {
-	struct client *ingress = client_find(controller, member->ingress);
+	struct rmm_client *ingress = client_find(controller, member->ingress);
 
 	if (ingress != NULL && ingress->follows && member->ingress != member->key.egress)
 		rmm_message_send(&ingress->session,
@@ -34,7 +35,7 @@ static void tell_ingress(const struct controller *controller, const struct membe
 						       .demand = member->demand});
 }
 
-static void tell_egress(struct client *egress, const struct member *member)
+static void send_outcome(struct rmm_client *egress, const struct rmm_member *member)
 {
 	if (member->has_outcome)
 		rmm_message_send(&egress->session,
@@ -43,35 +44,35 @@ static void tell_egress(struct client *egress, const struct member *member)
 						       .failure = member->failure});
 }
 
-static void set_outcome(struct client *egress, struct member *member, enum join_failure failure,
-			uint32_t served_by)
+static void set_outcome(struct rmm_client *egress, struct rmm_member *member,
+			enum join_failure failure, uint32_t served_by)
 {
 	if (member->has_outcome && member->failure == failure && member->served_by == served_by)
 		return;
 	member->has_outcome = true;
 	member->failure = failure;
 	member->served_by = served_by;
-	tell_egress(egress, member);
+	send_outcome(egress, member);
 }
 
 /* Only the controller that the egress follows says why there is no policy, since others may lag. */
-static void assign(struct client *egress, struct member *member, bool has_new_demand)
+static void assign(struct rmm_client *egress, struct rmm_member *member, bool has_new_demand)
 {
-	const struct controller *controller = egress->controller;
+	const struct rmm_controller *controller = egress->controller;
 	uint32_t ingress = ingress_of(controller, &member->key.channel.source);
 	uint32_t rendezvous = ingress != 0 ? egress->rendezvous : 0;
-	const struct client *root = client_find(controller, ingress);
+	const struct rmm_client *root = client_find(controller, ingress);
 
 	if (!controller->is_ready || egress->rendezvous == 0)
 		return;
 	if (ingress != member->ingress) {
-		tell_ingress(controller, member, RMM_REVOKE);
+		send_to_ingress(controller, member, RMM_REVOKE);
 		member->has_outcome = false;
 	}
 	if (ingress != member->ingress || rendezvous != member->rendezvous || has_new_demand) {
 		member->ingress = ingress;
 		member->rendezvous = rendezvous;
-		tell_ingress(controller, member, RMM_POLICY);
+		send_to_ingress(controller, member, RMM_POLICY);
 	}
 	if (ingress == egress->id)
 		set_outcome(egress, member, JOIN_FAILURE_NONE, 0);
@@ -79,25 +80,25 @@ static void assign(struct client *egress, struct member *member, bool has_new_de
 		set_outcome(egress, member, root == NULL ? JOIN_NOT_FOUND : JOIN_NO_CONTROLLER, 0);
 }
 
-static void count_member(struct client *egress, int change)
+static void count_member(struct rmm_client *egress, int change)
 {
 	bool was_edge = client_is_edge(egress);
 
 	egress->member_count += (size_t)change;
 	egress->controller->changes++;
 	if (was_edge != client_is_edge(egress))
-		controller_review_soon(egress->controller);
+		rmm_recompute_soon(egress->controller);
 }
 
-static void remove_member(struct client *egress, struct member *member)
+static void remove_member(struct rmm_client *egress, struct rmm_member *member)
 {
-	tell_ingress(egress->controller, member, RMM_REVOKE);
+	send_to_ingress(egress->controller, member, RMM_REVOKE);
 	map_delete(&egress->controller->members, member);
 	count_member(egress, -1);
 }
 
-static void hear_report(struct client *egress, struct member *member,
-			const struct rmm_message *report)
+static void receive_report(struct rmm_client *egress, struct rmm_member *member,
+			   const struct rmm_message *report)
 {
 	struct map *all = &egress->controller->members;
 	struct member_key key = {.channel = report->channel, .egress = egress->id};
@@ -105,8 +106,8 @@ static void hear_report(struct client *egress, struct member *member,
 	if (member == NULL) {
 		member = all->count < MAX_MEMBERS ? map_add(all, &key, sizeof(*member)) : NULL;
 		if (member == NULL) {
-			tell_egress(egress, &(struct member){key, .has_outcome = true,
-							     .failure = JOIN_STATE_LIMIT});
+			send_outcome(egress, &(struct rmm_member){key, .has_outcome = true,
+								  .failure = JOIN_STATE_LIMIT});
 			return;
 		}
 		count_member(egress, 1);
@@ -117,20 +118,20 @@ static void hear_report(struct client *egress, struct member *member,
 	member->demand = report->demand;
 	member->generation = egress->generation;
 	member->has_outcome &= !has_new_demand;
-	tell_egress(egress, member);
+	send_outcome(egress, member);
 	assign(egress, member, has_new_demand);
 }
 
-void members_hear(struct client *client, const struct rmm_message *message)
+void rmm_members_receive(struct rmm_client *client, const struct rmm_message *message)
 {
-	struct controller *controller = client->controller;
+	struct rmm_controller *controller = client->controller;
 	struct member_key key = {.channel = message->channel,
 				 .egress = message->type == RMM_OUTCOME ? message->egress
 									: client->id};
-	struct member *member = map_find(&controller->members, &key);
+	struct rmm_member *member = map_find(&controller->members, &key);
 
 	if (message->type == RMM_MEMBER)
-		hear_report(client, member, message);
+		receive_report(client, member, message);
 	else if (member != NULL && message->type == RMM_LEAVE)
 		remove_member(client, member);
 	else if (member != NULL && message->type == RMM_OUTCOME && member->ingress == client->id)
@@ -138,11 +139,11 @@ void members_hear(struct client *client, const struct rmm_message *message)
 			    message->rendezvous);
 }
 
-void members_sweep(struct client *client)
+void rmm_members_sweep(struct rmm_client *client)
 {
 	size_t left = client->member_count;
 
-	MAP_FOREACH (struct member, member, &client->controller->members) {
+	MAP_FOREACH (struct rmm_member, member, &client->controller->members) {
 		if (left == 0)
 			return;
 		left -= member->key.egress == client->id;
@@ -151,16 +152,16 @@ void members_sweep(struct client *client)
 	}
 }
 
-void members_review(struct controller *controller)
+void rmm_members_update(struct rmm_controller *controller)
 {
-	MAP_FOREACH (struct member, member, &controller->members)
+	MAP_FOREACH (struct rmm_member, member, &controller->members)
 		assign(client_find(controller, member->key.egress), member, false);
 }
 
-void members_send_policies(struct client *ingress)
+void rmm_send_policies(struct rmm_client *ingress)
 {
-	MAP_FOREACH (const struct member, member, &ingress->controller->members) {
+	MAP_FOREACH (const struct rmm_member, member, &ingress->controller->members) {
 		if (member->ingress == ingress->id)
-			tell_ingress(ingress->controller, member, RMM_POLICY);
+			send_to_ingress(ingress->controller, member, RMM_POLICY);
 	}
 }

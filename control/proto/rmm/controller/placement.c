@@ -10,7 +10,7 @@ enum {
 	TOO_FAR = UINT8_MAX,
 };
 
-struct candidate {
+struct rr_candidate {
 	bool is_eligible; /* it answers, so it lives and runs RMM */
 	bool is_chosen;
 	uint32_t covers;
@@ -18,13 +18,13 @@ struct candidate {
 };
 
 struct cover {
-	const struct controller *controller;
+	const struct rmm_controller *controller;
 	uint32_t node_count;
-	struct client **edges;
+	struct rmm_client **edges;
 	size_t edge_count;
 	uint8_t *hops; /* by edge, and then by node */
 	bool *is_covered;
-	struct candidate *candidates;
+	struct rr_candidate *candidates;
 	uint32_t *queue;
 };
 
@@ -33,7 +33,7 @@ static uint8_t *hops_from(const struct cover *cover, size_t edge)
 	return cover->hops + edge * cover->node_count;
 }
 
-static void measure(const struct cover *cover, size_t edge)
+static void count_hops(const struct cover *cover, size_t edge)
 {
 	const struct ted *topology = &cover->controller->topology;
 	uint8_t *hops = memset(hops_from(cover, edge), TOO_FAR, cover->node_count);
@@ -70,9 +70,9 @@ static void count_edge(const struct cover *cover, size_t edge, int change)
 
 static uint32_t find_best(const struct cover *cover)
 {
-	const struct candidate *best = NULL;
+	const struct rr_candidate *best = NULL;
 
-	for (const struct candidate *next = cover->candidates;
+	for (const struct rr_candidate *next = cover->candidates;
 	     next < cover->candidates + cover->node_count; next++) {
 		if (next->is_eligible && next->covers > 0 &&
 		    (best == NULL || next->covers > best->covers ||
@@ -85,7 +85,7 @@ static uint32_t find_best(const struct cover *cover)
 /* One that no candidate reaches is its own. */
 static void assign_nearest(const struct cover *cover, size_t edge)
 {
-	struct client *client = cover->edges[edge];
+	struct rmm_client *client = cover->edges[edge];
 	const uint8_t *hops = hops_from(cover, edge);
 	unsigned least = TOO_FAR;
 
@@ -101,7 +101,7 @@ static void assign_nearest(const struct cover *cover, size_t edge)
 
 static void choose(struct cover *cover)
 {
-	MAP_FOREACH (struct client, client, &cover->controller->clients) {
+	MAP_FOREACH (struct rmm_client, client, &cover->controller->clients) {
 		uint32_t node = ted_node_of_id(&cover->controller->topology, client->id);
 
 		client->rendezvous = 0;
@@ -111,7 +111,7 @@ static void choose(struct cover *cover)
 			cover->edges[cover->edge_count++] = client;
 	}
 	for (size_t edge = 0; edge < cover->edge_count; edge++) {
-		measure(cover, edge);
+		count_hops(cover, edge);
 		count_edge(cover, edge, 1);
 	}
 	for (uint32_t best; (best = find_best(cover)) != GRAPH_NONE;) {
@@ -127,7 +127,7 @@ static void choose(struct cover *cover)
 		assign_nearest(cover, edge);
 }
 
-bool placement_choose(struct controller *controller)
+bool rmm_place_rrs(struct rmm_controller *controller)
 {
 	size_t nodes = (size_t)controller->topology.graph.node_count + 1;
 	size_t clients = controller->clients.count + 1;

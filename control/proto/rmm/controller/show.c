@@ -3,12 +3,12 @@
 #include "control/node/json.h"
 #include "control/proto/rmm/controller/state.h"
 
-json_t *controller_show_status(const struct controller *controller)
+json_t *rmm_show_status(const struct rmm_controller *controller)
 {
 	json_t *drops = json_object();
 	json_int_t up = 0;
 
-	MAP_FOREACH (const struct client, client, &controller->clients)
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients)
 		up += client->session.is_up;
 	for (enum drop_reason reason = DROP_NONE + 1; reason < DROP_REASON_COUNT; reason++) {
 		if (controller->drops[reason] > 0)
@@ -24,11 +24,11 @@ json_t *controller_show_status(const struct controller *controller)
 			 (json_int_t)controller->changes, "drops", drops);
 }
 
-json_t *controller_show_routers(const struct controller *controller)
+json_t *rmm_show_routers(const struct rmm_controller *controller)
 {
 	json_t *all = json_array();
 
-	MAP_FOREACH (const struct client, client, &controller->clients)
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients)
 		json_array_append_new(all,
 				      json_pack("{so ss sb sb sb sI so so}", "router_id",
 						json_router(client->id), "address",
@@ -42,12 +42,12 @@ json_t *controller_show_routers(const struct controller *controller)
 	return all;
 }
 
-json_t *controller_show_rendezvous(const struct controller *controller)
+json_t *rmm_show_rendezvous(const struct rmm_controller *controller)
 {
 	json_t *by_id = json_object();
 	json_t *all = json_array();
 
-	MAP_FOREACH (const struct client, client, &controller->clients) {
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients) {
 		struct address_text id = ip_format_number(client->rendezvous);
 
 		if (client->rendezvous == 0)
@@ -64,30 +64,30 @@ json_t *controller_show_rendezvous(const struct controller *controller)
 	return all;
 }
 
-json_t *controller_show_sources(const struct controller *controller)
+json_t *rmm_show_sources(const struct rmm_controller *controller)
 {
 	json_t *all = json_array();
 
-	MAP_FOREACH (const struct source, source, &controller->sources)
+	MAP_FOREACH (const struct source_subnet, source, &controller->sources)
 		json_array_append_new(all, json_pack("{ss so}", "subnet",
 						     prefix_format(&source->subnet).text, "ingress",
 						     json_router(source->ingress)));
 	return all;
 }
 
-json_t *controller_show_topology(const struct controller *controller)
+json_t *rmm_show_topology(const struct rmm_controller *controller)
 {
 	return ted_show(&controller->topology);
 }
 
-static const char *state_of(const struct member *member)
+static const char *state_of(const struct rmm_member *member)
 {
 	if (!member->has_outcome)
 		return "pending";
 	return member->failure == JOIN_FAILURE_NONE ? "served" : join_failure_name(member->failure);
 }
 
-static void add_member(json_t *items, const struct member *member, size_t first_of_channel)
+static void add_member(json_t *items, const struct rmm_member *member, size_t first_of_channel)
 {
 	const struct channel *channel = &member->key.channel;
 
@@ -103,7 +103,7 @@ static void add_member(json_t *items, const struct member *member, size_t first_
 }
 
 /* As the paper writes it: RR{(egress, DSCP)...}, for each RR of a channel. */
-static void add_policy(json_t *items, const struct member *member, size_t first_of_channel)
+static void add_policy(json_t *items, const struct rmm_member *member, size_t first_of_channel)
 {
 	const struct channel *channel = &member->key.channel;
 	json_t *rendezvous = json_router(member->rendezvous);
@@ -130,8 +130,8 @@ static void add_policy(json_t *items, const struct member *member, size_t first_
 
 /* A page holds whole channels. */
 static json_t *
-show_page(const struct controller *controller, const struct member_page *page, const char *name,
-	  void (*add)(json_t *items, const struct member *member, size_t first_of_channel))
+show_page(const struct rmm_controller *controller, const struct rmm_page *page, const char *name,
+	  void (*add)(json_t *items, const struct rmm_member *member, size_t first_of_channel))
 {
 	struct member_key after = {.egress = UINT32_MAX};
 	size_t first_of_channel = 0;
@@ -142,8 +142,8 @@ show_page(const struct controller *controller, const struct member_page *page, c
 	json_t *items = json_array();
 	const struct channel *last = &after.channel;
 
-	for (const struct member *member = map_after(&controller->members, &after); member != NULL;
-	     member = map_after(&controller->members, member)) {
+	for (const struct rmm_member *member = map_after(&controller->members, &after);
+	     member != NULL; member = map_after(&controller->members, member)) {
 		if (!channel_matches(&page->only, &member->key.channel))
 			continue;
 		if (!channel_equal(last, &member->key.channel)) {
@@ -158,13 +158,12 @@ show_page(const struct controller *controller, const struct member_page *page, c
 	return json_pack("{so sn}", name, items, "cursor");
 }
 
-json_t *controller_show_members(const struct controller *controller, const struct member_page *page)
+json_t *rmm_show_members(const struct rmm_controller *controller, const struct rmm_page *page)
 {
 	return show_page(controller, page, "members", add_member);
 }
 
-json_t *controller_show_policies(const struct controller *controller,
-				 const struct member_page *page)
+json_t *rmm_show_policies(const struct rmm_controller *controller, const struct rmm_page *page)
 {
 	return show_page(controller, page, "policies", add_policy);
 }
@@ -176,9 +175,9 @@ static void draw_edge(FILE *file, uint32_t from, uint32_t to, const char *style)
 			ip_format_number(to).text, style);
 }
 
-static void draw_routers(FILE *file, const struct controller *controller)
+static void draw_routers(FILE *file, const struct rmm_controller *controller)
 {
-	MAP_FOREACH (const struct client, client, &controller->clients) {
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients) {
 		fprintf(file, "  \"%s\" [shape=%s, color=%s];\n", ip_format_number(client->id).text,
 			client_is_edge(client) ? "box" : "ellipse",
 			client->session.is_up ? "black" : "red");
@@ -189,7 +188,8 @@ static void draw_routers(FILE *file, const struct controller *controller)
 }
 
 /* A leg that many channels take is drawn once. */
-void controller_draw(FILE *file, const struct controller *controller, const struct channel *only)
+void rmm_draw_topology(FILE *file, const struct rmm_controller *controller,
+		       const struct channel *only)
 {
 	fputs("digraph rmm {\n  layout=neato; overlap=false; splines=true;\n"
 	      "  label=\"Boxes: edge routers. Gold: RRs. Blue: ingress to RR. Green: RR to "
@@ -205,7 +205,7 @@ void controller_draw(FILE *file, const struct controller *controller, const stru
 
 	json_t *drawn = json_object();
 
-	MAP_FOREACH (const struct member, member, &controller->members) {
+	MAP_FOREACH (const struct rmm_member, member, &controller->members) {
 		bool is_direct = member->has_outcome && member->served_by == member->ingress &&
 				 member->rendezvous != member->key.egress;
 		const uint32_t way[] = {member->ingress,

@@ -4,23 +4,23 @@
 #include "control/proto/rmm/controller/controller.h"
 #include "control/te/ted.h"
 
-struct description {
+struct router_description {
 	struct ip_prefix *subnets;
 	size_t subnet_count;
 	struct te_links links;
 };
 
-struct client {
+struct rmm_client {
 	uint32_t id;
-	struct controller *controller;
+	struct rmm_controller *controller;
 	struct endpoint endpoint;
 	struct session session;
 	bool is_open;
 	bool follows;
 	bool owes_complete;  /* we owe it RMM_COMPLETE */
 	uint32_t generation; /* of its members: it grows with each session */
-	struct description description;
-	struct description draft; /* as it is coming in */
+	struct router_description description;
+	struct router_description incoming; /* as it is coming in */
 	size_t member_count;
 	uint32_t rendezvous; /* 0 unless it is an edge router */
 	unsigned hops;	     /* from there */
@@ -34,7 +34,7 @@ struct member_key {
 	uint32_t egress;
 };
 
-struct member {
+struct rmm_member {
 	struct member_key key;
 	struct rmm_demand demand;
 	uint32_t generation;
@@ -46,18 +46,18 @@ struct member {
 	uint32_t served_by;
 };
 
-struct source {
+struct source_subnet {
 	struct ip_prefix subnet;
 	uint32_t ingress;
 };
 
-struct controller {
+struct rmm_controller {
 	struct node *node;
 	unsigned max_hops;
 	uint64_t started_us;
 	bool is_ready;	  /* it has waited for the routers to report */
 	bool is_complete; /* and long enough to say that what it lacks is gone */
-	struct timer review_timer;
+	struct timer recompute_timer;
 	struct timer complete_timer;
 	struct map clients;
 	struct map members;
@@ -69,28 +69,28 @@ struct controller {
 	uint64_t drops[DROP_REASON_COUNT];
 };
 
-static inline struct client *client_find(const struct controller *controller, uint32_t id)
+static inline struct rmm_client *client_find(const struct rmm_controller *controller, uint32_t id)
 {
 	return map_find(&controller->clients, &id);
 }
 
-static inline bool client_is_edge(const struct client *client)
+static inline bool client_is_edge(const struct rmm_client *client)
 {
 	return client->description.subnet_count > 0 || client->member_count > 0;
 }
 
 /* controller.c */
 /* After a change to the routers, their subnets or their links. */
-void controller_review_soon(struct controller *controller);
+void rmm_recompute_soon(struct rmm_controller *controller);
 
 /* members.c */
-void members_hear(struct client *client, const struct rmm_message *message);
+void rmm_members_receive(struct rmm_client *client, const struct rmm_message *message);
 /* Removes those of the client that it has not reported in its present generation. */
-void members_sweep(struct client *client);
+void rmm_members_sweep(struct rmm_client *client);
 /* Brings each one's policy up to date. */
-void members_review(struct controller *controller);
-void members_send_policies(struct client *ingress);
+void rmm_members_update(struct rmm_controller *controller);
+void rmm_send_policies(struct rmm_client *ingress);
 
 /* placement.c */
 /* Gives each edge router its RR. Returns false, and changes nothing, if memory ran out. */
-bool placement_choose(struct controller *controller);
+bool rmm_place_rrs(struct rmm_controller *controller);
