@@ -257,7 +257,7 @@ const struct lsa *flood_next(const struct node *node, const struct lsa_id *lsa_i
 	return NULL;
 }
 
-struct lsa_id lsa_id_of_channel(enum lsa_type kind, const struct channel *channel)
+struct lsa_id lsa_id_of_channel(uint8_t kind, const struct channel *channel)
 {
 	struct lsa_id lsa_id = {.kind = kind};
 	struct writer subject = writer_over(lsa_id.subject, sizeof(lsa_id.subject));

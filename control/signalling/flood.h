@@ -7,11 +7,11 @@
 
 #include "control/signalling/peers.h"
 
+/* These numbers go on the wire. 3 is taken: a protocol defines it for itself. */
 enum lsa_type {
 	LSA_LINK = 1,
 	LSA_SUBNET,
-	LSA_SMRP_TREE,
-	LSA_SOURCE,
+	LSA_SOURCE = 4,
 	LSA_TOPOLOGY_WANTED,
 };
 
@@ -49,7 +49,7 @@ void flood_stop(struct node *node);
 bool flood_receive(struct peer *peer, struct reader *record);
 void flood_send_all(struct peer *peer);
 
-struct lsa_id lsa_id_of_channel(enum lsa_type kind, const struct channel *channel);
+struct lsa_id lsa_id_of_channel(uint8_t kind, const struct channel *channel);
 /* `body` may be NULL. Posting what stands already costs nothing. */
 void flood_originate(struct node *node, const struct lsa_id *lsa_id, uint8_t hops,
 		     const struct writer *body);

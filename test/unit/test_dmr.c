@@ -155,16 +155,16 @@ static struct dmr_message draw_message(const struct testbed *testbed, struct ran
 	struct dmr_message message = {
 		.type = DMR_FORK + random_below(random, DMR_TYPE_END - DMR_FORK),
 		.channel = testbed->channels[random_below(random, 2)],
-		.call = {draw_end(random).router, (uint32_t)random_below(random, 2)},
+		.join_id = {draw_end(random).router, (uint32_t)random_below(random, 2)},
 		.generation =
 			testbed->network->timers.now_us / US_PER_SECOND + random_below(random, 2),
 		.bandwidth_kbps = 5000 * random_below(random, 2),
 		.bounds = qos_make(DELAY_UNBOUNDED, DELAY_UNBOUNDED, random_share(random)),
 		.time_left_us = (uint32_t)random_below(random, US_PER_SECOND),
-		.supply = {.hops = (uint8_t)random_next(random), .cost = random_next(random)},
+		.metrics = {.hops = (uint8_t)random_next(random), .cost = random_next(random)},
 		.failure = random_below(random, 3),
-		.standing = {draw_end(random), draw_end(random).router, random_next(random),
-			     random_below(random, 2), qos_make(DELAY_UNBOUNDED, 0, 1)}};
+		.status = {draw_end(random), draw_end(random).router, random_next(random),
+			   random_below(random, 2), qos_make(DELAY_UNBOUNDED, 0, 1)}};
 
 	while (random_below(random, 3) > 0)
 		ends_push(random_below(random, 2) ? &message.passed : &message.ahead,

@@ -1,4 +1,4 @@
-/* Starting and stopping, and which event goes where. */
+/* Starting, stopping and the dispatch of events. */
 #include <stdlib.h>
 
 #include "control/proto/dmr/rebuild.h"
@@ -9,10 +9,10 @@ static struct protocol *start(struct node *node)
 
 	*dmr = (struct dmr){.protocol = {&dmr_ops, node},
 			    .trees = MAP_KEYED_BY(struct channel),
-			    .calls = MAP_KEYED_BY(struct channel),
-			    .holds = dmr_hold_map(),
-			    .plans = MAP_KEYED_BY(struct channel),
-			    .claims = dmr_claim_map(),
+			    .attempts = MAP_KEYED_BY(struct channel),
+			    .pending = dmr_pending_map(),
+			    .switchovers = MAP_KEYED_BY(struct channel),
+			    .reservations = dmr_reservation_map(),
 			    .last_number = (uint32_t)random_next(&node->random),
 			    .slice_timer.fire = dmr_rebuild_run_slice};
 	TAILQ_INIT(&dmr->searches);
@@ -23,18 +23,18 @@ static void stop(struct protocol *protocol)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 
-	map_clear(&dmr->calls, dmr_call_free);
-	map_clear(&dmr->holds, dmr_hold_free);
-	map_clear(&dmr->plans, dmr_plan_free);
+	map_clear(&dmr->attempts, dmr_join_free);
+	map_clear(&dmr->pending, dmr_pending_free);
+	map_clear(&dmr->switchovers, dmr_switchover_free);
 	map_clear(&dmr->trees, dmr_tree_free);
-	map_clear(&dmr->claims, free);
+	map_clear(&dmr->reservations, free);
 	timer_cancel(protocol->node->timers, &dmr->slice_timer);
 	free(dmr);
 }
 
 static void join(struct protocol *protocol, const struct join *wanted)
 {
-	dmr_call_begin((struct dmr *)protocol, wanted);
+	dmr_join_begin((struct dmr *)protocol, wanted);
 }
 
 static void leave(struct protocol *protocol, const struct channel *channel)
@@ -42,7 +42,7 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 	struct dmr *dmr = (struct dmr *)protocol;
 	struct dmr_tree *tree = map_find(&dmr->trees, channel);
 
-	dmr_call_abandon(dmr, channel);
+	dmr_join_abandon(dmr, channel);
 	if (tree != NULL)
 		dmr_tree_leave(tree);
 }
@@ -67,17 +67,17 @@ static bool receive(struct protocol *protocol, struct peer *peer, struct record 
 	if (!dmr_message_read(*record, &message) || message.type == DMR_JOIN)
 		return false;
 	if (message.type == DMR_FORK)
-		dmr_offer_hear_fork(dmr, peer, &message);
+		dmr_offer_on_fork(dmr, peer, &message);
 	else if (message.type == DMR_SETUP)
-		dmr_offer_hear_setup(dmr, peer, &message);
+		dmr_offer_on_setup(dmr, peer, &message);
 	else if (message.type == DMR_CONFIRM)
-		dmr_hold_hear_confirm(dmr, peer, &message);
+		dmr_pending_on_confirm(dmr, peer, &message);
 	else if (message.type == DMR_ACCEPT || message.type == DMR_REFUSE)
-		dmr_hold_hear_answer(dmr, peer, &message);
+		dmr_pending_on_answer(dmr, peer, &message);
 	else if (message.type < DMR_PREPARE)
-		dmr_tree_hear(dmr, peer, &message);
+		dmr_tree_receive(dmr, peer, &message);
 	else
-		dmr_plan_hear(dmr, peer, &message);
+		dmr_switchover_receive(dmr, peer, &message);
 	return true;
 }
 
@@ -92,9 +92,9 @@ static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx
 	if (!dmr_message_read(record, &message))
 		return false;
 	if (message.type == DMR_JOIN)
-		dmr_offer_hear_join((struct dmr *)protocol, &message);
+		dmr_offer_on_join((struct dmr *)protocol, &message);
 	else
-		dmr_call_hear_refusal((struct dmr *)protocol, &message, true);
+		dmr_join_on_refuse((struct dmr *)protocol, &message, true);
 	return true;
 }
 
@@ -108,8 +108,8 @@ static void peer_changed(struct protocol *protocol, struct peer *peer)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 
-	dmr_hold_lose_peer(dmr, peer);
-	dmr_plan_lose_peer(dmr, peer);
+	dmr_pending_peer_down(dmr, peer);
+	dmr_switchover_peer_down(dmr, peer);
 	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees)
 		dmr_tree_peer_changed(tree, peer);
 }
@@ -130,15 +130,15 @@ static size_t count_state(const struct protocol *protocol)
 {
 	const struct dmr *dmr = (const struct dmr *)protocol;
 
-	return dmr->trees.count + dmr->calls.count + dmr->holds.count + dmr->plans.count +
-	       dmr->claims.count;
+	return dmr->trees.count + dmr->attempts.count + dmr->pending.count +
+	       dmr->switchovers.count + dmr->reservations.count;
 }
 
 static uint32_t join_originator(struct record record)
 {
 	struct dmr_message message;
 
-	return dmr_message_read(record, &message) ? message.call.receiver : 0;
+	return dmr_message_read(record, &message) ? message.join_id.receiver : 0;
 }
 
 const struct protocol_ops dmr_ops = {

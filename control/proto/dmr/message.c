@@ -1,42 +1,42 @@
 #include "control/proto/dmr/message.h"
 
 enum {
-	LONGEST_RECORD = 128 + 2 * sizeof(struct link_ends),
+	MAX_RECORD_SIZE = 128 + 2 * sizeof(struct link_ends),
 };
 
 /* After the channel, a record has its parts in this order. */
 enum part {
-	CALL = 1 << 0,
+	JOIN_ID = 1 << 0,
 	GENERATION = 1 << 1,
-	GRANT = 1 << 2,
+	BRANCH_ID = 1 << 2,
 	BANDWIDTH = 1 << 3,
-	DEMAND = 1 << 4,
+	BOUNDS = 1 << 4,
 	DETOUR = 1 << 5,
-	SPENT = 1 << 6,
-	SUPPLY = 1 << 7,
+	QOS = 1 << 6,
+	HOPS_COST = 1 << 7,
 	SPARE = 1 << 8,
 	FAILURE = 1 << 9,
 	ROUTER = 1 << 10,
-	STANDING = 1 << 11,
+	STATUS = 1 << 11,
 	PASSED = 1 << 12,
 	AHEAD = 1 << 13,
 	BLOCKED = 1 << 14,
 };
 
 static const unsigned parts_of[DMR_TYPE_END] = {
-	[DMR_JOIN] = CALL | BANDWIDTH | DEMAND | DETOUR | BLOCKED,
-	[DMR_FORK] = CALL | DEMAND,
-	[DMR_SETUP] = CALL | BANDWIDTH | DEMAND | SPENT | SUPPLY | SPARE | PASSED | AHEAD,
-	[DMR_CONFIRM] = CALL | BANDWIDTH | DEMAND | SPENT | PASSED,
-	[DMR_ACCEPT] = CALL | GRANT | SPENT | SUPPLY,
-	[DMR_REFUSE] = CALL | FAILURE | BLOCKED,
-	[DMR_PRUNE] = GRANT,
-	[DMR_UPDATE] = SPENT | SUPPLY,
-	[DMR_REPORT] = ROUTER | STANDING,
+	[DMR_JOIN] = JOIN_ID | BANDWIDTH | BOUNDS | DETOUR | BLOCKED,
+	[DMR_FORK] = JOIN_ID | BOUNDS,
+	[DMR_SETUP] = JOIN_ID | BANDWIDTH | BOUNDS | QOS | HOPS_COST | SPARE | PASSED | AHEAD,
+	[DMR_CONFIRM] = JOIN_ID | BANDWIDTH | BOUNDS | QOS | PASSED,
+	[DMR_ACCEPT] = JOIN_ID | BRANCH_ID | QOS | HOPS_COST,
+	[DMR_REFUSE] = JOIN_ID | FAILURE | BLOCKED,
+	[DMR_PRUNE] = BRANCH_ID,
+	[DMR_UPDATE] = QOS | HOPS_COST,
+	[DMR_REPORT] = ROUTER | STATUS,
 	[DMR_GONE] = ROUTER,
 	[DMR_PREPARE] = GENERATION | BANDWIDTH | AHEAD,
 	[DMR_READY] = GENERATION | FAILURE | BLOCKED,
-	[DMR_COMMIT] = GENERATION | GRANT | SPENT | SUPPLY,
+	[DMR_COMMIT] = GENERATION | BRANCH_ID | QOS | HOPS_COST,
 	[DMR_CANCEL] = GENERATION,
 };
 
@@ -77,17 +77,17 @@ static void write_ends(struct writer *body, const struct link_ends *ends)
 
 static void read_request(struct reader *body, unsigned parts, struct dmr_message *message)
 {
-	if (parts & CALL) {
-		message->call.receiver = reader_be32(body);
-		message->call.sequence = reader_be32(body);
+	if (parts & JOIN_ID) {
+		message->join_id.receiver = reader_be32(body);
+		message->join_id.sequence = reader_be32(body);
 	}
 	if (parts & GENERATION)
 		message->generation = reader_be64(body);
-	if (parts & GRANT)
-		message->grant = reader_be32(body);
+	if (parts & BRANCH_ID)
+		message->branch_id = reader_be32(body);
 	if (parts & BANDWIDTH)
 		message->bandwidth_kbps = reader_be64(body);
-	if (parts & DEMAND) {
+	if (parts & BOUNDS) {
 		message->bounds = read_qos(body);
 		message->time_left_us = reader_be32(body);
 	}
@@ -97,17 +97,17 @@ static void read_request(struct reader *body, unsigned parts, struct dmr_message
 
 static void write_request(struct writer *body, unsigned parts, const struct dmr_message *message)
 {
-	if (parts & CALL) {
-		writer_be32(body, message->call.receiver);
-		writer_be32(body, message->call.sequence);
+	if (parts & JOIN_ID) {
+		writer_be32(body, message->join_id.receiver);
+		writer_be32(body, message->join_id.sequence);
 	}
 	if (parts & GENERATION)
 		writer_be64(body, message->generation);
-	if (parts & GRANT)
-		writer_be32(body, message->grant);
+	if (parts & BRANCH_ID)
+		writer_be32(body, message->branch_id);
 	if (parts & BANDWIDTH)
 		writer_be64(body, message->bandwidth_kbps);
-	if (parts & DEMAND) {
+	if (parts & BOUNDS) {
 		write_qos(body, message->bounds);
 		writer_be32(body, message->time_left_us);
 	}
@@ -117,11 +117,11 @@ static void write_request(struct writer *body, unsigned parts, const struct dmr_
 
 static void read_findings(struct reader *body, unsigned parts, struct dmr_message *message)
 {
-	if (parts & SPENT)
-		message->supply.qos = read_qos(body);
-	if (parts & SUPPLY) {
-		message->supply.hops = reader_u8(body);
-		message->supply.cost = reader_be64(body);
+	if (parts & QOS)
+		message->metrics.qos = read_qos(body);
+	if (parts & HOPS_COST) {
+		message->metrics.hops = reader_u8(body);
+		message->metrics.cost = reader_be64(body);
 	}
 	if (parts & SPARE)
 		message->spare_kbps = reader_be64(body);
@@ -131,36 +131,36 @@ static void read_findings(struct reader *body, unsigned parts, struct dmr_messag
 		message->failure = failure < JOIN_FAILURE_COUNT ? failure : JOIN_NOT_FOUND;
 	}
 	if (parts & ROUTER)
-		message->standing.end.router = reader_be32(body);
-	if (parts & STANDING) {
-		message->standing.end.address = reader_be32(body);
-		message->standing.parent = reader_be32(body);
-		message->standing.cost = reader_be64(body);
-		message->standing.is_member = reader_u8(body) & 1;
-		message->standing.bounds = read_qos(body);
+		message->status.end.router = reader_be32(body);
+	if (parts & STATUS) {
+		message->status.end.address = reader_be32(body);
+		message->status.parent = reader_be32(body);
+		message->status.cost = reader_be64(body);
+		message->status.is_member = reader_u8(body) & 1;
+		message->status.bounds = read_qos(body);
 	}
 }
 
 static void write_findings(struct writer *body, unsigned parts, const struct dmr_message *message)
 {
-	if (parts & SPENT)
-		write_qos(body, message->supply.qos);
-	if (parts & SUPPLY) {
-		writer_u8(body, (uint8_t)message->supply.hops);
-		writer_be64(body, message->supply.cost);
+	if (parts & QOS)
+		write_qos(body, message->metrics.qos);
+	if (parts & HOPS_COST) {
+		writer_u8(body, (uint8_t)message->metrics.hops);
+		writer_be64(body, message->metrics.cost);
 	}
 	if (parts & SPARE)
 		writer_be64(body, message->spare_kbps);
 	if (parts & FAILURE)
 		writer_u8(body, (uint8_t)message->failure);
 	if (parts & ROUTER)
-		writer_be32(body, message->standing.end.router);
-	if (parts & STANDING) {
-		writer_be32(body, message->standing.end.address);
-		writer_be32(body, message->standing.parent);
-		writer_be64(body, message->standing.cost);
-		writer_u8(body, message->standing.is_member);
-		write_qos(body, message->standing.bounds);
+		writer_be32(body, message->status.end.router);
+	if (parts & STATUS) {
+		writer_be32(body, message->status.end.address);
+		writer_be32(body, message->status.parent);
+		writer_be64(body, message->status.cost);
+		writer_u8(body, message->status.is_member);
+		write_qos(body, message->status.bounds);
 	}
 }
 
@@ -182,9 +182,10 @@ bool dmr_message_read(struct record record, struct dmr_message *message)
 	       message->bandwidth_kbps <= UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
 
-static struct writer write_message(uint8_t bytes[LONGEST_RECORD], const struct dmr_message *message)
+static struct writer write_message(uint8_t bytes[MAX_RECORD_SIZE],
+				   const struct dmr_message *message)
 {
-	struct writer body = writer_over(bytes, LONGEST_RECORD);
+	struct writer body = writer_over(bytes, MAX_RECORD_SIZE);
 	unsigned parts = parts_of[message->type];
 
 	channel_to_wire(&body, &message->channel);
@@ -199,10 +200,10 @@ static struct writer write_message(uint8_t bytes[LONGEST_RECORD], const struct d
 	return body;
 }
 
-/* A route that is too long for the link's MTU would stall the stream. Its sender times out. */
+/* A message whose route exceeds the MTU would stall the session. It is dropped, and times out. */
 void dmr_send(struct peer *peer, const struct dmr_message *message)
 {
-	uint8_t bytes[LONGEST_RECORD];
+	uint8_t bytes[MAX_RECORD_SIZE];
 	struct writer body = write_message(bytes, message);
 
 	if (message->passed.count + message->ahead.count == 0 ||
@@ -211,10 +212,10 @@ void dmr_send(struct peer *peer, const struct dmr_message *message)
 		peer_send(peer, (uint8_t)message->type, &body);
 }
 
-void dmr_send_routed(struct node *node, const struct destination *destination,
-		     const struct dmr_message *message)
+void dmr_send_multihop(struct node *node, const struct destination *destination,
+		       const struct dmr_message *message)
 {
-	uint8_t bytes[LONGEST_RECORD];
+	uint8_t bytes[MAX_RECORD_SIZE];
 	struct writer body = write_message(bytes, message);
 
 	multihop_send(node, destination, (uint8_t)message->type, &body);

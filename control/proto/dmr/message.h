@@ -1,4 +1,4 @@
-/* DMR's records. */
+/* DMR's messages. */
 #pragma once
 
 #include "control/node/protocol.h"
@@ -24,8 +24,8 @@ enum dmr_type {
 	DMR_TYPE_END,
 };
 
-/* One attempt of one newcomer. */
-struct call_id {
+/* One join attempt of one newcomer. */
+struct dmr_join_id {
 	uint32_t receiver;
 	uint32_t sequence;
 };
@@ -41,16 +41,16 @@ struct link_ends {
 	struct link_end items[DMR_MAX_HOPS];
 };
 
-/* What a tree gives at some router. No padding. */
-struct supply {
+/* The path from the root to some router. No padding. */
+struct dmr_metrics {
 	struct qos qos; /* from the root */
 	uint32_t hops;
 	uint64_t cost; /* in thousandths: of the link from the parent, or of an offer's new links */
 };
 
-/* A router's line in the roll of a tree. */
-struct standing {
-	struct link_end end; /* its own, of the link from its parent */
+/* What a Report says of one router on the tree. */
+struct dmr_node_status {
+	struct link_end end; /* its own end of the link from its parent */
 	uint32_t parent;
 	uint64_t cost; /* of that link, in thousandths */
 	bool is_member;
@@ -60,27 +60,27 @@ struct standing {
 struct dmr_message {
 	enum dmr_type type;
 	struct channel channel;
-	struct call_id call;
+	struct dmr_join_id join_id;
 	uint64_t generation; /* of a rebuild */
-	/* Numbers each Accept and Commit, so that a Prune which crosses a later one is harmless. */
-	uint32_t grant;
+	/* New in each Accept and Commit, so a Prune that crosses a later one does not undo it. */
+	uint32_t branch_id;
 	uint64_t bandwidth_kbps;
 	struct qos bounds;
 	uint32_t time_left_us;
 	bool wants_detour;
-	struct supply supply; /* in a Confirm, only `qos`: from here to the newcomer */
-	uint64_t spare_kbps;  /* the least that a link of an offer has free */
+	struct dmr_metrics metrics; /* in a Confirm, only `qos`: from here to the newcomer */
+	uint64_t spare_kbps;	    /* the least free bandwidth on any link of an offer */
 	enum join_failure failure;
-	struct standing standing; /* in a Gone, only the router */
-	struct link_ends passed;  /* upstream ends, the nearest to the root first */
-	struct link_ends ahead;	  /* downstream ends, the next last */
-	struct link_ends blocked; /* upstream ends; in a Ready, downstream ends */
+	struct dmr_node_status status; /* in a Gone, only the router */
+	struct link_ends passed;       /* upstream ends of links; the first is nearest the root */
+	struct link_ends ahead;	       /* downstream ends of links; the last is the next hop */
+	struct link_ends blocked;      /* upstream ends; in a Ready, downstream ends */
 };
 
 bool dmr_message_read(struct record record, struct dmr_message *message);
 void dmr_send(struct peer *peer, const struct dmr_message *message);
-void dmr_send_routed(struct node *node, const struct destination *destination,
-		     const struct dmr_message *message);
+void dmr_send_multihop(struct node *node, const struct destination *destination,
+		       const struct dmr_message *message);
 
 /* Returns false if there is no room. */
 static inline bool ends_push(struct link_ends *ends, struct link_end end)

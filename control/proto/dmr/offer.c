@@ -1,4 +1,4 @@
-/* From the request at the root, down the tree, to an offer from each router on it. No state. */
+/* Join, Fork and Setup: a request goes down the tree, and each router makes an offer. No state. */
 #include "control/proto/dmr/optimiser/steiner_input.h"
 #include "control/signalling/bandwidth.h"
 #include "control/te/view.h"
@@ -23,25 +23,26 @@ static bool spend_time(struct dmr_message *message, const struct peer *peer)
 	return message->time_left_us > 0;
 }
 
-/* An offer that the next link cannot carry within the bounds ends here. */
+/* Drops the offer if the next link lacks the bandwidth or would break a bound. */
 static void forward(struct dmr *dmr, struct dmr_message *setup)
 {
 	struct node *node = dmr_node(dmr);
 	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
 	bool is_detour = setup->ahead.count > 0;
 	struct peer *peer = is_detour ? dmr_peer_at(node, setup->ahead.items[--setup->ahead.count])
-				      : next_by_unicast(node, setup->call.receiver);
+				      : next_by_unicast(node, setup->join_id.receiver);
 
-	if (peer == NULL || !dmr_claim_would_fit(dmr, &setup->channel, peer, setup->bandwidth_kbps))
+	if (peer == NULL ||
+	    !dmr_reservation_would_fit(dmr, &setup->channel, peer, setup->bandwidth_kbps))
 		return;
 	if (!is_detour && tree != NULL &&
 	    (peer == tree->parent.peer || dmr_tree_child(tree, peer) != NULL))
 		return;
-	setup->supply = supply_across(setup->supply, peer);
+	setup->metrics = metrics_across(setup->metrics, peer);
 	setup->spare_kbps =
 		MIN(setup->spare_kbps, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
-	if (qos_is_within(setup->supply.qos, setup->bounds) && setup->supply.hops <= DMR_MAX_HOPS &&
-	    spend_time(setup, peer))
+	if (qos_is_within(setup->metrics.qos, setup->bounds) &&
+	    setup->metrics.hops <= DMR_MAX_HOPS && spend_time(setup, peer))
 		dmr_send(peer, setup);
 }
 
@@ -53,25 +54,26 @@ static void make_offer(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_
 	setup.spare_kbps = BANDWIDTH_UNLIMITED;
 	if (tree != NULL) {
 		setup.bandwidth_kbps = tree->bandwidth_kbps;
-		setup.supply = (struct supply){tree->supply.qos, tree->supply.hops, 0};
+		setup.metrics = (struct dmr_metrics){tree->metrics.qos, tree->metrics.hops, 0};
 	}
 	forward(dmr, &setup);
 }
 
-/* It does not go down a branch that is beyond the newcomer's bounds already. */
+/* Skips the branches that already exceed the newcomer's bounds. */
 static void fork_below(const struct dmr_tree *tree, const struct dmr_message *request)
 {
 	for (size_t i = 0; i < tree->child_count; i++) {
-		const struct branch *child = &tree->children[i];
+		const struct dmr_branch *child = &tree->children[i];
 		struct dmr_message fork = *request;
 
 		fork.type = DMR_FORK;
-		if (qos_is_within(child->supply.qos, fork.bounds) && spend_time(&fork, child->peer))
+		if (qos_is_within(child->metrics.qos, fork.bounds) &&
+		    spend_time(&fork, child->peer))
 			dmr_send(child->peer, &fork);
 	}
 }
 
-/* Until the topology has come there is no answer, and the newcomer asks again. */
+/* There is no answer until the topology has been flooded. The newcomer repeats its Join. */
 static void offer_detour(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_message *join)
 {
 	struct node *node = dmr_node(dmr);
@@ -86,13 +88,13 @@ static void offer_detour(struct dmr *dmr, const struct dmr_tree *tree, struct dm
 	}
 
 	struct destination destination =
-		multihop_destination(node, SIGNAL_ROUTED, join->call.receiver);
+		multihop_destination(node, SIGNAL_ROUTED, join->join_id.receiver);
 
 	join->type = DMR_REFUSE;
-	dmr_send_routed(node, &destination, join);
+	dmr_send_multihop(node, &destination, join);
 }
 
-void dmr_offer_hear_join(struct dmr *dmr, struct dmr_message *join)
+void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join)
 {
 	struct node *node = dmr_node(dmr);
 	const struct dmr_tree *tree = map_find(&dmr->trees, &join->channel);
@@ -110,7 +112,7 @@ void dmr_offer_hear_join(struct dmr *dmr, struct dmr_message *join)
 		offer_detour(dmr, tree, join);
 }
 
-void dmr_offer_hear_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork)
+void dmr_offer_on_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork)
 {
 	const struct dmr_tree *tree = map_find(&dmr->trees, &fork->channel);
 
@@ -120,8 +122,8 @@ void dmr_offer_hear_fork(struct dmr *dmr, const struct peer *peer, const struct 
 	fork_below(tree, fork);
 }
 
-/* A router on the tree lets no other's offer pass. A detour begins afresh at each. */
-void dmr_offer_hear_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup)
+/* An on-tree router drops another's offer. It restarts a detour as an offer of its own. */
+void dmr_offer_on_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup)
 {
 	uint32_t self = dmr_node(dmr)->id;
 	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
@@ -134,8 +136,8 @@ void dmr_offer_hear_setup(struct dmr *dmr, const struct peer *peer, struct dmr_m
 	if (ends_have(&setup->passed, (struct link_end){self, 0}) ||
 	    !ends_push(&setup->passed, far_end(peer)))
 		return;
-	if (setup->call.receiver == self)
-		dmr_call_hear_offer(dmr, setup);
+	if (setup->join_id.receiver == self)
+		dmr_join_on_setup(dmr, setup);
 	else
 		forward(dmr, setup);
 }

@@ -1,197 +1,200 @@
 /*
- * A Confirm on its way back to the tree, and the answer on its way out again. Each router between
- * holds the bandwidth meanwhile. Joins that cross do not wait for each other: the first Accept
- * gives a router its parent, and a later one is declined and served from there.
+ * A Confirm travels from the newcomer to the tree, and each router on the way reserves its
+ * downstream link until the Accept or Refuse comes back. Concurrent joins do not wait for each
+ * other: the first Accept gives a router its parent. It prunes a later one, and serves that join
+ * from the tree that it is now on.
  */
 #include <stdlib.h>
 
 #include "control/proto/dmr/state.h"
 
 enum {
-	HOLDS_FOR_A_TREE = 16,
-	LONGEST_HOLD_US = 60000000,
+	PENDING_PER_TREE = 16,
+	MAX_PENDING_US = 60000000,
 };
 
 /* No padding. */
-struct hold_key {
-	struct call_id call;
+struct dmr_pending_key {
+	struct dmr_join_id join_id;
 	struct channel channel;
 	uint8_t zero[2];
 };
 
-struct hold {
-	struct hold_key key;
+struct dmr_pending {
+	struct dmr_pending_key key;
 	struct dmr *dmr;
 	struct peer *upstream;
 	struct peer *downstream; /* NULL at the newcomer */
 	uint64_t bandwidth_kbps;
 	struct qos bounds;
-	struct qos spent; /* from here to the newcomer */
+	struct qos accumulated; /* from here to the newcomer */
 	struct timer timer;
 };
 
-struct map dmr_hold_map(void)
+struct map dmr_pending_map(void)
 {
-	return MAP_KEYED_BY(struct hold_key);
+	return MAP_KEYED_BY(struct dmr_pending_key);
 }
 
-void dmr_hold_free(void *item)
+void dmr_pending_free(void *item)
 {
-	struct hold *hold = item;
+	struct dmr_pending *pending = item;
 
-	timer_cancel(dmr_node(hold->dmr)->timers, &hold->timer);
-	free(hold);
+	timer_cancel(dmr_node(pending->dmr)->timers, &pending->timer);
+	free(pending);
 }
 
-static void release(struct hold *hold)
+static void release(struct dmr_pending *pending)
 {
-	if (hold->downstream != NULL)
-		dmr_unclaim(hold->dmr, &hold->key.channel, hold->downstream);
-	map_remove(&hold->dmr->holds, hold);
-	dmr_hold_free(hold);
+	if (pending->downstream != NULL)
+		dmr_release(pending->dmr, &pending->key.channel, pending->downstream);
+	map_remove(&pending->dmr->pending, pending);
+	dmr_pending_free(pending);
 }
 
-static void pass_refusal(const struct hold *hold, const struct dmr_message *refusal)
+static void pass_refusal(const struct dmr_pending *pending, const struct dmr_message *refusal)
 {
-	if (hold->downstream != NULL)
-		dmr_send(hold->downstream, refusal);
+	if (pending->downstream != NULL)
+		dmr_send(pending->downstream, refusal);
 	else
-		dmr_call_hear_refusal(hold->dmr, refusal, false);
+		dmr_join_on_refuse(pending->dmr, refusal, false);
 }
 
-/* Where the fault is this router's or its link's, no other candidate should come this way. */
-static void refuse(const struct hold *hold, enum join_failure failure)
+/* If this router or its link is the cause, the link is named so that other candidates avoid it. */
+static void refuse(const struct dmr_pending *pending, enum join_failure failure)
 {
 	struct dmr_message refusal = {.type = DMR_REFUSE,
-				      .channel = hold->key.channel,
-				      .call = hold->key.call,
+				      .channel = pending->key.channel,
+				      .join_id = pending->key.join_id,
 				      .failure = failure};
 
-	if (hold->downstream != NULL &&
+	if (pending->downstream != NULL &&
 	    (failure == JOIN_NO_BANDWIDTH || failure == JOIN_STATE_LIMIT))
-		ends_push(&refusal.blocked, own_end(hold->downstream));
-	pass_refusal(hold, &refusal);
+		ends_push(&refusal.blocked, own_end(pending->downstream));
+	pass_refusal(pending, &refusal);
 }
 
 static void on_timer(struct timer *timer)
 {
-	struct hold *hold = CONTAINER_OF(timer, struct hold, timer);
+	struct dmr_pending *pending = CONTAINER_OF(timer, struct dmr_pending, timer);
 
-	refuse(hold, JOIN_NO_ANSWER);
-	release(hold);
+	refuse(pending, JOIN_NO_ANSWER);
+	release(pending);
 }
 
 /* The tree may have changed since the offer, so the bounds are checked against it as it is now. */
-static void serve(const struct hold *hold, struct dmr_tree *tree)
+static void accept_or_refuse(const struct dmr_pending *pending, struct dmr_tree *tree)
 {
 	struct dmr_message accept = {
-		.type = DMR_ACCEPT, .channel = tree->channel, .call = hold->key.call};
-	enum join_failure failure = qos_judge(qos_sum(tree->supply.qos, hold->spent), hold->bounds);
+		.type = DMR_ACCEPT, .channel = tree->channel, .join_id = pending->key.join_id};
+	enum join_failure failure =
+		qos_violation(qos_sum(tree->metrics.qos, pending->accumulated), pending->bounds);
 
-	if (tree->bandwidth_kbps != hold->bandwidth_kbps)
+	if (tree->bandwidth_kbps != pending->bandwidth_kbps)
 		failure = JOIN_TREE_LOST;
-	if (failure == JOIN_FAILURE_NONE && hold->downstream != NULL)
-		failure = dmr_tree_feed(tree, hold->downstream, &accept);
+	if (failure == JOIN_FAILURE_NONE && pending->downstream != NULL)
+		failure = dmr_tree_add_child(tree, pending->downstream, &accept);
 	if (failure != JOIN_FAILURE_NONE)
-		refuse(hold, failure);
-	dmr_tree_trim(tree);
+		refuse(pending, failure);
+	dmr_tree_prune_if_unused(tree);
 }
 
-static enum join_failure keep(const struct hold *wanted, uint32_t time_left_us)
+static enum join_failure hold(const struct dmr_pending *wanted, uint32_t time_left_us)
 {
 	struct dmr *dmr = wanted->dmr;
 	struct node *node = dmr_node(dmr);
 
 	if (dmr->trees.count >= node->settings->max_trees ||
-	    dmr->holds.count >= (size_t)HOLDS_FOR_A_TREE * node->settings->max_trees)
+	    dmr->pending.count >= (size_t)PENDING_PER_TREE * node->settings->max_trees)
 		return JOIN_STATE_LIMIT;
-	if (wanted->upstream == NULL || map_find(&dmr->holds, wanted) != NULL)
+	if (wanted->upstream == NULL || map_find(&dmr->pending, wanted) != NULL)
 		return JOIN_TREE_LOST;
 
-	struct hold *hold = map_add(&dmr->holds, wanted, sizeof(*hold));
-	enum join_failure failure = hold == NULL ? JOIN_STATE_LIMIT : JOIN_FAILURE_NONE;
+	struct dmr_pending *pending = map_add(&dmr->pending, wanted, sizeof(*pending));
+	enum join_failure failure = pending == NULL ? JOIN_STATE_LIMIT : JOIN_FAILURE_NONE;
 
-	if (hold == NULL)
+	if (pending == NULL)
 		return failure;
-	*hold = *wanted;
-	if (hold->downstream != NULL)
-		failure =
-			dmr_claim(dmr, &hold->key.channel, hold->downstream, hold->bandwidth_kbps);
+	*pending = *wanted;
+	if (pending->downstream != NULL)
+		failure = dmr_reserve(dmr, &pending->key.channel, pending->downstream,
+				      pending->bandwidth_kbps);
 	if (failure != JOIN_FAILURE_NONE)
-		map_delete(&dmr->holds, hold);
+		map_delete(&dmr->pending, pending);
 	else
-		timer_arm(node->timers, &hold->timer, MIN(time_left_us, (uint32_t)LONGEST_HOLD_US));
+		timer_arm(node->timers, &pending->timer,
+			  MIN(time_left_us, (uint32_t)MAX_PENDING_US));
 	return failure;
 }
 
-void dmr_hold_hear_confirm(struct dmr *dmr, struct peer *peer, struct dmr_message *confirm)
+void dmr_pending_on_confirm(struct dmr *dmr, struct peer *peer, struct dmr_message *confirm)
 {
 	struct link_ends *route = &confirm->passed;
 	struct dmr_tree *tree =
-		dmr_tree_find_or_plant(dmr, &confirm->channel, confirm->bandwidth_kbps);
+		dmr_tree_find_or_create_root(dmr, &confirm->channel, confirm->bandwidth_kbps);
 
 	if (peer != NULL)
-		confirm->supply.qos = qos_sum(qos_of_link(link_to(peer)), confirm->supply.qos);
+		confirm->metrics.qos = qos_sum(qos_of_link(link_to(peer)), confirm->metrics.qos);
 
-	struct hold hold = {.key = {confirm->call, confirm->channel, {0}},
-			    .dmr = dmr,
-			    .downstream = peer,
-			    .bandwidth_kbps = confirm->bandwidth_kbps,
-			    .bounds = confirm->bounds,
-			    .spent = confirm->supply.qos,
-			    .timer.fire = on_timer};
+	struct dmr_pending pending = {.key = {confirm->join_id, confirm->channel, {0}},
+				      .dmr = dmr,
+				      .downstream = peer,
+				      .bandwidth_kbps = confirm->bandwidth_kbps,
+				      .bounds = confirm->bounds,
+				      .accumulated = confirm->metrics.qos,
+				      .timer.fire = on_timer};
 
 	if (tree != NULL) {
-		serve(&hold, tree);
+		accept_or_refuse(&pending, tree);
 		return;
 	}
 	if (route->count > 0)
-		hold.upstream = dmr_peer_at(dmr_node(dmr), route->items[--route->count]);
+		pending.upstream = dmr_peer_at(dmr_node(dmr), route->items[--route->count]);
 
-	enum join_failure failure = keep(&hold, confirm->time_left_us);
+	enum join_failure failure = hold(&pending, confirm->time_left_us);
 
 	if (failure == JOIN_FAILURE_NONE)
-		dmr_send(hold.upstream, confirm);
+		dmr_send(pending.upstream, confirm);
 	else
-		refuse(&hold, failure);
+		refuse(&pending, failure);
 }
 
-static void hear_accept(const struct hold *hold, const struct dmr_message *accept)
+static void on_accept(const struct dmr_pending *pending, const struct dmr_message *accept)
 {
-	struct dmr_tree *tree = map_find(&hold->dmr->trees, &accept->channel);
+	struct dmr_tree *tree = map_find(&pending->dmr->trees, &accept->channel);
 
-	if (tree != NULL || (tree = dmr_tree_attach(hold->dmr, hold->upstream, accept,
-						    hold->bandwidth_kbps)) == NULL)
-		dmr_tree_decline(hold->dmr, hold->upstream, accept);
+	if (tree != NULL || (tree = dmr_tree_attach(pending->dmr, pending->upstream, accept,
+						    pending->bandwidth_kbps)) == NULL)
+		dmr_tree_decline(pending->dmr, pending->upstream, accept);
 	if (tree != NULL)
-		serve(hold, tree);
+		accept_or_refuse(pending, tree);
 	else
-		refuse(hold, JOIN_STATE_LIMIT);
+		refuse(pending, JOIN_STATE_LIMIT);
 }
 
-void dmr_hold_hear_answer(struct dmr *dmr, struct peer *peer, const struct dmr_message *answer)
+void dmr_pending_on_answer(struct dmr *dmr, struct peer *peer, const struct dmr_message *answer)
 {
-	struct hold *hold =
-		map_find(&dmr->holds, &(struct hold_key){answer->call, answer->channel, {0}});
+	struct dmr_pending *pending = map_find(
+		&dmr->pending, &(struct dmr_pending_key){answer->join_id, answer->channel, {0}});
 
-	if (hold == NULL || hold->upstream != peer) {
+	if (pending == NULL || pending->upstream != peer) {
 		if (answer->type == DMR_ACCEPT)
 			dmr_tree_decline(dmr, peer, answer);
 		return;
 	}
 	if (answer->type == DMR_ACCEPT)
-		hear_accept(hold, answer);
+		on_accept(pending, answer);
 	else
-		pass_refusal(hold, answer);
-	release(hold);
+		pass_refusal(pending, answer);
+	release(pending);
 }
 
-void dmr_hold_lose_peer(struct dmr *dmr, const struct peer *peer)
+void dmr_pending_peer_down(struct dmr *dmr, const struct peer *peer)
 {
-	MAP_FOREACH (struct hold, hold, &dmr->holds) {
-		if (hold->upstream == peer)
-			refuse(hold, JOIN_TREE_LOST);
-		if (hold->upstream == peer || hold->downstream == peer)
-			release(hold);
+	MAP_FOREACH (struct dmr_pending, pending, &dmr->pending) {
+		if (pending->upstream == peer)
+			refuse(pending, JOIN_TREE_LOST);
+		if (pending->upstream == peer || pending->downstream == peer)
+			release(pending);
 	}
 }

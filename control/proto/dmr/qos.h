@@ -1,4 +1,4 @@
-/* What adds up along a path. It is in whole numbers, so that the root and the routers agree. */
+/* Additive path metrics. They are integers, so that the root and the routers get the same sums. */
 #pragma once
 
 #include <math.h>
@@ -14,11 +14,11 @@ enum qos_kind {
 
 enum {
 	QOS_ALL_LOST = 1000000000,
-	/* A route of so many fits a message on a link with an MTU of 1280. */
+	/* A route of this many hops fits in a message on a link with an MTU of 1280. */
 	DMR_MAX_HOPS = 120,
 };
 
-/* Of a path, or as bounds. */
+/* The metrics of a path or a link, or the bounds on them. */
 struct qos {
 	uint32_t of[QOS_KINDS];
 };
@@ -57,7 +57,7 @@ static inline enum join_failure qos_failure_of(enum qos_kind kind)
 }
 
 /* The first bound that is broken, or JOIN_FAILURE_NONE. */
-static inline enum join_failure qos_judge(struct qos qos, struct qos bounds)
+static inline enum join_failure qos_violation(struct qos qos, struct qos bounds)
 {
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
 		if (qos.of[kind] > bounds.of[kind])
@@ -66,7 +66,7 @@ static inline enum join_failure qos_judge(struct qos qos, struct qos bounds)
 	return JOIN_FAILURE_NONE;
 }
 
-/* In units that add up exactly, for a search by shortest paths. */
+/* One metric as an additive weight, for a shortest-path search. */
 static inline double qos_weight(struct qos qos, enum qos_kind kind)
 {
 	return kind == QOS_LOSS ? -log1p(-(double)qos.of[kind] / (QOS_ALL_LOST + 1)) : qos.of[kind];
@@ -77,7 +77,7 @@ static inline bool qos_is_bounded(struct qos bounds, enum qos_kind kind)
 	return bounds.of[kind] < (kind == QOS_LOSS ? QOS_ALL_LOST : DELAY_UNBOUNDED);
 }
 
-/* The most that a path may have, if with the link after it it is to keep the bounds. */
+/* The bounds that a path must meet, if it is still to meet `bounds` with `link` appended. */
 static inline struct qos qos_left_before(struct qos bounds, struct qos link)
 {
 	uint32_t carried = QOS_ALL_LOST - link.of[QOS_LOSS];

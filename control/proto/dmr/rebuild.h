@@ -1,4 +1,4 @@
-/* A rebuild as the root leads it: search, prepare, switch. */
+/* The root's rebuild of a tree: search for a cheaper one, reserve its links, and switch to it. */
 #pragma once
 
 #include "control/proto/dmr/state.h"
@@ -30,27 +30,27 @@ struct rebuild_record {
 	double heuristic_cost; /* INFINITY if there is none */
 };
 
-struct rebuild {
+struct dmr_rebuild {
 	struct dmr_tree *tree;
 	enum rebuild_stage stage;
 	bool is_requested;
-	uint64_t count; /* that have ended */
+	uint64_t count; /* of the rebuilds that have ended */
 	uint64_t switch_count;
 	struct rebuild_record last;
 	struct timer review_timer;
-	struct effort *effort; /* NULL while idle */
-	TAILQ_ENTRY(rebuild) in_line;
+	struct rebuild_run *run; /* NULL while idle */
+	TAILQ_ENTRY(dmr_rebuild) queue_entry;
 };
 
 /* NULL if memory ran out. */
-struct rebuild *dmr_rebuild_create(struct dmr_tree *tree);
-/* Takes NULL too. */
-void dmr_rebuild_free(struct rebuild *rebuild);
-/* Of the whole tree. If one is under way, this one follows it. */
-void dmr_rebuild_request(struct rebuild *rebuild);
-/* Releases what has been reserved for it. */
-void dmr_rebuild_abandon(struct rebuild *rebuild);
-/* These two only take note, so they are safe in the middle of any change. */
-void dmr_rebuild_roll_changed(struct rebuild *rebuild);
-void dmr_rebuild_hear_ready(struct rebuild *rebuild, const struct dmr_message *ready);
+struct dmr_rebuild *dmr_rebuild_create(struct dmr_tree *tree);
+/* `rebuild` may be NULL. */
+void dmr_rebuild_free(struct dmr_rebuild *rebuild);
+/* Asks for a rebuild of the whole tree. If a rebuild is under way, this one follows it. */
+void dmr_rebuild_request(struct dmr_rebuild *rebuild);
+/* Releases the links that a Prepare has reserved. */
+void dmr_rebuild_abandon(struct dmr_rebuild *rebuild);
+/* These two only record the event and set a timer, so they are safe during any change. */
+void dmr_rebuild_tree_changed(struct dmr_rebuild *rebuild);
+void dmr_rebuild_on_ready(struct dmr_rebuild *rebuild, const struct dmr_message *ready);
 void dmr_rebuild_run_slice(struct timer *timer);

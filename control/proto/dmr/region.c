@@ -1,36 +1,36 @@
 #include "control/proto/dmr/region.h"
 
-/* NULL for a member, the root, and a router that the roll lacks. */
-static const struct line *relay_at(const struct dmr_tree *tree, uint32_t router)
+/* NULL for a member, for the root, and for a router with no report. */
+static const struct dmr_report *relay_at(const struct dmr_tree *tree, uint32_t router)
 {
-	const struct line *line = dmr_roll_find(tree, router);
+	const struct dmr_report *report = dmr_reports_find(tree, router);
 
-	return line != NULL && !line->standing.is_member && line->standing.parent != 0 ? line
-										       : NULL;
+	return report != NULL && !report->status.is_member && report->status.parent != 0 ? report
+											 : NULL;
 }
 
-/* 0 if the router is no relay. While routers change places the roll may have a loop. */
+/* 0 if the router is no relay. During a switchover the reports may form a loop. */
 static uint32_t top_of(const struct dmr_tree *tree, uint32_t router)
 {
-	const struct line *line = relay_at(tree, router);
+	const struct dmr_report *report = relay_at(tree, router);
 	uint32_t top = 0;
 
-	for (unsigned hops = 0; line != NULL && hops < DMR_MAX_HOPS; hops++) {
-		top = line->key.router;
-		line = relay_at(tree, line->standing.parent);
+	for (unsigned hops = 0; report != NULL && hops < DMR_MAX_HOPS; hops++) {
+		top = report->key.router;
+		report = relay_at(tree, report->status.parent);
 	}
 	return top;
 }
 
 static void count_member(const struct dmr_tree *tree, const struct map *regions,
-			 const struct line *line)
+			 const struct dmr_report *report)
 {
-	for (unsigned hops = 0; line != NULL && hops < DMR_MAX_HOPS; hops++) {
-		struct region *region = map_find(regions, &line->key.router);
+	for (unsigned hops = 0; report != NULL && hops < DMR_MAX_HOPS; hops++) {
+		struct dmr_region *region = map_find(regions, &report->key.router);
 
 		if (region != NULL)
 			region->served++;
-		line = dmr_roll_find(tree, line->standing.parent);
+		report = dmr_reports_find(tree, report->status.parent);
 	}
 }
 
@@ -38,19 +38,21 @@ struct map dmr_regions_of(const struct dmr_tree *tree)
 {
 	struct map regions = MAP_KEYED_BY(uint32_t);
 
-	ROLL_FOREACH (line, tree) {
-		if (!line->is_damage)
+	DMR_REPORTS_FOREACH(report, tree)
+	{
+		if (!report->is_damage)
 			continue;
 
-		uint32_t top = top_of(tree, line->key.router);
-		struct region *region = map_find(&regions, &top);
+		uint32_t top = top_of(tree, report->key.router);
+		struct dmr_region *region = map_find(&regions, &top);
 
 		if (region != NULL || (region = map_add(&regions, &top, sizeof(*region))) != NULL)
 			region->damage++;
 	}
-	ROLL_FOREACH (line, tree) {
-		if (regions.count > 0 && line->standing.is_member)
-			count_member(tree, &regions, line);
+	DMR_REPORTS_FOREACH(report, tree)
+	{
+		if (regions.count > 0 && report->status.is_member)
+			count_member(tree, &regions, report);
 	}
 	return regions;
 }
@@ -58,7 +60,7 @@ struct map dmr_regions_of(const struct dmr_tree *tree)
 bool dmr_region_is_due(const struct dmr_tree *tree, const struct map *regions, uint32_t router)
 {
 	uint32_t top = top_of(tree, router);
-	const struct region *region = map_find(regions, &top);
+	const struct dmr_region *region = map_find(regions, &top);
 
 	return region != NULL && region->served > 0 &&
 	       region_balance(region) <= dmr_node(tree->dmr)->settings->dmr.rebuild_threshold;

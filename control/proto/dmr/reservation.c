@@ -3,66 +3,67 @@
 #include "control/signalling/bandwidth.h"
 
 /* No padding. */
-struct claim_key {
+struct reservation_key {
 	struct peer_key peer;
 	struct channel channel;
 	uint8_t zero[2];
 };
 
-struct claim {
-	struct claim_key key;
+struct reservation {
+	struct reservation_key key;
 	uint32_t users;
 	uint64_t kbps;
 };
 
-struct map dmr_claim_map(void)
+struct map dmr_reservation_map(void)
 {
-	return MAP_KEYED_BY(struct claim_key);
+	return MAP_KEYED_BY(struct reservation_key);
 }
 
-static struct claim *find(const struct dmr *dmr, const struct channel *channel,
-			  const struct peer *peer)
+static struct reservation *find(const struct dmr *dmr, const struct channel *channel,
+				const struct peer *peer)
 {
-	return map_find(&dmr->claims, &(struct claim_key){peer->key, *channel, {0}});
+	return map_find(&dmr->reservations, &(struct reservation_key){peer->key, *channel, {0}});
 }
 
-bool dmr_claim_would_fit(const struct dmr *dmr, const struct channel *channel,
-			 const struct peer *peer, uint64_t kbps)
+bool dmr_reservation_would_fit(const struct dmr *dmr, const struct channel *channel,
+			       const struct peer *peer, uint64_t kbps)
 {
-	const struct claim *claim = find(dmr, channel, peer);
+	const struct reservation *reservation = find(dmr, channel, peer);
 
-	return claim != NULL
-		       ? claim->kbps == kbps
+	return reservation != NULL
+		       ? reservation->kbps == kbps
 		       : kbps <= bandwidth_available_kbps(dmr_node(dmr), (uint16_t)peer->key.port);
 }
 
-enum join_failure dmr_claim(struct dmr *dmr, const struct channel *channel, const struct peer *peer,
-			    uint64_t kbps)
+enum join_failure dmr_reserve(struct dmr *dmr, const struct channel *channel,
+			      const struct peer *peer, uint64_t kbps)
 {
-	struct claim *claim = find(dmr, channel, peer);
+	struct reservation *reservation = find(dmr, channel, peer);
 
-	if (!dmr_claim_would_fit(dmr, channel, peer, kbps))
+	if (!dmr_reservation_would_fit(dmr, channel, peer, kbps))
 		return JOIN_NO_BANDWIDTH;
-	if (claim == NULL) {
-		claim = map_add(&dmr->claims, &(struct claim_key){peer->key, *channel, {0}},
-				sizeof(*claim));
-		if (claim == NULL)
+	if (reservation == NULL) {
+		reservation = map_add(&dmr->reservations,
+				      &(struct reservation_key){peer->key, *channel, {0}},
+				      sizeof(*reservation));
+		if (reservation == NULL)
 			return JOIN_STATE_LIMIT;
-		claim->kbps = kbps;
+		reservation->kbps = kbps;
 		bandwidth_reserve(dmr_node(dmr), (uint16_t)peer->key.port, kbps);
 	}
-	claim->users++;
+	reservation->users++;
 	return JOIN_FAILURE_NONE;
 }
 
-void dmr_unclaim(struct dmr *dmr, const struct channel *channel, const struct peer *peer)
+void dmr_release(struct dmr *dmr, const struct channel *channel, const struct peer *peer)
 {
-	struct claim *claim = find(dmr, channel, peer);
+	struct reservation *reservation = find(dmr, channel, peer);
 
-	if (--claim->users > 0)
+	if (--reservation->users > 0)
 		return;
-	bandwidth_release(dmr_node(dmr), (uint16_t)peer->key.port, claim->kbps);
-	map_delete(&dmr->claims, claim);
+	bandwidth_release(dmr_node(dmr), (uint16_t)peer->key.port, reservation->kbps);
+	map_delete(&dmr->reservations, reservation);
 }
 
 struct peer *dmr_peer_at(const struct node *node, struct link_end end)

@@ -1,4 +1,4 @@
-/* A tree as tree.list has it. */
+/* A tree's entry in tree.list. */
 #include <stdlib.h>
 
 #include "control/node/json.h"
@@ -36,20 +36,20 @@ static json_t *show_record(const struct node *node, const struct rebuild_record 
 
 static json_t *show_root(const struct dmr_tree *tree)
 {
-	const struct rebuild *rebuild = tree->rebuild;
+	const struct dmr_rebuild *rebuild = tree->rebuild;
 	struct map regions = dmr_regions_of(tree);
 	double balance = INFINITY;
 	int members = 0;
 	int damage = 0;
 
-	ROLL_FOREACH (line, tree)
-		members += line->standing.is_member;
-	MAP_FOREACH (struct region, region, &regions) {
+	DMR_REPORTS_FOREACH(report, tree)
+	members += report->status.is_member;
+	MAP_FOREACH (struct dmr_region, region, &regions) {
 		damage += (int)region->damage;
 		balance = fmin(balance, region_balance(region));
 	}
 	map_clear(&regions, free);
-	return json_pack("{so si si so ss sI sI so}", "cost", show_amount(dmr_roll_cost(tree)),
+	return json_pack("{so si si so ss sI sI so}", "cost", show_amount(dmr_reports_cost(tree)),
 			 "members", members, "damage", damage, "balance_factor",
 			 show_amount(balance), "rebuild_state",
 			 stage_names[rebuild->stage == REBUILD_IDLE && rebuild->is_requested
@@ -68,7 +68,7 @@ void dmr_describe(const struct protocol *protocol, const struct channel *channel
 	if (tree == NULL)
 		return;
 
-	const uint32_t *qos = tree->supply.qos.of;
+	const uint32_t *qos = tree->metrics.qos.of;
 	json_t *children = json_array();
 
 	for (size_t i = 0; i < tree->child_count; i++)
@@ -80,7 +80,7 @@ void dmr_describe(const struct protocol *protocol, const struct channel *channel
 			  children, "bandwidth_mbps", json_thousandths(tree->bandwidth_kbps),
 			  "delay_ms", json_thousandths(qos[QOS_DELAY]), "jitter_ms",
 			  json_thousandths(qos[QOS_JITTER]), "loss",
-			  (double)qos[QOS_LOSS] / QOS_ALL_LOST, "hops", tree->supply.hops));
+			  (double)qos[QOS_LOSS] / QOS_ALL_LOST, "hops", tree->metrics.hops));
 	if (tree->rebuild != NULL)
 		json_object_update_new(entry, show_root(tree));
 }

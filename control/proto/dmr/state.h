@@ -1,4 +1,4 @@
-/* What the files of this protocol share. */
+/* DMR's state, and the functions that its files share. */
 #pragma once
 
 #include <sys/queue.h>
@@ -11,21 +11,21 @@
 struct dmr {
 	struct protocol protocol;
 	struct map trees;
-	struct map calls;
-	struct map holds;
-	struct map plans;
-	struct map claims;
-	uint32_t last_number; /* of calls, grants and lines */
+	struct map attempts;
+	struct map pending;
+	struct map switchovers;
+	struct map reservations;
+	uint32_t last_number; /* the last join sequence number, branch id or report number */
 	uint64_t last_generation;
-	/* The rebuilds that wait for the processor, which the first has. */
-	TAILQ_HEAD(, rebuild) searches;
+	/* The rebuilds that are searching. Only the first runs. */
+	TAILQ_HEAD(, dmr_rebuild) searches;
 	struct timer slice_timer;
 };
 
-struct branch {
+struct dmr_branch {
 	struct peer *peer;
-	uint32_t grant;
-	struct supply supply; /* as it was last told */
+	uint32_t branch_id;
+	struct dmr_metrics metrics; /* as last sent to the child */
 };
 
 /* This router's part of a tree. */
@@ -33,32 +33,32 @@ struct dmr_tree {
 	struct channel channel;
 	struct dmr *dmr;
 	uint64_t bandwidth_kbps;
-	struct supply supply;
-	struct branch parent; /* with no peer at the root */
-	struct branch former; /* the parent before, while both send */
+	struct dmr_metrics metrics;
+	struct dmr_branch parent;     /* with no peer at the root */
+	struct dmr_branch old_parent; /* still sends during the overlap of a switchover */
 	struct timer overlap_timer;
 	uint64_t generation; /* of the last rebuild that came through */
 	bool is_member;
 	struct qos bounds;	  /* of a member */
-	struct timer grace_timer; /* runs while they are broken */
-	struct branch *children;
+	struct timer grace_timer; /* runs while the path breaks those bounds */
+	struct dmr_branch *children;
 	size_t child_count;
-	struct map roll;	 /* of this router and all below it */
-	uint16_t source_port;	 /* at the root */
-	struct rebuild *rebuild; /* at the root */
+	struct map reports;	     /* from this router and all below it */
+	uint16_t source_port;	     /* at the root */
+	struct dmr_rebuild *rebuild; /* at the root */
 };
 
 /* No padding. */
-struct line_key {
+struct dmr_report_key {
 	uint32_t router;
-	struct peer_key child; /* that told of it; zeros for this router itself */
+	struct peer_key child; /* that sent the report; zeros for this router's own */
 };
 
-struct line {
-	struct line_key key;
+struct dmr_report {
+	struct dmr_report_key key;
 	uint32_t number; /* in the order of arrival */
-	struct standing standing;
-	bool is_damage; /* at the root: it has left since its region was built */
+	struct dmr_node_status status;
+	bool is_damage; /* at the root: it was a member, and left after the last rebuild */
 };
 
 static inline struct node *dmr_node(const struct dmr *dmr)
@@ -82,99 +82,99 @@ static inline struct link_end far_end(const struct peer *peer)
 	return (struct link_end){peer->key.id, ip_number(&peer->address)};
 }
 
-/* What there is at the far end of the link. The link's cost is added. */
-static inline struct supply supply_across(struct supply supply, const struct peer *peer)
+/* The metrics at the far end of the link to `peer`, with the link's cost added. */
+static inline struct dmr_metrics metrics_across(struct dmr_metrics metrics, const struct peer *peer)
 {
-	return (struct supply){qos_sum(supply.qos, qos_of_link(link_to(peer))), supply.hops + 1,
-			       supply.cost +
-				       (uint64_t)llround(link_to(peer)->cost * DMR_COST_SCALE)};
+	return (struct dmr_metrics){
+		qos_sum(metrics.qos, qos_of_link(link_to(peer))), metrics.hops + 1,
+		metrics.cost + (uint64_t)llround(link_to(peer)->cost * DMR_COST_SCALE)};
 }
 
-/* How long a switch may take: each router on a path may have to move in its turn. */
+/* The time allowed for a switchover: the routers on a path move one after another. */
 static inline uint64_t dmr_switch_time_us(const struct node *node)
 {
 	return node->settings->dmr.setup_us + 40 * (uint64_t)node->settings->dmr.overlap_us;
 }
 
-/* claim.c: branches, holds and plans on one link share one reservation. */
-struct map dmr_claim_map(void);
-bool dmr_claim_would_fit(const struct dmr *dmr, const struct channel *channel,
-			 const struct peer *peer, uint64_t kbps);
-enum join_failure dmr_claim(struct dmr *dmr, const struct channel *channel, const struct peer *peer,
-			    uint64_t kbps);
-void dmr_unclaim(struct dmr *dmr, const struct channel *channel, const struct peer *peer);
+/* reservation.c: branches, pending reservations and switchovers share one for each link. */
+struct map dmr_reservation_map(void);
+bool dmr_reservation_would_fit(const struct dmr *dmr, const struct channel *channel,
+			       const struct peer *peer, uint64_t kbps);
+enum join_failure dmr_reserve(struct dmr *dmr, const struct channel *channel,
+			      const struct peer *peer, uint64_t kbps);
+void dmr_release(struct dmr *dmr, const struct channel *channel, const struct peer *peer);
 /* NULL if no peer is there. */
 struct peer *dmr_peer_at(const struct node *node, struct link_end end);
 
 /* tree.c */
-/* Plants the tree if this router is its root. NULL if there is none. */
-struct dmr_tree *dmr_tree_find_or_plant(struct dmr *dmr, const struct channel *channel,
-					uint64_t bandwidth_kbps);
+/* Returns NULL if there is no tree here and this router cannot be its root. */
+struct dmr_tree *dmr_tree_find_or_create_root(struct dmr *dmr, const struct channel *channel,
+					      uint64_t bandwidth_kbps);
 /* The bandwidth that a new tree would have. */
 uint64_t dmr_tree_bandwidth_kbps(const struct node *node, const struct channel *channel,
 				 uint64_t asked_kbps);
-/* Takes the sender of an Accept or a Commit as the parent. NULL past a limit. */
+/* Makes the sender of an Accept or a Commit the parent. NULL if there is no room. */
 struct dmr_tree *dmr_tree_attach(struct dmr *dmr, struct peer *peer,
 				 const struct dmr_message *message, uint64_t bandwidth_kbps);
-/* Answers an Accept or a Commit that is not wanted. */
+/* Prunes the branch that an unwanted Accept or Commit has made, unless it is in use. */
 void dmr_tree_decline(struct dmr *dmr, struct peer *peer, const struct dmr_message *message);
 /* Makes the peer a child, and sends it the Accept or the Commit. */
-enum join_failure dmr_tree_feed(struct dmr_tree *tree, struct peer *peer,
-				struct dmr_message *message);
-enum join_failure dmr_tree_serve_self(struct dmr_tree *tree, struct qos bounds);
+enum join_failure dmr_tree_add_child(struct dmr_tree *tree, struct peer *peer,
+				     struct dmr_message *message);
+enum join_failure dmr_tree_add_member(struct dmr_tree *tree, struct qos bounds);
 void dmr_tree_leave(struct dmr_tree *tree);
-/* Prunes it if nobody needs it. */
-void dmr_tree_trim(struct dmr_tree *tree);
-struct branch *dmr_tree_child(const struct dmr_tree *tree, const struct peer *peer);
-void dmr_tree_hear(struct dmr *dmr, struct peer *peer, const struct dmr_message *message);
+/* Frees the tree if it has no branch and no member. */
+void dmr_tree_prune_if_unused(struct dmr_tree *tree);
+struct dmr_branch *dmr_tree_child(const struct dmr_tree *tree, const struct peer *peer);
+void dmr_tree_receive(struct dmr *dmr, struct peer *peer, const struct dmr_message *message);
 void dmr_tree_peer_changed(struct dmr_tree *tree, struct peer *peer);
 void dmr_tree_network_changed(struct dmr_tree *tree);
 void dmr_tree_free(void *item);
 
-/* roll.c */
-void dmr_roll_enter_self(struct dmr_tree *tree);
-void dmr_roll_hear(struct dmr_tree *tree, const struct peer *child,
-		   const struct dmr_message *message);
-void dmr_roll_forget_child(struct dmr_tree *tree, const struct peer *child);
-/* For a new parent. */
-void dmr_roll_send_all(const struct dmr_tree *tree);
-/* The newest line of that router, or NULL. */
-struct line *dmr_roll_find(const struct dmr_tree *tree, uint32_t router);
-/* The same of the next router; `line` is NULL at first. */
-struct line *dmr_roll_after(const struct dmr_tree *tree, const struct line *line);
-#define ROLL_FOREACH(item, tree)                                                                   \
-	for (struct line * (item) = NULL; ((item) = dmr_roll_after(tree, item)) != NULL;)
-double dmr_roll_cost(const struct dmr_tree *tree);
+/* tree_report.c */
+void dmr_reports_update_self(struct dmr_tree *tree);
+void dmr_reports_receive(struct dmr_tree *tree, const struct peer *child,
+			 const struct dmr_message *message);
+void dmr_reports_forget_child(struct dmr_tree *tree, const struct peer *child);
+/* Sends the reports of all routers below to a new parent. */
+void dmr_reports_send_all(const struct dmr_tree *tree);
+/* The newest report of that router, or NULL. */
+struct dmr_report *dmr_reports_find(const struct dmr_tree *tree, uint32_t router);
+/* The newest report of the next router. `report` is NULL at first. */
+struct dmr_report *dmr_reports_after(const struct dmr_tree *tree, const struct dmr_report *report);
+#define DMR_REPORTS_FOREACH(item, tree)                                                            \
+	for (struct dmr_report * (item) = NULL; ((item) = dmr_reports_after(tree, item)) != NULL;)
+double dmr_reports_cost(const struct dmr_tree *tree);
 
-/* call.c */
-void dmr_call_begin(struct dmr *dmr, const struct join *join);
-void dmr_call_abandon(struct dmr *dmr, const struct channel *channel);
-void dmr_call_hear_offer(struct dmr *dmr, const struct dmr_message *setup);
-void dmr_call_hear_refusal(struct dmr *dmr, const struct dmr_message *refusal, bool is_from_root);
-/* Ends this router's call, if it has one, since the tree has come. */
-void dmr_call_settle(struct dmr_tree *tree);
-void dmr_call_free(void *item);
+/* join.c */
+void dmr_join_begin(struct dmr *dmr, const struct join *join);
+void dmr_join_abandon(struct dmr *dmr, const struct channel *channel);
+void dmr_join_on_setup(struct dmr *dmr, const struct dmr_message *setup);
+void dmr_join_on_refuse(struct dmr *dmr, const struct dmr_message *refusal, bool is_from_root);
+/* Ends this router's own join attempt, if it has one, now that it is on the tree. */
+void dmr_join_on_attached(struct dmr_tree *tree);
+void dmr_join_free(void *item);
 
 /* offer.c */
-void dmr_offer_hear_join(struct dmr *dmr, struct dmr_message *join);
-void dmr_offer_hear_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork);
-void dmr_offer_hear_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup);
+void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join);
+void dmr_offer_on_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork);
+void dmr_offer_on_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup);
 
-/* hold.c */
-struct map dmr_hold_map(void);
-/* `peer` NULL is this router itself, as the newcomer. */
-void dmr_hold_hear_confirm(struct dmr *dmr, struct peer *peer, struct dmr_message *confirm);
-void dmr_hold_hear_answer(struct dmr *dmr, struct peer *peer, const struct dmr_message *answer);
-void dmr_hold_lose_peer(struct dmr *dmr, const struct peer *peer);
-void dmr_hold_free(void *item);
+/* pending_reservation.c */
+struct map dmr_pending_map(void);
+/* `peer` is NULL if this router is the newcomer. */
+void dmr_pending_on_confirm(struct dmr *dmr, struct peer *peer, struct dmr_message *confirm);
+void dmr_pending_on_answer(struct dmr *dmr, struct peer *peer, const struct dmr_message *answer);
+void dmr_pending_peer_down(struct dmr *dmr, const struct peer *peer);
+void dmr_pending_free(void *item);
 
-/* plan.c */
-/* Prepare, Ready, Commit and Cancel. `peer` NULL is this router itself, as the root. */
-void dmr_plan_hear(struct dmr *dmr, struct peer *peer, struct dmr_message *message);
-/* Passes on the Commit that has waited for this router's move. */
-void dmr_plan_resume(struct dmr_tree *tree);
-void dmr_plan_lose_peer(struct dmr *dmr, const struct peer *peer);
-void dmr_plan_free(void *item);
+/* switchover.c */
+/* Prepare, Ready, Commit and Cancel. `peer` is NULL if this router, the root, made the message. */
+void dmr_switchover_receive(struct dmr *dmr, struct peer *peer, struct dmr_message *message);
+/* Forwards a Commit that has waited for the end of this router's overlap. */
+void dmr_switchover_resume(struct dmr_tree *tree);
+void dmr_switchover_peer_down(struct dmr *dmr, const struct peer *peer);
+void dmr_switchover_free(void *item);
 
 /* show.c */
 void dmr_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry);

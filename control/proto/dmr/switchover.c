@@ -1,14 +1,14 @@
 /*
- * A rebuild on the routers of the new tree. Prepare reserves the new links and moves nothing.
- * Commit then goes down the new tree, and waits at each router that changes its parent until the
- * old one is no longer heard. So all above a router that moves have moved already, and no loop can
- * form.
+ * Make-before-break on the routers of a rebuilt tree. Prepare reserves the new links and moves
+ * nothing. Commit then goes down the new tree. A router that changes its parent holds the Commit
+ * until it has pruned the old parent. So a router moves only after all above it have moved, and no
+ * loop can form.
  */
 #include <stdlib.h>
 
 #include "control/proto/dmr/rebuild.h"
 
-struct plan {
+struct dmr_switchover {
 	struct channel channel;
 	struct dmr *dmr;
 	uint64_t generation;
@@ -20,94 +20,93 @@ struct plan {
 	struct timer timer;
 };
 
-static struct dmr_message message_of(const struct plan *plan, enum dmr_type type)
+static struct dmr_message message_of(const struct dmr_switchover *sw, enum dmr_type type)
 {
 	return (struct dmr_message){
-		.type = type, .channel = plan->channel, .generation = plan->generation};
+		.type = type, .channel = sw->channel, .generation = sw->generation};
 }
 
-void dmr_plan_free(void *item)
+void dmr_switchover_free(void *item)
 {
-	struct plan *plan = item;
+	struct dmr_switchover *sw = item;
 
-	timer_cancel(dmr_node(plan->dmr)->timers, &plan->timer);
-	free(plan->children);
-	free(plan);
+	timer_cancel(dmr_node(sw->dmr)->timers, &sw->timer);
+	free(sw->children);
+	free(sw);
 }
 
-/* The Commit goes to the children that `tree` can feed, and a Cancel to the others. */
-static void conclude(struct plan *plan, struct dmr_tree *tree)
+/* Sends Commit to each child that can be added to `tree`, and Cancel to the others. */
+static void conclude(struct dmr_switchover *sw, struct dmr_tree *tree)
 {
-	for (size_t i = 0; i < plan->child_count; i++) {
-		struct dmr_message commit = message_of(plan, DMR_COMMIT);
-		struct dmr_message cancel = message_of(plan, DMR_CANCEL);
+	for (size_t i = 0; i < sw->child_count; i++) {
+		struct dmr_message commit = message_of(sw, DMR_COMMIT);
+		struct dmr_message cancel = message_of(sw, DMR_CANCEL);
 
 		if (tree == NULL ||
-		    dmr_tree_feed(tree, plan->children[i], &commit) != JOIN_FAILURE_NONE)
-			dmr_send(plan->children[i], &cancel);
-		dmr_unclaim(plan->dmr, &plan->channel, plan->children[i]);
+		    dmr_tree_add_child(tree, sw->children[i], &commit) != JOIN_FAILURE_NONE)
+			dmr_send(sw->children[i], &cancel);
+		dmr_release(sw->dmr, &sw->channel, sw->children[i]);
 	}
-	map_remove(&plan->dmr->plans, plan);
-	dmr_plan_free(plan);
+	map_remove(&sw->dmr->switchovers, sw);
+	dmr_switchover_free(sw);
 }
 
 static void on_timer(struct timer *timer)
 {
-	conclude(CONTAINER_OF(timer, struct plan, timer), NULL);
+	conclude(CONTAINER_OF(timer, struct dmr_switchover, timer), NULL);
 }
 
-/* A later rebuild replaces an earlier one. NULL if this is the earlier, or past the limit. */
-static struct plan *get_plan(struct dmr *dmr, struct peer *peer, const struct dmr_message *prepare)
+/* A later rebuild replaces an earlier one. NULL if the Prepare is stale or there is no room. */
+static struct dmr_switchover *find_or_create(struct dmr *dmr, struct peer *peer,
+					     const struct dmr_message *prepare)
 {
 	struct node *node = dmr_node(dmr);
-	struct plan *plan = map_find(&dmr->plans, &prepare->channel);
+	struct dmr_switchover *sw = map_find(&dmr->switchovers, &prepare->channel);
 
-	if (plan != NULL && plan->generation >= prepare->generation)
-		return plan->generation == prepare->generation && plan->parent == peer ? plan
-										       : NULL;
-	if (plan != NULL)
-		conclude(plan, NULL);
-	if (dmr->plans.count >= node->settings->max_trees ||
+	if (sw != NULL && sw->generation >= prepare->generation)
+		return sw->generation == prepare->generation && sw->parent == peer ? sw : NULL;
+	if (sw != NULL)
+		conclude(sw, NULL);
+	if (dmr->switchovers.count >= node->settings->max_trees ||
 	    (dmr->trees.count >= node->settings->max_trees &&
 	     map_find(&dmr->trees, &prepare->channel) == NULL) ||
-	    (plan = map_add(&dmr->plans, &prepare->channel, sizeof(*plan))) == NULL)
+	    (sw = map_add(&dmr->switchovers, &prepare->channel, sizeof(*sw))) == NULL)
 		return NULL;
-	*plan = (struct plan){.channel = prepare->channel,
-			      .dmr = dmr,
-			      .generation = prepare->generation,
-			      .bandwidth_kbps = prepare->bandwidth_kbps,
-			      .parent = peer,
-			      .timer.fire = on_timer};
-	timer_arm(node->timers, &plan->timer,
+	*sw = (struct dmr_switchover){.channel = prepare->channel,
+				      .dmr = dmr,
+				      .generation = prepare->generation,
+				      .bandwidth_kbps = prepare->bandwidth_kbps,
+				      .parent = peer,
+				      .timer.fire = on_timer};
+	timer_arm(node->timers, &sw->timer,
 		  node->settings->dmr.setup_us + dmr_switch_time_us(node));
-	return plan;
+	return sw;
 }
 
-static size_t place_of_child(const struct plan *plan, const struct peer *peer)
+static size_t index_of_child(const struct dmr_switchover *sw, const struct peer *peer)
 {
-	size_t place = 0;
+	size_t index = 0;
 
-	while (place < plan->child_count && plan->children[place] != peer)
-		place++;
-	return place;
+	while (index < sw->child_count && sw->children[index] != peer)
+		index++;
+	return index;
 }
 
-static enum join_failure add_child(struct plan *plan, struct peer *peer)
+static enum join_failure add_child(struct dmr_switchover *sw, struct peer *peer)
 {
-	if (place_of_child(plan, peer) < plan->child_count)
+	if (index_of_child(sw, peer) < sw->child_count)
 		return JOIN_FAILURE_NONE;
 
-	struct peer **children = reallocarray(plan->children, plan->child_count + 1, sizeof(peer));
+	struct peer **children = reallocarray(sw->children, sw->child_count + 1, sizeof(peer));
 
 	if (children == NULL)
 		return JOIN_STATE_LIMIT;
-	plan->children = children;
+	sw->children = children;
 
-	enum join_failure failure =
-		dmr_claim(plan->dmr, &plan->channel, peer, plan->bandwidth_kbps);
+	enum join_failure failure = dmr_reserve(sw->dmr, &sw->channel, peer, sw->bandwidth_kbps);
 
 	if (failure == JOIN_FAILURE_NONE)
-		children[plan->child_count++] = peer;
+		children[sw->child_count++] = peer;
 	return failure;
 }
 
@@ -118,15 +117,15 @@ static void pass_ready(struct dmr *dmr, struct peer *parent, const struct dmr_me
 	if (parent != NULL)
 		dmr_send(parent, ready);
 	else if (tree != NULL && tree->rebuild != NULL)
-		dmr_rebuild_hear_ready(tree->rebuild, ready);
+		dmr_rebuild_on_ready(tree->rebuild, ready);
 }
 
-/* A Ready that refuses names the far end of the link that cannot be had. */
-static void hear_prepare(struct dmr *dmr, struct peer *peer, struct dmr_message *prepare)
+/* A Ready that refuses names the downstream end of the link that could not be reserved. */
+static void on_prepare(struct dmr *dmr, struct peer *peer, struct dmr_message *prepare)
 {
-	struct plan *plan = get_plan(dmr, peer, prepare);
+	struct dmr_switchover *sw = find_or_create(dmr, peer, prepare);
 
-	if (plan == NULL) {
+	if (sw == NULL) {
 		prepare->failure = JOIN_STATE_LIMIT;
 		if (peer != NULL)
 			ends_push(&prepare->blocked, own_end(peer));
@@ -134,7 +133,7 @@ static void hear_prepare(struct dmr *dmr, struct peer *peer, struct dmr_message 
 		struct link_end end = prepare->ahead.items[--prepare->ahead.count];
 		struct peer *next = dmr_peer_at(dmr_node(dmr), end);
 
-		prepare->failure = next != NULL ? add_child(plan, next) : JOIN_NO_ROUTE;
+		prepare->failure = next != NULL ? add_child(sw, next) : JOIN_NO_ROUTE;
 		if (prepare->failure == JOIN_FAILURE_NONE) {
 			dmr_send(next, prepare);
 			return;
@@ -146,77 +145,76 @@ static void hear_prepare(struct dmr *dmr, struct peer *peer, struct dmr_message 
 	pass_ready(dmr, peer, prepare);
 }
 
-void dmr_plan_resume(struct dmr_tree *tree)
+void dmr_switchover_resume(struct dmr_tree *tree)
 {
-	struct plan *plan = map_find(&tree->dmr->plans, &tree->channel);
+	struct dmr_switchover *sw = map_find(&tree->dmr->switchovers, &tree->channel);
 
-	if (plan != NULL && plan->is_committed && !timer_is_armed(&tree->overlap_timer))
-		conclude(plan, tree->generation == plan->generation ? tree : NULL);
+	if (sw != NULL && sw->is_committed && !timer_is_armed(&tree->overlap_timer))
+		conclude(sw, tree->generation == sw->generation ? tree : NULL);
 }
 
 /* A Commit that a later one has overtaken could put a router under its own descendant. */
-static bool may_move(const struct dmr_tree *tree, const struct plan *plan)
+static bool may_move(const struct dmr_tree *tree, const struct dmr_switchover *sw)
 {
-	return tree->generation < plan->generation &&
-	       tree->bandwidth_kbps == plan->bandwidth_kbps &&
-	       (tree->parent.peer == NULL) == (plan->parent == NULL);
+	return tree->generation < sw->generation && tree->bandwidth_kbps == sw->bandwidth_kbps &&
+	       (tree->parent.peer == NULL) == (sw->parent == NULL);
 }
 
-static void hear_commit(struct plan *plan, const struct dmr_message *commit)
+static void on_commit(struct dmr_switchover *sw, const struct dmr_message *commit)
 {
-	struct dmr *dmr = plan->dmr;
-	struct dmr_tree *tree = map_find(&dmr->trees, &plan->channel);
+	struct dmr *dmr = sw->dmr;
+	struct dmr_tree *tree = map_find(&dmr->trees, &sw->channel);
 
-	if (tree != NULL && !may_move(tree, plan))
+	if (tree != NULL && !may_move(tree, sw))
 		tree = NULL;
-	else if (plan->parent != NULL)
-		tree = dmr_tree_attach(dmr, plan->parent, commit, plan->bandwidth_kbps);
+	else if (sw->parent != NULL)
+		tree = dmr_tree_attach(dmr, sw->parent, commit, sw->bandwidth_kbps);
 	if (tree == NULL) {
-		if (plan->parent != NULL)
-			dmr_tree_decline(dmr, plan->parent, commit);
-		conclude(plan, NULL);
+		if (sw->parent != NULL)
+			dmr_tree_decline(dmr, sw->parent, commit);
+		conclude(sw, NULL);
 		return;
 	}
-	tree->generation = plan->generation;
-	plan->is_committed = true;
-	dmr_plan_resume(tree);
+	tree->generation = sw->generation;
+	sw->is_committed = true;
+	dmr_switchover_resume(tree);
 	if (tree->rebuild == NULL)
-		dmr_tree_trim(tree);
+		dmr_tree_prune_if_unused(tree);
 }
 
-void dmr_plan_hear(struct dmr *dmr, struct peer *peer, struct dmr_message *message)
+void dmr_switchover_receive(struct dmr *dmr, struct peer *peer, struct dmr_message *message)
 {
-	struct plan *plan = map_find(&dmr->plans, &message->channel);
-	bool is_known = plan != NULL && plan->generation == message->generation;
-	bool is_from_parent = is_known && plan->parent == peer;
+	struct dmr_switchover *sw = map_find(&dmr->switchovers, &message->channel);
+	bool is_known = sw != NULL && sw->generation == message->generation;
+	bool is_from_parent = is_known && sw->parent == peer;
 
 	if (message->type == DMR_PREPARE)
-		hear_prepare(dmr, peer, message);
+		on_prepare(dmr, peer, message);
 	else if (message->type == DMR_READY && is_known && !is_from_parent)
-		pass_ready(dmr, plan->parent, message);
+		pass_ready(dmr, sw->parent, message);
 	else if (message->type == DMR_CANCEL && is_from_parent)
-		conclude(plan, NULL);
+		conclude(sw, NULL);
 	else if (message->type == DMR_COMMIT && is_from_parent)
-		hear_commit(plan, message);
+		on_commit(sw, message);
 	else if (message->type == DMR_COMMIT && peer != NULL)
 		dmr_tree_decline(dmr, peer, message);
 }
 
-void dmr_plan_lose_peer(struct dmr *dmr, const struct peer *peer)
+void dmr_switchover_peer_down(struct dmr *dmr, const struct peer *peer)
 {
-	MAP_FOREACH (struct plan, plan, &dmr->plans) {
-		size_t place = place_of_child(plan, peer);
+	MAP_FOREACH (struct dmr_switchover, sw, &dmr->switchovers) {
+		size_t index = index_of_child(sw, peer);
 
-		if (place < plan->child_count) {
-			struct dmr_message ready = message_of(plan, DMR_READY);
+		if (index < sw->child_count) {
+			struct dmr_message ready = message_of(sw, DMR_READY);
 
-			dmr_unclaim(dmr, &plan->channel, peer);
-			plan->children[place] = plan->children[--plan->child_count];
+			dmr_release(dmr, &sw->channel, peer);
+			sw->children[index] = sw->children[--sw->child_count];
 			ready.failure = JOIN_TREE_LOST;
 			ends_push(&ready.blocked, far_end(peer));
-			pass_ready(dmr, plan->parent, &ready);
+			pass_ready(dmr, sw->parent, &ready);
 		}
-		if (plan->parent == peer)
-			conclude(plan, NULL);
+		if (sw->parent == peer)
+			conclude(sw, NULL);
 	}
 }

@@ -1,140 +1,142 @@
 /*
- * The roll of a tree: a line for each router, which tells its parent and whether it is a member.
- * Each router keeps the lines of all below it, by the child that they came from, and passes changes
- * up. So a child that goes takes just its own lines along, and the root's roll is the whole tree.
+ * Each on-tree router reports its parent and whether it is a member. A router stores the reports of
+ * all routers below it, keyed by the child that sent them, and forwards changes upstream. So
+ * removing a child removes just that child's reports, and the root knows the whole tree.
  */
 #include <stdlib.h>
 
 #include "control/proto/dmr/rebuild.h"
 
 enum {
-	MAX_LINES = 65536,
+	MAX_REPORTS = 65536,
 };
 
-/* A router that has just moved is told of by two children. */
-struct line *dmr_roll_find(const struct dmr_tree *tree, uint32_t router)
+/* A router that has just moved may be reported by two children. */
+struct dmr_report *dmr_reports_find(const struct dmr_tree *tree, uint32_t router)
 {
-	struct line *newest = NULL;
+	struct dmr_report *newest = NULL;
 
-	MAP_FOREACH_UNDER (struct line, line, &tree->roll, &router) {
-		if (newest == NULL || (int32_t)(line->number - newest->number) > 0)
-			newest = line;
+	MAP_FOREACH_UNDER (struct dmr_report, report, &tree->reports, &router) {
+		if (newest == NULL || (int32_t)(report->number - newest->number) > 0)
+			newest = report;
 	}
 	return newest;
 }
 
-struct line *dmr_roll_after(const struct dmr_tree *tree, const struct line *line)
+struct dmr_report *dmr_reports_after(const struct dmr_tree *tree, const struct dmr_report *report)
 {
-	const struct line *next =
-		map_after(&tree->roll, line != NULL ? &(struct line_key){line->key.router,
-									 {UINT32_MAX, UINT32_MAX}}
-						    : NULL);
+	const struct dmr_report *next = map_after(
+		&tree->reports, report != NULL ? &(struct dmr_report_key){report->key.router,
+									  {UINT32_MAX, UINT32_MAX}}
+					       : NULL);
 
-	return next != NULL ? dmr_roll_find(tree, next->key.router) : NULL;
+	return next != NULL ? dmr_reports_find(tree, next->key.router) : NULL;
 }
 
-double dmr_roll_cost(const struct dmr_tree *tree)
+double dmr_reports_cost(const struct dmr_tree *tree)
 {
 	uint64_t cost = 0;
 
-	ROLL_FOREACH (line, tree)
-		cost += line->standing.cost;
+	DMR_REPORTS_FOREACH(report, tree)
+	cost += report->status.cost;
 	return (double)cost / DMR_COST_SCALE;
 }
 
-static void pass_on(const struct dmr_tree *tree, uint32_t router)
+static void send_upstream(const struct dmr_tree *tree, uint32_t router)
 {
-	const struct line *line = dmr_roll_find(tree, router);
-	struct dmr_message message = {.type = line != NULL ? DMR_REPORT : DMR_GONE,
+	const struct dmr_report *report = dmr_reports_find(tree, router);
+	struct dmr_message message = {.type = report != NULL ? DMR_REPORT : DMR_GONE,
 				      .channel = tree->channel,
-				      .standing.end.router = router};
+				      .status.end.router = router};
 
-	if (line != NULL)
-		message.standing = line->standing;
+	if (report != NULL)
+		message.status = report->status;
 	if (tree->parent.peer != NULL)
 		dmr_send(tree->parent.peer, &message);
 	else
-		dmr_rebuild_roll_changed(tree->rebuild);
+		dmr_rebuild_tree_changed(tree->rebuild);
 }
 
-static bool is_same(const struct standing *a, const struct standing *b)
+static bool is_same(const struct dmr_node_status *a, const struct dmr_node_status *b)
 {
 	return a->end.address == b->end.address && a->parent == b->parent && a->cost == b->cost &&
 	       a->is_member == b->is_member &&
 	       memcmp(&a->bounds, &b->bounds, sizeof(a->bounds)) == 0;
 }
 
-static void enter(struct dmr_tree *tree, struct peer_key child, const struct standing *standing)
+static void store(struct dmr_tree *tree, struct peer_key child,
+		  const struct dmr_node_status *status)
 {
-	struct line_key key = {standing->end.router, child};
-	struct line *line = map_find(&tree->roll, &key);
-	const struct line *before = dmr_roll_find(tree, key.router);
+	struct dmr_report_key key = {status->end.router, child};
+	struct dmr_report *report = map_find(&tree->reports, &key);
+	const struct dmr_report *before = dmr_reports_find(tree, key.router);
 
-	if (line != NULL && is_same(&line->standing, standing))
+	if (report != NULL && is_same(&report->status, status))
 		return;
-	if (line == NULL && (tree->roll.count == MAX_LINES ||
-			     (line = map_add(&tree->roll, &key, sizeof(*line))) == NULL))
+	if (report == NULL && (tree->reports.count == MAX_REPORTS ||
+			       (report = map_add(&tree->reports, &key, sizeof(*report))) == NULL))
 		return;
 	/* A leaf that leaves is pruned, and reports nothing. The root is no relay. */
-	line->is_damage = !standing->is_member && standing->parent != 0 && before != NULL &&
-			  (before->is_damage || before->standing.is_member);
-	line->standing = *standing;
-	line->number = ++tree->dmr->last_number;
-	pass_on(tree, key.router);
+	report->is_damage = !status->is_member && status->parent != 0 && before != NULL &&
+			    (before->is_damage || before->status.is_member);
+	report->status = *status;
+	report->number = ++tree->dmr->last_number;
+	send_upstream(tree, key.router);
 }
 
-static void strike(struct dmr_tree *tree, struct line *line)
+static void remove_report(struct dmr_tree *tree, struct dmr_report *report)
 {
-	uint32_t router = line->key.router;
+	uint32_t router = report->key.router;
 
-	map_delete(&tree->roll, line);
-	pass_on(tree, router);
+	map_delete(&tree->reports, report);
+	send_upstream(tree, router);
 }
 
-void dmr_roll_enter_self(struct dmr_tree *tree)
+void dmr_reports_update_self(struct dmr_tree *tree)
 {
 	const struct peer *parent = tree->parent.peer;
-	struct standing standing = {.end.router = dmr_node(tree->dmr)->id,
-				    .cost = tree->supply.cost,
-				    .is_member = tree->is_member};
+	struct dmr_node_status status = {.end.router = dmr_node(tree->dmr)->id,
+					 .cost = tree->metrics.cost,
+					 .is_member = tree->is_member};
 
 	if (parent != NULL) {
-		standing.end = own_end(parent);
-		standing.parent = parent->key.id;
+		status.end = own_end(parent);
+		status.parent = parent->key.id;
 	}
 	if (tree->is_member)
-		standing.bounds = tree->bounds;
-	enter(tree, (struct peer_key){0}, &standing);
+		status.bounds = tree->bounds;
+	store(tree, (struct peer_key){0}, &status);
 }
 
-void dmr_roll_hear(struct dmr_tree *tree, const struct peer *child,
-		   const struct dmr_message *message)
+void dmr_reports_receive(struct dmr_tree *tree, const struct peer *child,
+			 const struct dmr_message *message)
 {
-	struct line_key key = {message->standing.end.router, child->key};
-	struct line *line = map_find(&tree->roll, &key);
+	struct dmr_report_key key = {message->status.end.router, child->key};
+	struct dmr_report *report = map_find(&tree->reports, &key);
 
 	/* A former ancestor may still list this router while the two change places. */
 	if (key.router == dmr_node(tree->dmr)->id)
 		return;
 	if (message->type == DMR_REPORT)
-		enter(tree, child->key, &message->standing);
-	else if (line != NULL)
-		strike(tree, line);
+		store(tree, child->key, &message->status);
+	else if (report != NULL)
+		remove_report(tree, report);
 }
 
-void dmr_roll_forget_child(struct dmr_tree *tree, const struct peer *child)
+void dmr_reports_forget_child(struct dmr_tree *tree, const struct peer *child)
 {
-	MAP_FOREACH (struct line, line, &tree->roll) {
-		if (memcmp(&line->key.child, &child->key, sizeof(child->key)) == 0)
-			strike(tree, line);
+	MAP_FOREACH (struct dmr_report, report, &tree->reports) {
+		if (memcmp(&report->key.child, &child->key, sizeof(child->key)) == 0)
+			remove_report(tree, report);
 	}
 }
 
-/* Its own line has gone already, since that names the parent. */
-void dmr_roll_send_all(const struct dmr_tree *tree)
+/* This router's own report has been sent already, as it changed with the parent. */
+void dmr_reports_send_all(const struct dmr_tree *tree)
 {
-	ROLL_FOREACH (line, tree) {
-		if (line->key.child.id != 0)
-			pass_on(tree, line->key.router);
+	DMR_REPORTS_FOREACH(report, tree)
+	{
+		if (report->key.child.id != 0)
+			send_upstream(tree, report->key.router);
 	}
 }

@@ -1,57 +1,62 @@
-/* The table of n levels: the bulletins of all routers within n hops, read as paths. */
+/* The two-level table, for any n levels: the advertisements of the routers within n hops. */
 #include "control/proto/smrp/state.h"
 #include "control/signalling/link_report.h"
 
-struct path {
+struct table_path {
 	uint32_t routers[MAX_SMRP_LEVELS + 1]; /* from this router outward */
 	uint8_t hops;
 	uint32_t delay_us;
 };
 
-void table_post(const struct tree *tree)
+enum {
+	/* "This router is on the channel's tree." The body is its delay from the root. */
+	SMRP_LSA_ON_TREE = 3,
+};
+
+void smrp_table_advertise(const struct smrp_tree *tree)
 {
 	struct node *node = tree->smrp->protocol.node;
-	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SMRP_TREE, &tree->channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(SMRP_LSA_ON_TREE, &tree->channel);
 	uint8_t bytes[sizeof(uint32_t)];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
-	writer_be32(&body, tree->supply.delay_us);
+	writer_be32(&body, tree->metrics.delay_us);
 	flood_originate(node, &lsa_id, (uint8_t)node->settings->smrp.levels, &body);
 }
 
-void table_withdraw(const struct tree *tree)
+void smrp_table_withdraw(const struct smrp_tree *tree)
 {
-	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SMRP_TREE, &tree->channel);
+	struct lsa_id lsa_id = lsa_id_of_channel(SMRP_LSA_ON_TREE, &tree->channel);
 
 	flood_withdraw(tree->smrp->protocol.node, &lsa_id);
 }
 
-static void add_target(struct outlook *outlook, uint32_t router, uint32_t delay_us)
+static void add_target(struct smrp_search *search, uint32_t router, uint32_t delay_us)
 {
-	if (outlook->target_count < MAX_TARGETS && router != outlook->node->id)
-		outlook->targets[outlook->target_count++] = (struct target){router, delay_us};
+	if (search->target_count < SMRP_MAX_TARGETS && router != search->node->id)
+		search->targets[search->target_count++] = (struct smrp_target){router, delay_us};
 }
 
-void table_survey(struct outlook *outlook, const struct channel *channel)
+void smrp_table_find_targets(struct smrp_search *search, const struct channel *channel)
 {
-	struct lsa_id on_tree = lsa_id_of_channel(LSA_SMRP_TREE, channel);
+	struct lsa_id on_tree = lsa_id_of_channel(SMRP_LSA_ON_TREE, channel);
 
-	LSA_FOREACH (subnet, outlook->node, &(struct lsa_id){.kind = LSA_SUBNET}, 1) {
+	LSA_FOREACH (subnet, search->node, &(struct lsa_id){.kind = LSA_SUBNET}, 1) {
 		if (link_report_subnet_holds(subnet, &channel->source))
-			add_target(outlook, subnet->key.origin, 0);
+			add_target(search, subnet->key.origin, 0);
 	}
-	LSA_FOREACH (member, outlook->node, &on_tree, sizeof(on_tree)) {
+	LSA_FOREACH (member, search->node, &on_tree, sizeof(on_tree)) {
 		struct reader body = lsa_body(member);
 
-		add_target(outlook, member->key.origin, reader_be32(&body));
+		add_target(search, member->key.origin, reader_be32(&body));
 	}
 }
 
-/* The fewest new links reserve the least; under a bound, the least delay leaves most to others. */
-bool table_prefers(const struct outlook *outlook, const struct prospect *a,
-		   const struct prospect *b)
+/* With no delay bound, prefer fewer hops, which reserve less. With one, prefer less delay. */
+bool smrp_table_prefers(const struct smrp_search *search, const struct smrp_candidate *a,
+			const struct smrp_candidate *b)
 {
-	bool is_bounded = outlook->demand->max_delay_us != DELAY_UNBOUNDED;
+	bool is_bounded = search->constraints->max_delay_us != DELAY_UNBOUNDED;
 
 	if (!a->reaches_tree || !b->reaches_tree)
 		return a->reaches_tree;
@@ -60,79 +65,83 @@ bool table_prefers(const struct outlook *outlook, const struct prospect *a,
 	return a->delay_us < b->delay_us;
 }
 
-static bool meets(struct outlook *outlook, bool is_met, enum join_failure obstacle)
+static bool check(struct smrp_search *search, bool is_met, enum join_failure failure)
 {
 	if (!is_met)
-		outlook->obstacle = MAX(outlook->obstacle, obstacle);
+		search->failure = MAX(search->failure, failure);
 	return is_met;
 }
 
-static bool has_passed(const struct outlook *outlook, const struct path *path, uint32_t router)
+static bool has_visited(const struct smrp_search *search, const struct table_path *path,
+			uint32_t router)
 {
 	for (size_t i = 0; i <= path->hops; i++) {
 		if (path->routers[i] == router)
 			return true;
 	}
-	return router == outlook->asker;
+	return router == search->downstream;
 }
 
-static const struct target *find_target(const struct outlook *outlook, uint32_t router)
+static const struct smrp_target *find_target(const struct smrp_search *search, uint32_t router)
 {
-	for (size_t i = 0; i < outlook->target_count; i++) {
-		if (outlook->targets[i].router == router)
-			return &outlook->targets[i];
+	for (size_t i = 0; i < search->target_count; i++) {
+		if (search->targets[i].router == router)
+			return &search->targets[i];
 	}
 	return NULL;
 }
 
-/* Follows a link against the flow of data; equations 1 to 4 of the paper say if it is eligible. */
-static void extend(struct outlook *outlook, struct path path, const struct te_link *link,
-		   struct prospect *best)
+/* Extends the path upstream over one link, if that is eligible (equations 1 to 4). */
+static void extend(struct smrp_search *search, struct table_path path, const struct te_link *link,
+		   struct smrp_candidate *best)
 {
-	const struct demand *demand = outlook->demand;
-	const struct target *target = find_target(outlook, link->from);
+	const struct smrp_constraints *constraints = search->constraints;
+	const struct smrp_target *target = find_target(search, link->from);
 
-	if (has_passed(outlook, &path, link->from))
+	if (has_visited(search, &path, link->from))
 		return;
 	path.routers[++path.hops] = link->from;
 	path.delay_us = delay_sum_us(path.delay_us, link->quality.delay_us);
-	/* What is too slow is treated as off the tree, as it may be by now. */
+	/*
+	 * An on-tree router that is too far from the root counts as off the tree: it may have left.
+	 */
 	if (target != NULL &&
-	    !meets(outlook, demand_allows(demand, delay_sum_us(path.delay_us, target->delay_us)),
+	    !check(search,
+		   smrp_delay_fits(constraints, delay_sum_us(path.delay_us, target->delay_us)),
 		   JOIN_TOO_SLOW))
 		target = NULL;
 
 	uint32_t delay_us = delay_sum_us(path.delay_us, target != NULL ? target->delay_us : 0);
 
-	if (!meets(outlook, link->available_kbps[LSP_LOWEST_PRIORITY] >= demand->bandwidth_kbps,
+	if (!check(search, link->available_kbps[LSP_LOWEST_PRIORITY] >= constraints->bandwidth_kbps,
 		   JOIN_NO_BANDWIDTH) ||
-	    !meets(outlook, demand_allows(demand, delay_us), JOIN_TOO_SLOW))
+	    !check(search, smrp_delay_fits(constraints, delay_us), JOIN_TOO_SLOW))
 		return;
-	if (target != NULL || path.hops == outlook->node->settings->smrp.levels) {
-		struct prospect found = {true, target != NULL, path.hops, delay_us};
+	if (target != NULL || path.hops == search->node->settings->smrp.levels) {
+		struct smrp_candidate found = {true, target != NULL, path.hops, delay_us};
 
-		if (!best->is_eligible || table_prefers(outlook, &found, best))
+		if (!best->is_eligible || smrp_table_prefers(search, &found, best))
 			*best = found;
 		return;
 	}
 
 	struct lsa_id inward = link_report_id_to(link->from);
 
-	LSA_FOREACH (lsa, outlook->node, &inward, LINK_REPORT_ID_TO_SIZE) {
+	LSA_FOREACH (lsa, search->node, &inward, LINK_REPORT_ID_TO_SIZE) {
 		struct te_link further = link_report_read(lsa);
 
-		extend(outlook, path, &further, best);
-		if (best->is_eligible && outlook->target_count == 0)
+		extend(search, path, &further, best);
+		if (best->is_eligible && search->target_count == 0)
 			return;
 	}
 }
 
-struct prospect table_look_through(struct outlook *outlook, const struct peer *peer)
+struct smrp_candidate smrp_table_best_path(struct smrp_search *search, const struct peer *peer)
 {
-	struct prospect best = {0};
+	struct smrp_candidate best = {0};
 	struct te_link link;
 
 	if (link_report_from(peer, &link))
-		extend(outlook, (struct path){.routers = {outlook->node->id}}, &link, &best);
+		extend(search, (struct table_path){.routers = {search->node->id}}, &link, &best);
 	return best;
 }

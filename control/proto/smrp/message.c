@@ -1,7 +1,7 @@
 #include "control/proto/smrp/message.h"
 
 enum {
-	LONGEST_RECORD = 64,
+	MAX_RECORD_SIZE = 64,
 };
 
 static bool has_call(enum smrp_type type)
@@ -9,7 +9,7 @@ static bool has_call(enum smrp_type type)
 	return type <= SMRP_PRUNE;
 }
 
-static bool has_grant(enum smrp_type type)
+static bool has_branch_id(enum smrp_type type)
 {
 	return type != SMRP_PROBE && type != SMRP_NACK;
 }
@@ -23,29 +23,29 @@ bool smrp_message_read(struct record record, struct smrp_message *message)
 		message->call.receiver = reader_be32(body);
 		message->call.sequence = reader_be32(body);
 	}
-	if (has_grant(message->type))
-		message->grant = reader_be32(body);
+	if (has_branch_id(message->type))
+		message->branch_id = reader_be32(body);
 	if (message->type == SMRP_PROBE) {
-		message->demand.bandwidth_kbps = reader_be64(body);
-		message->demand.max_delay_us = reader_be32(body);
-		message->demand.spent_us = reader_be32(body);
+		message->constraints.bandwidth_kbps = reader_be64(body);
+		message->constraints.max_delay_us = reader_be32(body);
+		message->constraints.accumulated_us = reader_be32(body);
 	} else if (message->type == SMRP_ACK) {
-		message->supply.bandwidth_kbps = reader_be64(body);
-		message->supply.delay_us = reader_be32(body);
-		message->supply.hops = reader_u8(body);
+		message->metrics.bandwidth_kbps = reader_be64(body);
+		message->metrics.delay_us = reader_be32(body);
+		message->metrics.hops = reader_u8(body);
 	} else if (message->type == SMRP_NACK) {
 		uint8_t failure = reader_u8(body);
 
 		message->failure = failure < JOIN_FAILURE_COUNT ? failure : JOIN_NOT_FOUND;
 	}
 	return !body->overran &&
-	       MAX(message->demand.bandwidth_kbps, message->supply.bandwidth_kbps) <=
+	       MAX(message->constraints.bandwidth_kbps, message->metrics.bandwidth_kbps) <=
 		       UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
 
 void smrp_message_send(struct peer *peer, const struct smrp_message *message)
 {
-	uint8_t bytes[LONGEST_RECORD];
+	uint8_t bytes[MAX_RECORD_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
 	channel_to_wire(&body, &message->channel);
@@ -53,16 +53,16 @@ void smrp_message_send(struct peer *peer, const struct smrp_message *message)
 		writer_be32(&body, message->call.receiver);
 		writer_be32(&body, message->call.sequence);
 	}
-	if (has_grant(message->type))
-		writer_be32(&body, message->grant);
+	if (has_branch_id(message->type))
+		writer_be32(&body, message->branch_id);
 	if (message->type == SMRP_PROBE) {
-		writer_be64(&body, message->demand.bandwidth_kbps);
-		writer_be32(&body, message->demand.max_delay_us);
-		writer_be32(&body, message->demand.spent_us);
+		writer_be64(&body, message->constraints.bandwidth_kbps);
+		writer_be32(&body, message->constraints.max_delay_us);
+		writer_be32(&body, message->constraints.accumulated_us);
 	} else if (message->type == SMRP_ACK) {
-		writer_be64(&body, message->supply.bandwidth_kbps);
-		writer_be32(&body, message->supply.delay_us);
-		writer_u8(&body, message->supply.hops);
+		writer_be64(&body, message->metrics.bandwidth_kbps);
+		writer_be32(&body, message->metrics.delay_us);
+		writer_u8(&body, message->metrics.hops);
 	} else if (message->type == SMRP_NACK) {
 		writer_u8(&body, (uint8_t)message->failure);
 	}

@@ -1,4 +1,4 @@
-/* SMRP's records. */
+/* SMRP's messages. */
 #pragma once
 
 #include "control/node/protocol.h"
@@ -14,20 +14,20 @@ enum smrp_type {
 	SMRP_TYPE_END,
 };
 
-/* One attempt of one receiver. Zeros stand for none. */
-struct call_id {
+/* The paper's Call_ID: one join attempt of one receiver. All zeros means none. */
+struct smrp_call_id {
 	uint32_t receiver;
 	uint32_t sequence;
 };
 
-struct demand {
+struct smrp_constraints {
 	uint64_t bandwidth_kbps;
 	uint32_t max_delay_us;
-	uint32_t spent_us; /* from here to the receiver */
+	uint32_t accumulated_us; /* the delay from here to the receiver */
 };
 
-/* What a tree gives at some router: the paper's m_QoS. */
-struct supply {
+/* The QoS of the path from the root to some router: the paper's m_QoS. */
+struct smrp_metrics {
 	uint64_t bandwidth_kbps;
 	uint32_t delay_us; /* from the root */
 	uint8_t hops;
@@ -36,12 +36,12 @@ struct supply {
 struct smrp_message {
 	enum smrp_type type;
 	struct channel channel;
-	struct call_id call;
-	/* Numbers each Ack, so that a Prune which crosses a later Ack does not undo it. */
-	uint32_t grant;
-	struct demand demand;	   /* Probe */
-	struct supply supply;	   /* Ack */
-	enum join_failure failure; /* Nack */
+	struct smrp_call_id call;
+	/* Each Ack has a new one, so a Prune that crosses a later Ack does not undo that Ack. */
+	uint32_t branch_id;
+	struct smrp_constraints constraints; /* Probe */
+	struct smrp_metrics metrics;	     /* Ack */
+	enum join_failure failure;	     /* Nack */
 };
 
 bool smrp_message_read(struct record record, struct smrp_message *message);

@@ -1,6 +1,7 @@
 /*
- * One search on its way through this router: the paper's table R. Every probe gets one answer. The
- * search widens in stages, each begun when the one before has been refused.
+ * The calls that pass through this router: the paper's table R. Every Probe gets exactly one Ack or
+ * Nack. A call probes in stages, each wider than the last, and begins the next stage when all
+ * Probes of the last have been refused or have timed out.
  */
 #include <stdlib.h>
 
@@ -8,15 +9,15 @@
 #include "control/signalling/bandwidth.h"
 
 enum {
-	/* A call is remembered this long, so that a repeat of it is known. */
+	/* A call is kept this long, so that a repeated Probe is recognised. */
 	CALL_LIFETIME_US = 5000000,
-	/* A stage that is not answered by then may have met a dead router. */
-	STAGE_PATIENCE_US = 300000,
+	/* The next stage begins after this long with no answer, as a router may have died. */
+	STAGE_TIMEOUT_US = 300000,
 	MAX_IMPROVEMENTS = 16,
-	CALLS_FOR_A_TREE = 4,
+	CALLS_PER_TREE = 4,
 };
 
-enum stage {
+enum probe_stage {
 	STAGE_STRAIGHT, /* to the tree, if the table shows it */
 	STAGE_DIRECTED, /* toward the source, by the unicast route */
 	STAGE_FLOOD,
@@ -24,44 +25,44 @@ enum stage {
 };
 
 /* No padding. */
-struct call_key {
+struct smrp_call_key {
 	struct channel channel;
 	uint16_t zero;
-	struct call_id id;
+	struct smrp_call_id id;
 };
 
-struct probed {
+struct probed_peer {
 	struct peer *peer;
 	uint32_t unanswered;
-	bool is_current; /* with the present demand */
+	bool is_current; /* probed with the call's present constraints */
 };
 
-struct call {
-	struct call_key key;
+struct smrp_call {
+	struct smrp_call_key key;
 	struct smrp *smrp;
-	struct peer *asker; /* NULL at the receiver */
+	struct peer *downstream; /* NULL at the receiver */
 	bool is_answered;
-	struct demand demand;
-	enum stage next_stage;
+	struct smrp_constraints constraints;
+	enum probe_stage next_stage;
 	uint8_t improvements;
 	enum join_failure failure;
-	struct probed *probed;
+	struct probed_peer *probed;
 	size_t probed_count;
 	struct timer stage_timer;
 	struct timer end_timer;
 };
 
-struct map call_map(void)
+struct map smrp_call_map(void)
 {
-	return MAP_KEYED_BY(struct call_key);
+	return MAP_KEYED_BY(struct smrp_call_key);
 }
 
-static struct node *node_of(const struct call *call)
+static struct node *node_of(const struct smrp_call *call)
 {
 	return call->smrp->protocol.node;
 }
 
-static void send_nack(struct peer *peer, const struct call_key *key, enum join_failure failure)
+static void send_nack(struct peer *peer, const struct smrp_call_key *key, enum join_failure failure)
 {
 	smrp_message_send(peer, &(struct smrp_message){.type = SMRP_NACK,
 						       .channel = key->channel,
@@ -69,22 +70,22 @@ static void send_nack(struct peer *peer, const struct call_key *key, enum join_f
 						       .failure = failure});
 }
 
-static void close_call(struct call *call)
+static void close_call(struct smrp_call *call)
 {
 	call->is_answered = true;
 	timer_cancel(node_of(call)->timers, &call->stage_timer);
 }
 
-static void refuse(struct call *call, enum join_failure failure)
+static void refuse(struct smrp_call *call, enum join_failure failure)
 {
 	close_call(call);
-	if (call->asker != NULL)
-		send_nack(call->asker, &call->key, failure);
+	if (call->downstream != NULL)
+		send_nack(call->downstream, &call->key, failure);
 	else
 		joins_fail(node_of(call), &call->key.channel, failure);
 }
 
-static struct probed *find_probed(const struct call *call, const struct peer *peer)
+static struct probed_peer *find_probed(const struct smrp_call *call, const struct peer *peer)
 {
 	for (size_t i = 0; i < call->probed_count; i++) {
 		if (call->probed[i].peer == peer)
@@ -93,7 +94,7 @@ static struct probed *find_probed(const struct call *call, const struct peer *pe
 	return NULL;
 }
 
-static bool awaits_answers(const struct call *call)
+static bool awaits_answers(const struct smrp_call *call)
 {
 	for (size_t i = 0; i < call->probed_count; i++) {
 		if (call->probed[i].unanswered > 0)
@@ -103,9 +104,9 @@ static bool awaits_answers(const struct call *call)
 }
 
 /* Returns whether it was sent. */
-static bool probe(struct call *call, struct peer *peer)
+static bool probe(struct smrp_call *call, struct peer *peer)
 {
-	struct probed *probed = find_probed(call, peer);
+	struct probed_peer *probed = find_probed(call, peer);
 
 	if (probed == NULL) {
 		probed = reallocarray(call->probed, call->probed_count + 1, sizeof(*probed));
@@ -113,7 +114,7 @@ static bool probe(struct call *call, struct peer *peer)
 			return false;
 		call->probed = probed;
 		probed += call->probed_count++;
-		*probed = (struct probed){.peer = peer};
+		*probed = (struct probed_peer){.peer = peer};
 	}
 	if (probed->is_current)
 		return false;
@@ -122,32 +123,32 @@ static bool probe(struct call *call, struct peer *peer)
 	smrp_message_send(peer, &(struct smrp_message){.type = SMRP_PROBE,
 						       .channel = call->key.channel,
 						       .call = call->key.id,
-						       .demand = call->demand});
+						       .constraints = call->constraints});
 	return true;
 }
 
-static bool probe_straight(struct call *call, struct outlook *outlook)
+static bool probe_straight(struct smrp_call *call, struct smrp_search *search)
 {
-	struct prospect best = {0};
+	struct smrp_candidate best = {0};
 	struct peer *best_peer = NULL;
 
-	if (outlook->target_count == 0)
+	if (search->target_count == 0)
 		return false;
-	/* The paper gives up when a tree that is in sight cannot be joined. */
+	/* The paper gives up if the table shows the tree and it cannot be joined. */
 	if (!node_of(call)->settings->smrp.falls_back)
 		call->next_stage = STAGE_NONE_LEFT;
 	PEERS_FOREACH (peer, node_of(call)) {
-		struct prospect prospect = table_look_through(outlook, peer);
+		struct smrp_candidate candidate = smrp_table_best_path(search, peer);
 
-		if (table_prefers(outlook, &prospect, &best)) {
-			best = prospect;
+		if (smrp_table_prefers(search, &candidate, &best)) {
+			best = candidate;
 			best_peer = peer;
 		}
 	}
 	return best_peer != NULL && probe(call, best_peer);
 }
 
-static bool probe_toward_source(struct call *call, struct outlook *outlook)
+static bool probe_toward_source(struct smrp_call *call, struct smrp_search *search)
 {
 	struct node *node = node_of(call);
 	bool has_sent = false;
@@ -157,59 +158,62 @@ static bool probe_toward_source(struct call *call, struct outlook *outlook)
 
 	struct route_target route = node->ops->route(node, &call->key.channel.source);
 
-	/* An IPv6 next hop is not the address that we know a peer by. */
+	/* Peers are known by their IPv4 addresses, so an IPv6 next hop is matched by port only. */
 	PEERS_FOREACH (peer, node) {
 		if (route.kind == ROUTE_GATEWAY && peer->key.port == route.port &&
 		    (route.via.family == IP_V6 || ip_equal(&route.via, &peer->address)) &&
-		    table_look_through(outlook, peer).is_eligible)
+		    smrp_table_best_path(search, peer).is_eligible)
 			has_sent |= probe(call, peer);
 	}
 	return has_sent;
 }
 
-static bool flood(struct call *call, struct outlook *outlook)
+static bool flood(struct smrp_call *call, struct smrp_search *search)
 {
 	bool has_sent = false;
 
 	PEERS_FOREACH (peer, node_of(call)) {
-		if (table_look_through(outlook, peer).is_eligible)
+		if (smrp_table_best_path(search, peer).is_eligible)
 			has_sent |= probe(call, peer);
 	}
 	return has_sent;
 }
 
-static void widen(struct call *call)
+static void widen(struct smrp_call *call)
 {
-	static bool (*const stages[])(struct call *, struct outlook *) = {
+	static bool (*const stages[])(struct smrp_call *, struct smrp_search *) = {
 		[STAGE_STRAIGHT] = probe_straight,
 		[STAGE_DIRECTED] = probe_toward_source,
 		[STAGE_FLOOD] = flood,
 	};
 	struct node *node = node_of(call);
-	struct outlook outlook = {.node = node,
-				  .demand = &call->demand,
-				  .asker = call->asker != NULL ? call->asker->key.id : 0};
+	struct smrp_search search = {
+		.node = node,
+		.constraints = &call->constraints,
+		.downstream = call->downstream != NULL ? call->downstream->key.id : 0};
 	bool has_sent = false;
 
-	table_survey(&outlook, &call->key.channel);
+	smrp_table_find_targets(&search, &call->key.channel);
 	while (!has_sent && call->next_stage < STAGE_NONE_LEFT)
-		has_sent = stages[call->next_stage++](call, &outlook);
-	call->failure = MAX(call->failure, outlook.obstacle);
+		has_sent = stages[call->next_stage++](call, &search);
+	call->failure = MAX(call->failure, search.failure);
 	if (call->next_stage < STAGE_NONE_LEFT)
-		timer_arm(node->timers, &call->stage_timer, STAGE_PATIENCE_US);
+		timer_arm(node->timers, &call->stage_timer, STAGE_TIMEOUT_US);
 }
 
-/* Returns the tree, if it was there to answer; the caller trims it. */
-static struct tree *advance(struct call *call)
+/*
+ * Answers the call from the tree, or probes further. The caller prunes the tree that is returned.
+ */
+static struct smrp_tree *advance(struct smrp_call *call)
 {
 	enum join_failure failure = JOIN_FAILURE_NONE;
-	struct tree *tree = tree_find_or_plant(call->smrp, &call->key.channel,
-					       call->demand.bandwidth_kbps, &failure);
+	struct smrp_tree *tree = smrp_tree_find_or_create_root(
+		call->smrp, &call->key.channel, call->constraints.bandwidth_kbps, &failure);
 
-	if (tree != NULL && tree_is_offer(tree))
+	if (tree != NULL && smrp_tree_is_tentative(tree))
 		return NULL;
 	if (tree != NULL)
-		failure = tree_serve(tree, call->asker, call->key.id, &call->demand);
+		failure = smrp_tree_graft(tree, call->downstream, call->key.id, &call->constraints);
 	if (failure != JOIN_FAILURE_NONE) {
 		refuse(call, failure);
 	} else if (tree != NULL) {
@@ -222,48 +226,49 @@ static struct tree *advance(struct call *call)
 	return tree;
 }
 
-static void advance_one(struct call *call)
+static void advance_one(struct smrp_call *call)
 {
-	struct tree *tree = call->is_answered ? NULL : advance(call);
+	struct smrp_tree *tree = call->is_answered ? NULL : advance(call);
 
 	if (tree != NULL)
-		tree_trim(tree);
+		smrp_tree_prune_if_unused(tree);
 }
 
-static struct call *next_call(const struct smrp *smrp, const struct channel *channel,
-			      const struct call *previous)
+static struct smrp_call *next_call(const struct smrp *smrp, const struct channel *channel,
+				   const struct smrp_call *previous)
 {
-	struct call *next =
-		previous != NULL ? map_after(&smrp->calls, previous)
-				 : map_from(&smrp->calls, &(struct call_key){.channel = *channel});
+	struct smrp_call *next =
+		previous != NULL
+			? map_after(&smrp->calls, previous)
+			: map_from(&smrp->calls, &(struct smrp_call_key){.channel = *channel});
 
 	return next != NULL && channel_equal(&next->key.channel, channel) ? next : NULL;
 }
 
-void call_advance_all(struct smrp *smrp, const struct channel *channel)
+void smrp_call_advance_all(struct smrp *smrp, const struct channel *channel)
 {
-	for (struct call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
+	for (struct smrp_call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
 		if (!call->is_answered)
 			advance(call);
 	}
 
-	struct tree *tree = map_find(&smrp->trees, channel);
+	struct smrp_tree *tree = map_find(&smrp->trees, channel);
 
 	if (tree != NULL)
-		tree_trim(tree);
+		smrp_tree_prune_if_unused(tree);
 }
 
 static void on_stage_timer(struct timer *timer)
 {
-	struct call *call = CONTAINER_OF(timer, struct call, stage_timer);
+	struct smrp_call *call = CONTAINER_OF(timer, struct smrp_call, stage_timer);
 
 	widen(call);
 	advance_one(call);
 }
 
-void call_free(void *item)
+void smrp_call_free(void *item)
 {
-	struct call *call = item;
+	struct smrp_call *call = item;
 
 	timer_cancel(node_of(call)->timers, &call->stage_timer);
 	timer_cancel(node_of(call)->timers, &call->end_timer);
@@ -273,21 +278,22 @@ void call_free(void *item)
 
 static void on_end_timer(struct timer *timer)
 {
-	struct call *call = CONTAINER_OF(timer, struct call, end_timer);
+	struct smrp_call *call = CONTAINER_OF(timer, struct smrp_call, end_timer);
 
 	if (!call->is_answered)
 		refuse(call, MAX(call->failure, JOIN_NO_ANSWER));
 	map_remove(&call->smrp->calls, call);
-	call_free(call);
+	smrp_call_free(call);
 }
 
-/* NULL past the limit. */
-static struct call *add_call(struct smrp *smrp, const struct call_key *key)
+/* Returns NULL if there are too many calls. */
+static struct smrp_call *add_call(struct smrp *smrp, const struct smrp_call_key *key)
 {
 	struct node *node = smrp->protocol.node;
-	struct call *call = smrp->calls.count < (size_t)CALLS_FOR_A_TREE * node->settings->max_trees
-				    ? map_add(&smrp->calls, key, sizeof(*call))
-				    : NULL;
+	struct smrp_call *call =
+		smrp->calls.count < (size_t)CALLS_PER_TREE * node->settings->max_trees
+			? map_add(&smrp->calls, key, sizeof(*call))
+			: NULL;
 
 	if (call == NULL)
 		return NULL;
@@ -298,10 +304,11 @@ static struct call *add_call(struct smrp *smrp, const struct call_key *key)
 	return call;
 }
 
-static void search(struct call *call, struct peer *asker, const struct demand *demand)
+static void start_search(struct smrp_call *call, struct peer *downstream,
+			 const struct smrp_constraints *constraints)
 {
-	call->asker = asker;
-	call->demand = *demand;
+	call->downstream = downstream;
+	call->constraints = *constraints;
 	call->is_answered = false;
 	call->next_stage = STAGE_STRAIGHT;
 	call->failure = peers_after(node_of(call), NULL) != NULL ? JOIN_NOT_FOUND : JOIN_NO_PEERS;
@@ -312,104 +319,107 @@ static void search(struct call *call, struct peer *asker, const struct demand *d
 	advance_one(call);
 }
 
-void call_begin(struct smrp *smrp, const struct join *join)
+void smrp_call_begin(struct smrp *smrp, const struct join *join)
 {
 	struct node *node = smrp->protocol.node;
-	struct call *call = add_call(
-		smrp, &(struct call_key){join->channel, 0, {node->id, ++smrp->last_number}});
+	struct smrp_call *call = add_call(
+		smrp, &(struct smrp_call_key){join->channel, 0, {node->id, ++smrp->last_number}});
 
 	if (call == NULL)
 		joins_fail(node, &join->channel, JOIN_STATE_LIMIT);
 	else
-		search(call, NULL,
-		       &(struct demand){join->rule.bandwidth_kbps, join->rule.max_delay_us, 0});
+		start_search(call, NULL,
+			     &(struct smrp_constraints){join->rule.bandwidth_kbps,
+							join->rule.max_delay_us, 0});
 }
 
-void call_abandon(struct smrp *smrp, const struct channel *channel)
+void smrp_call_abandon(struct smrp *smrp, const struct channel *channel)
 {
-	for (struct call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
-		if (call->asker == NULL)
+	for (struct smrp_call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
+		if (call->downstream == NULL)
 			close_call(call);
 	}
 }
 
-/* Under a bound, a path with less delay may succeed where the first one could not. */
-static bool improves(const struct call *call, const struct demand *demand)
+/* Under a delay bound, a repeated Probe with less delay may succeed where the first could not. */
+static bool improves(const struct smrp_call *call, const struct smrp_constraints *constraints)
 {
-	return demand->max_delay_us != DELAY_UNBOUNDED &&
-	       demand->spent_us < call->demand.spent_us && call->improvements < MAX_IMPROVEMENTS;
+	return constraints->max_delay_us != DELAY_UNBOUNDED &&
+	       constraints->accumulated_us < call->constraints.accumulated_us &&
+	       call->improvements < MAX_IMPROVEMENTS;
 }
 
-void call_hear_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe)
+void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe)
 {
 	struct node *node = smrp->protocol.node;
 	uint16_t port = (uint16_t)peer->key.port;
-	struct call_key key = {probe->channel, 0, probe->call};
-	struct call *call = map_find(&smrp->calls, &key);
-	struct demand demand = probe->demand;
+	struct smrp_call_key key = {probe->channel, 0, probe->call};
+	struct smrp_call *call = map_find(&smrp->calls, &key);
+	struct smrp_constraints constraints = probe->constraints;
 
-	demand.spent_us = delay_sum_us(demand.spent_us, node->ports[port].config->link.delay_us);
-	if (call != NULL && !improves(call, &demand)) {
+	constraints.accumulated_us =
+		delay_sum_us(constraints.accumulated_us, node->ports[port].config->link.delay_us);
+	if (call != NULL && !improves(call, &constraints)) {
 		send_nack(peer, &key, JOIN_FAILURE_NONE);
 	} else if (map_find(&smrp->trees, &key.channel) == NULL &&
-		   bandwidth_available_kbps(node, port) < demand.bandwidth_kbps) {
+		   bandwidth_available_kbps(node, port) < constraints.bandwidth_kbps) {
 		send_nack(peer, &key, JOIN_NO_BANDWIDTH);
 	} else if (call == NULL && (call = add_call(smrp, &key)) == NULL) {
 		node_count_drop(node, port, DROP_STATE_LIMIT);
 		send_nack(peer, &key, JOIN_STATE_LIMIT);
 	} else {
-		if (call->asker != NULL && !call->is_answered)
+		if (call->downstream != NULL && !call->is_answered)
 			refuse(call, JOIN_FAILURE_NONE);
 		call->improvements++;
-		search(call, peer, &demand);
+		start_search(call, peer, &constraints);
 	}
 }
 
-/* An offer is taken before its time is up if nothing better can come. */
-static void go_on(struct call *call)
+/* Once all Probes are answered no better Ack can come, so a tentative tree is committed early. */
+static void resume(struct smrp_call *call)
 {
-	struct tree *tree = map_find(&call->smrp->trees, &call->key.channel);
+	struct smrp_tree *tree = map_find(&call->smrp->trees, &call->key.channel);
 
 	if (call->is_answered || awaits_answers(call))
 		return;
-	if (tree != NULL && tree_is_offer(tree))
-		tree_take_offer(tree);
+	if (tree != NULL && smrp_tree_is_tentative(tree))
+		smrp_tree_commit(tree);
 	else
 		advance_one(call);
 }
 
-void call_hear_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer)
+void smrp_call_on_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer)
 {
-	struct call *call =
-		map_find(&smrp->calls, &(struct call_key){answer->channel, 0, answer->call});
-	struct probed *probed = call != NULL ? find_probed(call, peer) : NULL;
+	struct smrp_call *call =
+		map_find(&smrp->calls, &(struct smrp_call_key){answer->channel, 0, answer->call});
+	struct probed_peer *probed = call != NULL ? find_probed(call, peer) : NULL;
 	bool is_awaited = probed != NULL && probed->unanswered > 0;
 
 	if (answer->type == SMRP_ACK)
-		tree_hear_ack(smrp, peer, answer, is_awaited && !call->is_answered);
+		smrp_tree_on_ack(smrp, peer, answer, is_awaited && !call->is_answered);
 	if (!is_awaited)
 		return;
 	probed->unanswered--;
 	call->failure = MAX(call->failure, answer->failure);
-	go_on(call);
+	resume(call);
 }
 
-void call_lose_peer(struct smrp *smrp, struct peer *peer)
+void smrp_call_peer_down(struct smrp *smrp, struct peer *peer)
 {
-	MAP_FOREACH (struct call, call, &smrp->calls) {
-		struct probed *probed = find_probed(call, peer);
+	MAP_FOREACH (struct smrp_call, call, &smrp->calls) {
+		struct probed_peer *probed = find_probed(call, peer);
 
 		if (probed != NULL)
 			*probed = call->probed[--call->probed_count];
-		if (call->asker == peer) {
+		if (call->downstream == peer) {
 			close_call(call);
-			call->asker = NULL;
+			call->downstream = NULL;
 		}
 	}
 }
 
-void call_resume_all(struct smrp *smrp)
+void smrp_call_resume_all(struct smrp *smrp)
 {
-	MAP_FOREACH (struct call, call, &smrp->calls)
-		go_on(call);
+	MAP_FOREACH (struct smrp_call, call, &smrp->calls)
+		resume(call);
 }

@@ -1,4 +1,4 @@
-/* Starting and stopping, and which event goes where. */
+/* Starting, stopping and the dispatch of events. */
 #include <stdlib.h>
 
 #include "control/node/json.h"
@@ -9,8 +9,8 @@ static void refresh(struct timer *timer)
 	struct smrp *smrp = CONTAINER_OF(timer, struct smrp, refresh_timer);
 	struct node *node = smrp->protocol.node;
 
-	MAP_FOREACH (struct tree, tree, &smrp->trees)
-		tree_refresh(tree);
+	MAP_FOREACH (struct smrp_tree, tree, &smrp->trees)
+		smrp_tree_refresh(tree);
 	if (smrp->trees.count > 0)
 		timer_arm(node->timers, timer, node_jitter(node, SMRP_REFRESH_US));
 }
@@ -21,7 +21,7 @@ static struct protocol *start(struct node *node)
 
 	*smrp = (struct smrp){.protocol = {&smrp_ops, node},
 			      .trees = MAP_KEYED_BY(struct channel),
-			      .calls = call_map(),
+			      .calls = smrp_call_map(),
 			      .last_number = (uint32_t)random_next(&node->random),
 			      .refresh_timer.fire = refresh};
 	return &smrp->protocol;
@@ -32,27 +32,27 @@ static void stop(struct protocol *protocol)
 	struct smrp *smrp = (struct smrp *)protocol;
 
 	timer_cancel(protocol->node->timers, &smrp->refresh_timer);
-	map_clear(&smrp->calls, call_free);
-	map_clear(&smrp->trees, tree_free);
+	map_clear(&smrp->calls, smrp_call_free);
+	map_clear(&smrp->trees, smrp_tree_free);
 	free(smrp);
 }
 
 static void join(struct protocol *protocol, const struct join *wanted)
 {
-	call_begin((struct smrp *)protocol, wanted);
+	smrp_call_begin((struct smrp *)protocol, wanted);
 }
 
 static void leave(struct protocol *protocol, const struct channel *channel)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
-	struct tree *tree = map_find(&smrp->trees, channel);
+	struct smrp_tree *tree = map_find(&smrp->trees, channel);
 
-	call_abandon(smrp, channel);
+	smrp_call_abandon(smrp, channel);
 	if (tree == NULL)
 		return;
-	tree->is_wanted = false;
-	tree->call = (struct call_id){0};
-	tree_trim(tree);
+	tree->is_member = false;
+	tree->call = (struct smrp_call_id){0};
+	smrp_tree_prune_if_unused(tree);
 }
 
 static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
@@ -65,29 +65,29 @@ static bool receive(struct protocol *protocol, struct peer *peer, struct record 
 	if (!smrp_message_read(*record, &message))
 		return false;
 	if (message.type == SMRP_PROBE)
-		call_hear_probe(smrp, peer, &message);
+		smrp_call_on_probe(smrp, peer, &message);
 	else if (message.type == SMRP_ACK || message.type == SMRP_NACK)
-		call_hear_answer(smrp, peer, &message);
+		smrp_call_on_answer(smrp, peer, &message);
 	else
-		tree_hear_upkeep(smrp, peer, &message);
+		smrp_tree_receive(smrp, peer, &message);
 	return true;
 }
 
-/* A new peer matters too, since it changes how the others on its port are sent to. */
+/* A new peer matters too: with several on one port, each is sent its own copy. */
 static void peer_changed(struct protocol *protocol, struct peer *peer)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 
-	call_lose_peer(smrp, peer);
-	MAP_FOREACH (struct tree, tree, &smrp->trees)
-		tree_peer_changed(tree, peer);
-	call_resume_all(smrp);
+	smrp_call_peer_down(smrp, peer);
+	MAP_FOREACH (struct smrp_tree, tree, &smrp->trees)
+		smrp_tree_peer_changed(tree, peer);
+	smrp_call_resume_all(smrp);
 }
 
 static void network_changed(struct protocol *protocol)
 {
-	MAP_FOREACH (struct tree, tree, &((struct smrp *)protocol)->trees)
-		tree_follow_source(tree);
+	MAP_FOREACH (struct smrp_tree, tree, &((struct smrp *)protocol)->trees)
+		smrp_tree_check_source(tree);
 }
 
 static const struct channel *next_channel(const struct protocol *protocol,
@@ -98,7 +98,7 @@ static const struct channel *next_channel(const struct protocol *protocol,
 
 static void describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct tree *tree = map_find(&((const struct smrp *)protocol)->trees, channel);
+	const struct smrp_tree *tree = map_find(&((const struct smrp *)protocol)->trees, channel);
 
 	if (tree == NULL)
 		return;
@@ -111,9 +111,9 @@ static void describe(const struct protocol *protocol, const struct channel *chan
 			       json_pack("{ss sb so so so so si}", "protocol", "smrp", "root",
 					 tree->parent == NULL, "parent", peer_show(tree->parent),
 					 "children", children, "bandwidth_mbps",
-					 json_thousandths(tree->supply.bandwidth_kbps), "delay_ms",
-					 json_thousandths(tree->supply.delay_us), "hops",
-					 tree->supply.hops));
+					 json_thousandths(tree->metrics.bandwidth_kbps), "delay_ms",
+					 json_thousandths(tree->metrics.delay_us), "hops",
+					 tree->metrics.hops));
 }
 
 static size_t count_state(const struct protocol *protocol)

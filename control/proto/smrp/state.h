@@ -1,11 +1,11 @@
-/* What the files of this protocol share. */
+/* SMRP's state, and the functions that its files share. */
 #pragma once
 
 #include "control/proto/smrp/message.h"
 #include "control/proto/smrp/smrp.h"
 
 enum {
-	/* Refreshes only mend what a fault of a router itself has left behind. */
+	/* Sessions are reliable, so refreshes only clear state that a faulty router has left. */
 	SMRP_REFRESH_US = 10000000,
 	SMRP_LIFETIME_US = 35000000,
 };
@@ -14,35 +14,35 @@ struct smrp {
 	struct protocol protocol;
 	struct map trees;
 	struct map calls;
-	uint32_t last_number; /* of calls and grants */
+	uint32_t last_number; /* the last call sequence number or branch id */
 	struct timer refresh_timer;
 };
 
-struct child {
+struct smrp_branch {
 	struct peer *peer;
-	uint32_t grant;
+	uint32_t branch_id;
 	uint64_t expires_us;
 };
 
 /* This router's part of a tree. Its parent never changes, so no loop can form. */
-struct tree {
+struct smrp_tree {
 	struct channel channel;
 	struct smrp *smrp;
-	struct supply supply;
+	struct smrp_metrics metrics;
 	struct peer *parent;  /* NULL at the root */
 	uint16_t source_port; /* at the root */
-	uint32_t grant;
-	struct call_id call; /* the last that changed it, for a Prune to name */
-	/* Until this fires the tree is only the best offer so far, and has no children or flow. */
-	struct timer offer_timer;
-	bool is_wanted; /* by this router itself */
-	struct child *children;
+	uint32_t branch_id;
+	struct smrp_call_id call; /* the last call that changed it, which a Prune names */
+	/* While this runs the tree is tentative: it awaits better Acks, and has no flow. */
+	struct timer ack_timer;
+	bool is_member; /* this router has receivers */
+	struct smrp_branch *children;
 	size_t child_count;
 };
 
-static inline bool tree_is_offer(const struct tree *tree)
+static inline bool smrp_tree_is_tentative(const struct smrp_tree *tree)
 {
-	return timer_is_armed(&tree->offer_timer);
+	return timer_is_armed(&tree->ack_timer);
 }
 
 static inline uint32_t delay_sum_us(uint32_t a, uint32_t b)
@@ -50,76 +50,77 @@ static inline uint32_t delay_sum_us(uint32_t a, uint32_t b)
 	return (uint32_t)MIN((uint64_t)a + b, UINT32_MAX);
 }
 
-/* Whether a router that is `delay_us` from the root could serve the demand. */
-static inline bool demand_allows(const struct demand *demand, uint32_t delay_us)
+/* Whether a branch from a router that is `delay_us` from the root would meet the bound. */
+static inline bool smrp_delay_fits(const struct smrp_constraints *constraints, uint32_t delay_us)
 {
-	return delay_sum_us(delay_us, demand->spent_us) <= demand->max_delay_us;
+	return delay_sum_us(delay_us, constraints->accumulated_us) <= constraints->max_delay_us;
 }
 
 /* tree.c */
-/* Plants the tree if this router is its root. NULL if there is none, with a reason if one failed.
- */
-struct tree *tree_find_or_plant(struct smrp *smrp, const struct channel *channel,
-				uint64_t bandwidth_kbps, enum join_failure *failure);
-/* Adds a child and sends it the Ack. `peer` NULL is this router itself. */
-enum join_failure tree_serve(struct tree *tree, struct peer *peer, struct call_id call,
-			     const struct demand *demand);
+/* Returns NULL if there is no tree here. `failure` is then set if there is no room for one. */
+struct smrp_tree *smrp_tree_find_or_create_root(struct smrp *smrp, const struct channel *channel,
+						uint64_t bandwidth_kbps,
+						enum join_failure *failure);
+/* Adds a branch to `peer` and sends the Ack. With `peer` NULL, this router becomes a member. */
+enum join_failure smrp_tree_graft(struct smrp_tree *tree, struct peer *peer,
+				  struct smrp_call_id call,
+				  const struct smrp_constraints *constraints);
 /* Keeps the best Ack and prunes the others. `is_awaited`: the call still looks for the tree. */
-void tree_hear_ack(struct smrp *smrp, struct peer *peer, const struct smrp_message *ack,
-		   bool is_awaited);
-/* Takes the offer, and serves the calls that wait for it. */
-void tree_take_offer(struct tree *tree);
-void tree_hear_upkeep(struct smrp *smrp, struct peer *peer, const struct smrp_message *message);
-/* Prunes it if nobody needs it. */
-void tree_trim(struct tree *tree);
-void tree_peer_changed(struct tree *tree, struct peer *peer);
-void tree_follow_source(struct tree *tree);
-void tree_refresh(struct tree *tree);
-void tree_free(void *item);
+void smrp_tree_on_ack(struct smrp *smrp, struct peer *peer, const struct smrp_message *ack,
+		      bool is_awaited);
+/* Ends the wait for better Acks, and answers the calls that wait for the tree. */
+void smrp_tree_commit(struct smrp_tree *tree);
+void smrp_tree_receive(struct smrp *smrp, struct peer *peer, const struct smrp_message *message);
+/* Frees the tree if it has no branch and no member. */
+void smrp_tree_prune_if_unused(struct smrp_tree *tree);
+void smrp_tree_peer_changed(struct smrp_tree *tree, struct peer *peer);
+void smrp_tree_check_source(struct smrp_tree *tree);
+void smrp_tree_refresh(struct smrp_tree *tree);
+void smrp_tree_free(void *item);
 
-/* call.c */
-struct map call_map(void);
-void call_begin(struct smrp *smrp, const struct join *join);
-void call_abandon(struct smrp *smrp, const struct channel *channel);
-void call_hear_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe);
-void call_hear_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer);
-/* Moves on every call for the channel, after its tree has come or gone. */
-void call_advance_all(struct smrp *smrp, const struct channel *channel);
-void call_lose_peer(struct smrp *smrp, struct peer *peer);
-/* Moves on the calls that were waiting for a peer that is lost. */
-void call_resume_all(struct smrp *smrp);
-void call_free(void *item);
+/* probe.c */
+struct map smrp_call_map(void);
+void smrp_call_begin(struct smrp *smrp, const struct join *join);
+void smrp_call_abandon(struct smrp *smrp, const struct channel *channel);
+void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe);
+void smrp_call_on_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer);
+/* Advances every call for the channel, after its tree has been created or lost. */
+void smrp_call_advance_all(struct smrp *smrp, const struct channel *channel);
+void smrp_call_peer_down(struct smrp *smrp, struct peer *peer);
+/* Advances the calls that were waiting for a peer that has gone down. */
+void smrp_call_resume_all(struct smrp *smrp);
+void smrp_call_free(void *item);
 
-/* table.c */
+/* local_topology.c */
 enum {
-	MAX_TARGETS = 64,
+	SMRP_MAX_TARGETS = 64,
 };
 
-/* What the table says of one search. */
-struct outlook {
+/* One call's search of the two-level table. */
+struct smrp_search {
 	const struct node *node;
-	const struct demand *demand;
-	uint32_t asker; /* a router that the search has come through, or 0 */
-	struct target {
+	const struct smrp_constraints *constraints;
+	uint32_t downstream; /* the router that sent the Probe, or 0 */
+	struct smrp_target {
 		uint32_t router;
 		uint32_t delay_us;
-	} targets[MAX_TARGETS]; /* the root and the routers on the tree */
+	} targets[SMRP_MAX_TARGETS]; /* the root and the routers on the tree */
 	size_t target_count;
-	enum join_failure obstacle; /* the gravest that a path has met */
+	enum join_failure failure; /* the gravest reason why a path was not eligible */
 };
 
-/* What lies that way. */
-struct prospect {
+/* The best path through one neighbour. */
+struct smrp_candidate {
 	bool is_eligible; /* a path reaches the tree, or the edge of the table */
 	bool reaches_tree;
 	uint8_t hops;
 	uint32_t delay_us; /* from the root to the receiver */
 };
 
-void table_survey(struct outlook *outlook, const struct channel *channel);
-struct prospect table_look_through(struct outlook *outlook, const struct peer *peer);
-bool table_prefers(const struct outlook *outlook, const struct prospect *a,
-		   const struct prospect *b);
-/* Tells the routers around that this one is on the tree. */
-void table_post(const struct tree *tree);
-void table_withdraw(const struct tree *tree);
+void smrp_table_find_targets(struct smrp_search *search, const struct channel *channel);
+struct smrp_candidate smrp_table_best_path(struct smrp_search *search, const struct peer *peer);
+bool smrp_table_prefers(const struct smrp_search *search, const struct smrp_candidate *a,
+			const struct smrp_candidate *b);
+/* Advertises to the routers nearby that this one is on the tree. */
+void smrp_table_advertise(const struct smrp_tree *tree);
+void smrp_table_withdraw(const struct smrp_tree *tree);

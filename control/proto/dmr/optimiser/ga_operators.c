@@ -8,20 +8,20 @@
 #include <stdlib.h>
 
 #define HOP_WEIGHT 1e-6
-/* Of its cost, that an arc which is kept still weighs. */
+/* An arc that is to be kept weighs this share of its cost. */
 #define KEPT_SHARE 0.01
 /* Weights are up to this much off, so that the same pieces can be joined in several ways. */
 #define MAX_NOISE 0.6
 
-static double strain_of(struct qos qos, struct qos bounds)
+static double usage_of(struct qos qos, struct qos bounds)
 {
-	double strain = 0;
+	double usage = 0;
 
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
 		if (qos_is_bounded(bounds, kind))
-			strain += (double)qos.of[kind] / MAX(bounds.of[kind], 1U);
+			usage += (double)qos.of[kind] / MAX(bounds.of[kind], 1U);
 	}
-	return strain;
+	return usage;
 }
 
 static uint32_t reverse_of(const struct graph *graph, uint32_t arc)
@@ -33,104 +33,105 @@ static uint32_t reverse_of(const struct graph *graph, uint32_t arc)
 	return GRAPH_NONE;
 }
 
-bool dmr_breeder_init(struct breeder *breeder, const struct problem *problem, uint64_t seed)
+bool dmr_ga_workspace_init(struct ga_workspace *ws, const struct steiner_problem *problem,
+			   uint64_t seed)
 {
 	const struct graph *graph = problem->graph;
 
-	*breeder = (struct breeder){.problem = problem,
+	*ws = (struct ga_workspace){.problem = problem,
 				    .random = {seed},
-				    .strains = calloc(graph->arc_count + 1, sizeof(double)),
+				    .bound_usage = calloc(graph->arc_count + 1, sizeof(double)),
 				    .weights = calloc(graph->arc_count + 1, sizeof(double)),
 				    .reverses = calloc(graph->arc_count + 1, sizeof(uint32_t)),
-				    .marks = calloc(graph->node_count, sizeof(struct mark))};
-	if (!paths_init(&breeder->paths, graph) || breeder->strains == NULL ||
-	    breeder->weights == NULL || breeder->reverses == NULL || breeder->marks == NULL)
+				    .marks = calloc(graph->node_count, sizeof(struct ga_mark))};
+	if (!paths_init(&ws->paths, graph) || ws->bound_usage == NULL || ws->weights == NULL ||
+	    ws->reverses == NULL || ws->marks == NULL)
 		return false;
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++) {
-		const struct lane *lane = &problem->lanes[arc];
+		const struct steiner_link *attributes = &problem->links[arc];
 
-		breeder->strains[arc] = strain_of(lane->qos, problem->tightest);
-		breeder->is_bounded |= breeder->strains[arc] > 0;
-		breeder->reverses[arc] = reverse_of(graph, arc);
-		breeder->weights[arc] = lane->is_usable ? breeder->strains[arc] + 1e-12 : INFINITY;
-		if (problem->present[graph->arcs[arc].to] == arc)
-			breeder->cost_of_member += lane->cost / MAX(problem->member_count, 1U);
+		ws->bound_usage[arc] = usage_of(attributes->qos, problem->tightest);
+		ws->is_bounded |= ws->bound_usage[arc] > 0;
+		ws->reverses[arc] = reverse_of(graph, arc);
+		ws->weights[arc] = attributes->is_usable ? ws->bound_usage[arc] + 1e-12 : INFINITY;
+		if (problem->current[graph->arcs[arc].to] == arc)
+			ws->cost_of_member += attributes->cost / MAX(problem->member_count, 1U);
 	}
-	paths_from(&breeder->paths, graph, breeder->weights, problem->root);
-	breeder->safest = duplicate(breeder->paths.arc, graph->node_count * sizeof(uint32_t));
-	return breeder->safest != NULL;
+	paths_from(&ws->paths, graph, ws->weights, problem->root);
+	ws->safest = duplicate(ws->paths.arc, graph->node_count * sizeof(uint32_t));
+	return ws->safest != NULL;
 }
 
-void dmr_breeder_free(struct breeder *breeder)
+void dmr_ga_workspace_free(struct ga_workspace *ws)
 {
-	free(breeder->strains);
-	free(breeder->weights);
-	free(breeder->reverses);
-	free(breeder->safest);
-	free(breeder->marks);
-	paths_free(&breeder->paths);
-	*breeder = (struct breeder){0};
+	free(ws->bound_usage);
+	free(ws->weights);
+	free(ws->reverses);
+	free(ws->safest);
+	free(ws->marks);
+	paths_free(&ws->paths);
+	*ws = (struct ga_workspace){0};
 }
 
-static void clear_marks(struct breeder *breeder)
+static void clear_marks(struct ga_workspace *ws)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 
-	memset(breeder->marks, 0, problem->graph->node_count * sizeof(struct mark));
-	breeder->marks[problem->root].is_on_tree = true;
-	breeder->work += problem->graph->node_count;
+	memset(ws->marks, 0, problem->graph->node_count * sizeof(struct ga_mark));
+	ws->marks[problem->root].is_on_tree = true;
+	ws->work += problem->graph->node_count;
 }
 
 /* Marks the far end as reached over the arc, unless that breaks a bound. */
-static bool extend(struct breeder *breeder, uint32_t arc)
+static bool extend(struct ga_workspace *ws, uint32_t arc)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 	struct arc ends = problem->graph->arcs[arc];
-	const struct mark *from = &breeder->marks[ends.from];
-	struct qos qos = qos_sum(from->qos, problem->lanes[arc].qos);
+	const struct ga_mark *from = &ws->marks[ends.from];
+	struct qos qos = qos_sum(from->qos, problem->links[arc].qos);
 
-	if (from->hops == DMR_MAX_HOPS || !qos_is_within(qos, problem->sites[ends.to].bounds))
+	if (from->hops == DMR_MAX_HOPS || !qos_is_within(qos, problem->nodes[ends.to].bounds))
 		return false;
-	breeder->marks[ends.to] = (struct mark){
-		.qos = qos, .hops = from->hops + 1, .strain = from->strain + breeder->strains[arc]};
+	ws->marks[ends.to] = (struct ga_mark){
+		.qos = qos, .hops = from->hops + 1, .usage = from->usage + ws->bound_usage[arc]};
 	return true;
 }
 
-/* The way from the marked tree out to the node, without `qos`. False if there is none. */
-static bool trace_branch(const struct breeder *breeder, uint32_t node, struct way *way)
+/* The path from the marked tree out to the node, without `qos`. False if there is none. */
+static bool trace_branch(const struct ga_workspace *ws, uint32_t node, struct steiner_path *path)
 {
-	const uint32_t *tree = breeder->paths.arc;
+	const uint32_t *tree = ws->paths.arc;
 
-	for (way->hops = 0; !breeder->marks[node].is_on_tree;
-	     node = breeder->problem->graph->arcs[tree[node]].from) {
-		if (tree[node] == GRAPH_NONE || way->hops == DMR_MAX_HOPS)
+	for (path->hops = 0; !ws->marks[node].is_on_tree;
+	     node = ws->problem->graph->arcs[tree[node]].from) {
+		if (tree[node] == GRAPH_NONE || path->hops == DMR_MAX_HOPS)
 			return false;
-		way->arcs[way->hops++] = tree[node];
+		path->arcs[path->hops++] = tree[node];
 	}
 	return true;
 }
 
-/* Prunes and encodes the tree in the making. Every individual passes this check of the bounds. */
-static struct individual *encode(struct breeder *breeder)
+/* Prunes and encodes the tree under construction. Returns NULL if it breaks a bound. */
+static struct individual *encode(struct ga_workspace *ws)
 {
-	const struct problem *problem = breeder->problem;
-	uint32_t *arcs = breeder->paths.heap;
+	const struct steiner_problem *problem = ws->problem;
+	uint32_t *arcs = ws->paths.heap;
 	struct individual head = {0};
-	struct way way;
+	struct steiner_path path;
 
-	clear_marks(breeder);
+	clear_marks(ws);
 	for (uint32_t i = 0; i < problem->member_count; i++) {
-		if (!trace_branch(breeder, problem->members[i], &way))
+		if (!trace_branch(ws, problem->members[i], &path))
 			return NULL;
-		while (way.hops > 0) {
-			uint32_t arc = arcs[head.arc_count++] = way.arcs[--way.hops];
+		while (path.hops > 0) {
+			uint32_t arc = arcs[head.arc_count++] = path.arcs[--path.hops];
 
-			if (!extend(breeder, arc))
+			if (!extend(ws, arc))
 				return NULL;
-			breeder->marks[problem->graph->arcs[arc].to].is_on_tree = true;
-			head.cost += problem->lanes[arc].cost;
+			ws->marks[problem->graph->arcs[arc].to].is_on_tree = true;
+			head.cost += problem->links[arc].cost;
 		}
-		head.hops += breeder->marks[problem->members[i]].hops;
+		head.hops += ws->marks[problem->members[i]].hops;
 	}
 
 	struct individual *individual = malloc(sizeof(head) + head.arc_count * sizeof(*arcs));
@@ -142,72 +143,70 @@ static struct individual *encode(struct breeder *breeder)
 	return individual;
 }
 
-/* A member that is too far out takes over as much of its safest path as it needs. */
-static void repair(struct breeder *breeder, uint32_t member)
+/* Moves a member that is beyond its bounds onto as much of its safest path as it needs. */
+static void repair(struct ga_workspace *ws, uint32_t member)
 {
-	const struct problem *problem = breeder->problem;
-	uint32_t *tree = breeder->paths.arc;
-	struct way way;
+	const struct steiner_problem *problem = ws->problem;
+	uint32_t *tree = ws->paths.arc;
+	struct steiner_path path;
 
-	for (uint32_t node = member; breeder->safest[node] != GRAPH_NONE;
+	for (uint32_t node = member; ws->safest[node] != GRAPH_NONE;
 	     node = problem->graph->arcs[tree[node]].from) {
-		bool is_reached = dmr_problem_trace(problem, tree, member, &way);
+		bool is_reached = dmr_steiner_trace(problem, tree, member, &path);
 
-		breeder->work += way.hops;
-		if (is_reached && way.keeps_bounds)
+		ws->work += path.hops;
+		if (is_reached && path.keeps_bounds)
 			return;
-		tree[node] = breeder->safest[node];
+		tree[node] = ws->safest[node];
 	}
 }
 
-static struct individual *finish(struct breeder *breeder)
+static struct individual *finish(struct ga_workspace *ws)
 {
-	struct individual *individual = encode(breeder);
+	struct individual *individual = encode(ws);
 
 	for (unsigned round = 0; individual == NULL && round < 2; round++) {
-		for (uint32_t i = 0; i < breeder->problem->member_count; i++)
-			repair(breeder, breeder->problem->members[i]);
-		individual = encode(breeder);
+		for (uint32_t i = 0; i < ws->problem->member_count; i++)
+			repair(ws, ws->problem->members[i]);
+		individual = encode(ws);
 	}
 	return individual;
 }
 
-/* The routers on the member's branch become starts of the search. Returns the members among them.
- */
-static uint32_t graft(struct breeder *breeder, uint32_t member, double price)
+/* Adds the member's branch to the tree and to the search's sources. Returns the members on it. */
+static uint32_t graft(struct ga_workspace *ws, uint32_t member, double price)
 {
-	const struct problem *problem = breeder->problem;
-	struct paths *paths = &breeder->paths;
+	const struct steiner_problem *problem = ws->problem;
+	struct paths *paths = &ws->paths;
 	uint32_t members = 0;
-	struct way way;
+	struct steiner_path path;
 
-	if (!trace_branch(breeder, member, &way))
+	if (!trace_branch(ws, member, &path))
 		return 0;
-	while (way.hops > 0 && extend(breeder, way.arcs[way.hops - 1])) {
-		uint32_t node = problem->graph->arcs[way.arcs[--way.hops]].to;
+	while (path.hops > 0 && extend(ws, path.arcs[path.hops - 1])) {
+		uint32_t node = problem->graph->arcs[path.arcs[--path.hops]].to;
 
-		breeder->marks[node].is_on_tree = true;
-		members += problem->sites[node].is_member;
-		paths->distance[node] =
-			fmin(paths->distance[node], price * breeder->marks[node].strain);
+		ws->marks[node].is_on_tree = true;
+		members += problem->nodes[node].is_member;
+		paths->distance[node] = fmin(paths->distance[node], price * ws->marks[node].usage);
 		paths_raise(paths, node);
 	}
 	return members;
 }
 
-static void look_around(struct breeder *breeder, uint32_t node, double price)
+static void relax_arcs(struct ga_workspace *ws, uint32_t node, double price)
 {
-	const struct graph *graph = breeder->problem->graph;
-	struct paths *paths = &breeder->paths;
+	const struct graph *graph = ws->problem->graph;
+	struct paths *paths = &ws->paths;
 
 	GRAPH_FOREACH_OUT (arc, graph, node) {
 		uint32_t next = graph->arcs[arc].to;
-		double distance = paths->distance[node] + breeder->weights[arc] +
-				  price * breeder->strains[arc];
+		double distance =
+			paths->distance[node] + ws->weights[arc] + price * ws->bound_usage[arc];
 
-		breeder->work += 4;
-		if (distance < paths->distance[next] && !breeder->marks[next].is_on_tree &&
-		    extend(breeder, arc)) {
+		ws->work += 4;
+		if (distance < paths->distance[next] && !ws->marks[next].is_on_tree &&
+		    extend(ws, arc)) {
 			paths->distance[next] = distance;
 			paths->arc[next] = arc;
 			paths_raise(paths, next);
@@ -216,189 +215,190 @@ static void look_around(struct breeder *breeder, uint32_t node, double price)
 }
 
 /* One search finds all branches, since each graft only brings the others nearer. */
-static struct individual *connect_members(struct breeder *breeder, double price)
+static struct individual *connect_members(struct ga_workspace *ws, double price)
 {
-	const struct problem *problem = breeder->problem;
-	struct paths *paths = &breeder->paths;
+	const struct steiner_problem *problem = ws->problem;
+	struct paths *paths = &ws->paths;
 	uint32_t connected = 0;
 
-	price *= breeder->cost_of_member;
-	clear_marks(breeder);
+	price *= ws->cost_of_member;
+	clear_marks(ws);
 	paths_clear(paths, problem->graph);
 	paths->distance[problem->root] = 0;
 	paths_raise(paths, problem->root);
 	while (paths->heap_size > 0 && connected < problem->member_count) {
 		uint32_t node = paths_take_nearest(paths);
 
-		if (problem->sites[node].is_member && !breeder->marks[node].is_on_tree)
-			connected += graft(breeder, node, price);
+		if (problem->nodes[node].is_member && !ws->marks[node].is_on_tree)
+			connected += graft(ws, node, price);
 		else
-			look_around(breeder, node, price);
+			relax_arcs(ws, node, price);
 	}
-	return finish(breeder);
+	return finish(ws);
 }
 
-static void set_weights(struct breeder *breeder, double noise)
+static void set_weights(struct ga_workspace *ws, double noise)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 
 	for (uint32_t arc = 0; arc < problem->graph->arc_count; arc++) {
-		const struct lane *lane = &problem->lanes[arc];
-		double factor = 1 + noise * random_share(&breeder->random);
+		const struct steiner_link *attributes = &problem->links[arc];
+		double factor = 1 + noise * random_share(&ws->random);
 
-		breeder->weights[arc] =
-			lane->is_usable ? lane->cost * factor + HOP_WEIGHT : INFINITY;
+		ws->weights[arc] =
+			attributes->is_usable ? attributes->cost * factor + HOP_WEIGHT : INFINITY;
 	}
-	breeder->work += problem->graph->arc_count;
+	ws->work += problem->graph->arc_count;
 }
 
-/* A piece may be entered from its other end, for what that costs more. */
-static void keep(struct breeder *breeder, uint32_t arc)
+/* Makes an arc nearly free. Its reverse weighs only what it costs more. */
+static void keep(struct ga_workspace *ws, uint32_t arc)
 {
-	const struct lane *lanes = breeder->problem->lanes;
-	uint32_t back = breeder->reverses[arc];
-	double weight = KEPT_SHARE * lanes[arc].cost + HOP_WEIGHT;
+	const struct steiner_link *links = ws->problem->links;
+	uint32_t back = ws->reverses[arc];
+	double weight = KEPT_SHARE * links[arc].cost + HOP_WEIGHT;
 
-	if (lanes[arc].is_usable)
-		breeder->weights[arc] = weight;
-	if (back != GRAPH_NONE && lanes[back].is_usable)
-		breeder->weights[back] = weight + fmax(0, lanes[back].cost - lanes[arc].cost);
+	if (links[arc].is_usable)
+		ws->weights[arc] = weight;
+	if (back != GRAPH_NONE && links[back].is_usable)
+		ws->weights[back] = weight + fmax(0, links[back].cost - links[arc].cost);
 }
 
-static double draw_price(struct breeder *breeder)
+static double draw_price(struct ga_workspace *ws)
 {
-	return breeder->is_bounded && random_below(&breeder->random, 2) == 0
-		       ? exp2(random_between(&breeder->random, -3, 3))
+	return ws->is_bounded && random_below(&ws->random, 2) == 0
+		       ? exp2(random_between(&ws->random, -3, 3))
 		       : 0;
 }
 
-const uint32_t *dmr_breeder_decode(struct breeder *breeder, const struct individual *individual)
+const uint32_t *dmr_ga_decode(struct ga_workspace *ws, const struct individual *individual)
 {
-	const struct graph *graph = breeder->problem->graph;
+	const struct graph *graph = ws->problem->graph;
 
-	paths_clear(&breeder->paths, graph);
+	paths_clear(&ws->paths, graph);
 	for (uint32_t i = 0; i < individual->arc_count; i++)
-		breeder->paths.arc[graph->arcs[individual->arcs[i]].to] = individual->arcs[i];
-	return breeder->paths.arc;
+		ws->paths.arc[graph->arcs[individual->arcs[i]].to] = individual->arcs[i];
+	return ws->paths.arc;
 }
 
-struct individual *dmr_breed_present(struct breeder *breeder)
+struct individual *dmr_ga_current_tree(struct ga_workspace *ws)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 
-	memcpy(breeder->paths.arc, problem->present, problem->graph->node_count * sizeof(uint32_t));
-	return encode(breeder);
+	memcpy(ws->paths.arc, problem->current, problem->graph->node_count * sizeof(uint32_t));
+	return encode(ws);
 }
 
-struct individual *dmr_breed_greedily(struct breeder *breeder, double price)
+struct individual *dmr_ga_greedy_tree(struct ga_workspace *ws, double price)
 {
-	set_weights(breeder, 0);
-	return connect_members(breeder, price);
+	set_weights(ws, 0);
+	return connect_members(ws, price);
 }
 
 /* Returns an arc, from a random place on, that leads to a new node within the bounds. */
-static uint32_t step_at_random(struct breeder *breeder, uint32_t node)
+static uint32_t step_at_random(struct ga_workspace *ws, uint32_t node)
 {
-	const struct graph *graph = breeder->problem->graph;
+	const struct graph *graph = ws->problem->graph;
 	uint32_t count = graph->first_out[node + 1] - graph->first_out[node];
-	uint32_t first = (uint32_t)random_below(&breeder->random, count);
+	uint32_t first = (uint32_t)random_below(&ws->random, count);
 
-	breeder->work += count;
+	ws->work += count;
 	for (uint32_t i = 0; i < count; i++) {
 		uint32_t arc = graph->out[graph->first_out[node] + (first + i) % count];
 
-		if (breeder->problem->lanes[arc].is_usable &&
-		    !breeder->marks[graph->arcs[arc].to].is_on_tree && extend(breeder, arc))
+		if (ws->problem->links[arc].is_usable &&
+		    !ws->marks[graph->arcs[arc].to].is_on_tree && extend(ws, arc))
 			return arc;
 	}
 	return GRAPH_NONE;
 }
 
 /* Section 4.3.2: depth first. */
-struct individual *dmr_breed_at_random(struct breeder *breeder)
+struct individual *dmr_ga_random_tree(struct ga_workspace *ws)
 {
-	const struct problem *problem = breeder->problem;
-	uint32_t *tree = breeder->paths.arc;
+	const struct steiner_problem *problem = ws->problem;
+	uint32_t *tree = ws->paths.arc;
 
-	clear_marks(breeder);
-	paths_clear(&breeder->paths, problem->graph);
+	clear_marks(ws);
+	paths_clear(&ws->paths, problem->graph);
 	for (uint32_t node = problem->root;;) {
-		uint32_t arc = step_at_random(breeder, node);
+		uint32_t arc = step_at_random(ws, node);
 
 		if (arc != GRAPH_NONE) {
 			node = problem->graph->arcs[arc].to;
 			tree[node] = arc;
-			breeder->marks[node].is_on_tree = true;
+			ws->marks[node].is_on_tree = true;
 		} else if (node != problem->root) {
 			node = problem->graph->arcs[tree[node]].from;
 		} else {
-			return finish(breeder);
+			return finish(ws);
 		}
 	}
 }
 
-struct individual *dmr_breed_around(struct breeder *breeder, const uint32_t *arcs, uint32_t count)
+struct individual *dmr_ga_tree_from_arcs(struct ga_workspace *ws, const uint32_t *arcs,
+					 uint32_t count)
 {
-	set_weights(breeder, 0);
+	set_weights(ws, 0);
 	for (uint32_t i = 0; i < count; i++)
-		keep(breeder, arcs[i]);
-	return connect_members(breeder, 0);
+		keep(ws, arcs[i]);
+	return connect_members(ws, 0);
 }
 
-struct individual *dmr_breed_crossing(struct breeder *breeder, const struct individual *a,
-				      const struct individual *b)
+struct individual *dmr_ga_crossover(struct ga_workspace *ws, const struct individual *a,
+				    const struct individual *b)
 {
-	const uint32_t *tree = dmr_breeder_decode(breeder, a);
+	const uint32_t *tree = dmr_ga_decode(ws, a);
 
-	set_weights(breeder, MAX_NOISE * random_share(&breeder->random));
+	set_weights(ws, MAX_NOISE * random_share(&ws->random));
 	for (uint32_t i = 0; i < b->arc_count; i++) {
-		if (tree[breeder->problem->graph->arcs[b->arcs[i]].to] == b->arcs[i])
-			keep(breeder, b->arcs[i]);
+		if (tree[ws->problem->graph->arcs[b->arcs[i]].to] == b->arcs[i])
+			keep(ws, b->arcs[i]);
 	}
-	return connect_members(breeder, draw_price(breeder));
+	return connect_members(ws, draw_price(ws));
 }
 
 /* Marks as off the tree the path up from the node, as far as a member or a fork. */
-static void cut_above(struct breeder *breeder, uint32_t node)
+static void cut_above(struct ga_workspace *ws, uint32_t node)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 
 	do {
-		breeder->marks[node].is_on_tree = false;
-		node = problem->graph->arcs[breeder->paths.arc[node]].from;
-	} while (node != problem->root && !problem->sites[node].is_member &&
-		 breeder->marks[node].children == 1);
+		ws->marks[node].is_on_tree = false;
+		node = problem->graph->arcs[ws->paths.arc[node]].from;
+	} while (node != problem->root && !problem->nodes[node].is_member &&
+		 ws->marks[node].children == 1);
 }
 
-/* A path is cut out and made dearer, and half of the time so are the paths that hang from it. */
-struct individual *dmr_breed_mutant(struct breeder *breeder, const struct individual *parent)
+/* Cuts out a path and raises its weight. Half of the time, the paths that hang from it go too. */
+struct individual *dmr_ga_mutate(struct ga_workspace *ws, const struct individual *parent)
 {
-	const struct problem *problem = breeder->problem;
+	const struct steiner_problem *problem = ws->problem;
 	const struct arc *arcs = problem->graph->arcs;
-	struct random *random = &breeder->random;
+	struct random *random = &ws->random;
 	uint32_t chosen = arcs[parent->arcs[random_below(random, parent->arc_count)]].to;
 	bool cuts_fork = random_below(random, 2) == 0;
 	double penalty = random_between(random, 1, 3);
 
-	dmr_breeder_decode(breeder, parent);
-	clear_marks(breeder);
+	dmr_ga_decode(ws, parent);
+	clear_marks(ws);
 	for (uint32_t i = 0; i < parent->arc_count; i++) {
-		breeder->marks[arcs[parent->arcs[i]].from].children++;
-		breeder->marks[arcs[parent->arcs[i]].to].is_on_tree = true;
+		ws->marks[arcs[parent->arcs[i]].from].children++;
+		ws->marks[arcs[parent->arcs[i]].to].is_on_tree = true;
 	}
-	cut_above(breeder, chosen);
-	set_weights(breeder, MAX_NOISE * random_share(random));
+	cut_above(ws, chosen);
+	set_weights(ws, MAX_NOISE * random_share(random));
 	for (uint32_t i = 0; i < parent->arc_count; i++) {
 		struct arc ends = arcs[parent->arcs[i]];
-		const struct mark *from = &breeder->marks[ends.from];
-		bool is_passing = !problem->sites[ends.from].is_member && from->children == 1;
+		const struct ga_mark *from = &ws->marks[ends.from];
+		bool is_passing = !problem->nodes[ends.from].is_member && from->children == 1;
 
 		if ((cuts_fork && ends.from == chosen) || (is_passing && !from->is_on_tree))
-			breeder->marks[ends.to].is_on_tree = false;
-		if (breeder->marks[ends.to].is_on_tree)
-			keep(breeder, parent->arcs[i]);
+			ws->marks[ends.to].is_on_tree = false;
+		if (ws->marks[ends.to].is_on_tree)
+			keep(ws, parent->arcs[i]);
 		else
-			breeder->weights[parent->arcs[i]] *= penalty;
+			ws->weights[parent->arcs[i]] *= penalty;
 	}
-	return connect_members(breeder, draw_price(breeder));
+	return connect_members(ws, draw_price(ws));
 }

@@ -6,56 +6,56 @@
 #include "control/te/view.h"
 
 /* A router outside the regions keeps its parent. Those on a region's lower edge may move. */
-static void confine_to_regions(struct problem *problem, const struct dmr_tree *tree)
+static void confine_to_regions(struct steiner_problem *problem, const struct dmr_tree *tree)
 {
 	struct map regions = dmr_regions_of(tree);
 
 	for (uint32_t arc = 0; arc < problem->graph->arc_count; arc++) {
-		uint32_t present = problem->present[problem->graph->arcs[arc].to];
+		uint32_t current = problem->current[problem->graph->arcs[arc].to];
 
-		if (present == GRAPH_NONE || present == arc)
+		if (current == GRAPH_NONE || current == arc)
 			continue;
 
-		const struct te_link *link = &problem->database->links[present];
+		const struct te_link *link = &problem->ted->links[current];
 
 		if (!dmr_region_is_due(tree, &regions, link->to) &&
 		    !dmr_region_is_due(tree, &regions, link->from))
-			problem->lanes[arc].is_usable = false;
+			problem->links[arc].is_usable = false;
 	}
 	map_clear(&regions, free);
 }
 
-static void avoid(struct problem *problem, const struct link_ends *avoided)
+static void avoid(struct steiner_problem *problem, const struct link_ends *avoided)
 {
 	for (uint32_t arc = 0; arc < problem->graph->arc_count; arc++) {
-		const struct te_link *link = &problem->database->links[arc];
+		const struct te_link *link = &problem->ted->links[arc];
 
-		if (problem->present[problem->graph->arcs[arc].to] != arc &&
+		if (problem->current[problem->graph->arcs[arc].to] != arc &&
 		    ends_have(avoided, (struct link_end){link->to, link->to_address}))
-			problem->lanes[arc].is_usable = false;
+			problem->links[arc].is_usable = false;
 	}
 }
 
-static void take_up(struct search *search, const struct search *earlier)
+static void seed_from(struct dmr_search *search, const struct dmr_search *earlier)
 {
-	const struct individual *winner = earlier->evolution.best;
+	const struct individual *winner = earlier->ga.best;
 	uint32_t *arcs = calloc(winner->arc_count + 1, sizeof(*arcs));
 	uint32_t count = 0;
 
 	if (arcs == NULL)
 		return;
 	for (uint32_t i = 0; i < winner->arc_count; i++) {
-		const struct te_link *link = &earlier->database.links[winner->arcs[i]];
+		const struct te_link *link = &earlier->ted.links[winner->arcs[i]];
 
 		arcs[count] = dmr_problem_arc(&search->problem, link->from,
 					      (struct link_end){link->to, link->to_address});
 		count += arcs[count] != GRAPH_NONE;
 	}
-	dmr_evolution_resume(&search->evolution, arcs, count);
+	dmr_ga_resume(&search->ga, arcs, count);
 	free(arcs);
 }
 
-static bool pose(struct search *search, const struct dmr_tree *tree)
+static bool build_problem(struct dmr_search *search, const struct dmr_tree *tree)
 {
 	struct node *node = dmr_node(tree->dmr);
 	const struct ted *now = te_of(node);
@@ -64,25 +64,26 @@ static bool pose(struct search *search, const struct dmr_tree *tree)
 
 	if (links.items == NULL)
 		return false;
-	ted_fill(&search->database, links);
-	return dmr_problem_init(&search->problem, &search->database, node->id, tree,
+	ted_fill(&search->ted, links);
+	return dmr_problem_init(&search->problem, &search->ted, node->id, tree,
 				tree->bandwidth_kbps) &&
 	       search->problem.is_whole;
 }
 
-struct search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
-				const struct link_ends *avoided, const struct search *earlier)
+struct dmr_search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
+				    const struct link_ends *avoided,
+				    const struct dmr_search *earlier)
 {
-	struct search *search = calloc(1, sizeof(*search));
+	struct dmr_search *search = calloc(1, sizeof(*search));
 
-	if (search != NULL && pose(search, tree)) {
+	if (search != NULL && build_problem(search, tree)) {
 		avoid(&search->problem, avoided);
 		if (!is_whole)
 			confine_to_regions(&search->problem, tree);
-		if (dmr_evolution_init(&search->evolution, &search->problem,
-				       random_next(&dmr_node(tree->dmr)->random))) {
+		if (dmr_ga_init(&search->ga, &search->problem,
+				random_next(&dmr_node(tree->dmr)->random))) {
 			if (earlier != NULL)
-				take_up(search, earlier);
+				seed_from(search, earlier);
 			return search;
 		}
 	}
@@ -90,35 +91,35 @@ struct search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
 	return NULL;
 }
 
-void dmr_search_free(struct search *search)
+void dmr_search_free(struct dmr_search *search)
 {
 	if (search == NULL)
 		return;
-	dmr_evolution_free(&search->evolution);
+	dmr_ga_free(&search->ga);
 	dmr_problem_free(&search->problem);
-	ted_free(&search->database);
+	ted_free(&search->ted);
 	free(search);
 }
 
 /* From the leaves up, so that a change above another is covered by that one's route. */
-unsigned dmr_search_prepare(struct search *search, struct dmr *dmr,
+unsigned dmr_search_prepare(struct dmr_search *search, struct dmr *dmr,
 			    const struct dmr_message *prepare)
 {
-	const struct problem *problem = &search->problem;
-	const struct individual *winner = search->evolution.best;
-	const uint32_t *tree = dmr_breeder_decode(&search->evolution.breeder, winner);
+	const struct steiner_problem *problem = &search->problem;
+	const struct individual *winner = search->ga.best;
+	const uint32_t *tree = dmr_ga_decode(&search->ga.ws, winner);
 	bool *is_covered = calloc(problem->graph->node_count, sizeof(*is_covered));
 	unsigned count = 0;
-	struct way way;
+	struct steiner_path path;
 
 	for (uint32_t i = winner->arc_count; is_covered != NULL && i-- > 0;) {
 		struct arc ends = problem->graph->arcs[winner->arcs[i]];
 		struct dmr_message message = *prepare;
 
-		if (!is_covered[ends.to] && problem->present[ends.to] != winner->arcs[i] &&
-		    dmr_problem_trace(problem, tree, ends.to, &way)) {
-			dmr_problem_route(problem, &way, &message.ahead);
-			dmr_plan_hear(dmr, NULL, &message);
+		if (!is_covered[ends.to] && problem->current[ends.to] != winner->arcs[i] &&
+		    dmr_steiner_trace(problem, tree, ends.to, &path)) {
+			dmr_problem_route(problem, &path, &message.ahead);
+			dmr_switchover_receive(dmr, NULL, &message);
 			is_covered[ends.to] = true;
 			count++;
 		}
@@ -128,16 +129,16 @@ unsigned dmr_search_prepare(struct search *search, struct dmr *dmr,
 	return count;
 }
 
-bool dmr_search_is_carried_out(const struct search *search, const struct dmr_tree *tree)
+bool dmr_search_is_applied(const struct dmr_search *search, const struct dmr_tree *tree)
 {
-	const struct individual *winner = search->evolution.best;
+	const struct individual *winner = search->ga.best;
 
 	for (uint32_t i = 0; i < winner->arc_count; i++) {
-		const struct line *line =
-			dmr_roll_find(tree, search->database.links[winner->arcs[i]].to);
+		const struct dmr_report *report =
+			dmr_reports_find(tree, search->ted.links[winner->arcs[i]].to);
 
-		if (line != NULL && dmr_problem_arc(&search->problem, line->standing.parent,
-						    line->standing.end) != winner->arcs[i])
+		if (report != NULL && dmr_problem_arc(&search->problem, report->status.parent,
+						      report->status.end) != winner->arcs[i])
 			return false;
 	}
 	return true;

@@ -1,25 +1,26 @@
-/* One search for a cheaper tree. It has a copy of the topology, since it lasts many slices. */
+/* One search for a cheaper tree. It copies the topology, which may change between its slices. */
 #pragma once
 
 #include "control/proto/dmr/optimiser/ga.h"
 
-struct search {
-	struct ted database;
-	struct problem problem;
-	struct evolution evolution;
+struct dmr_search {
+	struct ted ted;
+	struct steiner_problem problem;
+	struct ga ga;
 };
 
 /*
- * Of the whole tree, or of the regions that are due. It keeps off the links to `avoided`, and takes
- * up the winner of `earlier` unless that is NULL. Returns NULL if memory ran out, or if the
- * topology does not show the tree as the roll has it.
+ * Searches the whole tree, or only the regions that are due. It uses no new link that ends at
+ * `avoided`, and starts from the best tree of `earlier` unless that is NULL. Returns NULL if memory
+ * ran out, or if the topology does not match the reported tree.
  */
-struct search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
-				const struct link_ends *avoided, const struct search *earlier);
-void dmr_search_free(struct search *search);
+struct dmr_search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
+				    const struct link_ends *avoided,
+				    const struct dmr_search *earlier);
+void dmr_search_free(struct dmr_search *search);
 
-/* Sends the Prepare along the winner to each of its last changes. Returns how many, or 0. */
-unsigned dmr_search_prepare(struct search *search, struct dmr *dmr,
+/* Sends a Prepare down the best tree to each lowest router that moves. Returns how many. */
+unsigned dmr_search_prepare(struct dmr_search *search, struct dmr *dmr,
 			    const struct dmr_message *prepare);
-/* Whether every router of the winner that is on the roll has the winner's link. */
-bool dmr_search_is_carried_out(const struct search *search, const struct dmr_tree *tree);
+/* Whether the reports show that each router of the best tree has moved to its new link. */
+bool dmr_search_is_applied(const struct dmr_search *search, const struct dmr_tree *tree);
