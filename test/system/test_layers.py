@@ -41,12 +41,12 @@ LAYERS = {
     "control/show": "jansson",
 
     "control/proto/membership": "jansson control/node",
-    "control/proto/smrp": PROTOCOL,
+    "control/proto/smrp": NODE,
     "control/proto/hbh": PROTOCOL,
     "control/proto/rsvp": PROTOCOL,
     "control/proto/rmm": f"{PROTOCOL} control/proto/rsvp/rsvp.h",
     "control/proto/rmm/controller": f"{PROTOCOL} control/proto/rmm/message.h",
-    "control/proto/dmr/optimiser": "control/te control/proto/dmr",
+    "control/proto/dmr/optimiser": "",
     "control/proto/dmr": f"{PROTOCOL} control/proto/dmr/optimiser",
     "control/proto": f"{PROTOCOL} control/proto/dmr control/proto/hbh control/proto/rmm "
                      "control/proto/rsvp control/proto/smrp",

@@ -6,7 +6,7 @@
  */
 #include <stdlib.h>
 
-#include "control/proto/dmr/optimiser/steiner_input.h"
+#include "control/proto/dmr/steiner_input.h"
 #include "control/te/view.h"
 
 #define HOP_WEIGHT 1e-6
@@ -108,10 +108,11 @@ static enum join_failure find(struct dmr_detour *detour)
 	return failure != JOIN_FAILURE_NONE ? failure : qos_violation(fallback.qos, detour->bounds);
 }
 
-static void block(struct steiner_problem *problem, const struct link_ends *blocked)
+static void block(struct steiner_problem *problem, const struct ted *ted,
+		  const struct link_ends *blocked)
 {
 	for (uint32_t arc = 0; arc < problem->graph->arc_count; arc++) {
-		const struct te_link *link = &problem->ted->links[arc];
+		const struct te_link *link = &ted->links[arc];
 
 		if (ends_have(blocked, (struct link_end){link->from, link->from_address}))
 			problem->links[arc].is_usable = false;
@@ -130,11 +131,11 @@ enum join_failure dmr_find_detour(struct node *node, const struct dmr_tree *tree
 	if (detour.newcomer != GRAPH_NONE && detour.weights != NULL &&
 	    paths_init(&detour.paths, &ted->graph) &&
 	    dmr_problem_init(&detour.problem, ted, node->id, tree, join->bandwidth_kbps)) {
-		block(&detour.problem, &join->blocked);
+		block(&detour.problem, ted, &join->blocked);
 		failure = find(&detour);
 	}
 	if (failure == JOIN_FAILURE_NONE)
-		dmr_problem_route(&detour.problem, &detour.path, ahead);
+		dmr_problem_route(ted, &detour.path, ahead);
 	dmr_problem_free(&detour.problem);
 	paths_free(&detour.paths);
 	free(detour.weights);

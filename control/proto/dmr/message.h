@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/node/protocol.h"
-#include "control/proto/dmr/qos.h"
+#include "control/proto/dmr/optimiser/qos.h"
 #include "control/signalling/peers.h"
 
 enum dmr_type {

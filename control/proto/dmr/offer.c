@@ -1,5 +1,5 @@
 /* Join, Fork and Setup: a request goes down the tree, and each router makes an offer. No state. */
-#include "control/proto/dmr/optimiser/steiner_input.h"
+#include "control/proto/dmr/state.h"
 #include "control/signalling/bandwidth.h"
 #include "control/te/view.h"
 

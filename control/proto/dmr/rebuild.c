@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "control/proto/dmr/optimiser/search.h"
 #include "control/proto/dmr/region.h"
+#include "control/proto/dmr/search.h"
 #include "control/te/view.h"
 
 /* Reports give costs in thousandths, so a smaller gain is rounding. */

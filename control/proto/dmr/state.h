@@ -90,6 +90,21 @@ static inline struct dmr_metrics metrics_across(struct dmr_metrics metrics, cons
 		metrics.cost + (uint64_t)llround(link_to(peer)->cost * DMR_COST_SCALE)};
 }
 
+static inline enum join_failure qos_failure_of(enum qos_kind kind)
+{
+	return (enum join_failure[]){JOIN_TOO_SLOW, JOIN_TOO_JITTERY, JOIN_TOO_LOSSY}[kind];
+}
+
+/* The first bound that is broken, or JOIN_FAILURE_NONE. */
+static inline enum join_failure qos_violation(struct qos qos, struct qos bounds)
+{
+	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
+		if (qos.of[kind] > bounds.of[kind])
+			return qos_failure_of(kind);
+	}
+	return JOIN_FAILURE_NONE;
+}
+
 /* The time allowed for a switchover: the routers on a path move one after another. */
 static inline uint64_t dmr_switch_time_us(const struct node *node)
 {
@@ -159,6 +174,10 @@ void dmr_join_free(void *item);
 void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join);
 void dmr_offer_on_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork);
 void dmr_offer_on_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup);
+
+/* detour.c: finds the route from the root, along the tree, to the newcomer. */
+enum join_failure dmr_find_detour(struct node *node, const struct dmr_tree *tree,
+				  const struct dmr_message *join, struct link_ends *ahead);
 
 /* pending_reservation.c */
 struct map dmr_pending_map(void);

@@ -1,6 +1,7 @@
 #include "control/proto/dmr/optimiser/ga.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* The paper's lambda: trees that are more similar than this count toward a concentration. */
 #define SIMILARITY_THRESHOLD 0.9

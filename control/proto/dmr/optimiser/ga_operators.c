@@ -6,6 +6,7 @@
 #include "control/proto/dmr/optimiser/ga_operators.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define HOP_WEIGHT 1e-6
 /* An arc that is to be kept weighs this share of its cost. */

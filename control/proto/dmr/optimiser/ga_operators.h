@@ -1,7 +1,8 @@
 /* The genetic operators. Each gives a new tree that keeps every member's bounds, or NULL. */
 #pragma once
 
-#include "control/proto/dmr/optimiser/steiner_input.h"
+#include "control/proto/dmr/optimiser/steiner.h"
+#include "lib/random.h"
 
 /* A tree, encoded as the list of its arcs. */
 struct individual {

@@ -1,23 +1,22 @@
-#include "control/proto/dmr/optimiser/steiner_input.h"
+#include "control/proto/dmr/steiner_input.h"
 
 #include <stdlib.h>
 
-uint32_t dmr_problem_arc(const struct steiner_problem *problem, uint32_t from_id,
-			 struct link_end end)
+uint32_t dmr_problem_arc(const struct ted *ted, uint32_t from_id, struct link_end end)
 {
-	uint32_t from = ted_node_of_id(problem->ted, from_id);
-	uint32_t arc = ted_arc_to(problem->ted, from, end.address);
+	uint32_t from = ted_node_of_id(ted, from_id);
+	uint32_t arc = ted_arc_to(ted, from, end.address);
 
-	return arc != GRAPH_NONE ? arc : ted_arc_to(problem->ted, from, end.router);
+	return arc != GRAPH_NONE ? arc : ted_arc_to(ted, from, end.router);
 }
 
 /* A link of the tree is usable however little is free on it, as it has its reservation. */
-static void add_report(struct steiner_problem *problem, const struct dmr_node_status *status,
-		       struct qos *loosest)
+static void add_report(struct steiner_problem *problem, const struct ted *ted,
+		       const struct dmr_node_status *status, struct qos *loosest)
 {
-	uint32_t arc = dmr_problem_arc(problem, status->parent, status->end);
+	uint32_t arc = dmr_problem_arc(ted, status->parent, status->end);
 
-	if (arc == GRAPH_NONE || problem->ted->links[arc].to != status->end.router) {
+	if (arc == GRAPH_NONE || ted->links[arc].to != status->end.router) {
 		problem->is_whole = false;
 		return;
 	}
@@ -53,14 +52,15 @@ static void pass_bounds_up(struct steiner_problem *problem, uint32_t member)
 	}
 }
 
-static void add_tree(struct steiner_problem *problem, const struct dmr_tree *tree)
+static void add_tree(struct steiner_problem *problem, const struct ted *ted,
+		     const struct dmr_tree *tree)
 {
 	struct qos loosest = {0};
 
 	DMR_REPORTS_FOREACH(report, tree)
 	{
 		if (report->key.child.id != 0)
-			add_report(problem, &report->status, &loosest);
+			add_report(problem, ted, &report->status, &loosest);
 	}
 	for (uint32_t node = 0; node < problem->graph->node_count; node++) {
 		if (!problem->nodes[node].is_member)
@@ -76,7 +76,6 @@ bool dmr_problem_init(struct steiner_problem *problem, const struct ted *ted, ui
 	const struct graph *graph = &ted->graph;
 
 	*problem = (struct steiner_problem){
-		.ted = ted,
 		.graph = graph,
 		.links = calloc(graph->arc_count + 1, sizeof(struct steiner_link)),
 		.nodes = calloc(graph->node_count + 1, sizeof(struct steiner_node)),
@@ -98,7 +97,7 @@ bool dmr_problem_init(struct steiner_problem *problem, const struct ted *ted, ui
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		problem->current[node] = GRAPH_NONE;
 	if (tree != NULL)
-		add_tree(problem, tree);
+		add_tree(problem, ted, tree);
 	return true;
 }
 
@@ -111,32 +110,12 @@ void dmr_problem_free(struct steiner_problem *problem)
 	*problem = (struct steiner_problem){0};
 }
 
-bool dmr_steiner_trace(const struct steiner_problem *problem, const uint32_t *tree, uint32_t node,
-		       struct steiner_path *path)
-{
-	for (path->hops = 0; node != problem->root; node = problem->graph->arcs[tree[node]].from) {
-		if (tree[node] == GRAPH_NONE || path->hops == DMR_MAX_HOPS)
-			return false;
-		path->arcs[path->hops++] = tree[node];
-	}
-	path->qos = (struct qos){0};
-	path->keeps_bounds = true;
-	for (uint32_t i = path->hops; i-- > 0;) {
-		const struct steiner_node *attributes =
-			&problem->nodes[problem->graph->arcs[path->arcs[i]].to];
-
-		path->qos = qos_sum(path->qos, problem->links[path->arcs[i]].qos);
-		path->keeps_bounds &= qos_is_within(path->qos, attributes->bounds);
-	}
-	return true;
-}
-
-void dmr_problem_route(const struct steiner_problem *problem, const struct steiner_path *path,
+void dmr_problem_route(const struct ted *ted, const struct steiner_path *path,
 		       struct link_ends *ahead)
 {
 	ahead->count = 0;
 	for (uint32_t i = 0; i < path->hops; i++) {
-		const struct te_link *link = &problem->ted->links[path->arcs[i]];
+		const struct te_link *link = &ted->links[path->arcs[i]];
 
 		ends_push(ahead, (struct link_end){link->to, link->to_address});
 	}

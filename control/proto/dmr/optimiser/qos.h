@@ -3,7 +3,9 @@
 
 #include <math.h>
 
-#include "control/tree/joins.h"
+#include "lib/util.h"
+#include "model/port.h"
+#include "model/tree.h"
 
 enum qos_kind {
 	QOS_DELAY,  /* in microseconds */
@@ -49,21 +51,6 @@ static inline bool qos_is_within(struct qos qos, struct qos bounds)
 	return qos.of[QOS_DELAY] <= bounds.of[QOS_DELAY] &&
 	       qos.of[QOS_JITTER] <= bounds.of[QOS_JITTER] &&
 	       qos.of[QOS_LOSS] <= bounds.of[QOS_LOSS];
-}
-
-static inline enum join_failure qos_failure_of(enum qos_kind kind)
-{
-	return (enum join_failure[]){JOIN_TOO_SLOW, JOIN_TOO_JITTERY, JOIN_TOO_LOSSY}[kind];
-}
-
-/* The first bound that is broken, or JOIN_FAILURE_NONE. */
-static inline enum join_failure qos_violation(struct qos qos, struct qos bounds)
-{
-	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++) {
-		if (qos.of[kind] > bounds.of[kind])
-			return qos_failure_of(kind);
-	}
-	return JOIN_FAILURE_NONE;
 }
 
 /* One metric as an additive weight, for a shortest-path search. */

@@ -1,4 +1,4 @@
-#include "control/proto/dmr/optimiser/search.h"
+#include "control/proto/dmr/search.h"
 
 #include <stdlib.h>
 
@@ -6,7 +6,8 @@
 #include "control/te/view.h"
 
 /* A router outside the regions keeps its parent. Those on a region's lower edge may move. */
-static void confine_to_regions(struct steiner_problem *problem, const struct dmr_tree *tree)
+static void confine_to_regions(struct steiner_problem *problem, const struct ted *ted,
+			       const struct dmr_tree *tree)
 {
 	struct map regions = dmr_regions_of(tree);
 
@@ -16,7 +17,7 @@ static void confine_to_regions(struct steiner_problem *problem, const struct dmr
 		if (current == GRAPH_NONE || current == arc)
 			continue;
 
-		const struct te_link *link = &problem->ted->links[current];
+		const struct te_link *link = &ted->links[current];
 
 		if (!dmr_region_is_due(tree, &regions, link->to) &&
 		    !dmr_region_is_due(tree, &regions, link->from))
@@ -25,10 +26,11 @@ static void confine_to_regions(struct steiner_problem *problem, const struct dmr
 	map_clear(&regions, free);
 }
 
-static void avoid(struct steiner_problem *problem, const struct link_ends *avoided)
+static void avoid(struct steiner_problem *problem, const struct ted *ted,
+		  const struct link_ends *avoided)
 {
 	for (uint32_t arc = 0; arc < problem->graph->arc_count; arc++) {
-		const struct te_link *link = &problem->ted->links[arc];
+		const struct te_link *link = &ted->links[arc];
 
 		if (problem->current[problem->graph->arcs[arc].to] != arc &&
 		    ends_have(avoided, (struct link_end){link->to, link->to_address}))
@@ -47,7 +49,7 @@ static void seed_from(struct dmr_search *search, const struct dmr_search *earlie
 	for (uint32_t i = 0; i < winner->arc_count; i++) {
 		const struct te_link *link = &earlier->ted.links[winner->arcs[i]];
 
-		arcs[count] = dmr_problem_arc(&search->problem, link->from,
+		arcs[count] = dmr_problem_arc(&search->ted, link->from,
 					      (struct link_end){link->to, link->to_address});
 		count += arcs[count] != GRAPH_NONE;
 	}
@@ -77,9 +79,9 @@ struct dmr_search *dmr_search_begin(const struct dmr_tree *tree, bool is_whole,
 	struct dmr_search *search = calloc(1, sizeof(*search));
 
 	if (search != NULL && build_problem(search, tree)) {
-		avoid(&search->problem, avoided);
+		avoid(&search->problem, &search->ted, avoided);
 		if (!is_whole)
-			confine_to_regions(&search->problem, tree);
+			confine_to_regions(&search->problem, &search->ted, tree);
 		if (dmr_ga_init(&search->ga, &search->problem,
 				random_next(&dmr_node(tree->dmr)->random))) {
 			if (earlier != NULL)
@@ -118,7 +120,7 @@ unsigned dmr_search_prepare(struct dmr_search *search, struct dmr *dmr,
 
 		if (!is_covered[ends.to] && problem->current[ends.to] != winner->arcs[i] &&
 		    dmr_steiner_trace(problem, tree, ends.to, &path)) {
-			dmr_problem_route(problem, &path, &message.ahead);
+			dmr_problem_route(&search->ted, &path, &message.ahead);
 			dmr_switchover_receive(dmr, NULL, &message);
 			is_covered[ends.to] = true;
 			count++;
@@ -137,7 +139,7 @@ bool dmr_search_is_applied(const struct dmr_search *search, const struct dmr_tre
 		const struct dmr_report *report =
 			dmr_reports_find(tree, search->ted.links[winner->arcs[i]].to);
 
-		if (report != NULL && dmr_problem_arc(&search->problem, report->status.parent,
+		if (report != NULL && dmr_problem_arc(&search->ted, report->status.parent,
 						      report->status.end) != winner->arcs[i])
 			return false;
 	}

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/proto/dmr/optimiser/ga.h"
+#include "control/proto/dmr/steiner_input.h"
 
 struct dmr_search {
 	struct ted ted;
