@@ -1,4 +1,4 @@
-foreach folder : ['node', 'signalling', 'tree', 'te', 'service', 'show', 'proto', 'router', 'linux',
-                  'preflight', 'api', 'daemon', 'cli', 'controller']
+foreach folder : ['node', 'signalling', 'tree', 'te', 'service', 'show', 'proto', 'mrib', 'router',
+                  'linux', 'preflight', 'api', 'daemon', 'cli', 'controller']
   subdir(folder)
 endforeach

@@ -85,14 +85,6 @@ bool dataplane_has_progressed(struct dataplane *dataplane);
 /* Changes the setup's reports_cache_misses. */
 void dataplane_report_cache_misses(struct dataplane *dataplane, bool is_wanted);
 
-enum flow_result {
-	FLOW_ADDED,
-	FLOW_REPLACED,
-	FLOW_TABLE_FULL,
-	FLOW_NO_MEMORY,
-	FLOW_LABEL_IN_USE, /* by a protocol, or for a protocol by a static flow */
-};
-
 /* A replaced flow keeps its counters. A failure changes nothing. */
 enum flow_result dataplane_set_flow(struct dataplane *dataplane, const struct flow_spec *flow);
 bool dataplane_delete_flow(struct dataplane *dataplane, const struct flow_key *key);

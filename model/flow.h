@@ -76,6 +76,14 @@ struct flow_spec {
 	bool is_reserved;	  /* on a full port its copies go before those of other flows */
 };
 
+enum flow_result {
+	FLOW_ADDED,
+	FLOW_REPLACED,
+	FLOW_TABLE_FULL,
+	FLOW_NO_MEMORY,
+	FLOW_LABEL_IN_USE, /* by a protocol, or for a protocol by a static flow */
+};
+
 static inline struct flow_key flow_key_of(const struct channel *channel)
 {
 	return (struct flow_key){.source = channel->source, .group = channel->group};

@@ -20,6 +20,21 @@ static struct adj_path resolve(void *rib, const struct adj_key *key)
 	return rib_resolve(rib, key);
 }
 
+static enum flow_result fib_set(void *dataplane, const struct flow_spec *flow)
+{
+	return dataplane_set_flow(dataplane, flow);
+}
+
+static bool fib_remove(void *dataplane, const struct flow_key *key)
+{
+	return dataplane_delete_flow(dataplane, key);
+}
+
+static enum flow_owner fib_owner(void *dataplane, const struct flow_key *key)
+{
+	return dataplane_flow_owner(dataplane, key);
+}
+
 void router_give_back_memory(void)
 {
 #ifdef HAVE_MIMALLOC
@@ -56,6 +71,7 @@ bool router_load_flows(struct router *router, struct error *error)
 
 bool router_open(struct router *router, const struct device_source *devices, struct error *error)
 {
+	static const struct fib_ops fib_ops = {fib_set, fib_remove, fib_owner};
 	const struct dataplane_setup setup = {
 		.tuning = &router->config.tuning,
 		.ports = &router->config.ports,
@@ -73,7 +89,7 @@ bool router_open(struct router *router, const struct device_source *devices, str
 	if (router->dataplane == NULL)
 		return false;
 	rib_init(&router->rib, &router->config, router->dataplane);
-	mrib_init(&router->mrib, router->dataplane, router->config.uses_linux);
+	mrib_init(&router->mrib, &fib_ops, router->dataplane, router->config.uses_linux);
 	return router->config.uses_linux || rib_apply_config(&router->rib, error);
 }
 

@@ -1,7 +1,7 @@
 /* A configuration and the dataplane that implements it. The daemon and replay both run one. */
 #pragma once
 
-#include "control/router/mrib.h"
+#include "control/mrib/mrib.h"
 #include "control/router/rib.h"
 
 struct event_base;

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "dataplane/dataplane.h"
+
 static bool visit_one(const struct mrib *mrib, uint32_t id, const struct flow_key *key,
 		      static_flow_fn *visit, void *context)
 {
@@ -10,7 +12,7 @@ static bool visit_one(const struct mrib *mrib, uint32_t id, const struct flow_ke
 	if (mrib->has_protocols && !flow_key_is_label(key))
 		return visit(context, mrib_find(mrib, FLOW_OWNER_CONFIG,
 						&(struct channel){key->group, key->source}));
-	if (!dataplane_report_flow(mrib->dataplane, id, &report))
+	if (!dataplane_report_flow(mrib->fib, id, &report))
 		return false;
 
 	bool continues = visit(context, &report.spec);
@@ -24,7 +26,7 @@ bool static_flows_visit(const struct mrib *mrib, static_flow_fn *visit, void *co
 {
 	const struct flow_entry *entry;
 
-	for (uint32_t id = 0; (entry = dataplane_next_flow(mrib->dataplane, &id)) != NULL; id++) {
+	for (uint32_t id = 0; (entry = dataplane_next_flow(mrib->fib, &id)) != NULL; id++) {
 		if (entry->owner <= FLOW_OWNER_API &&
 		    !visit_one(mrib, id, &entry->match.key, visit, context))
 			return false;
@@ -69,14 +71,14 @@ static bool fits(const struct flow_plan *plan, const struct mrib *mrib, const st
 {
 	struct dataplane_report report;
 
-	dataplane_report(mrib->dataplane, &report);
+	dataplane_report(mrib->fib, &report);
 
 	size_t count = report.flows;
 
 	MAP_FOREACH (const struct flow_key, key, &plan->to_delete)
 		count -= !mrib_is_learned(mrib, key);
 	MAP_FOREACH (const struct flow_spec, flow, &plan->to_set) {
-		enum flow_owner holder = dataplane_flow_owner(mrib->dataplane, &flow->match.key);
+		enum flow_owner holder = dataplane_flow_owner(mrib->fib, &flow->match.key);
 
 		count += holder == FLOW_OWNER_COUNT;
 		if (flow_key_is_label(&flow->match.key) && holder > FLOW_OWNER_CAPTURE &&

@@ -1,8 +1,11 @@
-/* The flows of the file and of flow.add, taken together: listing them, and reloading the file's. */
+/*
+ * The flows of the file and of flow.add, taken together: listing them, and reloading the file's.
+ * The MRIB must be a router's, whose FIB is the dataplane.
+ */
 #pragma once
 
 #include "config/config.h"
-#include "control/router/mrib.h"
+#include "control/mrib/mrib.h"
 
 /* Returns false to stop. The flow is as its owner gave it, with no protocol's outputs. */
 typedef bool static_flow_fn(void *context, const struct flow_spec *flow);

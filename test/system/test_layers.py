@@ -51,7 +51,8 @@ LAYERS = {
     "control/proto": f"{PROTOCOL} control/proto/dmr control/proto/hbh control/proto/rmm "
                      "control/proto/rsvp control/proto/smrp",
 
-    "control/router": "config dataplane/dataplane.h",
+    "control/mrib": "",
+    "control/router": "config control/mrib dataplane/dataplane.h",
     "control/linux": "event2 control/router",
     "control/preflight": "config/config.h dataplane/dataplane.h",
     "control/api": f"event2 jansson config {PROTOCOL} control/service control/proto control/router "

@@ -6,18 +6,30 @@
  */
 #pragma once
 
-#include "dataplane/dataplane.h"
 #include "lib/map.h"
+#include "model/flow.h"
+
+/* The table that packets are forwarded by: the dataplane's, or the simulator's. */
+struct fib_ops {
+	/* A failure changes nothing. */
+	enum flow_result (*set)(void *fib, const struct flow_spec *flow);
+	/* Returns whether it was there. */
+	bool (*remove)(void *fib, const struct flow_key *key);
+	/* FLOW_OWNER_COUNT if there is no such flow. */
+	enum flow_owner (*owner)(void *fib, const struct flow_key *key);
+};
 
 struct mrib {
-	struct dataplane *dataplane;
+	const struct fib_ops *ops;
+	void *fib;
 	bool has_protocols; /* if false, there is one layer, stored only in the FIB */
 	struct map channels;
 	uint64_t refusals_for_room;
 	uint64_t refusals_for_memory;
 };
 
-void mrib_init(struct mrib *mrib, struct dataplane *dataplane, bool has_protocols);
+void mrib_init(struct mrib *mrib, const struct fib_ops *ops, void *fib, bool has_protocols);
+/* Forgets all flows, and leaves the FIB as it is. */
 void mrib_free(struct mrib *mrib);
 /* Sets the flow in its owner's layer. A failure changes nothing. */
 enum flow_result mrib_set(struct mrib *mrib, const struct flow_spec *flow);

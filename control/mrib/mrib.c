@@ -1,7 +1,9 @@
-#include "control/router/mrib.h"
+#include "control/mrib/mrib.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+#include "lib/util.h"
 
 enum {
 	LAYER_COUNT = FLOW_OWNER_COUNT - FLOW_OWNER_CAPTURE,
@@ -18,9 +20,9 @@ static size_t layer_of(enum flow_owner owner)
 	return MAX(owner, FLOW_OWNER_CAPTURE) - FLOW_OWNER_CAPTURE;
 }
 
-void mrib_init(struct mrib *mrib, struct dataplane *dataplane, bool has_protocols)
+void mrib_init(struct mrib *mrib, const struct fib_ops *ops, void *fib, bool has_protocols)
 {
-	*mrib = (struct mrib){dataplane, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
+	*mrib = (struct mrib){ops, fib, has_protocols, MAP_KEYED_BY(struct channel), 0, 0};
 }
 
 static void free_entry(void *item)
@@ -109,7 +111,7 @@ static enum flow_result publish(struct mrib *mrib, const struct mrib_entry *flow
 	for (size_t i = 0; i < part_count; i++)
 		add_outputs(&merged, parts[i]);
 
-	enum flow_result result = dataplane_set_flow(mrib->dataplane, &merged);
+	enum flow_result result = mrib->ops->set(mrib->fib, &merged);
 
 	flow_spec_free(&merged);
 	return result;
@@ -156,7 +158,7 @@ static bool may_change_label(const struct mrib *mrib, enum flow_owner owner,
 			     const struct flow_key *key)
 {
 	enum flow_owner holder =
-		mrib->has_protocols ? dataplane_flow_owner(mrib->dataplane, key) : FLOW_OWNER_COUNT;
+		mrib->has_protocols ? mrib->ops->owner(mrib->fib, key) : FLOW_OWNER_COUNT;
 
 	return holder == FLOW_OWNER_COUNT || layer_of(holder) == layer_of(owner);
 }
@@ -169,7 +171,7 @@ static enum flow_result set(struct mrib *mrib, const struct flow_spec *flow)
 	    !may_change_label(mrib, flow->owner, &flow->match.key))
 		return FLOW_LABEL_IN_USE;
 	if (!mrib->has_protocols || flow_key_is_label(&flow->match.key))
-		return dataplane_set_flow(mrib->dataplane, flow);
+		return mrib->ops->set(mrib->fib, flow);
 
 	struct mrib_entry *stored = map_find(&mrib->channels, &channel);
 
@@ -199,8 +201,7 @@ bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key 
 	size_t layer = layer_of(owner);
 
 	if (!mrib->has_protocols || flow_key_is_label(key))
-		return may_change_label(mrib, owner, key) &&
-		       dataplane_delete_flow(mrib->dataplane, key);
+		return may_change_label(mrib, owner, key) && mrib->ops->remove(mrib->fib, key);
 
 	struct mrib_entry *stored = map_find(&mrib->channels, &channel);
 
@@ -211,7 +212,7 @@ bool mrib_clear(struct mrib *mrib, enum flow_owner owner, const struct flow_key 
 	if (first_part(stored) != NULL) {
 		publish(mrib, stored);
 	} else {
-		dataplane_delete_flow(mrib->dataplane, key);
+		mrib->ops->remove(mrib->fib, key);
 		map_delete(&mrib->channels, stored);
 	}
 	update_inherited_olist(mrib, &channel, layer);
