@@ -31,8 +31,7 @@ struct lsp_spec {
 	bool is_final;	 /* its leaves deliver what it carries, and relay none of it */
 	uint8_t setup_priority;
 	uint8_t hold_priority;
-	uint8_t dscp;	     /* or DSCP_UNSET */
-	uint32_t generation; /* a new one has the routes found afresh */
+	uint8_t dscp; /* or DSCP_UNSET */
 	uint32_t max_delay_us;
 	uint64_t bandwidth_kbps;
 	struct lsp_leaf *leaves; /* in the order of their addresses */

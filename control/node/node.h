@@ -123,13 +123,6 @@ static inline void node_yield(struct node *node, struct timer *timer, uint64_t p
 	timer_arm_at(node->timers, timer, MAX(node_now_us(node), node->woken_us) + pause_us);
 }
 
-/* For work that may have yielded: it is not hurried by more of its kind. */
-static inline void node_start_work(struct node *node, struct timer *timer)
-{
-	if (!timer_is_armed(timer))
-		timer_arm(node->timers, timer, 0);
-}
-
 /* The next of a series that goes on growing after a restart. */
 static inline uint64_t node_next_serial(const struct node *node, uint64_t last)
 {

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "lib/util.h"
+#include "control/node/backoff.h"
 
 enum {
 	WINDOW = 32,
@@ -41,8 +41,7 @@ uint64_t retransmit_timeout_us(const struct retransmit_queue *queue)
 
 	if (queue->first == NULL || queue->first->times_sent == 0)
 		return TIME_NEVER;
-	return queue->first->sent_us +
-	       MIN(wait_us << queue->timeouts, (uint64_t)LONGEST_TIMEOUT_US);
+	return queue->first->sent_us + backoff_us(wait_us, queue->timeouts, LONGEST_TIMEOUT_US);
 }
 
 const struct segment *retransmit_next(struct retransmit_queue *queue, uint64_t now_us)

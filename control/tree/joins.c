@@ -2,17 +2,18 @@
 
 #include <stdlib.h>
 
+#include "control/node/backoff.h"
 #include "control/node/protocol.h"
 #include "control/tree/sources.h"
 
 enum {
 	/* Long enough for the peers' bulletins to arrive. */
 	HURRIED_RETRY_US = 50000,
-	FIRST_RETRY_US = 200000,
-	SLOWEST_RETRY_US = 4000000,
-	/* However many joins fail, a router retries no more than 500 a second. */
-	RETRY_SPACING_US = 2000,
 };
+
+/* However many joins fail, a router retries no more than 500 a second. */
+static const struct backoff retry_backoff = {
+	.first_us = 200000, .longest_us = 4000000, .spacing_us = 2000};
 
 struct joins {
 	struct map by_channel;
@@ -262,15 +263,6 @@ void joins_accept(struct node *node, const struct channel *channel)
 	join->attempts = 0;
 }
 
-static uint64_t back_off_us(const struct join *join)
-{
-	uint64_t slowest_us = MAX((uint64_t)SLOWEST_RETRY_US,
-				  join->node->joins->failing_count * RETRY_SPACING_US);
-	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(join->attempts - 1, 20U);
-
-	return join->attempts == 0 ? 0 : node_jitter(join->node, MIN(doubled_us, slowest_us));
-}
-
 void joins_fail(struct node *node, const struct channel *channel, enum join_failure failure)
 {
 	struct join *join = find(node, channel);
@@ -278,7 +270,10 @@ void joins_fail(struct node *node, const struct channel *channel, enum join_fail
 	if (join == NULL || join->state == JOIN_IDLE)
 		return;
 	enter(join, JOIN_FAILED, failure);
-	timer_arm(node->timers, &join->timer, back_off_us(join));
+	timer_arm(node->timers, &join->timer,
+		  join->attempts == 0 ? 0
+				      : backoff_spaced_us(node, &retry_backoff, join->attempts - 1,
+							  node->joins->failing_count));
 }
 
 void joins_retry_now(struct node *node)

@@ -1,19 +1,21 @@
 /* Where the way through an egress's RR is too narrow, too slow or broken, the ingress serves it. */
+#include "control/node/backoff.h"
 #include "control/proto/rmm/aggregate_lsp.h"
 #include "control/te/cspf.h"
 #include "control/te/view.h"
 
 enum {
 	FIRST_RETRY_US = 5000000,
-	MAX_DOUBLINGS = 7,
+	LONGEST_RETRY_US = 640000000,
 	RETRY_SPACING_US = 2000,
 };
 
 static void schedule_retry(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
-	uint64_t wait_us = node_jitter(node, MAX((uint64_t)FIRST_RETRY_US << policy->retries,
-						 tree->rmm->trees.count * RETRY_SPACING_US));
+	uint64_t doubled_us = backoff_us(FIRST_RETRY_US, policy->retries, LONGEST_RETRY_US);
+	uint64_t wait_us =
+		node_jitter(node, MAX(doubled_us, tree->rmm->trees.count * RETRY_SPACING_US));
 
 	policy->retry_us = node_now_us(node) + wait_us;
 	timer_arm_within(node->timers, &tree->retry_timer, wait_us);
@@ -71,7 +73,7 @@ void rmm_fallback_retry(struct timer *retry_timer)
 					 policy->retry_us - node_now_us(node));
 		} else if (is_rr_feasible(tree, policy)) {
 			policy->is_direct = false;
-			policy->retries += policy->retries < MAX_DOUBLINGS;
+			policy->retries++;
 			rmm_tree_mark_dirty(tree);
 		} else {
 			schedule_retry(tree, policy);

@@ -1,4 +1,4 @@
-/* Starting and stopping, and which event goes where. */
+/* Starting and stopping RMM, and dispatching events. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/aggregate_lsp.h"
@@ -11,10 +11,10 @@ static struct protocol *start(struct node *node)
 			    .receivers = MAP_KEYED_BY(struct channel),
 			    .class_timer.fire = rmm_egress_check_dscps,
 			    .trees = MAP_KEYED_BY(struct channel),
-			    .update_timer.fire = rmm_trees_update,
+
 			    .lsps = MAP_KEYED_BY(uint64_t),
 			    .opaque_handler = rmm_egress_set_handler()};
-	TAILQ_INIT(&rmm->dirty);
+	work_queue_init(&rmm->dirty, node, rmm_tree_update);
 	rsvp_set_annex_reader(node, &rmm->opaque_handler);
 	rmm_sessions_start(rmm);
 	return &rmm->protocol;
@@ -31,11 +31,14 @@ static void stop(struct protocol *protocol)
 	map_clear(&rmm->lsps, rmm_lsp_free);
 	map_clear(&rmm->receivers, free);
 	timer_cancel(protocol->node->timers, &rmm->class_timer);
-	timer_cancel(protocol->node->timers, &rmm->update_timer);
+	timer_cancel(protocol->node->timers, &rmm->dirty.timer);
 	free(rmm);
 }
 
-/* An RR that restarts, or is reached by a new LSP, checks an annex again, however old it is. */
+/*
+ * After a change of key, signs the egress sets again. An RR checks the signature whenever it
+ * restarts or a new LSP reaches it, and by then it may have only the new key.
+ */
 static void sign_with_new_key(struct rmm *rmm)
 {
 	const uint8_t *key = node_of(rmm)->settings->key;

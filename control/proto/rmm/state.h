@@ -1,8 +1,7 @@
 /* What the files of this protocol share. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "control/node/work_queue.h"
 #include "control/proto/rmm/message.h"
 #include "control/proto/rmm/rmm.h"
 #include "control/proto/rsvp/rsvp.h"
@@ -30,8 +29,7 @@ struct rmm {
 	struct timer class_timer;
 
 	struct map trees;
-	TAILQ_HEAD(, rmm_tree) dirty;
-	struct timer update_timer;
+	struct work_queue dirty;
 	struct map lsps;
 	uint32_t last_serial; /* of LSPs' names and annexes' versions */
 	struct rsvp_opaque_handler opaque_handler;
@@ -57,8 +55,7 @@ struct rmm_tree {
 	struct rsvp_client native_client;
 	struct map egresses;
 	bool lacks_flow; /* for want of room */
-	bool is_dirty;
-	TAILQ_ENTRY(rmm_tree) in_dirty;
+	struct work_item work;
 };
 
 /* The controller's word on one egress. */
@@ -69,7 +66,7 @@ struct rmm_policy {
 	uint32_t generation;
 	bool is_direct; /* the way through its RR has failed, so the ingress stands in for that */
 	bool relays;	/* the egress is the RR of another */
-	uint8_t retries;
+	unsigned retries;
 	uint64_t retry_us;
 	enum join_failure outcome; /* or OUTCOME_PENDING */
 	uint32_t via;
@@ -129,7 +126,7 @@ uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *chann
 /* NULL past the limit. It is settled soon, and goes if it is empty then. */
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel);
 void rmm_tree_mark_dirty(struct rmm_tree *tree);
-void rmm_trees_update(struct timer *update_timer);
+void rmm_tree_update(struct work_item *work);
 /* Frees it, whatever it holds. */
 void rmm_tree_remove(struct rmm_tree *tree);
 

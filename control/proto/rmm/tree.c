@@ -3,20 +3,9 @@
 
 #include "control/proto/rmm/aggregate_lsp.h"
 
-enum {
-	/* So that packets are read in between. */
-	SETTLED_IN_A_TURN = 256,
-};
-
 void rmm_tree_mark_dirty(struct rmm_tree *tree)
 {
-	struct rmm *rmm = tree->rmm;
-
-	if (tree->is_dirty)
-		return;
-	tree->is_dirty = true;
-	TAILQ_INSERT_TAIL(&rmm->dirty, tree, in_dirty);
-	node_start_work(node_of(rmm), &rmm->update_timer);
+	work_queue_add(&tree->rmm->dirty, &tree->work);
 }
 
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel)
@@ -47,8 +36,7 @@ void rmm_tree_remove(struct rmm_tree *tree)
 	rmm_unbind(&tree->binding);
 	rmm_native_signal(tree);
 	timer_cancel(node_of(rmm)->timers, &tree->retry_timer);
-	if (tree->is_dirty)
-		TAILQ_REMOVE(&rmm->dirty, tree, in_dirty);
+	work_queue_remove(&rmm->dirty, &tree->work);
 	map_delete(&rmm->trees, tree);
 }
 
@@ -75,8 +63,9 @@ static void publish(struct rmm_tree *tree)
 	flow_spec_free(&flow);
 }
 
-static void update(struct rmm_tree *tree)
+void rmm_tree_update(struct work_item *work)
 {
+	struct rmm_tree *tree = CONTAINER_OF(work, struct rmm_tree, work);
 	bool is_native = node_of(tree->rmm)->settings->rmm.is_native;
 
 	(is_native ? rmm_native_signal : rmm_ingress_assign)(tree);
@@ -86,19 +75,4 @@ static void update(struct rmm_tree *tree)
 	(is_native ? rmm_native_report : rmm_ingress_report)(tree);
 	if (tree->policies.count == 0 && tree->egresses.count == 0)
 		rmm_tree_remove(tree);
-}
-
-void rmm_trees_update(struct timer *update_timer)
-{
-	struct rmm *rmm = CONTAINER_OF(update_timer, struct rmm, update_timer);
-
-	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rmm->dirty); i++) {
-		struct rmm_tree *tree = TAILQ_FIRST(&rmm->dirty);
-
-		TAILQ_REMOVE(&rmm->dirty, tree, in_dirty);
-		tree->is_dirty = false;
-		update(tree);
-	}
-	if (!TAILQ_EMPTY(&rmm->dirty))
-		node_yield(node_of(rmm), update_timer, 1);
 }

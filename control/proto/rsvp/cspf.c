@@ -252,7 +252,7 @@ void rsvp_cspf_route(struct instance *instance)
 		if (has_memory)
 			adopt(&planner, leaf);
 	}
-	tunnel->spec.generation += planner.has_remerge && matched;
+	tunnel->generation += planner.has_remerge && matched;
 	/* The user's routes go first, so that the others keep clear of them. */
 	for (int is_explicit = true; is_explicit >= false; is_explicit--) {
 		for (const struct lsp_leaf *next = wanted; next < end; next++) {

@@ -47,13 +47,9 @@ struct instance *rsvp_instance_open(struct rsvp_tunnel *tunnel)
 		free(instance);
 		return NULL;
 	}
-	*instance = (struct instance){tunnel,
-				      lsp,
-				      tunnel->spec,
-				      MAP_KEYED_BY(uint32_t),
-				      MAP_KEYED_BY(uint32_t),
-				      MAP_KEYED_BY(uint32_t),
-				      false};
+	*instance = (struct instance){tunnel, lsp, tunnel->spec, .generation = tunnel->generation};
+	instance->leaves = instance->opaque_paths = instance->opaque_sub_groups =
+		MAP_KEYED_BY(uint32_t);
 	instance->spec.is_fastest |= tunnel->needs_fastest;
 	lsp->head = instance;
 	return instance;
@@ -108,7 +104,7 @@ bool rsvp_instance_matches(const struct instance *instance)
 	       (has->is_p2mp || instance->lsp->key.session.id == wanted->leaves[0].address) &&
 	       has->setup_priority == wanted->setup_priority &&
 	       has->hold_priority == wanted->hold_priority &&
-	       has->generation == wanted->generation &&
+	       instance->generation == tunnel->generation &&
 	       (has->is_fastest || !(wanted->is_fastest || tunnel->needs_fastest));
 }
 

@@ -6,19 +6,11 @@
 enum {
 	/* The limit on all groups is this many for each of max_trees. */
 	PSBS_PER_TREE = 4,
-	/* So that packets are read in between. */
-	SETTLED_IN_A_TURN = 256,
 };
 
 void rsvp_group_touch(struct rsvp_psb *psb)
 {
-	struct rsvp *rsvp = psb->lsp->rsvp;
-
-	if (psb->is_dirty)
-		return;
-	psb->is_dirty = true;
-	TAILQ_INSERT_TAIL(&rsvp->dirty, psb, in_dirty);
-	node_start_work(node_of(rsvp), &rsvp->update_timer);
+	work_queue_add(&psb->lsp->rsvp->dirty, &psb->work);
 }
 
 static void set_egress(struct rsvp_psb *psb, bool is_egress)
@@ -67,8 +59,7 @@ void rsvp_psb_remove(struct rsvp_psb *psb)
 	set_egress(psb, false);
 	rsvp_tx_drop(&psb->resv);
 	rsvp_soft_state_stop(&psb->soft);
-	if (psb->is_dirty)
-		TAILQ_REMOVE(&lsp->rsvp->dirty, psb, in_dirty);
+	work_queue_remove(&lsp->rsvp->dirty, &psb->work);
 	lsp->rsvp->psb_count--;
 	free(psb->objects);
 	map_delete(&lsp->psbs, psb);
@@ -205,8 +196,9 @@ static void tear_unwanted_paths(struct rsvp_psb *psb)
 	}
 }
 
-static void update(struct rsvp_psb *psb)
+void rsvp_psb_update(struct work_item *work)
 {
+	struct rsvp_psb *psb = CONTAINER_OF(work, struct rsvp_psb, work);
 	struct rsvp *rsvp = psb->lsp->rsvp;
 	struct rsvp_message path = psb_path(psb);
 	struct leaf_routes routes = rsvp_route_leaves(psb->lsp, &path);
@@ -234,19 +226,4 @@ static void update(struct rsvp_psb *psb)
 		timer_arm_within(node_of(rsvp)->timers, &rsvp->retry_timer,
 				 node_of(rsvp)->settings->rsvp.refresh_us);
 	free(routes.items);
-}
-
-void rsvp_psbs_update(struct timer *update_timer)
-{
-	struct rsvp *rsvp = CONTAINER_OF(update_timer, struct rsvp, update_timer);
-
-	for (unsigned i = 0; i < SETTLED_IN_A_TURN && !TAILQ_EMPTY(&rsvp->dirty); i++) {
-		struct rsvp_psb *psb = TAILQ_FIRST(&rsvp->dirty);
-
-		TAILQ_REMOVE(&rsvp->dirty, psb, in_dirty);
-		psb->is_dirty = false;
-		update(psb);
-	}
-	if (!TAILQ_EMPTY(&rsvp->dirty))
-		node_yield(node_of(rsvp), update_timer, 1);
 }

@@ -1,6 +1,7 @@
 /* Sending: pacing, bundles, reliable delivery and summary refresh (RFC 2961). */
 #include <stdlib.h>
 
+#include "control/node/backoff.h"
 #include "control/proto/rsvp/state.h"
 
 enum {
@@ -11,7 +12,7 @@ enum {
 	/* Fewer go one by one, which is easier to read in a capture. */
 	MIN_TO_BUNDLE = 5,
 	FIRST_RETRY_US = 200000,
-	MAX_DOUBLINGS = 3,
+	MAX_RETRY_FACTOR = 8,
 	MAX_TRIES = 10,
 	/* So few are no burden to repeat, and their delay is more likely loss than a queue. */
 	FEW_IN_FLIGHT = 8,
@@ -161,9 +162,12 @@ void rsvp_tx_implicit_ack(struct tx_message *tx)
 }
 
 /* Repeating what still waits in a slow neighbour's queue would only make it slower. */
-static uint64_t first_retry_us(const struct rsvp_neighbor *neighbor)
+static uint64_t retransmit_wait_us(const struct rsvp_neighbor *neighbor, unsigned retries)
 {
-	return FIRST_RETRY_US + (neighbor->in_flight > FEW_IN_FLIGHT ? 2 * neighbor->rtt_us : 0);
+	uint64_t first_us =
+		FIRST_RETRY_US + (neighbor->in_flight > FEW_IN_FLIGHT ? 2 * neighbor->rtt_us : 0);
+
+	return backoff_us(first_us, retries, MAX_RETRY_FACTOR * first_us);
 }
 
 static void start_rtt_sample(const struct tx_message *tx)
@@ -190,21 +194,21 @@ static void schedule_next(struct tx_message *tx)
 {
 	struct rsvp_neighbor *neighbor = tx->neighbor;
 	struct node *node = node_at(neighbor);
-	unsigned doublings = MIN(tx->tries, MAX_DOUBLINGS);
+	unsigned retries = tx->tries;
 
 	start_rtt_sample(tx);
 	tx->tries += tx->tries < MAX_TRIES;
 	if (neighbor->reduces_refresh && tx->tries < MAX_TRIES) {
 		tx->is_in_flight = true;
 		neighbor->in_flight++;
-		timer_arm(node->timers, &tx->timer, first_retry_us(neighbor) << doublings);
+		timer_arm(node->timers, &tx->timer, retransmit_wait_us(neighbor, retries));
 	} else if (tx->is_one_off) {
 		rsvp_tx_drop(&tx);
 	} else {
 		timer_arm(node->timers, &tx->timer,
 			  tx->type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
-				  ? MIN((uint64_t)NO_ACK_RETRY_US << doublings,
-					node->settings->rsvp.refresh_us)
+				  ? backoff_us(NO_ACK_RETRY_US, retries,
+					       node->settings->rsvp.refresh_us)
 				  : refresh_interval_us(node));
 	}
 }

@@ -1,14 +1,15 @@
-/* Starting and stopping, and which message goes where. */
+/* Starting and stopping RSVP, and dispatching the messages that arrive. */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/tunnel.h"
 #include "control/signalling/peers.h"
 
 enum {
-	/* Routes change many at a time. */
+	/* Routes change in bursts, so wait for the rest of the burst. */
 	REROUTE_AFTER_US = 20000,
 };
 
+/* Updates the PSBs that have failed leaves. After a change of the network, updates all. */
 static void retry_psbs(struct timer *timer)
 {
 	struct rsvp *rsvp = CONTAINER_OF(timer, struct rsvp, retry_timer);
@@ -32,14 +33,14 @@ static struct protocol *start(struct node *node)
 			      .epoch = (uint32_t)random_below(&node->random, 1 << 24),
 			      .neighbors = MAP_KEYED_BY(struct neighbor_id),
 			      .lsps = MAP_KEYED_BY(struct lsp_key),
-			      .update_timer.fire = rsvp_psbs_update,
+
 			      .retry_timer.fire = retry_psbs,
 			      .tunnels = {.key_size = MAX_LSP_NAME + 1},
 			      .tunnel_ids = MAP_KEYED_BY(uint32_t),
 			      .lsp_ids = MAP_KEYED_BY(uint32_t),
 			      .steered = MAP_KEYED_BY(struct steered_key)};
 	rsvp->last_lsp_id = (uint32_t)random_below(&node->random, UINT16_MAX);
-	TAILQ_INIT(&rsvp->dirty);
+	work_queue_init(&rsvp->dirty, node, rsvp_psb_update);
 	return &rsvp->protocol;
 }
 
@@ -53,7 +54,7 @@ static void stop(struct protocol *protocol)
 	for (struct rsvp_lsp *lsp; (lsp = map_after(&rsvp->lsps, NULL)) != NULL;)
 		rsvp_psb_remove(map_after(&lsp->psbs, NULL));
 	map_clear(&rsvp->neighbors, rsvp_neighbor_free);
-	timer_cancel(protocol->node->timers, &rsvp->update_timer);
+	timer_cancel(protocol->node->timers, &rsvp->dirty.timer);
 	timer_cancel(protocol->node->timers, &rsvp->retry_timer);
 	free(rsvp);
 }
@@ -115,7 +116,7 @@ static void (*const handlers[])(struct rsvp_neighbor *neighbor,
 	[RSVP_HELLO] = rsvp_receive_hello,
 };
 
-/* RFC 2961 section 2. A ResvConf may be anyone's. */
+/* RFC 2961 section 2. A ResvConf is not counted, since its sender need not be the neighbour. */
 static void learn_refresh_reduction(struct rsvp_neighbor *neighbor,
 				    const struct rsvp_message *message)
 {
@@ -185,7 +186,7 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 	struct reader bytes = reader_over(datagram->payload, datagram->length);
 	struct rsvp_message message;
 	enum drop_reason reason = rsvp_read(&bytes, &message);
-	/* Reservations that are not for LSPs are for other routers to make. */
+	/* Sessions of plain RSVP, which are not LSPs, are forwarded untouched. */
 	bool is_intercepted = datagram->has_router_alert && message.session.type != TYPE_PLAIN;
 
 	if (rsvp_of(node) == NULL || node->id == 0)

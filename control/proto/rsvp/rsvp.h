@@ -1,10 +1,32 @@
 /*
- * RSVP-TE, for point-to-point and P2MP LSPs over IPv4: RFCs 2205, 2961, 3209 and 4875.
+ * RSVP-TE signals point-to-point and point-to-multipoint (P2MP) LSPs over IPv4, with bandwidth.
  *
- * Each Path that a router holds is a *group* of leaves. A change only marks its group; settling it
- * works out afresh what Paths should go down and what Resv up, and whatever differs is sent. A
- * head-end is the same router with a *tunnel* on top, which writes Paths and reads the answers as
- * an upstream neighbour would.
+ * Messages. A Path goes downstream from the head-end along an explicit route (ERO), and bandwidth
+ * is admitted as it passes. A Resv comes back with labels and the recorded route (RRO). PathTear
+ * and ResvTear remove state; PathErr, ResvErr and ResvConf report; Hello finds dead neighbours.
+ * A P2MP LSP has one source-to-leaf (S2L) sub-LSP for each leaf. The sub-LSPs that share a Path
+ * are a sub-group.
+ *
+ * State (state.h). An LSP has a path state block (PSB) for each Path that it has received, a PHOP
+ * for each previous hop, and an NHOP for each next hop. Each Path that it sends on has a
+ * reservation state block (RSB) for the Resv that answers it. An event only marks a PSB dirty.
+ * rsvp_psb_update() then works out its Paths and its Resv afresh, and sends those that differ.
+ *
+ * The head-end (tunnel.h). A tunnel is what the user or RMM asks for. An instance is one LSP of
+ * it, and make-before-break replaces one instance with the next. An instance hands its Paths to
+ * this router's own PSBs, and takes their Resvs and PathErrs, as a previous hop would.
+ *
+ *   message_read.c, message_write.c, error.c   the wire format
+ *   path.c, resv.c                             messages received
+ *   psb.c, path_out.c, resv_out.c              a PSB, and the Paths and the Resv that it sends
+ *   lsp.c, ero.c, admission.c                  labels and flows; next hops; bandwidth, pre-emption
+ *   neighbor.c, reliable.c, soft_state.c       Hello; MESSAGE_ID and Srefresh; cleanup timers
+ *   tunnel.c, instance.c, head_end.c, cspf.c   the head-end
+ *   steering.c, show.c                         the channels that enter a user's LSP; lsp.list
+ *
+ * The rules are in RFC 2205 (soft state: sections 2.3 and 3.7; messages: 3.1), RFC 3209 (labels,
+ * ERO and RRO: 4.1 to 4.4; make-before-break: 4.6.4; Hello: 5), RFC 4875 (P2MP: 4 to 7; re-merge:
+ * 18) and RFC 2961 (refresh reduction). docs/protocols/rsvp.md says which parts are built.
  */
 #pragma once
 
@@ -28,10 +50,10 @@ enum lsp_result {
 	LSP_NO_MEMORY,
 };
 
-/* The user's LSPs, by name. A failure changes nothing. */
+/* Adds or changes one of the user's LSPs, by name. A failure changes nothing. */
 enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enum flow_owner owner);
 bool rsvp_delete_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
-/* Has its routes found afresh, by make-before-break. */
+/* Runs CSPF again for all leaves, and moves the LSP by make-before-break. */
 bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
 
 struct lsp_filter {
@@ -42,24 +64,23 @@ struct lsp_filter {
 	uint32_t limit;
 };
 
-/* {"lsps", "cursor"}; or NULL if the cursor is none that it gave. */
+/* Returns {"lsps", "cursor"}, or NULL if the cursor is not one that it gave. */
 json_t *rsvp_show(const struct node *node, const struct lsp_filter *filter);
-/* Those that begin here. */
+/* Counts the tunnels of which this router is the head-end. */
 size_t rsvp_count_tunnels(const struct node *node);
 
-/* An LSP that this router keeps up for another protocol, rerouting it as need be. */
+/* Another protocol that owns a tunnel. RSVP keeps the tunnel up, and reroutes it if need be. */
 struct rsvp_client {
 	/* The state of a leaf may have changed; or, with `has_moved`, the outputs or the delays. */
 	void (*changed)(struct rsvp_client *client, bool has_moved);
-	/* What a leaf has said to an annex. It may be told more than once. */
+	/* A leaf's reply to an opaque object. The same reply may come more than once. */
 	void (*opaque_replied)(struct rsvp_client *client, uint32_t number, struct reader reply);
 };
 
-/* NULL past the limit. The name must be new. */
+/* Returns NULL past the limit on tunnels. The name must be new. */
 struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *spec,
 				     enum flow_owner owner, struct rsvp_client *client);
-/* By graft and prune, or by make-before-break. It keeps its name. Returns false if memory ran out.
- */
+/* Grafts and prunes, or uses make-before-break. The name stays. False if memory ran out. */
 bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec);
 void rsvp_tunnel_close(struct rsvp_tunnel *tunnel);
 
@@ -71,26 +92,25 @@ struct rsvp_leaf_status {
 };
 
 struct rsvp_leaf_status rsvp_leaf_status(const struct rsvp_tunnel *tunnel, uint32_t leaf);
-/* Adds what sends a packet into it to the flow's outputs. Returns false if memory ran out. */
+/* Adds outputs to the flow that push packets into the tunnel. False if memory ran out. */
 bool rsvp_tunnel_add_outputs(const struct rsvp_tunnel *tunnel, struct flow_spec *flow);
 /*
- * An annex is bytes for one leaf. Each rides in a Path of its own, so there may be thousands. Empty
- * ones are not kept. Returns false if memory ran out.
+ * Sets an opaque object: bytes for one leaf, which RSVP carries and does not read. Each goes in a
+ * Path of its own, so there may be thousands. Empty bytes remove it. False if memory ran out.
  */
 bool rsvp_tunnel_set_opaque(struct rsvp_tunnel *tunnel, uint32_t number, uint32_t leaf,
 			    struct reader bytes);
 
-/* Who reads the annexes that reach this router. */
+/* The protocol that takes the opaque objects for which this router is the leaf. */
 struct rsvp_opaque_handler {
-	/* Returns what the other two are given, or NULL. A changed annex comes before the old goes.
-	 */
+	/* Returns the `state`, or NULL. A new version is added before the old is removed. */
 	void *(*added)(struct rsvp_opaque_handler *handler, struct rsvp_psb *psb, uint32_t sender,
 		       struct reader opaque);
 	void (*removed)(void *state);
 	void (*reply)(void *state, struct writer *reply);
 };
 
-/* With NULL, all that were read depart. */
+/* Removes all opaque objects from the present handler first. The new one may be NULL. */
 void rsvp_set_annex_reader(struct node *node, struct rsvp_opaque_handler *handler);
-/* Has the group settled again, as after a change to its annex's answer. */
+/* Marks the PSB dirty, so that its Paths and its Resv, with any reply, are worked out again. */
 void rsvp_group_touch(struct rsvp_psb *psb);

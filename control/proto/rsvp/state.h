@@ -1,6 +1,7 @@
 /* What a router holds for the LSPs that pass it. */
 #pragma once
 
+#include "control/node/work_queue.h"
 #include "control/proto/rsvp/neighbor.h"
 #include "control/proto/rsvp/rsvp.h"
 
@@ -13,8 +14,7 @@ struct rsvp {
 
 	struct map lsps;
 	size_t psb_count;
-	TAILQ_HEAD(, rsvp_psb) dirty;
-	struct timer update_timer;
+	struct work_queue dirty;
 	bool has_network_changed;
 	struct timer retry_timer;
 	struct rsvp_opaque_handler *opaque_handler;
@@ -92,8 +92,7 @@ struct rsvp_psb {
 	bool has_resv;
 	struct tx_message *resv; /* may be NULL while a sibling's speaks for both */
 	void *opaque_state;
-	bool is_dirty;
-	TAILQ_ENTRY(rsvp_psb) in_dirty;
+	struct work_item work;
 };
 
 /* A leaf that goes to another neighbour than the routes say, to undo a re-merge. */
@@ -200,7 +199,7 @@ struct rsvp_psb *rsvp_psb_store(struct rsvp_lsp *lsp, struct rsvp_neighbor *neig
 				const struct rsvp_message *path);
 /* Tears down what it has sent. This may free the LSP. */
 void rsvp_psb_remove(struct rsvp_psb *psb);
-void rsvp_psbs_update(struct timer *update_timer);
+void rsvp_psb_update(struct work_item *work);
 /* To the neighbour that the Path came from, or to the tunnel. */
 void rsvp_begin_upstream(const struct rsvp_psb *psb, struct rsvp_builder *builder, uint8_t type);
 void rsvp_send_upstream(const struct rsvp_psb *psb, const struct rsvp_builder *builder);

@@ -130,7 +130,7 @@ bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1])
 
 	if (tunnel == NULL)
 		return false;
-	tunnel->spec.generation++;
+	tunnel->generation++;
 	tunnel->needs_fastest = false;
 	rsvp_tunnel_mark_dirty(tunnel);
 	return true;

@@ -3,18 +3,20 @@
 
 #include <stdlib.h>
 
+#include "control/node/backoff.h"
 #include "control/te/view.h"
 
 enum {
-	FIRST_RETRY_US = 100000,
-	SLOWEST_RETRY_US = 2000000,
-	/* However many leaves fail, a router retries no more than 1,000 a second. */
-	RETRY_SPACING_US = 1000,
+	NO_ROUTER_ID_RETRY_US = 100000,
 	/* By then the database has caught up with the failure. */
 	FAILURES_UNTIL_PERSISTENT = 3,
 	/* For packets that are queued along the old path. */
 	DRAIN_US = 100000,
 };
+
+/* However many leaves fail, a router retries no more than 1,000 a second. */
+static const struct backoff retry_backoff = {
+	.first_us = 100000, .longest_us = 2000000, .spacing_us = 1000};
 
 void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel)
 {
@@ -46,15 +48,11 @@ void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_fai
 	if (error != NULL)
 		backoff->error = *error;
 	backoff->is_persistent |= ++backoff->count >= FAILURES_UNTIL_PERSISTENT + (error != NULL);
-
-	uint64_t slowest_us =
-		MAX((uint64_t)SLOWEST_RETRY_US, rsvp->failing_leaves * RETRY_SPACING_US);
-	uint64_t doubled_us = (uint64_t)FIRST_RETRY_US << MIN(backoff->count - 1, 20U);
-
-	backoff->retry_us =
-		node_now_us(node) + (backoff->count == 1 && error != NULL
-					     ? 0
-					     : node_jitter(node, MIN(doubled_us, slowest_us)));
+	backoff->retry_us = node_now_us(node);
+	/* After a first failure in signalling, CSPF looks for another route at once. */
+	if (backoff->count > 1 || error == NULL)
+		backoff->retry_us += backoff_spaced_us(node, &retry_backoff, backoff->count - 1,
+						       rsvp->failing_leaves);
 }
 
 static void clear_backoff(struct rsvp_tunnel *tunnel, struct leaf_backoff *backoff)
@@ -206,7 +204,8 @@ static void update(struct timer *timer)
 {
 	struct rsvp_tunnel *tunnel = CONTAINER_OF(timer, struct rsvp_tunnel, timer);
 	struct node *node = node_of(tunnel->rsvp);
-	uint64_t ready_us = node->id != 0 ? te_want(node) : node_now_us(node) + FIRST_RETRY_US;
+	uint64_t ready_us =
+		node->id != 0 ? te_want(node) : node_now_us(node) + NO_ROUTER_ID_RETRY_US;
 
 	if (ready_us > node_now_us(node)) {
 		wake_at(tunnel, ready_us);
@@ -255,7 +254,6 @@ bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec)
 	if (!lsp_spec_copy(&copy, spec))
 		return false;
 	memcpy(copy.name, tunnel->spec.name, sizeof(copy.name));
-	copy.generation = tunnel->spec.generation;
 	tunnel->needs_fastest &= spec->max_delay_us != DELAY_UNBOUNDED;
 	lsp_spec_free(&tunnel->spec);
 	tunnel->spec = copy;

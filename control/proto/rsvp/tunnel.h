@@ -62,6 +62,7 @@ struct instance {
 	struct map opaque_sub_groups; /* of pointers to their `sub_group` */
 	/* The database lacked some route, or the tables choose it, so another may run into it. */
 	bool may_remerge;
+	uint32_t generation; /* the tunnel's, when this LSP was opened */
 };
 
 /* A leaf that is not as it is asked for, and is to be tried again. */
@@ -88,6 +89,7 @@ struct rsvp_tunnel {
 	enum flow_owner owner;
 	struct rsvp_client *client; /* NULL for the user's */
 	uint32_t id;
+	uint32_t generation; /* raising it reroutes the tunnel, by make-before-break */
 	struct instance *active;
 	struct instance *next;	   /* being made */
 	struct instance *retiring; /* being drained */
