@@ -9,7 +9,7 @@ part_options = {
 dataplane_parts = [
   static_library('dataplane', 'dataplane.c', 'eal.c', 'report.c', kwargs: part_options),
 ]
-foreach part : ['port', 'rx', 'fib', 'tx', 'queue', 'punt', 'capture', 'worker']
+foreach part : ['base', 'port', 'fib', 'queue', 'punt', 'rx', 'tx', 'capture', 'worker']
   subdir(part)
 endforeach
 

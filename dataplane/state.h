@@ -1,11 +1,11 @@
 /* The whole dataplane, for the files inside it. */
 #pragma once
 
+#include "dataplane/base/pools.h"
 #include "dataplane/capture/capture.h"
 #include "dataplane/fib/flow_table.h"
 #include "dataplane/fib/route_table.h"
 #include "dataplane/punt/punt.h"
-#include "dataplane/worker/pools.h"
 #include "dataplane/worker/worker.h"
 
 struct dataplane {

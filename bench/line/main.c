@@ -12,7 +12,7 @@
 #include "bench/line/trains.h"
 #include "control/api/views.h"
 #include "control/router/router.h"
-#include "dataplane/worker/pools.h"
+#include "dataplane/base/pools.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 

@@ -3,8 +3,8 @@
 #include <rte_ring_peek.h>
 
 #include "bench/replay/frame_loop.h"
+#include "dataplane/base/pools.h"
 #include "dataplane/port/device.h"
-#include "dataplane/worker/pools.h"
 #include "lib/bytes.h"
 #include "lib/clock.h"
 #include "model/wire.h"

@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "dataplane/base/descriptor.h"
 #include "dataplane/port/port.h"
-#include "dataplane/tx/descriptor.h"
 #include "lib/map.h"
 #include "model/wire.h"
 

@@ -1,6 +1,6 @@
 #include "dataplane/fib/flow.h"
 
-#include "dataplane/rx/packet.h"
+#include "dataplane/base/packet.h"
 
 enum {
 	/* Video sends a key frame at once, and that can be half a second of its rate. */

@@ -3,9 +3,8 @@
 
 #include <rte_meter.h>
 
+#include "dataplane/base/frame_tag.h"
 #include "dataplane/fib/adjacency.h"
-#include "dataplane/queue/frame_tag.h"
-#include "dataplane/worker/shard.h"
 
 enum action {
 	ACTION_NATIVE,
@@ -19,6 +18,7 @@ enum action {
 };
 
 enum {
+	TEAM_MAX_WORKERS = 8,
 	ACTIONS_WITH_LABELS = 1 << ACTION_LABEL | 1 << ACTION_STACK,
 };
 

@@ -1,7 +1,5 @@
 #include "dataplane/fib/flow_table.h"
 
-#include "dataplane/worker/worker.h"
-
 void flow_table_init(struct flow_table *table, uint32_t capacity)
 {
 	*table = (struct flow_table){

@@ -1,8 +1,8 @@
 /* The flows: labels in an array, and channels in a table for each family. */
 #pragma once
 
+#include "dataplane/base/reclaim.h"
 #include "dataplane/fib/channel_table.h"
-#include "dataplane/worker/reclaim.h"
 
 enum {
 	/* Routes forward through flows too, and share the counters of this id. */

@@ -7,6 +7,11 @@
 #include "model/drop.h"
 #include "model/port.h"
 
+enum {
+	RX_BURST = 32,
+	TX_BURST = 32,
+};
+
 struct device;
 struct pools;
 struct reclaimer;

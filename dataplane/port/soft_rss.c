@@ -2,7 +2,6 @@
 
 #include <rte_ring.h>
 
-#include "dataplane/worker/worker.h"
 #include "lib/bytes.h"
 #include "model/wire.h"
 

@@ -7,7 +7,7 @@
 #include <rte_jhash.h>
 #include <rte_ring.h>
 
-#include "dataplane/rx/ip.h"
+#include "dataplane/base/ip.h"
 #include "dataplane/state.h"
 #include "lib/clock.h"
 

@@ -1,6 +1,8 @@
 #include "dataplane/queue/frame_fifo.h"
 
-#include "dataplane/tx/copy.h"
+#include "dataplane/base/block_copy.h"
+#include "dataplane/base/descriptor.h"
+#include "dataplane/base/frame_tag.h"
 
 enum {
 	CHUNK_SIZE = 32 << 10,

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/queue/frame_tag.h"
+#include "dataplane/base/frame_tag.h"
 
 enum {
 	/* How much of its time a port may make up for, after a pause or a late worker. */

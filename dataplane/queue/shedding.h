@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "dataplane/queue/frame_tag.h"
+#include "dataplane/base/frame_tag.h"
 
 struct shedding {
 	/* The queue's rate, over about its last two limits' time. */

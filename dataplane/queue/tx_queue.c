@@ -3,7 +3,6 @@
 #include <rte_ring.h>
 
 #include "dataplane/state.h"
-#include "dataplane/tx/transmit.h"
 
 enum {
 	/* Then the worker's other ports have their turn. */
@@ -23,12 +22,21 @@ void tx_queue_init(struct tx_queue *queue)
 	queue->is_direct = queue->handoff == NULL && queue->device->ops->push == NULL;
 }
 
+unsigned tx_queue_handoff_count(const struct worker *worker)
+{
+	unsigned waiting = 0;
+
+	for (unsigned i = 0; i < worker->outbox_count; i++)
+		waiting += rte_ring_count(worker->outboxes[i]);
+	return waiting;
+}
+
 static unsigned offer(const struct tx_queue *queue, struct rte_mbuf **frames, unsigned count)
 {
 	if (queue->handoff == NULL)
 		return queue->device->ops->transmit(queue->device, queue->index, frames,
 						    (uint16_t)count);
-	if (transmit_handoff_count(queue->worker) + count >= HANDOFF_SLOTS)
+	if (tx_queue_handoff_count(queue->worker) + count >= HANDOFF_SLOTS)
 		return 0;
 	return rte_ring_sp_enqueue_burst(queue->handoff, (void **)frames, count, NULL);
 }

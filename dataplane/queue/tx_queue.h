@@ -10,7 +10,10 @@
 #include "dataplane/queue/shaper.h"
 
 enum {
-	TX_BURST = 32,
+	/* With this many copies waiting for other workers, a worker takes in no more. */
+	HANDOFF_BACKLOG = 1024,
+	/* What the burst in hand makes beyond this many waits as for a busy device. */
+	HANDOFF_SLOTS = 2 * HANDOFF_BACKLOG,
 };
 
 struct worker;
@@ -62,3 +65,5 @@ void tx_queue_keep(struct worker_port *port, struct rte_mbuf **frames, unsigned 
 /* Serves all of the worker's that are unfinished. Returns how many frames have left. */
 unsigned tx_queue_serve_all(struct worker *worker);
 void tx_queue_discard_all(struct worker *worker);
+/* How many frames this worker has handed to others that they have not taken yet. */
+unsigned tx_queue_handoff_count(const struct worker *worker);

@@ -1,7 +1,7 @@
 #include "dataplane/rx/classify.h"
 
+#include "dataplane/base/ip.h"
 #include "dataplane/rx/classify_fast.h"
-#include "dataplane/rx/ip.h"
 #include "dataplane/state.h"
 
 enum {

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "dataplane/rx/ip.h"
+#include "dataplane/base/ip.h"
 #include "dataplane/state.h"
 
 /* What a burst's frames are held against. */

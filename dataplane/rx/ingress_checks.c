@@ -2,7 +2,7 @@
 
 #include <rte_cycles.h>
 
-#include "dataplane/rx/ip.h"
+#include "dataplane/base/ip.h"
 #include "dataplane/state.h"
 
 static bool is_on_arrival_subnet(const struct dataplane *dataplane, const struct packet *packet)

@@ -1,7 +1,7 @@
 #include "dataplane/rx/lookup.h"
 
+#include "dataplane/base/ip.h"
 #include "dataplane/rx/classify.h"
-#include "dataplane/rx/ip.h"
 #include "dataplane/state.h"
 
 bool lookup_unwrap(struct worker *worker, struct packet *packet, bool is_final)

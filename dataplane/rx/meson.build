@@ -1,5 +1,5 @@
 dataplane_parts += static_library(
   'rx',
-  'classify.c', 'ingress_checks.c', 'ip.c', 'label_swap.c', 'lookup.c',
+  'classify.c', 'ingress_checks.c', 'lookup.c',
   kwargs: part_options,
 )

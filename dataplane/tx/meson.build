@@ -1,5 +1,5 @@
 dataplane_parts += static_library(
   'tx',
-  'replicate.c', 'slow_path.c', 'transmit.c',
+  'label_swap.c', 'replicate.c', 'slow_path.c', 'transmit.c',
   kwargs: part_options,
 )

@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "dataplane/base/ip.h"
 #include "dataplane/fib/flow.h"
 #include "dataplane/port/device.h"
-#include "dataplane/rx/ip.h"
 
 enum {
 	/* In a body, the place of the EtherType, which is written last. A store there needs no

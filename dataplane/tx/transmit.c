@@ -188,15 +188,6 @@ unsigned transmit_handed_off(struct worker *worker)
 	return total;
 }
 
-unsigned transmit_handoff_count(const struct worker *worker)
-{
-	unsigned waiting = 0;
-
-	for (unsigned i = 0; i < worker->outbox_count; i++)
-		waiting += rte_ring_count(worker->outboxes[i]);
-	return waiting;
-}
-
 /* Returns whether anything was left to do. */
 static bool serve_stopped_workers(struct dataplane *dataplane)
 {

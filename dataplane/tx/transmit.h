@@ -3,13 +3,6 @@
 
 #include "dataplane/worker/worker.h"
 
-enum {
-	/* With this many copies waiting for other workers, a worker takes in no more. */
-	HANDOFF_BACKLOG = 1024,
-	/* What the burst in hand makes beyond this many waits as for a busy device. */
-	HANDOFF_SLOTS = 2 * HANDOFF_BACKLOG,
-};
-
 /* Gives each worker a transmit queue on each port, or a ring to a worker that has one. */
 bool transmit_connect(struct dataplane *dataplane, struct error *error);
 void transmit_disconnect(struct dataplane *dataplane);
@@ -21,12 +14,10 @@ void transmit_finish(struct dataplane *dataplane);
 void transmit_flush(struct worker *worker);
 /* Sends what other workers and the control core have handed over, and returns how many frames. */
 unsigned transmit_handed_off(struct worker *worker);
-/* How many frames this worker has handed over that have not been taken yet. */
-unsigned transmit_handoff_count(const struct worker *worker);
 
 static inline bool transmit_is_backed_up(const struct worker *worker)
 {
-	return transmit_handoff_count(worker) >= HANDOFF_BACKLOG;
+	return tx_queue_handoff_count(worker) >= HANDOFF_BACKLOG;
 }
 
 /* Lists a port that has its first copy, or flushes one that has a whole burst. */

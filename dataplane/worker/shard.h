@@ -5,12 +5,11 @@
  */
 #pragma once
 
-#include "dataplane/rx/packet.h"
+#include "dataplane/fib/flow.h"
 
 enum {
 	/* With fewer, handing a packet over costs more than it saves. */
 	TEAM_MIN_OUTPUTS = 64,
-	TEAM_MAX_WORKERS = 8,
 };
 
 struct worker;

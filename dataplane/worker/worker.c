@@ -5,9 +5,9 @@
 
 #include "dataplane/eal.h"
 #include "dataplane/rx/classify.h"
-#include "dataplane/rx/label_swap.h"
 #include "dataplane/rx/lookup.h"
 #include "dataplane/state.h"
+#include "dataplane/tx/label_swap.h"
 #include "dataplane/tx/replicate.h"
 #include "dataplane/tx/transmit.h"
 

@@ -8,15 +8,14 @@
 
 #include <rte_meter.h>
 
+#include "dataplane/base/packet.h"
 #include "dataplane/fib/flow.h"
 #include "dataplane/punt/source_limit.h"
 #include "dataplane/queue/tx_queue.h"
-#include "dataplane/rx/packet.h"
 #include "dataplane/worker/idle.h"
 #include "dataplane/worker/shard.h"
 
 enum {
-	RX_BURST = 32,
 	NOTICED_SLOTS = 4096,
 };
 

@@ -10,6 +10,8 @@ from programs import OPTIMISED, ROOT
 
 NODE = "control/node control/signalling control/tree"
 PROTOCOL = f"{NODE} control/te"
+# A stage of the dataplane uses only the stages above it in LAYERS, and the state that all share.
+STAGE = "rte dataplane/base dataplane/state.h dataplane/worker/worker.h"
 # What each folder's C may include besides itself, lib and model: folders, single headers, and the
 # libraries below.
 LAYERS = {
@@ -18,20 +20,21 @@ LAYERS = {
     "config": "jansson",
     "config/topology": "config",
 
-    "dataplane/port": "rte dataplane dataplane/port/ethdev dataplane/port/linux dataplane/worker",
-    "dataplane/port/ethdev": "rte dataplane/port dataplane/worker",
-    "dataplane/port/linux": "rte dataplane/port dataplane/worker",
-    "dataplane/rx": "rte dataplane dataplane/tx dataplane/worker",
-    "dataplane/fib": "rte dataplane dataplane/port dataplane/queue dataplane/rx dataplane/tx "
-                     "dataplane/worker",
-    "dataplane/tx": "rte dataplane dataplane/fib dataplane/port dataplane/rx dataplane/worker",
-    "dataplane/queue": "rte dataplane dataplane/port dataplane/tx",
-    "dataplane/punt": "rte dataplane dataplane/rx dataplane/worker",
-    "dataplane/capture": "dataplane dataplane/port",
-    "dataplane/worker": "rte dataplane dataplane/fib dataplane/punt dataplane/queue dataplane/rx "
-                        "dataplane/tx",
-    "dataplane": "rte dataplane/capture dataplane/fib dataplane/port/ethdev dataplane/punt "
-                 "dataplane/tx dataplane/worker",
+    "dataplane/base": "rte",
+    "dataplane/port/ethdev": "rte dataplane/base dataplane/port/device.h dataplane/port/soft_rss.h",
+    "dataplane/port/linux": "rte dataplane/base dataplane/port/device.h",
+    "dataplane/port": "rte dataplane/dataplane.h dataplane/state.h dataplane/port/ethdev/ethdev.h "
+                      "dataplane/port/linux/drivers.h",
+    "dataplane/fib": f"{STAGE} dataplane/eal.h dataplane/port/port.h",
+    "dataplane/queue": f"{STAGE} dataplane/port/device.h",
+    "dataplane/punt": f"{STAGE} dataplane/dataplane.h dataplane/worker/idle.h",
+    "dataplane/rx": STAGE,
+    "dataplane/tx": f"{STAGE} dataplane/port/device.h dataplane/fib/flow.h dataplane/rx",
+    "dataplane/capture": "dataplane/dataplane.h dataplane/state.h dataplane/port/port.h",
+    "dataplane/worker": f"{STAGE} dataplane/eal.h dataplane/fib/flow.h dataplane/queue/tx_queue.h "
+                        "dataplane/punt/source_limit.h dataplane/rx dataplane/tx",
+    "dataplane": "rte dataplane/base dataplane/port/ethdev/ethdev.h dataplane/fib dataplane/punt "
+                 "dataplane/tx dataplane/capture dataplane/worker",
 
     "control/node": "jansson control/signalling control/tree",
     "control/signalling": "jansson control/node control/tree",
@@ -63,9 +66,9 @@ LAYERS = {
     "control/cli": "jansson control/show",
     "control/controller": "config config/topology control/service control/proto/rmm/controller",
 
-    "bench/replay": "jansson pcap rte control/api control/router control/show dataplane "
-                    "dataplane/port dataplane/worker",
-    "bench/line": "rte control/api control/router dataplane/port dataplane/worker",
+    "bench/replay": "jansson pcap rte control/api control/router control/show "
+                    "dataplane/dataplane.h dataplane/port/device.h dataplane/base/pools.h",
+    "bench/line": "rte control/api control/router dataplane/port/device.h dataplane/base/pools.h",
     "bench/sim": f"pcap config config/topology {PROTOCOL} control/proto control/show "
                  "bench/sim/paper control/proto/rmm/controller control/proto/rsvp",
     "bench/sim/paper": "jansson bench/sim config/topology control/proto/rsvp control/show",

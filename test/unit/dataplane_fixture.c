@@ -2,8 +2,8 @@
 
 #include <rte_ip.h>
 
+#include "dataplane/base/pools.h"
 #include "dataplane/port/device.h"
-#include "dataplane/worker/pools.h"
 #include "lib/bytes.h"
 #include "lib/clock.h"
 #include "model/wire.h"

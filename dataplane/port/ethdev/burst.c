@@ -3,7 +3,6 @@
  * more than two segments.
  */
 #include "dataplane/port/ethdev/state.h"
-#include "dataplane/worker/worker.h"
 #include "model/wire.h"
 
 static bool is_paused(const struct ethdev *ethdev)

@@ -1,8 +1,8 @@
 /* Opening and closing a DPDK device. */
 #include <rte_errno.h>
 
+#include "dataplane/base/pools.h"
 #include "dataplane/port/ethdev/state.h"
-#include "dataplane/worker/pools.h"
 #include "lib/log.h"
 #include "model/wire.h"
 

@@ -5,8 +5,8 @@
 #include <rte_errno.h>
 #include <rte_timer.h>
 
+#include "dataplane/base/reclaim.h"
 #include "dataplane/port/ethdev/state.h"
-#include "dataplane/worker/reclaim.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 

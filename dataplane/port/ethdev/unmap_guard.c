@@ -9,8 +9,8 @@
 
 #include <rte_alarm.h>
 
+#include "dataplane/base/reclaim.h"
 #include "dataplane/port/ethdev/state.h"
-#include "dataplane/worker/reclaim.h"
 
 static _Thread_local bool is_interrupt_thread;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;

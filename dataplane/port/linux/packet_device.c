@@ -1,13 +1,13 @@
 /* Driver "packet": every frame of an interface, through packet sockets. */
 #include <linux/if_packet.h>
 
+#include "dataplane/base/pools.h"
 #include "dataplane/port/linux/drivers.h"
 #include "dataplane/port/linux/interface_drops.h"
 #include "dataplane/port/linux/interface_watch.h"
 #include "dataplane/port/linux/packet_ring.h"
 #include "dataplane/port/linux/packet_sender.h"
 #include "dataplane/port/linux/packet_share.h"
-#include "dataplane/worker/pools.h"
 
 enum {
 	DEFAULT_RX_RING = 2048,

@@ -2,7 +2,7 @@
 
 #include <linux/if_packet.h>
 
-#include "dataplane/worker/worker.h"
+#include "dataplane/port/device.h"
 
 enum {
 	/* Half of what Linux charges a socket for a frame of 1,500 bytes. */

@@ -10,13 +10,13 @@
 
 #include <linux/if_packet.h>
 
+#include "dataplane/base/pools.h"
 #include "dataplane/port/linux/drivers.h"
 #include "dataplane/port/linux/interface_drops.h"
 #include "dataplane/port/linux/interface_watch.h"
 #include "dataplane/port/linux/packet_ring.h"
 #include "dataplane/port/linux/xdp_program.h"
 #include "dataplane/port/linux/xdp_queue.h"
-#include "dataplane/worker/pools.h"
 
 #define USE_PACKET "set \"driver\": \"packet\""
 

@@ -6,7 +6,7 @@
 
 #include <netinet/in.h>
 
-#include "dataplane/rx/packet.h"
+#include "dataplane/base/packet.h"
 #include "lib/checksum.h"
 
 enum {

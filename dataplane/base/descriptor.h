@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/port/device.h"
-#include "dataplane/rx/packet.h"
+#include "dataplane/base/packet.h"
 
 #define DESCRIPTOR_AT(field)                                                                       \
 	(offsetof(struct rte_mbuf, field) - offsetof(struct rte_mbuf, data_off))

@@ -1,4 +1,4 @@
-#include "dataplane/rx/label_swap.h"
+#include "dataplane/tx/label_swap.h"
 
 #include "dataplane/rx/classify_fast.h"
 #include "dataplane/tx/copy.h"

@@ -1,4 +1,4 @@
-#include "dataplane/worker/pools.h"
+#include "dataplane/base/pools.h"
 
 #include <rte_errno.h>
 #include <rte_mbuf.h>

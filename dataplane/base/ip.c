@@ -1,4 +1,4 @@
-#include "dataplane/rx/ip.h"
+#include "dataplane/base/ip.h"
 
 #include "lib/reader.h"
 

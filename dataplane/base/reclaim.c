@@ -1,4 +1,4 @@
-#include "dataplane/worker/reclaim.h"
+#include "dataplane/base/reclaim.h"
 
 #include <rte_errno.h>
 #include <rte_malloc.h>
