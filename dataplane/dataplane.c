@@ -72,12 +72,12 @@ static bool create_workers(struct dataplane *dataplane, struct error *error)
 			return false;
 		dataplane->worker_count++;
 	}
-	captures_init(dataplane);
+	capture_table_init(dataplane);
 	if (!transmit_connect(dataplane, error) || !punt_open(dataplane, error))
 		return false;
 	dataplane_refresh_limits(dataplane);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
-		team_connect(dataplane->workers[i]);
+		shard_connect(dataplane->workers[i]);
 		if (!idle_init(dataplane->workers[i], error))
 			return false;
 	}
@@ -100,7 +100,7 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 		free(dataplane);
 		return NULL;
 	}
-	hop_table_init(&dataplane->hops, &dataplane->ports, setup);
+	adj_table_init(&dataplane->adjs, &dataplane->ports, setup);
 	flow_table_init(&dataplane->flows, setup->tuning->max_flows);
 	route_table_init(&dataplane->routes);
 	if (reclaim_init(&dataplane->reclaimer, setup->tuning->worker_count, error) &&
@@ -130,7 +130,7 @@ void dataplane_stop(struct dataplane *dataplane)
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_join(dataplane->workers[i]);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
-		team_drain(dataplane->workers[i]);
+		shard_drain(dataplane->workers[i]);
 	if (dataplane->injected != NULL)
 		transmit_finish(dataplane);
 }
@@ -169,14 +169,14 @@ void dataplane_destroy(struct dataplane *dataplane)
 {
 	dataplane_stop(dataplane);
 	reclaim_drain(&dataplane->reclaimer);
-	flow_table_free(&dataplane->flows, &dataplane->hops);
-	route_table_free(&dataplane->routes, &dataplane->hops);
+	flow_table_free(&dataplane->flows, &dataplane->adjs);
+	route_table_free(&dataplane->routes, &dataplane->adjs);
 	transmit_disconnect(dataplane);
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_free(dataplane->workers[i]);
 	punt_close(&dataplane->punted);
 	port_table_close(&dataplane->ports);
-	captures_free(&dataplane->captures);
+	capture_table_free(&dataplane->captures);
 	reclaim_free(&dataplane->reclaimer);
 	free(dataplane);
 }
@@ -192,11 +192,11 @@ void dataplane_refresh_adjacencies(struct dataplane *dataplane)
 {
 	struct adj_key key = {0};
 
-	for (struct hop *hop = map_from(&dataplane->hops.by_key, &key); hop != NULL;
-	     hop = map_after(&dataplane->hops.by_key, &key)) {
-		void *old = hop_refresh(&dataplane->hops, hop);
+	for (struct adjacency *adj = map_from(&dataplane->adjs.by_key, &key); adj != NULL;
+	     adj = map_after(&dataplane->adjs.by_key, &key)) {
+		void *old = adj_refresh(&dataplane->adjs, adj);
 
-		key = hop->key;
+		key = adj->key;
 		if (old != NULL)
 			reclaim_retire(&dataplane->reclaimer, free_header, NULL, old);
 	}

@@ -29,7 +29,7 @@ bool dataplane_report_flow(const struct dataplane *dataplane, uint32_t id,
 		return false;
 	*report = (struct flow_report){
 		.spec = {slot->entry.match, slot->entry.owner, outputs, flow->output_count,
-			 (flow->checks & CHECK_SOURCE) != 0, (flow->checks & CHECK_WRAPPED) != 0,
+			 (flow->checks & CHECK_RPF) != 0, (flow->checks & CHECK_ENCAPSULATED) != 0,
 			 flow->extras != NULL ? flow->extras->rate_kbps : 0, flow->is_reserved}};
 	for (size_t i = 0; i < flow->output_count; i++)
 		outputs[i] = flow_describe_output(flow, &flow->outputs[i]);
@@ -124,7 +124,7 @@ void dataplane_report(const struct dataplane *dataplane, struct dataplane_report
 		.dpdk_version = rte_version() + strlen("DPDK "),
 		.vector_code = replicate_choose().name,
 		.has_hugepages = rte_eal_has_hugepages() != 0,
-		.is_out_of_mbufs = pools_are_dry(&dataplane->pools),
+		.is_out_of_mbufs = pools_are_exhausted(&dataplane->pools),
 		.flows = dataplane->flows.count,
 	};
 	pools_count(&dataplane->pools, &report->mbufs, &report->mbufs_in_use);

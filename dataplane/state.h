@@ -16,7 +16,7 @@ struct dataplane {
 	bool is_stopping;
 	bool has_host;
 	bool reports_cache_misses;
-	struct punt_queue punted;
+	struct punt_path punted;
 	struct rte_ring *injected;
 	struct egress *egresses; /* by port */
 	uint64_t (*now_ns)(void);
@@ -24,7 +24,7 @@ struct dataplane {
 	struct pools pools;
 	struct route_table routes;
 	struct flow_table flows;
-	struct hop_table hops;
-	struct captures captures;
+	struct adj_table adjs;
+	struct capture_table captures;
 	uint64_t turns_seen[MAX_WORKERS]; /* by dataplane_has_progressed */
 };

@@ -10,7 +10,7 @@ enum {
 	FREED_AT_ONCE = 32,
 };
 
-uint32_t line_frames_held(const struct line *line)
+uint32_t line_frames_held(const struct line_device *line)
 {
 	uint32_t count = 0;
 
@@ -21,7 +21,7 @@ uint32_t line_frames_held(const struct line *line)
 }
 
 /* NULL if the wire is not done with it by then. Some ring has a frame. */
-static struct rte_mbuf *send_next(struct line *line, uint64_t now_ns)
+static struct rte_mbuf *send_next(struct line_device *line, uint64_t now_ns)
 {
 	struct line_ring *ring = &line->rings[line->next_queue];
 
@@ -46,7 +46,7 @@ static struct rte_mbuf *send_next(struct line *line, uint64_t now_ns)
 	return frame;
 }
 
-void line_advance(struct line *line, uint64_t now_ns)
+void line_advance(struct line_device *line, uint64_t now_ns)
 {
 	struct rte_mbuf *sent[FREED_AT_ONCE];
 	uint32_t left = line_frames_held(line);
@@ -66,7 +66,7 @@ void line_advance(struct line *line, uint64_t now_ns)
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	struct line *line = (struct line *)device;
+	struct line_device *line = (struct line_device *)device;
 	struct line_ring *ring = &line->rings[queue];
 	uint16_t taken = 0;
 
@@ -79,13 +79,13 @@ static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf 
 
 static void close_device(struct device *device)
 {
-	struct line *line = (struct line *)device;
+	struct line_device *line = (struct line_device *)device;
 
 	for (uint16_t queue = 0; queue < device->tx_queues; queue++)
 		free(line->rings[queue].frames);
 }
 
-void line_open(struct line *line, double mbps)
+void line_open(struct line_device *line, double mbps)
 {
 	static const struct device_ops ops = {.transmit = transmit, .close = close_device};
 

@@ -13,7 +13,7 @@ struct line_ring {
 	uint32_t sent;
 };
 
-struct line {
+struct line_device {
 	struct device device;
 	double ns_per_byte; /* infinite for a line that is stuck */
 	void (*deliver)(const struct rte_mbuf *frame);
@@ -27,7 +27,7 @@ struct line {
 };
 
 /* Once `device` has its tx_queues and tx_ring, a power of two. Closing it frees the rings. */
-void line_open(struct line *line, double mbps);
+void line_open(struct line_device *line, double mbps);
 /* Sends what the wire has had time for. No worker may be in the device meanwhile. */
-void line_advance(struct line *line, uint64_t now_ns);
-uint32_t line_frames_held(const struct line *line);
+void line_advance(struct line_device *line, uint64_t now_ns);
+uint32_t line_frames_held(const struct line_device *line);

@@ -25,7 +25,7 @@ enum {
 
 static struct router router;
 static struct trains trains;
-static struct line lines[MAX_PORTS]; /* by port; only the device of the first is used */
+static struct line_device lines[MAX_PORTS]; /* by port; only the device of the first is used */
 static json_t *line_rates;
 
 static struct {
@@ -109,7 +109,7 @@ static struct device *open_device(void *context, const struct device_request *re
 		.receive = receive, .count_losses = count_losses, .close = close_source};
 	const struct port_config *config = request->config;
 	const struct pool_pair *pools = pools_on_node(request->pools, SOCKET_ID_ANY, error);
-	struct line *line = &lines[request->port];
+	struct line_device *line = &lines[request->port];
 
 	(void)context;
 	if (pools == NULL)

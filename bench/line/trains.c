@@ -121,7 +121,7 @@ void trains_deliver(struct trains *trains, const struct rte_mbuf *copy)
 	uint32_t destination = load_be32(frame + ip_at + IPV4_DESTINATION_AT);
 	struct packet_name name = {load32(frame + ip_at + STREAM_AT),
 				   load32(frame + ip_at + NUMBER_AT)};
-	struct receiver *receiver =
+	struct train_receiver *receiver =
 		name.stream < (uint32_t)trains->plan.streams
 			? &trains->receivers[name.stream][destination % MAX_OUTPUTS]
 			: NULL;

@@ -16,7 +16,7 @@ struct train_plan {
 	int fills_payloads; /* and checks them; that takes the worker's time, as a NIC would not */
 };
 
-struct receiver {
+struct train_receiver {
 	uint32_t copies;
 	uint32_t next_number;
 };
@@ -27,10 +27,10 @@ struct trains {
 	uint16_t queues; /* stream n arrives on queue n modulo this */
 	uint16_t ring;
 	uint64_t start_ns;
-	uint64_t taken[MAX_WORKERS];		   /* packets, by queue */
-	uint64_t missed[MAX_WORKERS];		   /* of those, the ones that found the ring full */
-	uint64_t wrong_copies;			   /* in any byte, repeated or out of order */
-	struct receiver (*receivers)[MAX_OUTPUTS]; /* by stream */
+	uint64_t taken[MAX_WORKERS];  /* packets, by queue */
+	uint64_t missed[MAX_WORKERS]; /* of those, the ones that found the ring full */
+	uint64_t wrong_copies;	      /* in any byte, repeated or out of order */
+	struct train_receiver (*receivers)[MAX_OUTPUTS]; /* by stream */
 };
 
 uint16_t trains_receive(struct trains *trains, uint16_t queue, uint64_t now_ns,

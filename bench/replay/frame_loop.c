@@ -3,14 +3,14 @@
 #include "lib/util.h"
 
 /* `held` bytes of the frame follow. */
-struct record {
+struct stored_frame {
 	uint32_t length;
 	uint16_t held;
 };
 
 void frame_loop_add(struct frame_loop *loop, const struct rte_mbuf *frame, size_t *room)
 {
-	struct record record = {frame->pkt_len, frame->data_len};
+	struct stored_frame record = {frame->pkt_len, frame->data_len};
 	size_t size = sizeof(record) + record.held;
 
 	if (size > *room) {
@@ -37,7 +37,7 @@ uint16_t frame_loop_receive(struct frame_loop *loop, uint16_t queue, struct rte_
 	if (loop->count == 0 || rte_pktmbuf_alloc_bulk(pool, frames, count) != 0)
 		return 0;
 	for (uint16_t i = 0; i < count; i++) {
-		struct record record;
+		struct stored_frame record;
 
 		memcpy(&record, loop->records + position, sizeof(record));
 		position += sizeof(record);

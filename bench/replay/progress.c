@@ -14,14 +14,14 @@ struct progress progress_start(void)
 	return (struct progress){clock_now_s() + QUIET_AT_FIRST_S, isatty(STDERR_FILENO), false};
 }
 
-void progress_update(struct progress *progress, uint64_t packets, const struct capture *input)
+void progress_update(struct progress *progress, uint64_t packets, const struct capture_file *input)
 {
 	double now_s = clock_now_s();
 
 	if (now_s < progress->next_s)
 		return;
 
-	double share = capture_progress(input);
+	double share = capture_file_progress(input);
 
 	progress->next_s = now_s + (progress->is_terminal ? TERMINAL_EVERY_S : LOG_EVERY_S);
 	progress->has_open_line = progress->is_terminal;

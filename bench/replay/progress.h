@@ -1,7 +1,7 @@
 /* A line on standard error, now and then, while a long capture is read. */
 #pragma once
 
-#include "bench/replay/capture.h"
+#include "bench/replay/capture_file.h"
 
 struct progress {
 	double next_s;
@@ -10,5 +10,5 @@ struct progress {
 };
 
 struct progress progress_start(void);
-void progress_update(struct progress *progress, uint64_t packets, const struct capture *input);
+void progress_update(struct progress *progress, uint64_t packets, const struct capture_file *input);
 void progress_end(const struct progress *progress);

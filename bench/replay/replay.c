@@ -17,7 +17,7 @@ enum {
 struct replay {
 	const struct replay_options *options;
 	struct router router;
-	struct capture inputs[REPLAY_MAX_INPUTS];
+	struct capture_file inputs[REPLAY_MAX_INPUTS];
 	struct recorder *recorder;
 	struct harness *harness;
 	struct report report;
@@ -84,7 +84,7 @@ static bool open_inputs(struct replay *replay, struct error *error)
 		if (replay->inputs[i].port == PORT_NONE)
 			return error_set(error, "--in: %s has no port \"%s\"",
 					 replay->options->config_path, name);
-		if (!capture_open(&replay->inputs[i], replay->options->input_paths[i], error))
+		if (!capture_file_open(&replay->inputs[i], replay->options->input_paths[i], error))
 			return false;
 	}
 	return true;
@@ -119,12 +119,12 @@ static bool set_up(struct replay *replay, struct error *error)
 }
 
 /* The input whose next packet is the oldest, or NULL at the end of all. */
-static struct capture *next_input(struct replay *replay)
+static struct capture_file *next_input(struct replay *replay)
 {
-	struct capture *oldest = NULL;
+	struct capture_file *oldest = NULL;
 
 	for (size_t i = 0; i < replay->options->input_count; i++) {
-		struct capture *input = &replay->inputs[i];
+		struct capture_file *input = &replay->inputs[i];
 
 		if (input->bytes != NULL && (oldest == NULL || input->time_ns < oldest->time_ns))
 			oldest = input;
@@ -132,7 +132,7 @@ static struct capture *next_input(struct replay *replay)
 	return oldest;
 }
 
-static void feed(struct replay *replay, const struct capture *input)
+static void feed(struct replay *replay, const struct capture_file *input)
 {
 	struct link_frame frame;
 	bool is_whole = link_parse(input->link_type, input->bytes, input->length, &frame) &&
@@ -149,7 +149,7 @@ static void feed(struct replay *replay, const struct capture *input)
 static bool run_first_pass(struct replay *replay, struct error *error)
 {
 	struct progress progress = progress_start();
-	struct capture *input;
+	struct capture_file *input;
 	bool is_readable = true;
 
 	report_start_timing(&replay->report, &replay->router);
@@ -157,9 +157,9 @@ static bool run_first_pass(struct replay *replay, struct error *error)
 		return false;
 	while (is_readable && !is_interrupted && (input = next_input(replay)) != NULL) {
 		feed(replay, input);
-		if (++replay->report.capture_packets % PROGRESS_EVERY_PACKETS == 0)
-			progress_update(&progress, replay->report.capture_packets, input);
-		is_readable = capture_advance(input, error) || is_interrupted;
+		if (++replay->report.capture_file_packets % PROGRESS_EVERY_PACKETS == 0)
+			progress_update(&progress, replay->report.capture_file_packets, input);
+		is_readable = capture_file_advance(input, error) || is_interrupted;
 	}
 	harness_drain(replay->harness);
 	dataplane_stop(replay->router.dataplane);
@@ -174,7 +174,7 @@ static bool run_loop(struct replay *replay, struct error *error)
 
 	if (frames == 0)
 		return true;
-	if (frames < replay->report.capture_packets)
+	if (frames < replay->report.capture_file_packets)
 		report_warn(&replay->report, "the loop holds only the first %" PRIu64 " packets",
 			    frames);
 	report_start_timing(&replay->report, &replay->router);
@@ -193,7 +193,7 @@ static void warn_of_losses(struct replay *replay)
 	struct report *report = &replay->report;
 
 	for (size_t i = 0; i < replay->options->input_count; i++) {
-		const struct capture *input = &replay->inputs[i];
+		const struct capture_file *input = &replay->inputs[i];
 
 		if (input->was_cut)
 			report_warn(report,
@@ -242,7 +242,7 @@ json_t *replay_run(const struct replay_options *options, struct error *error)
 	if (replay->harness != NULL)
 		harness_free(replay->harness);
 	for (size_t i = 0; i < options->input_count; i++)
-		capture_close(&replay->inputs[i]);
+		capture_file_close(&replay->inputs[i]);
 	json_decref(replay->report.warnings);
 	free(replay);
 	return report;

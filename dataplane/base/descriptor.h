@@ -28,7 +28,7 @@ HOT_INLINE struct descriptor descriptor_of_header(uint64_t size)
 	return (struct descriptor){{-size, 0, size << 32, size}};
 }
 
-HOT_INLINE struct descriptor descriptor_of_hop(uint16_t port, uint32_t ethernet_size)
+HOT_INLINE struct descriptor descriptor_of_adj(uint16_t port, uint32_t ethernet_size)
 {
 	struct descriptor part = descriptor_of_header(ethernet_size);
 
@@ -52,8 +52,8 @@ HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t
 }
 
 HOT_INLINE void descriptor_store(struct rte_mbuf *mbuf, const struct descriptor *body,
-				 uint8_t overhead, const struct descriptor *hop)
+				 uint8_t overhead, const struct descriptor *adj)
 {
 	*(descriptor_words *)((uint8_t *)mbuf + offsetof(struct rte_mbuf, data_off)) =
-		body->words + descriptor_of_header(overhead).words + hop->words;
+		body->words + descriptor_of_header(overhead).words + adj->words;
 }

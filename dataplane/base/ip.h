@@ -159,7 +159,8 @@ HOT_INLINE bool ip_is_signalling(const struct packet *packet)
 {
 	const uint8_t *udp = packet->body + packet->transport_at;
 
-	if ((packet->body_kind & BODY_IP) == 0 || packet->transport_at == 0 || packet->was_wrapped)
+	if ((packet->body_kind & BODY_IP) == 0 || packet->transport_at == 0 ||
+	    packet->was_encapsulated)
 		return false;
 	if (packet->protocol != IPPROTO_UDP)
 		return packet->protocol == IPPROTO_RSVP && ip_is_v4(packet);

@@ -52,10 +52,10 @@ struct packet {
 	uint8_t body_kind; /* enum body_kind */
 	uint8_t table;	   /* enum packet_table */
 	uint8_t labels_in_body;
-	bool is_vouched_for;   /* by the label flow that looked it up */
-	bool was_wrapped;      /* came under a label or as HBH data */
-	uint8_t ttl;	       /* as it came, in its outermost header */
-	uint8_t traffic_class; /* for the labels that it is given */
+	bool rpf_passed_by_label; /* by the label flow that looked it up */
+	bool was_encapsulated;	  /* came under a label or as HBH data */
+	uint8_t ttl;		  /* as it came, in its outermost header */
+	uint8_t traffic_class;	  /* for the labels that it is given */
 };
 
 HOT_INLINE void packet_skip(struct packet *packet, uint16_t length)

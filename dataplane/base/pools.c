@@ -11,7 +11,7 @@ enum {
 	SPARE_JUMBO_MBUFS = 2048,
 	/* The mbuf and its headroom, and what the pool adds for alignment and spreading. */
 	MBUF_OVERHEAD = 512,
-	DRY_BELOW = 32,
+	EXHAUSTED_BELOW = 32,
 	SMALL_ROOM = SMALL_BODY_MAX + COPY_BLOCK,
 };
 
@@ -56,9 +56,9 @@ const struct pool_pair *pools_on_node(struct pools *pools, int node, struct erro
 	if (pair->frames == NULL)
 		pair->frames = create_pool("frames", pools->mbufs,
 					   pools->longest_frame + COPY_BLOCK, node);
-	if (pair->frames != NULL && pair->smalls == NULL)
-		pair->smalls = create_pool("smalls", pools->mbufs, SMALL_ROOM, node);
-	if (pair->smalls != NULL)
+	if (pair->frames != NULL && pair->headers == NULL)
+		pair->headers = create_pool("smalls", pools->mbufs, SMALL_ROOM, node);
+	if (pair->headers != NULL)
 		return pair;
 	error_set(error,
 		  "cannot make %u packet buffers (%zu MiB) on NUMA node %d: %s; give DPDK more "
@@ -74,23 +74,25 @@ void pools_count(const struct pools *pools, uint32_t *total, uint32_t *in_use)
 	for (size_t node = 0; node < RTE_DIM(pools->on_node); node++) {
 		const struct pool_pair *pair = &pools->on_node[node];
 
-		if (pair->smalls == NULL)
+		if (pair->headers == NULL)
 			continue;
-		*total += pair->frames->size + pair->smalls->size;
+		*total += pair->frames->size + pair->headers->size;
 		*in_use += rte_mempool_in_use_count(pair->frames) +
-			   rte_mempool_in_use_count(pair->smalls);
+			   rte_mempool_in_use_count(pair->headers);
 	}
 }
 
-static bool is_dry(const struct rte_mempool *pool)
+static bool is_exhausted(const struct rte_mempool *pool)
 {
-	return pool != NULL && rte_mempool_get_ops(pool->ops_index)->get_count(pool) < DRY_BELOW;
+	return pool != NULL &&
+	       rte_mempool_get_ops(pool->ops_index)->get_count(pool) < EXHAUSTED_BELOW;
 }
 
-bool pools_are_dry(const struct pools *pools)
+bool pools_are_exhausted(const struct pools *pools)
 {
 	for (size_t node = 0; node < RTE_DIM(pools->on_node); node++) {
-		if (is_dry(pools->on_node[node].frames) || is_dry(pools->on_node[node].smalls))
+		if (is_exhausted(pools->on_node[node].frames) ||
+		    is_exhausted(pools->on_node[node].headers))
 			return true;
 	}
 	return false;

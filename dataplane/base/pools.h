@@ -13,8 +13,8 @@ enum {
 };
 
 struct pool_pair {
-	struct rte_mempool *frames; /* each holds a whole frame of the largest MTU */
-	struct rte_mempool *smalls; /* small copies, and the heads of large ones */
+	struct rte_mempool *frames;  /* each holds a whole frame of the largest MTU */
+	struct rte_mempool *headers; /* small copies, and the heads of large ones */
 };
 
 struct pools {
@@ -32,4 +32,4 @@ size_t pools_bytes_per_node(const struct pools *pools);
 const struct pool_pair *pools_on_node(struct pools *pools, int node, struct error *error);
 void pools_count(const struct pools *pools, uint32_t *total, uint32_t *in_use);
 /* Whether some pool has less than a burst left, but for what the threads have cached. */
-bool pools_are_dry(const struct pools *pools);
+bool pools_are_exhausted(const struct pools *pools);

@@ -9,19 +9,19 @@ enum {
 	BATCH = 256,
 };
 
-struct retiree {
+struct deferred_free {
 	release_fn *release;
 	void *owner;
 	void *object;
 };
 
-static void release_retirees(void *context, void *elements, unsigned count)
+static void release_entries(void *context, void *elements, unsigned count)
 {
-	const struct retiree *retirees = elements;
+	const struct deferred_free *entries = elements;
 
 	(void)context;
 	for (unsigned i = 0; i < count; i++)
-		retirees[i].release(retirees[i].owner, retirees[i].object);
+		entries[i].release(entries[i].owner, entries[i].object);
 }
 
 bool reclaim_init(struct reclaimer *reclaimer, uint16_t worker_count, struct error *error)
@@ -37,10 +37,10 @@ bool reclaim_init(struct reclaimer *reclaimer, uint16_t worker_count, struct err
 		.name = "retired",
 		.flags = RTE_RCU_QSBR_DQ_MT_UNSAFE,
 		.size = QUEUE_SIZE,
-		.esize = sizeof(struct retiree),
+		.esize = sizeof(struct deferred_free),
 		.trigger_reclaim_limit = BATCH,
 		.max_reclaim_size = BATCH,
-		.free_fn = release_retirees,
+		.free_fn = release_entries,
 		.v = reclaimer->readers,
 	});
 	return reclaimer->queue != NULL ||
@@ -56,9 +56,9 @@ void reclaim_free(struct reclaimer *reclaimer)
 
 void reclaim_retire(struct reclaimer *reclaimer, release_fn *release, void *owner, void *object)
 {
-	struct retiree retiree = {release, owner, object};
+	struct deferred_free entry = {release, owner, object};
 
-	while (rte_rcu_qsbr_dq_enqueue(reclaimer->queue, &retiree) != 0)
+	while (rte_rcu_qsbr_dq_enqueue(reclaimer->queue, &entry) != 0)
 		reclaim_drain(reclaimer);
 }
 

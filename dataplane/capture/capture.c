@@ -7,45 +7,47 @@
 #include "lib/clock.h"
 
 enum {
-	SPOOL_SIZE = 4 << 20,
+	CAPTURE_RING_SIZE = 4 << 20,
 };
 
 /* The frame's bytes follow it. */
-struct record {
+struct captured_record {
 	struct captured_frame frame;
 	uint16_t place_in_burst;
 };
 
 /* From one worker to the control core. A record that begins near the end runs on past it. */
-struct spool {
+struct capture_ring {
 	uint64_t written __rte_cache_aligned;
 	uint64_t missed;
 	uint64_t taken __rte_cache_aligned;
-	uint8_t bytes[SPOOL_SIZE + sizeof(struct record) + MAX_SNAP_LENGTH] __rte_cache_aligned;
+	uint8_t bytes[CAPTURE_RING_SIZE + sizeof(struct captured_record) +
+		      MAX_SNAP_LENGTH] __rte_cache_aligned;
 };
 
 struct capture {
 	struct capture_filter filter;
 	size_t size;
-	uint16_t spool_count;
-	struct spool spools[];
+	uint16_t ring_count;
+	struct capture_ring rings[];
 };
 
 /* One burst on its way into one capture. */
-struct draft {
+struct staged_burst {
 	const struct capture *capture;
-	struct spool *spool;
+	struct capture_ring *ring;
 	uint64_t end;
 };
 
-static struct record *record_at(struct spool *spool, uint64_t position)
+static struct captured_record *record_at(struct capture_ring *ring, uint64_t position)
 {
-	return (struct record *)(spool->bytes + position % SPOOL_SIZE);
+	return (struct captured_record *)(ring->bytes + position % CAPTURE_RING_SIZE);
 }
 
 static size_t size_of(const struct captured_frame *frame)
 {
-	return RTE_ALIGN_CEIL(sizeof(struct record) + frame->kept, _Alignof(struct record));
+	return RTE_ALIGN_CEIL(sizeof(struct captured_record) + frame->kept,
+			      _Alignof(struct captured_record));
 }
 
 static bool is_like(const struct ip_address *wanted, const struct ip_address *address)
@@ -54,36 +56,37 @@ static bool is_like(const struct ip_address *wanted, const struct ip_address *ad
 }
 
 /* Fills in the frame's port and wrapping. */
-static bool passes(const struct tap *tap, const struct capture_filter *filter,
+static bool passes(const struct capture_hook *hook, const struct capture_filter *filter,
 		   const struct rte_mbuf *mbuf, struct captured_frame *frame)
 {
-	const uint16_t *sub_ports = tap->dataplane->ports.items[tap->port].sub_ports;
-	uint8_t spare[SIGHTING_HEAD_SIZE];
+	const uint16_t *sub_ports = hook->dataplane->ports.items[hook->port].sub_ports;
+	uint8_t spare[DISSECT_HEAD_SIZE];
 	uint32_t length = MIN(mbuf->pkt_len, (uint32_t)sizeof(spare));
 	struct reader head = reader_over(rte_pktmbuf_read(mbuf, 0, length, spare), length);
-	uint16_t sub_port = sub_ports != NULL ? sub_ports[sighting_vlan(head)] : PORT_NONE;
+	uint16_t sub_port = sub_ports != NULL ? sub_ports[dissect_vlan(head)] : PORT_NONE;
 
-	frame->port = sub_port != PORT_NONE ? sub_port : tap->port;
-	if (filter->port != PORT_NONE && filter->port != tap->port && filter->port != sub_port)
+	frame->port = sub_port != PORT_NONE ? sub_port : hook->port;
+	if (filter->port != PORT_NONE && filter->port != hook->port && filter->port != sub_port)
 		return false;
 
-	struct sighting sighting = sighting_in(head);
+	struct dissection found = dissect_frame(head);
 
-	frame->outer = sighting.outer;
-	return is_like(&filter->channel.group, &sighting.channel.group) &&
-	       is_like(&filter->channel.source, &sighting.channel.source);
+	frame->outer = found.outer;
+	return is_like(&filter->channel.group, &found.channel.group) &&
+	       is_like(&filter->channel.source, &found.channel.source);
 }
 
-static void draft_frame(struct draft *draft, const struct rte_mbuf *mbuf, struct record record)
+static void stage_frame(struct staged_burst *staged, const struct rte_mbuf *mbuf,
+			struct captured_record record)
 {
-	struct spool *spool = draft->spool;
-	struct record *stored = record_at(spool, draft->end);
+	struct capture_ring *ring = staged->ring;
+	struct captured_record *stored = record_at(ring, staged->end);
 
 	record.frame.length = mbuf->pkt_len;
-	record.frame.kept = (uint16_t)MIN(mbuf->pkt_len, draft->capture->filter.snap_length);
-	if (draft->end + size_of(&record.frame) >
-	    __atomic_load_n(&spool->taken, __ATOMIC_ACQUIRE) + SPOOL_SIZE) {
-		__atomic_store_n(&spool->missed, spool->missed + 1, __ATOMIC_RELAXED);
+	record.frame.kept = (uint16_t)MIN(mbuf->pkt_len, staged->capture->filter.snap_length);
+	if (staged->end + size_of(&record.frame) >
+	    __atomic_load_n(&ring->taken, __ATOMIC_ACQUIRE) + CAPTURE_RING_SIZE) {
+		__atomic_store_n(&ring->missed, ring->missed + 1, __ATOMIC_RELAXED);
 		return;
 	}
 	*stored = record;
@@ -92,18 +95,20 @@ static void draft_frame(struct draft *draft, const struct rte_mbuf *mbuf, struct
 
 	if (bytes != stored + 1)
 		memcpy(stored + 1, bytes, record.frame.kept);
-	draft->end += size_of(&record.frame);
+	staged->end += size_of(&record.frame);
 }
 
 /* Returns how many drafts it has made. */
-static unsigned draft_burst(const struct tap *tap, uint16_t queue, enum capture_direction direction,
-			    struct rte_mbuf **frames, uint16_t count, struct draft *drafts)
+static unsigned stage_burst(const struct capture_hook *hook, uint16_t queue,
+			    enum capture_direction direction, struct rte_mbuf **frames,
+			    uint16_t count, struct staged_burst *bursts)
 {
-	struct dataplane *dataplane = tap->dataplane;
+	struct dataplane *dataplane = hook->dataplane;
 	unsigned worker =
-		(dataplane->ports.items[tap->port].device_index + queue) % dataplane->worker_count;
-	struct record record = {.frame = {.time_us = clock_wall_us(), .direction = direction}};
-	struct draft *draft = drafts;
+		(dataplane->ports.items[hook->port].device_index + queue) % dataplane->worker_count;
+	struct captured_record record = {
+		.frame = {.time_us = clock_wall_us(), .direction = direction}};
+	struct staged_burst *staged = bursts;
 
 	for (size_t slot = 0; slot < MAX_CAPTURES; slot++) {
 		struct capture *capture =
@@ -111,39 +116,39 @@ static unsigned draft_burst(const struct tap *tap, uint16_t queue, enum capture_
 
 		if (capture == NULL || !(capture->filter.directions & direction))
 			continue;
-		*draft = (struct draft){capture, &capture->spools[worker],
-					capture->spools[worker].written};
+		*staged = (struct staged_burst){capture, &capture->rings[worker],
+						capture->rings[worker].written};
 		for (uint16_t i = 0; i < count; i++) {
 			record.place_in_burst = i;
-			if (passes(tap, &capture->filter, frames[i], &record.frame))
-				draft_frame(draft, frames[i], record);
+			if (passes(hook, &capture->filter, frames[i], &record.frame))
+				stage_frame(staged, frames[i], record);
 		}
-		draft++;
+		staged++;
 	}
-	return (unsigned)(draft - drafts);
+	return (unsigned)(staged - bursts);
 }
 
 /* Of the burst, only the first `frame_count` have really passed. */
-static void publish(const struct draft *drafts, unsigned draft_count, uint16_t frame_count)
+static void publish(const struct staged_burst *bursts, unsigned burst_count, uint16_t frame_count)
 {
-	for (const struct draft *draft = drafts; draft < drafts + draft_count; draft++) {
-		uint64_t end = draft->spool->written;
+	for (const struct staged_burst *staged = bursts; staged < bursts + burst_count; staged++) {
+		uint64_t end = staged->ring->written;
 
-		while (end < draft->end &&
-		       record_at(draft->spool, end)->place_in_burst < frame_count)
-			end += size_of(&record_at(draft->spool, end)->frame);
-		__atomic_store_n(&draft->spool->written, end, __ATOMIC_RELEASE);
+		while (end < staged->end &&
+		       record_at(staged->ring, end)->place_in_burst < frame_count)
+			end += size_of(&record_at(staged->ring, end)->frame);
+		__atomic_store_n(&staged->ring->written, end, __ATOMIC_RELEASE);
 	}
 }
 
 static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			uint16_t room)
 {
-	uint16_t count = device->tap->own_ops->receive(device, queue, frames, room);
-	struct draft drafts[MAX_CAPTURES];
+	uint16_t count = device->hook->own_ops->receive(device, queue, frames, room);
+	struct staged_burst bursts[MAX_CAPTURES];
 
 	if (count > 0)
-		publish(drafts, draft_burst(device->tap, queue, CAPTURE_IN, frames, count, drafts),
+		publish(bursts, stage_burst(device->hook, queue, CAPTURE_IN, frames, count, bursts),
 			count);
 	return count;
 }
@@ -152,33 +157,34 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	struct draft drafts[MAX_CAPTURES];
-	unsigned draft_count = draft_burst(device->tap, queue, CAPTURE_OUT, frames, count, drafts);
-	uint16_t taken = device->tap->own_ops->transmit(device, queue, frames, count);
+	struct staged_burst bursts[MAX_CAPTURES];
+	unsigned burst_count = stage_burst(device->hook, queue, CAPTURE_OUT, frames, count, bursts);
+	uint16_t taken = device->hook->own_ops->transmit(device, queue, frames, count);
 
-	publish(drafts, draft_count, taken);
+	publish(bursts, burst_count, taken);
 	return taken;
 }
 
-void captures_init(struct dataplane *dataplane)
+void capture_table_init(struct dataplane *dataplane)
 {
-	dataplane->captures.taps = must_calloc(dataplane->ports.count, sizeof(struct tap));
+	dataplane->captures.hooks =
+		must_calloc(dataplane->ports.count, sizeof(struct capture_hook));
 	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
 		struct device *device = dataplane->ports.items[i].device;
-		struct tap *tap = &dataplane->captures.taps[i];
+		struct capture_hook *hook = &dataplane->captures.hooks[i];
 
 		if (port_is_sub_port(&dataplane->ports.items[i]))
 			continue;
-		*tap = (struct tap){*device->ops, device->ops, dataplane, i};
-		tap->wrapping_ops.receive = receive;
-		tap->wrapping_ops.transmit = transmit;
-		device->tap = tap;
+		*hook = (struct capture_hook){*device->ops, device->ops, dataplane, i};
+		hook->capturing_ops.receive = receive;
+		hook->capturing_ops.transmit = transmit;
+		device->hook = hook;
 	}
 }
 
-void captures_free(struct captures *captures)
+void capture_table_free(struct capture_table *captures)
 {
-	free(captures->taps);
+	free(captures->hooks);
 }
 
 static bool is_watched(const struct dataplane *dataplane, const struct device *device)
@@ -208,8 +214,8 @@ static bool replace(struct dataplane *dataplane, const struct capture *old, stru
 		struct device *device = dataplane->ports.items[i].device;
 
 		__atomic_store_n(&device->ops,
-				 is_watched(dataplane, device) ? &device->tap->wrapping_ops
-							       : device->tap->own_ops,
+				 is_watched(dataplane, device) ? &device->hook->capturing_ops
+							       : device->hook->own_ops,
 				 __ATOMIC_RELEASE);
 	}
 	return true;
@@ -225,7 +231,8 @@ static void release(void *owner, void *object)
 struct capture *dataplane_start_capture(struct dataplane *dataplane,
 					const struct capture_filter *filter, struct error *error)
 {
-	size_t size = sizeof(struct capture) + dataplane->worker_count * sizeof(struct spool);
+	size_t size =
+		sizeof(struct capture) + dataplane->worker_count * sizeof(struct capture_ring);
 	struct capture *capture = mmap(NULL, size, PROT_READ | PROT_WRITE,
 				       MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
 
@@ -250,17 +257,17 @@ void dataplane_end_capture(struct dataplane *dataplane, struct capture *capture)
 
 bool capture_take(struct capture *capture, captured_fn *take, void *context)
 {
-	const struct record *first = NULL;
-	struct spool *holder = NULL;
+	const struct captured_record *first = NULL;
+	struct capture_ring *holder = NULL;
 
-	for (struct spool *spool = capture->spools; spool < capture->spools + capture->spool_count;
-	     spool++) {
-		const struct record *record = record_at(spool, spool->taken);
+	for (struct capture_ring *ring = capture->rings;
+	     ring < capture->rings + capture->ring_count; ring++) {
+		const struct captured_record *record = record_at(ring, ring->taken);
 
-		if (spool->taken < __atomic_load_n(&spool->written, __ATOMIC_ACQUIRE) &&
+		if (ring->taken < __atomic_load_n(&ring->written, __ATOMIC_ACQUIRE) &&
 		    (first == NULL || record->frame.time_us < first->frame.time_us)) {
 			first = record;
-			holder = spool;
+			holder = ring;
 		}
 	}
 	if (first == NULL)
@@ -274,7 +281,7 @@ uint64_t capture_missed(const struct capture *capture)
 {
 	uint64_t total = 0;
 
-	for (uint16_t i = 0; i < capture->spool_count; i++)
-		total += __atomic_load_n(&capture->spools[i].missed, __ATOMIC_RELAXED);
+	for (uint16_t i = 0; i < capture->ring_count; i++)
+		total += __atomic_load_n(&capture->rings[i].missed, __ATOMIC_RELAXED);
 	return total;
 }

@@ -6,18 +6,18 @@
 
 #include "dataplane/port/port.h"
 
-struct tap {
-	struct device_ops wrapping_ops;
+struct capture_hook {
+	struct device_ops capturing_ops;
 	const struct device_ops *own_ops;
 	struct dataplane *dataplane;
 	uint16_t port;
 };
 
-struct captures {
+struct capture_table {
 	struct capture *running[MAX_CAPTURES]; /* published by RCU */
-	struct tap *taps;		       /* by port */
+	struct capture_hook *hooks;	       /* by port */
 };
 
 /* Once the ports are open. */
-void captures_init(struct dataplane *dataplane);
-void captures_free(struct captures *captures);
+void capture_table_init(struct dataplane *dataplane);
+void capture_table_free(struct capture_table *captures);

@@ -18,7 +18,7 @@ static uint16_t take_ethernet(struct reader *frame, uint16_t *vlan)
 	return reader_be16(frame);
 }
 
-uint16_t sighting_vlan(struct reader frame)
+uint16_t dissect_vlan(struct reader frame)
 {
 	uint16_t vlan;
 
@@ -40,21 +40,21 @@ static void take_labels(struct reader *frame, struct outer_header *outer)
 }
 
 /* Returns whether what follows the header is UDP. */
-static bool take_ip(struct reader *frame, struct sighting *sighting)
+static bool take_ip(struct reader *frame, struct dissection *found)
 {
 	uint8_t first = reader_peek(frame);
 	bool is_v4 = first >> 4 == IP_V4;
 	struct reader header = reader_take(frame, is_v4 ? (first & 0x0fU) * 4 : IPV6_HEADER_SIZE);
 	const uint8_t *bytes = header.next;
 
-	sighting->channel = (struct channel){0};
+	found->channel = (struct channel){0};
 	if (frame->overran || header.left < IPV4_HEADER_SIZE || (!is_v4 && first >> 4 != IP_V6))
 		return false;
-	if (sighting->outer.ttl == 0)
-		sighting->outer.ttl = bytes[is_v4 ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT];
+	if (found->outer.ttl == 0)
+		found->outer.ttl = bytes[is_v4 ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT];
 	reader_skip(&header, is_v4 ? IPV4_SOURCE_AT : IPV6_SOURCE_AT);
-	sighting->channel.source = ip_read(&header, first >> 4);
-	sighting->channel.group = ip_read(&header, first >> 4);
+	found->channel.source = ip_read(&header, first >> 4);
+	found->channel.group = ip_read(&header, first >> 4);
 	return bytes[is_v4 ? IPV4_PROTOCOL_AT : IPV6_NEXT_HEADER_AT] == IPPROTO_UDP;
 }
 
@@ -66,19 +66,19 @@ static bool take_hbh_header(struct reader *frame)
 	       headers.next[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA;
 }
 
-struct sighting sighting_in(struct reader frame)
+struct dissection dissect_frame(struct reader frame)
 {
-	struct sighting sighting = {0};
+	struct dissection found = {0};
 	uint16_t type = take_ethernet(&frame, &(uint16_t){0});
 
 	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
-		take_labels(&frame, &sighting.outer);
+		take_labels(&frame, &found.outer);
 	else if (type != ETH_TYPE_IPV4 && type != ETH_TYPE_IPV6)
-		return sighting;
-	if (take_ip(&frame, &sighting) && !ip_is_multicast(&sighting.channel.group) &&
+		return found;
+	if (take_ip(&frame, &found) && !ip_is_multicast(&found.channel.group) &&
 	    take_hbh_header(&frame))
-		take_ip(&frame, &sighting);
-	if (!ip_is_multicast(&sighting.channel.group))
-		sighting.channel = (struct channel){0};
-	return sighting;
+		take_ip(&frame, &found);
+	if (!ip_is_multicast(&found.channel.group))
+		found.channel = (struct channel){0};
+	return found;
 }

@@ -6,14 +6,14 @@
 
 enum {
 	/* A tag, the deepest label stack, HBH over IPv6, and an IPv6 header. */
-	SIGHTING_HEAD_SIZE = 192,
+	DISSECT_HEAD_SIZE = 192,
 };
 
-struct sighting {
+struct dissection {
 	struct channel channel; /* zeros if the frame holds no packet to a group */
 	struct outer_header outer;
 };
 
 /* 0 if it has no tag. */
-uint16_t sighting_vlan(struct reader frame);
-struct sighting sighting_in(struct reader frame);
+uint16_t dissect_vlan(struct reader frame);
+struct dissection dissect_frame(struct reader frame);

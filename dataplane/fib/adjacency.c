@@ -5,14 +5,14 @@
 #include "dataplane/worker/worker.h"
 #include "lib/checksum.h"
 
-void hop_table_init(struct hop_table *hops, const struct port_table *ports,
+void adj_table_init(struct adj_table *adjs, const struct port_table *ports,
 		    const struct dataplane_setup *setup)
 {
-	*hops = (struct hop_table){MAP_KEYED_BY(struct adj_key), ports, setup->resolve,
+	*adjs = (struct adj_table){MAP_KEYED_BY(struct adj_key), ports, setup->resolve,
 				   setup->resolve_context, 0};
 }
 
-static void prepare_ethernet(struct hop_header *header, const struct port *port,
+static void prepare_ethernet(struct adj_header *header, const struct port *port,
 			     const struct mac_address *destination)
 {
 	uint16_t vlan = port->config->vlan;
@@ -37,7 +37,7 @@ static void prepare_hbh_udp(uint8_t *udp)
 }
 
 /* No router reassembles HBH data, so it may not be fragmented and needs no ID (RFC 6864). */
-static void prepare_hbh_v4(struct hop_header *header, const struct ip_address *source,
+static void prepare_hbh_v4(struct adj_header *header, const struct ip_address *source,
 			   const struct ip_address *destination)
 {
 	uint8_t *ip = header->hbh;
@@ -51,7 +51,7 @@ static void prepare_hbh_v4(struct hop_header *header, const struct ip_address *s
 	header->sum = checksum_fold(checksum_sum(ip, IPV4_HEADER_SIZE));
 }
 
-static void prepare_hbh_v6(struct hop_header *header, const struct ip_address *source,
+static void prepare_hbh_v6(struct adj_header *header, const struct ip_address *source,
 			   const struct ip_address *destination)
 {
 	uint8_t *ip = header->hbh;
@@ -65,30 +65,30 @@ static void prepare_hbh_v6(struct hop_header *header, const struct ip_address *s
 		htobe16(IPPROTO_UDP));
 }
 
-static void prepare_host(struct hop_header *header, const struct ip_address *destination)
+static void prepare_host(struct adj_header *header, const struct ip_address *destination)
 {
 	memcpy(header->destination, destination->bytes, sizeof(header->destination));
 	header->sum = checksum_fold(checksum_sum(header->destination, sizeof(header->destination)));
 }
 
-static struct hop_header prepare(const struct hop_table *hops, const struct adj_key *key)
+static struct adj_header prepare(const struct adj_table *adjs, const struct adj_key *key)
 {
 	struct adj_path path = key->address.family == IP_NONE
 				       ? (struct adj_path){.port = key->port}
-				       : hops->resolve(hops->resolve_context, key);
-	struct hop_header header = {.port = path.port, .problem = path.problem};
+				       : adjs->resolve(adjs->resolve_context, key);
+	struct adj_header header = {.port = path.port, .problem = path.problem};
 
-	if (path.port != PORT_NONE && !hops->ports->items[path.port].is_up)
+	if (path.port != PORT_NONE && !adjs->ports->items[path.port].is_up)
 		header.problem = DROP_LINK_DOWN;
 	if (header.problem != DROP_NONE || key->kind == ADJ_SELF)
 		return header;
 
-	const struct port *port = &hops->ports->items[path.port];
+	const struct port *port = &adjs->ports->items[path.port];
 
 	header.mtu = port->mtu;
 	header.takes_chains = port->device->takes_chains;
 	prepare_ethernet(&header, port, &path.mac);
-	header.descriptor = descriptor_of_hop(path.port, header.ethernet_size);
+	header.descriptor = descriptor_of_adj(path.port, header.ethernet_size);
 	header.port_offset = path.port * sizeof(struct worker_port);
 	if (key->kind == ADJ_HOST)
 		prepare_host(&header, &key->address);
@@ -99,44 +99,44 @@ static struct hop_header prepare(const struct hop_table *hops, const struct adj_
 	return header;
 }
 
-struct hop *hop_acquire(struct hop_table *hops, const struct adj_key *key)
+struct adjacency *adj_acquire(struct adj_table *adjs, const struct adj_key *key)
 {
-	struct hop *hop = map_find(&hops->by_key, key);
+	struct adjacency *adj = map_find(&adjs->by_key, key);
 
-	if (hop != NULL) {
-		hop->users++;
-		return hop;
+	if (adj != NULL) {
+		adj->users++;
+		return adj;
 	}
 
-	struct hop_header *header = malloc(sizeof(*header));
+	struct adj_header *header = malloc(sizeof(*header));
 
-	hop = malloc(sizeof(*hop));
-	if (hop != NULL && header != NULL) {
-		*header = prepare(hops, key);
-		*hop = (struct hop){
-			.key = *key, .users = 1, .serial = ++hops->last_serial, .header = header};
-		if (map_insert(&hops->by_key, hop) != NULL)
-			return hop;
+	adj = malloc(sizeof(*adj));
+	if (adj != NULL && header != NULL) {
+		*header = prepare(adjs, key);
+		*adj = (struct adjacency){
+			.key = *key, .users = 1, .serial = ++adjs->last_serial, .header = header};
+		if (map_insert(&adjs->by_key, adj) != NULL)
+			return adj;
 	}
 	free(header);
-	free(hop);
+	free(adj);
 	return NULL;
 }
 
-void hop_release(struct hop_table *hops, struct hop *hop)
+void adj_release(struct adj_table *adjs, struct adjacency *adj)
 {
-	if (--hop->users > 0)
+	if (--adj->users > 0)
 		return;
-	map_remove(&hops->by_key, &hop->key);
-	free((void *)hop->header);
-	free(hop);
+	map_remove(&adjs->by_key, &adj->key);
+	free((void *)adj->header);
+	free(adj);
 }
 
-void *hop_refresh(const struct hop_table *hops, struct hop *hop)
+void *adj_refresh(const struct adj_table *adjs, struct adjacency *adj)
 {
-	struct hop_header now = prepare(hops, &hop->key);
-	const struct hop_header *old = hop->header;
-	struct hop_header *header =
+	struct adj_header now = prepare(adjs, &adj->key);
+	const struct adj_header *old = adj->header;
+	struct adj_header *header =
 		memcmp((const uint8_t *)&now, (const uint8_t *)old, sizeof(now)) != 0
 			? malloc(sizeof(now))
 			: NULL;
@@ -144,6 +144,6 @@ void *hop_refresh(const struct hop_table *hops, struct hop *hop)
 	if (header == NULL)
 		return NULL;
 	*header = now;
-	__atomic_store_n(&hop->header, header, __ATOMIC_RELEASE);
+	__atomic_store_n(&adj->header, header, __ATOMIC_RELEASE);
 	return (void *)old;
 }

@@ -10,13 +10,13 @@
 #include "model/wire.h"
 
 enum {
-	HOP_ETHERNET_SIZE = ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE,
+	ADJ_ETHERNET_SIZE = ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE,
 };
 
 /* Immutable once published. No padding, since headers are compared as bytes. */
-struct hop_header {
+struct adj_header {
 	/* What precedes the EtherType, aligned to the end so that one store writes it. */
-	uint8_t ethernet[HOP_ETHERNET_SIZE];
+	uint8_t ethernet[ADJ_ETHERNET_SIZE];
 	struct descriptor descriptor;
 	uint32_t port_offset;	/* in bytes, into a worker's ports */
 	uint32_t mtu;		/* 0 if unresolved, so that the one size check catches that too */
@@ -31,18 +31,18 @@ struct hop_header {
 	};
 };
 
-_Static_assert(sizeof(struct hop_header) == offsetof(struct hop_header, hbh) + HBH_IPV6_OVERHEAD &&
-		       _Alignof(struct hop_header) <= _Alignof(max_align_t),
+_Static_assert(sizeof(struct adj_header) == offsetof(struct adj_header, hbh) + HBH_IPV6_OVERHEAD &&
+		       _Alignof(struct adj_header) <= _Alignof(max_align_t),
 	       "it has no padding, and malloc can align it");
 
-struct hop {
+struct adjacency {
 	struct adj_key key;
 	uint32_t users;
 	uint32_t serial; /* deals the hops out among the workers of a team */
-	const struct hop_header *header;
+	const struct adj_header *header;
 };
 
-struct hop_table {
+struct adj_table {
 	struct map by_key;
 	const struct port_table *ports;
 	struct adj_path (*resolve)(void *context, const struct adj_key *key);
@@ -50,16 +50,16 @@ struct hop_table {
 	uint32_t last_serial;
 };
 
-void hop_table_init(struct hop_table *hops, const struct port_table *ports,
+void adj_table_init(struct adj_table *adjs, const struct port_table *ports,
 		    const struct dataplane_setup *setup);
 /* Finds or makes the hop; NULL if memory ran out. */
-struct hop *hop_acquire(struct hop_table *hops, const struct adj_key *key);
+struct adjacency *adj_acquire(struct adj_table *adjs, const struct adj_key *key);
 /* Frees the hop with its last user, so no worker may still see that user. */
-void hop_release(struct hop_table *hops, struct hop *hop);
+void adj_release(struct adj_table *adjs, struct adjacency *adj);
 /* Publishes a new header if the path has changed. Returns the old one to be retired, or NULL. */
-void *hop_refresh(const struct hop_table *hops, struct hop *hop);
+void *adj_refresh(const struct adj_table *adjs, struct adjacency *adj);
 
-static inline const struct hop_header *hop_header(const struct hop *hop)
+static inline const struct adj_header *adj_header(const struct adjacency *adj)
 {
-	return __atomic_load_n(&hop->header, __ATOMIC_ACQUIRE);
+	return __atomic_load_n(&adj->header, __ATOMIC_ACQUIRE);
 }

@@ -8,12 +8,12 @@ enum {
 	MIN_BURST_BYTES = 128 << 10,
 };
 
-static const enum output_kind output_of_hop[] = {
+static const enum output_kind output_of_adj[] = {
 	[ADJ_PORT] = OUTPUT_NATIVE, [ADJ_NEIGHBOR] = OUTPUT_VIA, [ADJ_HOST] = OUTPUT_UNICAST,
 	[ADJ_HBH] = OUTPUT_HBH,	    [ADJ_SELF] = OUTPUT_LOOKUP,
 };
 
-static const enum adj_kind hop_of_output[] = {
+static const enum adj_kind adj_of_output[] = {
 	[OUTPUT_NATIVE] = ADJ_PORT, [OUTPUT_VIA] = ADJ_NEIGHBOR, [OUTPUT_UNICAST] = ADJ_HOST,
 	[OUTPUT_HBH] = ADJ_HBH,	    [OUTPUT_LOOKUP] = ADJ_SELF,
 };
@@ -98,10 +98,10 @@ static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
 		.cbs = MAX(bytes_per_s / BURSTS_IN_A_SECOND, (uint64_t)MIN_BURST_BYTES)};
 
 	if (spec->checks_source)
-		flow->checks = CHECK_SOURCE |
-			       (spec->match.key.source.family == IP_NONE ? CHECK_NEW_SOURCE : 0);
+		flow->checks = CHECK_RPF |
+			       (spec->match.key.source.family == IP_NONE ? CHECK_CACHE_MISS : 0);
 	if (spec->needs_encapsulation)
-		flow->checks |= CHECK_WRAPPED;
+		flow->checks |= CHECK_ENCAPSULATED;
 	if (spec->rate_limit_kbps == 0)
 		return true;
 	flow->checks |= CHECK_RATE;
@@ -112,7 +112,7 @@ static bool compile_checks(struct flow *flow, const struct flow_spec *spec)
 	return rte_meter_srtcm_profile_config(&flow->extras->profile, &rate) == 0;
 }
 
-struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id)
+struct flow *flow_compile(struct adj_table *adjs, const struct flow_spec *spec, uint32_t id)
 {
 	struct flow *flow = malloc(sizeof(*flow) + spec->output_count * sizeof(struct output) +
 				   count_labels(spec) * sizeof(uint32_t));
@@ -125,7 +125,7 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 			      .output_count = (uint16_t)spec->output_count};
 	compile_outputs(flow, spec);
 	if (!compile_checks(flow, spec)) {
-		flow_free(hops, flow);
+		flow_free(adjs, flow);
 		return NULL;
 	}
 	if (flow->output_count == 1 && flow->actions == 1 << ACTION_LABEL && flow->checks == 0)
@@ -134,11 +134,11 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 				  1;
 	for (size_t i = 0; i < spec->output_count; i++) {
 		const struct flow_output *output = &spec->outputs[i];
-		struct adj_key key = {output->address, hop_of_output[output->kind], output->port};
+		struct adj_key key = {output->address, adj_of_output[output->kind], output->port};
 
-		flow->outputs[i].hop = hop_acquire(hops, &key);
-		if (flow->outputs[i].hop == NULL) {
-			flow_free(hops, flow);
+		flow->outputs[i].adj = adj_acquire(adjs, &key);
+		if (flow->outputs[i].adj == NULL) {
+			flow_free(adjs, flow);
 			return NULL;
 		}
 	}
@@ -146,13 +146,13 @@ struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, 
 }
 
 /* A lookup stays with the first worker, which may have to hand out what it finds. */
-static uint8_t share_of(const struct output *output, uint8_t share_count)
+static uint8_t shard_of(const struct output *output, uint8_t count)
 {
-	return output->action == ACTION_LOOKUP ? 0 : (uint8_t)(output->hop->serial % share_count);
+	return output->action == ACTION_LOOKUP ? 0 : (uint8_t)(output->adj->serial % count);
 }
 
-bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec *spec,
-	      uint8_t share_count)
+bool flow_shard(struct adj_table *adjs, struct flow *flow, const struct flow_spec *spec,
+		uint8_t count)
 {
 	struct flow_spec part = {.match = spec->match,
 				 .outputs = calloc(spec->output_count + 1, sizeof(*part.outputs)),
@@ -160,35 +160,35 @@ bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec 
 
 	if (flow->extras == NULL)
 		flow->extras = calloc(1, sizeof(*flow->extras));
-	flow->has_shares = flow->extras != NULL;
+	flow->is_sharded = flow->extras != NULL;
 	flow->swap_mask = 0;
 
-	bool has_memory = flow->has_shares && part.outputs != NULL;
+	bool has_memory = flow->is_sharded && part.outputs != NULL;
 
-	for (uint8_t share = 0; has_memory && share < share_count; share++) {
+	for (uint8_t shard = 0; has_memory && shard < count; shard++) {
 		part.output_count = 0;
 		for (size_t i = 0; i < spec->output_count; i++) {
-			if (share_of(&flow->outputs[i], share_count) == share)
+			if (shard_of(&flow->outputs[i], count) == shard)
 				part.outputs[part.output_count++] = spec->outputs[i];
 		}
-		flow->extras->shares[share] = flow_compile(hops, &part, flow->id);
-		has_memory = flow->extras->shares[share] != NULL;
+		flow->extras->shards[shard] = flow_compile(adjs, &part, flow->id);
+		has_memory = flow->extras->shards[shard] != NULL;
 		if (has_memory)
-			flow->extras->shares[share]->checks = flow->checks;
+			flow->extras->shards[shard]->checks = flow->checks;
 	}
 	free(part.outputs);
 	return has_memory;
 }
 
-void flow_free(struct hop_table *hops, struct flow *flow)
+void flow_free(struct adj_table *adjs, struct flow *flow)
 {
 	for (size_t i = 0; i < flow->output_count; i++) {
-		if (flow->outputs[i].hop != NULL)
-			hop_release(hops, flow->outputs[i].hop);
+		if (flow->outputs[i].adj != NULL)
+			adj_release(adjs, flow->outputs[i].adj);
 	}
-	for (size_t i = 0; flow->has_shares && i < TEAM_MAX_WORKERS; i++) {
-		if (flow->extras->shares[i] != NULL)
-			flow_free(hops, flow->extras->shares[i]);
+	for (size_t i = 0; flow->is_sharded && i < MAX_SHARDS; i++) {
+		if (flow->extras->shards[i] != NULL)
+			flow_free(adjs, flow->extras->shards[i]);
 	}
 	free(flow->extras);
 	free(flow);
@@ -196,9 +196,9 @@ void flow_free(struct hop_table *hops, struct flow *flow)
 
 struct flow_output flow_describe_output(const struct flow *flow, const struct output *output)
 {
-	const struct adj_key *key = &output->hop->key;
+	const struct adj_key *key = &output->adj->key;
 	struct flow_output spec = {
-		.kind = output_of_hop[key->kind], .port = key->port, .address = key->address};
+		.kind = output_of_adj[key->kind], .port = key->port, .address = key->address};
 
 	if (ACTIONS_WITH_LABELS >> output->action & 1) {
 		spec.label_count = output->overhead / MPLS_ENTRY_SIZE;

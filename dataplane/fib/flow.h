@@ -18,12 +18,12 @@ enum action {
 };
 
 enum {
-	TEAM_MAX_WORKERS = 8,
+	MAX_SHARDS = 8,
 	ACTIONS_WITH_LABELS = 1 << ACTION_LABEL | 1 << ACTION_STACK,
 };
 
 struct output {
-	struct hop *hop;
+	struct adjacency *adj;
 	uint8_t action;	  /* enum action */
 	uint8_t accepts;  /* the kinds of body that it can send */
 	uint8_t overhead; /* bytes that it adds under the Ethernet header */
@@ -38,17 +38,17 @@ struct output {
 
 /* What a packet must pass besides the arrival port. Most flows have none, and pay one branch. */
 enum flow_check {
-	CHECK_SOURCE = 1 << 0,
+	CHECK_RPF = 1 << 0,
 	CHECK_RATE = 1 << 1,
-	CHECK_NEW_SOURCE = 1 << 2, /* it serves all sources, so it would hide a new one */
-	CHECK_WRAPPED = 1 << 3,
+	CHECK_CACHE_MISS = 1 << 2, /* it serves all sources, so it would hide a new one */
+	CHECK_ENCAPSULATED = 1 << 3,
 };
 
 /* What few flows have. */
 struct flow_extras {
 	struct rte_meter_srtcm_profile profile; /* with CHECK_RATE */
 	uint64_t rate_kbps;
-	struct flow *shares[TEAM_MAX_WORKERS]; /* each with some of the outputs; see team.h */
+	struct flow *shards[MAX_SHARDS]; /* each with some of the outputs; see team.h */
 };
 
 enum {
@@ -70,7 +70,7 @@ struct flow {
 	uint8_t checks;	   /* enum flow_check */
 	bool sends_popped; /* a label flow with an output that needs to know what the body is */
 	bool is_reserved;
-	bool has_shares;
+	bool is_sharded;
 	uint8_t accepts;    /* the kinds of body that every output can send */
 	uint16_t swap_mask; /* if it only swaps one label, with no checks: what the new one inherits
 			     */
@@ -91,9 +91,9 @@ static inline uint16_t flow_tag(const struct flow *flow, uint64_t packet_number)
 }
 
 /* NULL if memory ran out. */
-struct flow *flow_compile(struct hop_table *hops, const struct flow_spec *spec, uint32_t id);
+struct flow *flow_compile(struct adj_table *adjs, const struct flow_spec *spec, uint32_t id);
 /* Gives the flow that was compiled from `spec` its shares. Returns false if memory ran out. */
-bool flow_cut(struct hop_table *hops, struct flow *flow, const struct flow_spec *spec,
-	      uint8_t share_count);
-void flow_free(struct hop_table *hops, struct flow *flow);
+bool flow_shard(struct adj_table *adjs, struct flow *flow, const struct flow_spec *spec,
+		uint8_t count);
+void flow_free(struct adj_table *adjs, struct flow *flow);
 struct flow_output flow_describe_output(const struct flow *flow, const struct output *output);

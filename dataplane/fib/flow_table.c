@@ -18,11 +18,11 @@ void flow_table_init(struct flow_table *table, uint32_t capacity)
 	prefer_large_pages(table->v6.buckets, table->v6.mask + 1, sizeof(struct flow *));
 }
 
-void flow_table_free(struct flow_table *table, struct hop_table *hops)
+void flow_table_free(struct flow_table *table, struct adj_table *adjs)
 {
 	for (uint32_t id = 0; id < table->next_new_id; id++) {
 		if (table->slots[id].flow != NULL)
-			flow_free(hops, table->slots[id].flow);
+			flow_free(adjs, table->slots[id].flow);
 	}
 	channel_table_free(&table->v4);
 	channel_table_free(&table->v6);

@@ -35,7 +35,7 @@ struct flow_table {
 };
 
 void flow_table_init(struct flow_table *table, uint32_t capacity);
-void flow_table_free(struct flow_table *table, struct hop_table *hops);
+void flow_table_free(struct flow_table *table, struct adj_table *adjs);
 
 /* Sets each packet's flow, or NULL. Packets in TABLE_ROUTES are left as they are. */
 void flow_table_lookup(const struct flow_table *table, struct packet *packets, unsigned count);

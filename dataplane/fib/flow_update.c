@@ -9,7 +9,7 @@ static void release_replaced(void *owner, void *flow)
 {
 	struct dataplane *dataplane = owner;
 
-	flow_free(&dataplane->hops, flow);
+	flow_free(&dataplane->adjs, flow);
 }
 
 static void return_id(struct flow_table *table, uint32_t id)
@@ -25,7 +25,7 @@ static void release_deleted(void *owner, void *object)
 	for (uint16_t i = 0; i < dataplane->worker_count; i++)
 		worker_clear_flow_counters(dataplane->workers[i], flow->id);
 	return_id(&dataplane->flows, flow->id);
-	flow_free(&dataplane->hops, flow);
+	flow_free(&dataplane->adjs, flow);
 }
 
 /* The table is not full, so if no id is free, a deleted flow still waits for the workers. */
@@ -41,11 +41,11 @@ static uint32_t take_id(struct dataplane *dataplane)
 }
 
 /* Once it is, it stays so: or an output would change its worker, and overtake itself. */
-static bool is_for_a_team(const struct dataplane *dataplane, const struct flow *flow,
-			  const struct flow *old)
+static bool needs_shards(const struct dataplane *dataplane, const struct flow *flow,
+			 const struct flow *old)
 {
 	return dataplane->worker_count > 1 &&
-	       (flow->output_count >= TEAM_MIN_OUTPUTS || (old != NULL && old->has_shares));
+	       (flow->output_count >= SHARD_MIN_OUTPUTS || (old != NULL && old->is_sharded));
 }
 
 /* The workers read it with each burst, so it is written only when it changes. */
@@ -58,15 +58,15 @@ static void set_hint(bool *hint, bool holds)
 static bool install(struct dataplane *dataplane, const struct flow_spec *spec, uint32_t id,
 		    const struct flow *old)
 {
-	struct flow *flow = flow_compile(&dataplane->hops, spec, id);
+	struct flow *flow = flow_compile(&dataplane->adjs, spec, id);
 
 	if (flow == NULL)
 		return false;
 	set_hint(&dataplane->flows.has_lookups, flow->actions == 1 << ACTION_LOOKUP);
 	set_hint(&dataplane->flows.is_large, id > MANY_FLOWS);
-	if (is_for_a_team(dataplane, flow, old) &&
-	    !flow_cut(&dataplane->hops, flow, spec, team_size(dataplane->worker_count))) {
-		flow_free(&dataplane->hops, flow);
+	if (needs_shards(dataplane, flow, old) &&
+	    !flow_shard(&dataplane->adjs, flow, spec, shard_count(dataplane->worker_count))) {
+		flow_free(&dataplane->adjs, flow);
 		return false;
 	}
 	flow_table_set(&dataplane->flows, &spec->match.key, flow);
@@ -141,10 +141,10 @@ enum drop_reason dataplane_flow_unresolved(const struct dataplane *dataplane,
 	const struct flow *flow = flow_table_find(&dataplane->flows, key);
 
 	for (size_t i = 0; flow != NULL && i < flow->output_count; i++) {
-		const struct hop *hop = flow->outputs[i].hop;
+		const struct adjacency *adj = flow->outputs[i].adj;
 
-		if (hop->header->problem != DROP_NONE)
-			return hop->header->problem;
+		if (adj->header->problem != DROP_NONE)
+			return adj->header->problem;
 	}
 	return DROP_NONE;
 }

@@ -38,18 +38,18 @@ void route_table_init(struct route_table *routes)
 	routes->by_number[0] = &no_route;
 }
 
-static void free_route(struct hop_table *hops, struct route *route)
+static void free_route(struct adj_table *adjs, struct route *route)
 {
 	if (route->flow != NULL)
-		flow_free(hops, route->flow);
+		flow_free(adjs, route->flow);
 	free(route);
 }
 
-void route_table_free(struct route_table *routes, struct hop_table *hops)
+void route_table_free(struct route_table *routes, struct adj_table *adjs)
 {
 	MAP_FOREACH (struct route, route, &routes->by_target) {
 		map_remove(&routes->by_target, route);
-		free_route(hops, route);
+		free_route(adjs, route);
 	}
 	map_clear(&routes->prefixes, free);
 	unmap_zeros(routes->by_number, MAX_PREFIXES, sizeof(struct route *));
@@ -61,7 +61,7 @@ static void forget_route(void *owner, void *object)
 	struct route *route = object;
 
 	dataplane->routes.by_number[route->number] = NULL;
-	free_route(&dataplane->hops, route);
+	free_route(&dataplane->adjs, route);
 }
 
 static void release_route(struct dataplane *dataplane, struct route *route)
@@ -94,7 +94,7 @@ static bool compile_route(struct dataplane *dataplane, struct route *route)
 		.output_count = 1};
 
 	if (target->via.family != IP_NONE)
-		route->flow = flow_compile(&dataplane->hops, &spec, FLOW_ID_OF_ROUTES);
+		route->flow = flow_compile(&dataplane->adjs, &spec, FLOW_ID_OF_ROUTES);
 	return target->via.family == IP_NONE || route->flow != NULL;
 }
 

@@ -36,7 +36,7 @@ struct route_table {
 
 size_t route_table_dpdk_bytes(void);
 void route_table_init(struct route_table *routes);
-void route_table_free(struct route_table *routes, struct hop_table *hops);
+void route_table_free(struct route_table *routes, struct adj_table *adjs);
 
 /* DPDK takes an IPv6 address as bytes before 24.11, and as a structure of those bytes since. */
 static inline const void *lpm6_address(const uint8_t *bytes)

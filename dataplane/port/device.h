@@ -47,7 +47,7 @@ struct device_ops {
 	 */
 	bool (*push)(struct device *device, uint16_t queue);
 	/* On the control core, a few times a second and after the doorbell. */
-	void (*attend)(struct device *device);
+	void (*poll)(struct device *device);
 	bool (*has_carrier)(struct device *device);
 	void (*count_losses)(struct device *device, uint64_t drops[DROP_REASON_COUNT]);
 	/* Readable while the receive queue has frames. */
@@ -81,7 +81,8 @@ struct device {
 	/* A capture was taken in front of another router, so its frames bear that router's MAC. */
 	bool takes_labels_for_any_mac;
 	bool takes_ip_for_any_mac;
-	struct tap *tap; /* a capture replaces `ops`, so read that afresh for each burst */
+	struct capture_hook
+		*hook; /* a capture replaces `ops`, so read that afresh for each burst */
 };
 
 /*

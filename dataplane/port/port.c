@@ -157,8 +157,8 @@ void dataplane_poll_devices(struct dataplane *dataplane)
 	for (uint16_t i = 0; i < dataplane->ports.count; i++) {
 		const struct port *port = &dataplane->ports.items[i];
 
-		if (!port_is_sub_port(port) && port->device->ops->attend != NULL)
-			port->device->ops->attend(port->device);
+		if (!port_is_sub_port(port) && port->device->ops->poll != NULL)
+			port->device->ops->poll(port->device);
 	}
 }
 

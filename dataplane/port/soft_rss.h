@@ -7,30 +7,30 @@
 
 #include "dataplane/port/device.h"
 
-enum spread_scope {
-	SPREAD_NOTHING,
-	SPREAD_LABELS, /* the device spreads IP itself */
-	SPREAD_ALL,
+enum soft_rss_scope {
+	SOFT_RSS_OFF,
+	SOFT_RSS_LABELS, /* the device spreads IP itself */
+	SOFT_RSS_ALL,
 };
 
-struct spread;
+struct soft_rss;
 
 typedef uint16_t receive_fn(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			    uint16_t room);
 
 /* `read` serves the device's rx_queues, which become its interface_queues. */
-struct spread *spread_create(struct device *device, receive_fn *read, enum spread_scope scope,
-			     uint16_t worker_count);
+struct soft_rss *soft_rss_create(struct device *device, receive_fn *read, enum soft_rss_scope scope,
+				 uint16_t worker_count);
 /* Takes NULL too. */
-void spread_free(struct spread *spread);
+void soft_rss_free(struct soft_rss *rss);
 /* As device_ops has them. */
-uint16_t spread_receive(struct spread *spread, uint16_t queue, struct rte_mbuf **frames,
-			uint16_t room);
-bool spread_has_passed_frames(struct spread *spread, uint16_t queue);
+uint16_t soft_rss_receive(struct soft_rss *rss, uint16_t queue, struct rte_mbuf **frames,
+			  uint16_t room);
+bool soft_rss_has_passed_frames(struct soft_rss *rss, uint16_t queue);
 
 /* The most mbufs in the rings, with up to that many queues in the device. */
-uint32_t spread_mbufs_held(uint32_t device_queues, uint16_t worker_count);
+uint32_t soft_rss_mbufs_held(uint32_t device_queues, uint16_t worker_count);
 /* How many frames can wait for one worker. */
 enum {
-	SPREAD_SLOTS = 1024,
+	SOFT_RSS_SLOTS = 1024,
 };

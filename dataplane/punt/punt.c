@@ -16,8 +16,8 @@ enum {
 	/* A quarter of the ring, so that one port cannot fill it at a stroke. */
 	BURST = RING_SLOTS / 4,
 	/* The part of a port's rate that each sender has to itself, whatever the others do. */
-	SENDER_SHARE = 256,
-	IS_QUIET = 0x100, /* in a frame's mark, above its class */
+	SOURCE_SHARE = 256,
+	IS_CONFORMING = 0x100, /* in a frame's mark, above its class */
 	FRAMES_AT_ONCE = 256,
 	TURN_US = 2000,
 };
@@ -44,38 +44,38 @@ void punt_refresh_limits(struct dataplane *dataplane)
 		const struct port *port = &dataplane->ports.items[index];
 		unsigned readers = MIN(port->device->rx_queues, dataplane->worker_count);
 		uint32_t rate = port->config->control_pps / (readers > 0 ? readers : 1);
-		uint32_t sender_pps = MAX(1U, rate / SENDER_SHARE);
+		uint32_t source_pps = MAX(1U, rate / SOURCE_SHARE);
 
 		for (uint16_t worker = 0; worker < dataplane->worker_count; worker++) {
 			struct worker_port *own = &dataplane->workers[worker]->ports[index];
 
 			set_rate(&own->punt_limit, rate);
-			set_rate(&own->quiet_limit, sender_pps * SENDER_SLOTS);
-			__atomic_store_n(&own->sender_pps, sender_pps, __ATOMIC_RELAXED);
+			set_rate(&own->conforming_limit, source_pps * SOURCE_SLOTS);
+			__atomic_store_n(&own->source_pps, source_pps, __ATOMIC_RELAXED);
 		}
 	}
 }
 
 bool punt_open(struct dataplane *dataplane, struct error *error)
 {
-	struct punt_queue *queue = &dataplane->punted;
+	struct punt_path *path = &dataplane->punted;
 
-	queue->ring = rte_ring_create("punted", RING_SLOTS, SOCKET_ID_ANY, RING_F_SC_DEQ);
-	if (queue->ring == NULL)
+	path->ring = rte_ring_create("punted", RING_SLOTS, SOCKET_ID_ANY, RING_F_SC_DEQ);
+	if (path->ring == NULL)
 		return error_set(error, "cannot make the control queue: %s",
 				 rte_strerror(rte_errno));
-	queue->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-	lanes_init(&queue->lanes, dataplane->ports.count);
-	return queue->doorbell >= 0 ||
+	path->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+	punt_queues_init(&path->queues, dataplane->ports.count);
+	return path->doorbell >= 0 ||
 	       error_set(error, "cannot make an eventfd: %s", strerror(errno));
 }
 
-void punt_close(struct punt_queue *queue)
+void punt_close(struct punt_path *path)
 {
-	if (queue->ring != NULL)
-		close_keeping_errno(queue->doorbell);
-	lanes_free(&queue->lanes);
-	rte_ring_free(queue->ring);
+	if (path->ring != NULL)
+		close_keeping_errno(path->doorbell);
+	punt_queues_free(&path->queues);
+	rte_ring_free(path->ring);
 }
 
 static enum punt_class class_of_signalling(const struct packet *packet)
@@ -100,14 +100,14 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 {
 	bool is_unicast = (packet->body_kind & BODY_IP) != 0 && !ip_is_to_group(packet);
 
-	if (packet->was_wrapped && (!is_unicast || reason == DROP_TTL_EXPIRED))
+	if (packet->was_encapsulated && (!is_unicast || reason == DROP_TTL_EXPIRED))
 		return PUNT_NONE;
 	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) &&
 	    ip_is_signalling(packet))
 		return class_of_signalling(packet);
 	switch (reason) {
 	case DROP_FOR_HOST:
-		if (!packet->was_wrapped && (packet->body_kind & BODY_IP) != 0 &&
+		if (!packet->was_encapsulated && (packet->body_kind & BODY_IP) != 0 &&
 		    ip_is_membership(packet))
 			return PUNT_MEMBERSHIP;
 		return is_unicast ? PUNT_HOST : PUNT_LINK;
@@ -126,12 +126,12 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 }
 
 /* Leaves the body behind a plain Ethernet header, with no tag and no wrapping. */
-static void reframe(const struct packet *packet, const struct port *port)
+static void rebuild_ethernet(const struct packet *packet, const struct port *port)
 {
 	struct rte_mbuf *mbuf = packet->mbuf;
 	uint8_t *frame = packet->body - ETH_HEADER_SIZE;
 
-	if (packet->was_wrapped) {
+	if (packet->was_encapsulated) {
 		memcpy(frame, &port->mac, sizeof(port->mac));
 		memcpy(frame + sizeof(port->mac), &port->mac, sizeof(port->mac));
 		store_be16(frame + ETH_ADDRESSES_SIZE, ip_ethertype(packet));
@@ -153,7 +153,7 @@ static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_clas
 }
 
 /* A sender has a share of each class. */
-static uint32_t sender_id(const struct packet *packet, enum punt_class class)
+static uint32_t source_id(const struct packet *packet, enum punt_class class)
 {
 	uint32_t words[4] = {0};
 
@@ -162,35 +162,36 @@ static uint32_t sender_id(const struct packet *packet, enum punt_class class)
 }
 
 /* So that one sender's flood does not cost the others on its link their reports and hellos. */
-static bool is_from_quiet_sender(struct worker *worker, const struct packet *packet,
-				 enum punt_class class)
+static bool source_conforms(struct worker *worker, const struct packet *packet,
+			    enum punt_class class)
 {
 	struct worker_port *own = &worker->ports[packet->port];
 
 	if (!is_for_protocols(class))
 		return false;
 
-	uint32_t id = sender_id(packet, class);
-	uint32_t pps = __atomic_load_n(&own->sender_pps, __ATOMIC_RELAXED);
+	uint32_t id = source_id(packet, class);
+	uint32_t pps = __atomic_load_n(&own->source_pps, __ATOMIC_RELAXED);
 	uint64_t now = rte_rdtsc();
 	uint64_t cost = rte_get_tsc_hz() / pps;
 
-	return senders_charge(&own->senders, id, now, cost, cost * MIN(pps, (uint32_t)BURST)) &&
-	       rte_meter_srtcm_color_blind_check(&own->quiet_meter, &own->quiet_limit, now, 1) ==
-		       RTE_COLOR_GREEN;
+	return source_limit_charge(&own->source_limit, id, now, cost,
+				   cost * MIN(pps, (uint32_t)BURST)) &&
+	       rte_meter_srtcm_color_blind_check(&own->conforming_meter, &own->conforming_limit,
+						 now, 1) == RTE_COLOR_GREEN;
 }
 
 static bool enqueue(struct worker *worker, struct packet packet, enum punt_class class)
 {
-	bool is_quiet = is_from_quiet_sender(worker, &packet, class);
+	bool is_conforming = source_conforms(worker, &packet, class);
 
-	if (!is_within_limit(worker, packet.port, class) && !is_quiet)
+	if (!is_within_limit(worker, packet.port, class) && !is_conforming)
 		return false;
 	/* A TAP does not tell Linux that the checksum was left to the hardware. */
 	if (packet.body_kind & BODY_IP)
 		ip_finish_offloaded_checksum(&packet);
-	reframe(&packet, &worker->dataplane->ports.items[packet.port]);
-	frame_set_mark(packet.mbuf, class | (is_quiet ? IS_QUIET : 0));
+	rebuild_ethernet(&packet, &worker->dataplane->ports.items[packet.port]);
+	frame_set_mark(packet.mbuf, class | (is_conforming ? IS_CONFORMING : 0));
 	return rte_ring_mp_enqueue(worker->dataplane->punted.ring, packet.mbuf) == 0;
 }
 
@@ -213,11 +214,11 @@ bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_re
 	return true;
 }
 
-bool punt_head(struct worker *worker, const struct packet *packet)
+bool punt_cache_miss(struct worker *worker, const struct packet *packet)
 {
 	uint16_t size = ip_is_v4(packet) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
 	struct rte_mbuf *head = is_within_limit(worker, packet->port, PUNT_CACHE_MISS)
-					? rte_pktmbuf_alloc(worker->smalls.pool)
+					? rte_pktmbuf_alloc(worker->headers.pool)
 					: NULL;
 
 	if (head == NULL)
@@ -246,7 +247,7 @@ int dataplane_punt_descriptor(const struct dataplane *dataplane)
 }
 
 /* Returns how many frames it has moved from the ring to their lanes. */
-static unsigned sort_into_lanes(struct dataplane *dataplane)
+static unsigned sort_into_queues(struct dataplane *dataplane)
 {
 	struct rte_mbuf *mbufs[FRAMES_AT_ONCE];
 	unsigned count = rte_ring_sc_dequeue_burst(dataplane->punted.ring, (void **)mbufs,
@@ -254,11 +255,12 @@ static unsigned sort_into_lanes(struct dataplane *dataplane)
 
 	for (unsigned i = 0; i < count; i++) {
 		uint64_t mark = frame_mark(mbufs[i]);
-		struct punted_frame frame = {mbufs[i]->port, (enum punt_class)(mark & ~IS_QUIET),
-					     rte_pktmbuf_mtod(mbufs[i], const uint8_t *),
-					     mbufs[i]->data_len};
+		struct punted_frame frame = {
+			mbufs[i]->port, (enum punt_class)(mark & ~IS_CONFORMING),
+			rte_pktmbuf_mtod(mbufs[i], const uint8_t *), mbufs[i]->data_len};
 
-		if (!lanes_add(&dataplane->punted.lanes, &frame, (mark & IS_QUIET) != 0))
+		if (!punt_queues_add(&dataplane->punted.queues, &frame,
+				     (mark & IS_CONFORMING) != 0))
 			dataplane_count_drop(dataplane, frame.port, DROP_RATE_LIMITED);
 	}
 	rte_pktmbuf_free_bulk(mbufs, count);
@@ -267,18 +269,19 @@ static unsigned sort_into_lanes(struct dataplane *dataplane)
 
 void dataplane_take_punted(struct dataplane *dataplane, punted_fn *take, void *context)
 {
-	struct punt_queue *queue = &dataplane->punted;
+	struct punt_path *path = &dataplane->punted;
 	eventfd_t rings;
 
-	eventfd_read(queue->doorbell, &rings);
-	for (unsigned i = 0; i < RING_SLOTS / FRAMES_AT_ONCE && sort_into_lanes(dataplane) > 0; i++)
+	eventfd_read(path->doorbell, &rings);
+	for (unsigned i = 0; i < RING_SLOTS / FRAMES_AT_ONCE && sort_into_queues(dataplane) > 0;
+	     i++)
 		continue;
 
 	uint64_t end_us = clock_now_us() + TURN_US;
 
-	while (lanes_serve(&queue->lanes, take, context)) {
+	while (punt_queues_serve(&path->queues, take, context)) {
 		if (clock_now_us() > end_us) {
-			eventfd_write(queue->doorbell, 1);
+			eventfd_write(path->doorbell, 1);
 			return;
 		}
 	}

@@ -4,19 +4,19 @@
 #include "dataplane/punt/punt_queues.h"
 #include "dataplane/worker/worker.h"
 
-struct punt_queue {
+struct punt_path {
 	struct rte_ring *ring;
 	int doorbell; /* an eventfd */
-	struct lanes lanes;
+	struct punt_queues queues;
 };
 
 bool punt_open(struct dataplane *dataplane, struct error *error);
-void punt_close(struct punt_queue *queue);
+void punt_close(struct punt_path *path);
 void punt_refresh_limits(struct dataplane *dataplane);
 
 /* Takes a packet that the worker would drop for `reason`, if the control core wants such. */
 bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason);
 /* Gives the control core a copy of the IP header, as PUNT_CACHE_MISS. Returns whether it could. */
-bool punt_head(struct worker *worker, const struct packet *packet);
+bool punt_cache_miss(struct worker *worker, const struct packet *packet);
 /* At the end of a burst in which worker->has_punted was set. */
 void punt_ring_doorbell(struct worker *worker);

@@ -4,8 +4,8 @@
 #include <string.h>
 
 enum {
-	LANE_FRAMES = 4096,
-	FRAMES_KEPT_FOR_THE_QUIET = 512,
+	QUEUE_FRAMES = 4096,
+	FRAMES_FOR_CONFORMING = 512,
 	MAX_BYTES = 32 << 20,
 	/* What a lane may hold even when many others have taken all of those bytes. */
 	ASSURED_FRAMES = 8,
@@ -17,36 +17,38 @@ struct waiting_frame {
 	uint8_t bytes[];
 };
 
-struct lane {
-	TAILQ_ENTRY(lane) turn;
+struct punt_queue {
+	TAILQ_ENTRY(punt_queue) turn;
 	STAILQ_HEAD(, waiting_frame) frames;
 	unsigned count;
 };
 
-void lanes_init(struct lanes *lanes, uint16_t port_count)
+void punt_queues_init(struct punt_queues *queues, uint16_t port_count)
 {
-	lanes->items = must_calloc((size_t)port_count * PUNT_CLASS_COUNT, sizeof(struct lane));
-	TAILQ_INIT(&lanes->turns);
+	queues->items =
+		must_calloc((size_t)port_count * PUNT_CLASS_COUNT, sizeof(struct punt_queue));
+	TAILQ_INIT(&queues->turns);
 }
 
-void lanes_free(struct lanes *lanes)
+void punt_queues_free(struct punt_queues *queues)
 {
-	while (lanes_serve(lanes, NULL, NULL))
+	while (punt_queues_serve(queues, NULL, NULL))
 		continue;
-	free(lanes->items);
+	free(queues->items);
 }
 
-static unsigned room_in_lane(const struct lanes *lanes, bool is_from_quiet_sender)
+static unsigned room_in_queue(const struct punt_queues *queues, bool is_conforming)
 {
-	if (lanes->bytes > MAX_BYTES)
+	if (queues->bytes > MAX_BYTES)
 		return ASSURED_FRAMES;
-	return is_from_quiet_sender ? LANE_FRAMES : LANE_FRAMES - FRAMES_KEPT_FOR_THE_QUIET;
+	return is_conforming ? QUEUE_FRAMES : QUEUE_FRAMES - FRAMES_FOR_CONFORMING;
 }
 
-bool lanes_add(struct lanes *lanes, const struct punted_frame *frame, bool is_from_quiet_sender)
+bool punt_queues_add(struct punt_queues *queues, const struct punted_frame *frame,
+		     bool is_conforming)
 {
-	struct lane *lane = &lanes->items[frame->port * PUNT_CLASS_COUNT + frame->class];
-	struct waiting_frame *copy = lane->count < room_in_lane(lanes, is_from_quiet_sender)
+	struct punt_queue *queue = &queues->items[frame->port * PUNT_CLASS_COUNT + frame->class];
+	struct waiting_frame *copy = queue->count < room_in_queue(queues, is_conforming)
 					     ? malloc(sizeof(*copy) + frame->length)
 					     : NULL;
 
@@ -54,29 +56,29 @@ bool lanes_add(struct lanes *lanes, const struct punted_frame *frame, bool is_fr
 		return false;
 	copy->frame = *frame;
 	copy->frame.bytes = memcpy(copy->bytes, frame->bytes, frame->length);
-	if (lane->count++ == 0) {
-		STAILQ_INIT(&lane->frames);
-		TAILQ_INSERT_TAIL(&lanes->turns, lane, turn);
+	if (queue->count++ == 0) {
+		STAILQ_INIT(&queue->frames);
+		TAILQ_INSERT_TAIL(&queues->turns, queue, turn);
 	}
-	STAILQ_INSERT_TAIL(&lane->frames, copy, link);
-	lanes->bytes += frame->length;
+	STAILQ_INSERT_TAIL(&queue->frames, copy, link);
+	queues->bytes += frame->length;
 	return true;
 }
 
-bool lanes_serve(struct lanes *lanes, punted_fn *take, void *context)
+bool punt_queues_serve(struct punt_queues *queues, punted_fn *take, void *context)
 {
-	struct lane *lane = TAILQ_FIRST(&lanes->turns);
+	struct punt_queue *queue = TAILQ_FIRST(&queues->turns);
 
-	if (lane == NULL)
+	if (queue == NULL)
 		return false;
 
-	struct waiting_frame *first = STAILQ_FIRST(&lane->frames);
+	struct waiting_frame *first = STAILQ_FIRST(&queue->frames);
 
-	STAILQ_REMOVE_HEAD(&lane->frames, link);
-	TAILQ_REMOVE(&lanes->turns, lane, turn);
-	if (--lane->count > 0)
-		TAILQ_INSERT_TAIL(&lanes->turns, lane, turn);
-	lanes->bytes -= first->frame.length;
+	STAILQ_REMOVE_HEAD(&queue->frames, link);
+	TAILQ_REMOVE(&queues->turns, queue, turn);
+	if (--queue->count > 0)
+		TAILQ_INSERT_TAIL(&queues->turns, queue, turn);
+	queues->bytes -= first->frame.length;
 	if (take != NULL)
 		take(context, &first->frame);
 	free(first);

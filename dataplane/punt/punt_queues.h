@@ -8,15 +8,16 @@
 
 #include "dataplane/dataplane.h"
 
-struct lanes {
-	struct lane *items;
-	TAILQ_HEAD(, lane) turns; /* those that are not empty */
+struct punt_queues {
+	struct punt_queue *items;
+	TAILQ_HEAD(, punt_queue) turns; /* those that are not empty */
 	size_t bytes;
 };
 
-void lanes_init(struct lanes *lanes, uint16_t port_count);
-void lanes_free(struct lanes *lanes);
+void punt_queues_init(struct punt_queues *queues, uint16_t port_count);
+void punt_queues_free(struct punt_queues *queues);
 /* Copies the frame, or returns false. A quiet sender still finds room when others do not. */
-bool lanes_add(struct lanes *lanes, const struct punted_frame *frame, bool is_from_quiet_sender);
+bool punt_queues_add(struct punt_queues *queues, const struct punted_frame *frame,
+		     bool is_conforming);
 /* Gives one frame to `take`, unless that is NULL. Returns false if there was none. */
-bool lanes_serve(struct lanes *lanes, punted_fn *take, void *context);
+bool punt_queues_serve(struct punt_queues *queues, punted_fn *take, void *context);

@@ -2,29 +2,29 @@
 
 #include "lib/util.h"
 
-static unsigned slot_for(struct senders *senders, uint32_t id)
+static unsigned slot_for(struct source_limit *source_limit, uint32_t id)
 {
 	unsigned least = 0;
 
-	for (unsigned slot = 0; slot < SENDER_SLOTS; slot++) {
-		if (senders->ids[slot] == id)
+	for (unsigned slot = 0; slot < SOURCE_SLOTS; slot++) {
+		if (source_limit->ids[slot] == id)
 			return slot;
-		if (senders->paid_at[slot] < senders->paid_at[least])
+		if (source_limit->paid_at[slot] < source_limit->paid_at[least])
 			least = slot;
 	}
-	senders->ids[least] = id;
-	senders->paid_at[least] = 0;
+	source_limit->ids[least] = id;
+	source_limit->paid_at[least] = 0;
 	return least;
 }
 
-bool senders_charge(struct senders *senders, uint32_t id, uint64_t now, uint64_t cost,
-		    uint64_t credit)
+bool source_limit_charge(struct source_limit *source_limit, uint32_t id, uint64_t now,
+			 uint64_t cost, uint64_t credit)
 {
-	unsigned slot = slot_for(senders, id);
-	uint64_t paid_at = MAX(senders->paid_at[slot], now) + cost;
+	unsigned slot = slot_for(source_limit, id);
+	uint64_t paid_at = MAX(source_limit->paid_at[slot], now) + cost;
 
 	if (paid_at - now > credit)
 		return false;
-	senders->paid_at[slot] = paid_at;
+	source_limit->paid_at[slot] = paid_at;
 	return true;
 }

@@ -9,14 +9,14 @@
 #include <stdint.h>
 
 enum {
-	SENDER_SLOTS = 32
+	SOURCE_SLOTS = 32
 };
 
-struct senders {
-	uint32_t ids[SENDER_SLOTS];
-	uint64_t paid_at[SENDER_SLOTS];
+struct source_limit {
+	uint32_t ids[SOURCE_SLOTS];
+	uint64_t paid_at[SOURCE_SLOTS];
 };
 
 /* Whether the sender could pay `cost` and owe no more than `credit`. All are times in one unit. */
-bool senders_charge(struct senders *senders, uint32_t id, uint64_t now, uint64_t cost,
-		    uint64_t credit);
+bool source_limit_charge(struct source_limit *source_limit, uint32_t id, uint64_t now,
+			 uint64_t cost, uint64_t credit);

@@ -103,7 +103,7 @@ uint64_t backlog_take(struct backlog *backlog, struct ready_burst *burst, int64_
 {
 	struct worker_port *port = backlog->port;
 	struct worker *worker = port->worker;
-	struct fifo_unpacker unpacker = {.smalls = worker->smalls.pool,
+	struct fifo_unpacker unpacker = {.headers = worker->headers.pool,
 					 .frames = worker->frames.pool,
 					 .may_chain = port->device->takes_chains};
 	uint64_t bytes_before = backlog->fifo.bytes;

@@ -8,7 +8,7 @@ enum {
 	CHUNK_SIZE = 32 << 10,
 	/* All that can differ between the copies of a packet lies in this much of a frame. */
 	LONGEST_HEAD = 3 * COPY_BLOCK,
-	USUAL_HEAD = 2 * COPY_BLOCK,
+	DEFAULT_HEAD = 2 * COPY_BLOCK,
 };
 
 /* No entry refers to another chunk, so each is given back as soon as it has been read. */
@@ -84,7 +84,8 @@ static struct frame_parts cut(const struct rte_mbuf *frame, uint16_t payload_len
 		return (struct frame_parts){.head = head, .head_length = length};
 
 	int before = length - payload_length;
-	uint16_t head_length = before >= COPY_BLOCK && before <= LONGEST_HEAD ? before : USUAL_HEAD;
+	uint16_t head_length =
+		before >= COPY_BLOCK && before <= LONGEST_HEAD ? before : DEFAULT_HEAD;
 
 	return (struct frame_parts){head, head + head_length, head_length, length - head_length};
 }
@@ -198,7 +199,7 @@ struct rte_mbuf *fifo_unpack(struct fifo_unpacker *unpacker, const struct fifo_e
 	bool is_small = length <= SMALL_BODY_MAX;
 	bool chains = !is_small && unpacker->may_chain && entry->payload_at < 0;
 	struct rte_mbuf *frame =
-		rte_mbuf_raw_alloc(is_small || chains ? unpacker->smalls : unpacker->frames);
+		rte_mbuf_raw_alloc(is_small || chains ? unpacker->headers : unpacker->frames);
 
 	if (frame == NULL)
 		return NULL;
@@ -216,8 +217,8 @@ struct rte_mbuf *fifo_unpack(struct fifo_unpacker *unpacker, const struct fifo_e
 	struct body_place place = {RTE_PKTMBUF_HEADROOM, length,
 				   chains ? entry->head_length : length, chains ? 2 : 1};
 	struct descriptor body = descriptor_of_body(place, 0, entry->tag);
-	struct descriptor hop = descriptor_of_hop(port, 0);
+	struct descriptor adj = descriptor_of_adj(port, 0);
 
-	descriptor_store(frame, &body, 0, &hop);
+	descriptor_store(frame, &body, 0, &adj);
 	return frame;
 }

@@ -37,7 +37,7 @@ struct frame_fifo {
 
 /* Makes entries into mbufs again. It lasts for one burst, whose copies may share a payload. */
 struct fifo_unpacker {
-	struct rte_mempool *smalls;
+	struct rte_mempool *headers;
 	struct rte_mempool *frames;
 	bool may_chain;
 	const uint8_t *payload;

@@ -82,7 +82,7 @@ static void charge(const struct worker_port *port, uint64_t bytes, uint64_t now_
 		shaper_charge(&port->queue->egress->shaper, bytes, now_ns);
 }
 
-static void join_line(struct tx_queue *queue, struct backlog *backlog)
+static void enqueue_backlog(struct tx_queue *queue, struct backlog *backlog)
 {
 	if (backlog->fifo.first == NULL)
 		return;
@@ -90,7 +90,7 @@ static void join_line(struct tx_queue *queue, struct backlog *backlog)
 	queue->waiting_counts[backlog->priority]++;
 }
 
-static struct backlog *next_in_line(struct tx_queue *queue, enum tx_priority priority)
+static struct backlog *dequeue_backlog(struct tx_queue *queue, enum tx_priority priority)
 {
 	struct backlog *backlog = STAILQ_FIRST(&queue->waiting[priority]);
 
@@ -114,10 +114,10 @@ static void expire_backlogs(struct tx_queue *queue, uint64_t now_ns, bool is_fin
 	queue->expired_at_ns = now_ns;
 	for (size_t priority = 0; priority < TX_PRIORITIES; priority++) {
 		for (unsigned left = queue->waiting_counts[priority]; left > 0; left--) {
-			struct backlog *backlog = next_in_line(queue, priority);
+			struct backlog *backlog = dequeue_backlog(queue, priority);
 
 			backlog_expire(backlog, now_ns, is_final);
-			join_line(queue, backlog);
+			enqueue_backlog(queue, backlog);
 		}
 	}
 }
@@ -166,12 +166,12 @@ static void fill_ready(struct tx_queue *queue, uint64_t now_ns)
 			if (allowance == 0 && shaper_allowance_bytes(&backlog->port->egress->shaper,
 								     priority, now_ns) > 0)
 				break;
-			next_in_line(queue, priority);
+			dequeue_backlog(queue, priority);
 			backlog_expire(backlog, now_ns, false);
 			if (allowance > 0)
 				charge(backlog->port,
 				       backlog_take(backlog, ready, allowance, now_ns), now_ns);
-			join_line(queue, backlog);
+			enqueue_backlog(queue, backlog);
 		}
 	}
 }
@@ -253,15 +253,15 @@ static void keep(struct worker_port *port, struct rte_mbuf **frames, unsigned co
 	for (unsigned first = 0, end = 0; first < count; first = end) {
 		enum tx_priority priority = tag_priority(frame_tag(frames[first]));
 		struct backlog *backlog = &port->backlog->by_priority[priority];
-		bool is_in_line = backlog->fifo.first != NULL;
+		bool is_queued = backlog->fifo.first != NULL;
 
 		while (end < count && tag_priority(frame_tag(frames[end])) == priority)
 			end++;
 		backlog->port = port;
 		backlog->priority = priority;
 		backlog_add(backlog, frames + first, end - first, now_ns);
-		if (!is_in_line)
-			join_line(port->queue, backlog);
+		if (!is_queued)
+			enqueue_backlog(port->queue, backlog);
 	}
 	list_as_unfinished(port->queue);
 	serve(port->queue, now_ns);

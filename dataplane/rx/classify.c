@@ -6,7 +6,7 @@
 
 enum {
 	/* Enough to turn the frame into any kind of copy where it lies. */
-	MIN_HEADROOM = HOP_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
+	MIN_HEADROOM = ADJ_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
 };
 
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet);
@@ -44,7 +44,7 @@ HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet 
 /* A wrapped packet keeps the TTL and class of its wrapping (RFC 3443 section 2.1). */
 HOT_INLINE enum drop_reason classify_ip(struct worker *worker, struct packet *packet)
 {
-	if (!packet->was_wrapped) {
+	if (!packet->was_encapsulated) {
 		packet->ttl = ttl_in_header(packet);
 		packet->traffic_class = ip_dscp_byte(packet) >> 5;
 	}
@@ -65,7 +65,7 @@ static bool is_hbh_data(const struct packet *packet)
 	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA;
 }
 
-static enum drop_reason unwrap_hbh(struct worker *worker, struct packet *packet)
+static enum drop_reason decap_hbh(struct worker *worker, struct packet *packet)
 {
 	const uint8_t *udp = packet->body + packet->transport_at;
 	const uint8_t *hbh = udp + UDP_HEADER_SIZE;
@@ -81,7 +81,7 @@ static enum drop_reason unwrap_hbh(struct worker *worker, struct packet *packet)
 		return DROP_BAD_HBH_DATA;
 	/* A middlebox that resets the outer TTL must not keep a loop alive. */
 	packet->ttl = RTE_MIN(packet->ttl, ttl_in_header(packet));
-	packet->was_wrapped = true;
+	packet->was_encapsulated = true;
 	return classify_group(worker, packet);
 }
 
@@ -114,7 +114,7 @@ static enum drop_reason check_route(const struct dataplane *dataplane, const str
 	if (packet->ttl <= 1)
 		return DROP_TTL_EXPIRED;
 
-	const struct hop_header *header = hop_header(route->flow->outputs[0].hop);
+	const struct adj_header *header = adj_header(route->flow->outputs[0].adj);
 
 	if (header->problem != DROP_NONE)
 		return DROP_NO_NEIGHBOR;
@@ -131,7 +131,7 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 		route_table_lookup(&dataplane->routes, destination, ip_is_v4(packet));
 	bool is_local = route->target.kind == ROUTE_LOCAL;
 
-	if (!packet->was_wrapped) {
+	if (!packet->was_encapsulated) {
 		if (is_to_other_mac(packet, port) && !port->device->takes_ip_for_any_mac)
 			return DROP_OTHER_MAC;
 		/* What came as a link-layer broadcast is not forwarded (RFC 1812 section 5.3.4). */
@@ -139,7 +139,7 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 			return DROP_FOR_HOST;
 	}
 	if (is_local)
-		return is_hbh_data(packet) ? unwrap_hbh(worker, packet) : DROP_FOR_HOST;
+		return is_hbh_data(packet) ? decap_hbh(worker, packet) : DROP_FOR_HOST;
 	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
 		return DROP_BAD_DESTINATION;
 	if (unlikely(ip_is_signalling(packet)) && dataplane->has_host &&
@@ -205,7 +205,7 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 	packet->ttl = (uint8_t)top;
 	packet->traffic_class = top >> MPLS_CLASS_SHIFT & MPLS_CLASS_MASK;
 	packet->labels_in_body = (uint8_t)(stack_size / MPLS_ENTRY_SIZE);
-	packet->was_wrapped = true;
+	packet->was_encapsulated = true;
 	packet->length = stack_size + ip_length_under_labels(packet->body + stack_size,
 							     packet->length - stack_size);
 	take_label(packet);
@@ -263,14 +263,14 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 	return type == ETH_TYPE_ARP ? DROP_FOR_HOST : DROP_UNKNOWN_PROTOCOL;
 }
 
-HOT_INLINE bool frame_is_our_own(const struct rte_mbuf *frame)
+HOT_INLINE bool frame_is_writable(const struct rte_mbuf *frame)
 {
 	return frame->nb_segs == 1 && frame->data_off >= MIN_HEADROOM &&
 	       rte_mbuf_refcnt_read(frame) == 1 && frame->buf_addr == frame + 1;
 }
 
 /* The workers' buffers hold the largest MTU, so all later steps see one writable segment. */
-HOT_INLINE bool gather(struct worker *worker, struct packet *packet)
+HOT_INLINE bool linearize(struct worker *worker, struct packet *packet)
 {
 	struct rte_mbuf *whole = rte_pktmbuf_copy(packet->mbuf, worker->frames.pool, 0, UINT32_MAX);
 
@@ -286,7 +286,7 @@ HOT_INLINE enum drop_reason classify_frame(struct worker *worker, struct packet 
 {
 	if (unlikely(length > worker->dataplane->pools.longest_frame))
 		return DROP_FRAME_TOO_LONG;
-	if (!frame_is_our_own(packet->mbuf) && !gather(worker, packet))
+	if (!frame_is_writable(packet->mbuf) && !linearize(worker, packet))
 		return DROP_NO_MBUF;
 	packet->body = rte_pktmbuf_mtod(packet->mbuf, uint8_t *);
 	packet->length = (uint16_t)length;
@@ -300,8 +300,8 @@ static void count_received(struct worker_port *port, uint32_t packets, uint32_t 
 }
 
 /* Returns whether it has kept the frame. */
-static __attribute__((noinline)) bool classify_any(struct worker *worker, uint16_t port,
-						   struct rte_mbuf *frame, struct packet *packet)
+static __attribute__((noinline)) bool classify_slow(struct worker *worker, uint16_t port,
+						    struct rte_mbuf *frame, struct packet *packet)
 {
 	uint32_t length = frame->pkt_len;
 
@@ -320,20 +320,20 @@ static __attribute__((noinline)) bool classify_any(struct worker *worker, uint16
 unsigned classify_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
 			unsigned count, struct packet *restrict packets)
 {
-	const struct usual_port usual = usual_port_of(worker->dataplane, port);
+	const struct fast_port fast = fast_port_of(worker->dataplane, port);
 	struct packet *next = packets;
-	uint32_t usual_packets = count;
-	uint32_t usual_bytes = 0;
+	uint32_t fast_packets = count;
+	uint32_t fast_bytes = 0;
 
 	for (struct rte_mbuf **frame = frames; frame < frames + count; frame++) {
-		if (likely(usual_classify(*frame, &usual, next))) {
-			usual_bytes += (*frame)->pkt_len;
+		if (likely(classify_fast(*frame, &fast, next))) {
+			fast_bytes += (*frame)->pkt_len;
 			next++;
 		} else {
-			usual_packets--;
-			next += classify_any(worker, port, *frame, next);
+			fast_packets--;
+			next += classify_slow(worker, port, *frame, next);
 		}
 	}
-	count_received(&worker->ports[port], usual_packets, usual_bytes);
+	count_received(&worker->ports[port], fast_packets, fast_bytes);
 	return (unsigned)(next - packets);
 }

@@ -5,7 +5,8 @@
 #include "dataplane/base/ip.h"
 #include "dataplane/state.h"
 
-static bool is_on_arrival_subnet(const struct dataplane *dataplane, const struct packet *packet)
+static bool source_is_directly_connected(const struct dataplane *dataplane,
+					 const struct packet *packet)
 {
 	const struct route *route =
 		route_table_lookup(&dataplane->routes, ip_source(packet), ip_is_v4(packet));
@@ -13,45 +14,48 @@ static bool is_on_arrival_subnet(const struct dataplane *dataplane, const struct
 	return route->target.port == packet->port && route->target.kind != ROUTE_GATEWAY;
 }
 
-static bool is_from_known_place(const struct dataplane *dataplane, const struct packet *packet)
+static bool passes_rpf(const struct dataplane *dataplane, const struct packet *packet)
 {
-	if (packet->was_wrapped)
-		return packet->is_vouched_for;
+	if (packet->was_encapsulated)
+		return packet->rpf_passed_by_label;
 
 	const struct port_config *port = dataplane->ports.items[packet->port].config;
 
-	return port->is_upstream || port->asks_for_php || is_on_arrival_subnet(dataplane, packet);
+	return port->is_upstream || port->asks_for_php ||
+	       source_is_directly_connected(dataplane, packet);
 }
 
 /* Or any host on an edge port could wrap its packets, and put them into a tree. */
 static bool is_from_a_router(const struct dataplane *dataplane, const struct packet *packet)
 {
-	return packet->is_vouched_for ||
-	       (packet->was_wrapped &&
+	return packet->rpf_passed_by_label ||
+	       (packet->was_encapsulated &&
 		dataplane->ports.items[packet->port].config->role == PORT_CORE);
 }
 
 /* A stream in which the control core takes no interest is told of once a second. */
-static void notice_source(struct worker *worker, const struct packet *packet)
+static void report_cache_miss(struct worker *worker, const struct packet *packet)
 {
-	if (!worker->dataplane->reports_cache_misses || packet->was_wrapped || packet->ttl <= 1)
+	if (!worker->dataplane->reports_cache_misses || packet->was_encapsulated ||
+	    packet->ttl <= 1)
 		return;
 
 	uint32_t second = (uint32_t)(rte_rdtsc() / rte_get_tsc_hz());
 	uint32_t channel = (uint32_t)channel_hash(
 		&worker->dataplane->flows.v4, channel_key_at(ip_source(packet), ip_is_v4(packet)),
 		ip_is_v4(packet));
-	uint32_t *last = &worker->noticed[channel % ARRAY_SIZE(worker->noticed)];
+	uint32_t *last = &worker->cache_misses[channel % ARRAY_SIZE(worker->cache_misses)];
 
 	if (*last != channel + second &&
-	    (!is_on_arrival_subnet(worker->dataplane, packet) || punt_head(worker, packet)))
+	    (!source_is_directly_connected(worker->dataplane, packet) ||
+	     punt_cache_miss(worker, packet)))
 		*last = channel + second;
 }
 
-enum drop_reason checks_with_no_flow(struct worker *worker, const struct packet *packet)
+enum drop_reason ingress_checks_no_flow(struct worker *worker, const struct packet *packet)
 {
 	if (packet->table != TABLE_LABELS)
-		notice_source(worker, packet);
+		report_cache_miss(worker, packet);
 	return DROP_NO_FLOW;
 }
 
@@ -64,15 +68,15 @@ static bool is_within_rate(struct worker *worker, const struct packet *packet)
 						 packet->length) == RTE_COLOR_GREEN;
 }
 
-enum drop_reason checks_apply(struct worker *worker, const struct packet *packet)
+enum drop_reason ingress_checks_apply(struct worker *worker, const struct packet *packet)
 {
 	uint8_t checks = packet->flow->checks;
 
-	if ((checks & CHECK_SOURCE) && !is_from_known_place(worker->dataplane, packet))
+	if ((checks & CHECK_RPF) && !passes_rpf(worker->dataplane, packet))
 		return DROP_FOREIGN_SOURCE;
-	if ((checks & CHECK_WRAPPED) && !is_from_a_router(worker->dataplane, packet))
+	if ((checks & CHECK_ENCAPSULATED) && !is_from_a_router(worker->dataplane, packet))
 		return DROP_WRONG_PORT;
-	if (checks & CHECK_NEW_SOURCE)
-		notice_source(worker, packet);
+	if (checks & CHECK_CACHE_MISS)
+		report_cache_miss(worker, packet);
 	return (checks & CHECK_RATE) && !is_within_rate(worker, packet) ? DROP_POLICED : DROP_NONE;
 }

@@ -4,6 +4,6 @@
 #include "dataplane/worker/worker.h"
 
 /* Those in packet->flow->checks. */
-enum drop_reason checks_apply(struct worker *worker, const struct packet *packet);
+enum drop_reason ingress_checks_apply(struct worker *worker, const struct packet *packet);
 /* Always returns DROP_NO_FLOW. */
-enum drop_reason checks_with_no_flow(struct worker *worker, const struct packet *packet);
+enum drop_reason ingress_checks_no_flow(struct worker *worker, const struct packet *packet);

@@ -4,11 +4,11 @@
 #include "dataplane/rx/classify.h"
 #include "dataplane/state.h"
 
-bool lookup_unwrap(struct worker *worker, struct packet *packet, bool is_final)
+bool lookup_pop_label(struct worker *worker, struct packet *packet, bool is_final)
 {
 	const struct flow *flow = packet->flow;
 
-	packet->is_vouched_for = true;
+	packet->rpf_passed_by_label = true;
 
 	enum drop_reason reason = classify_under_label(worker, packet);
 
@@ -31,20 +31,20 @@ static bool only_looks_up(const struct packet *packet)
 static unsigned look_under_labels(struct worker *worker, struct packet *packets, unsigned count)
 {
 	struct packet *kept = packets;
-	bool has_unwrapped = false;
+	bool has_popped = false;
 
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
-		bool unwraps = only_looks_up(packet);
+		bool pops = only_looks_up(packet);
 
-		has_unwrapped |= unwraps;
-		if (unwraps && !(lookup_admit(worker, packet) &&
-				 lookup_unwrap(worker, packet, packet->flow->outputs[0].is_final)))
+		has_popped |= pops;
+		if (pops && !(lookup_admit(worker, packet) &&
+			      lookup_pop_label(worker, packet, packet->flow->outputs[0].is_final)))
 			continue;
 		if (unlikely(kept != packet))
 			*kept = *packet;
 		kept++;
 	}
-	if (has_unwrapped)
+	if (has_popped)
 		flow_table_lookup(&worker->dataplane->flows, packets, (unsigned)(kept - packets));
 	return (unsigned)(kept - packets);
 }

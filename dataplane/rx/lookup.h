@@ -7,16 +7,16 @@
  * Returns how many packets are left. */
 unsigned lookup_burst(struct worker *worker, struct packet *packets, unsigned count);
 
-HOT_INLINE enum drop_reason lookup_objection(struct worker *worker, const struct packet *packet)
+HOT_INLINE enum drop_reason lookup_drop_reason(struct worker *worker, const struct packet *packet)
 {
 	const struct flow *flow = packet->flow;
 
 	if (unlikely(flow == NULL))
-		return checks_with_no_flow(worker, packet);
+		return ingress_checks_no_flow(worker, packet);
 	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
 		return DROP_WRONG_PORT;
 	if (unlikely(flow->checks != 0)) {
-		enum drop_reason reason = checks_apply(worker, packet);
+		enum drop_reason reason = ingress_checks_apply(worker, packet);
 
 		if (reason != DROP_NONE)
 			return reason;
@@ -30,7 +30,7 @@ HOT_INLINE enum drop_reason lookup_objection(struct worker *worker, const struct
 /* Counts the packet for its flow, or else drops it. */
 HOT_INLINE bool lookup_admit(struct worker *worker, struct packet *packet)
 {
-	enum drop_reason reason = lookup_objection(worker, packet);
+	enum drop_reason reason = lookup_drop_reason(worker, packet);
 
 	if (unlikely(reason != DROP_NONE)) {
 		worker_count_drop(worker, packet->port, packet->flow, reason);
@@ -46,4 +46,4 @@ HOT_INLINE bool lookup_admit(struct worker *worker, struct packet *packet)
 }
 
 /* Takes the label off a packet that its flow has admitted, or else disposes of it. */
-bool lookup_unwrap(struct worker *worker, struct packet *packet, bool is_final);
+bool lookup_pop_label(struct worker *worker, struct packet *packet, bool is_final);

@@ -25,7 +25,7 @@ static inline bool copy_refill(struct buffer_source source)
 
 HOT_INLINE struct buffer_source copy_source(const struct worker *worker, size_t length)
 {
-	return length <= SMALL_BODY_MAX ? worker->smalls : worker->frames;
+	return length <= SMALL_BODY_MAX ? worker->headers : worker->frames;
 }
 
 /* Gives the packet an mbuf of its own. Returns false if the pool is empty. */
@@ -43,29 +43,29 @@ HOT_INLINE bool copy_packet(const struct worker *worker, struct packet *packet)
 }
 
 /* Makes the original into the payload that `users` copies will share. Its head stays readable. */
-HOT_INLINE void copy_share_payload(const struct stencil *stencil, uint16_t users)
+HOT_INLINE void copy_share_payload(const struct rewrite_context *context, uint16_t users)
 {
-	struct rte_mbuf *payload = stencil->mbuf;
+	struct rte_mbuf *payload = context->mbuf;
 
-	payload->data_off = (uint16_t)(stencil->body + HEAD_SIZE - copy_buffer(payload));
-	payload->data_len = (uint16_t)(stencil->length - HEAD_SIZE);
+	payload->data_off = (uint16_t)(context->body + HEAD_SIZE - copy_buffer(payload));
+	payload->data_len = (uint16_t)(context->length - HEAD_SIZE);
 	rte_mbuf_refcnt_set(payload, users);
 }
 
 /* Of a copy that holds the first `held` bytes of the body. Its header's `overhead` is included. */
-HOT_INLINE struct descriptor copy_describe(const struct stencil *stencil, uint64_t held,
+HOT_INLINE struct descriptor copy_describe(const struct rewrite_context *context, uint64_t held,
 					   uint64_t segments, uint8_t overhead)
 {
-	struct body_place place = {RTE_PKTMBUF_HEADROOM - overhead, stencil->length + overhead,
+	struct body_place place = {RTE_PKTMBUF_HEADROOM - overhead, context->length + overhead,
 				   held + overhead, segments};
 
-	return descriptor_of_body(place, frame_mark(stencil->mbuf), stencil->tag);
+	return descriptor_of_body(place, frame_mark(context->mbuf), context->tag);
 }
 
 /* Makes a received mbuf into the `length` bytes at `network`, and an Ethernet header. Returns its
  * length. */
 HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, uint32_t length,
-			       const struct hop_header *header, uint16_t tag)
+			       const struct adj_header *header, uint16_t tag)
 {
 	uint32_t ethernet_size = header->ethernet_size;
 
@@ -78,12 +78,12 @@ HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, ui
 	return length;
 }
 
-HOT_INLINE void copy_send_original(struct worker_port *ports, const struct stencil *stencil,
-				   struct output output, const struct hop_header *header)
+HOT_INLINE void copy_send_original(struct worker_port *ports, const struct rewrite_context *context,
+				   struct output output, const struct adj_header *header)
 {
-	uint32_t length = copy_reuse(stencil->mbuf, stencil->body - output.overhead,
-				     stencil->length + output.overhead, header, stencil->tag);
+	uint32_t length = copy_reuse(context->mbuf, context->body - output.overhead,
+				     context->length + output.overhead, header, context->tag);
 
-	rewrite(stencil->body, stencil, output, header);
-	transmit_add(transmit_port(ports, header), stencil->mbuf, length);
+	rewrite(context->body, context, output, header);
+	transmit_add(transmit_port(ports, header), context->mbuf, length);
 }

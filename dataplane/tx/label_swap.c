@@ -4,11 +4,11 @@
 #include "dataplane/tx/copy.h"
 
 HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
-		     const struct usual_port *port, struct rte_mbuf *frame)
+		     const struct fast_port *port, struct rte_mbuf *frame)
 {
-	uint8_t *stack = usual_body(frame, port);
+	uint8_t *stack = fast_body(frame, port);
 
-	if (stack == NULL || !usual_is_one_label(stack, port))
+	if (stack == NULL || !fast_is_one_label(stack, port))
 		return false;
 
 	uint32_t top = load_be32(stack);
@@ -20,7 +20,7 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 		return false;
 
 	const struct output *output = flow->outputs;
-	const struct hop_header *header = hop_header(output->hop);
+	const struct adj_header *header = adj_header(output->adj);
 	uint32_t length = frame->pkt_len - ETH_HEADER_SIZE;
 	uint32_t under = length - MPLS_ENTRY_SIZE;
 
@@ -33,14 +33,14 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 	traffic->bytes += under;
 	length = copy_reuse(frame, stack, length, header, flow_tag(flow, 0));
 	store32(stack, output->entry | htobe32((top - 1) & flow->swap_mask));
-	memcpy(stack - sizeof(uint16_t) - HOP_ETHERNET_SIZE, header->ethernet, HOP_ETHERNET_SIZE);
+	memcpy(stack - sizeof(uint16_t) - ADJ_ETHERNET_SIZE, header->ethernet, ADJ_ETHERNET_SIZE);
 	transmit_add(transmit_port(worker->ports, header), frame, length);
 	return true;
 }
 
 /* In a large table each pass starts the loads that the next needs. */
 static void fetch_flows(const struct worker *worker, struct flow *const *by_label,
-			const struct usual_port *port, struct rte_mbuf **frames, unsigned count)
+			const struct fast_port *port, struct rte_mbuf **frames, unsigned count)
 {
 	struct flow *const *entries[RX_BURST];
 	const struct flow *flows[RX_BURST];
@@ -48,9 +48,9 @@ static void fetch_flows(const struct worker *worker, struct flow *const *by_labe
 	unsigned found = 0;
 
 	for (; labelled < count; labelled++) {
-		const uint8_t *stack = usual_body(frames[labelled], port);
+		const uint8_t *stack = fast_body(frames[labelled], port);
 
-		if (stack == NULL || !usual_is_one_label(stack, port))
+		if (stack == NULL || !fast_is_one_label(stack, port))
 			break;
 		entries[labelled] = &by_label[load_be32(stack) >> MPLS_LABEL_SHIFT];
 		rte_prefetch0(entries[labelled]);
@@ -65,21 +65,21 @@ static void fetch_flows(const struct worker *worker, struct flow *const *by_labe
 		rte_prefetch0(&worker->flow_traffic[flows[i]->id]);
 }
 
-unsigned transit_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
-		       unsigned count)
+unsigned label_swap_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+			  unsigned count)
 {
 	const struct flow_table *table = &worker->dataplane->flows;
-	const struct usual_port usual = usual_port_of(worker->dataplane, port);
+	const struct fast_port fast = fast_port_of(worker->dataplane, port);
 	struct flow *const *by_label = table->by_label;
 	uint64_t bytes = 0;
 	size_t done = 0;
 
 	if (unlikely(__atomic_load_n(&table->is_large, __ATOMIC_RELAXED)))
-		fetch_flows(worker, by_label, &usual, frames, count);
+		fetch_flows(worker, by_label, &fast, frames, count);
 	for (; done < count; done++) {
 		uint32_t length = frames[done]->pkt_len;
 
-		if (unlikely(!swap(worker, by_label, &usual, frames[done])))
+		if (unlikely(!swap(worker, by_label, &fast, frames[done])))
 			break;
 		bytes += length;
 	}

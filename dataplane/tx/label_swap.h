@@ -4,5 +4,5 @@
 #include "dataplane/worker/worker.h"
 
 /* Takes frames from the start of the burst until one needs more, and returns how many. */
-unsigned transit_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
-		       unsigned count);
+unsigned label_swap_burst(struct worker *worker, uint16_t port, struct rte_mbuf **frames,
+			  unsigned count);

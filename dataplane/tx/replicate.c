@@ -15,7 +15,7 @@ struct job {
 	const struct packet *packet;
 	bool is_uniform; /* all outputs accept the packet, and have this action */
 	enum action action;
-	struct stencil stencil;
+	struct rewrite_context context;
 };
 
 HOT_INLINE uint8_t overhead_of(enum action action)
@@ -38,61 +38,62 @@ HOT_INLINE struct output load_output(const struct job *job, const struct output 
 }
 
 HOT_INLINE bool can_send(const struct job *job, struct output output,
-			 const struct hop_header *header)
+			 const struct adj_header *header)
 {
-	return (job->is_uniform || (output.accepts & job->stencil.body_kind) != 0) &&
-	       job->stencil.length + output.overhead <= header->mtu &&
-	       (output.action != ACTION_NATIVE || header->port != job->stencil.echo_port);
+	return (job->is_uniform || (output.accepts & job->context.body_kind) != 0) &&
+	       job->context.length + output.overhead <= header->mtu &&
+	       (output.action != ACTION_NATIVE || header->port != job->context.split_horizon_port);
 }
 
 /* Returns the first output that it cannot serve in the plain way, or `end`. */
 HOT_INLINE const struct output *emit_copies(const struct job *job, const struct output *next,
-					    const struct output *end, bool shares,
+					    const struct output *end, bool shares_payload,
 					    size_t blocks_size)
 {
-	const struct stencil *stencil = &job->stencil;
+	const struct rewrite_context *context = &job->context;
 	struct rte_mempool_cache *cache = copy_source(job->worker, blocks_size).cache;
 	struct worker_port *ports = job->worker->ports;
-	size_t held = shares ? HEAD_SIZE : stencil->length;
+	size_t held = shares_payload ? HEAD_SIZE : context->length;
 	uint8_t overhead = job->is_uniform ? overhead_of(job->action) : 0;
-	struct descriptor descriptor = copy_describe(stencil, held, shares ? 2 : 1, overhead);
+	struct descriptor descriptor =
+		copy_describe(context, held, shares_payload ? 2 : 1, overhead);
 
 	for (; next < end; next++) {
-		const struct hop_header *header = hop_header(next->hop);
+		const struct adj_header *header = adj_header(next->adj);
 		struct output output = load_output(job, next);
 
 		if (unlikely(!can_send(job, output, header) || cache->len == 0 ||
-			     (shares && !header->takes_chains)))
+			     (shares_payload && !header->takes_chains)))
 			break;
 
 		struct rte_mbuf *copy = cache->objs[--cache->len];
 
-		copy_fill(copy, stencil->body, blocks_size);
-		if (shares)
-			copy->next = stencil->mbuf;
+		copy_fill(copy, context->body, blocks_size);
+		if (shares_payload)
+			copy->next = context->mbuf;
 		descriptor_store(copy, &descriptor, output.overhead - overhead,
 				 &header->descriptor);
 
-		uint32_t length = stencil->length + output.overhead + header->ethernet_size;
+		uint32_t length = context->length + output.overhead + header->ethernet_size;
 
-		rewrite(copy_body(copy), stencil, output, header);
+		rewrite(copy_body(copy), context, output, header);
 		transmit_add(transmit_port(ports, header), copy, length);
 	}
 	return next;
 }
 
 /* The outputs before `end`. With `shares`, each uses up one reference to the original. */
-HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool shares,
+HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool shares_payload,
 			   size_t blocks_size)
 {
 	const struct output *next = job->packet->flow->outputs;
 
-	while (unlikely((next = emit_copies(job, next, end, shares, blocks_size)) < end)) {
+	while (unlikely((next = emit_copies(job, next, end, shares_payload, blocks_size)) < end)) {
 		if (copy_refill(copy_source(job->worker, blocks_size)))
 			continue;
-		exception_emit(job->worker, job->packet, next++, false);
-		if (shares)
-			rte_pktmbuf_free_seg(job->stencil.mbuf);
+		slow_path_emit(job->worker, job->packet, next++, false);
+		if (shares_payload)
+			rte_pktmbuf_free_seg(job->context.mbuf);
 	}
 }
 
@@ -102,7 +103,7 @@ HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool
  */
 HOT_INLINE bool is_worth_sharing(const struct packet *packet)
 {
-	const struct hop_header *first = hop_header(packet->flow->outputs[0].hop);
+	const struct adj_header *first = adj_header(packet->flow->outputs[0].adj);
 
 	return packet->length > SMALL_BODY_MAX &&
 	       packet->transport_at + UDP_HEADER_SIZE <= HEAD_SIZE &&
@@ -115,26 +116,26 @@ HOT_INLINE void emit_all(struct worker *worker, const struct packet *packet, boo
 	const struct flow *flow = packet->flow;
 	const struct job job = {
 		worker, packet, is_uniform, action,
-		stencil_of(packet, flow, is_uniform ? 1U << action : flow->actions)};
+		rewrite_context_of(packet, flow, is_uniform ? 1U << action : flow->actions)};
 	const struct output *last = flow->outputs + flow->output_count - 1;
 
 	if (flow->output_count > 1 && is_worth_sharing(packet)) {
-		copy_share_payload(&job.stencil, flow->output_count);
+		copy_share_payload(&job.context, flow->output_count);
 		emit_range(&job, last + 1, true, HEAD_SIZE);
 		return;
 	}
-	if (flow->output_count > 1 && job.stencil.length <= COPY_BLOCK)
+	if (flow->output_count > 1 && job.context.length <= COPY_BLOCK)
 		emit_range(&job, last, false, COPY_BLOCK);
 	else if (flow->output_count > 1)
-		emit_range(&job, last, false, job.stencil.length);
+		emit_range(&job, last, false, job.context.length);
 
-	const struct hop_header *header = hop_header(last->hop);
+	const struct adj_header *header = adj_header(last->adj);
 	struct output output = load_output(&job, last);
 
 	if (likely(can_send(&job, output, header)))
-		copy_send_original(worker->ports, &job.stencil, output, header);
-	else if (!exception_emit(worker, packet, last, true))
-		rte_pktmbuf_free_seg(job.stencil.mbuf);
+		copy_send_original(worker->ports, &job.context, output, header);
+	else if (!slow_path_emit(worker, packet, last, true))
+		rte_pktmbuf_free_seg(job.context.mbuf);
 }
 
 /* Most flows have one kind of output, and each common kind gets loops of its own. */
@@ -167,9 +168,9 @@ HOT_INLINE void replicate_burst(struct worker *worker, struct packet *packets, u
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
 		if (unlikely(!lookup_admit(worker, packet)))
 			continue;
-		if (unlikely(packet->flow->has_shares)) {
-			team_share(worker, packet);
-			packet->flow = packet->flow->extras->shares[0];
+		if (unlikely(packet->flow->is_sharded)) {
+			shard_distribute(worker, packet);
+			packet->flow = packet->flow->extras->shards[0];
 		}
 		emit_one(worker, packet);
 	}

@@ -14,12 +14,12 @@ enum {
 	NOWHERE = -2,
 };
 
-struct stencil {
+struct rewrite_context {
 	struct rte_mbuf *mbuf;
 	uint8_t *body;
 	uint32_t length;
-	uint16_t echo_port; /* whose hosts have heard the packet already; or PORT_NONE */
-	uint16_t ethertype; /* of the body, in network order */
+	uint16_t split_horizon_port; /* whose hosts have heard the packet already; or PORT_NONE */
+	uint16_t ethertype;	     /* of the body, in network order */
 	uint8_t body_kind;
 	uint8_t ttl;	/* of the copies */
 	bool is_popped; /* so the body has yet to be given that TTL */
@@ -46,84 +46,84 @@ struct stencil {
 	uint64_t hbh_v6_sum;
 };
 
-HOT_INLINE bool stencil_is_v4(const struct stencil *stencil)
+HOT_INLINE bool context_is_v4(const struct rewrite_context *context)
 {
-	return (stencil->body_kind & BODY_IPV4) != 0;
+	return (context->body_kind & BODY_IPV4) != 0;
 }
 
-HOT_INLINE void stencil_add_labels(struct stencil *stencil, const struct packet *packet,
+HOT_INLINE void context_add_labels(struct rewrite_context *context, const struct packet *packet,
 				   const struct flow *flow)
 {
-	stencil->labels = flow_labels(flow);
-	stencil->label_bits[false] =
-		htobe32(stencil->ttl | (packet->body_kind == BODY_LABEL ? 0 : MPLS_BOTTOM));
-	stencil->label_bits[true] = stencil->label_bits[false] |
+	context->labels = flow_labels(flow);
+	context->label_bits[false] =
+		htobe32(context->ttl | (packet->body_kind == BODY_LABEL ? 0 : MPLS_BOTTOM));
+	context->label_bits[true] = context->label_bits[false] |
 				    htobe32((uint32_t)packet->traffic_class << MPLS_CLASS_SHIFT);
 }
 
 /* RFC 1112 section 6.4 and RFC 2464 section 7 */
-HOT_INLINE void stencil_add_group_mac(struct stencil *stencil)
+HOT_INLINE void context_add_group_mac(struct rewrite_context *context)
 {
-	if (stencil_is_v4(stencil)) {
-		stencil->group_mac_start = htobe16(0x0100);
-		stencil->group_mac_end =
-			(load32(stencil->body + IPV4_DESTINATION_AT) & htobe32(0x007fffff)) |
+	if (context_is_v4(context)) {
+		context->group_mac_start = htobe16(0x0100);
+		context->group_mac_end =
+			(load32(context->body + IPV4_DESTINATION_AT) & htobe32(0x007fffff)) |
 			htobe32(0x5e000000);
 	} else {
-		stencil->group_mac_start = htobe16(0x3333);
-		stencil->group_mac_end = load32(stencil->body + IPV6_DESTINATION_AT + 12);
+		context->group_mac_start = htobe16(0x3333);
+		context->group_mac_end = load32(context->body + IPV6_DESTINATION_AT + 12);
 	}
 }
 
 /* Checksums are adjusted and not computed, so they stay valid for a fragmented datagram. */
-HOT_INLINE void stencil_add_unicast(struct stencil *stencil, const struct packet *packet)
+HOT_INLINE void context_add_unicast(struct rewrite_context *context, const struct packet *packet)
 {
-	const uint8_t *body = stencil->body;
+	const uint8_t *body = context->body;
 	uint32_t group_out =
-		stencil_is_v4(stencil)
+		context_is_v4(context)
 			? checksum_negate(load32(body + IPV4_DESTINATION_AT))
 			: checksum_negate(checksum_sum(body + IPV6_DESTINATION_AT, 16));
 
-	stencil->ip_sum = group_out + (uint16_t)~stencil->ip_checksum;
-	stencil->checksum_at = stencil->port_at = NOWHERE;
+	context->ip_sum = group_out + (uint16_t)~context->ip_checksum;
+	context->checksum_at = context->port_at = NOWHERE;
 	if (unlikely(packet->transport_at == 0))
 		return;
 	if (likely(packet->protocol == IPPROTO_UDP) || packet->protocol == IPPROTO_UDPLITE) {
-		stencil->port_at = packet->transport_at + UDP_DESTINATION_AT;
-		stencil->port_out = (uint16_t)~load16(body + stencil->port_at);
-		stencil->avoids_zero = true;
+		context->port_at = packet->transport_at + UDP_DESTINATION_AT;
+		context->port_out = (uint16_t)~load16(body + context->port_at);
+		context->avoids_zero = true;
 		if (load16(body + packet->transport_at + UDP_CHECKSUM_AT) != 0)
-			stencil->checksum_at = packet->transport_at + UDP_CHECKSUM_AT;
+			context->checksum_at = packet->transport_at + UDP_CHECKSUM_AT;
 	} else if (packet->protocol == IPPROTO_ICMPV6) {
-		stencil->checksum_at = packet->transport_at + ICMP_CHECKSUM_AT;
+		context->checksum_at = packet->transport_at + ICMP_CHECKSUM_AT;
 	}
-	stencil->transport_sum = group_out + (uint16_t)~load16(body + stencil->checksum_at);
+	context->transport_sum = group_out + (uint16_t)~load16(body + context->checksum_at);
 }
 
 /* IPv6 demands a UDP checksum (RFC 8200 section 8.1). An IPv4 header's sum is the same at any TTL.
  */
-HOT_INLINE void stencil_add_hbh_v6(struct stencil *stencil)
+HOT_INLINE void context_add_hbh_v6(struct rewrite_context *context)
 {
-	uint16_t udp_length = (uint16_t)(UDP_HEADER_SIZE + HBH_HEADER_SIZE + stencil->length);
+	uint16_t udp_length = (uint16_t)(UDP_HEADER_SIZE + HBH_HEADER_SIZE + context->length);
 
-	stencil->hbh_v6_sum = checksum_sum(stencil->body, stencil->length) +
+	context->hbh_v6_sum = checksum_sum(context->body, context->length) +
 			      2 * (uint64_t)htobe16(udp_length) +
 			      htobe16(udp_length - UDP_HEADER_SIZE);
-	if (!stencil_is_v4(stencil))
-		stencil->hbh_v6_sum += htobe16(stencil->ttl) +
-				       (uint16_t)~htobe16(stencil->body[IPV6_HOP_LIMIT_AT]);
+	if (!context_is_v4(context))
+		context->hbh_v6_sum += htobe16(context->ttl) +
+				       (uint16_t)~htobe16(context->body[IPV6_HOP_LIMIT_AT]);
 }
 
 /* `actions` has a bit for each that is to be served. Where it is a constant, the rest falls away.
  */
-HOT_INLINE struct stencil stencil_of(const struct packet *packet, const struct flow *flow,
-				     unsigned actions)
+HOT_INLINE struct rewrite_context rewrite_context_of(const struct packet *packet,
+						     const struct flow *flow, unsigned actions)
 {
-	struct stencil stencil = {
+	struct rewrite_context context = {
 		.mbuf = packet->mbuf,
 		.body = packet->body,
 		.length = packet->length,
-		.echo_port = packet->was_wrapped ? PORT_NONE : packet->port,
+		.split_horizon_port = packet->was_encapsulated ? PORT_NONE : packet->port,
 		.ethertype = htobe16(packet->body_kind == BODY_LABEL ? ETH_TYPE_MPLS
 								     : ip_ethertype(packet)),
 		.body_kind = packet->body_kind,
@@ -134,22 +134,22 @@ HOT_INLINE struct stencil stencil_of(const struct packet *packet, const struct f
 	};
 
 	if (actions & ACTIONS_WITH_LABELS)
-		stencil_add_labels(&stencil, packet, flow);
+		context_add_labels(&context, packet, flow);
 	if (!(actions & ~ACTIONS_WITH_LABELS) || !(packet->body_kind & BODY_IP))
-		return stencil;
-	if (stencil.is_popped)
-		stencil.ip_checksum = ipv4_checksum_with_ttl(packet->body, stencil.ttl);
+		return context;
+	if (context.is_popped)
+		context.ip_checksum = ipv4_checksum_with_ttl(packet->body, context.ttl);
 	if (actions & 1 << ACTION_NATIVE)
-		stencil_add_group_mac(&stencil);
+		context_add_group_mac(&context);
 	if (actions & 1 << ACTION_UNICAST)
-		stencil_add_unicast(&stencil, packet);
+		context_add_unicast(&context, packet);
 	if (actions & (1 << ACTION_HBH_V4 | 1 << ACTION_HBH_V6))
-		stencil.dscp = ip_dscp_byte(packet);
+		context.dscp = ip_dscp_byte(packet);
 	if (actions & 1 << ACTION_HBH_V4)
-		stencil.hbh_v4_sum = (uint32_t)htobe16(stencil.dscp) +
+		context.hbh_v4_sum = (uint32_t)htobe16(context.dscp) +
 				     htobe16(HBH_IPV4_OVERHEAD + packet->length) +
-				     htobe16((uint16_t)(stencil.ttl << 8));
+				     htobe16((uint16_t)(context.ttl << 8));
 	if (actions & 1 << ACTION_HBH_V6)
-		stencil_add_hbh_v6(&stencil);
-	return stencil;
+		context_add_hbh_v6(&context);
+	return context;
 }

@@ -19,7 +19,7 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 		worker_count_drop(worker, packet->port, packet->flow, DROP_NO_MBUF);
 		return false;
 	}
-	if (lookup_unwrap(worker, &inner, is_final)) {
+	if (lookup_pop_label(worker, &inner, is_final)) {
 		flow_table_lookup(&worker->dataplane->flows, &inner, 1);
 		worker->replicate(worker, &inner, 1);
 	}
@@ -27,16 +27,17 @@ static bool look_under_label(struct worker *worker, const struct packet *packet,
 }
 
 static void send_own(struct worker *worker, const struct packet *packet,
-		     const struct output *output, const struct hop_header *header)
+		     const struct output *output, const struct adj_header *header)
 {
-	struct stencil stencil = stencil_of(packet, packet->flow, 1U << output->action);
+	struct rewrite_context context =
+		rewrite_context_of(packet, packet->flow, 1U << output->action);
 
-	copy_send_original(worker->ports, &stencil, *output, header);
+	copy_send_original(worker->ports, &context, *output, header);
 }
 
 /* For a device that takes no shared payload, or a pool that is nearly empty. */
 static enum drop_reason send_whole(struct worker *worker, struct packet packet,
-				   const struct output *output, const struct hop_header *header)
+				   const struct output *output, const struct adj_header *header)
 {
 	if (!copy_packet(worker, &packet))
 		return DROP_NO_MBUF;
@@ -46,7 +47,7 @@ static enum drop_reason send_whole(struct worker *worker, struct packet packet,
 
 /* Gives the fragment the labels that stayed on the packet, and sends it as a packet of its own. */
 static void send_fragment(struct worker *worker, const struct packet *packet,
-			  const struct output *output, const struct hop_header *header,
+			  const struct output *output, const struct adj_header *header,
 			  struct rte_mbuf *mbuf)
 {
 	uint16_t stack_size = packet->labels_in_body * MPLS_ENTRY_SIZE;
@@ -73,7 +74,7 @@ static void send_fragment(struct worker *worker, const struct packet *packet,
  * (RFC 791 section 3.2; under labels, RFC 3032 section 3.4).
  */
 static enum drop_reason send_fragments(struct worker *worker, const struct packet *packet,
-				       const struct output *output, const struct hop_header *header)
+				       const struct output *output, const struct adj_header *header)
 {
 	uint16_t stack_size = packet->labels_in_body * MPLS_ENTRY_SIZE;
 	int room = header->mtu - output->overhead - stack_size;
@@ -102,16 +103,18 @@ static void note_mtu_needed(struct drop_counters *drops, uint32_t mtu)
 	drops->mtu_needed = RTE_MAX(drops->mtu_needed, mtu);
 }
 
-static enum drop_reason send_unusual(struct worker *worker, const struct packet *packet,
-				     const struct output *output, const struct hop_header *header)
+static enum drop_reason send_or_fragment(struct worker *worker, const struct packet *packet,
+					 const struct output *output,
+					 const struct adj_header *header)
 {
 	if (!(output->accepts & packet->body_kind))
 		return packet->body_kind & BODY_FINAL ? DROP_NONE : DROP_WRONG_PAYLOAD;
 	if (header->problem != DROP_NONE)
 		return header->problem;
 	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
-	if (output->action == ACTION_NATIVE && header->port == packet->port && !packet->was_wrapped)
-		return (packet->flow->checks & CHECK_SOURCE) && packet->flow->output_count > 1
+	if (output->action == ACTION_NATIVE && header->port == packet->port &&
+	    !packet->was_encapsulated)
+		return (packet->flow->checks & CHECK_RPF) && packet->flow->output_count > 1
 			       ? DROP_NONE
 			       : DROP_ARRIVAL_PORT;
 	if (packet->length + output->overhead <= header->mtu)
@@ -128,14 +131,14 @@ static enum drop_reason send_unusual(struct worker *worker, const struct packet 
 	return reason;
 }
 
-bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
+bool slow_path_emit(struct worker *worker, const struct packet *packet, const struct output *output,
 		    bool may_take)
 {
 	if (output->action == ACTION_LOOKUP)
 		return look_under_label(worker, packet, output->is_final, may_take);
 
-	const struct hop_header *header = hop_header(output->hop);
-	enum drop_reason reason = send_unusual(worker, packet, output, header);
+	const struct adj_header *header = adj_header(output->adj);
+	enum drop_reason reason = send_or_fragment(worker, packet, output, header);
 
 	if (reason != DROP_NONE)
 		worker_count_drop(worker, header->port != PORT_NONE ? header->port : packet->port,

@@ -5,5 +5,5 @@
 
 /* Serves any output, slowly. With `may_take` it may use the packet's own mbuf, and returns whether
  * it did. */
-bool exception_emit(struct worker *worker, const struct packet *packet, const struct output *output,
+bool slow_path_emit(struct worker *worker, const struct packet *packet, const struct output *output,
 		    bool may_take);

@@ -63,7 +63,7 @@ static bool connect_worker(struct worker *worker)
 
 		own->index = i;
 		own->worker = worker;
-		own->attend_at = 1;
+		own->check_at = 1;
 		own->device = port->device;
 		own->queue = &worker->tx_queues[port->device_index];
 		own->egress = &dataplane->egresses[i];
@@ -147,13 +147,13 @@ static void flush_port(struct worker_port *port)
 	port->tx_bytes += bytes;
 }
 
-void transmit_attend(struct worker_port *port)
+void transmit_check(struct worker_port *port)
 {
-	if (port->attend_at == TX_BURST) {
+	if (port->check_at == TX_BURST) {
 		flush_port(port);
 		return;
 	}
-	port->attend_at = TX_BURST;
+	port->check_at = TX_BURST;
 	port->next_busy = port->worker->busy_ports;
 	port->worker->busy_ports = port;
 }
@@ -161,7 +161,7 @@ void transmit_attend(struct worker_port *port)
 void transmit_flush(struct worker *worker)
 {
 	for (struct worker_port *port = worker->busy_ports; port != NULL; port = port->next_busy) {
-		port->attend_at = 1;
+		port->check_at = 1;
 		if (port->pending_count > 0)
 			flush_port(port);
 	}

@@ -21,10 +21,10 @@ static inline bool transmit_is_backed_up(const struct worker *worker)
 }
 
 /* Lists a port that has its first copy, or flushes one that has a whole burst. */
-void transmit_attend(struct worker_port *port);
+void transmit_check(struct worker_port *port);
 
 HOT_INLINE struct worker_port *transmit_port(struct worker_port *ports,
-					     const struct hop_header *header)
+					     const struct adj_header *header)
 {
 	return (struct worker_port *)((uint8_t *)ports + header->port_offset);
 }
@@ -33,6 +33,6 @@ HOT_INLINE void transmit_add(struct worker_port *port, struct rte_mbuf *frame, u
 {
 	port->pending_bytes += length;
 	port->pending[port->pending_count++] = frame;
-	if (unlikely(port->pending_count == port->attend_at))
-		transmit_attend(port);
+	if (unlikely(port->pending_count == port->check_at))
+		transmit_check(port);
 }

@@ -17,14 +17,14 @@ enum {
 	NS_PER_US = 1000,
 };
 
-static void add_signal(struct idleness *idle, int descriptor)
+static void add_signal(struct idle_state *idle, int descriptor)
 {
 	idle->signals[idle->signal_count++] = (struct pollfd){.fd = descriptor, .events = POLLIN};
 }
 
 bool idle_init(struct worker *worker, struct error *error)
 {
-	struct idleness *idle = &worker->idle;
+	struct idle_state *idle = &worker->idle;
 
 	idle->signals = must_calloc(worker->rx_queue_count + 1, sizeof(*idle->signals));
 	add_signal(idle, eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
@@ -66,7 +66,7 @@ static uint32_t longest_nap_us(const struct worker *worker)
 
 static void wait_for_signal(struct worker *worker)
 {
-	struct idleness *idle = &worker->idle;
+	struct idle_state *idle = &worker->idle;
 	bool must_nap = idle->must_nap || worker->unfinished_queues != NULL;
 	struct timespec nap = {.tv_nsec = (long)RTE_MIN(idle->nap_us, longest_nap_us(worker)) *
 					  NS_PER_US};
@@ -90,7 +90,7 @@ static bool is_wanted(const struct worker *worker)
 	const struct dataplane *dataplane = worker->dataplane;
 
 	return __atomic_load_n(&dataplane->is_stopping, __ATOMIC_RELAXED) ||
-	       team_has_work(worker) ||
+	       shard_has_work(worker) ||
 	       (worker->index == 0 && !rte_ring_empty(dataplane->injected));
 }
 
@@ -111,7 +111,7 @@ static bool has_passed_frames(const struct worker *worker)
 void idle_rest(struct worker *worker)
 {
 	struct rte_rcu_qsbr *readers = worker->dataplane->reclaimer.readers;
-	struct idleness *idle = &worker->idle;
+	struct idle_state *idle = &worker->idle;
 	uint64_t now = rte_rdtsc();
 
 	if (idle->since_cycles == 0 || has_passed_frames(worker)) {

@@ -9,7 +9,7 @@
 
 struct worker;
 
-struct idleness {
+struct idle_state {
 	uint64_t since_cycles; /* 0 while there is work */
 	uint32_t nap_us;
 	bool must_nap;

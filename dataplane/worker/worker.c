@@ -29,7 +29,7 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 	for (unsigned i = 0; i < received; i++)
 		rte_prefetch0((const uint8_t *)(frames[i] + 1) + RTE_PKTMBUF_HEADROOM);
 
-	unsigned done = transit_burst(worker, rx->port, frames, received);
+	unsigned done = label_swap_burst(worker, rx->port, frames, received);
 
 	if (done < received) {
 		unsigned count =
@@ -38,8 +38,8 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 		worker->replicate(worker, packets, lookup_burst(worker, packets, count));
 	}
 	transmit_flush(worker);
-	if (unlikely(worker->team.has_shared))
-		team_wake(worker);
+	if (unlikely(worker->shards.has_distributed))
+		shard_wake(worker);
 	if (unlikely(worker->has_punted))
 		punt_ring_doorbell(worker);
 	return received;
@@ -47,13 +47,13 @@ static unsigned forward_burst(struct worker *worker, const struct rx_queue *rx)
 
 static bool poll_queues(struct worker *worker)
 {
-	unsigned work = transmit_handed_off(worker) + team_serve(worker);
+	unsigned work = transmit_handed_off(worker) + shard_serve(worker);
 
 	if (unlikely(worker->unfinished_queues != NULL))
 		work += tx_queue_serve_all(worker) >= FRAMES_WORTH_POLLING;
 	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
 		if (worker->dataplane->worker_count > 1 &&
-		    (transmit_is_backed_up(worker) || team_is_backed_up(worker)))
+		    (transmit_is_backed_up(worker) || shard_is_backed_up(worker)))
 			break;
 		work += forward_burst(worker, &worker->rx_queues[i]);
 	}
@@ -79,7 +79,7 @@ static void *run(void *argument)
 	rte_thread_register();
 	prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
 	worker->frames.cache = cache_in(worker->frames.pool);
-	worker->smalls.cache = cache_in(worker->smalls.pool);
+	worker->headers.cache = cache_in(worker->headers.pool);
 	rte_rcu_qsbr_thread_online(readers, worker->index);
 	while (!__atomic_load_n(&dataplane->is_stopping, __ATOMIC_ACQUIRE)) {
 		if (poll_queues(worker))
@@ -138,7 +138,7 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 	worker->replicate = replicate_choose().function;
 	worker->emit = replicate_choose().emit;
 	worker->frames.pool = pools->frames;
-	worker->smalls.pool = dataplane->pools.uses_only_frames ? pools->frames : pools->smalls;
+	worker->headers.pool = dataplane->pools.uses_only_frames ? pools->frames : pools->headers;
 	worker->ports = allocate_lines(dataplane->ports.count * sizeof(*worker->ports));
 	worker->flow_traffic = must_map_zeros(ids, sizeof(*worker->flow_traffic));
 	worker->flow_drops = must_map_zeros(ids, sizeof(*worker->flow_drops));
@@ -198,7 +198,7 @@ void worker_free(struct worker *worker)
 
 	idle_free(worker);
 	free(worker->ports);
-	team_free(worker);
+	shard_free(worker);
 	unmap_zeros(worker->flow_traffic, ids, sizeof(*worker->flow_traffic));
 	unmap_zeros(worker->flow_drops, ids, sizeof(*worker->flow_drops));
 	unmap_zeros(worker->flow_meters, ids, sizeof(*worker->flow_meters));

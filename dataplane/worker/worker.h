@@ -16,7 +16,7 @@
 #include "dataplane/worker/shard.h"
 
 enum {
-	NOTICED_SLOTS = 4096,
+	CACHE_MISS_SLOTS = 4096,
 };
 
 struct worker;
@@ -33,8 +33,7 @@ struct flow_traffic {
 struct worker_port {
 	uint32_t pending_count;
 	uint32_t pending_bytes;
-	uint32_t
-		attend_at; /* that count: 1 until it is in the worker's busy_ports, then TX_BURST */
+	uint32_t check_at; /* that count: 1 until it is in the worker's busy_ports, then TX_BURST */
 	uint16_t index;
 	struct worker *worker;
 	struct worker_port *next_busy;
@@ -53,10 +52,10 @@ struct worker_port {
 	struct drop_counters drops;
 	struct rte_meter_srtcm_profile punt_limit;
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
-	struct senders senders;
-	uint32_t sender_pps;
-	struct rte_meter_srtcm_profile quiet_limit; /* for all quiet senders together */
-	struct rte_meter_srtcm quiet_meter;
+	struct source_limit source_limit;
+	uint32_t source_pps;
+	struct rte_meter_srtcm_profile conforming_limit; /* for all quiet senders together */
+	struct rte_meter_srtcm conforming_meter;
 } __rte_cache_aligned;
 
 struct rx_queue {
@@ -75,7 +74,7 @@ struct worker {
 	replicate_fn *replicate;
 	emit_fn *emit;
 	struct buffer_source frames;
-	struct buffer_source smalls;
+	struct buffer_source headers;
 	struct worker_port *ports;
 	/* Both by flow id. Drops lie apart, so that their pages stay untouched while all is well.
 	 */
@@ -99,10 +98,10 @@ struct worker {
 	struct port_backlog *backlogs;
 	struct fifo_memory fifo_memory;
 
-	struct team team;
+	struct shards shards;
 
-	uint32_t noticed[NOTICED_SLOTS]; /* which new sources were told of, and when */
-	struct idleness idle;
+	uint32_t cache_misses[CACHE_MISS_SLOTS]; /* which new sources were told of, and when */
+	struct idle_state idle;
 	uint16_t index;
 	bool is_running;
 	pthread_t thread;

@@ -2,7 +2,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "bench/replay/capture.h"
+#include "bench/replay/capture_file.h"
 #include "bench/replay/link_layer.h"
 #include "bench/sim/scenario.h"
 #include "config/controller.h"

@@ -96,7 +96,7 @@ void still_open(const char *flows)
 	struct worker *worker = router->dataplane->workers[0];
 
 	worker->frames.cache = rte_mempool_default_cache(worker->frames.pool, rte_lcore_id());
-	worker->smalls.cache = rte_mempool_default_cache(worker->smalls.pool, rte_lcore_id());
+	worker->headers.cache = rte_mempool_default_cache(worker->headers.pool, rte_lcore_id());
 }
 
 static struct rte_mbuf *make_segment(struct rte_mempool *pool, const uint8_t *bytes, size_t length,

@@ -15,9 +15,9 @@ enum {
 	SENT_TTL = 9,
 };
 
-struct bench_top top;
+struct dataplane_fixture fixture;
 
-static struct device devices[BENCH_PORTS];
+static struct device devices[FIXTURE_PORTS];
 static struct rte_mempool *pool;
 static struct traffic traffic;
 static uint32_t next_number;
@@ -30,8 +30,8 @@ static uint16_t write_packet(uint8_t *ip, uint32_t number, uint8_t ttl)
 		.total_length = htobe16(length),
 		.time_to_live = ttl,
 		.next_proto_id = IPPROTO_UDP,
-		.src_addr = load32(top.match.key.source.bytes),
-		.dst_addr = load32(top.match.key.group.bytes),
+		.src_addr = load32(fixture.match.key.source.bytes),
+		.dst_addr = load32(fixture.match.key.group.bytes),
 	};
 
 	header.hdr_checksum = rte_ipv4_cksum(&header);
@@ -70,7 +70,7 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 
 	(void)device;
 	(void)queue;
-	while (count < room && top_is_sending()) {
+	while (count < room && fixture_is_sending()) {
 		uint32_t number = __atomic_fetch_add(&next_number, 1, __ATOMIC_RELAXED);
 
 		if (number < traffic.packets)
@@ -79,7 +79,7 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 	return count;
 }
 
-static void judge(const struct device *device, const struct rte_mbuf *frame)
+static void check_copy(const struct device *device, const struct rte_mbuf *frame)
 {
 	uint8_t gathered[JUMBO_MTU];
 	uint8_t expected[JUMBO_MTU];
@@ -92,12 +92,12 @@ static void judge(const struct device *device, const struct rte_mbuf *frame)
 
 	if (ip + length != bytes + frame->pkt_len || memcmp(ip, expected, length) != 0 ||
 	    (frame->nb_segs > 1 && !device->takes_chains))
-		__atomic_fetch_add(&top.damaged_copies, 1, __ATOMIC_RELAXED);
-	if (!__atomic_compare_exchange_n(&top.fates[number].label, &first, label, false,
+		__atomic_fetch_add(&fixture.damaged_copies, 1, __ATOMIC_RELAXED);
+	if (!__atomic_compare_exchange_n(&fixture.fates[number].label, &first, label, false,
 					 __ATOMIC_RELAXED, __ATOMIC_RELAXED) &&
 	    first != label)
-		__atomic_fetch_add(&top.mixed_copies, 1, __ATOMIC_RELAXED);
-	__atomic_fetch_add(&top.fates[number].copies, 1, __ATOMIC_RELAXED);
+		__atomic_fetch_add(&fixture.mixed_copies, 1, __ATOMIC_RELAXED);
+	__atomic_fetch_add(&fixture.fates[number].copies, 1, __ATOMIC_RELAXED);
 }
 
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
@@ -106,7 +106,7 @@ static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf 
 	if (device == &devices[SINK_THAT_IS_FULL] || queue >= device->tx_queues)
 		return 0;
 	for (uint16_t i = 0; i < count; i++)
-		judge(device, frames[i]);
+		check_copy(device, frames[i]);
 	rte_pktmbuf_free_bulk(frames, count);
 	return count;
 }
@@ -140,7 +140,7 @@ static struct adj_path resolve(void *context, const struct adj_key *key)
 	return (struct adj_path){.port = key->port, .mac = {{2}}};
 }
 
-void top_open(void)
+void fixture_open(void)
 {
 	static struct tuning tuning = {
 		.worker_cpus = {CPU_ANY, CPU_ANY},
@@ -150,51 +150,51 @@ void top_open(void)
 		.eal = {"--no-huge"},
 		.eal_count = 1,
 	};
-	static struct port_config ports[BENCH_PORTS];
-	static const struct port_list list = {ports, BENCH_PORTS};
+	static struct port_config ports[FIXTURE_PORTS];
+	static const struct port_list list = {ports, FIXTURE_PORTS};
 	struct error error;
 
-	for (size_t i = 0; i < BENCH_PORTS; i++)
+	for (size_t i = 0; i < FIXTURE_PORTS; i++)
 		ports[i] = (struct port_config){
 			.parent = PORT_NONE, .mtu = JUMBO_MTU, .queue_us = MAX_QUEUE_MS * 1000};
-	top.match.port = SOURCE;
-	ip_parse("10.0.0.5", &top.match.key.source);
-	ip_parse("232.1.1.1", &top.match.key.group);
-	top.dataplane = dataplane_create(
+	fixture.match.port = SOURCE;
+	ip_parse("10.0.0.5", &fixture.match.key.source);
+	ip_parse("232.1.1.1", &fixture.match.key.group);
+	fixture.dataplane = dataplane_create(
 		&(struct dataplane_setup){.tuning = &tuning,
 					  .ports = &list,
 					  .resolve = resolve,
 					  .devices = &(struct device_source){.open = open_device}},
 		&error);
-	if (top.dataplane == NULL)
+	if (fixture.dataplane == NULL)
 		fail_msg("%s", error.message);
 }
 
-void top_close(void)
+void fixture_close(void)
 {
-	dataplane_destroy(top.dataplane);
+	dataplane_destroy(fixture.dataplane);
 }
 
-void top_start(struct traffic wanted)
+void fixture_start(struct traffic wanted)
 {
 	struct error error;
 
 	traffic = wanted;
 	next_number = 0;
-	memset(top.fates, 0, sizeof(top.fates));
-	top.damaged_copies = 0;
-	top.mixed_copies = 0;
-	assert_true(dataplane_start(top.dataplane, &error));
+	memset(fixture.fates, 0, sizeof(fixture.fates));
+	fixture.damaged_copies = 0;
+	fixture.mixed_copies = 0;
+	assert_true(dataplane_start(fixture.dataplane, &error));
 }
 
-bool top_is_sending(void)
+bool fixture_is_sending(void)
 {
 	return __atomic_load_n(&next_number, __ATOMIC_RELAXED) < traffic.packets;
 }
 
-void top_finish(void)
+void fixture_finish(void)
 {
-	while (top_is_sending())
+	while (fixture_is_sending())
 		clock_sleep_us(1000);
-	dataplane_stop(top.dataplane);
+	dataplane_stop(fixture.dataplane);
 }

@@ -12,7 +12,7 @@ enum {
 	SINK_WITH_ONE_QUEUE,
 	SINK_WITHOUT_CHAINS,
 	SINK_THAT_IS_FULL,
-	BENCH_PORTS,
+	FIXTURE_PORTS,
 };
 
 enum {
@@ -31,7 +31,7 @@ struct fate {
 	uint32_t copies;
 };
 
-struct bench_top {
+struct dataplane_fixture {
 	struct dataplane *dataplane;
 	struct flow_match match; /* of the source's packets */
 	struct fate fates[MAX_PACKETS];
@@ -39,12 +39,12 @@ struct bench_top {
 	uint32_t mixed_copies; /* with another label than their packet's first copy */
 };
 
-extern struct bench_top top;
+extern struct dataplane_fixture fixture;
 
-void top_open(void);
-void top_close(void);
+void fixture_open(void);
+void fixture_close(void);
 /* Forgets earlier traffic, and starts the workers. */
-void top_start(struct traffic wanted);
-bool top_is_sending(void);
+void fixture_start(struct traffic wanted);
+bool fixture_is_sending(void);
 /* Waits for the last packet, and stops the workers. */
-void top_finish(void);
+void fixture_finish(void);

@@ -27,7 +27,7 @@ static enum flow_result set_flow(struct flow_match match, uint32_t label, const 
 		outputs[i].address = ip_from_bytes(IP_V4, (const uint8_t[]){10, 1, 1, label % 7});
 	}
 	return dataplane_set_flow(
-		top.dataplane,
+		fixture.dataplane,
 		&(struct flow_spec){.match = match, .outputs = outputs, .output_count = count});
 }
 
@@ -35,7 +35,7 @@ static uint64_t drops_on(uint16_t port, enum drop_reason reason)
 {
 	struct port_report report;
 
-	dataplane_report_port(top.dataplane, port, &report);
+	dataplane_report_port(fixture.dataplane, port, &report);
 	return report.drops.by_reason[reason];
 }
 
@@ -43,30 +43,30 @@ static void finish_cleanly(void)
 {
 	struct dataplane_report report;
 
-	top_finish();
-	dataplane_report(top.dataplane, &report);
-	assert_int_equal(top.damaged_copies, 0);
-	assert_int_equal(top.mixed_copies, 0);
+	fixture_finish();
+	dataplane_report(fixture.dataplane, &report);
+	assert_int_equal(fixture.damaged_copies, 0);
+	assert_int_equal(fixture.mixed_copies, 0);
 	assert_int_equal(report.mbufs_in_use, 0);
 }
 
 static void expect_copies_of_each(struct traffic traffic, uint32_t copies)
 {
-	top_start(traffic);
+	fixture_start(traffic);
 	finish_cleanly();
 	for (uint32_t i = 0; i < traffic.packets; i++)
-		assert_int_equal(top.fates[i].copies, copies);
+		assert_int_equal(fixture.fates[i].copies, copies);
 }
 
 TEST(a_jumbo_frame_in_segments_is_copied_whole)
 {
-	set_flow(top.match, LABEL, working_sinks, 3);
+	set_flow(fixture.match, LABEL, working_sinks, 3);
 	expect_copies_of_each((struct traffic){.packets = 200, .length = 9000, .segment = 2048}, 3);
 }
 
 TEST(headers_may_be_split_between_segments)
 {
-	set_flow(top.match, LABEL, working_sinks, 3);
+	set_flow(fixture.match, LABEL, working_sinks, 3);
 	expect_copies_of_each((struct traffic){.packets = 200, .length = 100, .segment = 11}, 3);
 }
 
@@ -74,7 +74,7 @@ TEST(a_full_queue_costs_the_other_ports_nothing)
 {
 	const uint16_t ports[] = {SINK_THAT_IS_FULL, SINK, SINK_WITH_ONE_QUEUE, SINK_THAT_IS_FULL};
 
-	set_flow(top.match, LABEL, ports, ARRAY_SIZE(ports));
+	set_flow(fixture.match, LABEL, ports, ARRAY_SIZE(ports));
 	expect_copies_of_each((struct traffic){.packets = 50000}, 2);
 	assert_int_equal(drops_on(SINK_THAT_IS_FULL, DROP_TX_QUEUE_FULL), 2 * 50000);
 }
@@ -87,7 +87,7 @@ static size_t outputs_under(uint32_t label)
 
 static struct flow_match other_match(uint8_t number)
 {
-	struct flow_match match = top.match;
+	struct flow_match match = fixture.match;
 
 	match.key.group.bytes[1] = 2;
 	match.key.group.bytes[3] = number;
@@ -98,21 +98,22 @@ TEST(each_packet_gets_the_old_list_or_the_new)
 {
 	uint32_t lists_seen = 0;
 
-	set_flow(top.match, LABEL, working_sinks, outputs_under(LABEL));
-	top_start((struct traffic){.packets = MAX_PACKETS});
-	for (uint32_t step = 0; top_is_sending(); step++) {
+	set_flow(fixture.match, LABEL, working_sinks, outputs_under(LABEL));
+	fixture_start((struct traffic){.packets = MAX_PACKETS});
+	for (uint32_t step = 0; fixture_is_sending(); step++) {
 		uint32_t label = LABEL + step % 1000000;
 		struct flow_match other = other_match(step % 61);
 
-		assert_int_equal(set_flow(top.match, label, working_sinks, outputs_under(label)),
-				 FLOW_REPLACED);
-		if (!dataplane_delete_flow(top.dataplane, &other.key))
+		assert_int_equal(
+			set_flow(fixture.match, label, working_sinks, outputs_under(label)),
+			FLOW_REPLACED);
+		if (!dataplane_delete_flow(fixture.dataplane, &other.key))
 			assert_int_equal(set_flow(other, label, working_sinks, 1), FLOW_ADDED);
 	}
 	finish_cleanly();
 	for (uint32_t i = 0; i < MAX_PACKETS; i++) {
-		assert_int_equal(top.fates[i].copies, outputs_under(top.fates[i].label));
-		lists_seen += i > 0 && top.fates[i].label != top.fates[i - 1].label;
+		assert_int_equal(fixture.fates[i].copies, outputs_under(fixture.fates[i].label));
+		lists_seen += i > 0 && fixture.fates[i].label != fixture.fates[i - 1].label;
 	}
 	assert_in_range(lists_seen, 10, MAX_PACKETS);
 }
@@ -121,16 +122,16 @@ TEST(a_deleted_flow_sends_all_of_a_packet_or_none)
 {
 	uint64_t missed = 0;
 
-	set_flow(top.match, LABEL, working_sinks, 3);
-	top_start((struct traffic){.packets = 100000});
-	while (top_is_sending()) {
-		if (!dataplane_delete_flow(top.dataplane, &top.match.key))
-			set_flow(top.match, LABEL, working_sinks, 3);
+	set_flow(fixture.match, LABEL, working_sinks, 3);
+	fixture_start((struct traffic){.packets = 100000});
+	while (fixture_is_sending()) {
+		if (!dataplane_delete_flow(fixture.dataplane, &fixture.match.key))
+			set_flow(fixture.match, LABEL, working_sinks, 3);
 	}
 	finish_cleanly();
 	for (uint32_t i = 0; i < 100000; i++) {
-		assert_true(top.fates[i].copies == 0 || top.fates[i].copies == 3);
-		missed += top.fates[i].copies == 0;
+		assert_true(fixture.fates[i].copies == 0 || fixture.fates[i].copies == 3);
+		missed += fixture.fates[i].copies == 0;
 	}
 	assert_int_equal(drops_on(SOURCE, DROP_NO_FLOW), missed);
 }
@@ -143,13 +144,15 @@ TEST(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it)
 		CREDIT = 10 * COST,
 		STEPS = 20 * COST
 	};
-	struct senders senders = {0};
+	struct source_limit source_limit = {0};
 	unsigned let_through = 0;
 
 	for (uint32_t now = 0; now < STEPS; now++) {
 		for (unsigned i = 0; i < 3; i++)
-			let_through += senders_charge(&senders, FLOODER, now, COST, CREDIT);
-		assert_true(senders_charge(&senders, FLOODER + 1 + now, now, COST, CREDIT));
+			let_through +=
+				source_limit_charge(&source_limit, FLOODER, now, COST, CREDIT);
+		assert_true(
+			source_limit_charge(&source_limit, FLOODER + 1 + now, now, COST, CREDIT));
 	}
 	assert_int_equal(let_through, (CREDIT + STEPS - 1) / COST);
 }
@@ -172,7 +175,7 @@ static void await_unmapping_step(int step)
 /* This thread plays a worker that is in a burst. */
 TEST(dpdks_interrupt_thread_unmaps_nothing_under_a_worker)
 {
-	struct ethdev ethdev = {.reclaimer = &top.dataplane->reclaimer};
+	struct ethdev ethdev = {.reclaimer = &fixture.dataplane->reclaimer};
 	void *page = must_map_zeros(1, 1);
 
 	ethdev_guard_unmapping(&ethdev, true);
@@ -202,10 +205,10 @@ int main(void)
 		cmocka_unit_test(a_crowd_of_quiet_senders_neither_pays_for_a_flooder_nor_hides_it),
 	};
 
-	top_open();
+	fixture_open();
 
 	int failures = cmocka_run_group_tests(tests, NULL, NULL);
 
-	top_close();
+	fixture_close();
 	return failures;
 }

@@ -80,29 +80,29 @@ static void streams_are_spread_and_keep_their_fragments(void **state)
 		const struct nic *nic;
 		uint16_t workers, asked;
 		uint16_t rx_queues, tx_queues;
-		enum spread_scope spread;
+		enum soft_rss_scope soft_rss;
 		uint64_t rss;
 	} cases[] = {
-		{&ixgbe, 3, 0, 3, 3, SPREAD_LABELS, ADDRESSES},
-		{&ixgbe, 1, 0, 1, 1, SPREAD_NOTHING, 0},
-		{&ice, 3, 0, 3, 3, SPREAD_LABELS, ADDRESSES | REST},
-		{&ice_in_safe_mode, 3, 0, 1, 3, SPREAD_ALL, 0},
-		{&mlx5, 3, 0, 3, 3, SPREAD_LABELS, RTE_ETH_RSS_IP},
-		{&i40e, 3, 0, 1, 3, SPREAD_ALL, 0},
-		{&i40e, 3, 3, 3, 3, SPREAD_LABELS, REST | UDP},
-		{&iavf, 3, 0, 1, 3, SPREAD_ALL, 0},
-		{&ena, 3, 0, 1, 3, SPREAD_ALL, 0},
-		{&ena, 3, 3, 3, 3, SPREAD_LABELS, UDP},
-		{&vmxnet3, 3, 0, 2, 2, SPREAD_ALL, ADDRESSES},
-		{&vmxnet3, 4, 0, 4, 4, SPREAD_LABELS, ADDRESSES},
-		{&e1000, 2, 0, 1, 1, SPREAD_ALL, 0},
-		{&virtio_single, 2, 0, 1, 1, SPREAD_ALL, 0},
-		{&virtio, 2, 0, 2, 2, SPREAD_LABELS, 0},
-		{&virtio, 2, 1, 1, 1, SPREAD_ALL, 0},
-		{&virtio, 2, 4, 4, 4, SPREAD_LABELS, 0},
-		{&virtio, 6, 0, 4, 4, SPREAD_ALL, 0},
-		{&virtio_rss, 2, 0, 2, 2, SPREAD_LABELS, ADDRESSES | REST},
-		{&memif, 2, 0, 1, 1, SPREAD_NOTHING, 0},
+		{&ixgbe, 3, 0, 3, 3, SOFT_RSS_LABELS, ADDRESSES},
+		{&ixgbe, 1, 0, 1, 1, SOFT_RSS_OFF, 0},
+		{&ice, 3, 0, 3, 3, SOFT_RSS_LABELS, ADDRESSES | REST},
+		{&ice_in_safe_mode, 3, 0, 1, 3, SOFT_RSS_ALL, 0},
+		{&mlx5, 3, 0, 3, 3, SOFT_RSS_LABELS, RTE_ETH_RSS_IP},
+		{&i40e, 3, 0, 1, 3, SOFT_RSS_ALL, 0},
+		{&i40e, 3, 3, 3, 3, SOFT_RSS_LABELS, REST | UDP},
+		{&iavf, 3, 0, 1, 3, SOFT_RSS_ALL, 0},
+		{&ena, 3, 0, 1, 3, SOFT_RSS_ALL, 0},
+		{&ena, 3, 3, 3, 3, SOFT_RSS_LABELS, UDP},
+		{&vmxnet3, 3, 0, 2, 2, SOFT_RSS_ALL, ADDRESSES},
+		{&vmxnet3, 4, 0, 4, 4, SOFT_RSS_LABELS, ADDRESSES},
+		{&e1000, 2, 0, 1, 1, SOFT_RSS_ALL, 0},
+		{&virtio_single, 2, 0, 1, 1, SOFT_RSS_ALL, 0},
+		{&virtio, 2, 0, 2, 2, SOFT_RSS_LABELS, 0},
+		{&virtio, 2, 1, 1, 1, SOFT_RSS_ALL, 0},
+		{&virtio, 2, 4, 4, 4, SOFT_RSS_LABELS, 0},
+		{&virtio, 6, 0, 4, 4, SOFT_RSS_ALL, 0},
+		{&virtio_rss, 2, 0, 2, 2, SOFT_RSS_LABELS, ADDRESSES | REST},
+		{&memif, 2, 0, 1, 1, SOFT_RSS_OFF, 0},
 	};
 
 	(void)state;
@@ -112,7 +112,7 @@ static void streams_are_spread_and_keep_their_fragments(void **state)
 				  (struct port_config){.queues = cases[i].asked}));
 		assert_int_equal(plan.rx_queues, cases[i].rx_queues);
 		assert_int_equal(plan.tx_queues, cases[i].tx_queues);
-		assert_int_equal(plan.spread, cases[i].spread);
+		assert_int_equal(plan.soft_rss, cases[i].soft_rss);
 		assert_int_equal(plan.conf.rx_adv_conf.rss_conf.rss_hf, cases[i].rss);
 		assert_int_equal(plan.conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS, cases[i].rss != 0);
 	}
@@ -144,7 +144,7 @@ static void the_pools_cover_full_rings_of_chains(void **state)
 
 	(void)state;
 	assert_int_equal(ethdev_mbufs_held(&config, 1), 512 + 2 * 4096);
-	assert_int_equal(ethdev_mbufs_held(&config, 2), 2 * (512 + 2 * 4096 + SPREAD_SLOTS));
+	assert_int_equal(ethdev_mbufs_held(&config, 2), 2 * (512 + 2 * 4096 + SOFT_RSS_SLOTS));
 }
 
 /* DPDK takes an MTU of 0 for 1,500, and refuses that on a cloud's smaller network. */

@@ -7,21 +7,21 @@
 #include "model/wire.h"
 
 enum {
-	START_PATIENCE_S = 10,
-	STOP_PATIENCE_S = 5,
+	START_TIMEOUT_S = 10,
+	STOP_TIMEOUT_S = 5,
 };
 
 _Static_assert(MAX_DPDK_PORTS <= RTE_MAX_ETHPORTS, "DPDK was built for fewer devices");
 
-static uint16_t receive_spread(struct device *device, uint16_t queue, struct rte_mbuf **frames,
-			       uint16_t room)
+static uint16_t receive_soft_rss(struct device *device, uint16_t queue, struct rte_mbuf **frames,
+				 uint16_t room)
 {
-	return spread_receive(ethdev_of(device)->spread, queue, frames, room);
+	return soft_rss_receive(ethdev_of(device)->soft_rss, queue, frames, room);
 }
 
 static bool has_passed_frames(struct device *device, uint16_t queue)
 {
-	return spread_has_passed_frames(ethdev_of(device)->spread, queue);
+	return soft_rss_has_passed_frames(ethdev_of(device)->soft_rss, queue);
 }
 
 static bool has_carrier(struct device *device)
@@ -30,13 +30,13 @@ static bool has_carrier(struct device *device)
 }
 
 /* A task that is stuck in the driver keeps the ethdev until the process ends. */
-static void discard(struct ethdev *ethdev, unsigned patience_s)
+static void discard(struct ethdev *ethdev, unsigned timeout_s)
 {
-	if (!ethdev_await_task(ethdev, patience_s))
+	if (!ethdev_await_task(ethdev, timeout_s))
 		return;
 	if (ethdev->state != ETHDEV_RELEASING && ethdev->state != ETHDEV_RELEASED)
 		ethdev_shut(ethdev);
-	spread_free(ethdev->spread);
+	soft_rss_free(ethdev->soft_rss);
 	ethdev_free_filters(ethdev);
 	free(ethdev);
 }
@@ -44,7 +44,7 @@ static void discard(struct ethdev *ethdev, unsigned patience_s)
 static void close_device(struct device *device)
 {
 	ethdev_guard_unmapping(ethdev_of(device), false);
-	discard(ethdev_of(device), STOP_PATIENCE_S);
+	discard(ethdev_of(device), STOP_TIMEOUT_S);
 }
 
 static bool prepare(struct ethdev *ethdev, const struct device_request *request,
@@ -76,9 +76,9 @@ static bool start_or_give_up(struct ethdev *ethdev, struct error *error)
 		return ethdev_start(ethdev, error);
 	if (!ethdev_start_task(ethdev, ethdev_start, error))
 		return false;
-	if (!ethdev_await_task(ethdev, START_PATIENCE_S))
-		return error_set(error, "the device has not answered for %d s; %s",
-				 START_PATIENCE_S, why_silent);
+	if (!ethdev_await_task(ethdev, START_TIMEOUT_S))
+		return error_set(error, "the device has not answered for %d s; %s", START_TIMEOUT_S,
+				 why_silent);
 	return ethdev->task.has_succeeded || error_set(error, "%s", ethdev->task.error.message);
 }
 
@@ -136,7 +136,7 @@ static void describe(struct ethdev *ethdev)
 			plan->quirks->has_rings_of_host ? ethdev->config->tx_ring : plan->tx_ring;
 	}
 	add_mode(ethdev, !is_software && plan->conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS, "RSS");
-	add_mode(ethdev, plan->spread == SPREAD_ALL, "spread in software");
+	add_mode(ethdev, plan->soft_rss == SOFT_RSS_ALL, "spread in software");
 	add_mode(ethdev, !plan->takes_chains, "whole copies");
 	add_mode(ethdev, ethdev_plan_has_fast_free(plan), "fast free");
 	add_mode(ethdev, device->wants_groups, "group filter");
@@ -155,13 +155,13 @@ static bool open_found(struct ethdev *ethdev, const struct device_request *reque
 	memcpy(&ethdev->device.mac, &mac, sizeof(mac));
 	ethdev_open_filters(ethdev, true);
 	describe(ethdev);
-	if (ethdev->plan.spread != SPREAD_NOTHING) {
-		ethdev->spread = spread_create(&ethdev->device, ethdev_receive, ethdev->plan.spread,
-					       request->worker_count);
-		ethdev->ops.receive = receive_spread;
+	if (ethdev->plan.soft_rss != SOFT_RSS_OFF) {
+		ethdev->soft_rss = soft_rss_create(&ethdev->device, ethdev_receive,
+						   ethdev->plan.soft_rss, request->worker_count);
+		ethdev->ops.receive = receive_soft_rss;
 		ethdev->ops.has_passed_frames = has_passed_frames;
 	}
-	ethdev_attend(&ethdev->device);
+	ethdev_poll(&ethdev->device);
 	return true;
 }
 
@@ -172,7 +172,7 @@ struct device *ethdev_open(const struct device_request *request, struct error *e
 	ethdev->ops = (struct device_ops){.receive = ethdev_receive,
 					  .transmit = ethdev_transmit,
 					  .close = close_device,
-					  .attend = ethdev_attend,
+					  .poll = ethdev_poll,
 					  .has_carrier = has_carrier,
 					  .count_losses = ethdev_count_losses,
 					  .set_local = ethdev_set_local,

@@ -178,15 +178,15 @@ static void read_link(struct ethdev *ethdev)
 
 	ethdev->has_carrier = ethdev_is_usable(ethdev) &&
 			      (rte_eth_link_get_nowait(ethdev->id, &link) != 0 || link.link_status);
-	if (ethdev->spread != NULL)
-		ring = MIN(ring, SPREAD_SLOTS);
+	if (ethdev->soft_rss != NULL)
+		ring = MIN(ring, SOFT_RSS_SLOTS);
 	__atomic_store_n(
 		&ethdev->device.longest_nap_us,
 		ethdev->has_carrier && ring != 0 ? ethdev_fill_time_us(ring, link.link_speed) : 0,
 		__ATOMIC_RELAXED);
 }
 
-void ethdev_attend(struct device *device)
+void ethdev_poll(struct device *device)
 {
 	struct ethdev *ethdev = ethdev_of(device);
 

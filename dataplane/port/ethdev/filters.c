@@ -8,7 +8,7 @@
 #include "lib/log.h"
 #include "model/wire.h"
 
-#define CURE "on its host, run: ip link set PF vf NUMBER trust on"
+#define ADVICE "on its host, run: ip link set PF vf NUMBER trust on"
 
 enum {
 	LONGEST_LIST = 256,
@@ -111,7 +111,7 @@ static bool update_list(struct ethdev *ethdev)
 
 	if (is_cut && !filters->is_list_cut && result != -ENOTSUP)
 		log_warning("port %s: the device's filter holds only %u groups, and an untrusted "
-			    "SR-IOV function receives no others; " CURE,
+			    "SR-IOV function receives no others; " ADVICE,
 			    ethdev->config->name, filters->list_limit);
 	filters->is_list_cut = is_cut;
 	filters->is_stale = result != 0;
@@ -121,7 +121,7 @@ static bool update_list(struct ethdev *ethdev)
 void ethdev_refresh_filters(struct ethdev *ethdev)
 {
 	if (ethdev->filters.has_list && ethdev->filters.is_stale && !update_list(ethdev))
-		log_warning("port %s: the device refuses its new list of groups; " CURE,
+		log_warning("port %s: the device refuses its new list of groups; " ADVICE,
 			    ethdev->config->name);
 }
 
@@ -152,7 +152,7 @@ void ethdev_open_filters(struct ethdev *ethdev, bool knows_groups)
 		knows_groups && (has_refused || quirks->is_virtual_function) && update_list(ethdev);
 	if (has_refused)
 		log_warning("port %s: the device refuses to receive all multicast, so %s. If it is "
-			    "an SR-IOV function, " CURE,
+			    "an SR-IOV function, " ADVICE,
 			    ethdev->config->name,
 			    filters->has_list
 				    ? "it gets only the groups that flows name, and misses "

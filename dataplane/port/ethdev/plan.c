@@ -28,7 +28,7 @@ uint32_t ethdev_mbufs_held(const struct port_config *config, uint16_t worker_cou
 
 	if (config->dpdk == NULL || ethdev_quirks_of(config->dpdk)->is_software)
 		return 0;
-	return queues * (rx + tx + MAX(rx, tx)) + spread_mbufs_held(queues, worker_count);
+	return queues * (rx + tx + MAX(rx, tx)) + soft_rss_mbufs_held(queues, worker_count);
 }
 
 uint32_t ethdev_fill_time_us(uint16_t ring, uint32_t speed_mbps)
@@ -45,7 +45,8 @@ static bool can_hash_addresses(const struct ethdev_plan *plan, const struct rte_
 	       !plan->quirks->hashes_udp_ports;
 }
 
-static uint16_t usual_rx_queues(const struct ethdev_plan *plan, const struct rte_eth_dev_info *info)
+static uint16_t default_rx_queues(const struct ethdev_plan *plan,
+				  const struct rte_eth_dev_info *info)
 {
 	switch (plan->quirks->queues) {
 	case QUEUES_AS_GIVEN:
@@ -82,13 +83,13 @@ static bool choose_queues(struct ethdev_plan *plan, const struct rte_eth_dev_inf
 		return error_set(error, "the device cannot transmit");
 	if (quirks->needs_power_of_two_queues)
 		plan->tx_queues = (uint16_t)rte_align32prevpow2(plan->tx_queues);
-	plan->rx_queues = asked > 0 ? asked : usual_rx_queues(plan, info);
+	plan->rx_queues = asked > 0 ? asked : default_rx_queues(plan, info);
 	return true;
 }
 
 /* A device that hashes UDP only with its ports has several queues only if "queues" asks. */
-static void choose_spreading(struct ethdev_plan *plan, const struct rte_eth_dev_info *info,
-			     uint16_t worker_count)
+static void choose_rss(struct ethdev_plan *plan, const struct rte_eth_dev_info *info,
+		       uint16_t worker_count)
 {
 	uint64_t wanted = RTE_ETH_RSS_IP | RTE_ETH_RSS_MPLS |
 			  (can_hash_addresses(plan, info) ? 0 : RTE_ETH_RSS_UDP);
@@ -99,12 +100,12 @@ static void choose_spreading(struct ethdev_plan *plan, const struct rte_eth_dev_
 		plan->conf.rx_adv_conf.rss_conf.rss_hf = types;
 	}
 	if (worker_count == 1 || plan->quirks->is_software)
-		plan->spread = SPREAD_NOTHING;
+		plan->soft_rss = SOFT_RSS_OFF;
 	else if (plan->rx_queues < worker_count ||
 		 (types == 0 && plan->quirks->queues == QUEUES_BY_RSS))
-		plan->spread = SPREAD_ALL;
+		plan->soft_rss = SOFT_RSS_ALL;
 	else
-		plan->spread = types & RTE_ETH_RSS_MPLS ? SPREAD_NOTHING : SPREAD_LABELS;
+		plan->soft_rss = types & RTE_ETH_RSS_MPLS ? SOFT_RSS_OFF : SOFT_RSS_LABELS;
 }
 
 static bool choose_ring(uint16_t *ring, const char *key, uint16_t asked,
@@ -177,7 +178,7 @@ bool ethdev_plan(struct ethdev_plan *plan, const struct rte_eth_dev_info *info,
 	if (!choose_queues(plan, info, config->queues, worker_count, error) ||
 	    !choose_rings(plan, info, config, error) || !choose_mtu(plan, info, config->mtu, error))
 		return false;
-	choose_spreading(plan, info, worker_count);
+	choose_rss(plan, info, worker_count);
 	choose_copies(plan, info, config->wants_whole_copies);
 	plan->conf.intr_conf.lsc =
 		(*info->dev_flags & RTE_ETH_DEV_INTR_LSC) && !plan->quirks->misses_link_changes;

@@ -15,7 +15,7 @@ struct ethdev_plan {
 	uint16_t tx_queues;
 	uint16_t rx_ring;
 	uint16_t tx_ring;
-	enum spread_scope spread;
+	enum soft_rss_scope soft_rss;
 	bool takes_chains;
 };
 

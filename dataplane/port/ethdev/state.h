@@ -51,7 +51,7 @@ struct ethdev {
 	bool is_paused; /* the workers keep out of the driver */
 	uint32_t longest_frame;
 	struct rte_mempool *pool;
-	struct spread *spread; /* or NULL */
+	struct soft_rss *soft_rss; /* or NULL */
 	struct ethdev_plan plan;
 
 	const struct port_config *config;
@@ -121,10 +121,10 @@ void ethdev_set_local(struct device *device, const struct ip_address *address, b
 bool ethdev_start_task(struct ethdev *ethdev, bool (*work)(struct ethdev *, struct error *),
 		       struct error *error);
 /* Returns whether no task runs any more. If one does, it still needs the ethdev. */
-bool ethdev_await_task(struct ethdev *ethdev, unsigned patience_s);
+bool ethdev_await_task(struct ethdev *ethdev, unsigned timeout_s);
 
 /* events.c: links, resets and unplugging. */
 void ethdev_listen(struct ethdev *ethdev);
-void ethdev_attend(struct device *device);
+void ethdev_poll(struct device *device);
 /* Stops listening, and closes the device. */
 void ethdev_shut(struct ethdev *ethdev);

@@ -36,7 +36,7 @@ bool ethdev_start_task(struct ethdev *ethdev, bool (*work)(struct ethdev *, stru
 	return failure == 0 || error_set(error, "cannot start a thread: %s", strerror(failure));
 }
 
-bool ethdev_await_task(struct ethdev *ethdev, unsigned patience_s)
+bool ethdev_await_task(struct ethdev *ethdev, unsigned timeout_s)
 {
 	struct ethdev_task *task = &ethdev->task;
 	struct timespec deadline;
@@ -44,10 +44,10 @@ bool ethdev_await_task(struct ethdev *ethdev, unsigned patience_s)
 	if (!task->is_running)
 		return true;
 	clock_gettime(CLOCK_MONOTONIC, &deadline);
-	deadline.tv_sec += patience_s;
+	deadline.tv_sec += timeout_s;
 	if (__atomic_load_n(&task->is_done, __ATOMIC_ACQUIRE))
 		task->is_running = pthread_join(task->thread, NULL) != 0;
-	else if (patience_s > 0)
+	else if (timeout_s > 0)
 		task->is_running =
 			pthread_clockjoin_np(task->thread, NULL, CLOCK_MONOTONIC, &deadline) != 0;
 	return !task->is_running;

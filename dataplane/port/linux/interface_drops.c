@@ -6,7 +6,7 @@
 
 #include <linux/pkt_sched.h>
 
-struct reading {
+struct link_statistics {
 	unsigned interface_index;
 	struct rtnl_link_stats64 link;
 	bool has_qdisc;
@@ -24,12 +24,12 @@ static void copy_attribute(void *to, size_t size, const struct nlattr *attribute
 static int take_link(const struct nlmsghdr *message, void *context)
 {
 	const struct nlattr *attributes[IFLA_STATS64 + 1];
-	struct reading *reading = context;
+	struct link_statistics *statistics = context;
 
 	netlink_index_message(message, sizeof(struct ifinfomsg), attributes, IFLA_STATS64);
-	copy_attribute(&reading->link, sizeof(reading->link), attributes[IFLA_STATS64]);
-	reading->has_qdisc = attributes[IFLA_QDISC] != NULL &&
-			     strcmp(mnl_attr_get_str(attributes[IFLA_QDISC]), "noqueue") != 0;
+	copy_attribute(&statistics->link, sizeof(statistics->link), attributes[IFLA_STATS64]);
+	statistics->has_qdisc = attributes[IFLA_QDISC] != NULL &&
+				strcmp(mnl_attr_get_str(attributes[IFLA_QDISC]), "noqueue") != 0;
 	return MNL_CB_OK;
 }
 
@@ -37,28 +37,30 @@ static int take_qdisc(const struct nlmsghdr *message, void *context)
 {
 	const struct tcmsg *qdisc = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[TCA_STATS + 1];
-	struct reading *reading = context;
+	struct link_statistics *statistics = context;
 
-	if (qdisc->tcm_ifindex == (int)reading->interface_index && qdisc->tcm_parent == TC_H_ROOT) {
+	if (qdisc->tcm_ifindex == (int)statistics->interface_index &&
+	    qdisc->tcm_parent == TC_H_ROOT) {
 		netlink_index_message(message, sizeof(*qdisc), attributes, TCA_STATS);
-		copy_attribute(&reading->qdisc, sizeof(reading->qdisc), attributes[TCA_STATS]);
+		copy_attribute(&statistics->qdisc, sizeof(statistics->qdisc),
+			       attributes[TCA_STATS]);
 	}
 	return MNL_CB_OK;
 }
 
-static bool ask_linux(struct reading *reading, bool wants_qdisc)
+static bool ask_linux(struct link_statistics *statistics, bool wants_qdisc)
 {
 	struct request request;
 	struct ifinfomsg *link = netlink_begin(&request, RTM_GETLINK, 0, sizeof(*link));
 	struct error ignored;
 
-	link->ifi_index = (int)reading->interface_index;
-	if (netlink_ask(&request, take_link, reading, &ignored) != 0)
+	link->ifi_index = (int)statistics->interface_index;
+	if (netlink_ask(&request, take_link, statistics, &ignored) != 0)
 		return false;
-	if (!wants_qdisc || !reading->has_qdisc)
+	if (!wants_qdisc || !statistics->has_qdisc)
 		return true;
 	netlink_begin(&request, RTM_GETQDISC, NLM_F_DUMP, sizeof(struct tcmsg));
-	return netlink_ask(&request, take_qdisc, reading, &ignored) == 0;
+	return netlink_ask(&request, take_qdisc, statistics, &ignored) == 0;
 }
 
 /*
@@ -81,21 +83,21 @@ static void tally(struct drop_tally *tally, uint64_t in_linux, uint64_t known, u
 	tally->new_known = new_known;
 }
 
-bool interface_drops_look(struct interface_drops *drops, uint64_t known_on_arrival,
-			  const struct send_counts *sent)
+bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival,
+			    const struct send_counts *sent)
 {
-	struct reading reading = {.interface_index = drops->interface_index};
-	const struct rtnl_link_stats64 *link = &reading.link;
+	struct link_statistics statistics = {.interface_index = drops->interface_index};
+	const struct rtnl_link_stats64 *link = &statistics.link;
 	uint64_t most = drops->has_baseline ? UINT64_MAX : 0;
 	/* What it dropped beyond all that we have lately offered was Linux's own. */
 	uint64_t offered = sent->taken + sent->reported;
 
-	if (!ask_linux(&reading, drops->uses_qdisc))
+	if (!ask_linux(&statistics, drops->uses_qdisc))
 		return false;
 	tally(&drops->missed, link->rx_missed_errors + link->rx_fifo_errors, 0, most);
 	tally(&drops->damaged, link->rx_errors, 0, most);
 	tally(&drops->on_arrival, link->rx_dropped, known_on_arrival, most);
-	tally(&drops->on_leaving, link->tx_dropped + link->tx_errors + reading.qdisc.drops,
+	tally(&drops->on_leaving, link->tx_dropped + link->tx_errors + statistics.qdisc.drops,
 	      sent->reported, MIN(most, offered - drops->offered[1]));
 	drops->offered[1] = drops->offered[0];
 	drops->offered[0] = offered;

@@ -32,7 +32,7 @@ struct interface_drops {
  * Linux may call dropped, but that we count elsewhere or that are none of our business. False if
  * the interface is gone.
  */
-bool interface_drops_look(struct interface_drops *drops, uint64_t known_on_arrival,
-			  const struct send_counts *sent);
+bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival,
+			    const struct send_counts *sent);
 /* For any thread. */
 void interface_drops_add(const struct interface_drops *drops, uint64_t totals[DROP_REASON_COUNT]);

@@ -31,7 +31,7 @@ static void *run(void *unused)
 		rest();
 		for (struct interface_watch *watch = LIST_FIRST(&watches); watch != NULL;
 		     watch = LIST_NEXT(watch, link))
-			watch->look(watch);
+			watch->poll(watch);
 	}
 	pthread_mutex_unlock(&lock);
 	return unused;
@@ -55,15 +55,15 @@ static int start_thread(void)
 }
 
 bool interface_watch_start(struct interface_watch *watch,
-			   void (*look)(struct interface_watch *watch), struct error *error)
+			   void (*poll)(struct interface_watch *watch), struct error *error)
 {
-	look(watch);
+	poll(watch);
 	pthread_mutex_lock(&lock);
 
 	int failure = LIST_EMPTY(&watches) ? start_thread() : 0;
 
 	if (failure == 0) {
-		watch->look = look;
+		watch->poll = poll;
 		LIST_INSERT_HEAD(&watches, watch, link);
 	}
 	pthread_mutex_unlock(&lock);
@@ -72,7 +72,7 @@ bool interface_watch_start(struct interface_watch *watch,
 
 void interface_watch_stop(struct interface_watch *watch)
 {
-	if (watch->look == NULL)
+	if (watch->poll == NULL)
 		return;
 	pthread_mutex_lock(&lock);
 	LIST_REMOVE(watch, link);

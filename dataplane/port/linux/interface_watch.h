@@ -9,12 +9,12 @@
 #include "lib/error.h"
 
 struct interface_watch {
-	void (*look)(struct interface_watch *watch);
+	void (*poll)(struct interface_watch *watch);
 	LIST_ENTRY(interface_watch) link;
 };
 
 /* Looks once at once. */
 bool interface_watch_start(struct interface_watch *watch,
-			   void (*look)(struct interface_watch *watch), struct error *error);
+			   void (*poll)(struct interface_watch *watch), struct error *error);
 /* Afterwards `look` is not running. Takes a zeroed watch too. */
 void interface_watch_stop(struct interface_watch *watch);

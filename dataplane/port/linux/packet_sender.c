@@ -19,7 +19,7 @@ struct packet_sender *packet_sender_open(unsigned interface_index, unsigned slot
 		must_have(aligned_alloc(_Alignof(struct packet_sender), sizeof(*sender)));
 
 	*sender = (struct packet_sender){.socket = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0),
-					 .patience = patience_for_queue(queue_us)};
+					 .retry = tx_retry_for_queue(queue_us)};
 	if (sender->socket < 0 ||
 	    bind(sender->socket, (struct sockaddr *)&address, sizeof(address)) != 0) {
 		packet_sender_close(sender);
@@ -50,7 +50,7 @@ static uint16_t send_messages(struct packet_sender *sender, struct mmsghdr *mess
 		int failure = sent < 0 ? errno : 0;
 
 		for (int i = 0; i < sent; i++)
-			patience_note_sent(&sender->patience, frames[done++]->pkt_len);
+			tx_retry_note_sent(&sender->retry, frames[done++]->pkt_len);
 		if (failure == 0 || failure == ENOBUFS)
 			send_count_add(&sender->counts.reported, is_second_try + (failure != 0));
 		is_second_try = failure == 0;
@@ -58,7 +58,7 @@ static uint16_t send_messages(struct packet_sender *sender, struct mmsghdr *mess
 			continue;
 		if (failure == EAGAIN ||
 		    (failure == ENOBUFS &&
-		     !patience_gives_up(&sender->patience, frames[done]->pkt_len)))
+		     !tx_retry_gives_up(&sender->retry, frames[done]->pkt_len)))
 			break;
 		/* Too long for the interface, or that is down or gone. */
 		send_count_add(&sender->counts.lost, 1);

@@ -3,12 +3,12 @@
 
 #include <rte_mbuf.h>
 
-#include "dataplane/port/linux/patience.h"
 #include "dataplane/port/linux/sending.h"
+#include "dataplane/port/linux/tx_retry.h"
 
 struct packet_sender {
 	_Alignas(RTE_CACHE_LINE_SIZE) int socket;
-	struct patience patience;
+	struct tx_retry retry;
 	struct send_counts counts;
 };
 

@@ -220,7 +220,7 @@ SEC("xdp") int steer(struct xdp_md *context)
  * IGMP and MLD go on to Linux, which is a host too. This picks the dataplane's copy of them. Linux
  * has taken the VLAN tag off.
  */
-SEC("socket") int overhear(struct __sk_buff *context)
+SEC("socket") int snoop(struct __sk_buff *context)
 {
 	struct steer_counts *seen = entry_of(&counts, 0);
 	struct headers frame = {0};

@@ -24,7 +24,7 @@ enum {
 	MANY_QUEUES = 8,
 	RX_SLOTS = 2048,
 	RX_SLOTS_OF_MANY = 512,
-	OVERHEARD_SLOTS = 512,
+	SNOOP_SLOTS = 512,
 	SMALL_BUFFER = 2048,
 	LARGE_BUFFER = 4096,
 	FRAME_OVERHEAD = ETH_HEADER_SIZE + VLAN_TAG_SIZE,
@@ -49,7 +49,7 @@ struct xdp_device {
 	struct device device;
 	struct xdp_program program;
 	struct xdp_queue_setup setup;
-	struct packet_ring *overheard;
+	struct packet_ring *snoop_ring;
 	struct interface_watch watch;
 	struct interface_drops drops;
 	uint64_t unread_at_start; /* between attaching the program and opening the queues */
@@ -96,7 +96,7 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 	if (queue < xdp->early_queues)
 		return xdp_queue_receive(xdp->queues[queue], frames, room);
 	if (queue == xdp->early_queues + xdp->reader_count)
-		return packet_ring_receive(xdp->overheard, frames, room);
+		return packet_ring_receive(xdp->snoop_ring, frames, room);
 	return queue < queue_count(xdp) ? read_late(xdp, queue, frames, room) : 0;
 }
 
@@ -134,7 +134,7 @@ static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT
 	struct xdp_device *xdp = own(device);
 	struct steer_counts counts = xdp_program_counts(&xdp->program);
 
-	drops[DROP_RX_QUEUE_FULL] += lost_to_full_rings(xdp) + packet_ring_losses(xdp->overheard);
+	drops[DROP_RX_QUEUE_FULL] += lost_to_full_rings(xdp) + packet_ring_losses(xdp->snoop_ring);
 	drops[DROP_FRAME_TOO_LONG] += counts.too_long;
 	drops[DROP_RX_DEVICE] += counts.unread - xdp->unread_at_start;
 	drops[DROP_TX_DEVICE] += sent_by(xdp).lost;
@@ -149,7 +149,7 @@ static int socket_of(struct device *device, uint16_t queue)
 		return xdp_queue_socket(xdp->queues[queue]);
 	queue -= xdp->early_queues;
 	return queue < xdp->reader_count ? xdp->readers[queue].epoll
-					 : packet_ring_socket(xdp->overheard);
+					 : packet_ring_socket(xdp->snoop_ring);
 }
 
 static void set_local(struct device *device, const struct ip_address *address, bool is_local)
@@ -167,7 +167,7 @@ static void close_device(struct device *device)
 		close_keeping_errno(xdp->readers[reader].epoll);
 	for (uint16_t queue = 0; queue < queue_count(xdp); queue++)
 		xdp_queue_close(xdp->queues[queue]);
-	packet_ring_close(xdp->overheard);
+	packet_ring_close(xdp->snoop_ring);
 	free(xdp);
 }
 
@@ -207,13 +207,13 @@ static bool add_queue(struct xdp_device *xdp)
 }
 
 /* Not every driver tells ethtool of its queues, so a frame on an unread one counts as well. */
-static void look(struct interface_watch *watch)
+static void poll(struct interface_watch *watch)
 {
 	struct xdp_device *xdp = CONTAINER_OF(watch, struct xdp_device, watch);
 	struct steer_counts counts = xdp_program_counts(&xdp->program);
 	struct send_counts sent = sent_by(xdp);
 
-	if (!interface_drops_look(&xdp->drops, lost_to_full_rings(xdp) + counts.others, &sent))
+	if (!interface_drops_update(&xdp->drops, lost_to_full_rings(xdp) + counts.others, &sent))
 		return;
 
 	uint64_t queues = interface_get_queues(xdp->setup.interface).rx;
@@ -308,17 +308,16 @@ static bool open_queues(struct xdp_device *xdp, const struct device_request *req
 	return true;
 }
 
-static bool overhear(struct xdp_device *xdp, const struct device_request *request,
-		     struct error *error)
+static bool snoop(struct xdp_device *xdp, const struct device_request *request, struct error *error)
 {
-	xdp->overheard = packet_ring_open(&(struct packet_ring_setup){
+	xdp->snoop_ring = packet_ring_open(&(struct packet_ring_setup){
 		.interface_index = xdp->drops.interface_index,
-		.slots = OVERHEARD_SLOTS,
-		.filter = xdp_program_overhearer(&xdp->program),
+		.slots = SNOOP_SLOTS,
+		.filter = xdp_program_snoop_filter(&xdp->program),
 		.mode = port_has_sub_ports(request->ports, request->port) ? PACKET_MR_PROMISC
 									  : PACKET_MR_ALLMULTI,
 		.pool = xdp->setup.pool});
-	return xdp->overheard != NULL || fail_to("listen for IGMP and MLD", error);
+	return xdp->snoop_ring != NULL || fail_to("listen for IGMP and MLD", error);
 }
 
 static bool start(struct xdp_device *xdp, const struct device_request *request, struct error *error)
@@ -335,13 +334,13 @@ static bool start(struct xdp_device *xdp, const struct device_request *request, 
 					      .queue_us = config->queue_us,
 					      .pool = pools->frames};
 	if (!choose_buffers(xdp, config->mtu, error) || !attach(xdp, request, error) ||
-	    !open_queues(xdp, request, error) || !overhear(xdp, request, error))
+	    !open_queues(xdp, request, error) || !snoop(xdp, request, error))
 		return false;
 	xdp->device.mode = xdp_queue_is_zero_copy(xdp->queues[0]) ? "zero-copy"
 			   : xdp->program.is_in_driver		  ? "copy"
 								  : "generic copy";
 	xdp->unread_at_start = xdp_program_counts(&xdp->program).unread;
-	return interface_watch_start(&xdp->watch, look, error);
+	return interface_watch_start(&xdp->watch, poll, error);
 }
 
 struct device *xdp_device_open(const struct device_request *request,

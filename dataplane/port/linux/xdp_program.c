@@ -76,9 +76,9 @@ void xdp_program_close(struct xdp_program *program)
 	bpf_object__close(program->object);
 }
 
-int xdp_program_overhearer(const struct xdp_program *program)
+int xdp_program_snoop_filter(const struct xdp_program *program)
 {
-	return bpf_program__fd(part_named(program, "overhear"));
+	return bpf_program__fd(part_named(program, "snoop"));
 }
 
 void xdp_program_set_local(const struct xdp_program *program, const struct ip_address *address,

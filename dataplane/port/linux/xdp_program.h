@@ -21,7 +21,7 @@ bool xdp_program_steer_to(const struct xdp_program *program, uint32_t queue, int
 void xdp_program_close(struct xdp_program *program);
 
 /* The socket filter that picks IGMP and MLD. */
-int xdp_program_overhearer(const struct xdp_program *program);
+int xdp_program_snoop_filter(const struct xdp_program *program);
 void xdp_program_set_local(const struct xdp_program *program, const struct ip_address *address,
 			   bool is_local);
 struct steer_counts xdp_program_counts(const struct xdp_program *program);

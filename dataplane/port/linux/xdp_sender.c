@@ -32,7 +32,7 @@ bool xdp_sender_init(struct xdp_sender *sender)
 	for (; sender->free_count < sender->buffer_count; sender->free_count++)
 		sender->free_buffers[sender->free_count] = (uint16_t)sender->free_count;
 	sender->batch = DESCRIPTORS_IN_A_CALL;
-	sender->patience = patience_for_queue(sender->queue_us);
+	sender->retry = tx_retry_for_queue(sender->queue_us);
 	/* So large that our buffers run out first, which we can see without a system call. */
 	send_buffer_set(sender->socket, (int)(2 * sender->buffer_count * sender->buffer_size));
 	return true;
@@ -232,9 +232,9 @@ static uint16_t send_batch(struct xdp_sender *sender, struct rte_mbuf **frames, 
 		return count;
 	}
 	for (int i = 0; i < sent; i++)
-		patience_note_sent(&sender->patience, frames[i]->pkt_len);
+		tx_retry_note_sent(&sender->retry, frames[i]->pkt_len);
 
-	bool is_lost = has_dropped && patience_gives_up(&sender->patience, frames[sent]->pkt_len);
+	bool is_lost = has_dropped && tx_retry_gives_up(&sender->retry, frames[sent]->pkt_len);
 
 	send_count_add(&sender->counts.lost, is_lost);
 	return (uint16_t)(sent + is_lost);

@@ -4,8 +4,8 @@
 #include <rte_mbuf.h>
 #include <xdp/xsk.h>
 
-#include "dataplane/port/linux/patience.h"
 #include "dataplane/port/linux/sending.h"
+#include "dataplane/port/linux/tx_retry.h"
 
 /* From Linux 6.6, for frames of several buffers. Debian 12's headers lack them. */
 #ifndef XDP_USE_SG
@@ -25,7 +25,7 @@ struct xdp_sender {
 	struct xsk_ring_cons completions;
 	uint32_t queue_us; /* the port's */
 
-	struct patience patience;
+	struct tx_retry retry;
 	uint32_t produced;
 	uint32_t free_count;
 	uint16_t *free_buffers;

@@ -8,7 +8,7 @@
 
 #include "lib/gzip.h"
 
-struct capture {
+struct capture_file {
 	const char *name; /* for messages */
 	uint16_t port;
 	pcap_t *pcap;
@@ -27,10 +27,10 @@ struct capture {
 	uint64_t time_ns;
 };
 
-/* "-" is standard input. It reads the first packet. Call capture_close whatever the result. */
-bool capture_open(struct capture *capture, const char *path, struct error *error);
-bool capture_advance(struct capture *capture, struct error *error);
-void capture_close(struct capture *capture);
+/* "-" is standard input. It reads the first packet. Call capture_file_close whatever the result. */
+bool capture_file_open(struct capture_file *capture, const char *path, struct error *error);
+bool capture_file_advance(struct capture_file *capture, struct error *error);
+void capture_file_close(struct capture_file *capture);
 
 /* How much of the file has been read, from 0 to 1; negative for a pipe. */
-double capture_progress(const struct capture *capture);
+double capture_file_progress(const struct capture_file *capture);

@@ -1,4 +1,4 @@
-#include "bench/replay/capture.h"
+#include "bench/replay/capture_file.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -17,8 +17,8 @@ static bool has_microseconds(const uint8_t *magic)
 	       le32toh(load32(magic)) == PCAP_MICROSECOND_MAGIC;
 }
 
-static bool refuse_format(const struct capture *capture, const uint8_t *magic, const char *cause,
-			  struct error *error)
+static bool refuse_format(const struct capture_file *capture, const uint8_t *magic,
+			  const char *cause, struct error *error)
 {
 	static const char *const packers[][2] = {{"\x28\xb5\x2f\xfd", "zstdcat"},
 						 {"\xfd\x37\x7a\x58", "xzcat"},
@@ -39,7 +39,7 @@ static bool refuse_format(const struct capture *capture, const uint8_t *magic, c
 	return error_set(error, "%s: not a pcap or pcapng capture: %s", capture->name, cause);
 }
 
-bool capture_open(struct capture *capture, const char *path, struct error *error)
+bool capture_file_open(struct capture_file *capture, const char *path, struct error *error)
 {
 	bool is_stdin = strcmp(path, "-") == 0;
 	FILE *file = is_stdin ? stdin : fopen(path, "rbe");
@@ -68,10 +68,10 @@ bool capture_open(struct capture *capture, const char *path, struct error *error
 			"PPP, loopback and raw IP",
 			capture->name, pcap_datalink_val_to_description_or_dlt(capture->link_type),
 			capture->link_type);
-	return capture_advance(capture, error);
+	return capture_file_advance(capture, error);
 }
 
-bool capture_advance(struct capture *capture, struct error *error)
+bool capture_file_advance(struct capture_file *capture, struct error *error)
 {
 	struct pcap_pkthdr *header;
 	int result = pcap_next_ex(capture->pcap, &header, &capture->bytes);
@@ -95,13 +95,13 @@ bool capture_advance(struct capture *capture, struct error *error)
 						  : pcap_geterr(capture->pcap));
 }
 
-void capture_close(struct capture *capture)
+void capture_file_close(struct capture_file *capture)
 {
 	if (capture->pcap != NULL)
 		pcap_close(capture->pcap);
 }
 
-double capture_progress(const struct capture *capture)
+double capture_file_progress(const struct capture_file *capture)
 {
 	if (!S_ISREG(capture->file.st_mode) || capture->file.st_size == 0)
 		return -1;
