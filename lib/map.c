@@ -11,7 +11,7 @@ struct map_node {
 	size_t key_size;
 };
 
-RB_HEAD(tree, map_node);
+RB_HEAD(map_tree, map_node);
 
 static int compare(const struct map_node *a, const struct map_node *b)
 {
@@ -19,13 +19,13 @@ static int compare(const struct map_node *a, const struct map_node *b)
 }
 
 /* NOLINTNEXTLINE: libbsd's code */
-RB_GENERATE_INTERNAL(tree, map_node, links, compare, __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(map_tree, map_node, links, compare, __attribute__((unused)) static)
 
 static struct map_node *node_from(const struct map *map, const void *key)
 {
 	struct map_node wanted = {.item = (void *)key, .key_size = map->key_size};
 
-	return RB_NFIND(tree, &(struct tree){map->root}, &wanted);
+	return RB_NFIND(map_tree, &(struct map_tree){map->root}, &wanted);
 }
 
 static bool has_key(const struct map_node *node, const void *key)
@@ -53,23 +53,23 @@ void *map_from(const struct map *map, const void *key)
 void *map_after(const struct map *map, const void *key)
 {
 	if (key == NULL)
-		return item_of(RB_MIN(tree, &(struct tree){map->root}));
+		return item_of(RB_MIN(map_tree, &(struct map_tree){map->root}));
 
 	struct map_node *node = node_from(map, key);
 
-	return item_of(has_key(node, key) ? RB_NEXT(tree, NULL, node) : node);
+	return item_of(has_key(node, key) ? RB_NEXT(map_tree, NULL, node) : node);
 }
 
 void *map_insert(struct map *map, void *item)
 {
 	struct map_node *node = malloc(sizeof(*node));
-	struct tree tree = {map->root};
+	struct map_tree tree = {map->root};
 
 	if (node == NULL)
 		return NULL;
 	*node = (struct map_node){.item = item, .key_size = map->key_size};
 
-	const struct map_node *earlier = RB_INSERT(tree, &tree, node);
+	const struct map_node *earlier = RB_INSERT(map_tree, &tree, node);
 
 	if (earlier != NULL) {
 		free(node);
@@ -93,11 +93,11 @@ void *map_add(struct map *map, const void *key, size_t size)
 void map_remove(struct map *map, const void *key)
 {
 	struct map_node *node = node_from(map, key);
-	struct tree tree = {map->root};
+	struct map_tree tree = {map->root};
 
 	if (!has_key(node, key))
 		return;
-	RB_REMOVE(tree, &tree, node);
+	RB_REMOVE(map_tree, &tree, node);
 	map->root = RB_ROOT(&tree);
 	map->count--;
 	free(node);

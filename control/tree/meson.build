@@ -2,7 +2,7 @@ tree = declare_dependency(
   dependencies: signalling,
   link_with: static_library(
     'tree',
-    'joins.c', 'oif_list.c', 'sources.c',
+    'joins.c', 'reservation.c', 'sources.c', 'tree.c',
     dependencies: signalling,
   ),
 )

@@ -8,11 +8,10 @@ static struct protocol *start(struct node *node)
 	struct dmr *dmr = must_calloc(1, sizeof(*dmr));
 
 	*dmr = (struct dmr){.protocol = {&dmr_ops, node},
-			    .trees = MAP_KEYED_BY(struct channel),
+			    .trees = tree_table_make(node, &dmr_tree_ops),
 			    .attempts = MAP_KEYED_BY(struct channel),
 			    .pending = dmr_pending_map(),
 			    .switchovers = MAP_KEYED_BY(struct channel),
-			    .reservations = dmr_reservation_map(),
 			    .last_number = (uint32_t)random_next(&node->random),
 			    .slice_timer.fire = dmr_rebuild_run_slice};
 	TAILQ_INIT(&dmr->searches);
@@ -26,8 +25,7 @@ static void stop(struct protocol *protocol)
 	map_clear(&dmr->attempts, dmr_join_free);
 	map_clear(&dmr->pending, dmr_pending_free);
 	map_clear(&dmr->switchovers, dmr_switchover_free);
-	map_clear(&dmr->trees, dmr_tree_free);
-	map_clear(&dmr->reservations, free);
+	tree_table_free(&dmr->trees);
 	timer_cancel(protocol->node->timers, &dmr->slice_timer);
 	free(dmr);
 }
@@ -40,7 +38,7 @@ static void join(struct protocol *protocol, const struct join *wanted)
 static void leave(struct protocol *protocol, const struct channel *channel)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
-	struct dmr_tree *tree = map_find(&dmr->trees, channel);
+	struct dmr_tree *tree = tree_find(&dmr->trees, channel);
 
 	dmr_join_abandon(dmr, channel);
 	if (tree != NULL)
@@ -49,7 +47,7 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 
 static bool rebuild(struct protocol *protocol, const struct channel *channel)
 {
-	const struct dmr_tree *tree = map_find(&((struct dmr *)protocol)->trees, channel);
+	const struct dmr_tree *tree = tree_find(&((struct dmr *)protocol)->trees, channel);
 
 	if (tree == NULL || tree->rebuild == NULL)
 		return false;
@@ -110,28 +108,28 @@ static void peer_changed(struct protocol *protocol, struct peer *peer)
 
 	dmr_pending_peer_down(dmr, peer);
 	dmr_switchover_peer_down(dmr, peer);
-	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees)
+	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees.by_channel)
 		dmr_tree_peer_changed(tree, peer);
 }
 
 static void network_changed(struct protocol *protocol)
 {
-	MAP_FOREACH (struct dmr_tree, tree, &((struct dmr *)protocol)->trees)
+	MAP_FOREACH (struct dmr_tree, tree, &((struct dmr *)protocol)->trees.by_channel)
 		dmr_tree_network_changed(tree);
 }
 
 static const struct channel *next_channel(const struct protocol *protocol,
 					  const struct channel *after)
 {
-	return map_after(&((const struct dmr *)protocol)->trees, after);
+	return map_after(&((const struct dmr *)protocol)->trees.by_channel, after);
 }
 
 static size_t count_state(const struct protocol *protocol)
 {
 	const struct dmr *dmr = (const struct dmr *)protocol;
 
-	return dmr->trees.count + dmr->attempts.count + dmr->pending.count +
-	       dmr->switchovers.count + dmr->reservations.count;
+	return dmr->trees.by_channel.count + dmr->attempts.count + dmr->pending.count +
+	       dmr->switchovers.count + dmr->trees.reservations.count;
 }
 
 static uint32_t join_originator(struct record record)

@@ -18,7 +18,7 @@
  *   join.c                    the newcomer's attempt, with its candidate paths
  *   offer.c, detour.c         offers along unicast routes, or along a path that the root computes
  *   pending_reservation.c     bandwidth that is held between a Confirm and its answer
- *   tree.c                    for each channel, the parent, the children and the path metrics
+ *   tree.c                    DMR's part of a tree (control/tree/tree.h): metrics and overlap
  *   tree_report.c             for each channel, a report from every router downstream
  *   region.c                  regions and their balance factors (equation 7)
  *   rebuild.c                 the root's rebuild of a tree: search, prepare, switch

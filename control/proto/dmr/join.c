@@ -168,8 +168,8 @@ void dmr_join_begin(struct dmr *dmr, const struct join *join)
 
 	if (tree != NULL) {
 		finish(dmr, join->channel, dmr_tree_add_member(tree, bounds_of(&join->rule)));
-		dmr_tree_prune_if_unused(tree);
-	} else if (dmr->trees.count >= node->settings->max_trees) {
+		tree_prune_if_unused(&tree->base);
+	} else if (tree_table_is_full(&dmr->trees)) {
 		finish(dmr, join->channel, JOIN_STATE_LIMIT);
 	} else if (peers_after(node, NULL) == NULL) {
 		finish(dmr, join->channel, JOIN_NO_PEERS);
@@ -251,9 +251,9 @@ void dmr_join_on_refuse(struct dmr *dmr, const struct dmr_message *refusal, bool
 
 void dmr_join_on_attached(struct dmr_tree *tree)
 {
-	const struct dmr_attempt *attempt = map_find(&tree->dmr->attempts, &tree->channel);
+	const struct dmr_attempt *attempt = map_find(&tree->dmr->attempts, &tree->base.channel);
 
 	if (attempt != NULL)
-		finish(tree->dmr, tree->channel,
+		finish(tree->dmr, tree->base.channel,
 		       dmr_tree_add_member(tree, bounds_of(&attempt->rule)));
 }

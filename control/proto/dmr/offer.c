@@ -27,16 +27,17 @@ static bool spend_time(struct dmr_message *message, const struct peer *peer)
 static void forward(struct dmr *dmr, struct dmr_message *setup)
 {
 	struct node *node = dmr_node(dmr);
-	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
+	const struct dmr_tree *tree = tree_find(&dmr->trees, &setup->channel);
 	bool is_detour = setup->ahead.count > 0;
 	struct peer *peer = is_detour ? dmr_peer_at(node, setup->ahead.items[--setup->ahead.count])
 				      : next_by_unicast(node, setup->join_id.receiver);
 
-	if (peer == NULL ||
-	    !dmr_reservation_would_fit(dmr, &setup->channel, peer, setup->bandwidth_kbps))
+	if (peer == NULL || !reservation_fits(&dmr->trees, &setup->channel, tree_link_to(peer),
+					      setup->bandwidth_kbps))
 		return;
 	if (!is_detour && tree != NULL &&
-	    (peer == tree->parent.peer || dmr_tree_child(tree, peer) != NULL))
+	    (peer == tree->base.upstream.peer ||
+	     tree_find_branch(&tree->base, tree_link_to(peer)) != NULL))
 		return;
 	setup->metrics = metrics_across(setup->metrics, peer);
 	setup->spare_kbps =
@@ -53,7 +54,7 @@ static void make_offer(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_
 	setup.passed.count = 0;
 	setup.spare_kbps = BANDWIDTH_UNLIMITED;
 	if (tree != NULL) {
-		setup.bandwidth_kbps = tree->bandwidth_kbps;
+		setup.bandwidth_kbps = tree->base.bandwidth_kbps;
 		setup.metrics = (struct dmr_metrics){tree->metrics.qos, tree->metrics.hops, 0};
 	}
 	forward(dmr, &setup);
@@ -62,14 +63,14 @@ static void make_offer(struct dmr *dmr, const struct dmr_tree *tree, struct dmr_
 /* Skips the branches that already exceed the newcomer's bounds. */
 static void fork_below(const struct dmr_tree *tree, const struct dmr_message *request)
 {
-	for (size_t i = 0; i < tree->child_count; i++) {
-		const struct dmr_branch *child = &tree->children[i];
+	for (size_t i = 0; i < tree->base.branch_count; i++) {
+		const struct dmr_branch *child = (struct dmr_branch *)tree->base.branches[i];
 		struct dmr_message fork = *request;
 
 		fork.type = DMR_FORK;
 		if (qos_is_within(child->metrics.qos, fork.bounds) &&
-		    spend_time(&fork, child->peer))
-			dmr_send(child->peer, &fork);
+		    spend_time(&fork, child->link.peer))
+			dmr_send(child->link.peer, &fork);
 	}
 }
 
@@ -97,14 +98,14 @@ static void offer_detour(struct dmr *dmr, const struct dmr_tree *tree, struct dm
 void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join)
 {
 	struct node *node = dmr_node(dmr);
-	const struct dmr_tree *tree = map_find(&dmr->trees, &join->channel);
+	const struct dmr_tree *tree = tree_find(&dmr->trees, &join->channel);
 
 	if (node_port_of_source(node, &join->channel.source) == PORT_NONE ||
 	    (tree != NULL && tree->rebuild == NULL))
 		return;
 	join->bandwidth_kbps =
-		tree != NULL ? tree->bandwidth_kbps
-			     : dmr_tree_bandwidth_kbps(node, &join->channel, join->bandwidth_kbps);
+		tree != NULL ? tree->base.bandwidth_kbps
+			     : tree_root_bandwidth_kbps(node, &join->channel, join->bandwidth_kbps);
 	make_offer(dmr, tree, *join);
 	if (tree != NULL)
 		fork_below(tree, join);
@@ -114,9 +115,9 @@ void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join)
 
 void dmr_offer_on_fork(struct dmr *dmr, const struct peer *peer, const struct dmr_message *fork)
 {
-	const struct dmr_tree *tree = map_find(&dmr->trees, &fork->channel);
+	const struct dmr_tree *tree = tree_find(&dmr->trees, &fork->channel);
 
-	if (tree == NULL || tree->parent.peer != peer)
+	if (tree == NULL || tree->base.upstream.peer != peer)
 		return;
 	make_offer(dmr, tree, *fork);
 	fork_below(tree, fork);
@@ -126,7 +127,7 @@ void dmr_offer_on_fork(struct dmr *dmr, const struct peer *peer, const struct dm
 void dmr_offer_on_setup(struct dmr *dmr, const struct peer *peer, struct dmr_message *setup)
 {
 	uint32_t self = dmr_node(dmr)->id;
-	const struct dmr_tree *tree = map_find(&dmr->trees, &setup->channel);
+	const struct dmr_tree *tree = tree_find(&dmr->trees, &setup->channel);
 
 	if (tree != NULL) {
 		if (setup->ahead.count > 0)

@@ -47,7 +47,8 @@ void dmr_pending_free(void *item)
 static void release(struct dmr_pending *pending)
 {
 	if (pending->downstream != NULL)
-		dmr_release(pending->dmr, &pending->key.channel, pending->downstream);
+		reservation_release(&pending->dmr->trees, &pending->key.channel,
+				    tree_link_to(pending->downstream));
 	map_remove(&pending->dmr->pending, pending);
 	dmr_pending_free(pending);
 }
@@ -86,17 +87,17 @@ static void on_timer(struct timer *timer)
 static void accept_or_refuse(const struct dmr_pending *pending, struct dmr_tree *tree)
 {
 	struct dmr_message accept = {
-		.type = DMR_ACCEPT, .channel = tree->channel, .join_id = pending->key.join_id};
+		.type = DMR_ACCEPT, .channel = tree->base.channel, .join_id = pending->key.join_id};
 	enum join_failure failure =
 		qos_violation(qos_sum(tree->metrics.qos, pending->accumulated), pending->bounds);
 
-	if (tree->bandwidth_kbps != pending->bandwidth_kbps)
+	if (tree->base.bandwidth_kbps != pending->bandwidth_kbps)
 		failure = JOIN_TREE_LOST;
 	if (failure == JOIN_FAILURE_NONE && pending->downstream != NULL)
 		failure = dmr_tree_add_child(tree, pending->downstream, &accept);
 	if (failure != JOIN_FAILURE_NONE)
 		refuse(pending, failure);
-	dmr_tree_prune_if_unused(tree);
+	tree_prune_if_unused(&tree->base);
 }
 
 static enum join_failure hold(const struct dmr_pending *wanted, uint32_t time_left_us)
@@ -104,7 +105,7 @@ static enum join_failure hold(const struct dmr_pending *wanted, uint32_t time_le
 	struct dmr *dmr = wanted->dmr;
 	struct node *node = dmr_node(dmr);
 
-	if (dmr->trees.count >= node->settings->max_trees ||
+	if (tree_table_is_full(&dmr->trees) ||
 	    dmr->pending.count >= (size_t)PENDING_PER_TREE * node->settings->max_trees)
 		return JOIN_STATE_LIMIT;
 	if (wanted->upstream == NULL || map_find(&dmr->pending, wanted) != NULL)
@@ -117,8 +118,9 @@ static enum join_failure hold(const struct dmr_pending *wanted, uint32_t time_le
 		return failure;
 	*pending = *wanted;
 	if (pending->downstream != NULL)
-		failure = dmr_reserve(dmr, &pending->key.channel, pending->downstream,
-				      pending->bandwidth_kbps);
+		failure =
+			reservation_add(&dmr->trees, &pending->key.channel,
+					tree_link_to(pending->downstream), pending->bandwidth_kbps);
 	if (failure != JOIN_FAILURE_NONE)
 		map_delete(&dmr->pending, pending);
 	else
@@ -161,7 +163,7 @@ void dmr_pending_on_confirm(struct dmr *dmr, struct peer *peer, struct dmr_messa
 
 static void on_accept(const struct dmr_pending *pending, const struct dmr_message *accept)
 {
-	struct dmr_tree *tree = map_find(&pending->dmr->trees, &accept->channel);
+	struct dmr_tree *tree = tree_find(&pending->dmr->trees, &accept->channel);
 
 	if (tree != NULL || (tree = dmr_tree_attach(pending->dmr, pending->upstream, accept,
 						    pending->bandwidth_kbps)) == NULL)

@@ -65,9 +65,9 @@ static void set_stage(struct dmr_rebuild *rebuild, enum rebuild_stage stage, uin
 static struct dmr_message message_of(const struct dmr_rebuild *rebuild, enum dmr_type type)
 {
 	return (struct dmr_message){.type = type,
-				    .channel = rebuild->tree->channel,
+				    .channel = rebuild->tree->base.channel,
 				    .generation = rebuild->run->generation,
-				    .bandwidth_kbps = rebuild->tree->bandwidth_kbps};
+				    .bandwidth_kbps = rebuild->tree->base.bandwidth_kbps};
 }
 
 static void send_downstream(const struct dmr_rebuild *rebuild, enum dmr_type type)

@@ -68,7 +68,7 @@ static bool build_problem(struct dmr_search *search, const struct dmr_tree *tree
 		return false;
 	ted_fill(&search->ted, links);
 	return dmr_problem_init(&search->problem, &search->ted, node->id, tree,
-				tree->bandwidth_kbps) &&
+				tree->base.bandwidth_kbps) &&
 	       search->problem.is_whole;
 }
 

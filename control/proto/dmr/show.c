@@ -63,24 +63,19 @@ static json_t *show_root(const struct dmr_tree *tree)
 
 void dmr_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct dmr_tree *tree = map_find(&((const struct dmr *)protocol)->trees, channel);
+	const struct dmr_tree *tree = tree_find(&((const struct dmr *)protocol)->trees, channel);
 
 	if (tree == NULL)
 		return;
 
 	const uint32_t *qos = tree->metrics.qos.of;
-	json_t *children = json_array();
 
-	for (size_t i = 0; i < tree->child_count; i++)
-		json_array_append_new(children, peer_show(tree->children[i].peer));
+	json_object_set_new(entry, "protocol", json_string("dmr"));
+	tree_describe(&tree->base, entry);
 	json_object_update_new(
-		entry,
-		json_pack("{ss sb so so so so so sf si}", "protocol", "dmr", "root",
-			  tree->rebuild != NULL, "parent", peer_show(tree->parent.peer), "children",
-			  children, "bandwidth_mbps", json_thousandths(tree->bandwidth_kbps),
-			  "delay_ms", json_thousandths(qos[QOS_DELAY]), "jitter_ms",
-			  json_thousandths(qos[QOS_JITTER]), "loss",
-			  (double)qos[QOS_LOSS] / QOS_ALL_LOST, "hops", tree->metrics.hops));
+		entry, json_pack("{so so sf si}", "delay_ms", json_thousandths(qos[QOS_DELAY]),
+				 "jitter_ms", json_thousandths(qos[QOS_JITTER]), "loss",
+				 (double)qos[QOS_LOSS] / QOS_ALL_LOST, "hops", tree->metrics.hops));
 	if (tree->rebuild != NULL)
 		json_object_update_new(entry, show_root(tree));
 }

@@ -5,16 +5,16 @@
 
 #include "control/proto/dmr/dmr.h"
 #include "control/proto/dmr/message.h"
+#include "control/tree/reservation.h"
 
 #define DMR_COST_SCALE 1000.0
 
 struct dmr {
 	struct protocol protocol;
-	struct map trees;
+	struct tree_table trees;
 	struct map attempts;
 	struct map pending;
 	struct map switchovers;
-	struct map reservations;
 	uint32_t last_number; /* the last join sequence number, branch id or report number */
 	uint64_t last_generation;
 	/* The rebuilds that are searching. Only the first runs. */
@@ -23,28 +23,20 @@ struct dmr {
 };
 
 struct dmr_branch {
-	struct peer *peer;
-	uint32_t branch_id;
+	struct tree_link link;
 	struct dmr_metrics metrics; /* as last sent to the child */
 };
 
-/* This router's part of a tree. */
 struct dmr_tree {
-	struct channel channel;
+	struct tree base;
 	struct dmr *dmr;
-	uint64_t bandwidth_kbps;
 	struct dmr_metrics metrics;
-	struct dmr_branch parent;     /* with no peer at the root */
-	struct dmr_branch old_parent; /* still sends during the overlap of a switchover */
+	struct tree_link old_parent; /* still sends during the overlap of a switchover */
 	struct timer overlap_timer;
-	uint64_t generation; /* of the last rebuild that came through */
-	bool is_member;
-	struct qos bounds;	  /* of a member */
-	struct timer grace_timer; /* runs while the path breaks those bounds */
-	struct dmr_branch *children;
-	size_t child_count;
+	uint64_t generation;	     /* of the last rebuild that came through */
+	struct qos bounds;	     /* of a member */
+	struct timer grace_timer;    /* runs while the path breaks those bounds */
 	struct map reports;	     /* from this router and all below it */
-	uint16_t source_port;	     /* at the root */
 	struct dmr_rebuild *rebuild; /* at the root */
 };
 
@@ -111,23 +103,22 @@ static inline uint64_t dmr_switch_time_us(const struct node *node)
 	return node->settings->dmr.setup_us + 40 * (uint64_t)node->settings->dmr.overlap_us;
 }
 
-/* reservation.c: branches, pending reservations and switchovers share one for each link. */
-struct map dmr_reservation_map(void);
-bool dmr_reservation_would_fit(const struct dmr *dmr, const struct channel *channel,
-			       const struct peer *peer, uint64_t kbps);
-enum join_failure dmr_reserve(struct dmr *dmr, const struct channel *channel,
-			      const struct peer *peer, uint64_t kbps);
-void dmr_release(struct dmr *dmr, const struct channel *channel, const struct peer *peer);
 /* NULL if no peer is there. */
-struct peer *dmr_peer_at(const struct node *node, struct link_end end);
+static inline struct peer *dmr_peer_at(const struct node *node, struct link_end end)
+{
+	PEERS_FOREACH (peer, node) {
+		if (peer->key.id == end.router &&
+		    (end.address == 0 || ip_number(&peer->address) == end.address))
+			return peer;
+	}
+	return NULL;
+}
 
 /* tree.c */
+extern const struct tree_ops dmr_tree_ops;
 /* Returns NULL if there is no tree here and this router cannot be its root. */
 struct dmr_tree *dmr_tree_find_or_create_root(struct dmr *dmr, const struct channel *channel,
 					      uint64_t bandwidth_kbps);
-/* The bandwidth that a new tree would have. */
-uint64_t dmr_tree_bandwidth_kbps(const struct node *node, const struct channel *channel,
-				 uint64_t asked_kbps);
 /* Makes the sender of an Accept or a Commit the parent. NULL if there is no room. */
 struct dmr_tree *dmr_tree_attach(struct dmr *dmr, struct peer *peer,
 				 const struct dmr_message *message, uint64_t bandwidth_kbps);
@@ -138,13 +129,9 @@ enum join_failure dmr_tree_add_child(struct dmr_tree *tree, struct peer *peer,
 				     struct dmr_message *message);
 enum join_failure dmr_tree_add_member(struct dmr_tree *tree, struct qos bounds);
 void dmr_tree_leave(struct dmr_tree *tree);
-/* Frees the tree if it has no branch and no member. */
-void dmr_tree_prune_if_unused(struct dmr_tree *tree);
-struct dmr_branch *dmr_tree_child(const struct dmr_tree *tree, const struct peer *peer);
 void dmr_tree_receive(struct dmr *dmr, struct peer *peer, const struct dmr_message *message);
 void dmr_tree_peer_changed(struct dmr_tree *tree, struct peer *peer);
 void dmr_tree_network_changed(struct dmr_tree *tree);
-void dmr_tree_free(void *item);
 
 /* tree_report.c */
 void dmr_reports_update_self(struct dmr_tree *tree);
@@ -192,7 +179,7 @@ void dmr_pending_free(void *item);
 void dmr_switchover_receive(struct dmr *dmr, struct peer *peer, struct dmr_message *message);
 /* Forwards a Commit that has waited for the end of this router's overlap. */
 void dmr_switchover_resume(struct dmr_tree *tree);
-void dmr_switchover_peer_down(struct dmr *dmr, const struct peer *peer);
+void dmr_switchover_peer_down(struct dmr *dmr, struct peer *peer);
 void dmr_switchover_free(void *item);
 
 /* show.c */

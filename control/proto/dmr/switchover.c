@@ -45,7 +45,7 @@ static void conclude(struct dmr_switchover *sw, struct dmr_tree *tree)
 		if (tree == NULL ||
 		    dmr_tree_add_child(tree, sw->children[i], &commit) != JOIN_FAILURE_NONE)
 			dmr_send(sw->children[i], &cancel);
-		dmr_release(sw->dmr, &sw->channel, sw->children[i]);
+		reservation_release(&sw->dmr->trees, &sw->channel, tree_link_to(sw->children[i]));
 	}
 	map_remove(&sw->dmr->switchovers, sw);
 	dmr_switchover_free(sw);
@@ -68,8 +68,8 @@ static struct dmr_switchover *find_or_create(struct dmr *dmr, struct peer *peer,
 	if (sw != NULL)
 		conclude(sw, NULL);
 	if (dmr->switchovers.count >= node->settings->max_trees ||
-	    (dmr->trees.count >= node->settings->max_trees &&
-	     map_find(&dmr->trees, &prepare->channel) == NULL) ||
+	    (tree_table_is_full(&dmr->trees) &&
+	     tree_find(&dmr->trees, &prepare->channel) == NULL) ||
 	    (sw = map_add(&dmr->switchovers, &prepare->channel, sizeof(*sw))) == NULL)
 		return NULL;
 	*sw = (struct dmr_switchover){.channel = prepare->channel,
@@ -103,7 +103,8 @@ static enum join_failure add_child(struct dmr_switchover *sw, struct peer *peer)
 		return JOIN_STATE_LIMIT;
 	sw->children = children;
 
-	enum join_failure failure = dmr_reserve(sw->dmr, &sw->channel, peer, sw->bandwidth_kbps);
+	enum join_failure failure = reservation_add(&sw->dmr->trees, &sw->channel,
+						    tree_link_to(peer), sw->bandwidth_kbps);
 
 	if (failure == JOIN_FAILURE_NONE)
 		children[sw->child_count++] = peer;
@@ -112,7 +113,7 @@ static enum join_failure add_child(struct dmr_switchover *sw, struct peer *peer)
 
 static void pass_ready(struct dmr *dmr, struct peer *parent, const struct dmr_message *ready)
 {
-	const struct dmr_tree *tree = map_find(&dmr->trees, &ready->channel);
+	const struct dmr_tree *tree = tree_find(&dmr->trees, &ready->channel);
 
 	if (parent != NULL)
 		dmr_send(parent, ready);
@@ -147,7 +148,7 @@ static void on_prepare(struct dmr *dmr, struct peer *peer, struct dmr_message *p
 
 void dmr_switchover_resume(struct dmr_tree *tree)
 {
-	struct dmr_switchover *sw = map_find(&tree->dmr->switchovers, &tree->channel);
+	struct dmr_switchover *sw = map_find(&tree->dmr->switchovers, &tree->base.channel);
 
 	if (sw != NULL && sw->is_committed && !timer_is_armed(&tree->overlap_timer))
 		conclude(sw, tree->generation == sw->generation ? tree : NULL);
@@ -156,14 +157,15 @@ void dmr_switchover_resume(struct dmr_tree *tree)
 /* A Commit that a later one has overtaken could put a router under its own descendant. */
 static bool may_move(const struct dmr_tree *tree, const struct dmr_switchover *sw)
 {
-	return tree->generation < sw->generation && tree->bandwidth_kbps == sw->bandwidth_kbps &&
-	       (tree->parent.peer == NULL) == (sw->parent == NULL);
+	return tree->generation < sw->generation &&
+	       tree->base.bandwidth_kbps == sw->bandwidth_kbps &&
+	       tree->base.is_root == (sw->parent == NULL);
 }
 
 static void on_commit(struct dmr_switchover *sw, const struct dmr_message *commit)
 {
 	struct dmr *dmr = sw->dmr;
-	struct dmr_tree *tree = map_find(&dmr->trees, &sw->channel);
+	struct dmr_tree *tree = tree_find(&dmr->trees, &sw->channel);
 
 	if (tree != NULL && !may_move(tree, sw))
 		tree = NULL;
@@ -179,7 +181,7 @@ static void on_commit(struct dmr_switchover *sw, const struct dmr_message *commi
 	sw->is_committed = true;
 	dmr_switchover_resume(tree);
 	if (tree->rebuild == NULL)
-		dmr_tree_prune_if_unused(tree);
+		tree_prune_if_unused(&tree->base);
 }
 
 void dmr_switchover_receive(struct dmr *dmr, struct peer *peer, struct dmr_message *message)
@@ -200,7 +202,7 @@ void dmr_switchover_receive(struct dmr *dmr, struct peer *peer, struct dmr_messa
 		dmr_tree_decline(dmr, peer, message);
 }
 
-void dmr_switchover_peer_down(struct dmr *dmr, const struct peer *peer)
+void dmr_switchover_peer_down(struct dmr *dmr, struct peer *peer)
 {
 	MAP_FOREACH (struct dmr_switchover, sw, &dmr->switchovers) {
 		size_t index = index_of_child(sw, peer);
@@ -208,7 +210,7 @@ void dmr_switchover_peer_down(struct dmr *dmr, const struct peer *peer)
 		if (index < sw->child_count) {
 			struct dmr_message ready = message_of(sw, DMR_READY);
 
-			dmr_release(dmr, &sw->channel, peer);
+			reservation_release(&dmr->trees, &sw->channel, tree_link_to(peer));
 			sw->children[index] = sw->children[--sw->child_count];
 			ready.failure = JOIN_TREE_LOST;
 			ends_push(&ready.blocked, far_end(peer));

@@ -46,13 +46,13 @@ static void send_upstream(const struct dmr_tree *tree, uint32_t router)
 {
 	const struct dmr_report *report = dmr_reports_find(tree, router);
 	struct dmr_message message = {.type = report != NULL ? DMR_REPORT : DMR_GONE,
-				      .channel = tree->channel,
+				      .channel = tree->base.channel,
 				      .status.end.router = router};
 
 	if (report != NULL)
 		message.status = report->status;
-	if (tree->parent.peer != NULL)
-		dmr_send(tree->parent.peer, &message);
+	if (tree->base.upstream.peer != NULL)
+		dmr_send(tree->base.upstream.peer, &message);
 	else
 		dmr_rebuild_tree_changed(tree->rebuild);
 }
@@ -94,16 +94,16 @@ static void remove_report(struct dmr_tree *tree, struct dmr_report *report)
 
 void dmr_reports_update_self(struct dmr_tree *tree)
 {
-	const struct peer *parent = tree->parent.peer;
+	const struct peer *parent = tree->base.upstream.peer;
 	struct dmr_node_status status = {.end.router = dmr_node(tree->dmr)->id,
 					 .cost = tree->metrics.cost,
-					 .is_member = tree->is_member};
+					 .is_member = tree->base.is_member};
 
 	if (parent != NULL) {
 		status.end = own_end(parent);
 		status.parent = parent->key.id;
 	}
-	if (tree->is_member)
+	if (tree->base.is_member)
 		status.bounds = tree->bounds;
 	store(tree, (struct peer_key){0}, &status);
 }

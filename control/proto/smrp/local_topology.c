@@ -15,8 +15,8 @@ enum {
 
 void smrp_table_advertise(const struct smrp_tree *tree)
 {
-	struct node *node = tree->smrp->protocol.node;
-	struct lsa_id lsa_id = lsa_id_of_channel(SMRP_LSA_ON_TREE, &tree->channel);
+	struct node *node = tree->base.table->node;
+	struct lsa_id lsa_id = lsa_id_of_channel(SMRP_LSA_ON_TREE, &tree->base.channel);
 	uint8_t bytes[sizeof(uint32_t)];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
@@ -24,11 +24,11 @@ void smrp_table_advertise(const struct smrp_tree *tree)
 	flood_originate(node, &lsa_id, (uint8_t)node->settings->smrp.levels, &body);
 }
 
-void smrp_table_withdraw(const struct smrp_tree *tree)
+void smrp_table_withdraw(const struct tree *tree)
 {
 	struct lsa_id lsa_id = lsa_id_of_channel(SMRP_LSA_ON_TREE, &tree->channel);
 
-	flood_withdraw(tree->smrp->protocol.node, &lsa_id);
+	flood_withdraw(tree->table->node, &lsa_id);
 }
 
 static void add_target(struct smrp_search *search, uint32_t router, uint32_t delay_us)

@@ -30,7 +30,7 @@ bool smrp_message_read(struct record record, struct smrp_message *message)
 		message->constraints.max_delay_us = reader_be32(body);
 		message->constraints.accumulated_us = reader_be32(body);
 	} else if (message->type == SMRP_ACK) {
-		message->metrics.bandwidth_kbps = reader_be64(body);
+		message->bandwidth_kbps = reader_be64(body);
 		message->metrics.delay_us = reader_be32(body);
 		message->metrics.hops = reader_u8(body);
 	} else if (message->type == SMRP_NACK) {
@@ -39,7 +39,7 @@ bool smrp_message_read(struct record record, struct smrp_message *message)
 		message->failure = failure < JOIN_FAILURE_COUNT ? failure : JOIN_NOT_FOUND;
 	}
 	return !body->overran &&
-	       MAX(message->constraints.bandwidth_kbps, message->metrics.bandwidth_kbps) <=
+	       MAX(message->constraints.bandwidth_kbps, message->bandwidth_kbps) <=
 		       UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
 
@@ -60,7 +60,7 @@ void smrp_message_send(struct peer *peer, const struct smrp_message *message)
 		writer_be32(&body, message->constraints.max_delay_us);
 		writer_be32(&body, message->constraints.accumulated_us);
 	} else if (message->type == SMRP_ACK) {
-		writer_be64(&body, message->metrics.bandwidth_kbps);
+		writer_be64(&body, message->bandwidth_kbps);
 		writer_be32(&body, message->metrics.delay_us);
 		writer_u8(&body, message->metrics.hops);
 	} else if (message->type == SMRP_NACK) {

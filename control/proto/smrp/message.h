@@ -26,9 +26,8 @@ struct smrp_constraints {
 	uint32_t accumulated_us; /* the delay from here to the receiver */
 };
 
-/* The QoS of the path from the root to some router: the paper's m_QoS. */
+/* The path from the root to some router. With the tree's bandwidth, it is the paper's m_QoS. */
 struct smrp_metrics {
-	uint64_t bandwidth_kbps;
 	uint32_t delay_us; /* from the root */
 	uint8_t hops;
 };
@@ -40,6 +39,7 @@ struct smrp_message {
 	/* Each Ack has a new one, so a Prune that crosses a later Ack does not undo that Ack. */
 	uint32_t branch_id;
 	struct smrp_constraints constraints; /* Probe */
+	uint64_t bandwidth_kbps;	     /* Ack: of the tree */
 	struct smrp_metrics metrics;	     /* Ack */
 	enum join_failure failure;	     /* Nack */
 };

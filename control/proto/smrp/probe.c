@@ -206,9 +206,11 @@ static void widen(struct smrp_call *call)
  */
 static struct smrp_tree *advance(struct smrp_call *call)
 {
-	enum join_failure failure = JOIN_FAILURE_NONE;
-	struct smrp_tree *tree = smrp_tree_find_or_create_root(
-		call->smrp, &call->key.channel, call->constraints.bandwidth_kbps, &failure);
+	struct tree_table *trees = &call->smrp->trees;
+	struct smrp_tree *tree = tree_find_or_create_root(trees, &call->key.channel,
+							  call->constraints.bandwidth_kbps);
+	enum join_failure failure =
+		tree_table_is_full(trees) ? JOIN_STATE_LIMIT : JOIN_FAILURE_NONE;
 
 	if (tree != NULL && smrp_tree_is_tentative(tree))
 		return NULL;
@@ -231,7 +233,7 @@ static void advance_one(struct smrp_call *call)
 	struct smrp_tree *tree = call->is_answered ? NULL : advance(call);
 
 	if (tree != NULL)
-		smrp_tree_prune_if_unused(tree);
+		tree_prune_if_unused(&tree->base);
 }
 
 static struct smrp_call *next_call(const struct smrp *smrp, const struct channel *channel,
@@ -245,17 +247,17 @@ static struct smrp_call *next_call(const struct smrp *smrp, const struct channel
 	return next != NULL && channel_equal(&next->key.channel, channel) ? next : NULL;
 }
 
-void smrp_call_advance_all(struct smrp *smrp, const struct channel *channel)
+void smrp_call_advance_all(struct smrp *smrp, struct channel channel)
 {
-	for (struct smrp_call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
+	for (struct smrp_call *call = NULL; (call = next_call(smrp, &channel, call)) != NULL;) {
 		if (!call->is_answered)
 			advance(call);
 	}
 
-	struct smrp_tree *tree = map_find(&smrp->trees, channel);
+	struct smrp_tree *tree = tree_find(&smrp->trees, &channel);
 
 	if (tree != NULL)
-		smrp_tree_prune_if_unused(tree);
+		tree_prune_if_unused(&tree->base);
 }
 
 static void on_stage_timer(struct timer *timer)
@@ -314,7 +316,7 @@ static void start_search(struct smrp_call *call, struct peer *downstream,
 	call->failure = peers_after(node_of(call), NULL) != NULL ? JOIN_NOT_FOUND : JOIN_NO_PEERS;
 	for (size_t i = 0; i < call->probed_count; i++)
 		call->probed[i].is_current = false;
-	if (awaits_answers(call) && map_find(&call->smrp->trees, &call->key.channel) == NULL)
+	if (awaits_answers(call) && tree_find(&call->smrp->trees, &call->key.channel) == NULL)
 		widen(call);
 	advance_one(call);
 }
@@ -361,7 +363,7 @@ void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_
 		delay_sum_us(constraints.accumulated_us, node->ports[port].config->link.delay_us);
 	if (call != NULL && !improves(call, &constraints)) {
 		send_nack(peer, &key, JOIN_FAILURE_NONE);
-	} else if (map_find(&smrp->trees, &key.channel) == NULL &&
+	} else if (tree_find(&smrp->trees, &key.channel) == NULL &&
 		   bandwidth_available_kbps(node, port) < constraints.bandwidth_kbps) {
 		send_nack(peer, &key, JOIN_NO_BANDWIDTH);
 	} else if (call == NULL && (call = add_call(smrp, &key)) == NULL) {
@@ -378,7 +380,7 @@ void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_
 /* Once all Probes are answered no better Ack can come, so a tentative tree is committed early. */
 static void resume(struct smrp_call *call)
 {
-	struct smrp_tree *tree = map_find(&call->smrp->trees, &call->key.channel);
+	struct smrp_tree *tree = tree_find(&call->smrp->trees, &call->key.channel);
 
 	if (call->is_answered || awaits_answers(call))
 		return;

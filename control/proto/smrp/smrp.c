@@ -9,9 +9,9 @@ static void refresh(struct timer *timer)
 	struct smrp *smrp = CONTAINER_OF(timer, struct smrp, refresh_timer);
 	struct node *node = smrp->protocol.node;
 
-	MAP_FOREACH (struct smrp_tree, tree, &smrp->trees)
+	MAP_FOREACH (struct tree, tree, &smrp->trees.by_channel)
 		smrp_tree_refresh(tree);
-	if (smrp->trees.count > 0)
+	if (smrp->trees.by_channel.count > 0)
 		timer_arm(node->timers, timer, node_jitter(node, SMRP_REFRESH_US));
 }
 
@@ -20,7 +20,7 @@ static struct protocol *start(struct node *node)
 	struct smrp *smrp = must_calloc(1, sizeof(*smrp));
 
 	*smrp = (struct smrp){.protocol = {&smrp_ops, node},
-			      .trees = MAP_KEYED_BY(struct channel),
+			      .trees = tree_table_make(node, &smrp_tree_ops),
 			      .calls = smrp_call_map(),
 			      .last_number = (uint32_t)random_next(&node->random),
 			      .refresh_timer.fire = refresh};
@@ -33,7 +33,7 @@ static void stop(struct protocol *protocol)
 
 	timer_cancel(protocol->node->timers, &smrp->refresh_timer);
 	map_clear(&smrp->calls, smrp_call_free);
-	map_clear(&smrp->trees, smrp_tree_free);
+	tree_table_free(&smrp->trees);
 	free(smrp);
 }
 
@@ -45,14 +45,14 @@ static void join(struct protocol *protocol, const struct join *wanted)
 static void leave(struct protocol *protocol, const struct channel *channel)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
-	struct smrp_tree *tree = map_find(&smrp->trees, channel);
+	struct smrp_tree *tree = tree_find(&smrp->trees, channel);
 
 	smrp_call_abandon(smrp, channel);
 	if (tree == NULL)
 		return;
-	tree->is_member = false;
+	tree->base.is_member = false;
 	tree->call = (struct smrp_call_id){0};
-	smrp_tree_prune_if_unused(tree);
+	tree_prune_if_unused(&tree->base);
 }
 
 static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
@@ -73,54 +73,45 @@ static bool receive(struct protocol *protocol, struct peer *peer, struct record 
 	return true;
 }
 
-/* A new peer matters too: with several on one port, each is sent its own copy. */
 static void peer_changed(struct protocol *protocol, struct peer *peer)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 
 	smrp_call_peer_down(smrp, peer);
-	MAP_FOREACH (struct smrp_tree, tree, &smrp->trees)
-		smrp_tree_peer_changed(tree, peer);
+	MAP_FOREACH (struct tree, tree, &smrp->trees.by_channel)
+		tree_peer_changed(tree, peer);
 	smrp_call_resume_all(smrp);
 }
 
 static void network_changed(struct protocol *protocol)
 {
-	MAP_FOREACH (struct smrp_tree, tree, &((struct smrp *)protocol)->trees)
-		smrp_tree_check_source(tree);
+	MAP_FOREACH (struct tree, tree, &((struct smrp *)protocol)->trees.by_channel)
+		tree_check_source(tree);
 }
 
 static const struct channel *next_channel(const struct protocol *protocol,
 					  const struct channel *after)
 {
-	return map_after(&((const struct smrp *)protocol)->trees, after);
+	return map_after(&((const struct smrp *)protocol)->trees.by_channel, after);
 }
 
 static void describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct smrp_tree *tree = map_find(&((const struct smrp *)protocol)->trees, channel);
+	const struct smrp_tree *tree = tree_find(&((const struct smrp *)protocol)->trees, channel);
 
 	if (tree == NULL)
 		return;
-
-	json_t *children = json_array();
-
-	for (size_t i = 0; i < tree->child_count; i++)
-		json_array_append_new(children, peer_show(tree->children[i].peer));
-	json_object_update_new(entry,
-			       json_pack("{ss sb so so so so si}", "protocol", "smrp", "root",
-					 tree->parent == NULL, "parent", peer_show(tree->parent),
-					 "children", children, "bandwidth_mbps",
-					 json_thousandths(tree->metrics.bandwidth_kbps), "delay_ms",
-					 json_thousandths(tree->metrics.delay_us), "hops",
-					 tree->metrics.hops));
+	json_object_set_new(entry, "protocol", json_string("smrp"));
+	tree_describe(&tree->base, entry);
+	json_object_set_new(entry, "delay_ms", json_thousandths(tree->metrics.delay_us));
+	json_object_set_new(entry, "hops", json_integer(tree->metrics.hops));
 }
 
 static size_t count_state(const struct protocol *protocol)
 {
 	const struct smrp *smrp = (const struct smrp *)protocol;
 
-	return smrp->trees.count + smrp->calls.count;
+	return smrp->trees.by_channel.count + smrp->calls.count;
 }
 
 static uint32_t join_originator(struct record record)

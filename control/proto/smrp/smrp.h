@@ -9,6 +9,7 @@
  *   Calls (table R)      One for each join attempt that has passed here, kept for 5 s: the
  *                        neighbour that sent the Probe, and those that have yet to answer.
  *   Trees (table M)      One for each channel: the upstream neighbour and the downstream branches.
+ *                        They are kept by control/tree/tree.h.
  *
  * Messages
  *   Probe    upstream    Looks for the tree, and accumulates the delay of its path.

@@ -3,6 +3,7 @@
 
 #include "control/proto/smrp/message.h"
 #include "control/proto/smrp/smrp.h"
+#include "control/tree/tree.h"
 
 enum {
 	/* Sessions are reliable, so refreshes only clear state that a faulty router has left. */
@@ -12,32 +13,24 @@ enum {
 
 struct smrp {
 	struct protocol protocol;
-	struct map trees;
+	struct tree_table trees;
 	struct map calls;
 	uint32_t last_number; /* the last call sequence number or branch id */
 	struct timer refresh_timer;
 };
 
 struct smrp_branch {
-	struct peer *peer;
-	uint32_t branch_id;
+	struct tree_link link;
 	uint64_t expires_us;
 };
 
-/* This router's part of a tree. Its parent never changes, so no loop can form. */
+/* Once a tree has a branch or a member its parent never changes, so no loop can form. */
 struct smrp_tree {
-	struct channel channel;
-	struct smrp *smrp;
+	struct tree base;
 	struct smrp_metrics metrics;
-	struct peer *parent;  /* NULL at the root */
-	uint16_t source_port; /* at the root */
-	uint32_t branch_id;
 	struct smrp_call_id call; /* the last call that changed it, which a Prune names */
 	/* While this runs the tree is tentative: it awaits better Acks, and has no flow. */
 	struct timer ack_timer;
-	bool is_member; /* this router has receivers */
-	struct smrp_branch *children;
-	size_t child_count;
 };
 
 static inline bool smrp_tree_is_tentative(const struct smrp_tree *tree)
@@ -57,10 +50,7 @@ static inline bool smrp_delay_fits(const struct smrp_constraints *constraints, u
 }
 
 /* tree.c */
-/* Returns NULL if there is no tree here. `failure` is then set if there is no room for one. */
-struct smrp_tree *smrp_tree_find_or_create_root(struct smrp *smrp, const struct channel *channel,
-						uint64_t bandwidth_kbps,
-						enum join_failure *failure);
+extern const struct tree_ops smrp_tree_ops;
 /* Adds a branch to `peer` and sends the Ack. With `peer` NULL, this router becomes a member. */
 enum join_failure smrp_tree_graft(struct smrp_tree *tree, struct peer *peer,
 				  struct smrp_call_id call,
@@ -71,12 +61,7 @@ void smrp_tree_on_ack(struct smrp *smrp, struct peer *peer, const struct smrp_me
 /* Ends the wait for better Acks, and answers the calls that wait for the tree. */
 void smrp_tree_commit(struct smrp_tree *tree);
 void smrp_tree_receive(struct smrp *smrp, struct peer *peer, const struct smrp_message *message);
-/* Frees the tree if it has no branch and no member. */
-void smrp_tree_prune_if_unused(struct smrp_tree *tree);
-void smrp_tree_peer_changed(struct smrp_tree *tree, struct peer *peer);
-void smrp_tree_check_source(struct smrp_tree *tree);
-void smrp_tree_refresh(struct smrp_tree *tree);
-void smrp_tree_free(void *item);
+void smrp_tree_refresh(struct tree *tree);
 
 /* probe.c */
 struct map smrp_call_map(void);
@@ -85,7 +70,7 @@ void smrp_call_abandon(struct smrp *smrp, const struct channel *channel);
 void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe);
 void smrp_call_on_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer);
 /* Advances every call for the channel, after its tree has been created or lost. */
-void smrp_call_advance_all(struct smrp *smrp, const struct channel *channel);
+void smrp_call_advance_all(struct smrp *smrp, struct channel channel);
 void smrp_call_peer_down(struct smrp *smrp, struct peer *peer);
 /* Advances the calls that were waiting for a peer that has gone down. */
 void smrp_call_resume_all(struct smrp *smrp);
@@ -123,4 +108,4 @@ bool smrp_table_prefers(const struct smrp_search *search, const struct smrp_cand
 			const struct smrp_candidate *b);
 /* Advertises to the routers nearby that this one is on the tree. */
 void smrp_table_advertise(const struct smrp_tree *tree);
-void smrp_table_withdraw(const struct smrp_tree *tree);
+void smrp_table_withdraw(const struct tree *tree);

@@ -1,9 +1,5 @@
-/* The branches that run through this router, and what they reserve: the paper's table M. */
-#include <stdlib.h>
-
+/* SMRP's trees, the paper's table M: the choice among Acks, and Prune, Flush and Refresh. */
 #include "control/proto/smrp/state.h"
-#include "control/signalling/bandwidth.h"
-#include "control/tree/oif_list.h"
 
 enum {
 	/* How long the first Ack waits for a better one. */
@@ -11,122 +7,44 @@ enum {
 	MAX_HOPS = 250,
 };
 
-static struct node *node_of(const struct smrp_tree *tree)
+static struct smrp *smrp_of(const struct tree *tree)
 {
-	return tree->smrp->protocol.node;
+	return CONTAINER_OF(tree->table, struct smrp, trees);
 }
 
-static uint16_t port_of(const struct peer *peer)
+static void send_on(const struct tree *tree, const struct tree_link *link, enum smrp_type type)
 {
-	return (uint16_t)peer->key.port;
-}
-
-static void send_about(const struct smrp_tree *tree, struct peer *peer, enum smrp_type type,
-		       uint32_t branch_id)
-{
-	smrp_message_send(peer, &(struct smrp_message){.type = type,
-						       .channel = tree->channel,
-						       .call = tree->call,
-						       .branch_id = branch_id});
-}
-
-static const struct peer *child_at(const void *tree, size_t index)
-{
-	return ((const struct smrp_tree *)tree)->children[index].peer;
-}
-
-/* Returns false if the flow table or the memory is full. */
-static bool publish(const struct smrp_tree *tree)
-{
-	struct oif_list fanout = {
-		.owner = FLOW_OWNER_SMRP,
-		.channel = tree->channel,
-		.iif = tree->parent == NULL ? tree->source_port : port_of(tree->parent),
-		.is_root = tree->parent == NULL,
-		.bandwidth_kbps = tree->metrics.bandwidth_kbps,
-		.tree = tree,
-		.child_count = tree->child_count,
-		.child = child_at,
-	};
-
-	return oif_list_publish(node_of(tree), &fanout);
-}
-
-static struct smrp_branch *find_child(const struct smrp_tree *tree, const struct peer *peer)
-{
-	for (size_t i = 0; i < tree->child_count; i++) {
-		if (tree->children[i].peer == peer)
-			return &tree->children[i];
-	}
-	return NULL;
-}
-
-static void remove_child(struct smrp_tree *tree, struct smrp_branch *child)
-{
-	bandwidth_release(node_of(tree), port_of(child->peer), tree->metrics.bandwidth_kbps);
-	*child = tree->children[--tree->child_count];
-}
-
-static void flush_child(struct smrp_tree *tree, struct smrp_branch *child)
-{
-	send_about(tree, child->peer, SMRP_FLUSH, child->branch_id);
-	remove_child(tree, child);
-}
-
-void smrp_tree_free(void *item)
-{
-	struct smrp_tree *tree = item;
-
-	timer_cancel(node_of(tree)->timers, &tree->ack_timer);
-	free(tree->children);
-	free(tree);
+	smrp_message_send(link->peer,
+			  &(struct smrp_message){.type = type,
+						 .channel = tree->channel,
+						 .call = ((const struct smrp_tree *)tree)->call,
+						 .branch_id = link->id});
 }
 
 /* Each router below joins afresh, so none can attach to its own descendant. */
-static void teardown(struct smrp_tree *tree, enum join_failure cause)
+static void flush(struct tree *tree, struct tree_link *branch)
 {
-	struct node *node = node_of(tree);
-	struct flow_key key = flow_key_of(&tree->channel);
+	send_on(tree, branch, SMRP_FLUSH);
+}
 
-	while (tree->child_count > 0)
-		flush_child(tree, &tree->children[0]);
-	if (tree->is_member)
-		joins_fail(node, &tree->channel, cause);
-	node->ops->clear_flow(node, FLOW_OWNER_SMRP, &key);
+/* A parent that has flushed the tree, or has gone down, holds no branch to prune. */
+static void prune(struct tree *tree, enum join_failure cause)
+{
+	if (!tree->is_root && cause == JOIN_FAILURE_NONE)
+		send_on(tree, &tree->upstream, SMRP_PRUNE);
+}
+
+static void removed(struct tree *tree, enum join_failure cause)
+{
 	smrp_table_withdraw(tree);
-	map_remove(&tree->smrp->trees, tree);
-	smrp_tree_free(tree);
-}
-
-static void lose_upstream(struct smrp_tree *tree)
-{
-	struct smrp *smrp = tree->smrp;
-	struct channel channel = tree->channel;
-
-	teardown(tree, JOIN_TREE_LOST);
-	smrp_call_advance_all(smrp, &channel);
-}
-
-void smrp_tree_prune_if_unused(struct smrp_tree *tree)
-{
-	if (tree->child_count > 0 || tree->is_member || smrp_tree_is_tentative(tree))
-		return;
-	if (tree->parent != NULL)
-		send_about(tree, tree->parent, SMRP_PRUNE, tree->branch_id);
-	teardown(tree, JOIN_FAILURE_NONE);
-}
-
-static void shrink(struct smrp_tree *tree)
-{
-	publish(tree);
-	smrp_tree_prune_if_unused(tree);
+	if (cause != JOIN_FAILURE_NONE)
+		smrp_call_advance_all(smrp_of(tree), tree->channel);
 }
 
 void smrp_tree_commit(struct smrp_tree *tree)
 {
-	timer_cancel(node_of(tree)->timers, &tree->ack_timer);
-	smrp_call_advance_all(tree->smrp,
-			      &(struct channel){tree->channel.group, tree->channel.source});
+	timer_cancel(tree->base.table->node->timers, &tree->ack_timer);
+	smrp_call_advance_all(smrp_of(&tree->base), tree->base.channel);
 }
 
 static void on_ack_timer(struct timer *timer)
@@ -134,90 +52,57 @@ static void on_ack_timer(struct timer *timer)
 	smrp_tree_commit(CONTAINER_OF(timer, struct smrp_tree, ack_timer));
 }
 
-/* NULL past the limit. */
-static struct smrp_tree *add_tree(struct smrp *smrp, const struct channel *channel)
+static void init(struct tree *tree)
 {
-	struct smrp_tree *tree = smrp->trees.count < smrp->protocol.node->settings->max_trees
-					 ? map_add(&smrp->trees, channel, sizeof(*tree))
-					 : NULL;
-
-	if (tree == NULL)
-		return NULL;
-	tree->smrp = smrp;
-	tree->ack_timer.fire = on_ack_timer;
-	timer_arm_within(node_of(tree)->timers, &smrp->refresh_timer, SMRP_REFRESH_US);
-	return tree;
+	((struct smrp_tree *)tree)->ack_timer.fire = on_ack_timer;
+	timer_arm_within(tree->table->node->timers, &smrp_of(tree)->refresh_timer, SMRP_REFRESH_US);
 }
 
-struct smrp_tree *smrp_tree_find_or_create_root(struct smrp *smrp, const struct channel *channel,
-						uint64_t bandwidth_kbps, enum join_failure *failure)
+static void destroy(struct tree *tree)
 {
-	const struct node *node = smrp->protocol.node;
-	struct smrp_tree *tree = map_find(&smrp->trees, channel);
-	uint16_t source_port =
-		tree == NULL ? node_port_of_source(node, &channel->source) : PORT_NONE;
-
-	if (tree == NULL && smrp->trees.count >= node->settings->max_trees)
-		*failure = JOIN_STATE_LIMIT;
-	if (source_port == PORT_NONE || (tree = add_tree(smrp, channel)) == NULL)
-		return tree;
-
-	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, &channel->group);
-
-	tree->source_port = source_port;
-	tree->metrics.bandwidth_kbps = MAX(bandwidth_kbps, rule != NULL ? rule->bandwidth_kbps : 0);
-	return tree;
+	timer_cancel(tree->table->node->timers, &((struct smrp_tree *)tree)->ack_timer);
 }
 
-static enum join_failure add_child(struct smrp_tree *tree, struct peer *peer)
+static bool is_held(const struct tree *tree)
 {
-	struct smrp_branch *children =
-		reallocarray(tree->children, tree->child_count + 1, sizeof(*children));
-
-	if (children == NULL)
-		return JOIN_STATE_LIMIT;
-	tree->children = children;
-	if (!bandwidth_reserve(node_of(tree), port_of(peer), tree->metrics.bandwidth_kbps))
-		return JOIN_NO_BANDWIDTH;
-	children[tree->child_count++] = (struct smrp_branch){.peer = peer};
-	if (publish(tree))
-		return JOIN_FAILURE_NONE;
-	remove_child(tree, &children[tree->child_count - 1]);
-	return JOIN_STATE_LIMIT;
+	return smrp_tree_is_tentative((const struct smrp_tree *)tree);
 }
+
+const struct tree_ops smrp_tree_ops = {
+	.owner = FLOW_OWNER_SMRP,
+	.tree_size = sizeof(struct smrp_tree),
+	.branch_size = sizeof(struct smrp_branch),
+	.init = init,
+	.destroy = destroy,
+	.is_held = is_held,
+	.flush = flush,
+	.prune = prune,
+	.removed = removed,
+};
 
 static enum join_failure graft_peer(struct smrp_tree *tree, struct peer *peer,
 				    struct smrp_call_id call)
 {
-	struct node *node = node_of(tree);
-	struct smrp_metrics metrics = tree->metrics;
-	enum join_failure failure =
-		find_child(tree, peer) != NULL ? JOIN_FAILURE_NONE : add_child(tree, peer);
+	struct smrp *smrp = smrp_of(&tree->base);
+	struct tree_link link = tree_link_to(peer);
+	uint32_t link_delay_us = peer->node->ports[link.port].config->link.delay_us;
+	enum join_failure failure = tree_add_branch(&tree->base, link);
 
 	if (failure != JOIN_FAILURE_NONE)
 		return failure;
 
-	struct smrp_branch *child = find_child(tree, peer);
+	struct smrp_branch *branch = tree_find_branch(&tree->base, link);
+	struct smrp_message ack = {.type = SMRP_ACK,
+				   .channel = tree->base.channel,
+				   .call = call,
+				   .branch_id = ++smrp->last_number,
+				   .bandwidth_kbps = tree->base.bandwidth_kbps,
+				   .metrics = {delay_sum_us(tree->metrics.delay_us, link_delay_us),
+					       tree->metrics.hops + 1}};
 
-	child->branch_id = ++tree->smrp->last_number;
-	child->expires_us = node_now_us(node) + SMRP_LIFETIME_US;
-	metrics.delay_us =
-		delay_sum_us(metrics.delay_us, node->ports[peer->key.port].config->link.delay_us);
-	metrics.hops++;
-	smrp_message_send(peer, &(struct smrp_message){.type = SMRP_ACK,
-						       .channel = tree->channel,
-						       .call = call,
-						       .branch_id = child->branch_id,
-						       .metrics = metrics});
-	return JOIN_FAILURE_NONE;
-}
-
-static enum join_failure graft_self(struct smrp_tree *tree)
-{
-	if (!publish(tree))
-		return JOIN_STATE_LIMIT;
-	tree->is_member = true;
-	joins_accept(node_of(tree), &tree->channel);
+	branch->link.id = ack.branch_id;
+	branch->expires_us = node_now_us(peer->node) + SMRP_LIFETIME_US;
+	smrp_message_send(peer, &ack);
 	return JOIN_FAILURE_NONE;
 }
 
@@ -227,14 +112,18 @@ enum join_failure smrp_tree_graft(struct smrp_tree *tree, struct peer *peer,
 {
 	if (!smrp_delay_fits(constraints, tree->metrics.delay_us))
 		return JOIN_TOO_SLOW;
-	if (peer != NULL && (peer == tree->parent || tree->metrics.hops >= MAX_HOPS))
+	if (peer != NULL && (peer == tree->base.upstream.peer || tree->metrics.hops >= MAX_HOPS))
 		return JOIN_NOT_FOUND;
 
-	enum join_failure failure = peer != NULL ? graft_peer(tree, peer, call) : graft_self(tree);
+	enum join_failure failure =
+		peer != NULL ? graft_peer(tree, peer, call) : tree_add_member(&tree->base);
 
-	if (failure == JOIN_FAILURE_NONE)
-		smrp_table_advertise(tree);
-	return failure;
+	if (failure != JOIN_FAILURE_NONE)
+		return failure;
+	if (peer == NULL)
+		joins_accept(tree->base.table->node, &tree->base.channel);
+	smrp_table_advertise(tree);
+	return JOIN_FAILURE_NONE;
 }
 
 static bool is_better(const struct smrp_metrics *a, const struct smrp_metrics *b)
@@ -242,88 +131,76 @@ static bool is_better(const struct smrp_metrics *a, const struct smrp_metrics *b
 	return a->delay_us != b->delay_us ? a->delay_us < b->delay_us : a->hops < b->hops;
 }
 
+/* Answers with the same channel, call and branch id. */
+static void reply(struct peer *peer, struct smrp_message message, enum smrp_type type)
+{
+	message.type = type;
+	smrp_message_send(peer, &message);
+}
+
 void smrp_tree_on_ack(struct smrp *smrp, struct peer *peer, const struct smrp_message *ack,
 		      bool is_awaited)
 {
-	struct smrp_tree *tree = map_find(&smrp->trees, &ack->channel);
+	struct smrp_tree *tree = tree_find(&smrp->trees, &ack->channel);
 
-	if (tree != NULL && tree->parent == peer) {
-		tree->branch_id = ack->branch_id;
+	if (tree != NULL && tree->base.upstream.peer == peer) {
+		tree->base.upstream.id = ack->branch_id;
 		return;
 	}
 	if (tree != NULL && smrp_tree_is_tentative(tree) &&
 	    is_better(&ack->metrics, &tree->metrics)) {
-		send_about(tree, tree->parent, SMRP_PRUNE, tree->branch_id);
-	} else if (tree == NULL && is_awaited && (tree = add_tree(smrp, &ack->channel)) != NULL) {
+		send_on(&tree->base, &tree->base.upstream, SMRP_PRUNE);
+	} else if (tree == NULL && is_awaited &&
+		   (tree = tree_create(&smrp->trees, &ack->channel, 0)) != NULL) {
 		timer_arm(smrp->protocol.node->timers, &tree->ack_timer, ACK_WINDOW_US);
 	} else {
-		struct smrp_message prune = *ack;
-
-		prune.type = SMRP_PRUNE;
-		smrp_message_send(peer, &prune);
+		reply(peer, *ack, SMRP_PRUNE);
 		return;
 	}
-	tree->parent = peer;
-	tree->branch_id = ack->branch_id;
+	tree->base.upstream = tree_link_to(peer);
+	tree->base.upstream.id = ack->branch_id;
+	tree->base.bandwidth_kbps = ack->bandwidth_kbps;
 	tree->metrics = ack->metrics;
 	tree->call = ack->call;
 }
 
 void smrp_tree_receive(struct smrp *smrp, struct peer *peer, const struct smrp_message *message)
 {
-	struct smrp_tree *tree = map_find(&smrp->trees, &message->channel);
-	struct smrp_branch *child = tree != NULL ? find_child(tree, peer) : NULL;
+	struct tree *tree = tree_find(&smrp->trees, &message->channel);
+	struct smrp_branch *branch =
+		tree != NULL ? tree_find_branch(tree, tree_link_to(peer)) : NULL;
 
 	if (message->type == SMRP_FLUSH) {
-		if (tree != NULL && tree->parent == peer && tree->branch_id == message->branch_id)
-			lose_upstream(tree);
+		if (tree != NULL && tree->upstream.peer == peer &&
+		    tree->upstream.id == message->branch_id)
+			tree_teardown(tree, JOIN_TREE_LOST);
 	} else if (message->type == SMRP_PRUNE) {
-		if (child == NULL || child->branch_id != message->branch_id)
+		if (branch == NULL || branch->link.id != message->branch_id)
 			return;
-		tree->call = message->call;
-		remove_child(tree, child);
-		shrink(tree);
-	} else if (child != NULL) {
-		child->expires_us = node_now_us(peer->node) + SMRP_LIFETIME_US;
+		((struct smrp_tree *)tree)->call = message->call;
+		tree_remove_branch(tree, &branch->link);
+		tree_update(tree);
+	} else if (branch != NULL) {
+		branch->expires_us = node_now_us(peer->node) + SMRP_LIFETIME_US;
 	} else {
-		struct smrp_message flush = *message;
-
-		flush.type = SMRP_FLUSH;
-		smrp_message_send(peer, &flush);
+		reply(peer, *message, SMRP_FLUSH);
 	}
 }
 
-void smrp_tree_peer_changed(struct smrp_tree *tree, struct peer *peer)
+void smrp_tree_refresh(struct tree *tree)
 {
-	struct smrp_branch *child = find_child(tree, peer);
+	size_t before = tree->branch_count;
 
-	if (tree->parent == peer) {
-		lose_upstream(tree);
-		return;
+	if (!tree->is_root)
+		send_on(tree, &tree->upstream, SMRP_REFRESH);
+	for (size_t i = tree->branch_count; i-- > 0;) {
+		struct smrp_branch *branch = (struct smrp_branch *)tree->branches[i];
+
+		if (branch->expires_us <= node_now_us(tree->table->node)) {
+			flush(tree, &branch->link);
+			tree_remove_branch(tree, &branch->link);
+		}
 	}
-	if (child != NULL)
-		remove_child(tree, child);
-	if (!smrp_tree_is_tentative(tree))
-		shrink(tree);
-}
-
-void smrp_tree_check_source(struct smrp_tree *tree)
-{
-	if (tree->parent == NULL &&
-	    node_port_of_source(node_of(tree), &tree->channel.source) != tree->source_port)
-		lose_upstream(tree);
-}
-
-void smrp_tree_refresh(struct smrp_tree *tree)
-{
-	size_t before = tree->child_count;
-
-	if (tree->parent != NULL)
-		send_about(tree, tree->parent, SMRP_REFRESH, tree->branch_id);
-	for (size_t i = tree->child_count; i-- > 0;) {
-		if (tree->children[i].expires_us <= node_now_us(node_of(tree)))
-			flush_child(tree, &tree->children[i]);
-	}
-	if (tree->child_count != before)
-		shrink(tree);
+	if (tree->branch_count != before)
+		tree_update(tree);
 }
