@@ -1,10 +1,11 @@
 #include "control/proto/hbh/message.h"
 
+#include "control/signalling/codec.h"
+
 enum {
 	LONGEST_RECORD = 256,
 };
 
-/* What follows the channel, the receiver and the nonce, in this order. */
 enum field {
 	FLAGS = 1 << 0,
 	REFUSAL = 1 << 1,
@@ -15,53 +16,51 @@ enum field {
 	ANCESTORS = 1 << 6,
 };
 
-static unsigned fields_of(enum hbh_type type)
-{
-	static const uint8_t fields[HBH_TYPE_END] = {
-		[HBH_JOIN] = FLAGS | COOKIE,
-		[HBH_JOIN_R] = FLAGS | COOKIE,
-		[HBH_LEAVE] = COOKIE,
-		[HBH_CHALLENGE] = REFUSAL | COOKIE | ROOT,
-		[HBH_TREE] = GENERATION | ROOT | VIA | ANCESTORS,
-		[HBH_TREE_U] = ROOT | VIA,
-		[HBH_FUSION] = VIA,
-		[HBH_EXPIRE] = FLAGS | GENERATION,
-		[HBH_WAKE] = GENERATION | ROOT | VIA | ANCESTORS,
-		[HBH_NEWPATH] = GENERATION,
-		[HBH_RETIRE] = GENERATION,
-	};
+static const uint8_t fields_of[HBH_TYPE_END] = {
+	[HBH_JOIN] = FLAGS | COOKIE,
+	[HBH_JOIN_R] = FLAGS | COOKIE,
+	[HBH_LEAVE] = COOKIE,
+	[HBH_CHALLENGE] = REFUSAL | COOKIE | ROOT,
+	[HBH_TREE] = GENERATION | ROOT | VIA | ANCESTORS,
+	[HBH_TREE_U] = ROOT | VIA,
+	[HBH_FUSION] = VIA,
+	[HBH_EXPIRE] = FLAGS | GENERATION,
+	[HBH_WAKE] = GENERATION | ROOT | VIA | ANCESTORS,
+	[HBH_NEWPATH] = GENERATION,
+	[HBH_RETIRE] = GENERATION,
+};
 
-	return fields[type];
+static void code_message(struct codec *codec, struct hbh_message *message)
+{
+	struct ancestors *ancestors = &message->ancestors;
+
+	codec->fields = message->type < HBH_TYPE_END ? fields_of[message->type] : 0;
+	codec_channel(codec, CODEC_ALWAYS, &message->channel);
+	codec_be32(codec, CODEC_ALWAYS, &message->receiver);
+	codec_be64(codec, CODEC_ALWAYS, &message->nonce);
+	codec_u8(codec, FLAGS, &message->flags);
+	codec_enum(codec, REFUSAL, &message->refusal, JOIN_FAILURE_COUNT, JOIN_NOT_FOUND);
+	codec_be64(codec, COOKIE, &message->cookie);
+	codec_be64(codec, GENERATION, &message->generation);
+	codec_be32(codec, ROOT, &message->root);
+	codec_be32(codec, VIA, &message->via);
+
+	size_t count = codec_count(codec, ANCESTORS, &ancestors->count, HBH_MAX_ANCESTORS);
+
+	for (size_t i = 0; i < count; i++)
+		codec_be32(codec, ANCESTORS, &ancestors->ids[i]);
 }
 
 bool hbh_message_read(struct record record, struct hbh_message *message)
 {
-	struct reader *body = &record.body;
-	unsigned fields = fields_of(record.type);
-	struct ancestors *ancestors = &message->ancestors;
-
-	message->type = record.type;
-	message->channel = channel_from_wire(body);
-	message->receiver = reader_be32(body);
-	message->nonce = reader_be64(body);
-	message->flags = fields & FLAGS ? reader_u8(body) : 0;
-	message->refusal = fields & REFUSAL ? reader_u8(body) : JOIN_FAILURE_NONE;
-	message->cookie = fields & COOKIE ? reader_be64(body) : 0;
-	message->generation = fields & GENERATION ? reader_be64(body) : 0;
-	message->root = fields & ROOT ? reader_be32(body) : 0;
-	message->via = fields & VIA ? reader_be32(body) : 0;
-	ancestors->count = fields & ANCESTORS ? reader_u8(body) : 0;
-	if (ancestors->count > HBH_MAX_ANCESTORS)
-		return false;
-	for (size_t i = 0; i < ancestors->count; i++)
-		ancestors->ids[i] = reader_be32(body);
-	if (message->refusal >= JOIN_FAILURE_COUNT)
-		message->refusal = JOIN_NOT_FOUND;
+	*message = (struct hbh_message){.type = record.type};
+	code_message(&(struct codec){.reader = &record.body}, message);
 
 	struct ip_address receiver = ip_from_number(message->receiver);
 	struct ip_address via = ip_from_number(message->via);
 
-	return !body->overran && ip_is_host(&receiver) && (message->via == 0 || ip_is_host(&via));
+	return !record.body.overran && ip_is_host(&receiver) &&
+	       (message->via == 0 || ip_is_host(&via));
 }
 
 void hbh_message_send(struct node *node, struct destination destination,
@@ -69,26 +68,8 @@ void hbh_message_send(struct node *node, struct destination destination,
 {
 	uint8_t bytes[LONGEST_RECORD];
 	struct writer body = writer_over(bytes, sizeof(bytes));
-	unsigned fields = fields_of(message->type);
+	struct hbh_message copy = *message;
 
-	channel_to_wire(&body, &message->channel);
-	writer_be32(&body, message->receiver);
-	writer_be64(&body, message->nonce);
-	if (fields & FLAGS)
-		writer_u8(&body, message->flags);
-	if (fields & REFUSAL)
-		writer_u8(&body, (uint8_t)message->refusal);
-	if (fields & COOKIE)
-		writer_be64(&body, message->cookie);
-	if (fields & GENERATION)
-		writer_be64(&body, message->generation);
-	if (fields & ROOT)
-		writer_be32(&body, message->root);
-	if (fields & VIA)
-		writer_be32(&body, message->via);
-	if (fields & ANCESTORS)
-		writer_u8(&body, message->ancestors.count);
-	for (size_t i = 0; (fields & ANCESTORS) && i < message->ancestors.count; i++)
-		writer_be32(&body, message->ancestors.ids[i]);
+	code_message(&(struct codec){.writer = &body}, &copy);
 	multihop_send(node, &destination, (uint8_t)message->type, &body);
 }

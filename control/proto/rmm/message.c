@@ -1,5 +1,6 @@
 #include "control/proto/rmm/message.h"
 
+#include "control/signalling/codec.h"
 #include "control/signalling/link_report.h"
 
 enum {
@@ -9,7 +10,6 @@ enum {
 	MAX_DSCP = 63,
 };
 
-/* In this order. */
 enum field {
 	CHANNEL = 1 << 0,
 	EGRESS = 1 << 1,
@@ -20,20 +20,15 @@ enum field {
 	LINK = 1 << 6,
 };
 
-static unsigned fields_of(enum rmm_type type)
-{
-	static const uint8_t fields[RMM_TYPE_END] = {
-		[RMM_SUBNET] = SUBNET,
-		[RMM_LINK] = LINK,
-		[RMM_MEMBER] = CHANNEL | DEMAND,
-		[RMM_LEAVE] = CHANNEL,
-		[RMM_OUTCOME] = CHANNEL | EGRESS | RENDEZVOUS | FAILURE,
-		[RMM_POLICY] = CHANNEL | EGRESS | RENDEZVOUS | DEMAND,
-		[RMM_REVOKE] = CHANNEL | EGRESS,
-	};
-
-	return type < RMM_TYPE_END ? fields[type] : 0;
-}
+static const uint8_t fields_of[RMM_TYPE_END] = {
+	[RMM_SUBNET] = SUBNET,
+	[RMM_LINK] = LINK,
+	[RMM_MEMBER] = CHANNEL | DEMAND,
+	[RMM_LEAVE] = CHANNEL,
+	[RMM_OUTCOME] = CHANNEL | EGRESS | RENDEZVOUS | FAILURE,
+	[RMM_POLICY] = CHANNEL | EGRESS | RENDEZVOUS | DEMAND,
+	[RMM_REVOKE] = CHANNEL | EGRESS,
+};
 
 struct rmm_demand rmm_demand_read(struct reader *reader)
 {
@@ -60,46 +55,60 @@ enum join_failure rmm_failure_read(struct reader *reader)
 	return failure < JOIN_FAILURE_COUNT ? failure : JOIN_REFUSED;
 }
 
-static struct ip_prefix read_subnet(struct reader *body)
+static void code_subnet(const struct codec *codec, struct ip_prefix *subnet)
 {
-	uint8_t family = reader_u8(body);
-	uint8_t length = reader_u8(body);
-	struct ip_address address = ip_read(body, family == IP_V4 ? IP_V4 : IP_V6);
+	uint8_t family = subnet->address.family;
 
-	body->overran |= family != address.family || length > 8 * ip_size(&address);
-	return prefix_of(&address, body->overran ? 0 : length);
+	codec_u8(codec, SUBNET, &family);
+	codec_u8(codec, SUBNET, &subnet->length);
+	if (codec->writer != NULL) {
+		ip_write(codec->writer, &subnet->address);
+		return;
+	}
+
+	struct ip_address address = ip_read(codec->reader, family == IP_V4 ? IP_V4 : IP_V6);
+
+	codec_require(codec, family == address.family && subnet->length <= 8 * ip_size(&address));
+	*subnet = prefix_of(&address, codec->reader->overran ? 0 : subnet->length);
 }
 
-static void read_link(struct reader *body, struct te_link *link)
+static void code_link(const struct codec *codec, struct te_link *link)
 {
-	link->to = reader_be32(body);
-	link->from_address = reader_be32(body);
-	link->to_address = reader_be32(body);
-	link->quality = link_report_read_quality(body);
+	codec_be32(codec, LINK, &link->to);
+	codec_be32(codec, LINK, &link->from_address);
+	codec_be32(codec, LINK, &link->to_address);
+	codec_require(codec, link->to != 0);
+	if (codec->writer != NULL) {
+		link_report_write_quality(codec->writer, &link->quality);
+		return;
+	}
+	link->quality = link_report_read_quality(codec->reader);
 	for (size_t priority = 0; priority < LSP_PRIORITIES; priority++)
 		link->available_kbps[priority] = link->quality.bandwidth_kbps;
-	body->overran |= link->to == 0;
+}
+
+static void code_message(struct codec *codec, struct rmm_message *message)
+{
+	codec->fields = message->type < RMM_TYPE_END ? fields_of[message->type] : 0;
+	codec_channel(codec, CHANNEL, &message->channel);
+	codec_be32(codec, EGRESS, &message->egress);
+	codec_be32(codec, RENDEZVOUS, &message->rendezvous);
+	if (codec_has(codec, DEMAND) && codec->reader != NULL)
+		message->demand = rmm_demand_read(codec->reader);
+	else if (codec_has(codec, DEMAND))
+		rmm_demand_write(codec->writer, &message->demand);
+	codec_enum(codec, FAILURE, &message->failure, JOIN_FAILURE_COUNT, JOIN_REFUSED);
+	if (codec_has(codec, SUBNET))
+		code_subnet(codec, &message->subnet);
+	if (codec_has(codec, LINK))
+		code_link(codec, &message->link);
 }
 
 bool rmm_message_read(struct record record, struct rmm_message *message)
 {
-	struct reader *body = &record.body;
-	unsigned fields = fields_of(record.type);
-
 	*message = (struct rmm_message){.type = record.type};
-	if (fields & CHANNEL)
-		message->channel = channel_from_wire(body);
-	message->egress = fields & EGRESS ? reader_be32(body) : 0;
-	message->rendezvous = fields & RENDEZVOUS ? reader_be32(body) : 0;
-	if (fields & DEMAND)
-		message->demand = rmm_demand_read(body);
-	if (fields & FAILURE)
-		message->failure = rmm_failure_read(body);
-	if (fields & SUBNET)
-		message->subnet = read_subnet(body);
-	if (fields & LINK)
-		read_link(body, &message->link);
-	return !body->overran &&
+	code_message(&(struct codec){.reader = &record.body}, message);
+	return !record.body.overran &&
 	       (message->type != RMM_POLICY || (message->egress != 0 && message->rendezvous != 0));
 }
 
@@ -107,29 +116,9 @@ void rmm_message_send(struct session *session, const struct rmm_message *message
 {
 	uint8_t bytes[LONGEST_RECORD];
 	struct writer body = writer_over(bytes, sizeof(bytes));
-	unsigned fields = fields_of(message->type);
+	struct rmm_message copy = *message;
 
-	if (fields & CHANNEL)
-		channel_to_wire(&body, &message->channel);
-	if (fields & EGRESS)
-		writer_be32(&body, message->egress);
-	if (fields & RENDEZVOUS)
-		writer_be32(&body, message->rendezvous);
-	if (fields & DEMAND)
-		rmm_demand_write(&body, &message->demand);
-	if (fields & FAILURE)
-		writer_u8(&body, (uint8_t)message->failure);
-	if (fields & SUBNET) {
-		writer_u8(&body, message->subnet.address.family);
-		writer_u8(&body, message->subnet.length);
-		ip_write(&body, &message->subnet.address);
-	}
-	if (fields & LINK) {
-		writer_be32(&body, message->link.to);
-		writer_be32(&body, message->link.from_address);
-		writer_be32(&body, message->link.to_address);
-		link_report_write_quality(&body, &message->link.quality);
-	}
+	code_message(&(struct codec){.writer = &body}, &copy);
 	session_send(session, (uint8_t)message->type, &body);
 }
 

@@ -1,44 +1,46 @@
 #include "control/proto/smrp/message.h"
 
+#include "control/signalling/codec.h"
+
 enum {
 	MAX_RECORD_SIZE = 64,
 };
 
-static bool has_call(enum smrp_type type)
-{
-	return type <= SMRP_PRUNE;
-}
+enum field {
+	CALL = 1 << 0,
+	BRANCH_ID = 1 << 1,
+	CONSTRAINTS = 1 << 2,
+	METRICS = 1 << 3,
+	FAILURE = 1 << 4,
+};
 
-static bool has_branch_id(enum smrp_type type)
+static const uint8_t fields_of[SMRP_TYPE_END] = {
+	[SMRP_PROBE] = CALL | CONSTRAINTS, [SMRP_ACK] = CALL | BRANCH_ID | METRICS,
+	[SMRP_NACK] = CALL | FAILURE,	   [SMRP_PRUNE] = CALL | BRANCH_ID,
+	[SMRP_FLUSH] = BRANCH_ID,	   [SMRP_REFRESH] = BRANCH_ID,
+};
+
+static void code_message(struct codec *codec, struct smrp_message *message)
 {
-	return type != SMRP_PROBE && type != SMRP_NACK;
+	codec->fields = message->type < SMRP_TYPE_END ? fields_of[message->type] : 0;
+	codec_channel(codec, CODEC_ALWAYS, &message->channel);
+	codec_be32(codec, CALL, &message->call.receiver);
+	codec_be32(codec, CALL, &message->call.sequence);
+	codec_be32(codec, BRANCH_ID, &message->branch_id);
+	codec_be64(codec, CONSTRAINTS, &message->constraints.bandwidth_kbps);
+	codec_be32(codec, CONSTRAINTS, &message->constraints.max_delay_us);
+	codec_be32(codec, CONSTRAINTS, &message->constraints.accumulated_us);
+	codec_be64(codec, METRICS, &message->bandwidth_kbps);
+	codec_be32(codec, METRICS, &message->metrics.delay_us);
+	codec_u8(codec, METRICS, &message->metrics.hops);
+	codec_enum(codec, FAILURE, &message->failure, JOIN_FAILURE_COUNT, JOIN_NOT_FOUND);
 }
 
 bool smrp_message_read(struct record record, struct smrp_message *message)
 {
-	struct reader *body = &record.body;
-
-	*message = (struct smrp_message){.type = record.type, .channel = channel_from_wire(body)};
-	if (has_call(message->type)) {
-		message->call.receiver = reader_be32(body);
-		message->call.sequence = reader_be32(body);
-	}
-	if (has_branch_id(message->type))
-		message->branch_id = reader_be32(body);
-	if (message->type == SMRP_PROBE) {
-		message->constraints.bandwidth_kbps = reader_be64(body);
-		message->constraints.max_delay_us = reader_be32(body);
-		message->constraints.accumulated_us = reader_be32(body);
-	} else if (message->type == SMRP_ACK) {
-		message->bandwidth_kbps = reader_be64(body);
-		message->metrics.delay_us = reader_be32(body);
-		message->metrics.hops = reader_u8(body);
-	} else if (message->type == SMRP_NACK) {
-		uint8_t failure = reader_u8(body);
-
-		message->failure = failure < JOIN_FAILURE_COUNT ? failure : JOIN_NOT_FOUND;
-	}
-	return !body->overran &&
+	*message = (struct smrp_message){.type = record.type};
+	code_message(&(struct codec){.reader = &record.body}, message);
+	return !record.body.overran &&
 	       MAX(message->constraints.bandwidth_kbps, message->bandwidth_kbps) <=
 		       UINT64_C(1000) * MAX_BANDWIDTH_MBPS;
 }
@@ -47,24 +49,8 @@ void smrp_message_send(struct peer *peer, const struct smrp_message *message)
 {
 	uint8_t bytes[MAX_RECORD_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
+	struct smrp_message copy = *message;
 
-	channel_to_wire(&body, &message->channel);
-	if (has_call(message->type)) {
-		writer_be32(&body, message->call.receiver);
-		writer_be32(&body, message->call.sequence);
-	}
-	if (has_branch_id(message->type))
-		writer_be32(&body, message->branch_id);
-	if (message->type == SMRP_PROBE) {
-		writer_be64(&body, message->constraints.bandwidth_kbps);
-		writer_be32(&body, message->constraints.max_delay_us);
-		writer_be32(&body, message->constraints.accumulated_us);
-	} else if (message->type == SMRP_ACK) {
-		writer_be64(&body, message->bandwidth_kbps);
-		writer_be32(&body, message->metrics.delay_us);
-		writer_u8(&body, message->metrics.hops);
-	} else if (message->type == SMRP_NACK) {
-		writer_u8(&body, (uint8_t)message->failure);
-	}
+	code_message(&(struct codec){.writer = &body}, &copy);
 	peer_send(peer, (uint8_t)message->type, &body);
 }
