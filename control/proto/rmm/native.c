@@ -10,13 +10,6 @@ static void on_changed(struct rsvp_client *client, bool has_moved)
 	rmm_tree_mark_dirty(CONTAINER_OF(client, struct rmm_tree, native_client));
 }
 
-static void ignore_reply(struct rsvp_client *client, uint32_t number, struct reader reply)
-{
-	(void)client;
-	(void)number;
-	(void)reply;
-}
-
 static bool signal_policies(struct rmm_tree *tree)
 {
 	struct rmm_demand sum = rmm_tree_demand(tree);
@@ -40,7 +33,7 @@ static bool signal_policies(struct rmm_tree *tree)
 	} else {
 		snprintf(spec.name, sizeof(spec.name), LSP_RMM_PREFIX "%.39s/%u",
 			 ip_format(&tree->channel.group).text, ++tree->rmm->last_serial);
-		tree->native_client = (struct rsvp_client){on_changed, ignore_reply};
+		tree->native_client = (struct rsvp_client){.changed = on_changed};
 		tree->native = rsvp_tunnel_open(node_of(tree->rmm), &spec, FLOW_OWNER_RMM,
 						&tree->native_client);
 		is_signalled = tree->native != NULL;

@@ -225,9 +225,11 @@ struct leaf_routes rsvp_route_leaves(struct rsvp_lsp *lsp, const struct rsvp_mes
 	return routes;
 }
 
-void rsvp_write_ero(struct writer *out, const struct leaf_route *const *routes, size_t index)
+void rsvp_put_ero(struct writer *out, struct leaf_route *const *routes, size_t index)
 {
 	const struct leaf_route *route = routes[index];
+	size_t start = rsvp_begin_object(out, index == 0 ? CLASS_ERO : CLASS_SERO,
+					 index == 0 ? TYPE_PLAIN : TYPE_SECONDARY);
 	uint8_t most_shared = 1;
 
 	for (size_t other = 0; other < index; other++) {
@@ -240,4 +242,5 @@ void rsvp_write_ero(struct writer *out, const struct leaf_route *const *routes, 
 	}
 	for (uint8_t i = most_shared - 1; i < route->hop_count; i++)
 		writer_copy(out, route->hops[i].next, route->hops[i].left);
+	rsvp_end_object(out, start);
 }

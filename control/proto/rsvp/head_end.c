@@ -30,7 +30,7 @@ static struct sub_group sub_group_of(const struct instance *instance, uint32_t i
 	return (struct sub_group){id != 0 ? instance->lsp->key.sender : 0, id};
 }
 
-void rsvp_instance_tear(struct instance *instance, uint32_t sub_group)
+static void tear_sub_group(struct instance *instance, uint32_t sub_group)
 {
 	struct rsvp_psb *psb =
 		map_find(&instance->lsp->psbs,
@@ -108,7 +108,7 @@ static void fail(struct instance *instance, struct sub_lsp *leaf)
 static void drop_opaque_path(struct instance *instance, struct opaque_path *carrier)
 {
 	if (carrier->sub_group != 0)
-		rsvp_instance_tear(instance, carrier->sub_group);
+		tear_sub_group(instance, carrier->sub_group);
 	map_remove(&instance->opaque_sub_groups, &carrier->sub_group);
 	map_delete(&instance->opaque_paths, carrier);
 }
@@ -132,7 +132,7 @@ void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group)
 		rsvp_sub_lsp_free(leaf);
 	}
 	if (batch.count == 0)
-		rsvp_instance_tear(instance, sub_group);
+		tear_sub_group(instance, sub_group);
 	else if (!send_path(instance, sub_group, &batch, NULL))
 		fail(instance, batch.leaves[0]);
 }

@@ -40,7 +40,12 @@ void rsvp_lsp_release(struct rsvp_lsp *lsp)
 {
 	if (lsp->psbs.count > 0 || lsp->head != NULL)
 		return;
-	rsvp_mark_siblings_dirty(lsp);
+	/* The point-to-point LSPs of a session may share a Resv, which must no longer list this
+	 * one. */
+	MAP_FOREACH_UNDER (struct rsvp_lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
+		if (!rsvp_is_p2mp(&lsp->key.session))
+			rsvp_lsp_mark_dirty(sibling);
+	}
 	map_clear(&lsp->overrides, free);
 	map_delete(&lsp->rsvp->lsps, lsp);
 }
@@ -106,10 +111,10 @@ static const struct phop *upstream_of(const struct rsvp_lsp *lsp, const struct n
 		return lsp->active_phop;
 	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
 		bool leads_there = nhop == NULL && psb->is_egress;
-		const struct path_out *path_out;
+		const struct path_out *sent;
 
-		LIST_FOREACH (path_out, &psb->paths_out, in_psb)
-			leads_there |= path_out->nhop == nhop;
+		LIST_FOREACH (sent, &psb->paths_out, in_psb)
+			leads_there |= sent->nhop == nhop;
 		if (leads_there && (found == NULL || psb->phop == lsp->active_phop))
 			found = psb->phop;
 	}

@@ -219,7 +219,7 @@ struct rsvp_filter_spec {
 	struct reader objects;
 };
 
-bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *flow);
+bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *filter);
 
 /* An S2L sub-LSP, and the route object that goes with it. */
 struct rsvp_s2l {

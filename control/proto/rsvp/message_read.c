@@ -10,20 +10,6 @@ enum {
 	AFFINITIES_SIZE = 12,
 };
 
-static void read_session(struct reader *body, uint8_t type, struct rsvp_message *message)
-{
-	message->session = (struct rsvp_session){.id = reader_be32(body), .type = type};
-	message->session.tunnel_id = (uint16_t)reader_be32(body);
-	message->session.extended_id = type != TYPE_PLAIN ? reader_be32(body) : 0;
-}
-
-static void read_hop(struct reader *body, uint8_t type, struct rsvp_message *message)
-{
-	(void)type;
-	message->hop = reader_be32(body);
-	message->lih = reader_be32(body);
-}
-
 static struct rsvp_sender sender_in(struct reader body, uint8_t type)
 {
 	struct rsvp_sender sender = {.address = reader_be32(&body)};
@@ -36,19 +22,6 @@ static struct rsvp_sender sender_in(struct reader body, uint8_t type)
 	return sender;
 }
 
-static void read_sender(struct reader *body, uint8_t type, struct rsvp_message *message)
-{
-	message->sender = sender_in(*body, type);
-}
-
-static void read_error(struct reader *body, uint8_t type, struct rsvp_message *message)
-{
-	(void)type;
-	message->error.node = reader_be32(body);
-	message->error.flags = reader_peek(body);
-	message->error.error = reader_be32(body) & 0xffffff;
-}
-
 static float read_float(struct reader *body)
 {
 	uint32_t bits = reader_be32(body);
@@ -59,11 +32,10 @@ static float read_float(struct reader *body)
 }
 
 /* The null service (RFC 2997) has no token bucket, and so no rate. */
-static void read_traffic(struct reader *body, uint8_t type, struct rsvp_message *message)
+static void read_traffic(struct reader *body, struct rsvp_message *message)
 {
 	struct token_bucket *traffic = &message->traffic;
 
-	(void)type;
 	reader_skip(body, 2 * sizeof(uint32_t));
 	if (reader_peek(body) != TOKEN_BUCKET_PARAMETER)
 		return;
@@ -95,13 +67,6 @@ static void read_attribute(struct reader *body, uint8_t type, struct rsvp_messag
 	message->name = reader_take(body, reader_u8(body));
 }
 
-static void read_hello(struct reader *body, uint8_t type, struct rsvp_message *message)
-{
-	message->is_hello_ack = type == TYPE_HELLO_ACK;
-	message->src_instance = reader_be32(body);
-	message->dst_instance = reader_be32(body);
-}
-
 struct message_id rsvp_read_id(struct reader *body)
 {
 	struct message_id id = {.flags = reader_peek(body)};
@@ -111,70 +76,90 @@ struct message_id rsvp_read_id(struct reader *body)
 	return id;
 }
 
-/* The objects that are one value each. */
-static void read_simple(struct rsvp_object object, struct rsvp_message *message)
+/* Stores the object's fields in the message. */
+static void read_body(uint8_t class, uint8_t type, struct reader *body,
+		      struct rsvp_message *message)
 {
-	struct reader *body = &object.body;
-
-	if (object.class == CLASS_TIME_VALUES)
+	if (class == CLASS_SESSION) {
+		message->session = (struct rsvp_session){.id = reader_be32(body), .type = type};
+		message->session.tunnel_id = (uint16_t)reader_be32(body);
+		message->session.extended_id = type != TYPE_PLAIN ? reader_be32(body) : 0;
+	} else if (class == CLASS_HOP) {
+		message->hop = reader_be32(body);
+		message->lih = reader_be32(body);
+	} else if (class == CLASS_TIME_VALUES) {
 		message->refresh_ms = reader_be32(body);
-	else if (object.class == CLASS_STYLE)
+	} else if (class == CLASS_ERROR) {
+		message->error.node = reader_be32(body);
+		message->error.flags = reader_peek(body);
+		message->error.error = reader_be32(body) & 0xffffff;
+	} else if (class == CLASS_STYLE) {
 		message->style = reader_be32(body) & 0xffffff;
-	else if (object.class == CLASS_CONFIRM)
+	} else if (class == CLASS_FLOWSPEC || class == CLASS_TSPEC) {
+		read_traffic(body, message);
+	} else if (class == CLASS_FILTER || class == CLASS_SENDER) {
+		message->sender = sender_in(*body, type);
+	} else if (class == CLASS_CONFIRM) {
 		message->confirm_to = reader_be32(body);
-	else if (object.class == CLASS_LABEL)
+	} else if (class == CLASS_LABEL) {
 		message->label = reader_be32(body);
-	else if (object.class == CLASS_LABEL_REQUEST)
+	} else if (class == CLASS_LABEL_REQUEST) {
 		message->l3pid = (uint16_t)reader_be32(body);
-	else if (object.class == CLASS_MESSAGE_ID)
-		message->id = rsvp_read_id(body);
-	else if (object.class == CLASS_ERO)
+	} else if (class == CLASS_ERO) {
 		message->ero = *body;
-	else if (object.class == CLASS_RRO)
+	} else if (class == CLASS_RRO) {
 		message->rro = *body;
+	} else if (class == CLASS_HELLO) {
+		message->is_hello_ack = type == TYPE_HELLO_ACK;
+		message->src_instance = reader_be32(body);
+		message->dst_instance = reader_be32(body);
+	} else if (class == CLASS_MESSAGE_ID) {
+		message->id = rsvp_read_id(body);
+	} else if (class == CLASS_ATTRIBUTE) {
+		read_attribute(body, type, message);
+	}
 }
 
 static const struct object_kind {
 	uint8_t class;
 	uint8_t type;
 	uint8_t min_length;
-	void (*read)(struct reader *body, uint8_t type, struct rsvp_message *message);
 } kinds[] = {
-	{CLASS_NULL, ANY_TYPE, 0, NULL},
-	{CLASS_SESSION, TYPE_PLAIN, 8, read_session},
-	{CLASS_SESSION, TYPE_TUNNEL, 12, read_session},
-	{CLASS_SESSION, TYPE_P2MP_SESSION, 12, read_session},
-	{CLASS_HOP, TYPE_PLAIN, 8, read_hop},
-	{CLASS_TIME_VALUES, TYPE_PLAIN, 4, NULL},
-	{CLASS_ERROR, TYPE_PLAIN, 8, read_error},
-	{CLASS_SCOPE, ANY_TYPE, 0, NULL},
-	{CLASS_STYLE, TYPE_PLAIN, 4, NULL},
-	{CLASS_FLOWSPEC, TYPE_INTSERV, 8, read_traffic},
-	{CLASS_FILTER, TYPE_PLAIN, 8, read_sender},
-	{CLASS_FILTER, TYPE_TUNNEL, 8, read_sender},
-	{CLASS_FILTER, TYPE_P2MP_SENDER, 16, read_sender},
-	{CLASS_SENDER, TYPE_PLAIN, 8, read_sender},
-	{CLASS_SENDER, TYPE_TUNNEL, 8, read_sender},
-	{CLASS_SENDER, TYPE_P2MP_SENDER, 16, read_sender},
-	{CLASS_TSPEC, TYPE_INTSERV, 8, read_traffic},
-	{CLASS_ADSPEC, TYPE_INTSERV, 4, NULL},
-	{CLASS_POLICY, ANY_TYPE, 0, NULL},
-	{CLASS_CONFIRM, TYPE_PLAIN, 4, NULL},
-	{CLASS_LABEL, TYPE_PLAIN, 4, NULL},
-	{CLASS_LABEL_REQUEST, TYPE_PLAIN, 4, NULL},
-	{CLASS_ERO, TYPE_PLAIN, 0, NULL},
-	{CLASS_RRO, TYPE_PLAIN, 0, NULL},
-	{CLASS_HELLO, TYPE_PLAIN, 8, read_hello},
-	{CLASS_HELLO, TYPE_HELLO_ACK, 8, read_hello},
-	{CLASS_MESSAGE_ID, TYPE_PLAIN, 8, NULL},
-	{CLASS_ACK, TYPE_PLAIN, 8, NULL},
-	{CLASS_ACK, TYPE_NACK, 8, NULL},
-	{CLASS_ID_LIST, ANY_TYPE, 4, NULL},
-	{CLASS_S2L, TYPE_PLAIN, 4, NULL},
-	{CLASS_SERO, TYPE_SECONDARY, 0, NULL},
-	{CLASS_SRRO, TYPE_SECONDARY, 0, NULL},
-	{CLASS_ATTRIBUTE, TYPE_PLAIN, 16, read_attribute},
-	{CLASS_ATTRIBUTE, TYPE_TUNNEL, 4, read_attribute},
+	{CLASS_NULL, ANY_TYPE, 0},
+	{CLASS_SESSION, TYPE_PLAIN, 8},
+	{CLASS_SESSION, TYPE_TUNNEL, 12},
+	{CLASS_SESSION, TYPE_P2MP_SESSION, 12},
+	{CLASS_HOP, TYPE_PLAIN, 8},
+	{CLASS_TIME_VALUES, TYPE_PLAIN, 4},
+	{CLASS_ERROR, TYPE_PLAIN, 8},
+	{CLASS_SCOPE, ANY_TYPE, 0},
+	{CLASS_STYLE, TYPE_PLAIN, 4},
+	{CLASS_FLOWSPEC, TYPE_INTSERV, 8},
+	{CLASS_FILTER, TYPE_PLAIN, 8},
+	{CLASS_FILTER, TYPE_TUNNEL, 8},
+	{CLASS_FILTER, TYPE_P2MP_SENDER, 16},
+	{CLASS_SENDER, TYPE_PLAIN, 8},
+	{CLASS_SENDER, TYPE_TUNNEL, 8},
+	{CLASS_SENDER, TYPE_P2MP_SENDER, 16},
+	{CLASS_TSPEC, TYPE_INTSERV, 8},
+	{CLASS_ADSPEC, TYPE_INTSERV, 4},
+	{CLASS_POLICY, ANY_TYPE, 0},
+	{CLASS_CONFIRM, TYPE_PLAIN, 4},
+	{CLASS_LABEL, TYPE_PLAIN, 4},
+	{CLASS_LABEL_REQUEST, TYPE_PLAIN, 4},
+	{CLASS_ERO, TYPE_PLAIN, 0},
+	{CLASS_RRO, TYPE_PLAIN, 0},
+	{CLASS_HELLO, TYPE_PLAIN, 8},
+	{CLASS_HELLO, TYPE_HELLO_ACK, 8},
+	{CLASS_MESSAGE_ID, TYPE_PLAIN, 8},
+	{CLASS_ACK, TYPE_PLAIN, 8},
+	{CLASS_ACK, TYPE_NACK, 8},
+	{CLASS_ID_LIST, ANY_TYPE, 4},
+	{CLASS_S2L, TYPE_PLAIN, 4},
+	{CLASS_SERO, TYPE_SECONDARY, 0},
+	{CLASS_SRRO, TYPE_SECONDARY, 0},
+	{CLASS_ATTRIBUTE, TYPE_PLAIN, 16},
+	{CLASS_ATTRIBUTE, TYPE_TUNNEL, 4},
 };
 
 /* The entry for the object; else one for its class; else NULL. */
@@ -264,10 +249,7 @@ static bool read_object(struct rsvp_object object, struct rsvp_message *message)
 	if (rsvp_has(message, object.class))
 		return true;
 	message->classes[object.class / 64] |= UINT64_C(1) << object.class % 64;
-	if (kind->read != NULL)
-		kind->read(&object.body, object.type, message);
-	else
-		read_simple(object, message);
+	read_body(object.class, object.type, &object.body, message);
 	return !object.body.overran;
 }
 
@@ -374,13 +356,13 @@ static bool next_section(struct reader *objects, enum rsvp_class class, struct r
 	return true;
 }
 
-bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *flow)
+bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *filter)
 {
-	struct rsvp_object filter;
+	struct rsvp_object object;
 
-	if (!next_section(objects, CLASS_FILTER, &filter, &flow->objects))
+	if (!next_section(objects, CLASS_FILTER, &object, &filter->objects))
 		return false;
-	flow->sender = sender_in(filter.body, filter.type);
+	filter->sender = sender_in(object.body, object.type);
 	return true;
 }
 

@@ -17,7 +17,7 @@ enum {
 
 uint32_t rsvp_local_address(const struct rsvp_neighbor *neighbor)
 {
-	const struct node *node = node_of(neighbor->rsvp);
+	const struct node *node = neighbor->node;
 	const struct ip_address *address = &node->ports[neighbor->id.port].ipv4;
 
 	return address->family == IP_V4 ? ip_number(address) : node->id;
@@ -25,13 +25,13 @@ uint32_t rsvp_local_address(const struct rsvp_neighbor *neighbor)
 
 void rsvp_begin_to(const struct rsvp_neighbor *neighbor, struct rsvp_builder *builder, uint8_t type)
 {
-	rsvp_begin(builder, type, node_of(neighbor->rsvp), (uint16_t)neighbor->id.port);
+	rsvp_begin(builder, type, neighbor->node, (uint16_t)neighbor->id.port);
 }
 
 void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
 		   struct reader message)
 {
-	struct node *node = node_of(neighbor->rsvp);
+	struct node *node = neighbor->node;
 	struct ip_address address = ip_from_number(neighbor->id.address);
 	struct route_target route = node->ops->route(node, &address);
 	struct datagram datagram = {
@@ -71,7 +71,7 @@ static void send_hello(struct rsvp_neighbor *neighbor, uint8_t type, uint32_t ds
 
 static void new_src_instance(struct rsvp_neighbor *neighbor)
 {
-	neighbor->src_instance = (uint32_t)random_next(&node_of(neighbor->rsvp)->random) | 1;
+	neighbor->src_instance = (uint32_t)random_next(&neighbor->node->random) | 1;
 	neighbor->dst_instance = 0;
 	neighbor->is_two_way = false;
 }
@@ -86,7 +86,7 @@ static void mark_lsps_dirty(const struct rsvp_neighbor *neighbor)
 
 void rsvp_neighbor_down(struct rsvp_neighbor *neighbor)
 {
-	timer_cancel(node_of(neighbor->rsvp)->timers, &neighbor->dead_timer);
+	timer_cancel(neighbor->node->timers, &neighbor->dead_timer);
 	neighbor->is_down = neighbor->answers_hellos;
 	new_src_instance(neighbor);
 	mark_lsps_dirty(neighbor);
@@ -101,7 +101,7 @@ static void on_dead_timer(struct timer *timer)
 void rsvp_neighbor_free(void *item)
 {
 	struct rsvp_neighbor *neighbor = item;
-	struct timer_queue *timers = node_of(neighbor->rsvp)->timers;
+	struct timer_queue *timers = neighbor->node->timers;
 
 	rsvp_tx_stop(neighbor);
 	map_clear(&neighbor->tombstones, free);
@@ -114,7 +114,7 @@ void rsvp_neighbor_free(void *item)
 static void on_hello_timer(struct timer *timer)
 {
 	struct rsvp_neighbor *neighbor = CONTAINER_OF(timer, struct rsvp_neighbor, hello_timer);
-	struct node *node = node_of(neighbor->rsvp);
+	struct node *node = neighbor->node;
 	const struct tree_settings *settings = node->settings;
 	bool is_used = neighbor->users + neighbor->soft_states.count > 0;
 
@@ -141,7 +141,7 @@ static void on_hello_timer(struct timer *timer)
 void rsvp_neighbor_trust(struct rsvp_neighbor *neighbor)
 {
 	neighbor->answers_hellos = neighbor->reduces_refresh = true;
-	timer_arm_within(node_of(neighbor->rsvp)->timers, &neighbor->hello_timer, US_PER_MS);
+	timer_arm_within(neighbor->node->timers, &neighbor->hello_timer, US_PER_MS);
 }
 
 struct rsvp_neighbor *rsvp_neighbor_get(struct rsvp *rsvp, struct neighbor_id id)
@@ -152,6 +152,7 @@ struct rsvp_neighbor *rsvp_neighbor_get(struct rsvp *rsvp, struct neighbor_id id
 	if (neighbor == NULL && rsvp->neighbors.count < RSVP_MAX_NEIGHBORS &&
 	    (neighbor = map_add(&rsvp->neighbors, &id, sizeof(*neighbor))) != NULL) {
 		neighbor->rsvp = rsvp;
+		neighbor->node = node;
 		neighbor->soft_states = MAP_KEYED_BY(struct soft_state_key);
 		neighbor->hello_timer.fire = on_hello_timer;
 		neighbor->dead_timer.fire = on_dead_timer;
@@ -191,7 +192,7 @@ void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 		send_hello(neighbor, TYPE_HELLO_ACK, hello->src_instance);
 	if (hello->dst_instance != neighbor->src_instance)
 		return;
-	timer_cancel(node_of(neighbor->rsvp)->timers, &neighbor->dead_timer);
+	timer_cancel(neighbor->node->timers, &neighbor->dead_timer);
 	/* It may just have cut short what we sent before it knew this instance. */
 	if (!neighbor->is_two_way)
 		rsvp_tx_trigger_all(neighbor);

@@ -48,6 +48,7 @@ struct soft_state {
 struct rsvp_neighbor {
 	struct neighbor_id id;
 	struct rsvp *rsvp;
+	struct node *node;
 	unsigned users; /* besides its adverts and leases */
 	uint64_t needed_us;
 

@@ -14,8 +14,7 @@ static void begin_path_err(struct rsvp_builder *builder, const struct rsvp_neigh
 {
 	rsvp_begin_to(neighbor, builder, RSVP_PATH_ERR);
 	rsvp_copy_class(&builder->objects, path->objects, CLASS_SESSION);
-	rsvp_put_error(&builder->objects,
-		       &(struct rsvp_error_spec){node_of(neighbor->rsvp)->id, 0, error});
+	rsvp_put_error(&builder->objects, &(struct rsvp_error_spec){neighbor->node->id, 0, error});
 	rsvp_copy_class(&builder->objects, path->objects, CLASS_SENDER);
 	rsvp_copy_class(&builder->objects, path->objects, CLASS_TSPEC);
 	if (path->s2l_count * SUBOBJECT_SIZE < writer_room(&builder->objects))
@@ -90,12 +89,11 @@ static bool shares_an_nhop(struct rsvp_lsp *lsp, const struct rsvp_neighbor *nei
 	struct leaf_routes routes = rsvp_route_leaves(lsp, path);
 	bool is_shared = false;
 
-	MAP_FOREACH (const struct path_out, path_out, &lsp->paths_out) {
-		for (size_t i = 0; path_out->psb->phop->neighbor != neighbor && i < routes.count;
-		     i++)
+	MAP_FOREACH (const struct path_out, sent, &lsp->paths_out) {
+		for (size_t i = 0; sent->psb->phop->neighbor != neighbor && i < routes.count; i++)
 			is_shared |= !routes.items[i].is_done &&
-				     memcmp(&routes.items[i].next, &path_out->nhop->id,
-					    sizeof(path_out->nhop->id)) == 0;
+				     memcmp(&routes.items[i].next, &sent->nhop->id,
+					    sizeof(sent->nhop->id)) == 0;
 	}
 	free(routes.items);
 	return is_shared;
@@ -124,11 +122,11 @@ static void change_phop(struct rsvp_psb *psb)
 	if (rsvp_is_p2mp(&lsp->key.session))
 		return;
 	MAP_FOREACH (struct rsvp_psb, old, &lsp->psbs) {
-		for (struct path_out *path_out;
-		     old != psb && (path_out = LIST_FIRST(&old->paths_out)) != NULL;) {
-			LIST_REMOVE(path_out, in_psb);
-			LIST_INSERT_HEAD(&psb->paths_out, path_out, in_psb);
-			path_out->psb = psb;
+		for (struct path_out *sent;
+		     old != psb && (sent = LIST_FIRST(&old->paths_out)) != NULL;) {
+			LIST_REMOVE(sent, in_psb);
+			LIST_INSERT_HEAD(&psb->paths_out, sent, in_psb);
+			sent->psb = psb;
 		}
 		if (old != psb)
 			rsvp_psb_remove(old);
@@ -182,7 +180,7 @@ void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message
 	    (known != NULL && rsvp_compare_id(&known->soft, path) == ID_OLDER))
 		return;
 
-	uint32_t error = check_path(node_of(neighbor->rsvp), path);
+	uint32_t error = check_path(neighbor->node, path);
 	struct rsvp_lsp *lsp = error == ERROR_NONE ? rsvp_lsp_get(neighbor->rsvp, path) : NULL;
 
 	if (lsp != NULL)
@@ -208,16 +206,16 @@ void rsvp_receive_path_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 }
 
 /* The branch of ours that leads to one of the other leaves that the error names; or NULL. */
-static const struct nhop *find_merging_nhop(const struct path_out *path_out,
+static const struct nhop *find_merging_nhop(const struct path_out *sent,
 					    const struct rsvp_message *error)
 {
 	struct reader objects = error->objects;
 
 	for (struct rsvp_s2l leaf; rsvp_next_s2l(&objects, NULL, &leaf);) {
-		if (rsvp_has_s2l(tx_objects(path_out->tx), leaf.address))
+		if (rsvp_has_s2l(tx_objects(sent->tx), leaf.address))
 			continue;
-		MAP_FOREACH (const struct path_out, other, &path_out->nhop->lsp->paths_out) {
-			if (other->nhop != path_out->nhop &&
+		MAP_FOREACH (const struct path_out, other, &sent->nhop->lsp->paths_out) {
+			if (other->nhop != sent->nhop &&
 			    rsvp_has_s2l(tx_objects(other->tx), leaf.address))
 				return other->nhop;
 		}
@@ -226,16 +224,16 @@ static const struct nhop *find_merging_nhop(const struct path_out *path_out,
 }
 
 /* Returns false if an explicit route forbids it. */
-static bool move_leaves(struct path_out *path_out, const struct nhop *to)
+static bool move_leaves(struct path_out *sent, const struct nhop *to)
 {
-	struct rsvp_lsp *lsp = path_out->nhop->lsp;
-	struct rsvp_message path = psb_path(path_out->psb);
+	struct rsvp_lsp *lsp = sent->nhop->lsp;
+	struct rsvp_message path = psb_path(sent->psb);
 	struct leaf_routes routes = rsvp_route_leaves(lsp, &path);
 	bool has_moved_all = routes.count > 0;
 
 	for (const struct leaf_route *route = routes.items; route < routes.items + routes.count;
 	     route++) {
-		if (!rsvp_has_s2l(tx_objects(path_out->tx), route->leaf))
+		if (!rsvp_has_s2l(tx_objects(sent->tx), route->leaf))
 			continue;
 
 		struct remerge_override *override =
@@ -248,34 +246,33 @@ static bool move_leaves(struct path_out *path_out, const struct nhop *to)
 			override->neighbor = to->id;
 	}
 	free(routes.items);
-	rsvp_group_touch(path_out->psb);
+	rsvp_group_touch(sent->psb);
 	return has_moved_all;
 }
 
 /* It goes on to the head-end, and changes nothing on its way unless we have caused a re-merge. */
 void rsvp_receive_path_err(struct rsvp_neighbor *neighbor, const struct rsvp_message *error)
 {
-	struct path_out *path_out = rsvp_path_out_find(neighbor, &error->session, &error->sender);
+	struct path_out *sent = rsvp_path_out_find(neighbor, &error->session, &error->sender);
 	struct rsvp_error_spec cause = error->error;
 	struct rsvp_builder onward;
 
-	if (path_out == NULL)
+	if (sent == NULL)
 		return;
-	rsvp_tx_implicit_ack(path_out->tx);
+	rsvp_tx_implicit_ack(sent->tx);
 
 	const struct nhop *merging =
-		cause.error == ERROR_REMERGE ? find_merging_nhop(path_out, error) : NULL;
+		cause.error == ERROR_REMERGE ? find_merging_nhop(sent, error) : NULL;
 
-	if (merging != NULL && move_leaves(path_out, merging))
+	if (merging != NULL && move_leaves(sent, merging))
 		return;
 	if (merging != NULL)
 		cause.error = ERROR_ERO_REMERGES;
 	/* We keep our state, whatever those below have done with theirs (RFC 4875 section 11.3). */
 	cause.flags = 0;
-	rsvp_begin_path_err(path_out->psb, &onward, &cause);
+	rsvp_begin_path_err(sent->psb, &onward, &cause);
 	rsvp_copy_forwarded(&onward.objects, error->objects);
 	rsvp_copy_class(&onward.objects,
-			error->s2l_count > 0 ? error->objects : tx_objects(path_out->tx),
-			CLASS_S2L);
-	rsvp_send_upstream(path_out->psb, &onward);
+			error->s2l_count > 0 ? error->objects : tx_objects(sent->tx), CLASS_S2L);
+	rsvp_send_upstream(sent->psb, &onward);
 }

@@ -3,60 +3,55 @@
 
 #include "control/proto/rsvp/state.h"
 
-static struct node *node_at(const struct path_out *path_out)
+void rsvp_rsb_clear(struct path_out *sent)
 {
-	return node_of(path_out->nhop->lsp->rsvp);
-}
-
-void rsvp_rsb_clear(struct path_out *path_out)
-{
-	rsvp_soft_state_stop(&path_out->rsb.soft);
-	if (path_out->rsb.objects == NULL)
+	rsvp_soft_state_stop(&sent->rsb.soft);
+	if (sent->rsb.objects == NULL)
 		return;
-	free(path_out->rsb.objects);
-	path_out->rsb.objects = NULL;
-	path_out->rsb.length = 0;
-	path_out->rsb.confirm_to = 0;
-	if (--path_out->nhop->rsb_count == 0)
-		rsvp_lsp_publish(path_out->nhop->lsp);
+	free(sent->rsb.objects);
+	sent->rsb.objects = NULL;
+	sent->rsb.length = 0;
+	sent->rsb.confirm_to = 0;
+	if (--sent->nhop->rsb_count == 0)
+		rsvp_lsp_publish(sent->nhop->lsp);
 }
 
 static void on_cleanup_timeout(struct timer *timer)
 {
-	struct path_out *path_out = CONTAINER_OF(timer, struct path_out, rsb.soft.cleanup_timer);
+	struct path_out *sent = CONTAINER_OF(timer, struct path_out, rsb.soft.cleanup_timer);
 
-	rsvp_rsb_clear(path_out);
-	rsvp_group_touch(path_out->psb);
+	rsvp_rsb_clear(sent);
+	rsvp_group_touch(sent->psb);
 }
 
-static void send_path_tear(const struct path_out *path_out)
+static void send_path_tear(const struct path_out *sent)
 {
 	static const uint8_t classes[] = {CLASS_SESSION, CLASS_HOP, CLASS_SENDER, CLASS_TSPEC,
 					  CLASS_ADSPEC};
 	struct rsvp_builder tear;
 
-	rsvp_begin_to(path_out->nhop->neighbor, &tear, RSVP_PATH_TEAR);
-	tear.from = path_out->tx->from;
-	tear.to = path_out->tx->to;
+	rsvp_begin_to(sent->nhop->neighbor, &tear, RSVP_PATH_TEAR);
+	tear.from = sent->tx->from;
+	tear.to = sent->tx->to;
 	for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
-		rsvp_copy_class(&tear.objects, tx_objects(path_out->tx), classes[i]);
+		rsvp_copy_class(&tear.objects, tx_objects(sent->tx), classes[i]);
 	/* The neighbour may still hold an older Path with other leaves, and a list would spare
 	 * them. */
-	if (!path_out->nhop->neighbor->reduces_refresh)
-		rsvp_copy_class(&tear.objects, tx_objects(path_out->tx), CLASS_S2L);
-	rsvp_send_once(path_out->nhop->neighbor, &tear);
+	if (!sent->nhop->neighbor->reduces_refresh)
+		rsvp_copy_class(&tear.objects, tx_objects(sent->tx), CLASS_S2L);
+	rsvp_send_once(sent->nhop->neighbor, &tear);
 }
 
-void rsvp_path_out_remove(struct path_out *path_out)
+void rsvp_path_out_remove(struct path_out *sent)
 {
-	struct nhop *nhop = path_out->nhop;
+	struct nhop *nhop = sent->nhop;
 
-	if (path_out->tx != NULL)
-		send_path_tear(path_out);
-	rsvp_tx_drop(&path_out->tx);
-	rsvp_rsb_clear(path_out);
-	LIST_REMOVE(path_out, in_psb);
-	map_delete(&nhop->lsp->paths_out, path_out);
+	if (sent->tx != NULL)
+		send_path_tear(sent);
+	rsvp_tx_drop(&sent->tx);
+	rsvp_rsb_clear(sent);
+	LIST_REMOVE(sent, in_psb);
+	map_delete(&nhop->lsp->paths_out, sent);
 	nhop->path_count--;
 	rsvp_nhop_release(nhop);
 }
@@ -72,12 +67,11 @@ struct path_out *rsvp_path_out_find(const struct rsvp_neighbor *neighbor,
 
 	if (lsp == NULL)
 		return NULL;
-	MAP_FOREACH_UNDER (struct path_out, path_out, &lsp->paths_out, &sender->sub_group) {
-		if (path_out->nhop->neighbor == neighbor)
-			return path_out;
-		if (path_out->key.neighbor.port == neighbor->id.port &&
-		    !path_out->nhop->neighbor->has_sent)
-			found = path_out;
+	MAP_FOREACH_UNDER (struct path_out, sent, &lsp->paths_out, &sender->sub_group) {
+		if (sent->nhop->neighbor == neighbor)
+			return sent;
+		if (sent->key.neighbor.port == neighbor->id.port && !sent->nhop->neighbor->has_sent)
+			found = sent;
 	}
 	return found;
 }
@@ -87,25 +81,25 @@ static struct path_out *get_path_out(struct rsvp_psb *psb, struct nhop *nhop, ui
 {
 	struct rsvp_lsp *lsp = psb->lsp;
 	struct path_key key = {psb->key.sub_group, nhop->id};
-	struct path_out *path_out;
+	struct path_out *sent;
 
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
-		if (path_out->nhop == nhop && path_out->only_leaf == only_leaf)
-			return path_out;
+	LIST_FOREACH (sent, &psb->paths_out, in_psb) {
+		if (sent->nhop == nhop && sent->only_leaf == only_leaf)
+			return sent;
 	}
 	if (only_leaf != 0 || map_find(&lsp->paths_out, &key) != NULL) {
 		key.sub_group = rsvp_new_sub_group(lsp);
 		if (key.sub_group.id == 0)
 			return NULL;
 	}
-	path_out = map_add(&lsp->paths_out, &key, sizeof(*path_out));
-	if (path_out == NULL)
+	sent = map_add(&lsp->paths_out, &key, sizeof(*sent));
+	if (sent == NULL)
 		return NULL;
-	*path_out = (struct path_out){key, psb, nhop, .only_leaf = only_leaf,
-				      .rsb.soft.cleanup_timer.fire = on_cleanup_timeout};
-	LIST_INSERT_HEAD(&psb->paths_out, path_out, in_psb);
+	*sent = (struct path_out){key, psb, nhop, .only_leaf = only_leaf,
+				  .rsb.soft.cleanup_timer.fire = on_cleanup_timeout};
+	LIST_INSERT_HEAD(&psb->paths_out, sent, in_psb);
 	nhop->path_count++;
-	return path_out;
+	return sent;
 }
 
 /* Some of a group's leaves, with one next hop. */
@@ -115,34 +109,25 @@ struct s2l_list {
 	size_t count;
 };
 
-static void put_ero(struct writer *out, struct s2l_list list, size_t index)
-{
-	size_t start = rsvp_begin_object(out, index == 0 ? CLASS_ERO : CLASS_SERO,
-					 index == 0 ? TYPE_PLAIN : TYPE_SECONDARY);
-
-	rsvp_write_ero(out, (const struct leaf_route *const *)list.routes, index);
-	rsvp_end_object(out, start);
-}
-
 /* RFC 4875 section 5.1. Some routers take no Path without SESSION_ATTRIBUTE and ADSPEC. */
-static void write_path(struct rsvp_builder *builder, const struct path_out *path_out,
+static void write_path(struct rsvp_builder *builder, const struct path_out *sent,
 		       struct s2l_list list, bool has_rro)
 {
-	const struct rsvp_neighbor *neighbor = path_out->nhop->neighbor;
-	const struct rsvp_lsp *lsp = path_out->nhop->lsp;
+	const struct rsvp_neighbor *neighbor = sent->nhop->neighbor;
+	const struct rsvp_lsp *lsp = sent->nhop->lsp;
 	const struct rsvp_message *path = list.path;
-	struct rsvp_sender sender = lsp_sender(lsp, path_out->key.sub_group);
+	struct rsvp_sender sender = lsp_sender(lsp, sent->key.sub_group);
 	struct writer *out = &builder->objects;
 
 	rsvp_begin_to(neighbor, builder, RSVP_PATH);
 	builder->from = sender.address;
 	builder->to = list.routes[0]->leaf;
-	builder->ttl = path_out->psb->ttl;
+	builder->ttl = sent->psb->ttl;
 	rsvp_put_session(out, &lsp->key.session);
 	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor), neighbor->id.port);
 	rsvp_put_number(out, CLASS_TIME_VALUES,
-			(uint32_t)(node_at(path_out)->settings->rsvp.refresh_us / US_PER_MS));
-	put_ero(out, list, 0);
+			(uint32_t)(neighbor->node->settings->rsvp.refresh_us / US_PER_MS));
+	rsvp_put_ero(out, list.routes, 0);
 	rsvp_copy_class(out, path->objects, CLASS_LABEL_REQUEST);
 	rsvp_copy_class(out, path->objects, CLASS_ATTRIBUTE);
 	if (!rsvp_has(path, CLASS_ATTRIBUTE))
@@ -150,7 +135,7 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *path
 	rsvp_copy_forwarded(out, path->objects);
 	rsvp_put_sender(out, CLASS_SENDER, &lsp->key.session, &sender);
 	rsvp_copy_class(out, path->objects, CLASS_TSPEC);
-	rsvp_put_adspec(out, path->objects, &node_at(path_out)->ports[neighbor->id.port]);
+	rsvp_put_adspec(out, path->objects, &neighbor->node->ports[neighbor->id.port]);
 	if (has_rro && rsvp_has(path, CLASS_RRO)) {
 		size_t start = rsvp_begin_object(out, CLASS_RRO, TYPE_PLAIN);
 
@@ -161,7 +146,7 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *path
 	for (size_t i = 0; rsvp_is_p2mp(&lsp->key.session) && i < list.count; i++) {
 		rsvp_put_number(out, CLASS_S2L, list.routes[i]->leaf);
 		if (i > 0)
-			put_ero(out, list, i);
+			rsvp_put_ero(out, list.routes, i);
 	}
 }
 
@@ -169,15 +154,15 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *path
 static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list,
 		      uint32_t only_leaf)
 {
-	struct path_out *path_out = get_path_out(psb, nhop, only_leaf);
+	struct path_out *sent = get_path_out(psb, nhop, only_leaf);
 	struct rsvp_builder builder;
 
-	if (path_out == NULL)
+	if (sent == NULL)
 		return false;
-	write_path(&builder, path_out, list, true);
+	write_path(&builder, sent, list, true);
 	if (builder.objects.overran && list.count == 1)
-		write_path(&builder, path_out, list, false);
-	return path_out->is_wanted = rsvp_tx_set(&path_out->tx, nhop->neighbor, &builder);
+		write_path(&builder, sent, list, false);
+	return sent->is_wanted = rsvp_tx_set(&sent->tx, nhop->neighbor, &builder);
 }
 
 /* Leaves that do not fit one message get one each (RFC 4875 section 5.2.3). */
@@ -199,7 +184,7 @@ static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list 
 /* If more bandwidth is refused, what was there stays (RFC 2205 section 2.5). */
 static uint32_t admit(struct rsvp_psb *psb, struct nhop *nhop, const struct rsvp_message *path)
 {
-	struct path_out *path_out;
+	struct path_out *sent;
 
 	if (nhop == NULL)
 		return ERROR_SYSTEM;
@@ -210,8 +195,8 @@ static uint32_t admit(struct rsvp_psb *psb, struct nhop *nhop, const struct rsvp
 	if (rsvp_admit(nhop, rsvp_rate_kbps(&path->traffic), path->setup_priority,
 		       path->hold_priority))
 		return ERROR_NONE;
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb)
-		path_out->is_wanted |= path_out->nhop == nhop;
+	LIST_FOREACH (sent, &psb->paths_out, in_psb)
+		sent->is_wanted |= sent->nhop == nhop;
 	return ERROR_NO_BANDWIDTH;
 }
 

@@ -186,13 +186,13 @@ static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 
 static void tear_unwanted_paths(struct rsvp_psb *psb)
 {
-	for (struct path_out *path_out = LIST_FIRST(&psb->paths_out), *next; path_out != NULL;
-	     path_out = next) {
-		next = LIST_NEXT(path_out, in_psb);
-		if (path_out->is_wanted)
-			path_out->is_wanted = false;
+	for (struct path_out *sent = LIST_FIRST(&psb->paths_out), *next; sent != NULL;
+	     sent = next) {
+		next = LIST_NEXT(sent, in_psb);
+		if (sent->is_wanted)
+			sent->is_wanted = false;
 		else
-			rsvp_path_out_remove(path_out);
+			rsvp_path_out_remove(sent);
 	}
 }
 

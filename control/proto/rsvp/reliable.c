@@ -23,11 +23,6 @@ enum {
 	MAX_TX_MESSAGES = 1 << 20,
 };
 
-static struct node *node_at(const struct rsvp_neighbor *neighbor)
-{
-	return node_of(neighbor->rsvp);
-}
-
 /* RFC 2205 section 3.7 */
 static uint64_t refresh_interval_us(struct node *node)
 {
@@ -38,7 +33,7 @@ static uint64_t refresh_interval_us(struct node *node)
 
 static void send_soon(struct rsvp_neighbor *neighbor)
 {
-	struct node *node = node_at(neighbor);
+	struct node *node = neighbor->node;
 
 	timer_arm_within(node->timers, &neighbor->send_timer,
 			 neighbor->paced_until_us -
@@ -49,7 +44,7 @@ static void dequeue(struct tx_message *tx)
 {
 	struct rsvp_neighbor *neighbor = tx->neighbor;
 
-	timer_cancel(node_at(neighbor)->timers, &tx->timer);
+	timer_cancel(neighbor->node->timers, &tx->timer);
 	if (tx->is_queued)
 		TAILQ_REMOVE(&neighbor->queue, tx, in_queue);
 	neighbor->in_flight -= tx->is_in_flight;
@@ -153,7 +148,7 @@ void rsvp_tx_trigger_all(struct rsvp_neighbor *neighbor)
 
 void rsvp_tx_implicit_ack(struct tx_message *tx)
 {
-	struct node *node = node_at(tx->neighbor);
+	struct node *node = tx->neighbor->node;
 
 	if (tx->neighbor->reduces_refresh || tx->is_queued || tx->tries > MAX_NO_ACK_TRIES)
 		return;
@@ -177,7 +172,7 @@ static void start_rtt_sample(const struct tx_message *tx)
 	if (neighbor->timed_since_us != 0 || tx->tries > 0)
 		return;
 	neighbor->timed_id = tx->id;
-	neighbor->timed_since_us = node_now_us(node_at(neighbor));
+	neighbor->timed_since_us = node_now_us(neighbor->node);
 }
 
 /* Ids are first sent in order, so a later one stands in for the timed one if that is lost. */
@@ -185,15 +180,15 @@ static void end_rtt_sample(struct rsvp_neighbor *neighbor, uint32_t id)
 {
 	if (neighbor->timed_since_us == 0 || (int32_t)(id - neighbor->timed_id) < 0)
 		return;
-	neighbor->rtt_us = MIN(node_now_us(node_at(neighbor)) - neighbor->timed_since_us,
-			       (uint64_t)MAX_RTT_US);
+	neighbor->rtt_us =
+		MIN(node_now_us(neighbor->node) - neighbor->timed_since_us, (uint64_t)MAX_RTT_US);
 	neighbor->timed_since_us = 0;
 }
 
 static void schedule_next(struct tx_message *tx)
 {
 	struct rsvp_neighbor *neighbor = tx->neighbor;
-	struct node *node = node_at(neighbor);
+	struct node *node = neighbor->node;
 	unsigned retries = tx->tries;
 
 	start_rtt_sample(tx);
@@ -282,7 +277,7 @@ static void on_send_timer(struct timer *timer)
 		send_packet(neighbor);
 	send_acks(neighbor);
 	neighbor->paced_until_us =
-		node_now_us(node_at(neighbor)) + BURST_US * packets / PACKETS_PER_BURST;
+		node_now_us(neighbor->node) + BURST_US * packets / PACKETS_PER_BURST;
 	if (packets == PACKETS_PER_BURST)
 		send_soon(neighbor);
 }
@@ -306,8 +301,8 @@ static void on_ack(struct tx_message *tx)
 	dequeue(tx);
 	tx->is_acknowledged = true;
 	if (!timer_is_armed(&neighbor->refresh_timer))
-		timer_arm(node_at(neighbor)->timers, &neighbor->refresh_timer,
-			  refresh_interval_us(node_at(neighbor)));
+		timer_arm(neighbor->node->timers, &neighbor->refresh_timer,
+			  refresh_interval_us(neighbor->node));
 }
 
 void rsvp_receive_acks(struct rsvp_neighbor *neighbor, const struct rsvp_message *message)
@@ -362,7 +357,7 @@ static void on_refresh_timer(struct timer *timer)
 	     neighbor->reduces_refresh && next != NULL;)
 		next = send_srefresh(neighbor, next);
 	if (neighbor->tx_messages.count > 0)
-		timer_arm(node_at(neighbor)->timers, timer, refresh_interval_us(node_at(neighbor)));
+		timer_arm(neighbor->node->timers, timer, refresh_interval_us(neighbor->node));
 }
 
 void rsvp_tx_start(struct rsvp_neighbor *neighbor)
@@ -378,6 +373,6 @@ void rsvp_tx_stop(struct rsvp_neighbor *neighbor)
 {
 	MAP_FOREACH (struct tx_message, tx, &neighbor->tx_messages)
 		rsvp_tx_drop(&tx);
-	timer_cancel(node_at(neighbor)->timers, &neighbor->send_timer);
-	timer_cancel(node_at(neighbor)->timers, &neighbor->refresh_timer);
+	timer_cancel(neighbor->node->timers, &neighbor->send_timer);
+	timer_cancel(neighbor->node->timers, &neighbor->refresh_timer);
 }

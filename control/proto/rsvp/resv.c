@@ -29,7 +29,7 @@ void rsvp_refuse_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message 
 	struct rsvp_builder builder;
 
 	begin_downstream(&builder, RSVP_RESV_ERR, neighbor, resv,
-			 &(struct rsvp_error_spec){node_of(neighbor->rsvp)->id, 0, error}, 0);
+			 &(struct rsvp_error_spec){neighbor->node->id, 0, error}, 0);
 	if (filter != NULL)
 		rsvp_put_sender(&builder.objects, CLASS_FILTER, &resv->session, &filter->sender);
 	else
@@ -39,21 +39,21 @@ void rsvp_refuse_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message 
 	rsvp_send_once(neighbor, &builder);
 }
 
-static void send_downstream(struct path_out *path_out, uint8_t type,
-			    const struct rsvp_message *message, const struct rsvp_error_spec *error)
+static void send_downstream(struct path_out *sent, uint8_t type, const struct rsvp_message *message,
+			    const struct rsvp_error_spec *error)
 {
-	const struct rsvp_lsp *lsp = path_out->nhop->lsp;
-	struct rsvp_sender sender = lsp_sender(lsp, path_out->key.sub_group);
+	const struct rsvp_lsp *lsp = sent->nhop->lsp;
+	struct rsvp_sender sender = lsp_sender(lsp, sent->key.sub_group);
 	struct rsvp_builder builder;
 
-	begin_downstream(&builder, type, path_out->nhop->neighbor, message, error,
-			 path_out->rsb.confirm_to);
+	begin_downstream(&builder, type, sent->nhop->neighbor, message, error,
+			 sent->rsb.confirm_to);
 	rsvp_put_sender(&builder.objects, CLASS_FILTER, &lsp->key.session, &sender);
-	rsvp_copy_class(&builder.objects, tx_objects(path_out->tx), CLASS_S2L);
-	rsvp_send_once(path_out->nhop->neighbor, &builder);
+	rsvp_copy_class(&builder.objects, tx_objects(sent->tx), CLASS_S2L);
+	rsvp_send_once(sent->nhop->neighbor, &builder);
 	if (type == RSVP_RESV_CONF) {
-		path_out->rsb.confirm_to = 0;
-		rsvp_group_touch(path_out->psb);
+		sent->rsb.confirm_to = 0;
+		rsvp_group_touch(sent->psb);
 	}
 }
 
@@ -65,8 +65,7 @@ static bool is_usable_label(const struct rsvp_message *filter)
 }
 
 /* Returns false if memory ran out. */
-static bool store_rsb(struct path_out *path_out, const struct rsvp_message *resv,
-		      struct reader filter)
+static bool store_rsb(struct path_out *sent, const struct rsvp_message *resv, struct reader filter)
 {
 	struct writer kept = writer_over(malloc(resv->objects.left), resv->objects.left);
 
@@ -78,40 +77,39 @@ static bool store_rsb(struct path_out *path_out, const struct rsvp_message *resv
 			rsvp_put_object(&kept, &object);
 	}
 	rsvp_copy_forwarded(&kept, resv->objects);
-	if (path_out->rsb.objects == NULL ||
-	    !reader_equal(rsb_objects(path_out), rsvp_written(&kept)))
-		rsvp_group_touch(path_out->psb);
-	path_out->nhop->rsb_count += path_out->rsb.objects == NULL;
-	free(path_out->rsb.objects);
-	path_out->rsb.objects = kept.start;
-	path_out->rsb.length = kept.length;
+	if (sent->rsb.objects == NULL || !reader_equal(rsb_objects(sent), rsvp_written(&kept)))
+		rsvp_group_touch(sent->psb);
+	sent->nhop->rsb_count += sent->rsb.objects == NULL;
+	free(sent->rsb.objects);
+	sent->rsb.objects = kept.start;
+	sent->rsb.length = kept.length;
 	return true;
 }
 
-static uint32_t receive_filter_spec(struct path_out *path_out, struct rsvp_neighbor *neighbor,
+static uint32_t receive_filter_spec(struct path_out *sent, struct rsvp_neighbor *neighbor,
 				    const struct rsvp_message *resv, struct reader objects)
 {
 	struct rsvp_message filter = rsvp_reread(RSVP_RESV, objects);
-	struct nhop *nhop = path_out->nhop;
+	struct nhop *nhop = sent->nhop;
 	bool has_changed = nhop->rsb_count == 0 || nhop->label != filter.label;
-	enum id_order order = rsvp_compare_id(&path_out->rsb.soft, resv);
+	enum id_order order = rsvp_compare_id(&sent->rsb.soft, resv);
 
 	if (order == ID_OLDER)
 		return ERROR_NONE;
 	if (!is_usable_label(&filter))
 		return ERROR_BAD_LABEL;
-	if (!rsvp_soft_state_start(&path_out->rsb.soft, neighbor, resv) ||
-	    !store_rsb(path_out, resv, objects))
+	if (!rsvp_soft_state_start(&sent->rsb.soft, neighbor, resv) ||
+	    !store_rsb(sent, resv, objects))
 		return ERROR_SYSTEM;
-	rsvp_tx_implicit_ack(path_out->tx);
+	rsvp_tx_implicit_ack(sent->tx);
 	nhop->label = filter.label;
 	if (has_changed)
 		rsvp_lsp_publish(nhop->lsp);
 	if (order == ID_NEWER && resv->confirm_to != 0) {
-		path_out->rsb.confirm_to = resv->confirm_to;
-		rsvp_group_touch(path_out->psb);
+		sent->rsb.confirm_to = resv->confirm_to;
+		rsvp_group_touch(sent->psb);
 		if (nhop->lsp->head != NULL)
-			send_downstream(path_out, RSVP_RESV_CONF, resv,
+			send_downstream(sent, RSVP_RESV_CONF, resv,
 					&(struct rsvp_error_spec){.node = nhop->lsp->key.sender});
 	}
 	return ERROR_NONE;
@@ -128,16 +126,16 @@ void rsvp_receive_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message
 		return;
 	}
 	for (struct rsvp_filter_spec filter; rsvp_next_filter_spec(&objects, &filter);) {
-		struct path_out *path_out =
+		struct path_out *sent =
 			rsvp_path_out_find(neighbor, &resv->session, &filter.sender);
 
 		if (rsvp_tombstone_matches(neighbor, resv, &filter.sender))
 			continue;
 
-		uint32_t error = path_out != NULL ? receive_filter_spec(path_out, neighbor, resv,
-									filter.objects)
-				 : has_session	  ? ERROR_NO_SENDER
-						  : ERROR_NO_PATH;
+		uint32_t error = sent != NULL
+					 ? receive_filter_spec(sent, neighbor, resv, filter.objects)
+				 : has_session ? ERROR_NO_SENDER
+					       : ERROR_NO_PATH;
 
 		if (error != ERROR_NONE)
 			rsvp_refuse_resv(neighbor, resv, &filter, error);
@@ -149,16 +147,16 @@ void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 	struct reader objects = tear->objects;
 
 	for (struct rsvp_filter_spec filter; rsvp_next_filter_spec(&objects, &filter);) {
-		struct path_out *path_out =
+		struct path_out *sent =
 			rsvp_path_out_find(neighbor, &tear->session, &filter.sender);
 
-		if (path_out == NULL || rsvp_compare_id(&path_out->rsb.soft, tear) == ID_OLDER)
+		if (sent == NULL || rsvp_compare_id(&sent->rsb.soft, tear) == ID_OLDER)
 			continue;
-		rsvp_group_touch(path_out->psb);
-		if (rsvp_clear_s2ls(path_out->rsb.objects, path_out->rsb.length, filter.objects))
+		rsvp_group_touch(sent->psb);
+		if (rsvp_clear_s2ls(sent->rsb.objects, sent->rsb.length, filter.objects))
 			continue;
 		rsvp_tombstone_add(neighbor, tear, &filter.sender);
-		rsvp_rsb_clear(path_out);
+		rsvp_rsb_clear(sent);
 	}
 }
 
@@ -166,7 +164,7 @@ void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 static void relay(struct rsvp_psb *psb, const struct rsvp_message *message)
 {
 	bool is_confirmation = message->type == RSVP_RESV_CONF;
-	struct path_out *path_out;
+	struct path_out *sent;
 
 	if (!is_confirmation &&
 	    (message->error.error == ERROR_NO_PATH || message->error.error == ERROR_NO_SENDER)) {
@@ -174,9 +172,9 @@ static void relay(struct rsvp_psb *psb, const struct rsvp_message *message)
 			timer_arm(node_of(psb->lsp->rsvp)->timers, &psb->soft.cleanup_timer, 0);
 		return;
 	}
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
-		if (is_confirmation ? path_out->rsb.confirm_to != 0 : path_out->rsb.objects != NULL)
-			send_downstream(path_out, message->type, message, &message->error);
+	LIST_FOREACH (sent, &psb->paths_out, in_psb) {
+		if (is_confirmation ? sent->rsb.confirm_to != 0 : sent->rsb.objects != NULL)
+			send_downstream(sent, message->type, message, &message->error);
 	}
 }
 

@@ -54,17 +54,17 @@ static void put_s2l(struct filter_builder *filter, uint32_t address, bool adds_s
 }
 
 /* An answer that names no leaf is taken to be for all. */
-static void put_s2ls_of(struct filter_builder *filter, const struct path_out *path_out)
+static void put_s2ls_of(struct filter_builder *filter, const struct path_out *sent)
 {
-	struct rsvp_message reply = rsvp_reread(RSVP_RESV, rsb_objects(path_out));
-	struct reader leaves = reply.s2l_count > 0 ? reply.objects : tx_objects(path_out->tx);
+	struct rsvp_message reply = rsvp_reread(RSVP_RESV, rsb_objects(sent));
+	struct reader leaves = reply.s2l_count > 0 ? reply.objects : tx_objects(sent->tx);
 	struct rsvp_s2l leaf;
 
 	if (!rsvp_is_p2mp(&filter->path->session))
 		put_s2l(filter, 0, true, reply.rro);
 	for (bool is_first = true; rsvp_next_s2l(&leaves, is_first ? &reply.rro : NULL, &leaf);
 	     is_first = false) {
-		if (rsvp_has_s2l(tx_objects(path_out->tx), leaf.address))
+		if (rsvp_has_s2l(tx_objects(sent->tx), leaf.address))
 			put_s2l(filter, leaf.address, is_first,
 				is_first || reply.s2l_count > 0 ? leaf.route : (struct reader){0});
 	}
@@ -76,13 +76,13 @@ static bool put_filter_spec(struct writer *out, const struct rsvp_psb *psb,
 {
 	struct filter_builder filter = {out, psb, path, has_rro && rsvp_has(path, CLASS_RRO), 0};
 	struct reader leaves = path->objects;
-	const struct path_out *path_out;
+	const struct path_out *sent;
 
 	rsvp_put_sender(out, CLASS_FILTER, &path->session, &path->sender);
 	rsvp_put_number(out, CLASS_LABEL, psb->phop != NULL ? psb->phop->label : 0);
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
-		if (path_out->rsb.objects != NULL)
-			put_s2ls_of(&filter, path_out);
+	LIST_FOREACH (sent, &psb->paths_out, in_psb) {
+		if (sent->rsb.objects != NULL)
+			put_s2ls_of(&filter, sent);
 	}
 	if (psb->is_egress && !rsvp_is_p2mp(&path->session))
 		put_s2l(&filter, 0, true, (struct reader){0});
@@ -127,16 +127,16 @@ static void put_from_downstream(struct writer *out, const struct rsvp_psb *psb)
 {
 	const struct rsvp *rsvp = psb->lsp->rsvp;
 	uint32_t confirm_to = 0;
-	const struct path_out *path_out;
+	const struct path_out *sent;
 
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb) {
-		if (path_out->rsb.confirm_to != 0)
-			confirm_to = confirm_to == 0 ? path_out->rsb.confirm_to : node_of(rsvp)->id;
+	LIST_FOREACH (sent, &psb->paths_out, in_psb) {
+		if (sent->rsb.confirm_to != 0)
+			confirm_to = confirm_to == 0 ? sent->rsb.confirm_to : node_of(rsvp)->id;
 	}
 	if (confirm_to != 0)
 		rsvp_put_number(out, CLASS_CONFIRM, confirm_to);
-	LIST_FOREACH (path_out, &psb->paths_out, in_psb)
-		rsvp_copy_forwarded(out, rsb_objects(path_out));
+	LIST_FOREACH (sent, &psb->paths_out, in_psb)
+		rsvp_copy_forwarded(out, rsb_objects(sent));
 	if (psb->opaque_state != NULL) {
 		uint8_t bytes[RSVP_MAX_OPAQUE_SIZE];
 		struct writer reply = writer_over(bytes, sizeof(bytes));
@@ -244,14 +244,6 @@ void rsvp_resv_update(struct rsvp_psb *psb, const struct rsvp_message *path)
 	if (had_resv && !psb->has_resv)
 		rsvp_send_resv_tear(psb);
 	send_resv(psb);
-}
-
-void rsvp_mark_siblings_dirty(const struct rsvp_lsp *lsp)
-{
-	MAP_FOREACH_UNDER (struct rsvp_lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
-		if (!rsvp_is_p2mp(&lsp->key.session))
-			rsvp_lsp_mark_dirty(sibling);
-	}
 }
 
 void rsvp_resv_resend(struct rsvp_psb *psb)

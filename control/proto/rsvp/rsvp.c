@@ -101,7 +101,7 @@ const struct protocol_ops rsvp_ops = {
 static bool is_adjacent(const struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
 			uint8_t arrival_ttl)
 {
-	struct node *node = node_of(neighbor->rsvp);
+	struct node *node = neighbor->node;
 	struct ip_address address = ip_from_number(neighbor->id.address);
 
 	return arrival_ttl >= path->ttl || node->ops->route(node, &address).kind != ROUTE_GATEWAY;

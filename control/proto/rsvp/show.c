@@ -42,12 +42,8 @@ static const char *state_of_tunnel(const struct rsvp_tunnel *tunnel)
 {
 	size_t reached = 0;
 
-	for (size_t i = 0; i < tunnel->spec.leaf_count; i++) {
-		const struct sub_lsp *leaf =
-			instance_leaf(tunnel->active, tunnel->spec.leaves[i].address);
-
-		reached += leaf != NULL && leaf->state == LEAF_UP;
-	}
+	for (size_t i = 0; i < tunnel->spec.leaf_count; i++)
+		reached += leaf_is_up(tunnel->active, tunnel->spec.leaves[i].address);
 	if (reached == 0)
 		return tunnel->backoffs.count > 0 || tunnel->spec.leaf_count == 0 ? "down"
 										  : "signalling";

@@ -41,7 +41,7 @@ void rsvp_soft_state_stop(struct soft_state *soft)
 {
 	if (soft->neighbor == NULL)
 		return;
-	timer_cancel(node_of(soft->neighbor->rsvp)->timers, &soft->cleanup_timer);
+	timer_cancel(soft->neighbor->node->timers, &soft->cleanup_timer);
 	map_remove(&soft->neighbor->soft_states, soft);
 	soft->neighbor = NULL;
 	soft->has_id = false;
@@ -59,7 +59,7 @@ bool rsvp_soft_state_start(struct soft_state *soft, struct rsvp_neighbor *neighb
 	soft->epoch = message->id.epoch;
 	/* (K + 0.5) * 1.5 * R with K = 3 (RFC 2205 section 3.7) */
 	soft->lifetime_us = (uint64_t)message->refresh_ms * 5250;
-	timer_arm(node_of(neighbor->rsvp)->timers, &soft->cleanup_timer, soft->lifetime_us);
+	timer_arm(neighbor->node->timers, &soft->cleanup_timer, soft->lifetime_us);
 	return true;
 }
 
@@ -69,8 +69,7 @@ static void refresh(struct rsvp_neighbor *neighbor, struct message_id id)
 
 	MAP_FOREACH_UNDER (struct soft_state, soft, &neighbor->soft_states, &id.id) {
 		if (soft->has_id && soft->epoch == id.epoch) {
-			timer_arm(node_of(neighbor->rsvp)->timers, &soft->cleanup_timer,
-				  soft->lifetime_us);
+			timer_arm(neighbor->node->timers, &soft->cleanup_timer, soft->lifetime_us);
 			is_known = true;
 		}
 	}
@@ -95,7 +94,7 @@ void rsvp_soft_states_expire(struct rsvp_neighbor *neighbor, uint64_t left_us)
 {
 	MAP_FOREACH (struct soft_state, soft, &neighbor->soft_states) {
 		soft->has_id = false;
-		timer_arm_within(node_of(neighbor->rsvp)->timers, &soft->cleanup_timer, left_us);
+		timer_arm_within(neighbor->node->timers, &soft->cleanup_timer, left_us);
 	}
 }
 
@@ -121,8 +120,7 @@ void rsvp_tombstone_add(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	if (tombstone == NULL && neighbor->tombstones.count < MAX_TOMBSTONES)
 		tombstone = map_add(&neighbor->tombstones, &key, sizeof(*tombstone));
 	if (tombstone != NULL)
-		*tombstone =
-			(struct tombstone){key, tear->id, node_now_us(node_of(neighbor->rsvp))};
+		*tombstone = (struct tombstone){key, tear->id, node_now_us(neighbor->node)};
 }
 
 bool rsvp_tombstone_matches(const struct rsvp_neighbor *neighbor,
@@ -137,7 +135,7 @@ bool rsvp_tombstone_matches(const struct rsvp_neighbor *neighbor,
 void rsvp_tombstones_expire(struct rsvp_neighbor *neighbor)
 {
 	MAP_FOREACH (struct tombstone, tombstone, &neighbor->tombstones) {
-		if (node_now_us(node_of(neighbor->rsvp)) > tombstone->created_us + TOMBSTONE_US)
+		if (node_now_us(neighbor->node) > tombstone->created_us + TOMBSTONE_US)
 			map_delete(&neighbor->tombstones, tombstone);
 	}
 }

@@ -133,9 +133,9 @@ static inline struct rsvp_message psb_path(const struct rsvp_psb *psb)
 	return rsvp_reread(RSVP_PATH, reader_over(psb->objects, psb->length));
 }
 
-static inline struct reader rsb_objects(const struct path_out *path_out)
+static inline struct reader rsb_objects(const struct path_out *sent)
 {
-	return reader_over(path_out->rsb.objects, path_out->rsb.length);
+	return reader_over(sent->rsb.objects, sent->rsb.length);
 }
 
 static inline struct rsvp_sender lsp_sender(const struct rsvp_lsp *lsp, struct sub_group sub_group)
@@ -190,7 +190,7 @@ struct leaf_routes {
 struct leaf_routes rsvp_route_leaves(struct rsvp_lsp *lsp, const struct rsvp_message *path);
 /* The first's as an ERO's body, and each other's as an SERO's, from where it parts from the rest.
  */
-void rsvp_write_ero(struct writer *out, const struct leaf_route *const *routes, size_t index);
+void rsvp_put_ero(struct writer *out, struct leaf_route *const *routes, size_t index);
 bool rsvp_rro_has_loop(struct node *node, struct reader rro);
 
 /* group.c */
@@ -211,12 +211,12 @@ void rsvp_begin_path_err(const struct rsvp_psb *psb, struct rsvp_builder *builde
 /* Sends the leaves that go to that neighbour there, and marks them done, with any error. */
 void rsvp_forward_path(struct rsvp_psb *psb, const struct rsvp_message *path,
 		       struct leaf_routes routes, struct neighbor_id next);
-void rsvp_path_out_remove(struct path_out *path_out);
+void rsvp_path_out_remove(struct path_out *sent);
 /* The one that a neighbour's message is about, or NULL. */
 struct path_out *rsvp_path_out_find(const struct rsvp_neighbor *neighbor,
 				    const struct rsvp_session *session,
 				    const struct rsvp_sender *sender);
-void rsvp_rsb_clear(struct path_out *path_out);
+void rsvp_rsb_clear(struct path_out *sent);
 
 /* path.c */
 void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path);
@@ -228,7 +228,7 @@ void rsvp_receive_path_err(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 /* resv.c */
 void rsvp_receive_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message *resv);
 void rsvp_refuse_resv(struct rsvp_neighbor *neighbor, const struct rsvp_message *resv,
-		      const struct rsvp_filter_spec *flow, uint32_t error);
+		      const struct rsvp_filter_spec *filter, uint32_t error);
 void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_message *tear);
 /* A ResvErr or a ResvConf. */
 void rsvp_relay_downstream(struct rsvp_neighbor *neighbor, const struct rsvp_message *message);
@@ -236,8 +236,6 @@ void rsvp_relay_downstream(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 /* answer.c */
 /* Brings the group's Resv up to date. */
 void rsvp_resv_update(struct rsvp_psb *psb, const struct rsvp_message *path);
-/* The LSPs of its session, which one Resv speaks for, after one of them has gone. */
-void rsvp_mark_siblings_dirty(const struct rsvp_lsp *lsp);
 void rsvp_send_resv_tear(const struct rsvp_psb *psb);
 void rsvp_resv_resend(struct rsvp_psb *psb);
 

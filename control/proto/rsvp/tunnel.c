@@ -67,13 +67,6 @@ static void clear_backoffs(struct rsvp_tunnel *tunnel)
 		clear_backoff(tunnel, backoff);
 }
 
-static bool is_up(const struct instance *instance, uint32_t address)
-{
-	const struct sub_lsp *leaf = instance_leaf(instance, address);
-
-	return leaf != NULL && leaf->state == LEAF_UP;
-}
-
 /* A change is made only if no leaf loses the stream by it. */
 static bool keeps_all_leaves(const struct rsvp_tunnel *tunnel)
 {
@@ -184,7 +177,7 @@ static void arm_timer(struct rsvp_tunnel *tunnel)
 
 	MAP_FOREACH (struct leaf_backoff, backoff, &tunnel->backoffs) {
 		if (lsp_spec_leaf(&tunnel->spec, backoff->leaf) == NULL ||
-		    (is_up_to_date && is_up(tunnel->active, backoff->leaf)))
+		    (is_up_to_date && leaf_is_up(tunnel->active, backoff->leaf)))
 			clear_backoff(tunnel, backoff);
 		else
 			wake_at(tunnel, backoff->retry_us);
@@ -281,7 +274,7 @@ void rsvp_tunnel_close(struct rsvp_tunnel *tunnel)
 struct rsvp_leaf_status rsvp_leaf_status(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
 	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
-	struct rsvp_leaf_status status = {is_up(tunnel->active, leaf), DELAY_UNBOUNDED, false,
+	struct rsvp_leaf_status status = {leaf_is_up(tunnel->active, leaf), DELAY_UNBOUNDED, false,
 					  JOIN_FAILURE_NONE};
 
 	if (status.is_reached) {

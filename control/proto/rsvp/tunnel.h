@@ -109,6 +109,13 @@ static inline struct sub_lsp *instance_leaf(const struct instance *instance, uin
 	return instance != NULL ? map_find(&instance->leaves, &address) : NULL;
 }
 
+static inline bool leaf_is_up(const struct instance *instance, uint32_t address)
+{
+	const struct sub_lsp *leaf = instance_leaf(instance, address);
+
+	return leaf != NULL && leaf->state == LEAF_UP;
+}
+
 /* tunnel.c */
 void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel);
 bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf);
@@ -135,7 +142,6 @@ void rsvp_id_release(struct map *taken, uint32_t number);
 void rsvp_instance_signal(struct instance *instance);
 /* Writes the Path of a sub-group again without its dropped leaves, and frees those. */
 void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group);
-void rsvp_instance_tear(struct instance *instance, uint32_t sub_group);
 void rsvp_sub_lsp_free(void *item);
 
 /* plan.c */
