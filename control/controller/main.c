@@ -1,5 +1,4 @@
-/* ramify controller: the command line, and the sockets and the clock that the controller runs on.
- */
+/* ramify controller: the command line, and the controller's sockets and clock. */
 #include <getopt.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -84,7 +83,7 @@ static bool load(const char *path, struct controller_config *config, struct erro
 	return true;
 }
 
-/* Returns the names of what `next` would change but cannot, and takes that out of it. */
+/* Returns the changed keys that need a restart, and puts their running values back in `next`. */
 static json_t *defer_until_restart(const struct controller_config *running,
 				   struct controller_config *next)
 {

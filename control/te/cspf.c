@@ -11,11 +11,11 @@ enum {
 	MAX_LARAC_STEPS = 8,
 };
 
-/* What a branch adds in cost, and its leaf's delay from the root. */
+/* A candidate branch: the cost that it adds, and its leaf's delay from the root. */
 struct graft_path {
 	double cost;
 	double delay_us;
-	double lambda; /* of delay, at which it was found */
+	double lambda; /* with which it was found */
 };
 
 bool cspf_init(struct cspf *cspf, const struct ted *ted, uint32_t root,
@@ -81,7 +81,7 @@ bool cspf_adopt(struct cspf *cspf, uint32_t arc)
 	return cspf->parent[ends->to] == arc;
 }
 
-/* No branch may enter the tree, or two would merge again. */
+/* Dijkstra from the tree, by cost + lambda * delay. A path must not re-merge with the tree. */
 static struct graft_path shortest_path(struct cspf *cspf, uint32_t leaf, double lambda,
 				       enum cspf_mark worst)
 {
@@ -110,7 +110,10 @@ static struct graft_path shortest_path(struct cspf *cspf, uint32_t leaf, double 
 	return path;
 }
 
-/* LARAC (Juttner, Szviatovszki, Mecs and Rajko, 2001): the price at which the two would tie. */
+/*
+ * LARAC (Juttner, Szviatovszki, Mecs and Rajko, 2001) finds a cheap path within a delay bound. It
+ * tries the lambda at which a path that is too slow and one that is fast enough would tie.
+ */
 static double find_lambda(struct cspf *cspf, uint32_t leaf, struct graft_path cheap,
 			  struct graft_path fast)
 {
@@ -126,7 +129,7 @@ static double find_lambda(struct cspf *cspf, uint32_t leaf, struct graft_path ch
 	return fast.lambda;
 }
 
-/* The branch that the last offer was for. */
+/* Adds the path that shortest_path() found last to the tree. */
 static void take_branch(struct cspf *cspf, uint32_t leaf)
 {
 	const struct arc *arcs = cspf->ted->graph.arcs;

@@ -1,4 +1,4 @@
-/* Constrained shortest paths: a tree that grows from its root, one leaf at a time. */
+/* CSPF, constrained shortest path first: a tree that grows from its root, one leaf at a time. */
 #pragma once
 
 #include "control/te/ted.h"
@@ -12,9 +12,9 @@ struct cspf_constraints {
 
 enum cspf_result {
 	CSPF_FOUND,
-	CSPF_UNKNOWN, /* the database shows no way there at all */
-	CSPF_ONLY_AVOIDED,
-	CSPF_TOO_NARROW,
+	CSPF_UNKNOWN,	   /* the TED has no path there at all */
+	CSPF_ONLY_AVOIDED, /* every path has a link that is marked CSPF_AVOIDED */
+	CSPF_TOO_NARROW,   /* no path has the bandwidth */
 	CSPF_TOO_SLOW,
 };
 
@@ -27,11 +27,11 @@ enum cspf_mark {
 struct cspf {
 	const struct ted *ted;
 	struct cspf_constraints constraints;
-	uint8_t *marks;	  /* by arc: enum te_mark */
+	uint8_t *marks;	  /* by arc: enum cspf_mark */
 	uint32_t *parent; /* by node: the arc by which the tree enters it, or GRAPH_NONE */
 	double *delay_us; /* by node: from the root; INFINITY off the tree */
 	double *weights;
-	double max_lambda; /* of a microsecond: at it, cost only breaks ties */
+	double max_lambda; /* so large that cost only breaks ties in delay */
 	struct paths paths;
 };
 
@@ -39,9 +39,9 @@ struct cspf {
 bool cspf_init(struct cspf *cspf, const struct ted *ted, uint32_t root,
 	       const struct cspf_constraints *constraints);
 void cspf_free(struct cspf *cspf);
-/* For an arc on which the asker has that much reserved already, and would share it. */
+/* Counts bandwidth that the caller already holds on the arc, and will share, as available. */
 void cspf_credit(struct cspf *cspf, uint32_t arc, uint64_t kbps);
-/* Adds an arc that leaves the tree to it. Returns whether the tree now has that arc. */
+/* Extends the tree by an arc from one of its nodes. Returns whether the tree now has that arc. */
 bool cspf_adopt(struct cspf *cspf, uint32_t arc);
-/* Adds the cheapest branch to the leaf that keeps to the demand. */
+/* Adds the cheapest branch to the leaf that meets the constraints. */
 enum cspf_result cspf_graft(struct cspf *cspf, uint32_t leaf);

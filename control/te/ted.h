@@ -1,4 +1,4 @@
-/* The topology database: routers and their links, as a graph. It knows no node and no source. */
+/* The traffic engineering database (TED): routers and their links, as a graph. */
 #pragma once
 
 #include <jansson.h>
@@ -12,7 +12,7 @@ struct ted {
 	struct te_link *links; /* by arc */
 };
 
-/* Replaces the content, and takes over the links. If memory runs out it is left empty. */
+/* Replaces the content, and takes ownership of the links. If memory runs out it is left empty. */
 void ted_fill(struct ted *ted, struct te_links links);
 void ted_free(struct ted *ted);
 
@@ -20,7 +20,7 @@ void ted_free(struct ted *ted);
 uint32_t ted_node_of_id(const struct ted *ted, uint32_t id);
 /* By its id, or by the address of one of its links. */
 uint32_t ted_node_of_address(const struct ted *ted, uint32_t address);
-/* The arc out of `node` that te_hop_address gives that address for. */
+/* The arc out of `node` whose te_hop_address is `address`. */
 uint32_t ted_arc_to(const struct ted *ted, uint32_t node, uint32_t address);
 
 /* How an explicit route names the far end of a link. */

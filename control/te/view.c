@@ -6,14 +6,14 @@
 #include "control/signalling/link_report.h"
 
 enum {
-	/* For the wish to spread, and the reports to come back. */
+	/* For our request to be flooded, and the link reports to come back. */
 	GATHERING_US = 400000,
 };
 
 struct te_view {
 	struct ted ted;
 	bool is_imported;
-	uint64_t link_changes; /* of the node, when the database was filled */
+	uint64_t link_changes; /* of the node, when the TED was filled */
 	uint64_t complete_us;  /* 0 until it is wanted */
 };
 
@@ -49,7 +49,7 @@ uint64_t te_want(struct node *node)
 	return view->is_imported ? 0 : view->complete_us;
 }
 
-/* The reports of a router that has died stay for a while, but its neighbours take theirs back. */
+/* The two-way check. A dead router's reports linger, but its neighbours withdraw theirs. */
 static bool is_confirmed(const struct node *node, const struct te_link *link)
 {
 	struct lsa_id back = link_report_id_to(link->from);

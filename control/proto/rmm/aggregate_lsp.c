@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 enum {
-	/* So that a change of channel costs no change of the LSP. */
+	/* The wait before shrinking, so that a viewer who changes channel causes no signalling. */
 	SHRINK_AFTER_US = 1000000,
 	RETRY_AFTER_US = 2000000,
 };
@@ -62,7 +62,10 @@ static void refuse(struct lsp_share *share, enum join_failure failure, uint32_t 
 	timer_arm_within(node->timers, &share->lsp->retry_timer, node_jitter(node, RETRY_AFTER_US));
 }
 
-/* Of several, half are tried. With one goes all that asks for no less. */
+/*
+ * If several shares did not fit together, half of them are tried next. A single one is refused,
+ * with every waiting share that asks for at least as much. Other failures refuse them all.
+ */
 static void refuse_requested(struct aggregate_lsp *lsp, enum join_failure failure, uint32_t leaf)
 {
 	const struct lsp_share *first = TAILQ_FIRST(&lsp->shares[SHARE_REQUESTED]);
@@ -109,7 +112,7 @@ static void track_failed_leaf(struct aggregate_lsp *lsp, uint32_t leaf,
 	notify_carried(lsp);
 }
 
-/* Returns false while the network has yet to answer. */
+/* Admits or refuses the requested shares. Returns false while RSVP has yet to answer. */
 static bool check_tunnel(struct aggregate_lsp *lsp)
 {
 	enum join_failure failure = JOIN_FAILURE_NONE;
@@ -168,7 +171,10 @@ static void signal_spec(struct aggregate_lsp *lsp)
 	}
 }
 
-/* The way to an RR is the fastest, to leave the most of the bound for the way from there. */
+/*
+ * Signals the sum of the admitted shares and of the next batch. Under a delay bound, an LSP to RRs
+ * takes the fastest paths, which leaves the most of the bound for the LSPs from there.
+ */
 static void resize(struct aggregate_lsp *lsp)
 {
 	struct node *node = node_of(lsp->rmm);
@@ -333,7 +339,7 @@ struct lsp_share *rmm_share_add(struct aggregate_lsp *lsp, struct lsp_binding *b
 	return share;
 }
 
-/* One that grows goes on being carried while it is admitted again. */
+/* A share that grows is still carried while it waits to be admitted again. */
 void rmm_share_set(struct lsp_share *share, uint64_t bandwidth_kbps, uint32_t max_delay_us)
 {
 	if (bandwidth_kbps == share->bandwidth_kbps && max_delay_us == share->max_delay_us)

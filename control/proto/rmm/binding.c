@@ -1,8 +1,8 @@
-/* A channel on its trunk, and its move to another. */
+/* Binding a channel to an aggregate LSP, and moving it to another without loss. */
 #include "control/proto/rmm/aggregate_lsp.h"
 
 enum {
-	/* The old trunk's annexes stay until the new one's have surely come. */
+	/* The old LSP keeps its egress entries until the new LSP's have surely arrived. */
 	LINGER_US = 500000,
 };
 
@@ -33,7 +33,7 @@ static void switch_over(struct lsp_binding *binding)
 	binding->next = NULL;
 }
 
-/* A trunk that carries nothing else changes its own shape, which needs no second reservation. */
+/* An LSP with only this channel changes its own leaves, which needs no second reservation. */
 static void choose_lsp(struct lsp_binding *binding, const struct rmm_fec *fec)
 {
 	struct rmm *rmm = binding->tree->rmm;
@@ -81,7 +81,7 @@ static struct rsvp_leaf_status status_of(const struct lsp_share *share, uint32_t
 		       : (struct rsvp_leaf_status){0};
 }
 
-/* A leaf that has done no wrong waits for the trunk that is asked for next, without the other. */
+/* If another leaf failed the share, this one is pending: the next LSP leaves that one out. */
 enum join_failure rmm_binding_outcome(const struct lsp_binding *binding, uint32_t leaf)
 {
 	const struct lsp_share *share = binding->current;

@@ -1,4 +1,4 @@
-/* The sessions with the controllers. All are told everything, and one is followed. */
+/* The sessions with the controllers. All get our reports, and we follow the policies of one. */
 #include "control/node/json.h"
 #include "control/proto/rmm/state.h"
 #include "control/signalling/peers.h"
@@ -71,7 +71,7 @@ static void describe_if_changed(struct timer *timer)
 	struct rmm *rmm = CONTAINER_OF(timer, struct rmm, describe_timer);
 	uint64_t hash = hash_description(node_of(rmm));
 
-	/* Asked for early, so that the first LSP need not wait for it. */
+	/* Fill the TED early, so that the first LSP need not wait for it. */
 	if (controller_count(rmm) > 0)
 		te_want(node_of(rmm));
 	for (size_t i = 0; hash != rmm->description_hash && i < controller_count(rmm); i++)

@@ -1,4 +1,4 @@
-/* The egress: it reports what it wants, and hears how that went. */
+/* The egress: it reports its members to the controllers, and receives the outcomes. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/state.h"
@@ -27,7 +27,7 @@ static bool has_port_classes(const struct node *node)
 	return false;
 }
 
-/* The rule's, or else the ports'. */
+/* The DSCP of the channel's rule, or else the highest of the ports that have members. */
 static uint8_t class_of(struct node *node, const struct join *join)
 {
 	return join->rule.dscp != DSCP_UNSET || node->ops->dscp_of_members == NULL
@@ -70,7 +70,7 @@ void rmm_egress_leave(struct protocol *protocol, const struct channel *channel)
 		map_delete(&rmm->receivers, receiver);
 }
 
-/* Members come to a second port, and go from one, without a word to the joins. */
+/* Polls the DSCPs, since a join is not told when members come to a second port or leave one. */
 void rmm_egress_check_dscps(struct timer *class_timer)
 {
 	struct rmm *rmm = CONTAINER_OF(class_timer, struct rmm, class_timer);
@@ -110,7 +110,6 @@ void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outco
 		joins_fail(node, &receiver->channel, outcome->failure);
 }
 
-/* What flows goes on. */
 void rmm_egress_fail_pending(struct rmm *rmm)
 {
 	MAP_FOREACH (const struct rmm_receiver, receiver, &rmm->receivers) {

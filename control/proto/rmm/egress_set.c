@@ -1,6 +1,6 @@
 /*
- * The egress-set object. It is cut into slices, each an annex to one RR. An entry stays in its
- * slice, so a change sends one Path again. The RR answers with an outcome for each entry.
+ * The egress-set object. It is cut into slices, each an RSVP opaque object for one RR. An entry
+ * stays in its slice, so a change sends only one Path. The RR replies with each entry's outcome.
  */
 #include <stdlib.h>
 
@@ -105,7 +105,7 @@ bool rmm_entry_set(struct egress_assignment *assignment, const struct lsp_bindin
 	return true;
 }
 
-/* An annex is good only from its ingress to its RR. */
+/* The signature covers both router ids, so a slice is valid only from its ingress to its RR. */
 static struct reader context_in(uint8_t bytes[2 * sizeof(uint32_t)], uint32_t ingress,
 				uint32_t rendezvous)
 {
@@ -175,7 +175,7 @@ void rmm_slices_receive_reply(struct rsvp_client *client, uint32_t number, struc
 	}
 }
 
-/* An annex at its RR. */
+/* A slice as its RR holds it. */
 struct received_slice {
 	uint32_t version;
 	bool is_refused;

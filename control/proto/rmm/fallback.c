@@ -1,4 +1,4 @@
-/* Where the way through an egress's RR is too narrow, too slow or broken, the ingress serves it. */
+/* If the path through an egress's RR is too narrow, too slow or down, the ingress serves it. */
 #include "control/node/backoff.h"
 #include "control/proto/rmm/aggregate_lsp.h"
 #include "control/te/cspf.h"
@@ -27,7 +27,7 @@ void rmm_fallback_begin(struct rmm_tree *tree, struct rmm_policy *policy)
 	schedule_retry(tree, policy);
 }
 
-/* 0 where the database does not know, and INFINITY where it shows that there is no way. */
+/* Returns 0 if the TED lacks either router, and INFINITY if it has no path with that bandwidth. */
 static double least_delay_us(const struct ted *ted, uint32_t from, uint32_t to,
 			     uint64_t bandwidth_kbps)
 {
@@ -46,7 +46,7 @@ static double least_delay_us(const struct ted *ted, uint32_t from, uint32_t to,
 	return delay_us;
 }
 
-/* A try that fails costs signalling and, for a moment, bandwidth. */
+/* Asks the TED first, since an attempt that fails costs signalling and, briefly, bandwidth. */
 static bool is_rr_feasible(const struct rmm_tree *tree, const struct rmm_policy *policy)
 {
 	struct node *node = node_of(tree->rmm);

@@ -1,4 +1,4 @@
-/* The ingress: an order to an RR for each egress, and a place on the trunk to those RRs. */
+/* The ingress: it assigns each egress to an RR, and binds the channel to the LSP to those RRs. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/aggregate_lsp.h"
@@ -17,7 +17,7 @@ void rmm_ingress_unassign(struct rmm_tree *tree, struct egress_assignment *assig
 	rmm_tree_mark_dirty(tree);
 }
 
-/* An egress that is another's RR gets the channel by that alone, or it would get it twice. */
+/* An egress that is another's RR is its own RR too, or it would get the channel twice. */
 static uint32_t wanted_rr(const struct rmm_tree *tree, const struct rmm_policy *policy)
 {
 	uint32_t rr = policy->is_direct ? own_id(tree) : policy->rendezvous;
@@ -72,7 +72,7 @@ static void bind_to_lsp(struct rmm_tree *tree, const struct rmm_demand *sum)
 	lsp_spec_free(&all);
 }
 
-/* Whether the channel gets to the order's RR with some of the bound to spare. */
+/* Whether the channel reaches the assignment's RR within the egress's delay bound, or why not. */
 static enum join_failure outcome_to_rr(const struct rmm_tree *tree,
 				       const struct egress_assignment *assignment,
 				       const struct rmm_policy *policy)
@@ -141,7 +141,7 @@ static bool has_failed(enum join_failure outcome)
 	return outcome != JOIN_FAILURE_NONE && outcome != OUTCOME_PENDING;
 }
 
-/* An old way stays until another serves. */
+/* Reports an egress's outcome, or falls back. Its old RR is kept until the new one serves it. */
 static void review(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	struct egress_assignment *wanted =

@@ -5,7 +5,7 @@
 #include "control/signalling/session.h"
 
 enum rmm_type {
-	/* From a router. Its subnets and links count once RMM_DESCRIBED ends them. */
+	/* From a router. Its subnets and links take effect when RMM_DESCRIBED ends the list. */
 	RMM_SUBNET = PROTOCOL_FIRST_RECORD(TREE_RMM),
 	RMM_LINK,
 	RMM_DESCRIBED,
@@ -29,7 +29,7 @@ struct rmm_demand {
 	uint8_t dscp;
 };
 
-/* Each type has some of these; see message.c. */
+/* Each type uses some of these fields; see message.c. */
 struct rmm_message {
 	enum rmm_type type;
 	struct channel channel;
@@ -47,7 +47,7 @@ struct rmm_demand rmm_demand_read(struct reader *reader);
 void rmm_demand_write(struct writer *writer, const struct rmm_demand *demand);
 enum join_failure rmm_failure_read(struct reader *reader);
 
-/* A session's message in its envelope, over node_ops.send_udp; and back. */
+/* A session's transport: its messages go in envelopes, by node_ops.send_udp. */
 void rmm_transmit(struct node *node, const struct endpoint *to, struct reader body);
 size_t rmm_room(const struct session *session);
 enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *envelope,

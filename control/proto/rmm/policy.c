@@ -1,4 +1,4 @@
-/* The controller's policies at the ingress, and what it is told of them. */
+/* The controller's policies at the ingress, and the outcomes that go back to it. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/state.h"
@@ -52,7 +52,7 @@ static void revoke(struct rmm_tree *tree, struct rmm_policy *policy)
 	rmm_tree_mark_dirty(tree);
 }
 
-/* Until now, what an earlier controller said has stood. */
+/* The controller has sent all its policies, so those left from an earlier one are revoked. */
 static void sweep(struct rmm *rmm)
 {
 	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees) {
@@ -79,6 +79,7 @@ void rmm_policy_receive(struct rmm *rmm, const struct rmm_message *message)
 
 struct rmm_demand rmm_tree_demand(const struct rmm_tree *tree)
 {
+	/* The ingress's own rule for the group may ask for more bandwidth. */
 	const struct tree_rule *rule =
 		tree_rule_for(&node_of(tree->rmm)->settings->rules, &tree->channel.group);
 	struct rmm_demand sum = {rule != NULL ? rule->bandwidth_kbps : 0, 0, DSCP_UNSET};

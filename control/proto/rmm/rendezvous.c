@@ -1,4 +1,4 @@
-/* The RR: for each egress of a channel, a place on the trunk to that egress. */
+/* The RR: it binds a channel to the aggregate LSP to each egress that it is asked to serve. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/aggregate_lsp.h"
@@ -37,7 +37,7 @@ enum join_failure rmm_request_outcome(const struct egress_request *request)
 	return request->rr_egress != NULL ? request->rr_egress->outcome : JOIN_STATE_LIMIT;
 }
 
-/* Its own members take the channel straight from the ingress's LSP. */
+/* The RR's own members take the channel straight from the ingress's LSP. */
 static bool is_own(const struct rr_egress *rr_egress)
 {
 	return rr_egress->egress == node_of(rr_egress->tree->rmm)->id;

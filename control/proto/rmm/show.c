@@ -1,4 +1,4 @@
-/* A channel's policies and duties as JSON. */
+/* A channel's policies and egresses, for tree.list. */
 #include "control/node/json.h"
 #include "control/proto/rmm/aggregate_lsp.h"
 

@@ -1,4 +1,4 @@
-/* What the files of this protocol share. */
+/* RMM's state on a router. */
 #pragma once
 
 #include "control/node/work_queue.h"
@@ -6,7 +6,7 @@
 #include "control/proto/rmm/rmm.h"
 #include "control/proto/rsvp/rsvp.h"
 
-/* Until an egress is served, or it is known why not. */
+/* An outcome is JOIN_FAILURE_NONE (served), a reason for failure, or this: not known yet. */
 #define OUTCOME_PENDING JOIN_FAILURE_COUNT
 
 struct controller_session {
@@ -19,25 +19,25 @@ struct controller_session {
 struct rmm {
 	struct protocol protocol;
 	struct controller_session controllers[MAX_CONTROLLERS];
-	struct controller_session *followed;
+	struct controller_session *followed; /* whose policies we take; or NULL */
 	uint32_t generation; /* of the policies: it grows with each controller that is followed */
-	uint64_t description_hash;
+	uint64_t description_hash;     /* of the subnets and links last reported */
 	uint8_t signing_key[KEY_SIZE]; /* that the egress sets were signed with */
 	struct timer describe_timer;
 
-	struct map receivers;
+	struct map receivers; /* the channels for which this router is an egress */
 	struct timer class_timer;
 
 	struct map trees;
-	struct work_queue dirty;
-	struct map lsps;
-	uint32_t last_serial; /* of LSPs' names and annexes' versions */
+	struct work_queue dirty; /* of trees */
+	struct map lsps;	 /* of struct aggregate_lsp */
+	uint32_t last_serial;	 /* for LSPs' names, and slices' numbers and versions */
 	struct rsvp_opaque_handler opaque_handler;
 };
 
-/* A channel's place on a trunk. It moves to another trunk only once that has admitted it. */
+/* Puts a channel on an aggregate LSP. It moves to the `next` only once that has admitted it. */
 struct lsp_binding {
-	struct rmm_tree *tree; /* which is touched at each change */
+	struct rmm_tree *tree; /* which is marked dirty at each change */
 	struct lsp_share *current;
 	struct lsp_share *next;
 };
@@ -48,53 +48,53 @@ struct rmm_tree {
 	struct rmm *rmm;
 	struct map policies;
 	struct map assignments;
-	struct lsp_binding binding;
+	struct lsp_binding binding; /* at the ingress: to the LSP to the RRs */
 	struct timer retry_timer;
-	bool have_policies_changed; /* since the native LSP was last asked */
+	bool have_policies_changed; /* since the native LSP was last signalled */
 	struct rsvp_tunnel *native;
 	struct rsvp_client native_client;
-	struct map egresses;
-	bool lacks_flow; /* for want of room */
+	struct map egresses; /* at an RR: of struct rr_egress */
+	bool lacks_flow;     /* the flow table is full, or memory ran out */
 	struct work_item work;
 };
 
-/* The controller's word on one egress. */
+/* The controller's policy for one egress: its RR, and its demand. */
 struct rmm_policy {
 	uint32_t egress;
 	uint32_t rendezvous;
 	struct rmm_demand demand;
 	uint32_t generation;
-	bool is_direct; /* the way through its RR has failed, so the ingress stands in for that */
-	bool relays;	/* the egress is the RR of another */
-	unsigned retries;
+	bool is_direct;	  /* the path through its RR has failed, so the ingress serves it */
+	bool relays;	  /* this egress is the RR of another egress */
+	unsigned retries; /* of the RR, after falling back */
 	uint64_t retry_us;
-	enum join_failure outcome; /* or OUTCOME_PENDING */
-	uint32_t via;
+	enum join_failure outcome; /* as last reported; or OUTCOME_PENDING */
+	uint32_t via;		   /* the router that was reported to serve it */
 };
 
-/* One wish for a duty: an entry of an annex, or an order of this router's own. */
+/* A request that this RR serve an egress: from the ingress's egress set, or local. */
 struct egress_request {
 	struct rr_egress *rr_egress;
-	struct rsvp_psb *psb; /* which is to be told of the outcome; or NULL */
+	struct rsvp_psb *psb; /* whose Resv reports the outcome; NULL if it is local */
 	struct rmm_demand demand;
 	LIST_ENTRY(egress_request) in_egress;
 };
 
-/* The ingress's word to an RR. An egress has two while it moves from one to another. */
+/* The ingress's assignment of an egress to an RR. An egress has two while it changes RRs. */
 struct egress_assignment {
 	struct assignment_key {
 		uint32_t egress;
 		uint32_t rendezvous;
 	} key;
-	struct egress_entry *entry;    /* in an annex */
-	struct egress_request request; /* where this router is the RR */
+	struct egress_entry *entry;    /* in the egress set, if the RR is another router */
+	struct egress_request request; /* if this router is the RR */
 };
 
 /* An egress that this router serves as an RR. */
 struct rr_egress {
 	uint32_t egress;
 	struct rmm_tree *tree;
-	LIST_HEAD(, egress_request) requests; /* the newest first, and that one counts */
+	LIST_HEAD(, egress_request) requests; /* newest first; the newest one's demand counts */
 	struct lsp_binding binding;
 	enum join_failure outcome;
 };
@@ -104,12 +104,12 @@ static inline struct node *node_of(const struct rmm *rmm)
 	return rmm->protocol.node;
 }
 
-/* service.c */
+/* controller_session.c */
 void rmm_sessions_start(struct rmm *rmm);
 void rmm_sessions_stop(struct rmm *rmm);
 void rmm_sessions_receive(struct protocol *protocol, const struct endpoint *from,
 			  struct reader bytes);
-/* Returns whether any is up. */
+/* Returns whether any controller is up. */
 bool rmm_send_to_controllers(struct rmm *rmm, const struct rmm_message *message);
 
 /* egress.c */
@@ -117,13 +117,14 @@ void rmm_egress_join(struct protocol *protocol, const struct join *join);
 void rmm_egress_leave(struct protocol *protocol, const struct channel *channel);
 void rmm_egress_report_all(struct rmm *rmm, struct session *session);
 void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outcome);
+/* The last controller is lost: joins in progress fail, and running streams go on. */
 void rmm_egress_fail_pending(struct rmm *rmm);
 void rmm_egress_check_dscps(struct timer *class_timer);
 /* The router that serves the channel to this one, or 0. */
 uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *channel);
 
 /* tree.c */
-/* NULL past the limit. It is settled soon, and goes if it is empty then. */
+/* Finds or creates it; NULL past the limit. It is marked dirty, and freed if still empty then. */
 struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel);
 void rmm_tree_mark_dirty(struct rmm_tree *tree);
 void rmm_tree_update(struct work_item *work);
@@ -134,12 +135,12 @@ void rmm_tree_remove(struct rmm_tree *tree);
 void rmm_policy_receive(struct rmm *rmm, const struct rmm_message *message);
 void rmm_policy_report(const struct rmm_tree *tree, struct rmm_policy *policy,
 		       enum join_failure outcome, uint32_t via);
-/* The highest class and the loosest bound; and the greatest bandwidth, the root's rule included. */
+/* The channel's demand: its egresses' highest DSCP, loosest delay bound and greatest bandwidth. */
 struct rmm_demand rmm_tree_demand(const struct rmm_tree *tree);
 
 /* ingress.c */
 void rmm_ingress_assign(struct rmm_tree *tree);
-/* Tells of the outcomes, and touches the tree if the orders must change. */
+/* Reports the outcomes, and marks the tree dirty if the assignments must change. */
 void rmm_ingress_report(struct rmm_tree *tree);
 void rmm_ingress_unassign(struct rmm_tree *tree, struct egress_assignment *assignment);
 
@@ -152,7 +153,7 @@ void rmm_native_signal(struct rmm_tree *tree);
 void rmm_native_report(struct rmm_tree *tree);
 
 /* rendezvous.c */
-/* For a tree that is yet to be settled. Past a limit it gets no duty, and its outcome says so. */
+/* The tree must be dirty already. Past a limit the request's outcome is JOIN_STATE_LIMIT. */
 void rmm_request_add(struct egress_request *request, struct rmm_tree *tree, uint32_t egress);
 void rmm_request_remove(struct egress_request *request);
 enum join_failure rmm_request_outcome(const struct egress_request *request);

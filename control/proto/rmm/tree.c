@@ -1,4 +1,4 @@
-/* A channel at its ingress or an RR: from policies and duties to its flow. */
+/* A channel at its ingress or at an RR: from its policies and egresses to its flow. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/aggregate_lsp.h"

@@ -1,6 +1,6 @@
 /*
- * Bandwidth, reserved as the Path goes down. The LSPs of a session in shared-explicit style hold
- * together what the widest of them needs (RFC 3209 sections 2.5 and 4.7.3).
+ * Admission control and pre-emption, as the Path passes. The shared-explicit LSPs of a session
+ * share one reservation, as large as the largest needs (RFC 3209 sections 2.5 and 4.7.3).
  */
 #include "control/proto/rsvp/state.h"
 #include "control/signalling/bandwidth.h"
@@ -26,7 +26,7 @@ static struct held_bandwidth held_by_session(const struct nhop *nhop)
 	return all;
 }
 
-/* There must be room. */
+/* The caller has checked that the bandwidth is available. */
 static void set_held(struct nhop *nhop, uint64_t kbps, uint8_t priority)
 {
 	struct node *node = node_of(nhop->lsp->rsvp);
@@ -46,6 +46,7 @@ static void set_held(struct nhop *nhop, uint64_t kbps, uint8_t priority)
 		bandwidth_release(node, port, before.kbps - after.kbps);
 }
 
+/* Pre-empts other sessions' LSPs of that holding priority, until enough is free on the port. */
 static void preempt(const struct nhop *newcomer, uint8_t priority, uint64_t needed_kbps)
 {
 	struct rsvp *rsvp = newcomer->lsp->rsvp;
@@ -79,7 +80,7 @@ bool rsvp_admit(struct nhop *nhop, uint64_t kbps, uint8_t setup_priority, uint8_
 	struct held_bandwidth own = held_by_session(nhop);
 	uint64_t needed_kbps = kbps - MIN(kbps, own.kbps);
 
-	/* Nobody is pre-empted in vain. */
+	/* Pre-empt nothing unless that would free enough. */
 	if (needed_kbps > bandwidth_available_at_kbps(node, port, setup_priority) -
 				  (own.priority > setup_priority ? own.kbps : 0))
 		return false;

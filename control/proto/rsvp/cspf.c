@@ -1,4 +1,4 @@
-/* Finding routes for a tunnel's leaves, which join those that it has and never merge with them. */
+/* CSPF for a tunnel's leaves. Each new route branches off the LSP's tree, and never re-merges. */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/tunnel.h"
@@ -14,10 +14,10 @@ struct planner {
 	const struct ted *ted;
 	uint32_t root;
 	struct cspf cspf;
-	bool has_remerge; /* two routes cross, as may happen while the database lacks a link */
+	bool has_remerge; /* two routes meet again, as can happen while the TED lacks a link */
 };
 
-/* Where the routing tables have led it, the Resv has recorded. Returns how many hops there are. */
+/* A leaf's hops: its ERO, or its RRO if it was routed hop by hop. Returns how many there are. */
 static size_t hops_of(const struct sub_lsp *leaf, uint32_t addresses[MAX_LSP_HOPS])
 {
 	struct reader rro =
@@ -34,7 +34,7 @@ static size_t hops_of(const struct sub_lsp *leaf, uint32_t addresses[MAX_LSP_HOP
 	return count;
 }
 
-/* The arcs of a route, as far as the database knows them. Returns how many. */
+/* The arcs of a leaf's route, as far as the TED knows them. Returns how many there are. */
 static size_t arcs_of(const struct ted *ted, uint32_t node, const struct sub_lsp *leaf,
 		      uint32_t arcs[MAX_LSP_HOPS])
 {
@@ -74,7 +74,7 @@ void rsvp_cspf_avoid(const struct instance *instance, const struct sub_lsp *fail
 	}
 }
 
-/* Returns its delay, if all of it is known. */
+/* Adds a leaf's route to CSPF's tree. Returns its delay, or DELAY_UNBOUNDED if not all is known. */
 static uint32_t adopt(struct planner *planner, const struct sub_lsp *leaf)
 {
 	uint32_t arcs[MAX_LSP_HOPS];
@@ -92,7 +92,7 @@ static uint32_t adopt(struct planner *planner, const struct sub_lsp *leaf)
 	return DELAY_UNBOUNDED;
 }
 
-/* What the tunnel holds already, the new LSP shares. */
+/* Bandwidth that another instance of the tunnel holds counts as available, since it is shared. */
 static void credit(struct planner *planner, const struct instance *holder)
 {
 	uint32_t arcs[MAX_LSP_HOPS];
@@ -161,7 +161,7 @@ static enum join_failure add_found(struct planner *planner, uint32_t address, ui
 	return add_leaf(planner, address, ROUTED_BY_CSPF, hops + first, ARRAY_SIZE(hops) - first);
 }
 
-/* Where the branches to other leaves are in the way, a tree of the fastest paths is not. */
+/* If a leaf is too slow on this tree but not on its own, reroutes the tunnel by least delay. */
 static void consider_fastest(const struct planner *planner, uint32_t node)
 {
 	struct instance *instance = planner->instance;
@@ -173,7 +173,7 @@ static void consider_fastest(const struct planner *planner, uint32_t node)
 	cspf_free(&afresh.cspf);
 }
 
-/* What the database does not show is left to the routing tables, unless a bound must be kept. */
+/* A leaf that the TED lacks is routed hop by hop, unless there is a delay bound to keep. */
 static enum join_failure route_leaf(struct planner *planner, const struct lsp_leaf *wanted)
 {
 	const struct rsvp_tunnel *tunnel = planner->instance->tunnel;
@@ -211,7 +211,7 @@ static bool needs_route(const struct instance *instance, uint32_t address)
 	       (rsvp_is_p2mp(session) || session->id == address);
 }
 
-/* Until the database shows all of them, a new LSP might be tangled in the same way. */
+/* Until the TED has all the routes, a new LSP might re-merge as this one does. */
 static bool knows_all_routes(const struct instance *instance)
 {
 	const struct ted *ted = te_of(node_of(instance->tunnel->rsvp));
@@ -252,8 +252,9 @@ void rsvp_cspf_route(struct instance *instance)
 		if (has_memory)
 			adopt(&planner, leaf);
 	}
+	/* A re-merge is undone by make-before-break. */
 	tunnel->generation += planner.has_remerge && matched;
-	/* The user's routes go first, so that the others keep clear of them. */
+	/* The user's explicit routes go first, so that the computed ones keep clear of them. */
 	for (int is_explicit = true; is_explicit >= false; is_explicit--) {
 		for (const struct lsp_leaf *next = wanted; next < end; next++) {
 			if ((next->hop_count > 0) != is_explicit ||

@@ -1,4 +1,4 @@
-/* Where each leaf of a Path goes next: RFC 3209 section 4.3.4, and RFC 4875 section 4.5. */
+/* ERO and SERO processing: each leaf's next hop (RFC 3209 section 4.3.4, RFC 4875 section 4.5). */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/state.h"
@@ -52,7 +52,7 @@ static void append(struct leaf_route *route, struct reader hops)
 	}
 }
 
-/* Makes an SERO whole with the part of another route that leads to its first hop. */
+/* Makes an SERO a whole route, by putting before it another route's hops up to its branch LSR. */
 static bool join_sero(struct leaf_route *route, struct reader sero, const struct leaf_route *other)
 {
 	struct reader rest = sero;
@@ -70,7 +70,7 @@ static bool join_sero(struct leaf_route *route, struct reader sero, const struct
 	return false;
 }
 
-/* An SERO may branch from one that comes later, so this goes round until nothing is gained. */
+/* An SERO may branch from a later one, so this repeats until no more can be joined. */
 static void expand_seros(struct node *node, const struct rsvp_message *path,
 			 struct leaf_routes routes)
 {
@@ -100,7 +100,7 @@ static void expand_seros(struct node *node, const struct rsvp_message *path,
 	}
 }
 
-/* Returns false unless it leaves by a core port. */
+/* Looks up the next hop in the unicast routes. Returns false unless it is on a core port. */
 static bool route_by_rib(struct node *node, uint32_t address, bool must_be_on_link,
 			 struct neighbor_id *next)
 {
@@ -114,7 +114,7 @@ static bool route_by_rib(struct node *node, uint32_t address, bool must_be_on_li
 	       (!is_beyond || (!must_be_on_link && route.via.family == IP_V4));
 }
 
-/* A neighbour may be named by its address on the link, or by its router id. */
+/* A strict hop may name the neighbour by its address on the link, or by its router id. */
 static bool route_strict_hop(struct node *node, uint32_t address, struct neighbor_id *next)
 {
 	if (route_by_rib(node, address, true, next))
@@ -157,7 +157,7 @@ static void prepend_hop(struct leaf_route *route, size_t slot, uint32_t address,
 	route->hops[0] = rsvp_written(&made);
 }
 
-/* Some routers take no Path without an explicit route, so each leaves with one. */
+/* RFC 3209 section 4.3.4.1. Some routers refuse a Path with no ERO, so we make one if need be. */
 static uint32_t select_next_hop(struct rsvp_lsp *lsp, struct leaf_route *route)
 {
 	struct node *node = node_of(lsp->rsvp);

@@ -31,7 +31,7 @@ const char *rsvp_error_meaning(uint32_t error)
 		{RSVP_ERROR(24, 0), "routing problem"},
 	};
 
-	/* One with no value stands for all of its code. */
+	/* An entry with value 0 matches every value of its code. */
 	for (size_t i = 0; i < ARRAY_SIZE(meanings); i++) {
 		if (meanings[i].error == error || meanings[i].error == (error & ~0xffffU))
 			return meanings[i].meaning;

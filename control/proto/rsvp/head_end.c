@@ -1,4 +1,4 @@
-/* The Paths that a head-end writes. Each is handed to its own router, as if from upstream. */
+/* The Paths that a head-end originates. Each is stored as a PSB here, as if it came from a PHOP. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -40,7 +40,7 @@ static void tear_sub_group(struct instance *instance, uint32_t sub_group)
 		rsvp_psb_remove(psb);
 }
 
-/* Whole, and from this router on; it is shortened on its way out. */
+/* Writes the whole route from this router on. ero.c shortens it for each next hop. */
 static void put_ero(struct writer *out, const struct instance *instance, const struct sub_lsp *leaf,
 		    bool is_first)
 {
@@ -53,7 +53,7 @@ static void put_ero(struct writer *out, const struct instance *instance, const s
 	rsvp_end_object(out, start);
 }
 
-/* It is what the head-end polices to. */
+/* The TSPEC is the token bucket with which the head-end polices. */
 static struct token_bucket traffic_of(const struct lsp_spec *spec)
 {
 	float rate = (float)(spec->bandwidth_kbps * 125);
@@ -62,7 +62,7 @@ static struct token_bucket traffic_of(const struct lsp_spec *spec)
 				     IPV4_HEADER_SIZE, DEFAULT_MTU};
 }
 
-/* `annex` may be NULL. Returns false past a limit. */
+/* `opaque` may be NULL. Returns false past a limit. */
 static bool send_path(struct instance *instance, uint32_t sub_group, const struct leaf_batch *batch,
 		      const struct opaque_object *opaque)
 {
@@ -105,12 +105,12 @@ static void fail(struct instance *instance, struct sub_lsp *leaf)
 	rsvp_tunnel_mark_dirty(instance->tunnel);
 }
 
-static void drop_opaque_path(struct instance *instance, struct opaque_path *carrier)
+static void drop_opaque_path(struct instance *instance, struct opaque_path *path)
 {
-	if (carrier->sub_group != 0)
-		tear_sub_group(instance, carrier->sub_group);
-	map_remove(&instance->opaque_sub_groups, &carrier->sub_group);
-	map_delete(&instance->opaque_paths, carrier);
+	if (path->sub_group != 0)
+		tear_sub_group(instance, path->sub_group);
+	map_remove(&instance->opaque_sub_groups, &path->sub_group);
+	map_delete(&instance->opaque_paths, path);
 }
 
 void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group)
@@ -124,9 +124,9 @@ void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group)
 			batch.leaves[batch.count++] = leaf;
 			continue;
 		}
-		MAP_FOREACH (struct opaque_path, carrier, &instance->opaque_paths) {
-			if (carrier->leaf == leaf->address)
-				drop_opaque_path(instance, carrier);
+		MAP_FOREACH (struct opaque_path, path, &instance->opaque_paths) {
+			if (path->leaf == leaf->address)
+				drop_opaque_path(instance, path);
 		}
 		map_remove(&instance->leaves, leaf);
 		rsvp_sub_lsp_free(leaf);
@@ -142,7 +142,7 @@ static uint64_t deadline_us(const struct instance *instance)
 	return node_now_us(node_of(instance->lsp->rsvp)) + SETUP_TIMEOUT_US;
 }
 
-/* A new sub-group for each attempt, so that an answer to an earlier one is not taken for its. */
+/* Each attempt gets a new sub-group, so that a late answer to an earlier one is ignored. */
 static void signal_batch(struct instance *instance, struct leaf_batch *batch)
 {
 	if (batch->count == 0)
@@ -164,18 +164,18 @@ static void signal_batch(struct instance *instance, struct leaf_batch *batch)
 static struct opaque_path *get_opaque_path(struct instance *instance,
 					   const struct opaque_object *opaque)
 {
-	struct opaque_path *carrier = map_find(&instance->opaque_paths, &opaque->number);
+	struct opaque_path *path = map_find(&instance->opaque_paths, &opaque->number);
 
-	if (carrier != NULL ||
-	    (carrier = map_add(&instance->opaque_paths, &opaque->number, sizeof(*carrier))) == NULL)
-		return carrier;
-	*carrier = (struct opaque_path){
+	if (path != NULL ||
+	    (path = map_add(&instance->opaque_paths, &opaque->number, sizeof(*path))) == NULL)
+		return path;
+	*path = (struct opaque_path){
 		opaque->number,	       opaque->leaf, rsvp_new_sub_group(instance->lsp).id, 0,
 		deadline_us(instance), false};
-	if (carrier->sub_group != 0 &&
-	    map_insert(&instance->opaque_sub_groups, &carrier->sub_group) != NULL)
-		return carrier;
-	map_delete(&instance->opaque_paths, carrier);
+	if (path->sub_group != 0 &&
+	    map_insert(&instance->opaque_sub_groups, &path->sub_group) != NULL)
+		return path;
+	map_delete(&instance->opaque_paths, path);
 	return NULL;
 }
 
@@ -183,22 +183,21 @@ static void signal_opaques(struct instance *instance)
 {
 	const struct map *opaques = &instance->tunnel->opaques;
 
-	MAP_FOREACH (struct opaque_path, carrier, &instance->opaque_paths) {
-		const struct opaque_object *opaque = map_find(opaques, &carrier->number);
+	MAP_FOREACH (struct opaque_path, path, &instance->opaque_paths) {
+		const struct opaque_object *opaque = map_find(opaques, &path->number);
 
-		if (opaque == NULL || opaque->leaf != carrier->leaf)
-			drop_opaque_path(instance, carrier);
+		if (opaque == NULL || opaque->leaf != path->leaf)
+			drop_opaque_path(instance, path);
 	}
 	MAP_FOREACH (const struct opaque_object, opaque, opaques) {
 		struct sub_lsp *leaf = instance_leaf(instance, opaque->leaf);
-		struct opaque_path *carrier =
-			leaf != NULL ? get_opaque_path(instance, opaque) : NULL;
+		struct opaque_path *path = leaf != NULL ? get_opaque_path(instance, opaque) : NULL;
 
-		if (leaf == NULL || (carrier != NULL && carrier->version == opaque->version))
+		if (leaf == NULL || (path != NULL && path->version == opaque->version))
 			continue;
-		if (carrier != NULL && send_path(instance, carrier->sub_group,
-						 &(struct leaf_batch){{leaf}, 1, 0}, opaque))
-			carrier->version = opaque->version;
+		if (path != NULL && send_path(instance, path->sub_group,
+					      &(struct leaf_batch){{leaf}, 1, 0}, opaque))
+			path->version = opaque->version;
 		else
 			fail(instance, leaf);
 	}
@@ -211,7 +210,7 @@ void rsvp_instance_signal(struct instance *instance)
 	MAP_FOREACH (struct sub_lsp, leaf, &instance->leaves) {
 		if (leaf->state != LEAF_ROUTED)
 			continue;
-		/* One that follows the tables goes alone, so that all of its way is recorded. */
+		/* A hop-by-hop leaf gets its own Path, so that the RRO has its whole route. */
 		if (leaf->routing == ROUTED_BY_RIB || batch.count == MAX_LEAVES_IN_A_PATH ||
 		    batch.hop_count + leaf->hop_count > MAX_HOPS_IN_A_PATH)
 			signal_batch(instance, &batch);

@@ -1,4 +1,4 @@
-/* One LSP of a tunnel: its life, and what the network answers about its leaves. */
+/* One LSP of a tunnel: opening and closing it, and the Resvs and PathErrs about its leaves. */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/tunnel.h"
@@ -30,7 +30,7 @@ static struct rsvp_session session_of(const struct rsvp_tunnel *tunnel)
 				     spec->is_p2mp ? TYPE_P2MP_SESSION : TYPE_TUNNEL};
 }
 
-/* Some routers go by the sender and the LSP ID alone, so no two of our LSPs share one. */
+/* Some routers tell LSPs apart by sender and LSP ID alone, so no two of ours share an LSP ID. */
 struct instance *rsvp_instance_open(struct rsvp_tunnel *tunnel)
 {
 	struct rsvp *rsvp = tunnel->rsvp;
@@ -126,10 +126,10 @@ void rsvp_instance_prune(struct instance *instance)
 	struct rsvp_tunnel *tunnel = instance->tunnel;
 	uint64_t now_us = node_now_us(node_of(tunnel->rsvp));
 
-	MAP_FOREACH (struct opaque_path, carrier, &instance->opaque_paths) {
-		struct sub_lsp *leaf = instance_leaf(instance, carrier->leaf);
+	MAP_FOREACH (struct opaque_path, path, &instance->opaque_paths) {
+		struct sub_lsp *leaf = instance_leaf(instance, path->leaf);
 
-		if (leaf != NULL && !carrier->is_answered && now_us >= carrier->deadline_us)
+		if (leaf != NULL && !path->is_answered && now_us >= path->deadline_us)
 			leaf->state = LEAF_FAILED;
 	}
 	MAP_FOREACH (struct sub_lsp, leaf, &instance->leaves) {
@@ -159,9 +159,9 @@ uint64_t rsvp_instance_deadline_us(const struct instance *instance)
 		if (leaf->state != LEAF_UP)
 			first_us = MIN(first_us, leaf->deadline_us);
 	}
-	MAP_FOREACH (const struct opaque_path, carrier, &instance->opaque_paths) {
-		if (!carrier->is_answered)
-			first_us = MIN(first_us, carrier->deadline_us);
+	MAP_FOREACH (const struct opaque_path, path, &instance->opaque_paths) {
+		if (!path->is_answered)
+			first_us = MIN(first_us, path->deadline_us);
 	}
 	return first_us;
 }
@@ -216,24 +216,25 @@ static void receive_resv(struct instance *instance, const struct rsvp_message *r
 		on_leaf_reached(instance, resv, reached);
 }
 
-/* An annex takes its leaf's route, so what befalls it has befallen the leaf. */
-static void receive_for_opaque(struct instance *instance, struct opaque_path *carrier,
+/* An opaque object's Path takes its leaf's route, so if the Path fails, the leaf has failed. */
+static void receive_for_opaque(struct instance *instance, struct opaque_path *path,
 			       const struct rsvp_message *message)
 {
 	struct rsvp_tunnel *tunnel = instance->tunnel;
 	struct reader reply;
 
 	if (message->type != RSVP_RESV) {
-		fail_leaf(instance, instance_leaf(instance, carrier->leaf), message);
+		fail_leaf(instance, instance_leaf(instance, path->leaf), message);
 		return;
 	}
-	if (!carrier->is_answered && instance == tunnel->next)
+	if (!path->is_answered && instance == tunnel->next)
 		timer_arm_within(node_of(tunnel->rsvp)->timers, &tunnel->timer, US_PER_MS);
-	carrier->is_answered = true;
+	path->is_answered = true;
 	if (rsvp_find_private(message->objects, TYPE_OPAQUE_REPLY, &reply))
-		tunnel->client->opaque_replied(tunnel->client, carrier->number, reply);
+		tunnel->client->opaque_replied(tunnel->client, path->number, reply);
 }
 
+/* A leaf is lost by a PathErr that lists it, a ResvTear, or a Resv that no longer lists it. */
 static bool is_lost_by(const struct sub_lsp *leaf, const struct rsvp_message *message)
 {
 	bool is_listed = message->s2l_count == 0 || rsvp_has_s2l(message->objects, leaf->address);

@@ -1,11 +1,11 @@
-/* An LSP's neighbours, its labels and its flows. */
+/* An LSP's previous and next hops, its labels, and its forwarding. */
 #include <stdlib.h>
 
 #include "control/node/labels.h"
 #include "control/proto/rsvp/state.h"
 
 enum {
-	/* Admission looks at all of them. */
+	/* Admission walks all the LSPs of a session. */
 	MAX_LSPS_PER_SESSION = 64,
 };
 
@@ -101,7 +101,9 @@ void rsvp_nhop_release(struct nhop *nhop)
 	map_delete(&nhop->lsp->nhops, nhop);
 }
 
-/* Where several feeds lead to a branch, or with NULL to this router, only one's packets go there.
+/*
+ * The PHOP whose packets go to that NHOP, or with NULL to this router. At a re-merge it is only one
+ * of them, or the stream would be duplicated (RFC 4875 section 18.1.1).
  */
 static const struct phop *upstream_of(const struct rsvp_lsp *lsp, const struct nhop *nhop)
 {
@@ -144,7 +146,7 @@ bool rsvp_lsp_add_outputs(const struct rsvp_lsp *lsp, const struct phop *phop,
 	return true;
 }
 
-/* Returns false if it could not be set. */
+/* Sets the flow of the incoming label, and allocates that if need be. False if it cannot. */
 static bool publish_phop(struct phop *phop)
 {
 	const struct rsvp_lsp *lsp = phop->lsp;
@@ -174,7 +176,7 @@ void rsvp_lsp_publish(struct rsvp_lsp *lsp)
 	}
 }
 
-/* Only a router that need not tell this LSP's packets from others can do without a label. */
+/* Penultimate-hop popping is only for a pure egress that need not know a packet's LSP. */
 static bool may_ask_for_php(const struct phop *phop)
 {
 	const struct rsvp_lsp *lsp = phop->lsp;

@@ -9,31 +9,31 @@
 enum rsvp_class {
 	CLASS_NULL = 0,
 	CLASS_SESSION = 1,
-	CLASS_HOP = 3,
+	CLASS_HOP = 3, /* RSVP_HOP */
 	CLASS_TIME_VALUES = 5,
-	CLASS_ERROR = 6,
+	CLASS_ERROR = 6, /* ERROR_SPEC */
 	CLASS_SCOPE = 7,
 	CLASS_STYLE = 8,
 	CLASS_FLOWSPEC = 9,
-	CLASS_FILTER = 10,
-	CLASS_SENDER = 11,
-	CLASS_TSPEC = 12,
+	CLASS_FILTER = 10, /* FILTER_SPEC */
+	CLASS_SENDER = 11, /* SENDER_TEMPLATE */
+	CLASS_TSPEC = 12,  /* SENDER_TSPEC */
 	CLASS_ADSPEC = 13,
-	CLASS_POLICY = 14,
-	CLASS_CONFIRM = 15,
+	CLASS_POLICY = 14,  /* POLICY_DATA */
+	CLASS_CONFIRM = 15, /* RESV_CONFIRM */
 	CLASS_LABEL = 16,
 	CLASS_LABEL_REQUEST = 19,
-	CLASS_ERO = 20,
-	CLASS_RRO = 21,
+	CLASS_ERO = 20, /* EXPLICIT_ROUTE */
+	CLASS_RRO = 21, /* RECORD_ROUTE */
 	CLASS_HELLO = 22,
 	CLASS_MESSAGE_ID = 23,
-	CLASS_ACK = 24,
-	CLASS_ID_LIST = 25,
-	CLASS_S2L = 50,
-	CLASS_SERO = 200,
-	CLASS_SRRO = 201,
-	CLASS_ATTRIBUTE = 207,
-	CLASS_PRIVATE = 252, /* a vendor's, which others pass on (RFC 3936 section 2.2) */
+	CLASS_ACK = 24,	       /* MESSAGE_ID_ACK and MESSAGE_ID_NACK */
+	CLASS_ID_LIST = 25,    /* MESSAGE_ID_LIST */
+	CLASS_S2L = 50,	       /* S2L_SUB_LSP */
+	CLASS_SERO = 200,      /* SECONDARY_EXPLICIT_ROUTE */
+	CLASS_SRRO = 201,      /* SECONDARY_RECORD_ROUTE */
+	CLASS_ATTRIBUTE = 207, /* SESSION_ATTRIBUTE */
+	CLASS_PRIVATE = 252,   /* a vendor's, which others pass on (RFC 3936 section 2.2) */
 };
 
 /* C-Types. Where a class has only one that we know, it is TYPE_PLAIN. */
@@ -103,7 +103,7 @@ enum rsvp_error {
 	ERROR_NOTICE = RSVP_ERROR(25, 0),
 };
 
-/* A phrase for people. */
+/* A phrase for the operator. */
 const char *rsvp_error_meaning(uint32_t error);
 
 /* No padding. */
@@ -114,7 +114,7 @@ struct rsvp_session {
 	uint16_t type;
 };
 
-/* Zeros in a point-to-point LSP. No padding. */
+/* Identifies one Path of a P2MP LSP (RFC 4875 section 4.3); else zeros. No padding. */
 struct sub_group {
 	uint32_t originator;
 	uint32_t id;
@@ -153,26 +153,26 @@ struct rsvp_object {
 	struct reader body;
 };
 
-/* Of an object that may repeat, this has the first; the rest are found in `objects`. */
+/* A parsed message. Of an object that repeats, it has the first; the rest are in `objects`. */
 struct rsvp_message {
 	uint8_t type; /* enum rsvp_type */
 	uint8_t flags;
 	uint8_t ttl;
 	struct reader objects;
-	struct reader state; /* the same without the ids and acknowledgements that lead them */
-	uint64_t classes[4];
-	uint32_t refusal; /* the error that some object calls for */
+	struct reader state; /* `objects` without the leading MESSAGE_ID and acknowledgements */
+	uint64_t classes[4]; /* a bit for each class that is present */
+	uint32_t refusal;    /* the error to answer with, if some object is not acceptable */
 
 	struct message_id id;
 	struct rsvp_session session;
 	uint32_t hop;
-	uint32_t lih;
+	uint32_t lih; /* logical interface handle */
 	uint32_t refresh_ms;
 	struct rsvp_error_spec error;
 	uint32_t style;
 	uint32_t confirm_to;
-	struct rsvp_sender sender; /* or the filter */
-	struct token_bucket traffic;
+	struct rsvp_sender sender;   /* SENDER_TEMPLATE or FILTER_SPEC */
+	struct token_bucket traffic; /* SENDER_TSPEC or FLOWSPEC */
 	uint32_t label;
 	uint16_t l3pid;
 	uint8_t setup_priority;
@@ -198,22 +198,21 @@ static inline bool rsvp_is_p2mp(const struct rsvp_session *session)
 }
 
 /* message_read.c */
-/* Takes one message off `bytes`. Of a Bundle it reads the header, and `objects` are the messages.
- */
+/* Takes one message off `bytes`. A Bundle's `objects` are its sub-messages, not yet parsed. */
 enum drop_reason rsvp_read(struct reader *bytes, struct rsvp_message *message);
-/* For objects that are known to be well formed. */
+/* Parses objects that are known to be well formed, such as a PSB's. */
 struct rsvp_message rsvp_reread(uint8_t type, struct reader objects);
 /* Whether it has all the objects that its type needs. */
 bool rsvp_is_complete(const struct rsvp_message *message);
 bool rsvp_next_object(struct reader *objects, struct rsvp_object *object);
-/* Whether a router that does not act on it must send it on (RFC 2205 section 3.10). */
+/* Whether a router must forward the object unexamined (RFC 2205 section 3.10). */
 bool rsvp_is_forwarded(const struct rsvp_object *object);
 /* The body of our private object of that type, after the enterprise number. */
 bool rsvp_find_private(struct reader objects, uint8_t type, struct reader *body);
 struct message_id rsvp_read_id(struct reader *body);
 uint64_t rsvp_rate_kbps(const struct token_bucket *traffic);
 
-/* A filter, and the objects up to the next. */
+/* A FILTER_SPEC in a Resv, and the objects up to the next: its LABEL, RRO and S2L list. */
 struct rsvp_filter_spec {
 	struct rsvp_sender sender;
 	struct reader objects;
@@ -221,9 +220,9 @@ struct rsvp_filter_spec {
 
 bool rsvp_next_filter_spec(struct reader *objects, struct rsvp_filter_spec *filter);
 
-/* An S2L sub-LSP, and the route object that goes with it. */
+/* An S2L sub-LSP descriptor: a leaf, and its ERO, SERO, RRO or SRRO. */
 struct rsvp_s2l {
-	uint32_t address; /* 0 if it has been struck out */
+	uint32_t address; /* 0 if a tear has cleared it */
 	struct reader route;
 };
 
@@ -235,12 +234,11 @@ bool rsvp_next_subobject(struct reader *route, struct reader *subobject);
 bool rsvp_subobject_prefix(struct reader subobject, struct ip_prefix *prefix);
 
 /* message_write.c */
-/* A message without its header and its id. */
+/* A message being written: its objects, without the common header and the MESSAGE_ID. */
 struct rsvp_builder {
 	uint8_t type;
 	uint8_t ttl;
-	/* Of a message that goes with Router Alert. Zeros: from our end of the link to the other.
-	 */
+	/* IP addresses, for a message with Router Alert. Zeros: the two ends of the link. */
 	uint32_t from;
 	uint32_t to;
 	struct writer objects;
@@ -272,11 +270,11 @@ void rsvp_put_attribute(struct writer *out, uint8_t setup_priority, uint8_t hold
 			uint8_t flags, const char *name);
 void rsvp_put_private(struct writer *out, uint8_t type, struct reader body);
 void rsvp_put_hop_subobject(struct writer *out, uint32_t address, bool is_loose);
-/* The ADSPEC among `objects`, or a new one, with the port's link added to it. */
+/* Copies the ADSPEC from `objects`, or makes one, and adds the port's link to its values. */
 void rsvp_put_adspec(struct writer *out, struct reader objects, const struct node_port *port);
 void rsvp_copy_class(struct writer *out, struct reader objects, enum rsvp_class class);
 void rsvp_copy_forwarded(struct writer *out, struct reader objects);
-/* Zeroes the leaves that `listed` names. Returns whether it names any, and others are left. */
+/* For a tear: zeroes the leaves that `listed` names. True if it names some, and others remain. */
 bool rsvp_clear_s2ls(uint8_t *objects, size_t length, struct reader listed);
 
 static inline struct reader rsvp_written(const struct writer *writer)

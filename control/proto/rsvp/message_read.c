@@ -1,3 +1,4 @@
+/* Parsing RSVP's messages. */
 #include <math.h>
 
 #include "control/proto/rsvp/message.h"
@@ -120,6 +121,7 @@ static void read_body(uint8_t class, uint8_t type, struct reader *body,
 	}
 }
 
+/* The objects that we know, in the order of their classes. */
 static const struct object_kind {
 	uint8_t class;
 	uint8_t type;
@@ -162,7 +164,7 @@ static const struct object_kind {
 	{CLASS_ATTRIBUTE, TYPE_TUNNEL, 4},
 };
 
-/* The entry for the object; else one for its class; else NULL. */
+/* Returns the entry for the object's class and C-Type; else any for its class; else NULL. */
 static const struct object_kind *kind_of(const struct rsvp_object *object)
 {
 	const struct object_kind *found = NULL;
@@ -225,7 +227,7 @@ static bool is_whole_route(struct reader route)
 	return !route.overran;
 }
 
-/* Returns false if it is malformed. What is unknown is dealt with as RFC 2205 section 3.10 says. */
+/* Returns false if it is malformed. Unknown objects follow RFC 2205 section 3.10. */
 static bool read_object(struct rsvp_object object, struct rsvp_message *message)
 {
 	const struct object_kind *kind = kind_of(&object);
@@ -338,7 +340,7 @@ bool rsvp_find_private(struct reader objects, uint8_t type, struct reader *body)
 	return false;
 }
 
-/* Takes the next object of that class, and gives the objects from there to the one after it. */
+/* Takes the next object of that class as `head`, and all up to the next such as `section`. */
 static bool next_section(struct reader *objects, enum rsvp_class class, struct rsvp_object *head,
 			 struct reader *section)
 {

@@ -1,3 +1,4 @@
+/* Writing RSVP's messages. */
 #include "control/proto/rsvp/message.h"
 #include "lib/checksum.h"
 
@@ -41,7 +42,7 @@ void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const str
 		rsvp_put_pair(out, CLASS_MESSAGE_ID, TYPE_PLAIN,
 			      (uint32_t)id->flags << 24 | id->epoch, id->id);
 	writer_copy(out, objects.next, objects.left);
-	/* Zero would mean that there is none, as in UDP. */
+	/* A checksum of zero would mean that there is none, as in UDP. */
 	if (!out->overran)
 		store16(start + 2, checksum_for_udp(checksum_finish(checksum_sum(start, length))));
 }
@@ -170,7 +171,7 @@ void rsvp_put_hop_subobject(struct writer *out, uint32_t address, bool is_loose)
 	writer_be16(out, 32 << 8);
 }
 
-/* The bits of floats that are not negative are in the order of their values. */
+/* Adds a link to an ADSPEC parameter. Floats that are not negative compare as their bits do. */
 static uint32_t compose(uint8_t parameter, uint32_t value, const struct node_port *port)
 {
 	const struct link_quality *link = &port->config->link;

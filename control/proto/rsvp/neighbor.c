@@ -8,10 +8,10 @@
 enum {
 	RSVP_MAX_NEIGHBORS = 4096,
 	UNUSED_FOR_US = 10000000,
-	/* One that has never answered is asked only at every so many intervals. */
+	/* A neighbour that has never answered gets the first few Hellos, then one in so many. */
 	HELLOS_BETWEEN_TRIES = 20,
 	FIRST_TRIES = 4,
-	/* After a neighbour has lost its state, how long it has to signal it again. */
+	/* How long a neighbour that has restarted has to signal its state again. */
 	RESYNC_US = 3000000,
 };
 
@@ -42,7 +42,7 @@ void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, u
 		.has_router_alert = to != 0,
 		.payload = message.next,
 		.length = message.left};
-	/* Some routers go by their id, and not by their address on the link. */
+	/* Some routers put their router id in RSVP_HOP, and not their address on the link. */
 	bool is_beyond = route.kind == ROUTE_GATEWAY && route.port == neighbor->id.port;
 
 	datagram_send_via(node, (uint16_t)neighbor->id.port, is_beyond ? &route.via : &address,
@@ -110,7 +110,7 @@ void rsvp_neighbor_free(void *item)
 	free(neighbor);
 }
 
-/* Hellos go only to a neighbour that some LSP uses, or that is to be found again. */
+/* Hellos go only to a neighbour that some LSP uses, or that is down. */
 static void on_hello_timer(struct timer *timer)
 {
 	struct rsvp_neighbor *neighbor = CONTAINER_OF(timer, struct rsvp_neighbor, hello_timer);
@@ -170,8 +170,8 @@ struct rsvp_neighbor *rsvp_neighbor_get(struct rsvp *rsvp, struct neighbor_id id
 }
 
 /*
- * A new instance means that the neighbour has lost our state, and perhaps its own. Ours stays the
- * same, or each change would call for another.
+ * A new Src_Instance means that the neighbour has lost our state, and perhaps its own (RFC 3209
+ * section 5.3). We keep our instance, or each side's change would cause another.
  */
 static void learn_instance(struct rsvp_neighbor *neighbor, uint32_t instance)
 {
@@ -193,7 +193,7 @@ void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	if (hello->dst_instance != neighbor->src_instance)
 		return;
 	timer_cancel(neighbor->node->timers, &neighbor->dead_timer);
-	/* It may just have cut short what we sent before it knew this instance. */
+	/* On seeing our new instance it may have begun to expire our state, so send that again. */
 	if (!neighbor->is_two_way)
 		rsvp_tx_trigger_all(neighbor);
 	if (neighbor->is_down)

@@ -5,7 +5,7 @@
 #include "model/wire.h"
 
 enum {
-	/* RFC 4875 section 18.1.1 */
+	/* Of the other branch, in a re-merge PathErr. RFC 4875 section 18.1.1 recommends three. */
 	OTHER_LEAVES_LISTED = 3,
 };
 
@@ -66,7 +66,7 @@ static uint32_t check_path(struct node *node, const struct rsvp_message *path)
 	return ERROR_NONE;
 }
 
-/* Then it has only been rerouted (RFC 4875 section 18.1). */
+/* If another PHOP has one of its leaves, this is rerouting, not a re-merge (RFC 4875 18.1). */
 static bool shares_a_leaf(const struct rsvp_lsp *lsp, const struct rsvp_neighbor *neighbor,
 			  const struct rsvp_message *path)
 {
@@ -82,7 +82,7 @@ static bool shares_a_leaf(const struct rsvp_lsp *lsp, const struct rsvp_neighbor
 	return !rsvp_is_p2mp(&path->session);
 }
 
-/* If not, the two only cross over. */
+/* Two PHOPs that share a next hop re-merge. Otherwise they cross over (RFC 4875 section 18.1). */
 static bool shares_an_nhop(struct rsvp_lsp *lsp, const struct rsvp_neighbor *neighbor,
 			   const struct rsvp_message *path)
 {
@@ -99,6 +99,7 @@ static bool shares_an_nhop(struct rsvp_lsp *lsp, const struct rsvp_neighbor *nei
 	return is_shared;
 }
 
+/* RFC 4875 section 18.1.1. If it returns false, it has sent the PathErr. */
 static bool allows_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
 			   struct rsvp_lsp *lsp)
 {
@@ -112,7 +113,10 @@ static bool allows_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 	return false;
 }
 
-/* A point-to-point LSP has one Path, and what lies downstream need not know of the change. */
+/*
+ * After a reroute upstream. A point-to-point LSP's new PSB takes over the Path that the old one
+ * sends, so the routers downstream see no change.
+ */
 static void change_phop(struct rsvp_psb *psb)
 {
 	struct rsvp_lsp *lsp = psb->lsp;
@@ -166,7 +170,7 @@ static void accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	}
 	if (is_rerouted)
 		change_phop(psb);
-	/* The neighbour may have lost what it had from us. */
+	/* A full Path may mean that the PHOP has lost our Resv. */
 	rsvp_resv_resend(psb);
 	if (psb->has_failures)
 		rsvp_group_touch(psb);
@@ -189,7 +193,7 @@ void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message
 		rsvp_refuse_path(neighbor, path, error != ERROR_NONE ? error : ERROR_SYSTEM);
 }
 
-/* One that lists only some of the leaves spares the others. */
+/* A PathTear that lists only some of the leaves leaves the others up. */
 void rsvp_receive_path_tear(struct rsvp_neighbor *neighbor, const struct rsvp_message *tear)
 {
 	struct rsvp_psb *psb = find_psb(neighbor, tear);
@@ -205,7 +209,7 @@ void rsvp_receive_path_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 		rsvp_psb_remove(psb);
 }
 
-/* The branch of ours that leads to one of the other leaves that the error names; or NULL. */
+/* Our NHOP toward a leaf of the other branch, if this router caused the re-merge; or NULL. */
 static const struct nhop *find_merging_nhop(const struct path_out *sent,
 					    const struct rsvp_message *error)
 {
@@ -223,7 +227,7 @@ static const struct nhop *find_merging_nhop(const struct path_out *sent,
 	return NULL;
 }
 
-/* Returns false if an explicit route forbids it. */
+/* Moves the Path's leaves to that NHOP. Returns false if a strict hop forbids it. */
 static bool move_leaves(struct path_out *sent, const struct nhop *to)
 {
 	struct rsvp_lsp *lsp = sent->nhop->lsp;
@@ -250,7 +254,7 @@ static bool move_leaves(struct path_out *sent, const struct nhop *to)
 	return has_moved_all;
 }
 
-/* It goes on to the head-end, and changes nothing on its way unless we have caused a re-merge. */
+/* A PathErr is relayed to the head-end. It changes state here only if we caused a re-merge. */
 void rsvp_receive_path_err(struct rsvp_neighbor *neighbor, const struct rsvp_message *error)
 {
 	struct path_out *sent = rsvp_path_out_find(neighbor, &error->session, &error->sender);
@@ -268,7 +272,7 @@ void rsvp_receive_path_err(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 		return;
 	if (merging != NULL)
 		cause.error = ERROR_ERO_REMERGES;
-	/* We keep our state, whatever those below have done with theirs (RFC 4875 section 11.3). */
+	/* Clears Path_State_Removed, since we keep our state (RFC 4875 section 11.3). */
 	cause.flags = 0;
 	rsvp_begin_path_err(sent->psb, &onward, &cause);
 	rsvp_copy_forwarded(&onward.objects, error->objects);

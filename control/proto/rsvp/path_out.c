@@ -1,4 +1,4 @@
-/* The Paths that this router sends. */
+/* The Paths and PathTears that this router sends. */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/state.h"
@@ -35,8 +35,7 @@ static void send_path_tear(const struct path_out *sent)
 	tear.to = sent->tx->to;
 	for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
 		rsvp_copy_class(&tear.objects, tx_objects(sent->tx), classes[i]);
-	/* The neighbour may still hold an older Path with other leaves, and a list would spare
-	 * them. */
+	/* With no S2L list it tears all leaves, even those of an older Path that the NHOP holds. */
 	if (!sent->nhop->neighbor->reduces_refresh)
 		rsvp_copy_class(&tear.objects, tx_objects(sent->tx), CLASS_S2L);
 	rsvp_send_once(sent->nhop->neighbor, &tear);
@@ -76,7 +75,7 @@ struct path_out *rsvp_path_out_find(const struct rsvp_neighbor *neighbor,
 	return found;
 }
 
-/* A Path that is not the group's whole share for that neighbour is a sub-group of our own. */
+/* A Path that we split off, or whose sub-group is taken, gets a sub-group of our own. */
 static struct path_out *get_path_out(struct rsvp_psb *psb, struct nhop *nhop, uint32_t only_leaf)
 {
 	struct rsvp_lsp *lsp = psb->lsp;
@@ -102,14 +101,14 @@ static struct path_out *get_path_out(struct rsvp_psb *psb, struct nhop *nhop, ui
 	return sent;
 }
 
-/* Some of a group's leaves, with one next hop. */
+/* Those leaves of a PSB that have the same next hop. */
 struct s2l_list {
 	const struct rsvp_message *path;
 	struct leaf_route **routes;
 	size_t count;
 };
 
-/* RFC 4875 section 5.1. Some routers take no Path without SESSION_ATTRIBUTE and ADSPEC. */
+/* RFC 4875 section 5.1. Some routers refuse a Path without SESSION_ATTRIBUTE and ADSPEC. */
 static void write_path(struct rsvp_builder *builder, const struct path_out *sent,
 		       struct s2l_list list, bool has_rro)
 {
@@ -150,7 +149,7 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *sent
 	}
 }
 
-/* The recorded route is given up before the Path is (RFC 3209 section 4.4.3). */
+/* If the RRO makes the Path too long, it is sent without (RFC 3209 section 4.4.3). */
 static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list,
 		      uint32_t only_leaf)
 {
@@ -165,7 +164,7 @@ static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list l
 	return sent->is_wanted = rsvp_tx_set(&sent->tx, nhop->neighbor, &builder);
 }
 
-/* Leaves that do not fit one message get one each (RFC 4875 section 5.2.3). */
+/* If the leaves do not fit one Path, each gets its own (RFC 4875 section 5.2.3). */
 static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list)
 {
 	bool must_split = rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
@@ -181,7 +180,7 @@ static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list 
 	}
 }
 
-/* If more bandwidth is refused, what was there stays (RFC 2205 section 2.5). */
+/* If an increase is refused, the existing reservation stays (RFC 2205 section 2.5). */
 static uint32_t admit(struct rsvp_psb *psb, struct nhop *nhop, const struct rsvp_message *path)
 {
 	struct path_out *sent;

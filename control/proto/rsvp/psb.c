@@ -1,10 +1,10 @@
-/* A Path that this router holds, and working out what follows from it. */
+/* Path state blocks: storing a Path, and working out the messages that follow from it. */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/state.h"
 
 enum {
-	/* The limit on all groups is this many for each of max_trees. */
+	/* The limit on PSBs is this many times max_trees. */
 	PSBS_PER_TREE = 4,
 };
 
@@ -24,7 +24,7 @@ static void set_egress(struct rsvp_psb *psb, bool is_egress)
 		rsvp_lsp_publish(lsp);
 }
 
-/* `path` is NULL when the group no longer ends here. */
+/* Hands the Path's opaque object to the handler. `path` is NULL if the PSB no longer ends here. */
 static void deliver_opaque(struct rsvp_psb *psb, const struct rsvp_message *path)
 {
 	struct rsvp_opaque_handler *handler = psb->lsp->rsvp->opaque_handler;
@@ -76,7 +76,7 @@ static void on_cleanup_timeout(struct timer *timer)
 {
 	struct rsvp_psb *psb = CONTAINER_OF(timer, struct rsvp_psb, soft.cleanup_timer);
 
-	/* The neighbour may live, and think that all is well. */
+	/* The PHOP may still be alive, and must not think that the reservation holds. */
 	if (psb->has_resv)
 		rsvp_send_resv_tear(psb);
 	rsvp_psb_remove(psb);
@@ -159,7 +159,7 @@ void rsvp_begin_path_err(const struct rsvp_psb *psb, struct rsvp_builder *builde
 	rsvp_copy_class(&builder->objects, objects, CLASS_TSPEC);
 }
 
-/* One PathErr for each cause. */
+/* Sends one PathErr for each distinct error, listing its leaves. */
 static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 {
 	for (struct leaf_route *first = routes.items; first < routes.items + routes.count;

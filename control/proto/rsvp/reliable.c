@@ -5,19 +5,20 @@
 #include "control/proto/rsvp/state.h"
 
 enum {
-	/* Within what a neighbour's control core takes by default. */
+	/* The pace: no more than a neighbour's control-plane policer takes by default. */
 	PACKETS_PER_BURST = 16,
 	BURST_US = 1000,
 	MAX_IN_FLIGHT = 1024,
-	/* Fewer go one by one, which is easier to read in a capture. */
+	/* Fewer messages go one by one, which is easier to read in a capture. */
 	MIN_TO_BUNDLE = 5,
+	/* Rapid retransmission (RFC 2961 section 6). The wait doubles three times. */
 	FIRST_RETRY_US = 200000,
 	MAX_RETRY_FACTOR = 8,
 	MAX_TRIES = 10,
-	/* So few are no burden to repeat, and their delay is more likely loss than a queue. */
+	/* With no more than these unacknowledged, a delay is more likely loss than queueing. */
 	FEW_IN_FLIGHT = 8,
 	MAX_RTT_US = 2000000,
-	/* Toward a neighbour that acknowledges nothing, only a Path is repeated, until its Resv. */
+	/* Without MESSAGE_ID only a Path is retransmitted, until its Resv or a PathErr comes. */
 	NO_ACK_RETRY_US = 500000,
 	MAX_NO_ACK_TRIES = 3,
 	MAX_TX_MESSAGES = 1 << 20,
@@ -124,7 +125,7 @@ void rsvp_send_once(struct rsvp_neighbor *neighbor, const struct rsvp_builder *b
 		tx->is_one_off = true;
 }
 
-/* With a new id, so that a late acknowledgement of the old is not taken for this sending's. */
+/* It gets a new id, so that a late acknowledgement of the old one does not count. */
 void rsvp_tx_trigger(struct tx_message *tx)
 {
 	struct rsvp_neighbor *neighbor = tx->neighbor;
@@ -156,7 +157,7 @@ void rsvp_tx_implicit_ack(struct tx_message *tx)
 	timer_arm(node->timers, &tx->timer, refresh_interval_us(node));
 }
 
-/* Repeating what still waits in a slow neighbour's queue would only make it slower. */
+/* A busy neighbour gets longer, since repeating what waits in its queue would only slow it. */
 static uint64_t retransmit_wait_us(const struct rsvp_neighbor *neighbor, unsigned retries)
 {
 	uint64_t first_us =
@@ -175,7 +176,7 @@ static void start_rtt_sample(const struct tx_message *tx)
 	neighbor->timed_since_us = node_now_us(neighbor->node);
 }
 
-/* Ids are first sent in order, so a later one stands in for the timed one if that is lost. */
+/* Ids are first sent in order, so if the timed message is lost, a later one ends the sample. */
 static void end_rtt_sample(struct rsvp_neighbor *neighbor, uint32_t id)
 {
 	if (neighbor->timed_since_us == 0 || (int32_t)(id - neighbor->timed_id) < 0)
@@ -185,6 +186,7 @@ static void end_rtt_sample(struct rsvp_neighbor *neighbor, uint32_t id)
 	neighbor->timed_since_us = 0;
 }
 
+/* After a transmission: arms the timer for a retransmission or a refresh, or drops the message. */
 static void schedule_next(struct tx_message *tx)
 {
 	struct rsvp_neighbor *neighbor = tx->neighbor;
@@ -208,7 +210,7 @@ static void schedule_next(struct tx_message *tx)
 	}
 }
 
-/* Writes the first in the queue, and takes it out. */
+/* Writes the message at the head of the queue, and dequeues it. */
 static void write_first(struct rsvp_neighbor *neighbor, struct writer *out)
 {
 	struct tx_message *tx = TAILQ_FIRST(&neighbor->queue);
@@ -324,7 +326,7 @@ void rsvp_receive_acks(struct rsvp_neighbor *neighbor, const struct rsvp_message
 	}
 }
 
-/* Returns the first that did not fit. */
+/* Summary refresh (RFC 2961 section 5.3). Returns the first message whose id did not fit. */
 static const struct tx_message *send_srefresh(struct rsvp_neighbor *neighbor,
 					      const struct tx_message *tx)
 {

@@ -3,7 +3,7 @@
 
 #include "control/proto/rsvp/state.h"
 
-/* Up to the flow descriptor. `message` gives the session and the style. */
+/* Begins a ResvErr or a ResvConf, up to its FILTER_SPEC. `message` gives session and style. */
 static void begin_downstream(struct rsvp_builder *builder, uint8_t type,
 			     const struct rsvp_neighbor *neighbor,
 			     const struct rsvp_message *message,
@@ -160,7 +160,7 @@ void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 	}
 }
 
-/* A Path that its sender has forgotten need not wait to run out. */
+/* If the PHOP says that it has no such Path, the PSB expires at once. All else is relayed. */
 static void relay(struct rsvp_psb *psb, const struct rsvp_message *message)
 {
 	bool is_confirmation = message->type == RSVP_RESV_CONF;
@@ -188,7 +188,7 @@ void rsvp_relay_downstream(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 
 		if (lsp == NULL || lsp->head != NULL)
 			continue;
-		/* A ResvConf comes from its author's address, which need not be a neighbour's. */
+		/* A ResvConf's source is its originator, so only its port identifies the PHOP. */
 		MAP_FOREACH_UNDER (struct rsvp_psb, psb, &lsp->psbs, &filter.sender.sub_group) {
 			if (message->type == RSVP_RESV_CONF
 				    ? psb->phop->id.port == neighbor->id.port

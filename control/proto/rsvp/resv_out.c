@@ -5,7 +5,7 @@ enum {
 	LABEL_IS_GLOBAL = 0x01,
 };
 
-/* A filter spec as it is being written. */
+/* A FILTER_SPEC's list of S2L sub-LSPs and recorded routes, as it is being written. */
 struct filter_builder {
 	struct writer *out;
 	const struct rsvp_psb *psb;
@@ -40,7 +40,7 @@ static void put_rro(const struct filter_builder *filter, bool adds_self, struct 
 	rsvp_end_object(out, start);
 }
 
-/* The first leaf's route goes before it, and each other's after it. */
+/* The first leaf's RRO goes before its S2L object, and each other's SRRO after it. */
 static void put_s2l(struct filter_builder *filter, uint32_t address, bool adds_self,
 		    struct reader downstream)
 {
@@ -53,7 +53,7 @@ static void put_s2l(struct filter_builder *filter, uint32_t address, bool adds_s
 	filter->leaf_count++;
 }
 
-/* An answer that names no leaf is taken to be for all. */
+/* A Resv that lists no S2L sub-LSP counts for all the leaves of our Path. */
 static void put_s2ls_of(struct filter_builder *filter, const struct path_out *sent)
 {
 	struct rsvp_message reply = rsvp_reread(RSVP_RESV, rsb_objects(sent));
@@ -94,8 +94,9 @@ static bool put_filter_spec(struct writer *out, const struct rsvp_psb *psb,
 }
 
 /*
- * In shared-explicit style a Resv's list of senders replaces the last (RFC 2205 section 3.1.4), so
- * the point-to-point LSPs of a session that come from one neighbour share one.
+ * In shared-explicit style a Resv's list of senders replaces the last (RFC 2205 section 3.1.4). So
+ * the point-to-point LSPs of a session that have the same PHOP are siblings, and share one Resv.
+ * Returns the PSB of `lsp` that shares the Resv of `psb`, or NULL.
  */
 static struct rsvp_psb *sibling_in(const struct rsvp_lsp *lsp, const struct rsvp_psb *psb)
 {
@@ -122,7 +123,7 @@ static void put_style(struct writer *out, const struct rsvp_lsp *lsp)
 			lsp->is_shared ? STYLE_SHARED_EXPLICIT : STYLE_FIXED_FILTER);
 }
 
-/* What has come from below and must go on: wishes for a ResvConf, and unknown objects. */
+/* Copies what the RSBs hold for upstream: RESV_CONFIRM and unknown objects. Adds our own reply. */
 static void put_from_downstream(struct writer *out, const struct rsvp_psb *psb)
 {
 	const struct rsvp *rsvp = psb->lsp->rsvp;
@@ -169,7 +170,7 @@ static void write_resv(struct rsvp_builder *builder, const struct rsvp_psb *owne
 	}
 }
 
-/* The sibling whose Resv speaks for all: the widest that is answered. NULL if none is. */
+/* The sibling that sends the shared Resv: the one with the most bandwidth. NULL if none has one. */
 static struct rsvp_psb *find_resv_owner(const struct rsvp_psb *psb)
 {
 	struct rsvp_psb *owner = NULL;
@@ -240,6 +241,7 @@ void rsvp_resv_update(struct rsvp_psb *psb, const struct rsvp_message *path)
 {
 	bool had_resv = psb->has_resv;
 
+	/* A dry run, into a writer with no room, tells whether any leaf is reached. */
 	psb->has_resv = put_filter_spec(&(struct writer){0}, psb, path, false) && has_label(psb);
 	if (had_resv && !psb->has_resv)
 		rsvp_send_resv_tear(psb);

@@ -154,7 +154,7 @@ struct lsp_name {
 	char text[4 * UINT8_MAX + 1];
 };
 
-/* It comes from another router, and may be any bytes. */
+/* A session name comes from another router, and may be any bytes. */
 static PRINTF_LIKE(1, 2) struct lsp_name safe_name(const char *format, ...)
 {
 	struct lsp_name name;

@@ -1,4 +1,4 @@
-/* Receiving: how long state lives, and which message is the newer (RFC 2961 section 4.5). */
+/* Cleanup timers, summary refresh, and messages that come out of order (RFC 2961 section 4.5). */
 #include <stdlib.h>
 
 #include "control/proto/rsvp/state.h"
@@ -57,12 +57,13 @@ bool rsvp_soft_state_start(struct soft_state *soft, struct rsvp_neighbor *neighb
 	soft->neighbor = neighbor;
 	soft->has_id = rsvp_has(message, CLASS_MESSAGE_ID);
 	soft->epoch = message->id.epoch;
-	/* (K + 0.5) * 1.5 * R with K = 3 (RFC 2205 section 3.7) */
+	/* L = (K + 0.5) * 1.5 * R, with K = 3 (RFC 2205 section 3.7) */
 	soft->lifetime_us = (uint64_t)message->refresh_ms * 5250;
 	timer_arm(neighbor->node->timers, &soft->cleanup_timer, soft->lifetime_us);
 	return true;
 }
 
+/* Restarts the cleanup timers of one id in an Srefresh, or sends a NACK (RFC 2961 section 5.4). */
 static void refresh(struct rsvp_neighbor *neighbor, struct message_id id)
 {
 	bool is_known = false;

@@ -1,4 +1,4 @@
-/* What a router holds for the LSPs that pass it. */
+/* The state of the LSPs that begin, pass or end at this router. */
 #pragma once
 
 #include "control/node/work_queue.h"
@@ -7,95 +7,96 @@
 
 struct rsvp {
 	struct protocol protocol;
-	uint32_t epoch;
+	uint32_t epoch; /* of our MESSAGE_IDs (RFC 2961 section 4.5) */
 	uint32_t last_message_id;
-	uint32_t last_serial;
+	uint32_t last_serial; /* for soft_state_key */
 	struct map neighbors;
 
 	struct map lsps;
 	size_t psb_count;
-	struct work_queue dirty;
+	struct work_queue dirty; /* of PSBs */
 	bool has_network_changed;
 	struct timer retry_timer;
 	struct rsvp_opaque_handler *opaque_handler;
 
 	struct map tunnels;
-	struct map tunnel_ids; /* both of uint32_t */
+	struct map tunnel_ids; /* those in use, as uint32_t */
 	struct map lsp_ids;
 	uint32_t last_tunnel_id;
 	uint32_t last_lsp_id;
-	size_t failing_leaves;
+	size_t failing_leaves; /* of all tunnels */
 	struct map steered;
 	bool is_stopping;
 };
 
-/* An upstream neighbour of an LSP. There are several only where its branches merge again. */
+/* A previous hop of an LSP. There are several only at a re-merge or a cross-over. */
 struct phop {
 	struct neighbor_id id;
 	struct rsvp_lsp *lsp;
 	struct rsvp_neighbor *neighbor;
 	unsigned psb_count;
-	uint32_t label; /* 0 until it is given one */
+	uint32_t label; /* the incoming label; 0 until we have allocated it */
 };
 
-/* A downstream neighbour of an LSP. */
+/* A next hop of an LSP: one branch. It forwards once it has an RSB. */
 struct nhop {
 	struct neighbor_id id;
 	struct rsvp_lsp *lsp;
 	struct rsvp_neighbor *neighbor;
-	unsigned path_count;
-	unsigned rsb_count;
-	uint32_t label;
+	unsigned path_count; /* Paths that we send to it */
+	unsigned rsb_count;  /* those for which a Resv has come */
+	uint32_t label;	     /* the outgoing label */
 	uint64_t held_kbps;
 	uint8_t hold_priority;
 	bool is_preempted;
 };
 
-/* No padding. */
+/* A Path's sub-group, and the neighbour that it comes from or goes to. No padding. */
 struct path_key {
 	struct sub_group sub_group;
 	struct neighbor_id neighbor;
 };
 
+/* A reservation state block: what the next hop's Resv says about one Path. */
 struct rsb {
 	struct soft_state soft;
-	uint8_t *objects; /* the Resv's routes, leaves and objects to pass on; or NULL */
+	uint8_t *objects; /* its RRO, S2L, SRRO and objects to forward; NULL with no Resv */
 	size_t length;
-	uint32_t confirm_to;
+	uint32_t confirm_to; /* who waits for a ResvConf; or 0 */
 };
 
-/* A Path that we send, and the Resv for it. */
+/* A Path that we send to a next hop, for some or all of a PSB's leaves. */
 struct path_out {
 	struct path_key key;
 	struct rsvp_psb *psb;
 	struct nhop *nhop;
 	LIST_ENTRY(path_out) in_psb;
-	uint32_t only_leaf; /* where each leaf has a Path of its own; or 0 */
-	bool is_wanted;	    /* while its group is being settled */
+	uint32_t only_leaf; /* if the PSB's Path is split into one for each leaf; or 0 */
+	bool is_wanted;	    /* set during an update of the PSB; if not, it is torn down */
 	struct tx_message *tx;
 	struct rsb rsb;
 };
 
-/* A Path that we hold, and our Resv for it. */
+/* A path state block: a Path that we have received, and the Resv that we send for it. */
 struct rsvp_psb {
 	struct path_key key;
 	struct rsvp_lsp *lsp;
 	struct phop *phop; /* NULL at the head-end */
 	uint8_t *objects;
 	size_t length;
-	uint8_t ttl;
+	uint8_t ttl; /* for the Paths that we send on */
 	struct soft_state soft;
 	LIST_HEAD(, path_out) paths_out;
-	bool has_new_path; /* since it was last settled */
-	bool is_egress;
-	bool has_failures;
-	bool has_resv;
-	struct tx_message *resv; /* may be NULL while a sibling's speaks for both */
-	void *opaque_state;
+	bool has_new_path;	 /* since the last update */
+	bool is_egress;		 /* this router is one of its leaves */
+	bool has_failures;	 /* so the retry timer will update it again */
+	bool has_resv;		 /* some leaf is reached, and we have a label */
+	struct tx_message *resv; /* NULL while the Resv of a sibling LSP lists this one too */
+	void *opaque_state;	 /* from the opaque handler; or NULL */
 	struct work_item work;
 };
 
-/* A leaf that goes to another neighbour than the routes say, to undo a re-merge. */
+/* Sends a leaf to another next hop than routing says, to undo a re-merge (RFC 4875 18.1.1). */
 struct remerge_override {
 	uint32_t leaf;
 	struct neighbor_id neighbor;
@@ -104,17 +105,17 @@ struct remerge_override {
 struct rsvp_lsp {
 	struct lsp_key key;
 	struct rsvp *rsvp;
-	struct instance *head; /* where it begins here */
+	struct instance *head; /* NULL unless this router is the head-end */
 	bool is_shared;	       /* in shared-explicit style */
-	bool is_final;
+	bool is_final;	       /* its egress delivers the packets, and is not an RR for them */
 	uint64_t bandwidth_kbps;
 	struct map psbs;
 	struct map paths_out;
 	struct map phops;
 	struct map nhops;
 	struct map overrides;
-	struct phop *active_phop; /* it wins where several lead to one branch */
-	unsigned egress_count;	  /* groups that end here */
+	struct phop *active_phop; /* its packets win at a re-merge */
+	unsigned egress_count;	  /* PSBs that end here */
 	uint32_t last_sub_group;
 };
 
@@ -144,42 +145,42 @@ static inline struct rsvp_sender lsp_sender(const struct rsvp_lsp *lsp, struct s
 }
 
 /* lsp.c */
-/* Each of these three returns NULL past a limit. What stays unused is for the `release` to free. */
+/* These three find or create, and return NULL past a limit. `release` frees what is unused. */
 struct rsvp_lsp *rsvp_lsp_get(struct rsvp *rsvp, const struct rsvp_message *path);
 struct phop *rsvp_phop_get(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor);
 struct nhop *rsvp_nhop_get(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor);
 void rsvp_lsp_release(struct rsvp_lsp *lsp);
 void rsvp_phop_release(struct phop *phop);
 void rsvp_nhop_release(struct nhop *nhop);
-/* The label that the feed is to send with, which is taken if need be; or 0. */
+/* Returns the PHOP's incoming label, and allocates it if need be. Returns 0 if it cannot. */
 uint32_t rsvp_phop_label(struct phop *phop);
-/* Brings the flows up to date. */
+/* Programs the forwarding of the LSP's incoming labels, or of the head-end's channels. */
 void rsvp_lsp_publish(struct rsvp_lsp *lsp);
-/* For the branches that the feed supplies; NULL at the head-end. Returns false if memory ran out.
- */
+/* Adds an output for each NHOP that `phop` (NULL at the head-end) feeds. False without memory. */
 bool rsvp_lsp_add_outputs(const struct rsvp_lsp *lsp, const struct phop *phop,
 			  struct flow_spec *flow, struct flow_output model);
 void rsvp_lsp_mark_dirty(struct rsvp_lsp *lsp);
-/* One of our own that is not in use; its id is 0 if all are. */
+/* Returns an unused sub-group with this router as its originator. Its id is 0 if none is left. */
 struct sub_group rsvp_new_sub_group(struct rsvp_lsp *lsp);
 
 /* admission.c */
-/* Makes the branch hold that much, pre-empting others if it must. A failure changes nothing. */
+/* Sets the NHOP's reservation, pre-empting other LSPs if need be. On failure the old stays. */
 bool rsvp_admit(struct nhop *nhop, uint64_t kbps, uint8_t setup_priority, uint8_t hold_priority);
 
-/* route.c */
+/* ero.c */
+/* The next hop of one S2L sub-LSP, or the error that says why it has none. */
 struct leaf_route {
 	uint32_t leaf;
 	uint32_t error;
 	bool is_egress;
-	bool is_done; /* for the caller */
+	bool is_done; /* it needs no Path, or has been put in one */
 	bool had_ero;
-	bool is_loose_next; /* no strict hop has chosen it */
+	bool is_loose_next; /* routing chose `next`, so an override may change it */
 	struct neighbor_id next;
 	/* The explicit route from the next hop on. */
 	uint8_t hop_count;
 	struct reader hops[MAX_LSP_HOPS + 1];
-	uint8_t made_hops[2][SUBOBJECT_SIZE];
+	uint8_t made_hops[2][SUBOBJECT_SIZE]; /* the subobjects that we have added */
 };
 
 struct leaf_routes {
@@ -188,31 +189,30 @@ struct leaf_routes {
 };
 
 struct leaf_routes rsvp_route_leaves(struct rsvp_lsp *lsp, const struct rsvp_message *path);
-/* The first's as an ERO's body, and each other's as an SERO's, from where it parts from the rest.
- */
+/* Writes route 0 as the ERO, and any other as an SERO from its branch LSR on. */
 void rsvp_put_ero(struct writer *out, struct leaf_route *const *routes, size_t index);
 bool rsvp_rro_has_loop(struct node *node, struct reader rro);
 
-/* group.c */
-/* Holds a Path, or a newer version of it. `neighbor` is NULL at the head-end. NULL past a limit. */
+/* psb.c */
+/* Creates or updates the PSB. `neighbor` is NULL at the head-end. Returns NULL past a limit. */
 struct rsvp_psb *rsvp_psb_store(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor,
 				const struct rsvp_message *path);
-/* Tears down what it has sent. This may free the LSP. */
+/* Sends a PathTear for each of its Paths. This may free the LSP. */
 void rsvp_psb_remove(struct rsvp_psb *psb);
 void rsvp_psb_update(struct work_item *work);
-/* To the neighbour that the Path came from, or to the tunnel. */
+/* These address the PHOP; at the head-end, the tunnel's instance. */
 void rsvp_begin_upstream(const struct rsvp_psb *psb, struct rsvp_builder *builder, uint8_t type);
 void rsvp_send_upstream(const struct rsvp_psb *psb, const struct rsvp_builder *builder);
-/* All of a PathErr but its leaves. */
+/* Writes all of a PathErr but its S2L objects. */
 void rsvp_begin_path_err(const struct rsvp_psb *psb, struct rsvp_builder *builder,
 			 const struct rsvp_error_spec *error);
 
-/* fork.c */
-/* Sends the leaves that go to that neighbour there, and marks them done, with any error. */
+/* path_out.c */
+/* Sends a Path for the leaves whose next hop is `next`. Marks them done, with any error. */
 void rsvp_forward_path(struct rsvp_psb *psb, const struct rsvp_message *path,
 		       struct leaf_routes routes, struct neighbor_id next);
 void rsvp_path_out_remove(struct path_out *sent);
-/* The one that a neighbour's message is about, or NULL. */
+/* Finds the Path that a next hop's Resv, ResvTear or PathErr is about; or NULL. */
 struct path_out *rsvp_path_out_find(const struct rsvp_neighbor *neighbor,
 				    const struct rsvp_session *session,
 				    const struct rsvp_sender *sender);
@@ -233,12 +233,13 @@ void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 /* A ResvErr or a ResvConf. */
 void rsvp_relay_downstream(struct rsvp_neighbor *neighbor, const struct rsvp_message *message);
 
-/* answer.c */
-/* Brings the group's Resv up to date. */
+/* resv_out.c */
+/* Sends the PSB's Resv if that has changed, or a ResvTear if no leaf is reached any more. */
 void rsvp_resv_update(struct rsvp_psb *psb, const struct rsvp_message *path);
 void rsvp_send_resv_tear(const struct rsvp_psb *psb);
 void rsvp_resv_resend(struct rsvp_psb *psb);
 
 /* instance.c */
 void rsvp_instance_receive(struct instance *instance, const struct rsvp_message *message);
+/* Tells the tunnel that the LSP's outputs or leaves have changed. */
 void rsvp_instance_changed(struct instance *instance);

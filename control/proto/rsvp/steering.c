@@ -10,7 +10,7 @@ struct steered {
 	unsigned users; /* two, while an LSP's channels are being replaced */
 };
 
-/* A channel may go into several LSPs, and is policed to the widest. */
+/* A channel may enter several LSPs, and is policed to the largest of their bandwidths. */
 static void publish(struct rsvp *rsvp, const struct flow_key *channel)
 {
 	struct node *node = node_of(rsvp);

@@ -1,4 +1,4 @@
-/* Keeping a tunnel as it is asked for: retries, and make-before-break (RFC 3209 section 4.6.4). */
+/* Keeping a tunnel up: retries, and make-before-break (RFC 3209 section 4.6.4). */
 #include "control/proto/rsvp/tunnel.h"
 
 #include <stdlib.h>
@@ -8,9 +8,9 @@
 
 enum {
 	NO_ROUTER_ID_RETRY_US = 100000,
-	/* By then the database has caught up with the failure. */
+	/* After so many, the TED has caught up with the cause, and retrying is unlikely to help. */
 	FAILURES_UNTIL_PERSISTENT = 3,
-	/* For packets that are queued along the old path. */
+	/* How long a replaced LSP stays, for the packets that are queued along it. */
 	DRAIN_US = 100000,
 };
 
@@ -67,7 +67,7 @@ static void clear_backoffs(struct rsvp_tunnel *tunnel)
 		clear_backoff(tunnel, backoff);
 }
 
-/* A change is made only if no leaf loses the stream by it. */
+/* Make-before-break goes ahead only if the new LSP can reach every leaf that the old one has. */
 static bool keeps_all_leaves(const struct rsvp_tunnel *tunnel)
 {
 	MAP_FOREACH (const struct sub_lsp, leaf, &tunnel->active->leaves) {
@@ -85,7 +85,7 @@ static void promote(struct rsvp_tunnel *tunnel)
 	tunnel->has_moved = true;
 }
 
-/* One with no leaves goes, so that what is still said of its LSP ID is not heeded. */
+/* An instance with no leaves is closed, so that late messages with its LSP ID are ignored. */
 static void close_unneeded(struct rsvp_tunnel *tunnel)
 {
 	if (tunnel->next != NULL &&
@@ -127,6 +127,7 @@ static struct instance *open_instance(struct rsvp_tunnel *tunnel)
 	return instance;
 }
 
+/* Opens an instance if one is needed, and routes and signals the missing leaves. */
 static void graft(struct rsvp_tunnel *tunnel)
 {
 	if (tunnel->active != NULL && tunnel->next == NULL &&
@@ -148,6 +149,7 @@ static void graft(struct rsvp_tunnel *tunnel)
 		rsvp_instance_signal(tunnel->next);
 }
 
+/* Moves the traffic to the new LSP once all its leaves are up. */
 static void switch_over(struct rsvp_tunnel *tunnel)
 {
 	uint64_t now_us = node_now_us(node_of(tunnel->rsvp));
@@ -170,6 +172,7 @@ static void wake_at(struct rsvp_tunnel *tunnel, uint64_t time_us)
 		timer_arm_within(node->timers, &tunnel->timer, time_us - node_now_us(node));
 }
 
+/* Arms the timer for the next retry or deadline, and ends the back-off of leaves that are up. */
 static void arm_timer(struct rsvp_tunnel *tunnel)
 {
 	const struct node *node = node_of(tunnel->rsvp);

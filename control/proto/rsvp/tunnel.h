@@ -1,4 +1,4 @@
-/* The head-end. A tunnel is what is asked for; an instance is one LSP that carries it out. */
+/* The head-end. A tunnel is what is asked for; an instance is one LSP of it, with an LSP ID. */
 #pragma once
 
 #include "control/proto/rsvp/state.h"
@@ -8,27 +8,28 @@ enum {
 };
 
 enum leaf_state {
-	LEAF_ROUTED,
+	LEAF_ROUTED, /* and not yet signalled */
 	LEAF_SIGNALLED,
 	LEAF_UP,
 	LEAF_FAILED,
-	LEAF_DROPPED, /* until its Path has been written again without it */
+	LEAF_DROPPED, /* until its sub-group's Path has been sent without it */
 };
 
 enum leaf_routing {
 	ROUTED_BY_CSPF,
 	ROUTED_BY_USER,
-	ROUTED_BY_RIB,
+	ROUTED_BY_RIB, /* hop by hop, since the TED lacks the leaf */
 };
 
+/* An S2L sub-LSP: an instance's route to one leaf. A point-to-point LSP has one. */
 struct sub_lsp {
 	uint32_t address;
 	enum leaf_state state;
 	enum leaf_routing routing;
 	uint32_t sub_group;
-	uint32_t delay_us; /* DELAY_UNBOUNDED if it is not known */
-	uint64_t deadline_us;
-	struct rsvp_error_spec error; /* with which it broke; zeros if there was none */
+	uint32_t delay_us;	      /* DELAY_UNBOUNDED if it is not known */
+	uint64_t deadline_us;	      /* for its Resv */
+	struct rsvp_error_spec error; /* the PathErr that failed it; or zeros */
 	uint8_t *rro;		      /* the body of its RRO or SRRO, or NULL */
 	size_t rro_length;
 	size_t hop_count;
@@ -43,7 +44,7 @@ struct opaque_object {
 	uint8_t bytes[];
 };
 
-/* The Path that takes an annex along one instance. */
+/* The Path that carries an opaque object along one instance, in a sub-group of its own. */
 struct opaque_path {
 	uint32_t number;
 	uint32_t leaf;
@@ -56,31 +57,31 @@ struct opaque_path {
 struct instance {
 	struct rsvp_tunnel *tunnel;
 	struct rsvp_lsp *lsp;
-	struct lsp_spec spec; /* without its arrays */
-	struct map leaves;
+	struct lsp_spec spec; /* a shallow copy: do not use its arrays */
+	struct map leaves;    /* of struct sub_lsp */
 	struct map opaque_paths;
-	struct map opaque_sub_groups; /* of pointers to their `sub_group` */
-	/* The database lacked some route, or the tables choose it, so another may run into it. */
+	struct map opaque_sub_groups; /* the same, by their `sub_group` members */
+	/* Some leaf's route is not wholly in the TED, so a later one may re-merge with it. */
 	bool may_remerge;
 	uint32_t generation; /* the tunnel's, when this LSP was opened */
 };
 
-/* A leaf that is not as it is asked for, and is to be tried again. */
+/* A leaf that could not be routed or signalled, and is to be tried again. */
 struct leaf_backoff {
 	uint32_t leaf;
 	enum join_failure cause;
 	struct rsvp_error_spec error;
 	unsigned count;
-	bool is_persistent;
+	bool is_persistent; /* quick retries have not helped, so the client is told */
 	uint64_t retry_us;
 };
 
-/* A link that has just refused, which the database may not show yet. */
+/* A link that has just refused an LSP. CSPF avoids it, since the TED may not show why yet. */
 struct avoided_link {
 	uint32_t from;
 	uint32_t hop;
 	uint64_t until_us;
-	uint32_t lsp_id; /* the one LSP that has to, since it would merge with itself; or 0 */
+	uint32_t lsp_id; /* after a re-merge, only that LSP avoids it; or 0 */
 };
 
 struct rsvp_tunnel {
@@ -89,18 +90,18 @@ struct rsvp_tunnel {
 	enum flow_owner owner;
 	struct rsvp_client *client; /* NULL for the user's */
 	uint32_t id;
-	uint32_t generation; /* raising it reroutes the tunnel, by make-before-break */
-	struct instance *active;
-	struct instance *next;	   /* being made */
-	struct instance *retiring; /* being drained */
+	uint32_t generation;	   /* raising it reroutes the tunnel, by make-before-break */
+	struct instance *active;   /* carries the traffic */
+	struct instance *next;	   /* being set up, to replace it */
+	struct instance *retiring; /* replaced, and kept until its packets have drained */
 	uint64_t retire_us;
-	bool needs_fastest; /* the cheapest branches have left no way within the bound */
-	bool has_moved;
+	bool needs_fastest; /* the cheapest tree cannot keep the delay bound */
+	bool has_moved;	    /* the outputs or delays have changed since the last update */
 	struct map backoffs;
 	struct map opaques;
 	uint64_t opaque_version;
 	struct avoided_link avoided[MAX_AVOIDED];
-	unsigned avoided_count; /* so far */
+	unsigned avoided_count; /* so far; `avoided` is a ring */
 	struct timer timer;
 };
 
@@ -119,34 +120,35 @@ static inline bool leaf_is_up(const struct instance *instance, uint32_t address)
 /* tunnel.c */
 void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel);
 bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf);
-/* `error` is NULL where nothing was signalled. */
+/* Records a leaf's failure, and when to retry. `error` is NULL if it was never signalled. */
 void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_failure cause,
 			const struct rsvp_error_spec *error);
 
 /* instance.c */
-/* With no leaves yet. NULL past a limit. */
+/* Opens an LSP with no leaves yet. Returns NULL past a limit. */
 struct instance *rsvp_instance_open(struct rsvp_tunnel *tunnel);
 void rsvp_instance_close(struct instance **instance);
-/* Whether it is what the tunnel asks for, or can become that by grafts and prunes. NULL is not. */
+/* Whether grafts and prunes can make it what the tunnel asks for. False for NULL. */
 bool rsvp_instance_matches(const struct instance *instance);
-/* Prunes the leaves that are broken, overdue or no longer wanted. */
+/* Prunes the leaves that have failed, have timed out or are no longer wanted. */
 void rsvp_instance_prune(struct instance *instance);
-/* When the first leaf that is not answered is given up; TIME_NEVER if all is answered. */
+/* The earliest deadline for a Resv; TIME_NEVER if none is awaited. */
 uint64_t rsvp_instance_deadline_us(const struct instance *instance);
-/* The next of 1 to 65,535 that the map lacks, which is added to it; or 0. */
+/* Takes the next free id from 1 to 65,535, and adds it to the map. Returns 0 if it cannot. */
 uint32_t rsvp_id_take(struct map *taken, uint32_t *last);
 void rsvp_id_release(struct map *taken, uint32_t number);
 
-/* signal.c */
-/* Signals the planned leaves, and the annexes that have changed. */
+/* head_end.c */
+/* Sends Paths for the newly routed leaves, and for the opaque objects that have changed. */
 void rsvp_instance_signal(struct instance *instance);
-/* Writes the Path of a sub-group again without its dropped leaves, and frees those. */
+/* Sends a sub-group's Path again without its dropped leaves (RFC 4875 7.2.1), and frees those. */
 void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group);
 void rsvp_sub_lsp_free(void *item);
 
-/* plan.c */
-/* Adds the tunnel's leaves that it lacks and that are due, or notes why it cannot. */
+/* cspf.c */
+/* Routes the leaves that the instance lacks, unless they are backing off. A failure backs off. */
 void rsvp_cspf_route(struct instance *instance);
+/* Has CSPF avoid, for a while, the link that the leaf's PathErr points to. */
 void rsvp_cspf_avoid(const struct instance *instance, const struct sub_lsp *failed);
 
 /* steering.c */
@@ -156,5 +158,5 @@ struct steered_key {
 	uint32_t tunnel_id;
 };
 
-/* After the outputs of a user's tunnel have changed. */
+/* Programs the flows of the channels that enter a user's tunnel. */
 void rsvp_steering_publish(const struct rsvp_tunnel *tunnel);

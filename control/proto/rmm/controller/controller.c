@@ -1,12 +1,12 @@
-/* The routers, their sessions, and what they tell of themselves. */
+/* The routers' sessions, and the topology and sources that they report. */
 #include <stdlib.h>
 
 #include "control/proto/rmm/controller/state.h"
 
 enum {
-	/* Routers that look for a controller say hello twice a second. */
+	/* A restarted controller accepts joins after this. Routers call it twice a second. */
 	READY_AFTER_US = 1200000,
-	/* How long what a router has reported outlives its session, or the controller itself. */
+	/* How long a router's reports outlive its session, and old policies a restart. */
 	HOLD_US = 8000000,
 	RECOMPUTE_AFTER_US = 20000,
 	MAX_CLIENTS = 20000,
@@ -32,7 +32,7 @@ static void clear_description(struct router_description *description)
 	*description = (struct router_description){0};
 }
 
-/* A link counts unless its far end is known, and does not report it too. */
+/* The two-way check: if the far end reports to us too, it must report the link back. */
 static bool is_confirmed(const struct rmm_controller *controller, const struct te_link *link)
 {
 	const struct rmm_client *far = client_find(controller, link->to);
@@ -74,7 +74,7 @@ static void gather_links(struct rmm_controller *controller)
 	ted_fill(&controller->topology, all);
 }
 
-/* Of two routers on one subnet, one that answers wins, and then the lower id. */
+/* If two routers have a subnet, the ingress is the one whose session is up; then the lower id. */
 static void gather_sources(struct rmm_controller *controller)
 {
 	map_clear(&controller->sources, free);
@@ -174,7 +174,7 @@ static void receive_record(struct session *session, struct record record)
 	} else if (message.type == RMM_FOLLOW) {
 		client->follows = true;
 		rmm_send_policies(client);
-		/* A router that is new here is given its channels at the next review. */
+		/* RMM_COMPLETE waits for the recomputation, which may give it more channels. */
 		client->owes_complete = true;
 		rmm_recompute_soon(client->controller);
 	} else {
@@ -257,7 +257,7 @@ static enum drop_reason receive(struct rmm_controller *controller, const struct 
 	client->is_open = true;
 	if (!client->session.is_up)
 		client->endpoint = *from;
-	/* The same router after a restart, or another with its id, waits for its turn. */
+	/* Another address means a restart or a duplicate id. It waits for this session to end. */
 	return memcmp(&client->endpoint, from, sizeof(*from)) == 0
 		       ? session_receive(&client->session, &envelope, &message)
 		       : DROP_NONE;

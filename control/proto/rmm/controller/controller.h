@@ -1,7 +1,7 @@
 /*
- * RMM's service controller. All that it knows the routers have told it, and what it decides follows
- * from that alone; so several may run, and one may restart. Like a protocol it does no I/O: it runs
- * on a node that has no ports.
+ * RMM's service controller. It holds only what the routers report, and its decisions follow from
+ * that alone. So several may run, and any may restart. Like a protocol it does no I/O: it runs on a
+ * node that has no ports.
  */
 #pragma once
 
@@ -12,11 +12,11 @@
 struct rmm_controller;
 
 struct rmm_controller *rmm_controller_start(struct node *node, unsigned max_hops);
-/* Says goodbye to the routers. */
+/* Closes the sessions, and tells the routers so. */
 void rmm_controller_stop(struct rmm_controller *controller);
 void rmm_controller_receive(struct rmm_controller *controller, const struct endpoint *from,
 			    struct reader bytes);
-/* From now on these links, which it takes over, stand in for the routers' reports. */
+/* From now on it uses these links in place of the routers' reports. It takes ownership of them. */
 void rmm_controller_import(struct rmm_controller *controller, struct te_links links);
 
 json_t *rmm_show_status(const struct rmm_controller *controller);
@@ -31,10 +31,9 @@ struct rmm_page {
 	uint32_t limit;
 };
 
-/* {"members", "cursor"} and {"policies", "cursor"}; or NULL if the cursor is none that they gave.
- */
+/* These return {"members" or "policies", "cursor"}, or NULL for a cursor that they did not give. */
 json_t *rmm_show_members(const struct rmm_controller *controller, const struct rmm_page *page);
 json_t *rmm_show_policies(const struct rmm_controller *controller, const struct rmm_page *page);
-/* The topology and the RRs; and the ingresses and members of the channels that `only` matches. */
+/* Writes DOT: the topology, the RRs, and the paths of the channels that `only` matches. */
 void rmm_draw_topology(FILE *file, const struct rmm_controller *controller,
 		       const struct channel *only);

@@ -55,7 +55,10 @@ static void set_outcome(struct rmm_client *egress, struct rmm_member *member,
 	send_outcome(egress, member);
 }
 
-/* Only the controller that the egress follows says why there is no policy, since others may lag. */
+/*
+ * Updates a member's policy. Only the controller that the egress follows reports that there is no
+ * ingress, since the others may lag.
+ */
 static void assign(struct rmm_client *egress, struct rmm_member *member, bool has_new_demand)
 {
 	const struct rmm_controller *controller = egress->controller;

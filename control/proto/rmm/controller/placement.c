@@ -1,6 +1,6 @@
 /*
- * Choosing the RRs, by a greedy cover: the router that has the most uncovered edge routers within
- * the hop limit; of those the one nearest to them; and then the lowest id.
+ * Choosing the RRs, by greedy set cover. The next RR is the router with the most uncovered edge
+ * routers within the hop limit. Ties go to the fewest hops to them, and then to the lowest id.
  */
 #include <stdlib.h>
 
@@ -11,10 +11,10 @@ enum {
 };
 
 struct rr_candidate {
-	bool is_eligible; /* it answers, so it lives and runs RMM */
+	bool is_eligible; /* its session is up, so it is alive and runs RMM */
 	bool is_chosen;
 	uint32_t covers;
-	uint64_t hops; /* to all those */
+	uint64_t hops; /* the sum, to the edge routers that it covers */
 };
 
 struct cover {
@@ -82,7 +82,7 @@ static uint32_t find_best(const struct cover *cover)
 	return best != NULL ? (uint32_t)(best - cover->candidates) : GRAPH_NONE;
 }
 
-/* One that no candidate reaches is its own. */
+/* An edge router that no RR reaches is its own RR. */
 static void assign_nearest(const struct cover *cover, size_t edge)
 {
 	struct rmm_client *client = cover->edges[edge];

@@ -1,4 +1,4 @@
-/* What the files of the controller share. */
+/* The controller's state. */
 #pragma once
 
 #include "control/proto/rmm/controller/controller.h"
@@ -10,20 +10,21 @@ struct router_description {
 	struct te_links links;
 };
 
+/* A router that reports to this controller. */
 struct rmm_client {
 	uint32_t id;
 	struct rmm_controller *controller;
 	struct endpoint endpoint;
 	struct session session;
 	bool is_open;
-	bool follows;
+	bool follows;	     /* it takes our policies */
 	bool owes_complete;  /* we owe it RMM_COMPLETE */
 	uint32_t generation; /* of its members: it grows with each session */
 	struct router_description description;
-	struct router_description incoming; /* as it is coming in */
+	struct router_description incoming; /* until RMM_DESCRIBED ends it */
 	size_t member_count;
 	uint32_t rendezvous; /* 0 unless it is an edge router */
-	unsigned hops;	     /* from there */
+	unsigned hops;	     /* from its RR */
 	struct timer hold_timer;
 };
 
@@ -34,6 +35,7 @@ struct member_key {
 	uint32_t egress;
 };
 
+/* One egress of one channel. */
 struct rmm_member {
 	struct member_key key;
 	struct rmm_demand demand;
@@ -56,7 +58,7 @@ struct rmm_controller {
 	unsigned max_hops;
 	uint64_t started_us;
 	bool is_ready;	  /* it has waited for the routers to report */
-	bool is_complete; /* and long enough to say that what it lacks is gone */
+	bool is_complete; /* and long enough to have routers drop old policies */
 	struct timer recompute_timer;
 	struct timer complete_timer;
 	struct map clients;
@@ -80,14 +82,14 @@ static inline bool client_is_edge(const struct rmm_client *client)
 }
 
 /* controller.c */
-/* After a change to the routers, their subnets or their links. */
+/* Call it after a change to the routers, their subnets or their links. */
 void rmm_recompute_soon(struct rmm_controller *controller);
 
 /* members.c */
 void rmm_members_receive(struct rmm_client *client, const struct rmm_message *message);
-/* Removes those of the client that it has not reported in its present generation. */
+/* Removes the client's members that it has not reported again in its present session. */
 void rmm_members_sweep(struct rmm_client *client);
-/* Brings each one's policy up to date. */
+/* Brings each member's policy up to date. */
 void rmm_members_update(struct rmm_controller *controller);
 void rmm_send_policies(struct rmm_client *ingress);
 
