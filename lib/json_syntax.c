@@ -5,7 +5,7 @@
 #include "lib/text.h"
 
 enum {
-	LONGEST_KEY_SHOWN = 80,
+	MAX_KEY_SHOWN = 80,
 };
 
 struct token {
@@ -20,7 +20,7 @@ struct level {
 	struct token key;
 };
 
-struct scanner {
+struct tokenizer {
 	const char *text;
 	const char *next;
 	const char *end;
@@ -28,7 +28,7 @@ struct scanner {
 	struct token previous;
 	size_t values;
 	size_t depth;
-	struct level levels[DOCUMENT_DEEPEST + 1];
+	struct level levels[DOCUMENT_MAX_DEPTH + 1];
 };
 
 static bool is_one_of(struct token token, const char *characters)
@@ -66,7 +66,7 @@ static const char *end_of_token(const char *next, const char *end)
 	return next + (next < end);
 }
 
-static bool advance(struct scanner *scanner)
+static bool advance(struct tokenizer *scanner)
 {
 	while (scanner->next < scanner->end && is_space(*scanner->next))
 		scanner->next++;
@@ -82,14 +82,14 @@ static bool advance(struct scanner *scanner)
 }
 
 /* Notes what the token opens, closes or names. Returns false past a limit. */
-static bool follow(struct scanner *scanner)
+static bool track_nesting(struct tokenizer *scanner)
 {
 	struct level *level = &scanner->levels[scanner->depth];
 
 	switch (*scanner->token.start) {
 	case '{':
 	case '[':
-		if (scanner->depth == DOCUMENT_DEEPEST)
+		if (scanner->depth == DOCUMENT_MAX_DEPTH)
 			return false;
 		level[1] = (struct level){.is_object = *scanner->token.start == '{'};
 		scanner->depth++;
@@ -110,7 +110,7 @@ static bool follow(struct scanner *scanner)
 }
 
 /* Columns count characters. A line may end in LF, CRLF or CR. */
-static size_t line_of(const struct scanner *scanner, const char *place, size_t *column)
+static size_t line_of(const struct tokenizer *scanner, const char *place, size_t *column)
 {
 	size_t line = 1;
 
@@ -125,7 +125,7 @@ static size_t line_of(const struct scanner *scanner, const char *place, size_t *
 	return line;
 }
 
-static bool locate(const struct scanner *scanner, const char *place, struct error *error)
+static bool locate(const struct tokenizer *scanner, const char *place, struct error *error)
 {
 	size_t column;
 	size_t line = line_of(scanner, place, &column);
@@ -135,24 +135,24 @@ static bool locate(const struct scanner *scanner, const char *place, struct erro
 
 bool json_syntax_check_limits(const char *text, size_t length, struct error *error)
 {
-	struct scanner scanner = {.text = text, .next = text, .end = text + length};
+	struct tokenizer scanner = {.text = text, .next = text, .end = text + length};
 
 	while (advance(&scanner)) {
-		if (follow(&scanner))
+		if (track_nesting(&scanner))
 			continue;
 		if (scanner.values > DOCUMENT_MAX_VALUES)
 			error_set(error, "there are more values than the limit of %d",
 				  DOCUMENT_MAX_VALUES);
 		else
 			error_set(error, "the nesting passes the depth limit of %d",
-				  DOCUMENT_DEEPEST);
+				  DOCUMENT_MAX_DEPTH);
 		return locate(&scanner, scanner.token.start, error);
 	}
 	return true;
 }
 
-/* The path of the latest key or element, or, unless `names_latest`, of what holds that. */
-static void locate_in_document(const struct scanner *scanner, bool names_latest,
+/* Adds the path of the latest key or element; without `names_latest`, that of its container. */
+static void locate_in_document(const struct tokenizer *scanner, bool names_latest,
 			       struct error *error)
 {
 	char path[256] = "";
@@ -164,22 +164,22 @@ static void locate_in_document(const struct scanner *scanner, bool names_latest,
 			text_append(path, sizeof(path), "[%zu]", level->index);
 		else if (level->key.length >= 2)
 			text_append(path, sizeof(path), "%s%.*s", path[0] == '\0' ? "" : ".",
-				    (int)MIN(level->key.length - 2, LONGEST_KEY_SHOWN),
+				    (int)MIN(level->key.length - 2, MAX_KEY_SHOWN),
 				    level->key.start + 1);
 	}
 	if (path[0] != '\0')
 		error_locate(error, "near %s", path);
 }
 
-/* What people write who know other notations, or use a word processor. NULL for anything else. */
-static const char *habit_behind(const struct scanner *scanner, const json_error_t *fault)
+/* Mistakes that come from other notations or from a word processor. NULL for any other. */
+static const char *common_mistake(const struct tokenizer *scanner, const json_error_t *jansson)
 {
 	struct token token = scanner->token;
 
-	if (json_error_code(fault) == json_error_invalid_utf8)
+	if (json_error_code(jansson) == json_error_invalid_utf8)
 		return "a byte is not UTF-8; save the file as UTF-8";
-	if (json_error_code(fault) == json_error_null_character ||
-	    json_error_code(fault) == json_error_null_byte_in_key)
+	if (json_error_code(jansson) == json_error_null_character ||
+	    json_error_code(jansson) == json_error_null_byte_in_key)
 		return "a string may not hold \\u0000";
 	if (begins_with(token, "```"))
 		return "this is Markdown's fence; remove its lines";
@@ -197,47 +197,47 @@ static const char *habit_behind(const struct scanner *scanner, const json_error_
 	if (begins_with(token, "True") || begins_with(token, "False") || begins_with(token, "None"))
 		return "write true, false or null, in small letters";
 	if (scanner->depth > 0 && is_one_of(token, "\"{[") &&
-	    (strstr(fault->text, "'}' expected") == fault->text ||
-	     strstr(fault->text, "']' expected") == fault->text))
+	    (strstr(jansson->text, "'}' expected") == jansson->text ||
+	     strstr(jansson->text, "']' expected") == jansson->text))
 		return "a comma is missing before this";
-	if (json_error_code(fault) == json_error_premature_end_of_input)
+	if (json_error_code(jansson) == json_error_premature_end_of_input)
 		return token.start == NULL ? "the file is empty"
 					   : "the file ends before all is closed; is it cut short?";
 	return NULL;
 }
 
-void json_syntax_explain(const char *text, size_t length, const json_error_t *fault,
+void json_syntax_explain(const char *text, size_t length, const json_error_t *jansson,
 			 struct error *error)
 {
-	struct scanner scanner = {.text = text, .next = text, .end = text + length};
+	struct tokenizer scanner = {.text = text, .next = text, .end = text + length};
 	/* jansson's position is after what it refused, but before a byte that it cannot decode. */
-	const char *reach = text + MAX(fault->position, 0) +
-			    (json_error_code(fault) == json_error_invalid_utf8);
+	const char *reach = text + MAX(jansson->position, 0) +
+			    (json_error_code(jansson) == json_error_invalid_utf8);
 	size_t column;
 
 	while (advance(&scanner) && scanner.next < reach)
-		follow(&scanner);
+		track_nesting(&scanner);
 
 	struct token token = scanner.token;
 	const char *place = token.start != NULL ? token.start : text;
-	const char *habit = habit_behind(&scanner, fault);
-	bool is_repeat = json_error_code(fault) == json_error_duplicate_key;
+	const char *mistake = common_mistake(&scanner, jansson);
+	bool is_duplicate = json_error_code(jansson) == json_error_duplicate_key;
 
-	if (is_repeat) {
+	if (is_duplicate) {
 		error_set(error, "%.*s is a duplicate key; keep only one",
-			  (int)MIN(token.length, LONGEST_KEY_SHOWN), token.start);
+			  (int)MIN(token.length, MAX_KEY_SHOWN), token.start);
 	} else if (scanner.depth > 0 && is_one_of(token, "}]") &&
 		   is_one_of(scanner.previous, ",")) {
 		error_set(error, "a trailing comma stands before the %c on line %zu; remove it",
 			  *token.start, line_of(&scanner, token.start, &column));
 		scanner.levels[scanner.depth].index--;
 		place = scanner.previous.start;
-	} else if (habit != NULL) {
-		error_set(error, "%s", habit);
+	} else if (mistake != NULL) {
+		error_set(error, "%s", mistake);
 	} else {
-		error_set(error, "%s", fault->text);
+		error_set(error, "%s", jansson->text);
 	}
 	error_locate(error, "not valid JSON");
-	locate_in_document(&scanner, !is_repeat, error);
+	locate_in_document(&scanner, !is_duplicate, error);
 	locate(&scanner, place, error);
 }

@@ -190,9 +190,10 @@ static json_t *take_value(struct scanner *scanner, unsigned depth)
 	if (peek(scanner) != '[')
 		return take_number(scanner);
 	scanner->next++;
-	return depth < DOCUMENT_DEEPEST ? take_list(scanner, depth + 1)
-					: fail(scanner, "the nesting passes the depth limit of %d",
-					       DOCUMENT_DEEPEST);
+	return depth < DOCUMENT_MAX_DEPTH
+		       ? take_list(scanner, depth + 1)
+		       : fail(scanner, "the nesting passes the depth limit of %d",
+			      DOCUMENT_MAX_DEPTH);
 }
 
 static json_t *take_list(struct scanner *scanner, unsigned depth)

@@ -106,7 +106,7 @@ static void on_start(void *context, const char *element, const char **attributes
 	struct parse *parse = context;
 
 	parse->text[0] = '\0';
-	hold_to(parse, ++parse->depth, DOCUMENT_DEEPEST, "levels of nesting");
+	hold_to(parse, ++parse->depth, DOCUMENT_MAX_DEPTH, "levels of nesting");
 	if (strcmp(element, "key") == 0)
 		declare_key(parse, attributes);
 	else if (strcmp(element, "node") == 0 || strcmp(element, "edge") == 0)

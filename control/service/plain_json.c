@@ -5,7 +5,7 @@
 #include "lib/reader.h"
 
 enum {
-	DEEPEST = 16,
+	MAX_DEPTH = 16,
 	MAX_DIGITS = 18,
 };
 
@@ -26,9 +26,9 @@ static uint8_t peek(struct reader *text)
 	return 0;
 }
 
-static bool take_mark(struct reader *text, char mark)
+static bool take_char(struct reader *text, char character)
 {
-	return peek(text) == (uint8_t)mark && reader_skip(text, 1);
+	return peek(text) == (uint8_t)character && reader_skip(text, 1);
 }
 
 static bool take_word(struct reader *text, const char *word)
@@ -41,7 +41,7 @@ static bool take_string(struct reader *text, struct reader *string)
 {
 	size_t length = 0;
 
-	if (!take_mark(text, '"'))
+	if (!take_char(text, '"'))
 		return false;
 	while (length < text->left && is_plain(text->next[length]))
 		length++;
@@ -49,8 +49,8 @@ static bool take_string(struct reader *text, struct reader *string)
 	return take_word(text, "\"");
 }
 
-/* A fraction or an exponent is left standing, and fails whoever reads on. */
-static json_t *read_count(struct reader *text)
+/* A fraction or an exponent is left unread, so the caller fails on it. */
+static json_t *read_integer(struct reader *text)
 {
 	json_int_t value = 0;
 	size_t digits = 0;
@@ -72,7 +72,7 @@ static bool read_member(struct reader *text, json_t *object, unsigned depth)
 	size_t size = json_object_size(object);
 	struct reader key;
 
-	return take_string(text, &key) && take_mark(text, ':') &&
+	return take_string(text, &key) && take_char(text, ':') &&
 	       json_object_setn_new_nocheck(object, (const char *)key.next, key.left,
 					    read_value(text, depth)) == 0 &&
 	       json_object_size(object) > size;
@@ -80,17 +80,17 @@ static bool read_member(struct reader *text, json_t *object, unsigned depth)
 
 static json_t *read_container(struct reader *text, json_t *container, char end, unsigned depth)
 {
-	bool is_well = container != NULL && depth < DEEPEST;
+	bool is_valid = container != NULL && depth < MAX_DEPTH;
 
-	if (is_well && take_mark(text, end))
+	if (is_valid && take_char(text, end))
 		return container;
 	do
-		is_well = is_well &&
-			  (end == '}' ? read_member(text, container, depth + 1)
-				      : json_array_append_new(container,
-							      read_value(text, depth + 1)) == 0);
-	while (is_well && take_mark(text, ','));
-	if (is_well && take_mark(text, end))
+		is_valid = is_valid &&
+			   (end == '}' ? read_member(text, container, depth + 1)
+				       : json_array_append_new(container,
+							       read_value(text, depth + 1)) == 0);
+	while (is_valid && take_char(text, ','));
+	if (is_valid && take_char(text, end))
 		return container;
 	json_decref(container);
 	return NULL;
@@ -104,15 +104,15 @@ static json_t *read_value(struct reader *text, unsigned depth)
 		return take_string(text, &string)
 			       ? json_stringn_nocheck((const char *)string.next, string.left)
 			       : NULL;
-	if (take_mark(text, '{'))
+	if (take_char(text, '{'))
 		return read_container(text, json_object(), '}', depth);
-	if (take_mark(text, '['))
+	if (take_char(text, '['))
 		return read_container(text, json_array(), ']', depth);
 	if (take_word(text, "true"))
 		return json_true();
 	if (take_word(text, "false"))
 		return json_false();
-	return take_word(text, "null") ? json_null() : read_count(text);
+	return take_word(text, "null") ? json_null() : read_integer(text);
 }
 
 json_t *plain_json_read(const char *text, size_t length)
@@ -138,10 +138,10 @@ static bool write_string(struct writer *out, const char *text, size_t length)
 	return true;
 }
 
-static void write_count(struct writer *out, json_int_t count)
+static void write_integer(struct writer *out, json_int_t count)
 {
 	if (count >= 10)
-		write_count(out, count / 10);
+		write_integer(out, count / 10);
 	writer_u8(out, (uint8_t)('0' + count % 10));
 }
 
@@ -178,7 +178,7 @@ bool plain_json_write(json_t *value, struct writer *out)
 	if (word != NULL)
 		writer_copy(out, word, strlen(word));
 	else if (json_is_integer(value) && json_integer_value(value) >= 0)
-		write_count(out, json_integer_value(value));
+		write_integer(out, json_integer_value(value));
 	else if (json_is_string(value))
 		is_written = write_string(out, json_string_value(value), json_string_length(value));
 	else

@@ -1,7 +1,7 @@
 /*
- * Reading and writing plain JSON, several times as fast as jansson does: printable ASCII with no
- * escapes, and whole numbers. That is nearly all that scripts send. Anything else, a fault too, is
- * left for jansson.
+ * A fast path for plain JSON: printable ASCII without escapes, and integers from 0 up. That is
+ * nearly all that scripts send. Anything else, errors included, is left to jansson. It halves the
+ * cost of a flow.add; `ramify bench --only json` measures that.
  */
 #pragma once
 
@@ -11,5 +11,5 @@
 
 /* NULL unless the text is one plain value with no repeated key. */
 json_t *plain_json_read(const char *text, size_t length);
-/* Compactly. Returns false if the value is not plain, holds a list, or does not fit. */
+/* Writes compact JSON. Returns false if the value is not plain, has an array, or does not fit. */
 bool plain_json_write(json_t *value, struct writer *out);

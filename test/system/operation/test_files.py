@@ -1,5 +1,6 @@
 """Files as people save them, and files past the limits: each kind of file that users write."""
 
+import ctypes
 import gzip
 import json
 import resource
@@ -101,6 +102,34 @@ def test_a_slip_gets_its_place_and_its_cause(command_for, kind):
 ))
 def test_other_habits_are_named(command_for, text, complaint):
     assert complaint in run(*command_for("router", text), status=1).stderr
+
+
+class JanssonError(ctypes.Structure):
+    _fields_ = [("line", ctypes.c_int), ("column", ctypes.c_int), ("position", ctypes.c_int),
+                ("source", ctypes.c_char * 80), ("text", ctypes.c_char * 160)]
+
+
+@pytest.mark.parametrize("text, janssons, ours", (
+    ('{"ports": [{}, {"mtu": 9000},\n]}', "line 2, column 1: unexpected token near ']'",
+     "line 1, column 29: near ports[1]: not valid JSON: a trailing comma stands before the ] on "
+     "line 2; remove it"),
+    ('{"a": 1\n "b": 2}', "line 2, column 4: '}' expected near '\"b\"'",
+     "line 2, column 2: near a: not valid JSON: a comma is missing before this"),
+    ('{"a": 1, // why\n "b": 2}', "line 1, column 10: string or '}' expected near '/'",
+     "line 1, column 10: near a: not valid JSON: JSON has no comments; remove this one"),
+    ('{"a":\u00a01}', "line 1, column 6: invalid token near '\u00a0'",
+     "line 1, column 6: near a: not valid JSON: here is a no-break space or another invisible "
+     "character; remove it"),
+    ('{"a": [{"b": 1.}]}', "line 1, column 15: invalid token near '1.'",
+     "line 1, column 14: near a[0].b: not valid JSON: invalid token near '1.'"),
+))
+def test_our_message_says_more_than_janssons(command_for, text, janssons, ours):
+    """This is why lib/json_syntax.c exists. Where it knows no better, it only adds the path."""
+    error = JanssonError()
+    ctypes.CDLL("libjansson.so.4").json_loads(text.encode(), ctypes.c_size_t(0),
+                                              ctypes.byref(error))
+    assert f"line {error.line}, column {error.column}: {error.text.decode()}" == janssons
+    assert run(*command_for("router", text), status=1).stderr.endswith(f"saved: {ours}\n")
 
 
 @pytest.mark.parametrize("kind, right, wrong", (
