@@ -13,42 +13,42 @@
 
 #define ACL_ATTRIBUTE "system.posix_acl_access"
 
-/* The draft may have been given the folder's default list, where the model has none. */
-static bool inherit_acl(int draft, const char *model)
+/* If the original has no ACL, remove any that the new file got from its folder's default. */
+static bool inherit_acl(int temp, const char *original)
 {
 	char *acl = malloc(XATTR_SIZE_MAX);
 
 	if (acl == NULL)
 		return false;
 
-	ssize_t size = getxattr(model, ACL_ATTRIBUTE, acl, XATTR_SIZE_MAX);
-	bool is_done = size < 0 || fsetxattr(draft, ACL_ATTRIBUTE, acl, (size_t)size, 0) == 0;
+	ssize_t size = getxattr(original, ACL_ATTRIBUTE, acl, XATTR_SIZE_MAX);
+	bool is_done = size < 0 || fsetxattr(temp, ACL_ATTRIBUTE, acl, (size_t)size, 0) == 0;
 
 	if (size < 0)
-		fremovexattr(draft, ACL_ATTRIBUTE);
+		fremovexattr(temp, ACL_ATTRIBUTE);
 	free(acl);
 	return is_done;
 }
 
-/* Without CAP_CHOWN that is refused, which must not cost the user the file's new content. */
-static bool try_to_give(int draft, uid_t owner, gid_t group)
+/* chown fails without CAP_CHOWN. Saving the content matters more, so that is no error. */
+static bool try_chown(int temp, uid_t owner, gid_t group)
 {
-	return fchown(draft, owner, group) == 0 || errno == EPERM;
+	return fchown(temp, owner, group) == 0 || errno == EPERM;
 }
 
 /* The owner comes last, since only a file's owner can set its mode. */
-static bool inherit(int draft, const char *model)
+static bool inherit(int temp, const char *original)
 {
 	struct stat old;
 
-	if (stat(model, &old) != 0) {
+	if (stat(original, &old) != 0) {
 		mode_t mask = umask(0);
 
 		umask(mask);
-		return fchmod(draft, 0666 & ~mask) == 0;
+		return fchmod(temp, 0666 & ~mask) == 0;
 	}
-	return try_to_give(draft, (uid_t)-1, old.st_gid) && inherit_acl(draft, model) &&
-	       fchmod(draft, old.st_mode & 0777) == 0 && try_to_give(draft, old.st_uid, (gid_t)-1);
+	return try_chown(temp, (uid_t)-1, old.st_gid) && inherit_acl(temp, original) &&
+	       fchmod(temp, old.st_mode & 0777) == 0 && try_chown(temp, old.st_uid, (gid_t)-1);
 }
 
 static void sync_folder_of(char *path)
@@ -60,24 +60,24 @@ static void sync_folder_of(char *path)
 	close_keeping_errno(folder);
 }
 
-/* Gives `target` the mode and owner of `model`. Returns false with errno set if it cannot. */
-static bool put_in_place(const char *target, const char *model,
+/* Gives `target` the mode and owner of `original`. Returns false with errno set on failure. */
+static bool put_in_place(const char *target, const char *original,
 			 bool (*write)(FILE *file, const void *content), const void *content)
 {
-	char draft[PATH_MAX + sizeof(".XXXXXX")];
+	char temp[PATH_MAX + sizeof(".XXXXXX")];
 
-	snprintf(draft, sizeof(draft), "%s.XXXXXX", target);
+	snprintf(temp, sizeof(temp), "%s.XXXXXX", target);
 
-	int descriptor = mkostemp(draft, O_CLOEXEC);
+	int descriptor = mkostemp(temp, O_CLOEXEC);
 	FILE *file = descriptor >= 0 ? fdopen(descriptor, "w") : NULL;
-	bool is_saved = file != NULL && inherit(descriptor, model) && write(file, content) &&
-			fflush(file) == 0 && fsync(descriptor) == 0 && rename(draft, target) == 0;
+	bool is_saved = file != NULL && inherit(descriptor, original) && write(file, content) &&
+			fflush(file) == 0 && fsync(descriptor) == 0 && rename(temp, target) == 0;
 	int cause = errno;
 
 	if (is_saved)
-		sync_folder_of(draft);
+		sync_folder_of(temp);
 	else if (descriptor >= 0)
-		unlink(draft);
+		unlink(temp);
 	if (file != NULL)
 		fclose(file);
 	else
@@ -109,14 +109,14 @@ bool file_replace(const char *path, bool (*write)(FILE *file, const void *conten
 
 static bool write_copy(FILE *file, const void *path)
 {
-	int original = open(path, O_RDONLY | O_CLOEXEC);
+	int source = open(path, O_RDONLY | O_CLOEXEC);
 	char block[BUFSIZ];
 	ssize_t length = -1;
 
-	while (original >= 0 && (length = read(original, block, sizeof(block))) > 0 &&
+	while (source >= 0 && (length = read(source, block, sizeof(block))) > 0 &&
 	       fwrite(block, (size_t)length, 1, file) == 1)
 		continue;
-	close_keeping_errno(original);
+	close_keeping_errno(source);
 	return length == 0;
 }
 

@@ -53,8 +53,7 @@ void paths_grow(struct paths *paths, const struct graph *graph, const double *we
 void paths_from(struct paths *paths, const struct graph *graph, const double *weights,
 		uint32_t start);
 
-/* For searches of other kinds: adds the node to the heap, or moves it up after its distance fell.
- */
+/* For other searches: pushes the node on the heap, or decreases its key. */
 void paths_raise(struct paths *paths, uint32_t node);
 /* The heap must not be empty. */
 uint32_t paths_take_nearest(struct paths *paths);

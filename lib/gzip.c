@@ -8,7 +8,7 @@
 
 enum {
 	GZIP_WINDOW_BITS = 16 + MAX_WBITS,
-	UNJUDGED_BYTES = 16 << 20,
+	UNLIMITED_BYTES = 16 << 20,
 };
 
 struct unpacker {
@@ -22,7 +22,7 @@ struct unpacker {
 };
 
 /* glibc can put back more than the one byte that C promises. */
-void peek_bytes(FILE *file, unsigned char *bytes, size_t count)
+void gzip_peek(FILE *file, unsigned char *bytes, size_t count)
 {
 	memset(bytes, 0, count);
 	for (size_t taken = fread(bytes, 1, count, file); taken > 0; taken--)
@@ -65,7 +65,7 @@ static bool unpack_some(struct unpacker *unpacker, struct error *error)
 				 stream->msg != NULL ? stream->msg : zError(result));
 	if (result == Z_STREAM_END)
 		inflateReset(stream);
-	return unpacker->unpacked <= MAX(UNJUDGED_BYTES, unpacker->packed * GZIP_MAX_EXPANSION) ||
+	return unpacker->unpacked <= MAX(UNLIMITED_BYTES, unpacker->packed * GZIP_MAX_EXPANSION) ||
 	       error_set(
 		       error,
 		       "it unpacks to more than the limit of %d times its size; if that is meant, "
@@ -78,7 +78,7 @@ static ssize_t read_unpacked(void *context, char *bytes, size_t size)
 	struct unpacker *unpacker = context;
 	struct gzip_state *state = unpacker->state;
 	z_stream *stream = &unpacker->stream;
-	uInt room = (uInt)MIN(size, UNJUDGED_BYTES);
+	uInt room = (uInt)MIN(size, UNLIMITED_BYTES);
 
 	stream->next_out = (Bytef *)bytes;
 	stream->avail_out = room;
@@ -113,7 +113,7 @@ FILE *gzip_unpack(FILE *file, struct gzip_state *state)
 	unsigned char magic[2];
 
 	*state = (struct gzip_state){0};
-	peek_bytes(file, magic, sizeof(magic));
+	gzip_peek(file, magic, sizeof(magic));
 	if (magic[0] != 0x1f || magic[1] != 0x8b)
 		return file;
 

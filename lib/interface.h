@@ -15,7 +15,7 @@ struct interface_state {
 struct interface_queues {
 	unsigned rx;
 	unsigned tx;
-	unsigned most_rx; /* that ethtool -L could give it */
+	unsigned max_rx; /* that ethtool -L could give it */
 };
 
 bool interface_get(const char *name, struct interface_state *state);

@@ -15,10 +15,10 @@
 
 enum {
 	MAX_KINDS = 64,
-	/* Of each kind: so many at once, and then so many a second. */
+	/* The token bucket of each format string. */
 	BURST = 30,
-	LINES_IN_A_SECOND = 1,
-	DEBUG_LINES_IN_A_SECOND = 100,
+	LINES_PER_SECOND = 1,
+	DEBUG_LINES_PER_SECOND = 100,
 };
 
 const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL};
@@ -34,7 +34,7 @@ static enum log_level shown = LOG_LEVEL_INFO;
 static bool is_server;
 static struct kind kinds[MAX_KINDS];
 static uint64_t suppressed;
-static uint64_t suppressed_and_told;
+static uint64_t suppressed_reported;
 
 void log_set_program(const char *name)
 {
@@ -86,7 +86,7 @@ static void print(enum log_level level, const char *line)
 			is_plain ? "" : ": ", line);
 }
 
-static bool would_wait(void)
+static bool would_block(void)
 {
 	return poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) == 0;
 }
@@ -94,7 +94,7 @@ static bool would_wait(void)
 static bool is_within_rate(enum log_level level, const char *format)
 {
 	double cost_s =
-		1.0 / (level == LOG_LEVEL_DEBUG ? DEBUG_LINES_IN_A_SECOND : LINES_IN_A_SECOND);
+		1.0 / (level == LOG_LEVEL_DEBUG ? DEBUG_LINES_PER_SECOND : LINES_PER_SECOND);
 	double now_s = clock_now_s();
 	struct kind *kind = kinds;
 
@@ -107,17 +107,17 @@ static bool is_within_rate(enum log_level level, const char *format)
 	return true;
 }
 
-void log_tell_of_suppressed(void)
+void log_report_suppressed(void)
 {
 	char line[128] = "";
 
-	if (suppressed == suppressed_and_told || would_wait())
+	if (suppressed == suppressed_reported || would_block())
 		return;
 	text_append(line, sizeof(line),
 		    "%" PRIu64 " lines were left out of the log, since they came too fast",
-		    suppressed - suppressed_and_told);
+		    suppressed - suppressed_reported);
 	print(LOG_LEVEL_WARNING, line);
-	suppressed_and_told = suppressed;
+	suppressed_reported = suppressed;
 }
 
 PRINTF_LIKE(2, 0)
@@ -127,13 +127,13 @@ static void write_line(enum log_level level, const char *format, va_list argumen
 
 	if (!log_shows(level))
 		return;
-	if (is_server && (!is_within_rate(level, format) || would_wait())) {
+	if (is_server && (!is_within_rate(level, format) || would_block())) {
 		suppressed++;
 		return;
 	}
 	text_format_safely(line, sizeof(line), format, arguments);
 	print(level, line);
-	log_tell_of_suppressed();
+	log_report_suppressed();
 }
 
 void log_debug(const char *format, ...)

@@ -21,11 +21,11 @@ extern const char *const log_level_names[];
 void log_set_level(enum log_level level);
 bool log_shows(enum log_level level);
 /*
- * From now on each kind of line has a limited rate, and a reader who does not keep up is not waited
- * for. What is left out is counted, and told of by the next line or by log_tell_of_suppressed.
+ * From now on, lines are rate-limited for each format string, and writing never blocks. Dropped
+ * lines are counted, and reported after the next line or by log_report_suppressed.
  */
 void log_become_server(void);
-void log_tell_of_suppressed(void);
+void log_report_suppressed(void);
 uint64_t log_suppressed(void);
 
 void log_debug(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -7,38 +7,40 @@ enum {
 	ANSWER_SIZE = 32768,
 };
 
-void *netlink_begin(struct request *request, uint16_t type, uint16_t flags, size_t header_size)
+void *netlink_begin(struct netlink_request *request, uint16_t type, uint16_t flags,
+		    size_t header_size)
 {
-	*request = (struct request){
+	*request = (struct netlink_request){
 		.header = {MNL_NLMSG_HDRLEN, type, NLM_F_REQUEST | NLM_F_ACK | flags, 0, 0}};
 	return mnl_nlmsg_put_extra_header(&request->header, header_size);
 }
 
-void netlink_put_address(struct request *request, uint16_t type, const struct ip_address *address)
+void netlink_put_address(struct netlink_request *request, uint16_t type,
+			 const struct ip_address *address)
 {
 	mnl_attr_put(&request->header, type, ip_size(address), address->bytes);
 }
 
 void netlink_index(const void *attributes, size_t length, const struct nlattr **table,
-		   uint16_t most)
+		   uint16_t max_type)
 {
 	const struct nlattr *attr;
 
-	for (size_t i = 0; i <= most; i++)
+	for (size_t i = 0; i <= max_type; i++)
 		table[i] = NULL;
 	mnl_attr_for_each_payload ((void *)attributes, length) {
-		if (mnl_attr_get_type(attr) <= most)
+		if (mnl_attr_get_type(attr) <= max_type)
 			table[mnl_attr_get_type(attr)] = attr;
 	}
 }
 
 void netlink_index_message(const struct nlmsghdr *message, size_t header_size,
-			   const struct nlattr **table, uint16_t most)
+			   const struct nlattr **table, uint16_t max_type)
 {
 	size_t length = mnl_nlmsg_get_payload_len(message);
 
 	netlink_index(mnl_nlmsg_get_payload_offset(message, header_size),
-		      length - MIN(length, MNL_ALIGN(header_size)), table, most);
+		      length - MIN(length, MNL_ALIGN(header_size)), table, max_type);
 }
 
 struct ip_address netlink_address(const struct nlattr *attribute)
@@ -81,7 +83,8 @@ static void explain(const struct nlmsghdr *answer, int failure, struct error *er
 }
 
 /* Each request has a socket of its own, so that one that fails leaves nothing for the next. */
-int netlink_ask(struct request *request, mnl_cb_t take, void *context, struct error *error)
+int netlink_talk(struct netlink_request *request, mnl_cb_t on_message, void *context,
+		 struct error *error)
 {
 	struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
 	_Alignas(struct nlmsghdr) char answer[ANSWER_SIZE];
@@ -99,7 +102,7 @@ int netlink_ask(struct request *request, mnl_cb_t take, void *context, struct er
 		ssize_t length = mnl_socket_recvfrom(socket, answer, sizeof(answer));
 
 		result = length < 0 ? MNL_CB_ERROR
-				    : mnl_cb_run(answer, (size_t)length, 0, 0, take, context);
+				    : mnl_cb_run(answer, (size_t)length, 0, 0, on_message, context);
 	}
 
 	int failure = result == MNL_CB_ERROR ? errno : 0;

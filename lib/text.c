@@ -83,7 +83,7 @@ bool text_to_uint(const char *text, uint32_t max, uint32_t *value)
 	return true;
 }
 
-static size_t least(size_t a, size_t b)
+static size_t min(size_t a, size_t b)
 {
 	return a < b ? a : b;
 }
@@ -93,7 +93,7 @@ static bool is_same_letter(char a, char b)
 	return tolower((unsigned char)a) == tolower((unsigned char)b);
 }
 
-/* Letters added, lost, changed or swapped, blind to case. `word` has at most LONGEST_WORD. */
+/* Insertions, deletions, changes and swaps, ignoring case. `word` is at most LONGEST_WORD long. */
 static size_t edit_distance(const char *typed, const char *word)
 {
 	size_t length = strlen(word);
@@ -108,11 +108,11 @@ static size_t edit_distance(const char *typed, const char *word)
 
 		row[0] = i;
 		for (size_t j = 1; j <= length; j++) {
-			row[j] = least(above[j - 1] + !is_same_letter(typed[i - 1], word[j - 1]),
-				       least(above[j], row[j - 1]) + 1);
+			row[j] = min(above[j - 1] + !is_same_letter(typed[i - 1], word[j - 1]),
+				     min(above[j], row[j - 1]) + 1);
 			if (i > 1 && j > 1 && is_same_letter(typed[i - 1], word[j - 2]) &&
 			    is_same_letter(typed[i - 2], word[j - 1]))
-				row[j] = least(row[j], rows[(i - 2) % 3][j - 2] + 1);
+				row[j] = min(row[j], rows[(i - 2) % 3][j - 2] + 1);
 		}
 	}
 	return rows[(i - 1) % 3][length];
@@ -121,11 +121,11 @@ static size_t edit_distance(const char *typed, const char *word)
 bool text_misspells(const char *typed, const char *word)
 {
 	size_t length = strlen(word);
-	size_t slips = length >= LONG_WORD ? 2 : length >= SHORT_WORD;
+	size_t max_typos = length >= LONG_WORD ? 2 : length >= SHORT_WORD;
 
 	return is_same_letter(typed[0], word[0]) && length <= LONGEST_WORD &&
-	       strnlen(typed, length + slips + 1) <= length + slips &&
-	       edit_distance(typed, word) <= slips;
+	       strnlen(typed, length + max_typos + 1) <= length + max_typos &&
+	       edit_distance(typed, word) <= max_typos;
 }
 
 /* As "delay" is for "delay_ms". */
@@ -145,8 +145,8 @@ const char *text_nearest(const char *typed, const char *const *words)
 		if (strlen(*words) > LONGEST_WORD)
 			continue;
 
-		size_t distance = least(edit_distance(typed, *words),
-					lacks_unit(typed, *words) ? 1 : SIZE_MAX);
+		size_t distance =
+			min(edit_distance(typed, *words), lacks_unit(typed, *words) ? 1 : SIZE_MAX);
 
 		if (distance < shortest) {
 			shortest = distance;

@@ -22,5 +22,5 @@ bool text_to_uint(const char *text, uint32_t max, uint32_t *value);
 
 /* The one of `words` (NULL-terminated) that `typed` most likely misspells, or NULL. */
 const char *text_nearest(const char *typed, const char *const *words);
-/* Stricter, for when `typed` may well be another word: the same first letter, and a slip or two. */
+/* Stricter, for when `typed` may be a valid word: the same first letter, and at most two typos. */
 bool text_misspells(const char *typed, const char *word);

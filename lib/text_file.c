@@ -21,7 +21,7 @@ static bool fail_too_large(size_t max_bytes, struct error *error)
 	return error_set(error, "the file is larger than the limit of %zu MiB", max_bytes >> 20);
 }
 
-/* A running router reads files too, and must outlive one that it has no room for. */
+/* A running router reads files too, so lack of memory must not end the process. */
 static bool fail_for_memory(struct error *error)
 {
 	return error_set(error, "it does not fit in memory");
@@ -52,7 +52,7 @@ static bool read_stream(FILE *stream, size_t max_bytes, struct text_file *file, 
 	return true;
 }
 
-/* With no mark, the zeros of a first ASCII character give UTF-16 and UTF-32 away. */
+/* Without a byte-order mark, the zero bytes of a first ASCII character reveal the encoding. */
 static const char *wide_encoding(const struct text_file *file)
 {
 	uint8_t start[4] = {1, 1, 1, 1};

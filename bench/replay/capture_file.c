@@ -52,7 +52,7 @@ bool capture_file_open(struct capture_file *capture, const char *path, struct er
 	fstat(fileno(file), &capture->file);
 	capture->stream = file;
 	file = gzip_unpack(file, &capture->gzip);
-	peek_bytes(file, magic, sizeof(magic));
+	gzip_peek(file, magic, sizeof(magic));
 	capture->has_microseconds = has_microseconds(magic);
 	capture->pcap =
 		pcap_fopen_offline_with_tstamp_precision(file, PCAP_TSTAMP_PRECISION_NANO, cause);

@@ -1,4 +1,4 @@
-/* Each gives node-link JSON, or NULL after filling in the error. */
+/* Parsers and generators. Each returns node-link JSON, or NULL after filling in the error. */
 #pragma once
 
 #include "config/topology/topology.h"
@@ -11,7 +11,7 @@
 #define TOPOLOGY_LINK_KEYS                                                                         \
 	"source", "target", TREE_LINK_KEYS, "reverse_cost", "source_address", "target_address"
 
-json_t *gml_parse(const char *text, size_t length, struct error *error);
-json_t *graphml_parse(const char *text, size_t length, struct error *error);
-json_t *generate_waxman(const struct field *parameters, struct random *random);
-json_t *generate_transit_stub(const struct field *parameters, struct random *random);
+json_t *topology_parse_gml(const char *text, size_t length, struct error *error);
+json_t *topology_parse_graphml(const char *text, size_t length, struct error *error);
+json_t *topology_waxman(const struct field *parameters, struct random *random);
+json_t *topology_transit_stub(const struct field *parameters, struct random *random);

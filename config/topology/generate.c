@@ -15,62 +15,62 @@ enum {
 	WORLD_KM = 1000,
 	TRANSIT_DOMAIN_KM = 300,
 	STUB_DOMAIN_KM = 60,
-	/* Over the number of nodes: the turns that are nearly enough to connect them. */
-	FIRST_TURNS = 80,
+	/* Divided by the number of nodes, this rank is usually high enough to connect them. */
+	FIRST_RANKS = 80,
 };
 
-struct place {
+struct position {
 	double x_km;
 	double y_km;
 };
 
 struct range {
 	bool is_given;
-	double least;
-	double most;
+	double min;
+	double max;
 };
 
 static const char *const properties[] = {TREE_LINK_KEYS};
 
-struct generator {
+struct topology_generator {
 	struct random *random;
 	double degree;
 	double plain_share;
 	bool is_asymmetric;
 	struct range ranges[ARRAY_SIZE(properties)];
-	struct place *places;
+	struct position *positions;
 	uint32_t node_count;
 	json_t *links;
 };
 
 struct domain {
-	const struct place *places;
+	const struct position *positions;
 	uint32_t size;
 	double side_km;
 };
 
-struct candidate {
-	float turn; /* in which it is drawn */
+struct node_pair {
+	float rank; /* the pairs are drawn in order of rank */
 	struct arc ends;
 };
 
-static double distance_km(struct place a, struct place b)
+static double distance_km(struct position a, struct position b)
 {
 	return hypot(a.x_km - b.x_km, a.y_km - b.y_km);
 }
 
-static json_t *draw(const struct generator *generator, const struct range *range)
+static json_t *draw(const struct topology_generator *generator, const struct range *range)
 {
-	return json_real(round(1e6 * random_between(generator->random, range->least, range->most)) /
+	return json_real(round(1e6 * random_between(generator->random, range->min, range->max)) /
 			 1e6);
 }
 
-static void add_link(struct generator *generator, uint32_t a, uint32_t b)
+static void add_link(struct topology_generator *generator, uint32_t a, uint32_t b)
 {
 	const struct range *cost = &generator->ranges[ARRAY_SIZE(properties) - 1];
-	json_t *link =
-		json_pack("{si si sf}", "source", (int)a, "target", (int)b, "delay_ms",
-			  distance_km(generator->places[a], generator->places[b]) / KM_PER_MS);
+	json_t *link = json_pack("{si si sf}", "source", (int)a, "target", (int)b, "delay_ms",
+				 distance_km(generator->positions[a], generator->positions[b]) /
+					 KM_PER_MS);
 
 	for (size_t i = 0; i < ARRAY_SIZE(properties); i++) {
 		if (generator->ranges[i].is_given)
@@ -82,24 +82,24 @@ static void add_link(struct generator *generator, uint32_t a, uint32_t b)
 	json_array_append_new(generator->links, link);
 }
 
-static int by_turn(const void *a, const void *b)
+static int by_rank(const void *a, const void *b)
 {
-	const struct candidate *first = a;
-	const struct candidate *second = b;
+	const struct node_pair *first = a;
+	const struct node_pair *second = b;
 
-	return (first->turn > second->turn) - (first->turn < second->turn);
+	return (first->rank > second->rank) - (first->rank < second->rank);
 }
 
-static uint32_t leader_of(uint32_t *leaders, uint32_t node)
+static uint32_t find_set(uint32_t *sets, uint32_t node)
 {
-	while (leaders[node] != node)
-		node = leaders[node] = leaders[leaders[node]];
+	while (sets[node] != node)
+		node = sets[node] = sets[sets[node]];
 	return node;
 }
 
-/* Gives every pair its turn, by Waxman's weight, and lists in order those from `from` to `to`. */
-static size_t list_turns(struct random *random, const struct domain *domain, float from, float to,
-			 struct candidate *candidates)
+/* Ranks each pair by an exponential draw with Waxman's weight. Lists [from, to), in order. */
+static size_t list_pairs(struct random *random, const struct domain *domain, float from, float to,
+			 struct node_pair *candidates)
 {
 	size_t count = 0;
 
@@ -107,33 +107,34 @@ static size_t list_turns(struct random *random, const struct domain *domain, flo
 		for (uint32_t b = 0; b < a; b++) {
 			double share = random_share(random);
 
-			/* No turn is less than its share, so most pairs end here. */
+			/* A rank is never less than `share`, so most pairs are rejected here. */
 			if (share >= to)
 				continue;
 
-			double weight = exp(-distance_km(domain->places[a], domain->places[b]) /
-					    (WAXMAN_BETA * M_SQRT2 * domain->side_km));
-			float turn = (float)(-log(1 - share) / weight);
+			double weight =
+				exp(-distance_km(domain->positions[a], domain->positions[b]) /
+				    (WAXMAN_BETA * M_SQRT2 * domain->side_km));
+			float rank = (float)(-log(1 - share) / weight);
 
-			if (turn >= from && turn < to)
-				candidates[count++] = (struct candidate){turn, {b, a}};
+			if (rank >= from && rank < to)
+				candidates[count++] = (struct node_pair){rank, {b, a}};
 		}
 	}
-	qsort(candidates, count, sizeof(*candidates), by_turn);
+	qsort(candidates, count, sizeof(*candidates), by_rank);
 	return count;
 }
 
 /*
- * Draws pairs without replacement. A pair that joins two parts is always taken; the others are
- * taken while there are links to spare. The caller frees the result.
+ * Draws pairs without replacement. A pair that joins two components is always taken, and the others
+ * while the degree allows. The caller frees the result.
  */
-static struct arc *draw_pairs(const struct generator *generator, struct domain domain,
+static struct arc *draw_pairs(const struct topology_generator *generator, struct domain domain,
 			      size_t *pair_count)
 {
 	uint32_t size = domain.size;
 	size_t total = (size_t)size * (size - 1) / 2;
-	struct candidate *candidates = must_calloc(total, sizeof(*candidates));
-	uint32_t *leaders = must_calloc(size, sizeof(*leaders));
+	struct node_pair *candidates = must_calloc(total, sizeof(*candidates));
+	uint32_t *sets = must_calloc(size, sizeof(*sets));
 	size_t spare = (size_t)fmax(0, round(size * generator->degree / 2) - (size - 1));
 	size_t wanted = MIN(size - 1 + spare, total);
 	struct arc *pairs = must_calloc(wanted, sizeof(*pairs));
@@ -141,32 +142,32 @@ static struct arc *draw_pairs(const struct generator *generator, struct domain d
 	float to = 0;
 
 	for (uint32_t node = 0; node < size; node++)
-		leaders[node] = node;
+		sets[node] = node;
 	for (*pair_count = 0; *pair_count < wanted;) {
 		float from = to;
 
-		to = 2 * from + (float)FIRST_TURNS / (float)size;
+		to = 2 * from + (float)FIRST_RANKS / (float)size;
 		*generator->random = start;
 
-		size_t count = list_turns(generator->random, &domain, from, to, candidates);
+		size_t count = list_pairs(generator->random, &domain, from, to, candidates);
 
 		for (size_t i = 0; i < count; i++) {
-			uint32_t a = leader_of(leaders, candidates[i].ends.from);
-			uint32_t b = leader_of(leaders, candidates[i].ends.to);
+			uint32_t a = find_set(sets, candidates[i].ends.from);
+			uint32_t b = find_set(sets, candidates[i].ends.to);
 
 			if (a == b && spare == 0)
 				continue;
 			spare -= a == b;
-			leaders[a] = b;
+			sets[a] = b;
 			pairs[(*pair_count)++] = candidates[i].ends;
 		}
 	}
-	free(leaders);
+	free(sets);
 	free(candidates);
 	return pairs;
 }
 
-static struct place place_near(struct random *random, struct place centre, double side_km)
+static struct position position_near(struct random *random, struct position centre, double side_km)
 {
 	centre.x_km += side_km * (random_share(random) - 0.5);
 	centre.y_km += side_km * (random_share(random) - 0.5);
@@ -174,18 +175,18 @@ static struct place place_near(struct random *random, struct place centre, doubl
 }
 
 /* Returns its first node. */
-static uint32_t add_domain(struct generator *generator, uint32_t size, struct place centre,
-			   double side_km)
+static uint32_t add_domain(struct topology_generator *generator, uint32_t size,
+			   struct position centre, double side_km)
 {
 	uint32_t first = generator->node_count;
 	size_t count;
 
 	while (generator->node_count < first + size)
-		generator->places[generator->node_count++] =
-			place_near(generator->random, centre, side_km);
+		generator->positions[generator->node_count++] =
+			position_near(generator->random, centre, side_km);
 
 	struct arc *pairs = draw_pairs(
-		generator, (struct domain){generator->places + first, size, side_km}, &count);
+		generator, (struct domain){generator->positions + first, size, side_km}, &count);
 
 	for (size_t i = 0; i < count; i++)
 		add_link(generator, first + pairs[i].from, first + pairs[i].to);
@@ -201,13 +202,13 @@ static bool read_range(struct field field, struct range *range)
 	range->is_given = field.value != NULL;
 	if (is_pair && json_array_size(field.value) != 2)
 		return field_fail(field, "is neither a number nor [least, most]");
-	return field_number(is_pair ? field_element(&field, 0) : field, 0, MAX_COST,
-			    &range->least) &&
-	       field_number(is_pair ? field_element(&field, 1) : field, range->least, MAX_COST,
-			    &range->most);
+	return field_number(is_pair ? field_element(&field, 0) : field, 0, MAX_COST, &range->min) &&
+	       field_number(is_pair ? field_element(&field, 1) : field, range->min, MAX_COST,
+			    &range->max);
 }
 
-static bool begin(struct generator *generator, const struct field *parameters, size_t node_count)
+static bool begin(struct topology_generator *generator, const struct field *parameters,
+		  size_t node_count)
 {
 	generator->degree = 3.5;
 	for (size_t i = 0; i < ARRAY_SIZE(properties); i++) {
@@ -221,12 +222,12 @@ static bool begin(struct generator *generator, const struct field *parameters, s
 	if (node_count > TOPOLOGY_MAX_NODES)
 		return field_fail(*parameters, "makes %zu nodes; the limit is %d", node_count,
 				  TOPOLOGY_MAX_NODES);
-	generator->places = must_calloc(node_count, sizeof(*generator->places));
+	generator->positions = must_calloc(node_count, sizeof(*generator->positions));
 	generator->links = json_array();
 	return true;
 }
 
-static json_t *finish(struct generator *generator)
+static json_t *finish(struct topology_generator *generator)
 {
 	json_t *nodes = json_array();
 
@@ -235,35 +236,36 @@ static json_t *finish(struct generator *generator)
 						       node > 0 && generator->plain_share > 0 &&
 							       random_share(generator->random) <
 								       generator->plain_share));
-	free(generator->places);
+	free(generator->positions);
 	return json_pack("{so so}", "nodes", nodes, "links", generator->links);
 }
 
-json_t *generate_waxman(const struct field *parameters, struct random *random)
+json_t *topology_waxman(const struct field *parameters, struct random *random)
 {
-	struct generator generator = {.random = random};
+	struct topology_generator generator = {.random = random};
 	uint32_t node_count = 100;
 
 	if (!field_object(*parameters, WORDS("nodes", GENERATOR_KEYS)) ||
 	    !field_uint32(field_member(parameters, "nodes"), 2, MAX_WAXMAN_NODES, &node_count) ||
 	    !begin(&generator, parameters, node_count))
 		return NULL;
-	add_domain(&generator, node_count, (struct place){0}, WORLD_KM);
+	add_domain(&generator, node_count, (struct position){0}, WORLD_KM);
 	return finish(&generator);
 }
 
-static uint32_t pick(struct generator *generator, uint32_t first, uint32_t size)
+static uint32_t pick(struct topology_generator *generator, uint32_t first, uint32_t size)
 {
 	return first + (uint32_t)random_below(generator->random, size);
 }
 
-static void add_transit_domains(struct generator *generator, uint32_t domains, uint32_t size)
+static void add_transit_domains(struct topology_generator *generator, uint32_t domains,
+				uint32_t size)
 {
-	struct place *centres = must_calloc(domains, sizeof(*centres));
+	struct position *centres = must_calloc(domains, sizeof(*centres));
 	size_t count;
 
 	for (uint32_t i = 0; i < domains; i++) {
-		centres[i] = place_near(generator->random, (struct place){0}, WORLD_KM);
+		centres[i] = position_near(generator->random, (struct position){0}, WORLD_KM);
 		add_domain(generator, size, centres[i], TRANSIT_DOMAIN_KM);
 	}
 
@@ -279,10 +281,10 @@ static void add_transit_domains(struct generator *generator, uint32_t domains, u
 	free(centres);
 }
 
-/* As GT-ITM's: stub domains hang from the routers of transit domains, some from two. */
-json_t *generate_transit_stub(const struct field *parameters, struct random *random)
+/* As in GT-ITM: each stub domain attaches to a transit router, and some to two. */
+json_t *topology_transit_stub(const struct field *parameters, struct random *random)
 {
-	struct generator generator = {.random = random};
+	struct topology_generator generator = {.random = random};
 	uint32_t domains = 5;
 	uint32_t size = 8;
 	uint32_t stubs = 4;
@@ -301,8 +303,8 @@ json_t *generate_transit_stub(const struct field *parameters, struct random *ran
 	add_transit_domains(&generator, domains, size);
 	for (uint32_t i = 0; i < domains * size * stubs; i++) {
 		uint32_t home = i / stubs;
-		uint32_t first =
-			add_domain(&generator, stub_size, generator.places[home], STUB_DOMAIN_KM);
+		uint32_t first = add_domain(&generator, stub_size, generator.positions[home],
+					    STUB_DOMAIN_KM);
 		uint32_t second_home = pick(&generator, home - home % MAX(size, 1U), size);
 
 		add_link(&generator, home, pick(&generator, first, stub_size));

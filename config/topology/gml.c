@@ -175,10 +175,10 @@ static bool add(struct scanner *scanner, json_t *list, const char *key, json_t *
 		json_object_set_new(list, plural, json_array());
 	json_array_append_new(json_object_get(list, plural), value);
 
-	size_t most = key[0] == 'n' ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS;
+	size_t limit = key[0] == 'n' ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS;
 
-	return json_array_size(json_object_get(list, plural)) <= most ||
-	       fail(scanner, "there are more %s than the limit of %zu", plural, most);
+	return json_array_size(json_object_get(list, plural)) <= limit ||
+	       fail(scanner, "there are more %s than the limit of %zu", plural, limit);
 }
 
 static json_t *take_list(struct scanner *scanner, unsigned depth);
@@ -217,7 +217,7 @@ static json_t *take_list(struct scanner *scanner, unsigned depth)
 	return list;
 }
 
-json_t *gml_parse(const char *text, size_t length, struct error *error)
+json_t *topology_parse_gml(const char *text, size_t length, struct error *error)
 {
 	struct scanner scanner = {text, text + length, 1, error};
 	json_t *file = take_list(&scanner, 0);

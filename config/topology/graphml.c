@@ -34,7 +34,7 @@ struct parse {
 	char text[256];
 };
 
-static void hold_to(struct parse *parse, size_t count, size_t limit, const char *what)
+static void check_limit(struct parse *parse, size_t count, size_t limit, const char *what)
 {
 	if (count <= limit || parse->is_refused)
 		return;
@@ -66,7 +66,7 @@ static void declare_key(struct parse *parse, const char **attributes)
 			       type[0] == '\0' || strcmp(type, "string") == 0, "is_boolean",
 			       strcmp(type, "boolean") == 0);
 	json_object_set_new(parse->keys, attribute(attributes, "id"), parse->key);
-	hold_to(parse, json_object_size(parse->keys), MAX_KEYS, "keys");
+	check_limit(parse, json_object_size(parse->keys), MAX_KEYS, "keys");
 }
 
 /* Data may be called "id" too, but the element's own attributes say what it is. */
@@ -90,15 +90,15 @@ static void open_item(struct parse *parse, const char *element, const char **att
 			      : json_pack("{ss ss}", "source", attribute(attributes, "source"),
 					  "target", attribute(attributes, "target"));
 	json_array_append_new(items, parse->item);
-	hold_to(parse, json_array_size(items), is_node ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS,
-		plural);
+	check_limit(parse, json_array_size(items),
+		    is_node ? TOPOLOGY_MAX_NODES : TOPOLOGY_MAX_LINKS, plural);
 	json_object_foreach (parse->keys, id, key) {
 		if (strcmp(text_in(key, "for"), element) == 0 &&
 		    json_object_get(key, "default") != NULL)
 			set_data(parse->item, key, json_object_get(key, "default"));
 	}
 	parse->values += json_object_size(parse->item);
-	hold_to(parse, parse->values, DOCUMENT_MAX_VALUES, "values");
+	check_limit(parse, parse->values, DOCUMENT_MAX_VALUES, "values");
 }
 
 static void on_start(void *context, const char *element, const char **attributes)
@@ -106,7 +106,7 @@ static void on_start(void *context, const char *element, const char **attributes
 	struct parse *parse = context;
 
 	parse->text[0] = '\0';
-	hold_to(parse, ++parse->depth, DOCUMENT_MAX_DEPTH, "levels of nesting");
+	check_limit(parse, ++parse->depth, DOCUMENT_MAX_DEPTH, "levels of nesting");
 	if (strcmp(element, "key") == 0)
 		declare_key(parse, attributes);
 	else if (strcmp(element, "node") == 0 || strcmp(element, "edge") == 0)
@@ -167,7 +167,7 @@ static void explain(XML_Parser parser, const char *text, size_t length, struct e
 		  is_encoding ? "; is the file saved as UTF-8?" : "");
 }
 
-json_t *graphml_parse(const char *text, size_t length, struct error *error)
+json_t *topology_parse_graphml(const char *text, size_t length, struct error *error)
 {
 	XML_Parser parser = must_have(XML_ParserCreate("UTF-8"));
 	struct parse parse = {.parser = parser,

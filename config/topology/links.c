@@ -33,7 +33,7 @@ static struct te_link link_of(const struct topology *topology, const uint32_t *i
 	return link;
 }
 
-bool links_from_file(const char *path, struct te_links *links, struct error *error)
+bool topology_links_from_file(const char *path, struct te_links *links, struct error *error)
 {
 	struct topology topology;
 	bool is_valid = topology_load(path, &topology, error);
@@ -49,11 +49,11 @@ bool links_from_file(const char *path, struct te_links *links, struct error *err
 	return is_valid || error_locate(error, "topology: %s", path);
 }
 
-static double number_in(const json_t *object, const char *key, double usual, double most)
+static double number_in(const json_t *object, const char *key, double fallback, double max)
 {
 	const json_t *value = json_object_get(object, key);
 
-	return json_is_number(value) ? fmax(0, fmin(json_number_value(value), most)) : usual;
+	return json_is_number(value) ? fmax(0, fmin(json_number_value(value), max)) : fallback;
 }
 
 static uint32_t address_in(const json_t *object, const char *key)
@@ -67,11 +67,11 @@ static uint32_t address_in(const json_t *object, const char *key)
 }
 
 /* FRR counts in bytes a second. */
-static uint64_t kbps_in(const json_t *object, const char *key, uint64_t most_kbps)
+static uint64_t kbps_in(const json_t *object, const char *key, uint64_t max_kbps)
 {
 	double bytes_per_s = number_in(object, key, -1, 125e3 * MAX_BANDWIDTH_MBPS);
 
-	return bytes_per_s < 0 ? most_kbps : MIN((uint64_t)llround(bytes_per_s / 125), most_kbps);
+	return bytes_per_s < 0 ? max_kbps : MIN((uint64_t)llround(bytes_per_s / 125), max_kbps);
 }
 
 /* A vertex of OSPFv2 is numbered by its router id. */
@@ -102,7 +102,8 @@ static struct te_link edge_of(const json_t *edge)
 	return link;
 }
 
-bool links_from_frr(const char *text, size_t length, struct te_links *links, struct error *error)
+bool topology_links_from_frr(const char *text, size_t length, struct te_links *links,
+			     struct error *error)
 {
 	json_t *document = document_parse(text, length, error);
 	const json_t *ted = json_object_get(document, "ted");

@@ -7,6 +7,7 @@
 /* On success the caller frees the items. */
 
 /* Any file that topology_read takes. A node's `router_id`, or else its id, is its address. */
-bool links_from_file(const char *path, struct te_links *links, struct error *error);
+bool topology_links_from_file(const char *path, struct te_links *links, struct error *error);
 /* FRR's answer to "show ip ospf mpls-te database json". */
-bool links_from_frr(const char *text, size_t length, struct te_links *links, struct error *error);
+bool topology_links_from_frr(const char *text, size_t length, struct te_links *links,
+			     struct error *error);

@@ -100,7 +100,7 @@ static bool read_node(const struct field *entry, struct topology *topology)
 	       field_bool(field_member(entry, "plain"), &node->is_plain);
 }
 
-static bool place_of(const struct topology_node *node, double *latitude, double *longitude)
+static bool position_of(const struct topology_node *node, double *latitude, double *longitude)
 {
 	bool is_known = json_unpack(node->entry, "{sF sF}", "Latitude", latitude, "Longitude",
 				    longitude) == 0;
@@ -116,7 +116,7 @@ static uint32_t delay_between_us(const struct topology_node *a, const struct top
 	double north[2] = {0};
 	double east[2] = {0};
 
-	if (!place_of(a, &north[0], &east[0]) || !place_of(b, &north[1], &east[1]))
+	if (!position_of(a, &north[0], &east[0]) || !position_of(b, &north[1], &east[1]))
 		return DEFAULT_DELAY_US;
 
 	double cosine = sin(north[0]) * sin(north[1]) +
@@ -238,9 +238,10 @@ static bool read_file(const char *path, struct topology *topology, struct error 
 
 	bool is_json = at == file.length || file.text[at] == '{' || file.text[at] == '[' ||
 		       file.text[at] == '/';
-	json_t *document = (is_json		   ? document_parse
-			    : file.text[at] == '<' ? graphml_parse
-						   : gml_parse)(file.text, file.length, error);
+	json_t *document =
+		(is_json		? document_parse
+		 : file.text[at] == '<' ? topology_parse_graphml
+					: topology_parse_gml)(file.text, file.length, error);
 
 	free(file.text);
 	return read_document(document, topology, error);
@@ -285,10 +286,10 @@ bool topology_read(struct field field, const char *document_path, struct random 
 		return read_path(field, document_path, topology);
 	if (waxman.value != NULL)
 		return field_object(field, WORDS("waxman")) &&
-		       read_document(generate_waxman(&waxman, random), topology, field.error);
+		       read_document(topology_waxman(&waxman, random), topology, field.error);
 	if (transit_stub.value != NULL)
 		return field_object(field, WORDS("transit_stub")) &&
-		       read_document(generate_transit_stub(&transit_stub, random), topology,
+		       read_document(topology_transit_stub(&transit_stub, random), topology,
 				     field.error);
 	return read_node_link(&field, topology);
 }

@@ -129,7 +129,7 @@ static json_t *reload(void *context, struct error *error)
 	struct controller_config next;
 	struct te_links links = {0};
 	bool is_valid = load(program->config_path, &next, error) &&
-			(!has_file || links_from_file(topology->path, &links, error)) &&
+			(!has_file || topology_links_from_file(topology->path, &links, error)) &&
 			exporter_configure(program->exporter, &next.service.metrics, error);
 	json_t *result = is_valid ? apply(&program->config, &next) : NULL;
 

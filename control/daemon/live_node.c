@@ -289,7 +289,7 @@ static void notice_source(struct live_node *live, uint16_t port, struct reader h
 	reader_skip(&header, family == IP_V4 ? IPV4_SOURCE_AT : IPV6_SOURCE_AT);
 	channel.source = ip_read(&header, family);
 	channel.group = ip_read(&header, family);
-	sources_notice(&live->node, port, &channel);
+	sources_on_packet(&live->node, port, &channel);
 }
 
 void live_node_receive(struct live_node *live, const struct punted_frame *frame)

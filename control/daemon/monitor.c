@@ -56,7 +56,7 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 			   (struct node_event){.type = EVENT_SHORTAGE,
 					       .reason = shortage_names[shortage]});
 	}
-	log_tell_of_suppressed();
+	log_report_suppressed();
 }
 
 struct monitor *monitor_start(struct router *router)

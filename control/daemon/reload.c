@@ -121,7 +121,7 @@ static void tell_protocols(struct router *router, const struct config *before)
 
 	dataplane_report_cache_misses(router->dataplane, router->config.trees.rules.count > 0);
 	joins_follow_rules(node);
-	sources_follow_rules(node);
+	sources_rules_changed(node);
 	membership_reconfigure(router->membership, &before->ports);
 	node->link_changes++;
 	link_report_all(node);
@@ -171,7 +171,7 @@ static json_t *try_config(struct daemon *daemon, struct config *next, struct err
 	json_t *result = NULL;
 
 	if (daemon_can_run(next, error) && daemon_load_key(next, error) &&
-	    (!has_topology || links_from_file(next->topology.path, &links, error)) &&
+	    (!has_topology || topology_links_from_file(next->topology.path, &links, error)) &&
 	    flow_plan_make(&plan, &router->mrib, next, error) &&
 	    try_on_system(daemon, next, error)) {
 		if (has_topology)

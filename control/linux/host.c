@@ -11,13 +11,13 @@ struct host *host_create(struct router *router)
 	host->router = router;
 	host->ports = must_calloc(ports->count, sizeof(*host->ports));
 	host->settings = MAP_KEYED_BY(struct setting_key);
-	host->asked = MAP_KEYED_BY(struct neighbor_key);
+	host->resolving = MAP_KEYED_BY(struct neighbor_key);
 	for (uint16_t i = 0; i < ports->count; i++)
 		host->ports[i] = (struct host_port){.host = host,
 						    .number = i,
 						    .config = &ports->items[i],
 						    .claim = -1,
-						    .twin = -1};
+						    .tap = -1};
 	return host;
 }
 
@@ -28,11 +28,11 @@ bool host_claim_interfaces(struct host *host, struct error *error)
 	for (uint16_t i = 0; i < ports->count; i++) {
 		struct port_config *port = &ports->items[i];
 
-		if (port->dpdk != NULL && !interfaces_claim_dpdk(&host->ports[i], error))
+		if (port->dpdk != NULL && !host_claim_pci(&host->ports[i], error))
 			return error_locate(error, "ports[%u].dpdk: \"%s\"", i, port->dpdk);
 		if (port->interface == NULL)
 			continue;
-		if (!interfaces_claim(&host->ports[i], error))
+		if (!host_claim_interface(&host->ports[i], error))
 			return error_locate(error, "ports[%u].interface: \"%s\"", i,
 					    port->interface);
 		if (!port->is_mtu_given)
@@ -53,25 +53,25 @@ bool host_attach(struct host *host, struct event_base *events, struct error *err
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
 		struct host_port *port = &host->ports[i];
 
-		if (!port_is_shared(port->config) && !twin_open(port, error))
+		if (!port_is_shared(port->config) && !tap_open(port, error))
 			return error_locate(error, "ports[%u]: \"%s\"", i, port->config->name);
 	}
-	twin_await_udev(host);
+	tap_await_udev(host);
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
 		struct host_port *port = &host->ports[i];
 
-		if (port->twin >= 0 && !twin_start(port, events, error))
+		if (port->tap >= 0 && !tap_start(port, events, error))
 			return error_locate(error, "ports[%u]: \"%s\"", i, port->config->name);
-		router->linux_names[i] = port->face_name;
+		router->linux_names[i] = port->l3_name;
 	}
-	return settings_apply(host, error) && follow_start(host, events, error);
+	return host_settings_apply(host, error) && netlink_sync_start(host, events, error);
 }
 
 bool host_reconfigure(struct host *host, struct error *error)
 {
-	bool is_done = settings_apply(host, error);
+	bool is_done = host_settings_apply(host, error);
 
-	follow_now(host);
+	netlink_sync_now(host);
 	return is_done;
 }
 
@@ -79,14 +79,14 @@ void host_deliver(struct host *host, const struct punted_frame *frame)
 {
 	const struct host_port *port = &host->ports[frame->port];
 
-	if (port->twin >= 0 && write(port->twin, frame->bytes, frame->length) < 0)
+	if (port->tap >= 0 && write(port->tap, frame->bytes, frame->length) < 0)
 		dataplane_count_drop(host->router->dataplane, frame->port, DROP_FOR_HOST);
 }
 
 uint16_t host_port_of(const struct host *host, unsigned interface_index)
 {
 	for (uint16_t i = 0; interface_index != 0 && i < host->router->config.ports.count; i++) {
-		if (host->ports[i].face.index == interface_index)
+		if (host->ports[i].l3.index == interface_index)
 			return i;
 	}
 	return PORT_NONE;
@@ -94,14 +94,14 @@ uint16_t host_port_of(const struct host *host, unsigned interface_index)
 
 void host_close(struct host *host)
 {
-	follow_stop(host);
-	settings_undo(host);
-	journal_undo(&host->journal);
+	netlink_sync_stop(host);
+	host_settings_undo(host);
+	undo_all(&host->undo_log);
 	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
-		twin_close(&host->ports[i]);
+		tap_close(&host->ports[i]);
 		close_keeping_errno(host->ports[i].claim);
 	}
-	map_clear(&host->asked, free);
+	map_clear(&host->resolving, free);
 	free(host->ports);
 	free(host);
 }

@@ -1,6 +1,7 @@
 /*
- * Linux does the ordinary work: ARP, ICMP, TCP and routing protocols. Each port is an interface
- * there, either its own (shared) or a TAP twin (owned), and the router follows the kernel's tables.
+ * Linux does the ordinary work: ARP, ICMP, TCP and routing protocols. A shared port uses its own
+ * interface for that. An owned port has a TAP interface, which users know as its twin. The router
+ * mirrors the kernel's links, addresses, routes and neighbours.
  */
 #pragma once
 
@@ -16,13 +17,13 @@ struct host;
  */
 struct host *host_create(struct router *router);
 bool host_claim_interfaces(struct host *host, struct error *error);
-/* After the router has opened: makes the twins, writes the configuration, and begins to follow. */
+/* After the router has opened: creates the TAPs, applies the settings, and syncs with Linux. */
 bool host_attach(struct host *host, struct event_base *events, struct error *error);
 /* After the configuration's addresses, neighbours or routes have changed. It may stop halfway. */
 bool host_reconfigure(struct host *host, struct error *error);
 /* After a device's carrier may have changed. */
 void host_follow_links(struct host *host);
-/* Gives a frame to Linux, if its port has a twin. */
+/* Passes a punted frame to Linux, if its port has a TAP. */
 void host_deliver(struct host *host, const struct punted_frame *frame);
 /* Leaves Linux as it was found. */
 void host_close(struct host *host);

@@ -1,4 +1,4 @@
-/* Making a port's own interface ready: the only user, up, and with the configured MAC and MTU. */
+/* Claims a port's interface: locks it, sets it up, and gives it the configured MAC and MTU. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,9 +17,9 @@ enum {
 	FILTER_PRIORITY = 0xfe00 | PROTOCOL_RAMIFY,
 };
 
-/* An abstract socket belongs to the network namespace, and goes with its process. */
-static bool keep_others_off(struct host_port *port, const char *kind, unsigned number,
-			    struct error *error)
+/* The lock is an abstract socket, which is per network namespace and dies with its process. */
+static bool lock_device(struct host_port *port, const char *kind, unsigned number,
+			struct error *error)
 {
 	struct sockaddr_un name = {.sun_family = AF_UNIX};
 	int length = snprintf(name.sun_path + 1, sizeof(name.sun_path) - 1, "ramify/%s/%u", kind,
@@ -33,9 +33,8 @@ static bool keep_others_off(struct host_port *port, const char *kind, unsigned n
 			 errno == EADDRINUSE ? "another ramifyd is using it" : strerror(errno));
 }
 
-/* Under uio nothing else keeps two processes off one PCI device. Software devices are not shared.
- */
-bool interfaces_claim_dpdk(struct host_port *port, struct error *error)
+/* Under uio, nothing else stops two processes from opening one PCI device. */
+bool host_claim_pci(struct host_port *port, struct error *error)
 {
 	char *next = port->config->dpdk;
 	unsigned address = 0;
@@ -44,11 +43,10 @@ bool interfaces_claim_dpdk(struct host_port *port, struct error *error)
 		address = address << 8 | (unsigned)strtoul(next, &next, 16);
 	while (*next++ == ':');
 	return next[-1] != '.' ||
-	       keep_others_off(port, "pci", address << 3 | (unsigned)strtoul(next, NULL, 16),
-			       error);
+	       lock_device(port, "pci", address << 3 | (unsigned)strtoul(next, NULL, 16), error);
 }
 
-static void write_link(struct request *request, unsigned index,
+static void write_link(struct netlink_request *request, unsigned index,
 		       const struct interface_state *wanted)
 {
 	struct ifinfomsg *link = netlink_begin(request, RTM_SETLINK, 0, sizeof(*link));
@@ -62,12 +60,12 @@ static void write_link(struct request *request, unsigned index,
 		mnl_attr_put(&request->header, IFLA_ADDRESS, sizeof(wanted->mac), &wanted->mac);
 }
 
-bool interfaces_set(unsigned index, const struct interface_state *wanted, struct error *error)
+bool host_set_interface(unsigned index, const struct interface_state *wanted, struct error *error)
 {
-	struct request request;
+	struct netlink_request request;
 
 	write_link(&request, index, wanted);
-	return netlink_ask(&request, NULL, NULL, error) == 0;
+	return netlink_talk(&request, NULL, NULL, error) == 0;
 }
 
 static bool set_up(struct host_port *port, struct error *error)
@@ -75,7 +73,7 @@ static bool set_up(struct host_port *port, struct error *error)
 	const struct port_config *config = port->config;
 	struct interface_state wanted = {.is_enabled = true};
 	struct interface_state found = {.is_enabled = port->device.is_enabled};
-	struct request undo;
+	struct netlink_request undo;
 
 	if (config->is_mtu_given && config->mtu != port->device.mtu) {
 		wanted.mtu = config->mtu;
@@ -87,12 +85,13 @@ static bool set_up(struct host_port *port, struct error *error)
 		found.mac = port->device.mac;
 	}
 	write_link(&undo, port->device.index, &found);
-	journal_add_request(&port->host->journal, &undo);
-	return interfaces_set(port->device.index, &wanted, error) ||
+	undo_add_request(&port->host->undo_log, &undo);
+	return host_set_interface(port->device.index, &wanted, error) ||
 	       error_locate(error, "cannot set it up");
 }
 
-static void write_filter(struct request *request, uint16_t type, uint16_t flags, unsigned index)
+static void write_filter(struct netlink_request *request, uint16_t type, uint16_t flags,
+			 unsigned index)
 {
 	struct tcmsg *filter = netlink_begin(request, type, flags, sizeof(*filter));
 
@@ -104,14 +103,14 @@ static void write_filter(struct request *request, uint16_t type, uint16_t flags,
 /* Returns whether a killed daemon had left one. */
 static bool remove_old_filter(unsigned index)
 {
-	struct request request;
+	struct netlink_request request;
 	struct error ignored;
 
 	write_filter(&request, RTM_DELTFILTER, 0, index);
-	return netlink_ask(&request, NULL, NULL, &ignored) == 0;
+	return netlink_talk(&request, NULL, NULL, &ignored) == 0;
 }
 
-static int note_filter(const struct nlmsghdr *message, void *has_any)
+static int on_filter(const struct nlmsghdr *message, void *has_any)
 {
 	(void)message;
 	*(bool *)has_any = true;
@@ -120,54 +119,56 @@ static int note_filter(const struct nlmsghdr *message, void *has_any)
 
 static bool has_filters(unsigned index, uint32_t direction)
 {
-	struct request request;
+	struct netlink_request request;
 	struct tcmsg *filter = netlink_begin(&request, RTM_GETTFILTER, NLM_F_DUMP, sizeof(*filter));
 	struct error ignored;
 	bool has_any = false;
 
 	filter->tcm_ifindex = (int)index;
 	filter->tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction);
-	netlink_ask(&request, note_filter, &has_any, &ignored);
+	netlink_talk(&request, on_filter, &has_any, &ignored);
 	return has_any;
 }
 
-static void write_filter_hook(struct request *request, unsigned index)
+static void write_clsact(struct netlink_request *request, unsigned index)
 {
-	struct tcmsg *hook =
-		netlink_begin(request, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, sizeof(*hook));
+	struct tcmsg *clsact =
+		netlink_begin(request, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, sizeof(*clsact));
 
-	hook->tcm_ifindex = (int)index;
-	hook->tcm_parent = TC_H_CLSACT;
-	hook->tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0);
+	clsact->tcm_ifindex = (int)index;
+	clsact->tcm_parent = TC_H_CLSACT;
+	clsact->tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0);
 	mnl_attr_put_strz(&request->header, TCA_KIND, "clsact");
 }
 
 static void clean_up_after_kill(unsigned index)
 {
-	struct journal leftovers = {0};
-	struct request hook;
+	struct undo_log leftovers = {0};
+	struct netlink_request clsact;
 
 	if (!remove_old_filter(index) || has_filters(index, TC_H_MIN_INGRESS) ||
 	    has_filters(index, TC_H_MIN_EGRESS))
 		return;
-	write_filter_hook(&hook, index);
-	journal_add_deletion(&leftovers, &hook, RTM_DELQDISC);
-	journal_undo(&leftovers);
+	write_clsact(&clsact, index);
+	undo_add_deletion(&leftovers, &clsact, RTM_DELQDISC);
+	undo_all(&leftovers);
 }
 
-/* Packet sockets come before this filter. Without it Linux would hear all twice, here and on the
- * twin. */
-static bool deafen_linux(struct host_port *port, struct error *error)
+/*
+ * Drops all ingress after packet sockets have seen it. Otherwise Linux would receive each frame
+ * twice: on the interface, and on the TAP.
+ */
+static bool drop_linux_ingress(struct host_port *port, struct error *error)
 {
 	static const struct sock_filter drop_all[] = {BPF_STMT(BPF_RET | BPF_K, TC_ACT_SHOT)};
-	struct journal *journal = &port->host->journal;
-	struct request request;
+	struct undo_log *undo_log = &port->host->undo_log;
+	struct netlink_request request;
 
-	write_filter_hook(&request, port->device.index);
-	if (netlink_ask(&request, NULL, NULL, error) == 0)
-		journal_add_deletion(journal, &request, RTM_DELQDISC);
+	write_clsact(&request, port->device.index);
+	if (netlink_talk(&request, NULL, NULL, error) == 0)
+		undo_add_deletion(undo_log, &request, RTM_DELQDISC);
 	write_filter(&request, RTM_NEWTFILTER, NLM_F_CREATE, port->device.index);
-	journal_add_deletion(journal, &request, RTM_DELTFILTER);
+	undo_add_deletion(undo_log, &request, RTM_DELTFILTER);
 	mnl_attr_put_strz(&request.header, TCA_KIND, "bpf");
 
 	struct nlattr *options = mnl_attr_nest_start(&request.header, TCA_OPTIONS);
@@ -176,7 +177,7 @@ static bool deafen_linux(struct host_port *port, struct error *error)
 	mnl_attr_put(&request.header, TCA_BPF_OPS, sizeof(drop_all), drop_all);
 	mnl_attr_put_u32(&request.header, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
 	mnl_attr_nest_end(&request.header, options);
-	return netlink_ask(&request, NULL, NULL, error) == 0 ||
+	return netlink_talk(&request, NULL, NULL, error) == 0 ||
 	       error_locate(error, "cannot add a tc filter (clsact and cls_bpf)");
 }
 
@@ -185,7 +186,7 @@ struct address_search {
 	struct ip_address found;
 };
 
-static int note_address(const struct nlmsghdr *message, void *context)
+static int on_address(const struct nlmsghdr *message, void *context)
 {
 	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[IFA_ADDRESS + 1];
@@ -197,14 +198,14 @@ static int note_address(const struct nlmsghdr *message, void *context)
 	return MNL_CB_OK;
 }
 
-/* Whoever uses that address would be cut off. */
+/* Taking over an interface that has a global address would cut off that address's users. */
 static bool is_unused(const struct host_port *port, struct error *error)
 {
 	struct address_search search = {.index = port->device.index};
-	struct request request;
+	struct netlink_request request;
 
 	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
-	netlink_ask(&request, note_address, &search, error);
+	netlink_talk(&request, on_address, &search, error);
 	return search.found.family == IP_NONE ||
 	       error_set(error,
 			 "it has the address %s, and driver packet takes the whole interface; move "
@@ -212,7 +213,7 @@ static bool is_unused(const struct host_port *port, struct error *error)
 			 ip_format(&search.found).text);
 }
 
-bool interfaces_claim(struct host_port *port, struct error *error)
+bool host_claim_interface(struct host_port *port, struct error *error)
 {
 	const char *name = port->config->interface;
 
@@ -220,19 +221,19 @@ bool interfaces_claim(struct host_port *port, struct error *error)
 		return error_set(error, "%s; 'ip link' lists the interfaces", strerror(errno));
 	if (!port->device.is_ethernet)
 		return error_set(error, "it is not an Ethernet interface");
-	if (!keep_others_off(port, "interface", port->device.index, error))
+	if (!lock_device(port, "interface", port->device.index, error))
 		return false;
 	if (!port->host->router->config.uses_linux)
 		return true;
 	clean_up_after_kill(port->device.index);
 	if (!port_is_shared(port->config))
-		return is_unused(port, error) && set_up(port, error) && deafen_linux(port, error) &&
-		       interface_get(name, &port->device);
+		return is_unused(port, error) && set_up(port, error) &&
+		       drop_linux_ingress(port, error) && interface_get(name, &port->device);
 	if (!set_up(port, error))
 		return false;
-	journal_stop_vlan_stripping(&port->host->journal, name);
+	undo_stop_vlan_stripping(&port->host->undo_log, name);
 	interface_get(name, &port->device);
-	port->face = port->device;
-	snprintf(port->face_name, sizeof(port->face_name), "%s", name);
+	port->l3 = port->device;
+	snprintf(port->l3_name, sizeof(port->l3_name), "%s", name);
 	return true;
 }

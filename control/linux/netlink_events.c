@@ -1,4 +1,4 @@
-/* Reading what Linux says of links, addresses, routes and neighbours into the router's tables. */
+/* Applies netlink messages about links, addresses, routes and neighbours to the RIB. */
 #include <string.h>
 
 #include "control/linux/state.h"
@@ -23,24 +23,24 @@ static void read_link(const struct nlmsghdr *message, struct interface_state *st
 	state->is_running = state->is_enabled && (header->ifi_flags & LINK_HAS_CARRIER) != 0;
 }
 
-/* Routes can go without a word when their interface loses its carrier or an address. */
-static void take_link(struct host *host, const struct nlmsghdr *message)
+/* Linux deletes routes without an event when their interface goes down or loses an address. */
+static void on_link(struct host *host, const struct nlmsghdr *message)
 {
 	const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
 
-	/* A bridge tells of its ports under its own family. */
+	/* A bridge also reports its ports, under AF_BRIDGE. Ignore those. */
 	if (header->ifi_family != AF_UNSPEC)
 		return;
 	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
 		read_link(message, &host->ports[i].device);
-		read_link(message, &host->ports[i].face);
-		host->ports[i].is_configured &= host->ports[i].face.is_enabled;
+		read_link(message, &host->ports[i].l3);
+		host->ports[i].is_configured &= host->ports[i].l3.is_enabled;
 	}
 	host->needs_sync |=
 		(header->ifi_change & IFF_UP) != 0 || (header->ifi_flags & LINK_HAS_CARRIER) == 0;
 }
 
-static void take_address(struct host *host, const struct nlmsghdr *message)
+static void on_address(struct host *host, const struct nlmsghdr *message)
 {
 	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[IFA_LOCAL + 1];
@@ -59,20 +59,20 @@ static void take_address(struct host *host, const struct nlmsghdr *message)
 				&(struct rib_address){port, {address, header->ifa_prefixlen}});
 }
 
-void news_ask_for_neighbor(const struct host *host, const struct neighbor_key *key)
+void host_resolve_neighbor(const struct host *host, const struct neighbor_key *key)
 {
-	struct request request;
+	struct netlink_request request;
 	struct ndmsg *header = netlink_begin(&request, RTM_NEWNEIGH, NLM_F_CREATE, sizeof(*header));
 	struct error ignored;
 
 	header->ndm_family = netlink_family(&key->address);
-	header->ndm_ifindex = (int)host->ports[key->port].face.index;
+	header->ndm_ifindex = (int)host->ports[key->port].l3.index;
 	header->ndm_flags = NTF_USE;
 	netlink_put_address(&request, NDA_DST, &key->address);
-	netlink_ask(&request, NULL, NULL, &ignored);
+	netlink_talk(&request, NULL, NULL, &ignored);
 }
 
-static void take_neighbor(struct host *host, const struct nlmsghdr *message)
+static void on_neighbor(struct host *host, const struct nlmsghdr *message)
 {
 	const struct ndmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[NDA_LLADDR + 1];
@@ -96,7 +96,7 @@ static void take_neighbor(struct host *host, const struct nlmsghdr *message)
 	rib_set_neighbor(&host->router->rib, &key, &mac);
 	/* Linux does not see the workers' traffic, so it would never check the entry again. */
 	if (header->ndm_state == NUD_STALE)
-		news_ask_for_neighbor(host, &key);
+		host_resolve_neighbor(host, &key);
 }
 
 static struct ip_address gateway_of(const struct nlattr *const *attributes)
@@ -133,7 +133,7 @@ static void change_route(struct host *host, const struct nlmsghdr *message,
 		rib_add_route(&host->router->rib, route);
 }
 
-/* Each path is a route of its own, since IPv6 deletes them one by one. The first is used. */
+/* Each ECMP path is stored as a route, since IPv6 deletes them singly. The first is used. */
 static void change_paths(struct host *host, const struct nlmsghdr *message, struct rib_route *route,
 			 const struct nlattr *paths)
 {
@@ -150,8 +150,8 @@ static void change_paths(struct host *host, const struct nlmsghdr *message, stru
 	}
 }
 
-static bool is_for_the_workers(const struct rtmsg *header, uint32_t table,
-			       const struct ip_prefix *prefix)
+static bool belongs_in_fib(const struct rtmsg *header, uint32_t table,
+			   const struct ip_prefix *prefix)
 {
 	const struct ip_address *address = &prefix->address;
 
@@ -163,7 +163,7 @@ static bool is_for_the_workers(const struct rtmsg *header, uint32_t table,
 				       : table == RT_TABLE_MAIN && !ip_is_link_local(address);
 }
 
-static void take_route(struct host *host, const struct nlmsghdr *message)
+static void on_route(struct host *host, const struct nlmsghdr *message)
 {
 	const struct rtmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[RTA_ENCAP + 1];
@@ -174,8 +174,7 @@ static void take_route(struct host *host, const struct nlmsghdr *message)
 	struct ip_prefix prefix = {netlink_address(attributes[RTA_DST]), header->rtm_dst_len};
 
 	prefix.address.family = header->rtm_family == AF_INET6 ? IP_V6 : IP_V4;
-	if (!is_for_the_workers(header, netlink_u32(attributes[RTA_TABLE], header->rtm_table),
-				&prefix))
+	if (!belongs_in_fib(header, netlink_u32(attributes[RTA_TABLE], header->rtm_table), &prefix))
 		return;
 
 	struct rib_route route = rib_route_to(
@@ -192,26 +191,26 @@ static void take_route(struct host *host, const struct nlmsghdr *message)
 		rib_sweep_like(&host->router->rib, &route);
 }
 
-int news_take(const struct nlmsghdr *message, void *context)
+int netlink_events_apply(const struct nlmsghdr *message, void *context)
 {
 	struct host *host = context;
 
 	switch (message->nlmsg_type) {
 	case RTM_NEWLINK:
 	case RTM_DELLINK:
-		take_link(host, message);
+		on_link(host, message);
 		break;
 	case RTM_NEWADDR:
 	case RTM_DELADDR:
-		take_address(host, message);
+		on_address(host, message);
 		break;
 	case RTM_NEWROUTE:
 	case RTM_DELROUTE:
-		take_route(host, message);
+		on_route(host, message);
 		break;
 	case RTM_NEWNEIGH:
 	case RTM_DELNEIGH:
-		take_neighbor(host, message);
+		on_neighbor(host, message);
 		break;
 	case RTM_DELNEXTHOP:
 		host->needs_sync = true;

@@ -1,5 +1,4 @@
-/* Keeping in step with Linux: its news as they come, and all of its tables when those fall short.
- */
+/* Keeps in sync with Linux: by netlink events, and by a full dump when events are missed. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,9 +7,9 @@
 #include "lib/log.h"
 
 enum {
-	NEWS_BUFFER_BYTES = 4 << 20,
-	NEWS_SIZE = 32768,
-	NEWS_IN_A_TURN = 512,
+	SOCKET_BUFFER_BYTES = 4 << 20,
+	MAX_EVENT_SIZE = 32768,
+	EVENTS_PER_TURN = 512,
 	TICK_US = 250000,
 	TICKS_BETWEEN_ASKING = 4,
 };
@@ -19,16 +18,17 @@ static void want_neighbor(void *context, const struct neighbor_key *key)
 {
 	struct host *host = context;
 
-	if (map_find(&host->asked, key) == NULL && map_add(&host->asked, key, sizeof(*key)) != NULL)
-		news_ask_for_neighbor(host, key);
+	if (map_find(&host->resolving, key) == NULL &&
+	    map_add(&host->resolving, key, sizeof(*key)) != NULL)
+		host_resolve_neighbor(host, key);
 }
 
 static struct link_state link_of(const struct host *host, const struct host_port *port,
 				 bool has_carrier)
 {
 	uint16_t parent = port->config->parent;
-	struct link_state link = {has_carrier && port->face.is_enabled,
-				  (uint16_t)MIN(port->face.mtu, MAX_MTU), port->face.mac};
+	struct link_state link = {has_carrier && port->l3.is_enabled,
+				  (uint16_t)MIN(port->l3.mtu, MAX_MTU), port->l3.mac};
 	const struct interface_state *device =
 		&host->ports[parent != PORT_NONE ? parent : port->number].device;
 
@@ -48,23 +48,23 @@ static void follow_link(struct host *host, struct host_port *port)
 	struct link_state before = dataplane_link(dataplane, port->number);
 	struct link_state link = link_of(host, port, has_carrier);
 
-	if (port->face.is_enabled && !port->is_configured) {
+	if (port->l3.is_enabled && !port->is_configured) {
 		port->is_configured = true;
-		settings_restore(host, port->number);
+		host_settings_restore(host, port->number);
 	}
 	dataplane_set_link(dataplane, port->number, &link);
-	twin_set_carrier(port, has_carrier);
+	tap_set_carrier(port, has_carrier);
 	link = dataplane_link(dataplane, port->number);
 	if (link.is_up == before.is_up && link.mtu == before.mtu &&
 	    memcmp(&link.mac, &before.mac, sizeof(link.mac)) == 0)
 		return;
 	if (link.is_up != before.is_up)
 		log_info("port %s is %s", port->config->name, link.is_up ? "up" : "down");
-	map_clear(&host->asked, free);
+	map_clear(&host->resolving, free);
 	host->router->rib.have_hops_changed = true;
 }
 
-/* Links come first: that dump waits until the kernel has finished the change that it told of. */
+/* Links are dumped first, since that waits for the kernel to finish the change it announced. */
 static bool sync_tables(struct host *host, struct error *error)
 {
 	static const struct {
@@ -76,10 +76,10 @@ static bool sync_tables(struct host *host, struct error *error)
 		{RTM_GETROUTE, sizeof(struct rtmsg)},
 		{RTM_GETNEIGH, sizeof(struct ndmsg)},
 	};
-	struct request request;
+	struct netlink_request request;
 
 	rib_mark(&host->router->rib);
-	/* One that has been deleted is in no dump. */
+	/* A deleted interface is in no dump. */
 	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
 		char name[IF_NAMESIZE];
 
@@ -88,28 +88,28 @@ static bool sync_tables(struct host *host, struct error *error)
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(dumps); i++) {
 		netlink_begin(&request, dumps[i].type, NLM_F_DUMP, dumps[i].header_size);
-		if (netlink_ask(&request, news_take, host, error) != 0)
+		if (netlink_talk(&request, netlink_events_apply, host, error) != 0)
 			return false;
 	}
 	rib_sweep(&host->router->rib);
 	return true;
 }
 
-/* Returns false once there is no more. After an overrun all that waits is older than the next sync.
- */
-static bool read_news(struct host *host)
+/* Returns false when none is left. After an overrun, discards the queue and asks for a dump. */
+static bool read_event(struct host *host)
 {
-	_Alignas(struct nlmsghdr) char news[NEWS_SIZE];
-	ssize_t length = mnl_socket_recvfrom(host->news, news, sizeof(news));
+	_Alignas(struct nlmsghdr) char buffer[MAX_EVENT_SIZE];
+	ssize_t length = mnl_socket_recvfrom(host->netlink, buffer, sizeof(buffer));
 
 	if (length >= 0) {
-		mnl_cb_run(news, (size_t)length, 0, 0, news_take, host);
+		mnl_cb_run(buffer, (size_t)length, 0, 0, netlink_events_apply, host);
 		return true;
 	}
 	if (errno != EAGAIN && errno != EINTR) {
 		log_warning(
 			"Linux's tables changed faster than they were read; reading them afresh");
-		while (mnl_socket_recvfrom(host->news, news, sizeof(news)) >= 0 || errno == ENOBUFS)
+		while (mnl_socket_recvfrom(host->netlink, buffer, sizeof(buffer)) >= 0 ||
+		       errno == ENOBUFS)
 			continue;
 		host->needs_sync = true;
 	}
@@ -124,7 +124,7 @@ void host_follow_links(struct host *host)
 }
 
 /* A dump that a change has interrupted is tried again at the next tick. */
-static void catch_up(struct host *host)
+static void sync_if_needed(struct host *host)
 {
 	struct error ignored;
 
@@ -133,18 +133,18 @@ static void catch_up(struct host *host)
 	host_follow_links(host);
 }
 
-void follow_now(struct host *host)
+void netlink_sync_now(struct host *host)
 {
-	for (unsigned i = 0; i < NEWS_IN_A_TURN && read_news(host); i++)
+	for (unsigned i = 0; i < EVENTS_PER_TURN && read_event(host); i++)
 		continue;
-	catch_up(host);
+	sync_if_needed(host);
 }
 
-static void on_news(evutil_socket_t unused, short what, void *host)
+static void on_readable(evutil_socket_t unused, short what, void *host)
 {
 	(void)unused;
 	(void)what;
-	follow_now(host);
+	netlink_sync_now(host);
 }
 
 /* Next hops that are missing have to be asked for again. */
@@ -152,11 +152,11 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 {
 	struct host *host = context;
 
-	if (++host->ticks % TICKS_BETWEEN_ASKING == 0 && host->asked.count > 0) {
-		map_clear(&host->asked, free);
+	if (++host->ticks % TICKS_BETWEEN_ASKING == 0 && host->resolving.count > 0) {
+		map_clear(&host->resolving, free);
 		host->router->rib.have_hops_changed = true;
 	}
-	on_news(unused, what, host);
+	on_readable(unused, what, host);
 }
 
 static bool subscribe(struct host *host)
@@ -165,42 +165,42 @@ static bool subscribe(struct host *host)
 				     RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE,
 				     RTNLGRP_NEXTHOP};
 
-	host->news = mnl_socket_open2(NETLINK_ROUTE, SOCK_NONBLOCK | SOCK_CLOEXEC);
-	if (host->news == NULL || mnl_socket_bind(host->news, 0, MNL_SOCKET_AUTOPID) != 0)
+	host->netlink = mnl_socket_open2(NETLINK_ROUTE, SOCK_NONBLOCK | SOCK_CLOEXEC);
+	if (host->netlink == NULL || mnl_socket_bind(host->netlink, 0, MNL_SOCKET_AUTOPID) != 0)
 		return false;
-	setsockopt(mnl_socket_get_fd(host->news), SOL_SOCKET, SO_RCVBUFFORCE,
-		   &(int){NEWS_BUFFER_BYTES}, sizeof(int));
+	setsockopt(mnl_socket_get_fd(host->netlink), SOL_SOCKET, SO_RCVBUFFORCE,
+		   &(int){SOCKET_BUFFER_BYTES}, sizeof(int));
 	for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
-		if (mnl_socket_setsockopt(host->news, NETLINK_ADD_MEMBERSHIP, &(int){groups[i]},
+		if (mnl_socket_setsockopt(host->netlink, NETLINK_ADD_MEMBERSHIP, &(int){groups[i]},
 					  sizeof(int)) != 0)
 			return false;
 	}
 	return true;
 }
 
-bool follow_start(struct host *host, struct event_base *events, struct error *error)
+bool netlink_sync_start(struct host *host, struct event_base *events, struct error *error)
 {
 	if (!subscribe(host))
 		return error_set(error, "cannot listen to netlink: %s", strerror(errno));
 	host->router->rib.want_neighbor = want_neighbor;
 	host->router->rib.context = host;
-	host->news_readable = must_have(event_new(events, mnl_socket_get_fd(host->news),
-						  EV_READ | EV_PERSIST, on_news, host));
+	host->netlink_readable = must_have(event_new(events, mnl_socket_get_fd(host->netlink),
+						     EV_READ | EV_PERSIST, on_readable, host));
 	host->tick = must_have(event_new(events, -1, EV_PERSIST, on_tick, host));
-	event_add(host->news_readable, NULL);
+	event_add(host->netlink_readable, NULL);
 	event_add(host->tick, &(struct timeval){.tv_usec = TICK_US});
 	host->needs_sync = true;
-	catch_up(host);
+	sync_if_needed(host);
 	return true;
 }
 
-void follow_stop(struct host *host)
+void netlink_sync_stop(struct host *host)
 {
 	host->router->rib.want_neighbor = NULL;
 	if (host->tick != NULL) {
 		event_free(host->tick);
-		event_free(host->news_readable);
+		event_free(host->netlink_readable);
 	}
-	if (host->news != NULL)
-		mnl_socket_close(host->news);
+	if (host->netlink != NULL)
+		mnl_socket_close(host->netlink);
 }

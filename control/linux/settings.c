@@ -7,8 +7,7 @@
 #include "lib/log.h"
 
 enum {
-	/* Below that of a route from a router advertisement, so that the two do not share the load.
-	 */
+	/* Lower than a router advertisement's 1024, or Linux would combine the two as ECMP. */
 	IPV6_METRIC = 1000,
 };
 
@@ -16,13 +15,13 @@ struct setting {
 	struct setting_key key;
 	struct mac_address mac; /* a neighbour's */
 	uint32_t generation;	/* of the last configuration that had it */
-	struct journal journal;
+	struct undo_log undo_log;
 };
 
-/* Where a change is noted: in a journal when it is first made, and later nowhere. */
+/* `undo_log` is NULL when a change is made again, since it has been logged already. */
 struct change {
 	struct host *host;
-	struct journal *journal;
+	struct undo_log *undo_log;
 	struct error *error;
 };
 
@@ -32,7 +31,7 @@ struct our_address {
 	bool is_marked;
 };
 
-static int note_mark(const struct nlmsghdr *message, void *context)
+static int on_address(const struct nlmsghdr *message, void *context)
 {
 	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[IFA_PROTO + 1];
@@ -51,17 +50,17 @@ static int note_mark(const struct nlmsghdr *message, void *context)
 static bool was_left_by_us(unsigned index, const struct ip_address *address)
 {
 	struct our_address ours = {index, *address, false};
-	struct request request;
+	struct netlink_request request;
 	struct error ignored;
 
 	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
-	netlink_ask(&request, note_mark, &ours, &ignored);
+	netlink_talk(&request, on_address, &ours, &ignored);
 	return ours.is_marked;
 }
 
 static bool add_address(const struct change *change, unsigned index, const struct ip_prefix *prefix)
 {
-	struct request request;
+	struct netlink_request request;
 	struct ifaddrmsg *header =
 		netlink_begin(&request, RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, sizeof(*header));
 
@@ -72,11 +71,11 @@ static bool add_address(const struct change *change, unsigned index, const struc
 	netlink_put_address(&request, IFA_ADDRESS, &prefix->address);
 	mnl_attr_put_u8(&request.header, IFA_PROTO, PROTOCOL_RAMIFY);
 
-	int failure = netlink_ask(&request, NULL, NULL, change->error);
+	int failure = netlink_talk(&request, NULL, NULL, change->error);
 
-	if (change->journal != NULL &&
+	if (change->undo_log != NULL &&
 	    (failure == 0 || (failure == EEXIST && was_left_by_us(index, &prefix->address))))
-		journal_add_deletion(change->journal, &request, RTM_DELADDR);
+		undo_add_deletion(change->undo_log, &request, RTM_DELADDR);
 	return failure == 0 || failure == EEXIST;
 }
 
@@ -89,19 +88,19 @@ static bool add_router_id(const struct change *change)
 	if (router_id->family == IP_NONE || !interface_get("lo", &loopback))
 		return true;
 	if (!loopback.is_enabled) {
-		struct request undo;
+		struct netlink_request undo;
 		struct ifinfomsg *link = netlink_begin(&undo, RTM_SETLINK, 0, sizeof(*link));
 
 		*link = (struct ifinfomsg){.ifi_index = (int)loopback.index, .ifi_change = IFF_UP};
-		journal_add_request(change->journal, &undo);
+		undo_add_request(change->undo_log, &undo);
 	}
-	return (interfaces_set(loopback.index, &(struct interface_state){.is_enabled = true},
-			       change->error) &&
+	return (host_set_interface(loopback.index, &(struct interface_state){.is_enabled = true},
+				   change->error) &&
 		add_address(change, loopback.index, &prefix)) ||
 	       error_locate(change->error, "router_id: \"%s\"", ip_format(router_id).text);
 }
 
-static void write_neighbor(struct request *request, uint16_t type, const struct host *host,
+static void write_neighbor(struct netlink_request *request, uint16_t type, const struct host *host,
 			   const struct neighbor_key *key)
 {
 	struct ndmsg *header = netlink_begin(
@@ -109,12 +108,12 @@ static void write_neighbor(struct request *request, uint16_t type, const struct 
 		sizeof(*header));
 
 	header->ndm_family = netlink_family(&key->address);
-	header->ndm_ifindex = (int)host->ports[key->port].face.index;
+	header->ndm_ifindex = (int)host->ports[key->port].l3.index;
 	header->ndm_state = type == RTM_NEWNEIGH ? NUD_PERMANENT : 0;
 	netlink_put_address(request, NDA_DST, &key->address);
 }
 
-static int note_fixed_mac(const struct nlmsghdr *message, void *mac)
+static int on_static_neighbor(const struct nlmsghdr *message, void *mac)
 {
 	const struct ndmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[NDA_PROTOCOL + 1];
@@ -127,25 +126,25 @@ static int note_fixed_mac(const struct nlmsghdr *message, void *mac)
 	return MNL_CB_OK;
 }
 
-/* An entry that the administrator had fixed comes back at the stop. */
+/* A permanent entry that the administrator had made is restored when we stop. */
 static bool add_neighbor(const struct change *change, const struct neighbor_config *neighbor)
 {
 	struct mac_address fixed = {0};
-	struct request request;
+	struct netlink_request request;
 
 	write_neighbor(&request, RTM_GETNEIGH, change->host, &neighbor->key);
-	netlink_ask(&request, note_fixed_mac, &fixed, change->error);
+	netlink_talk(&request, on_static_neighbor, &fixed, change->error);
 	write_neighbor(&request, mac_is_set(&fixed) ? RTM_NEWNEIGH : RTM_DELNEIGH, change->host,
 		       &neighbor->key);
 	if (mac_is_set(&fixed))
 		mnl_attr_put(&request.header, NDA_LLADDR, sizeof(fixed), &fixed);
-	if (change->journal != NULL)
-		journal_add_request(change->journal, &request);
+	if (change->undo_log != NULL)
+		undo_add_request(change->undo_log, &request);
 	write_neighbor(&request, RTM_NEWNEIGH, change->host, &neighbor->key);
 	mnl_attr_put(&request.header, NDA_LLADDR, sizeof(neighbor->mac), &neighbor->mac);
 	if (!mac_is_set(&fixed))
 		mnl_attr_put_u8(&request.header, NDA_PROTOCOL, PROTOCOL_RAMIFY);
-	return netlink_ask(&request, NULL, NULL, change->error) == 0;
+	return netlink_talk(&request, NULL, NULL, change->error) == 0;
 }
 
 static uint16_t port_of_route(const struct config *config, const struct route_config *route)
@@ -157,7 +156,7 @@ static uint16_t port_of_route(const struct config *config, const struct route_co
 	return route->port;
 }
 
-static void put_gateway(struct request *request, const struct route_config *route)
+static void put_gateway(struct netlink_request *request, const struct route_config *route)
 {
 	struct {
 		sa_family_t family;
@@ -172,12 +171,12 @@ static void put_gateway(struct request *request, const struct route_config *rout
 			     &via);
 }
 
-/* It goes before any route that Linux has to the same prefix, and replaces none. */
+/* The route is preferred to any that Linux has for the prefix, but does not replace it. */
 static bool add_route(const struct change *change, const struct route_config *route)
 {
 	uint16_t port = route->port;
 	bool has_gateway = route->via.family != IP_NONE;
-	struct request request;
+	struct netlink_request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_NEWROUTE, NLM_F_CREATE, sizeof(*header));
 
 	*header = (struct rtmsg){
@@ -192,13 +191,13 @@ static bool add_route(const struct change *change, const struct route_config *ro
 	netlink_put_address(&request, RTA_DST, &route->prefix.address);
 	put_gateway(&request, route);
 	if (port != PORT_NONE)
-		mnl_attr_put_u32(&request.header, RTA_OIF, change->host->ports[port].face.index);
+		mnl_attr_put_u32(&request.header, RTA_OIF, change->host->ports[port].l3.index);
 	if (route->prefix.address.family == IP_V6)
 		mnl_attr_put_u32(&request.header, RTA_PRIORITY, IPV6_METRIC);
-	if (change->journal != NULL)
-		journal_add_deletion(change->journal, &request, RTM_DELROUTE);
+	if (change->undo_log != NULL)
+		undo_add_deletion(change->undo_log, &request, RTM_DELROUTE);
 
-	int failure = netlink_ask(&request, NULL, NULL, change->error);
+	int failure = netlink_talk(&request, NULL, NULL, change->error);
 
 	return failure == 0 || failure == EEXIST;
 }
@@ -212,18 +211,18 @@ static bool has_ipv6_address(const struct port_config *port)
 	return false;
 }
 
-/* Before Linux 6.17 IPv6 has one switch for the whole machine, so it is thrown only at need. */
+/* Before Linux 6.17, IPv6 forwarding is one global switch, so it is set only if needed. */
 static void enable_forwarding(struct host_port *port)
 {
-	struct journal *journal = &port->host->journal;
-	const char *name = port->face_name;
-	bool is_on = journal_set_sysctl(journal, 1, "ipv4/conf/%s/forwarding", name);
+	struct undo_log *undo_log = &port->host->undo_log;
+	const char *name = port->l3_name;
+	bool is_on = undo_set_sysctl(undo_log, 1, "ipv4/conf/%s/forwarding", name);
 
-	if (has_ipv6_address(port->config) || port->twin >= 0)
-		journal_set_sysctl(journal, 1, "ipv6/conf/%s/forwarding", name);
-	if (!journal_set_sysctl(journal, 1, "ipv6/conf/%s/force_forwarding", name) &&
+	if (has_ipv6_address(port->config) || port->tap >= 0)
+		undo_set_sysctl(undo_log, 1, "ipv6/conf/%s/forwarding", name);
+	if (!undo_set_sysctl(undo_log, 1, "ipv6/conf/%s/force_forwarding", name) &&
 	    has_ipv6_address(port->config))
-		is_on &= journal_set_sysctl(journal, 1, "ipv6/conf/all/forwarding");
+		is_on &= undo_set_sysctl(undo_log, 1, "ipv6/conf/all/forwarding");
 	if (!is_on)
 		log_warning("%s: cannot turn on forwarding in /proc/sys/net; unicast needs it",
 			    name);
@@ -234,21 +233,21 @@ static bool write_setting(const struct change *change, const struct setting_key 
 			  const struct mac_address *mac)
 {
 	if (key->kind == SETTING_ADDRESS)
-		return add_address(change, change->host->ports[key->port].face.index, &key->prefix);
+		return add_address(change, change->host->ports[key->port].l3.index, &key->prefix);
 	if (key->kind == SETTING_ROUTE)
 		return add_route(change,
 				 &(struct route_config){key->prefix, key->address, key->port});
 	return add_neighbor(change, &(struct neighbor_config){{key->address, 0, key->port}, *mac});
 }
 
-static void take_back(struct host *host, struct setting *setting)
+static void remove_setting(struct host *host, struct setting *setting)
 {
-	journal_undo(&setting->journal);
+	undo_all(&setting->undo_log);
 	map_delete(&host->settings, setting);
 }
 
-static bool want(struct host *host, struct setting_key key, struct mac_address mac,
-		 struct error *error)
+static bool apply_setting(struct host *host, struct setting_key key, struct mac_address mac,
+			  struct error *error)
 {
 	struct setting *setting = map_find(&host->settings, &key);
 	bool is_new = setting == NULL;
@@ -256,10 +255,10 @@ static bool want(struct host *host, struct setting_key key, struct mac_address m
 	if (is_new && (setting = map_add(&host->settings, &key, sizeof(*setting))) == NULL)
 		return error_set(error, "out of memory");
 	if ((is_new || memcmp(&setting->mac, &mac, sizeof(mac)) != 0) &&
-	    !write_setting(&(struct change){host, is_new ? &setting->journal : NULL, error}, &key,
+	    !write_setting(&(struct change){host, is_new ? &setting->undo_log : NULL, error}, &key,
 			   &mac)) {
 		if (is_new)
-			take_back(host, setting);
+			remove_setting(host, setting);
 		return false;
 	}
 	setting->mac = mac;
@@ -267,47 +266,48 @@ static bool want(struct host *host, struct setting_key key, struct mac_address m
 	return true;
 }
 
-static bool want_addresses(struct host_port *port, struct error *error)
+static bool apply_addresses(struct host_port *port, struct error *error)
 {
 	enable_forwarding(port);
 	for (size_t i = 0; i < port->config->address_count; i++) {
 		const struct ip_prefix *prefix = &port->config->addresses[i];
 
-		if (!want(port->host,
-			  (struct setting_key){SETTING_ADDRESS, {0}, *prefix, port->number},
-			  (struct mac_address){0}, error))
+		if (!apply_setting(
+			    port->host,
+			    (struct setting_key){SETTING_ADDRESS, {0}, *prefix, port->number},
+			    (struct mac_address){0}, error))
 			return error_locate(error, "ports[%u].addresses[%zu]: \"%s\"", port->number,
 					    i, prefix_format(prefix).text);
 	}
 	return true;
 }
 
-static bool want_all(struct host *host, struct error *error)
+static bool apply_all(struct host *host, struct error *error)
 {
 	const struct config *config = &host->router->config;
 
 	for (uint16_t i = 0; i < config->ports.count; i++) {
-		if (!want_addresses(&host->ports[i], error))
+		if (!apply_addresses(&host->ports[i], error))
 			return false;
 	}
 	for (size_t i = 0; i < config->neighbor_count; i++) {
 		const struct neighbor_key *key = &config->neighbors[i].key;
 
-		if (!want(host,
-			  (struct setting_key){.kind = SETTING_NEIGHBOR,
-					       .address = key->address,
-					       .port = key->port},
-			  config->neighbors[i].mac, error))
+		if (!apply_setting(host,
+				   (struct setting_key){.kind = SETTING_NEIGHBOR,
+							.address = key->address,
+							.port = key->port},
+				   config->neighbors[i].mac, error))
 			return error_locate(error, "neighbors[%zu]: \"%s\"", i,
 					    ip_format(&key->address).text);
 	}
 	for (size_t i = 0; i < config->route_count; i++) {
 		const struct route_config *route = &config->routes[i];
 
-		if (!want(host,
-			  (struct setting_key){SETTING_ROUTE, route->via, route->prefix,
-					       port_of_route(config, route)},
-			  (struct mac_address){0}, error))
+		if (!apply_setting(host,
+				   (struct setting_key){SETTING_ROUTE, route->via, route->prefix,
+							port_of_route(config, route)},
+				   (struct mac_address){0}, error))
 			return error_locate(error, "routes[%zu]: \"%s\"", i,
 					    prefix_format(&route->prefix).text);
 	}
@@ -315,41 +315,43 @@ static bool want_all(struct host *host, struct error *error)
 }
 
 /* Returns whether an address or a route has gone. */
-static bool take_back_unwanted(struct host *host)
+static bool remove_stale(struct host *host)
 {
-	bool has_any_gone = false;
+	bool is_any_removed = false;
 
 	MAP_FOREACH (struct setting, setting, &host->settings) {
 		if (setting->generation != host->generation) {
-			has_any_gone |= setting->key.kind != SETTING_NEIGHBOR;
-			take_back(host, setting);
+			is_any_removed |= setting->key.kind != SETTING_NEIGHBOR;
+			remove_setting(host, setting);
 		}
 	}
-	return has_any_gone;
+	return is_any_removed;
 }
 
-bool settings_apply(struct host *host, struct error *error)
+bool host_settings_apply(struct host *host, struct error *error)
 {
 	bool is_first = host->generation++ == 0;
 
-	if (!want_all(host, error))
+	if (!apply_all(host, error))
 		return false;
-	/* With an address Linux deletes others of its subnet, and it takes routes for the same. */
-	if (take_back_unwanted(host))
-		settings_restore(host, PORT_NONE);
+	/*
+	 * Deleting an address also deletes its secondaries, and Linux may delete a similar route.
+	 */
+	if (remove_stale(host))
+		host_settings_restore(host, PORT_NONE);
 	for (uint16_t i = 0; is_first && i < host->router->config.ports.count; i++)
 		host->ports[i].is_configured = true;
-	return !is_first || add_router_id(&(struct change){host, &host->journal, error});
+	return !is_first || add_router_id(&(struct change){host, &host->undo_log, error});
 }
 
-void settings_undo(struct host *host)
+void host_settings_undo(struct host *host)
 {
 	host->generation++;
-	take_back_unwanted(host);
+	remove_stale(host);
 }
 
-/* Routes by other ports are there already, or fail while their port is down. */
-void settings_restore(struct host *host, uint16_t port)
+/* Routes through other ports either exist already, or fail because their port is down. */
+void host_settings_restore(struct host *host, uint16_t port)
 {
 	struct error error;
 

@@ -1,4 +1,4 @@
-/* The TAP interface that stands for an owned port in Linux. It goes with our process. */
+/* The TAP interface (twin) that represents an owned port in Linux. It dies with our process. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -16,23 +16,23 @@
 #include <linux/if_tun.h>
 
 enum {
-	FRAMES_IN_A_TURN = 64,
-	UDEV_PATIENCE_S = 10, /* for each twin; a machine that is booting keeps udev busy */
+	FRAMES_PER_TURN = 64,
+	UDEV_TIMEOUT_S = 10, /* for each TAP; udev is busy while the machine boots */
 	UDEV_POLL_US = 2000,
 };
 
-static void on_readable(evutil_socket_t twin, short what, void *context)
+static void on_readable(evutil_socket_t tap, short what, void *context)
 {
 	const struct host_port *port = context;
 	uint8_t frame[MAX_MTU + ETH_HEADER_SIZE + 2 * VLAN_TAG_SIZE];
 
 	(void)what;
-	for (unsigned i = 0; i < FRAMES_IN_A_TURN; i++) {
-		ssize_t length = read(twin, frame, sizeof(frame));
+	for (unsigned i = 0; i < FRAMES_PER_TURN; i++) {
+		ssize_t length = read(tap, frame, sizeof(frame));
 
-		/* A twin that someone has deleted would stay readable for ever. */
+		/* A deleted TAP would stay readable for ever. */
 		if (length < 0 && errno == EBADFD)
-			event_del(port->twin_readable);
+			event_del(port->tap_readable);
 		if (length <= 0)
 			return;
 		dataplane_send(port->host->router->dataplane, port->number, frame, (size_t)length);
@@ -46,9 +46,9 @@ static bool create(struct host_port *port, const char *name)
 	if (strlen(name) >= sizeof(request.ifr_name))
 		return false;
 	memcpy(request.ifr_name, name, strlen(name));
-	if (ioctl(port->twin, TUNSETIFF, &request) != 0)
+	if (ioctl(port->tap, TUNSETIFF, &request) != 0)
 		return false;
-	memcpy(port->face_name, request.ifr_name, sizeof(port->face_name));
+	memcpy(port->l3_name, request.ifr_name, sizeof(port->l3_name));
 	return true;
 }
 
@@ -67,10 +67,10 @@ static bool create_with_a_name(struct host_port *port, struct error *error)
 				 : "give it a free name with \"twin\"");
 }
 
-bool twin_open(struct host_port *port, struct error *error)
+bool tap_open(struct host_port *port, struct error *error)
 {
-	port->twin = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
-	if (port->twin < 0)
+	port->tap = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+	if (port->tap < 0)
 		return error_set(error,
 				 "cannot open /dev/net/tun for its twin: %s; load the module tun, "
 				 "or set \"linux\": false",
@@ -78,7 +78,7 @@ bool twin_open(struct host_port *port, struct error *error)
 	return create_with_a_name(port, error);
 }
 
-/* udev hears only of its own network namespace, and that file lists only the sockets of ours. */
+/* udev only sees its own network namespace. /proc/net/unix lists the sockets of ours. */
 static bool is_udev_here(void)
 {
 	FILE *sockets = fopen("/proc/net/unix", "re");
@@ -97,8 +97,8 @@ static bool awaits_udev(const struct host_port *port)
 {
 	sd_device *device = NULL;
 	bool is_waiting =
-		port->twin >= 0 &&
-		sd_device_new_from_subsystem_sysname(&device, "net", port->face_name) >= 0 &&
+		port->tap >= 0 &&
+		sd_device_new_from_subsystem_sysname(&device, "net", port->l3_name) >= 0 &&
 		sd_device_get_is_initialized(device) == 0;
 
 	sd_device_unref(device);
@@ -106,15 +106,15 @@ static bool awaits_udev(const struct host_port *port)
 }
 
 /*
- * A TAP is born with a random MAC. udev may see that, and then put its own in the place of one
- * that we have set meanwhile, which the port would follow.
+ * A new TAP has a random MAC, which udev may replace with a persistent one. If we set ours first,
+ * udev would overwrite it, and the port would adopt udev's.
  */
-void twin_await_udev(const struct host *host)
+void tap_await_udev(const struct host *host)
 {
 	if (!is_udev_here())
 		return;
 	for (uint16_t i = 0; i < host->router->config.ports.count; i++) {
-		double deadline_s = clock_now_s() + UDEV_PATIENCE_S;
+		double deadline_s = clock_now_s() + UDEV_TIMEOUT_S;
 
 		while (awaits_udev(&host->ports[i])) {
 			if (clock_now_s() > deadline_s) {
@@ -122,7 +122,7 @@ void twin_await_udev(const struct host *host)
 					"udev has not dealt with the twin %s in %d s, and may yet "
 					"change the ports' MACs; see 'systemctl status "
 					"systemd-udevd'",
-					host->ports[i].face_name, UDEV_PATIENCE_S);
+					host->ports[i].l3_name, UDEV_TIMEOUT_S);
 				return;
 			}
 			clock_sleep_us(UDEV_POLL_US);
@@ -130,35 +130,35 @@ void twin_await_udev(const struct host *host)
 	}
 }
 
-bool twin_start(struct host_port *port, struct event_base *events, struct error *error)
+bool tap_start(struct host_port *port, struct event_base *events, struct error *error)
 {
 	struct link_state link = dataplane_link(port->host->router->dataplane, port->number);
 
-	/* Its link-local address is the device's, which has been checked already. */
-	journal_set_sysctl(&port->host->journal, 0, "ipv6/conf/%s/accept_dad", port->face_name);
-	if (!interfaces_set(
-		    if_nametoindex(port->face_name),
+	/* Skip DAD: the link-local address is the device's, which has been checked already. */
+	undo_set_sysctl(&port->host->undo_log, 0, "ipv6/conf/%s/accept_dad", port->l3_name);
+	if (!host_set_interface(
+		    if_nametoindex(port->l3_name),
 		    &(struct interface_state){.mtu = link.mtu, .mac = link.mac, .is_enabled = true},
 		    error))
-		return error_locate(error, "cannot set up its twin %s", port->face_name);
-	interface_get(port->face_name, &port->face);
-	port->twin_has_carrier = true;
-	port->twin_readable =
-		must_have(event_new(events, port->twin, EV_READ | EV_PERSIST, on_readable, port));
-	event_add(port->twin_readable, NULL);
+		return error_locate(error, "cannot set up its twin %s", port->l3_name);
+	interface_get(port->l3_name, &port->l3);
+	port->tap_has_carrier = true;
+	port->tap_readable =
+		must_have(event_new(events, port->tap, EV_READ | EV_PERSIST, on_readable, port));
+	event_add(port->tap_readable, NULL);
 	return true;
 }
 
-void twin_set_carrier(struct host_port *port, bool has_carrier)
+void tap_set_carrier(struct host_port *port, bool has_carrier)
 {
-	if (port->twin >= 0 && port->twin_has_carrier != has_carrier)
-		ioctl(port->twin, TUNSETCARRIER, &(int){has_carrier});
-	port->twin_has_carrier = has_carrier;
+	if (port->tap >= 0 && port->tap_has_carrier != has_carrier)
+		ioctl(port->tap, TUNSETCARRIER, &(int){has_carrier});
+	port->tap_has_carrier = has_carrier;
 }
 
-void twin_close(struct host_port *port)
+void tap_close(struct host_port *port)
 {
-	if (port->twin_readable != NULL)
-		event_free(port->twin_readable);
-	close_keeping_errno(port->twin);
+	if (port->tap_readable != NULL)
+		event_free(port->tap_readable);
+	close_keeping_errno(port->tap);
 }

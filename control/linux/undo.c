@@ -14,7 +14,7 @@ struct undo {
 	struct undo *previous;
 	void (*run)(struct undo *undo);
 	union {
-		struct request request;
+		struct netlink_request request;
 		struct {
 			char name[128]; /* of a file or an interface */
 			char value[16];
@@ -22,32 +22,32 @@ struct undo {
 	};
 };
 
-static struct undo *add(struct journal *journal, void (*run)(struct undo *undo))
+static struct undo *add(struct undo_log *undo_log, void (*run)(struct undo *undo))
 {
 	struct undo *undo = must_calloc(1, sizeof(*undo));
 
-	undo->previous = journal->last;
+	undo->previous = undo_log->last;
 	undo->run = run;
-	return journal->last = undo;
+	return undo_log->last = undo;
 }
 
 static void send_request(struct undo *undo)
 {
 	struct error ignored;
 
-	netlink_ask(&undo->request, NULL, NULL, &ignored);
+	netlink_talk(&undo->request, NULL, NULL, &ignored);
 }
 
-void journal_add_request(struct journal *journal, const struct request *undo)
+void undo_add_request(struct undo_log *undo_log, const struct netlink_request *undo)
 {
-	add(journal, send_request)->request = *undo;
+	add(undo_log, send_request)->request = *undo;
 }
 
-void journal_add_deletion(struct journal *journal, const struct request *made, uint16_t type)
+void undo_add_deletion(struct undo_log *undo_log, const struct netlink_request *made, uint16_t type)
 {
-	journal_add_request(journal, made);
-	journal->last->request.header.nlmsg_type = type;
-	journal->last->request.header.nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK;
+	undo_add_request(undo_log, made);
+	undo_log->last->request.header.nlmsg_type = type;
+	undo_log->last->request.header.nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK;
 }
 
 static bool write_file(const char *path, const char *text)
@@ -64,7 +64,7 @@ static void restore_sysctl(struct undo *undo)
 	write_file(undo->name, undo->value);
 }
 
-bool journal_set_sysctl(struct journal *journal, int value, const char *path_format, ...)
+bool undo_set_sysctl(struct undo_log *undo_log, int value, const char *path_format, ...)
 {
 	struct undo old = {.name = "/proc/sys/net/"};
 	size_t used = strlen(old.name);
@@ -85,7 +85,7 @@ bool journal_set_sysctl(struct journal *journal, int value, const char *path_for
 	if (!is_read || !write_file(old.name, text))
 		return false;
 
-	struct undo *undo = add(journal, restore_sysctl);
+	struct undo *undo = add(undo_log, restore_sysctl);
 
 	memcpy(undo->name, old.name, sizeof(old.name));
 	memcpy(undo->value, old.value, sizeof(old.value));
@@ -97,12 +97,12 @@ static void restore_vlan_stripping(struct undo *undo)
 	interface_set_vlan_stripping(undo->name, true);
 }
 
-void journal_stop_vlan_stripping(struct journal *journal, const char *interface)
+void undo_stop_vlan_stripping(struct undo_log *undo_log, const char *interface)
 {
 	if (!interface_strips_vlans(interface))
 		return;
 	if (interface_set_vlan_stripping(interface, false))
-		snprintf(add(journal, restore_vlan_stripping)->name, sizeof(journal->last->name),
+		snprintf(add(undo_log, restore_vlan_stripping)->name, sizeof(undo_log->last->name),
 			 "%s", interface);
 	else
 		log_warning("%s strips VLAN tags before XDP sees them, so tagged streams will pass "
@@ -110,12 +110,12 @@ void journal_stop_vlan_stripping(struct journal *journal, const char *interface)
 			    interface);
 }
 
-void journal_undo(struct journal *journal)
+void undo_all(struct undo_log *undo_log)
 {
-	while (journal->last != NULL) {
-		struct undo *undo = journal->last;
+	while (undo_log->last != NULL) {
+		struct undo *undo = undo_log->last;
 
-		journal->last = undo->previous;
+		undo_log->last = undo->previous;
 		undo->run(undo);
 		free(undo);
 	}

@@ -1,18 +1,19 @@
-/* How to take back each change that we have made to Linux. */
+/* A log of how to undo each change that we have made to Linux. */
 #pragma once
 
 #include "lib/netlink.h"
 
-struct journal {
+struct undo_log {
 	struct undo *last;
 };
 
-void journal_add_request(struct journal *journal, const struct request *undo);
-/* For what `made` has created: the same message as a deletion. */
-void journal_add_deletion(struct journal *journal, const struct request *made, uint16_t type);
+void undo_add_request(struct undo_log *undo_log, const struct netlink_request *undo);
+/* Logs the deletion of what `made` has created: the same message, with another type. */
+void undo_add_deletion(struct undo_log *undo_log, const struct netlink_request *made,
+		       uint16_t type);
 /* Writes a number under /proc/sys/net. Fails with errno set. */
-bool journal_set_sysctl(struct journal *journal, int value, const char *path_format, ...)
+bool undo_set_sysctl(struct undo_log *undo_log, int value, const char *path_format, ...)
 	PRINTF_LIKE(3, 4);
-void journal_stop_vlan_stripping(struct journal *journal, const char *interface);
-/* Last first. What has gone with its interface is passed over. */
-void journal_undo(struct journal *journal);
+void undo_stop_vlan_stripping(struct undo_log *undo_log, const char *interface);
+/* Undoes the changes, newest first. Those whose interface is gone are skipped. */
+void undo_all(struct undo_log *undo_log);

@@ -1,4 +1,4 @@
-/* What a port's DPDK device needs: DPDK's driver, and for a PCI device the right one of Linux's. */
+/* What a DPDK device needs: DPDK's driver, and for PCI the right kernel driver. */
 #include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -41,8 +41,8 @@ static void check_library(struct preflight *check, const struct dpdk_driver *dri
 {
 	if (access(driver->library, F_OK) == 0 || preflight_has_eal_option(check, "-d"))
 		return;
-	need_add(check, NEED_STOPS_START, "DPDK's driver %s is not installed", driver->name);
-	need_command(check, "apt install %s", driver->package);
+	preflight_need(check, NEED_FATAL, "DPDK's driver %s is not installed", driver->name);
+	preflight_command(check, "apt install %s", driver->package);
 }
 
 /* DPDK's ice reads it from a file, and without it finds no device. */
@@ -51,10 +51,12 @@ static void check_ice_firmware(struct preflight *check)
 	if (!sysfs_is(sysfs_find("/lib/firmware/{,updates/}intel/ice/ddp/ice*.pkg*"), "") ||
 	    strstr(check->config->ports.items[check->port].dpdk, "safe-mode-support=1") != NULL)
 		return;
-	need_add(check, NEED_STOPS_START,
-		 "its firmware, intel/ice/ddp/ice.pkg, is not in /lib/firmware; install it from "
-		 "Debian's non-free-firmware, or add \",safe-mode-support=1\" to the address");
-	need_command(check, "apt install firmware-intel-misc || apt install firmware-misc-nonfree");
+	preflight_need(
+		check, NEED_FATAL,
+		"its firmware, intel/ice/ddp/ice.pkg, is not in /lib/firmware; install it from "
+		"Debian's non-free-firmware, or add \",safe-mode-support=1\" to the address");
+	preflight_command(check,
+			  "apt install firmware-intel-misc || apt install firmware-misc-nonfree");
 }
 
 static void check_dpdk_driver(struct preflight *check, struct nic *nic)
@@ -70,11 +72,12 @@ static void check_dpdk_driver(struct preflight *check, struct nic *nic)
 	}
 	if (dpdk_drivers[0].name == NULL || preflight_has_eal_option(check, "-d"))
 		return;
-	/* A later release of the same DPDK may know more devices than the one that we saw. */
-	need_add(check, NEED_MAY_STOP_START,
-		 "DPDK has no driver for the device %04x:%04x; leave it to Linux, and name it with "
-		 "\"interface\"",
-		 nic->vendor, nic->device);
+	/* Only a warning: a later point release of DPDK may support more devices. */
+	preflight_need(
+		check, NEED_WARNING,
+		"DPDK has no driver for the device %04x:%04x; leave it to Linux, and name it with "
+		"\"interface\"",
+		nic->vendor, nic->device);
 	nic->modules = NULL;
 }
 
@@ -82,9 +85,9 @@ static void check_dpdk_driver(struct preflight *check, struct nic *nic)
 static void command_to_bind(struct preflight *check, const char *address, const char *driver)
 {
 	if (access(DPDK_INTERFACES, F_OK) != 0)
-		need_command(check, "apt install dpdk");
-	need_command(check, "echo 'pci %s %s' >> " DPDK_INTERFACES, address, driver);
-	need_command(check, "systemctl restart dpdk");
+		preflight_command(check, "apt install dpdk");
+	preflight_command(check, "echo 'pci %s %s' >> " DPDK_INTERFACES, address, driver);
+	preflight_command(check, "systemctl restart dpdk");
 }
 
 /* Such as "it is bound to ixgbe as eth2, which Linux will lose". */
@@ -106,8 +109,8 @@ static struct error describe_binding(const struct nic *nic)
 static void need_binding(struct preflight *check, const struct nic *nic, const char *driver,
 			 const char *reason)
 {
-	need_add(check, NEED_STOPS_START, "%s, and needs %s%s", describe_binding(nic).message,
-		 driver, reason);
+	preflight_need(check, NEED_FATAL, "%s, and needs %s%s", describe_binding(nic).message,
+		       driver, reason);
 	command_to_bind(check, nic->address.text, driver);
 }
 
@@ -134,9 +137,9 @@ static void check_verbs(struct preflight *check, const struct nic *nic)
 			 strstr(nic->modules, "_core") != NULL ? "_core" : "");
 		need_binding(check, nic, text, ", since DPDK shares this device with Linux");
 	} else if (sysfs_is(verbs, "")) {
-		need_add(check, NEED_STOPS_START,
-			 "DPDK reaches it by InfiniBand verbs, which are not loaded");
-		need_command(check, "modprobe --all ib_uverbs %s", family);
+		preflight_need(check, NEED_FATAL,
+			       "DPDK reaches it by InfiniBand verbs, which are not loaded");
+		preflight_command(check, "modprobe --all ib_uverbs %s", family);
 	} else {
 		snprintf(text, sizeof(text), "/dev/infiniband/%s", verbs.text);
 		preflight_check_access(check, text, "SUBSYSTEM==\"infiniband_verbs\"");
@@ -173,10 +176,11 @@ static void check_group_members(struct preflight *check, const struct nic *nic)
 		if (sysfs_is(driver, "") || is_vfio(driver) || sysfs_is(driver, "pci-stub") ||
 		    class_of(member) == PCI_CLASS_BRIDGE || is_a_port(check, member))
 			continue;
-		need_add(check, NEED_STOPS_START,
-			 "its IOMMU group %s also holds %s, which is bound to %s; move the NIC to "
-			 "another slot, or if Linux can do without that device, take it too",
-			 nic->group.text, member, driver.text);
+		preflight_need(
+			check, NEED_FATAL,
+			"its IOMMU group %s also holds %s, which is bound to %s; move the NIC to "
+			"another slot, or if Linux can do without that device, take it too",
+			nic->group.text, member, driver.text);
 		command_to_bind(check, member, "vfio-pci");
 	}
 	globfree(&members);
@@ -188,31 +192,32 @@ static void check_vfio_files(struct preflight *check, const struct nic *nic, con
 
 	snprintf(path, sizeof(path), "/dev/vfio/%s%s", prefix, nic->group.text);
 	if (access(path, F_OK) != 0 || access("/dev/vfio/vfio", F_OK) != 0) {
-		need_add(check, NEED_STOPS_START,
-			 "it is bound to %s, but %s or /dev/vfio/vfio is absent; a container must "
-			 "be given both",
-			 nic->bound.text, path);
+		preflight_need(
+			check, NEED_FATAL,
+			"it is bound to %s, but %s or /dev/vfio/vfio is absent; a container must "
+			"be given both",
+			nic->bound.text, path);
 		return;
 	}
 	preflight_check_access(check, "/dev/vfio/vfio", "KERNEL==\"vfio\"");
 	preflight_check_access(check, path, "SUBSYSTEM==\"vfio\"");
 }
 
-/* It would take the IOMMU's addresses for physical ones, and DPDK would wait for it for ever. */
-static void check_virtio_heeds_iommu(struct preflight *check, const struct nic *nic)
+/* A transitional virtio NIC treats IOVAs as physical addresses, and DPDK would hang on it. */
+static void check_virtio_uses_iommu(struct preflight *check, const struct nic *nic)
 {
 	if (nic->vendor == PCI_VENDOR_VIRTIO && nic->device == PCI_DEVICE_TRANSITIONAL_VIRTIO_NET &&
 	    sysfs_is(sysfs_line("/sys/class/dmi/id/sys_vendor"), "QEMU") &&
 	    !preflight_has_eal_option(check, "--iova-mode"))
-		need_add(check, NEED_STOPS_START,
-			 "this virtio device bypasses the IOMMU; give it "
-			 "disable-legacy=on,iommu_platform=on in qemu");
+		preflight_need(check, NEED_FATAL,
+			       "this virtio device bypasses the IOMMU; give it "
+			       "disable-legacy=on,iommu_platform=on in qemu");
 }
 
 static void check_with_iommu(struct preflight *check, const struct nic *nic)
 {
 	check->locks_memory = true;
-	check_virtio_heeds_iommu(check, nic);
+	check_virtio_uses_iommu(check, nic);
 	if (is_vfio(nic->bound))
 		check_vfio_files(check, nic, "");
 	else
@@ -220,7 +225,7 @@ static void check_with_iommu(struct preflight *check, const struct nic *nic)
 	check_group_members(check, nic);
 }
 
-/* With the capabilities that uio needs anyway, only a service's list of devices can refuse it. */
+/* uio needs CAP_DAC_OVERRIDE anyway, so only the service's DeviceAllow can deny access. */
 static void check_uio_file(struct preflight *check, const struct nic *nic)
 {
 	struct sysfs_text name = sysfs_find(PCI "%s/uio/uio*", nic->address.text);
@@ -231,15 +236,15 @@ static void check_uio_file(struct preflight *check, const struct nic *nic)
 		preflight_check_access(check, path, "SUBSYSTEM==\"uio\"");
 }
 
-/* Linux tells physical addresses only to CAP_SYS_ADMIN, and uio's files in /sys are root's. */
+/* Reading physical addresses needs CAP_SYS_ADMIN, and uio's files in /sys belong to root. */
 static void check_without_iommu(struct preflight *check, const struct nic *nic)
 {
 	bool is_bound = is_vfio(nic->bound) || is_uio(nic->bound);
 
 	check->uses_physical_addresses = true;
 	if (!is_bound && *nic->modules != '\0' && strstr(nic->modules, "uio_pci_generic") == NULL) {
-		need_add(check, NEED_STOPS_START,
-			 "it needs an IOMMU, and there is none; " TURN_ON_IOMMU);
+		preflight_need(check, NEED_FATAL,
+			       "it needs an IOMMU, and there is none; " TURN_ON_IOMMU);
 		return;
 	}
 	if (!is_bound)
@@ -253,12 +258,12 @@ static void check_without_iommu(struct preflight *check, const struct nic *nic)
 	if (preflight_user_has(&check->user, CAP_SYS_ADMIN) &&
 	    (check->user.id == 0 || preflight_user_has(&check->user, CAP_DAC_OVERRIDE)))
 		return;
-	need_add(
-		check, NEED_STOPS_START,
+	preflight_need(
+		check, NEED_FATAL,
 		"with no IOMMU the router needs root, or CAP_SYS_ADMIN and CAP_DAC_OVERRIDE, which "
 		"the service can be given");
-	need_command(check, "install -D -m 644 -t " DROP_INS " " EXAMPLES "/no-iommu.conf");
-	need_command(check, "systemctl daemon-reload");
+	preflight_command(check, "install -D -m 644 -t " DROP_INS " " EXAMPLES "/no-iommu.conf");
+	preflight_command(check, "systemctl daemon-reload");
 }
 
 /* An IOMMU that passes addresses through untranslated is no obstacle to uio. */
@@ -285,8 +290,9 @@ static void check_pci(struct preflight *check, struct pci_name name)
 	unsigned long node = sysfs_number("", PCI "%s/numa_node", address); /* may be -1 */
 
 	if (nic.vendor == 0 || class_of(address) != PCI_CLASS_NETWORK) {
-		need_add(check, NEED_STOPS_START, "%s; 'lspci -D -d ::0200' lists the NICs",
-			 nic.vendor == 0 ? "there is no such device" : "that device is not a NIC");
+		preflight_need(check, NEED_FATAL, "%s; 'lspci -D -d ::0200' lists the NICs",
+			       nic.vendor == 0 ? "there is no such device"
+					       : "that device is not a NIC");
 		return;
 	}
 	check_dpdk_driver(check, &nic);

@@ -18,18 +18,18 @@ void preflight_check_interface(struct preflight *check, const struct port_config
 	struct interface_state state;
 
 	if (!interface_get(port->interface, &state))
-		need_add(check, NEED_STOPS_START, "%s; 'ip link' lists the interfaces",
-			 strerror(errno));
+		preflight_need(check, NEED_FATAL, "%s; 'ip link' lists the interfaces",
+			       strerror(errno));
 	else if (!state.is_ethernet)
-		need_add(check, NEED_STOPS_START, "it is not an Ethernet interface");
+		preflight_need(check, NEED_FATAL, "it is not an Ethernet interface");
 }
 
 static void check_capability(struct preflight *check, unsigned capability, const char *name,
 			     const char *purpose, const char *other_way)
 {
 	if (!preflight_user_has(&check->user, capability))
-		need_add(check, NEED_STOPS_START, "%s needs %s; run as root or as the service%s",
-			 purpose, name, other_way);
+		preflight_need(check, NEED_FATAL, "%s needs %s; run as root or as the service%s",
+			       purpose, name, other_way);
 }
 
 static void check_xdp(struct preflight *check)
@@ -37,20 +37,21 @@ static void check_xdp(struct preflight *check)
 	struct sysfs_text release = sysfs_line("/proc/sys/kernel/osrelease");
 	struct rlimit locked;
 
-	/* A distribution may have added to an older kernel what we need. */
+	/* Only a warning: a distribution may have backported what we need. */
 	if (!sysfs_is(release, "") && strverscmp(release.text, OLDEST_KERNEL_FOR_XDP) < 0)
-		need_add(check, NEED_MAY_STOP_START,
-			 "driver xdp needs Linux " OLDEST_KERNEL_FOR_XDP
-			 " or later, and this is %s; boot a newer kernel" OR_USE_PACKET,
-			 release.text);
+		preflight_need(check, NEED_WARNING,
+			       "driver xdp needs Linux " OLDEST_KERNEL_FOR_XDP
+			       " or later, and this is %s; boot a newer kernel" OR_USE_PACKET,
+			       release.text);
 	if (!preflight_user_has(&check->user, CAP_SYS_ADMIN))
 		check_capability(check, CAP_BPF, "CAP_BPF", "driver xdp", OR_USE_PACKET);
 	if (!preflight_user_has(&check->user, CAP_IPC_LOCK) &&
 	    getrlimit(RLIMIT_MEMLOCK, &locked) == 0 && locked.rlim_cur != RLIM_INFINITY)
-		need_add(check, NEED_MAY_STOP_START,
-			 "driver xdp locks its buffers in memory, and the limit is %lu KiB; run "
-			 "with CAP_IPC_LOCK or after 'ulimit -l unlimited'" OR_USE_PACKET,
-			 (unsigned long)locked.rlim_cur >> 10);
+		preflight_need(
+			check, NEED_WARNING,
+			"driver xdp locks its buffers in memory, and the limit is %lu KiB; run "
+			"with CAP_IPC_LOCK or after 'ulimit -l unlimited'" OR_USE_PACKET,
+			(unsigned long)locked.rlim_cur >> 10);
 }
 
 static void check_tun(struct preflight *check)
@@ -59,10 +60,10 @@ static void check_tun(struct preflight *check)
 		preflight_check_access(check, TUN_DEVICE, "KERNEL==\"tun\"");
 		return;
 	}
-	need_add(check, NEED_STOPS_START,
-		 "there is no " TUN_DEVICE
-		 ", which the ports' twins need unless \"linux\" is false");
-	need_command(check, "modprobe tun");
+	preflight_need(check, NEED_FATAL,
+		       "there is no " TUN_DEVICE
+		       ", which the ports' twins need unless \"linux\" is false");
+	preflight_command(check, "modprobe tun");
 }
 
 void preflight_check_linux(struct preflight *check)

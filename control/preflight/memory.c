@@ -79,12 +79,12 @@ static struct free_pages count_free_pages(const struct preflight *check, unsigne
 static void check_hugepages(struct preflight *check, size_t bytes)
 {
 	/* Behind an IOMMU a device can use ordinary memory, though more slowly. */
-	enum need_weight weight =
-		check->uses_physical_addresses ? NEED_STOPS_START : NEED_MAY_STOP_START;
+	enum need_severity severity = check->uses_physical_addresses ? NEED_FATAL : NEED_WARNING;
 	unsigned long page_kib = sysfs_number("Hugepagesize:", "/proc/meminfo");
 
 	if (page_kib == 0) {
-		need_add(check, weight, "PCI devices need hugepages, and this kernel has none");
+		preflight_need(check, severity,
+			       "PCI devices need hugepages, and this kernel has none");
 		return;
 	}
 
@@ -97,16 +97,17 @@ static void check_hugepages(struct preflight *check, size_t bytes)
 		return;
 	if (pages.node_count > 1)
 		snprintf(where, sizeof(where), " on NUMA node %u", pages.node);
-	need_add(check, weight,
-		 "PCI devices need %lu free hugepages of %lu MiB%s, and there are %lu%s", needed,
-		 page_kib >> 10, where, pages.fewest,
-		 total > sysfs_number("HugePages_Free:", "/proc/meminfo")
-			 ? " (others are in use, perhaps by a router that is running)"
-			 : "");
+	preflight_need(check, severity,
+		       "PCI devices need %lu free hugepages of %lu MiB%s, and there are %lu%s",
+		       needed, page_kib >> 10, where, pages.fewest,
+		       total > sysfs_number("HugePages_Free:", "/proc/meminfo")
+			       ? " (others are in use, perhaps by a router that is running)"
+			       : "");
 	/* Linux spreads new pages evenly over the nodes. */
 	total += (needed - pages.fewest) * MAX(pages.node_count, 1);
-	need_command(check, "echo vm.nr_hugepages=%lu > /etc/sysctl.d/80-hugepages.conf", total);
-	need_command(check, "sysctl --load /etc/sysctl.d/80-hugepages.conf");
+	preflight_command(check, "echo vm.nr_hugepages=%lu > /etc/sysctl.d/80-hugepages.conf",
+			  total);
+	preflight_command(check, "sysctl --load /etc/sysctl.d/80-hugepages.conf");
 }
 
 static void check_locked_memory(struct preflight *check, size_t bytes)
@@ -115,10 +116,11 @@ static void check_locked_memory(struct preflight *check, size_t bytes)
 
 	if (!preflight_user_has(&check->user, CAP_IPC_LOCK) &&
 	    getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur < bytes)
-		need_add(check, NEED_STOPS_START,
-			 "PCI devices lock %zu MiB of memory, and the limit is %lu KiB; run with "
-			 "CAP_IPC_LOCK, as the service does, or after 'ulimit -l unlimited'",
-			 bytes >> 20, (unsigned long)limit.rlim_cur >> 10);
+		preflight_need(
+			check, NEED_FATAL,
+			"PCI devices lock %zu MiB of memory, and the limit is %lu KiB; run with "
+			"CAP_IPC_LOCK, as the service does, or after 'ulimit -l unlimited'",
+			bytes >> 20, (unsigned long)limit.rlim_cur >> 10);
 }
 
 void preflight_check_memory(struct preflight *check)

@@ -1,4 +1,4 @@
-/* Gathering what is missing, and telling of it. */
+/* Collects the unmet needs, and reports them. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -7,7 +7,7 @@
 #include "lib/log.h"
 #include "lib/text.h"
 
-void need_add(struct preflight *check, enum need_weight weight, const char *cause, ...)
+void preflight_need(struct preflight *check, enum need_severity severity, const char *cause, ...)
 {
 	check->needs =
 		must_have(reallocarray(check->needs, check->need_count + 1, sizeof(*check->needs)));
@@ -15,7 +15,7 @@ void need_add(struct preflight *check, enum need_weight weight, const char *caus
 	struct need *need = &check->needs[check->need_count++];
 	va_list arguments;
 
-	*need = (struct need){.weight = weight};
+	*need = (struct need){.severity = severity};
 	va_start(arguments, cause);
 	text_format_safely(need->cause.message, sizeof(need->cause.message), cause, arguments);
 	va_end(arguments);
@@ -29,7 +29,7 @@ void need_add(struct preflight *check, enum need_weight weight, const char *caus
 		     port->dpdk != NULL ? port->dpdk : port->interface);
 }
 
-void need_command(struct preflight *check, const char *command, ...)
+void preflight_command(struct preflight *check, const char *command, ...)
 {
 	struct need *need = &check->needs[check->need_count - 1];
 	char line[sizeof(need->commands)];
@@ -105,30 +105,31 @@ int preflight_print(const struct config *config, const char *path, const char *u
 static struct error as_one_line(struct need *need)
 {
 	struct error line = need->cause;
-	const char *joint = "; as root, run: ";
+	const char *separator = "; as root, run: ";
 
-	for (char *rest = need->commands; *rest != '\0'; joint = " && ")
-		text_append(line.message, sizeof(line.message), "%s%s", joint, strsep(&rest, "\n"));
+	for (char *rest = need->commands; *rest != '\0'; separator = " && ")
+		text_append(line.message, sizeof(line.message), "%s%s", separator,
+			    strsep(&rest, "\n"));
 	return line;
 }
 
 bool preflight_passes(const struct config *config, struct error *error)
 {
 	struct preflight check = {.config = config};
-	struct need *obstacle = NULL;
+	struct need *fatal = NULL;
 
 	preflight_user_is_caller(&check.user);
 	find_needs(&check);
-	for (size_t i = 0; i < check.need_count && obstacle == NULL; i++) {
-		if (check.needs[i].weight == NEED_STOPS_START)
-			obstacle = &check.needs[i];
+	for (size_t i = 0; i < check.need_count && fatal == NULL; i++) {
+		if (check.needs[i].severity == NEED_FATAL)
+			fatal = &check.needs[i];
 	}
-	for (size_t i = 0; i < check.need_count && obstacle == NULL; i++)
+	for (size_t i = 0; i < check.need_count && fatal == NULL; i++)
 		log_warning("%s", as_one_line(&check.needs[i]).message);
-	if (obstacle != NULL && check.need_count > 1)
+	if (fatal != NULL && check.need_count > 1)
 		log_info("%zu things are missing; --check-host lists them all", check.need_count);
-	if (obstacle != NULL)
-		*error = as_one_line(obstacle);
+	if (fatal != NULL)
+		*error = as_one_line(fatal);
 	free(check.needs);
-	return obstacle == NULL;
+	return fatal == NULL;
 }

@@ -4,10 +4,10 @@
 #include "config/config.h"
 
 /*
- * Prints each thing that is missing, with its commands. It judges for `user`; if that is NULL, for
- * the service's user, or for the caller where there is none. Returns an exit status.
+ * Prints each missing thing, with the commands that fix it. Checks as `user`; if that is NULL, as
+ * the service's user, or failing that as the caller. Returns an exit status.
  */
 int preflight_print(const struct config *config, const char *path, const char *user);
 
-/* Before a start. Fails with the first thing that rules one out, and warns of what only might. */
+/* Run before a start. Fails on the first fatal need. If there is none, logs the warnings. */
 bool preflight_passes(const struct config *config, struct error *error);

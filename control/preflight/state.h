@@ -14,24 +14,24 @@ enum {
 	MAX_USER_GROUPS = 256,
 };
 
-/* Whoever will run the router. */
+/* The user that the router will run as. */
 struct preflight_user {
 	char name[LOGIN_NAME_MAX];
 	uid_t id;
 	gid_t groups[MAX_USER_GROUPS];
 	int group_count;
-	/* This very process. Anyone else is taken to have the unit's capabilities and limits. */
+	/* It is this process. Any other is assumed to have the unit's capabilities and limits. */
 	bool is_caller;
 	uint64_t capabilities; /* a bit for each */
 };
 
-enum need_weight {
-	NEED_STOPS_START,
-	NEED_MAY_STOP_START, /* only trying will tell */
+enum need_severity {
+	NEED_FATAL,
+	NEED_WARNING, /* the start may fail, but need not */
 };
 
 struct need {
-	enum need_weight weight;
+	enum need_severity severity;
 	struct error cause;
 	char commands[1024]; /* for root; each ends in a newline */
 };
@@ -58,7 +58,7 @@ struct dpdk_driver {
 	uint16_t device;
 };
 
-/* Those that DPDK had when we were built, up to one with no name. Empty if they are linked in. */
+/* DPDK's drivers at build time, ended by a NULL name. Empty if they are linked statically. */
 extern const struct dpdk_driver dpdk_drivers[];
 
 struct sysfs_text {
@@ -66,17 +66,17 @@ struct sysfs_text {
 };
 
 /* needs.c */
-void need_add(struct preflight *check, enum need_weight weight, const char *cause, ...)
+void preflight_need(struct preflight *check, enum need_severity severity, const char *cause, ...)
 	PRINTF_LIKE(3, 4);
-/* Of the need that was added last. */
-void need_command(struct preflight *check, const char *command, ...) PRINTF_LIKE(2, 3);
+/* Appends a command to the need that was added last. */
+void preflight_command(struct preflight *check, const char *command, ...) PRINTF_LIKE(2, 3);
 bool preflight_has_eal_option(const struct preflight *check, const char *option);
 
 /* sysfs.c */
 struct sysfs_text sysfs_line(const char *path, ...) PRINTF_LIKE(1, 2);
-/* The last part of where a link leads. */
+/* The basename of a symbolic link's target. */
 struct sysfs_text sysfs_link(const char *path, ...) PRINTF_LIKE(1, 2);
-/* The last part of the first path that matches a pattern. */
+/* The basename of the first path that matches a glob pattern. */
 struct sysfs_text sysfs_find(const char *pattern, ...) PRINTF_LIKE(1, 2);
 /* What follows `label` on the line that begins with it. */
 struct sysfs_text sysfs_field(const char *label, const char *path);
@@ -99,7 +99,7 @@ static inline bool preflight_user_has(const struct preflight_user *user, unsigne
 	return (user->capabilities >> capability & 1) != 0;
 }
 
-/* Each has a file of its own. */
+/* dpdk.c, linux.c and memory.c */
 void preflight_check_dpdk(struct preflight *check, const char *arguments);
 void preflight_check_interface(struct preflight *check, const struct port_config *port);
 void preflight_check_linux(struct preflight *check);

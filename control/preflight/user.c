@@ -23,7 +23,7 @@ static uint64_t own_capabilities(void)
 	return (uint64_t)sets[1].effective << 32 | sets[0].effective;
 }
 
-/* Of those that we look for: what the unit gives, and what the operator has added to it. */
+/* The capabilities that we check for, as the unit and its drop-ins grant them. */
 static uint64_t service_capabilities(void)
 {
 	uint64_t given = 1ULL << CAP_NET_ADMIN | 1ULL << CAP_NET_RAW | 1ULL << CAP_BPF |
@@ -113,22 +113,24 @@ void preflight_check_access(struct preflight *check, const char *path, const cha
 
 	if (refusal == 0)
 		return;
-	/* The file's mode would give EACCES. This is the control group's list of devices. */
+	/* A file mode would give EACCES. EPERM comes from the cgroup's device list. */
 	if (refusal == EPERM) {
-		need_add(check, NEED_STOPS_START,
-			 "the service may not open %s; add DeviceAllow=%s with 'systemctl edit "
-			 "ramifyd'",
-			 path, path);
+		preflight_need(
+			check, NEED_FATAL,
+			"the service may not open %s; add DeviceAllow=%s with 'systemctl edit "
+			"ramifyd'",
+			path, path);
 		return;
 	}
 
 	const struct group *group = getgrgid(check->user.groups[0]);
 
-	need_add(check, NEED_STOPS_START, "the user %s may not open %s: %s", check->user.name, path,
-		 strerror(refusal));
-	need_command(check,
-		     "echo '%s, GROUP=\"%s\", MODE=\"0660\"' >> /etc/udev/rules.d/90-ramify.rules",
-		     udev_match, group != NULL ? group->gr_name : check->user.name);
-	need_command(check, "udevadm control --reload");
-	need_command(check, "udevadm trigger --settle %s", path);
+	preflight_need(check, NEED_FATAL, "the user %s may not open %s: %s", check->user.name, path,
+		       strerror(refusal));
+	preflight_command(
+		check,
+		"echo '%s, GROUP=\"%s\", MODE=\"0660\"' >> /etc/udev/rules.d/90-ramify.rules",
+		udev_match, group != NULL ? group->gr_name : check->user.name);
+	preflight_command(check, "udevadm control --reload");
+	preflight_command(check, "udevadm trigger --settle %s", path);
 }

@@ -16,15 +16,15 @@
 enum {
 	LONGEST_LINE = 32 << 20,
 	MAX_VALUES_IN_LINE = 2000000,
-	/* A shorter line cannot take much memory, whatever it holds. */
-	SHORTEST_WEIGHED_LINE = 4096,
-	/* What a value takes at the most, once it is parsed. */
+	/* A shorter line cannot need much memory, so its need is not estimated. */
+	MIN_ESTIMATED_LINE = 4096,
+	/* The most memory that one parsed value needs. */
 	BYTES_PER_VALUE = 200,
 	/* With this much unread, a client gets no more responses until it has read them. */
 	MAX_UNSENT = 4 << 20,
 	MAX_UNSENT_NOTIFICATIONS = 256 << 10,
 	MAX_HELD_BY_ALL = 512 << 20,
-	STEPS_IN_A_TURN = 256,
+	STEPS_PER_TURN = 256,
 	TURN_US = 5000,
 	LARGEST_WRITE = 1 << 20,
 	LONGEST_SHORT_RESPONSE = 256,
@@ -37,16 +37,16 @@ struct connection {
 	const struct rpc_service *service;
 	struct bufferevent *stream;
 	struct event *next_turn;
-	struct evbuffer *line; /* what has come of the next one */
-	size_t held_bytes;     /* its part of the list's */
+	struct evbuffer *line; /* the incomplete request line */
+	size_t held_bytes;     /* its share of list->held_bytes */
 	bool is_skipping;      /* the rest of a line that was too long */
-	bool has_hung_up;      /* it may still be waiting for its responses */
-	bool is_deaf;	       /* what it sent before it left is still carried out */
+	bool is_read_closed;   /* the client may still be waiting for responses */
+	bool is_write_closed;  /* the requests already received still run */
 	json_t *batch;	       /* the one in progress, or NULL */
 	size_t batch_next;     /* index of its next request */
 	size_t batch_bytes;
 	bool batch_has_response;
-	struct rpc_stream *awaited;	 /* gives the result of the request at hand; or NULL */
+	struct rpc_stream *awaited;	 /* will produce the current request's result; or NULL */
 	struct rpc_stream *subscription; /* or NULL */
 };
 
@@ -65,7 +65,7 @@ static void close_connection(struct connection *connection)
 }
 
 /* A timer, unlike an active event, lets the loop poll the other sockets first. */
-static void ask_for_turn(void *context)
+static void schedule_turn(void *context)
 {
 	struct connection *connection = context;
 
@@ -74,7 +74,7 @@ static void ask_for_turn(void *context)
 
 static void send_text(struct connection *connection, const char *text)
 {
-	if (!connection->is_deaf)
+	if (!connection->is_write_closed)
 		bufferevent_write(connection->stream, text, strlen(text));
 }
 
@@ -139,17 +139,17 @@ static void answer(struct connection *connection, json_t *request)
 	if (started == NULL)
 		return;
 
-	struct rpc_stream **place =
+	struct rpc_stream **slot =
 		started->notification != NULL ? &connection->subscription : &connection->awaited;
 
-	started->wake = ask_for_turn;
+	started->wake = schedule_turn;
 	started->reader = connection;
-	rpc_stream_close(*place);
-	*place = started;
+	rpc_stream_close(*slot);
+	*slot = started;
 }
 
 /* Returns false if the stream has nothing for now. */
-static bool pass_on(struct connection *connection, struct rpc_stream **stream)
+static bool relay_stream(struct connection *connection, struct rpc_stream **stream)
 {
 	json_t *message = rpc_stream_read(*stream);
 	bool has_ended = (*stream)->has_ended;
@@ -183,7 +183,7 @@ static bool is_blank(const char *line, size_t length)
 	return length == 0;
 }
 
-/* By the marks that come before them, so it is never too few. */
+/* An upper bound, from the characters that can precede a value. */
 static size_t count_values(const char *line, size_t length)
 {
 	size_t count = 0;
@@ -193,10 +193,11 @@ static size_t count_values(const char *line, size_t length)
 	return count;
 }
 
-/* Parsed, a line can take a hundred times its length. Returns false after refusing it. */
-static bool weigh(struct connection *connection, const char *line, size_t length, size_t *bytes)
+/* A parsed line can need 100 times its length. Sends an error and returns false if too much. */
+static bool admit_line(struct connection *connection, const char *line, size_t length,
+		       size_t *bytes)
 {
-	size_t values = length >= SHORTEST_WEIGHED_LINE ? count_values(line, length) : 0;
+	size_t values = length >= MIN_ESTIMATED_LINE ? count_values(line, length) : 0;
 	struct error error;
 
 	*bytes = values * BYTES_PER_VALUE;
@@ -207,7 +208,7 @@ static bool weigh(struct connection *connection, const char *line, size_t length
 		send_error(connection, RPC_INVALID_REQUEST, error.message);
 		return false;
 	}
-	if (length < SHORTEST_WEIGHED_LINE || memory_has_room(*bytes + 3 * length))
+	if (length < MIN_ESTIMATED_LINE || memory_has_room(*bytes + 3 * length))
 		return true;
 	send_error(connection, RPC_INTERNAL_ERROR, "out of memory; send smaller batches");
 	return false;
@@ -219,7 +220,7 @@ static void handle_line(struct connection *connection, const char *line, size_t 
 	size_t bytes;
 	struct error error;
 
-	if (is_blank(line, length) || !weigh(connection, line, length, &bytes))
+	if (is_blank(line, length) || !admit_line(connection, line, length, &bytes))
 		return;
 
 	json_t *document = plain_json_read(line, length);
@@ -250,7 +251,7 @@ static void refuse_long_line(struct connection *connection)
 	send_error(connection, RPC_INVALID_REQUEST, error.message);
 }
 
-/* Copied, since the blocks that it was read into are half empty. Returns false after refusing. */
+/* Copies, since the input's blocks are half empty. On failure it has sent an error. */
 static bool add_to_line(struct connection *connection, struct evbuffer *input, size_t length)
 {
 	if (evbuffer_get_length(connection->line) + length > LONGEST_LINE) {
@@ -266,7 +267,7 @@ static bool add_to_line(struct connection *connection, struct evbuffer *input, s
 	return false;
 }
 
-/* A line is set aside as it comes, so no byte is searched twice. Returns false if it needs more. */
+/* Moves input to `line`, so no byte is searched twice. Returns false if it is incomplete. */
 static bool take_line(struct connection *connection)
 {
 	struct evbuffer *input = bufferevent_get_input(connection->stream);
@@ -277,7 +278,7 @@ static bool take_line(struct connection *connection)
 	evbuffer_drain(input, added);
 
 	size_t length = evbuffer_get_length(connection->line);
-	bool is_whole = end >= 0 || (connection->has_hung_up && length > 0);
+	bool is_whole = end >= 0 || (connection->is_read_closed && length > 0);
 
 	if (is_whole && !connection->is_skipping) {
 		const char *line = (const char *)evbuffer_pullup(connection->line, -1);
@@ -295,7 +296,7 @@ static bool take_line(struct connection *connection)
 
 static size_t unsent_bytes(const struct connection *connection)
 {
-	return connection->is_deaf
+	return connection->is_write_closed
 		       ? 0
 		       : evbuffer_get_length(bufferevent_get_output(connection->stream));
 }
@@ -306,14 +307,15 @@ static bool take_step(struct connection *connection)
 	if (unsent_bytes(connection) > MAX_UNSENT)
 		return false;
 	if (connection->awaited != NULL)
-		return pass_on(connection, &connection->awaited);
+		return relay_stream(connection, &connection->awaited);
 	if (connection->batch != NULL) {
 		continue_batch(connection);
 		return true;
 	}
-	return take_line(connection) || (connection->subscription != NULL && !connection->is_deaf &&
-					 unsent_bytes(connection) < MAX_UNSENT_NOTIFICATIONS &&
-					 pass_on(connection, &connection->subscription));
+	return take_line(connection) ||
+	       (connection->subscription != NULL && !connection->is_write_closed &&
+		unsent_bytes(connection) < MAX_UNSENT_NOTIFICATIONS &&
+		relay_stream(connection, &connection->subscription));
 }
 
 /* A subscriber may close its own half, and go on reading. */
@@ -321,7 +323,7 @@ static bool has_finished(const struct connection *connection)
 {
 	struct pollfd peer = {.fd = bufferevent_getfd(connection->stream)};
 
-	if (!connection->has_hung_up)
+	if (!connection->is_read_closed)
 		return false;
 	if (connection->awaited != NULL || connection->subscription != NULL)
 		return poll(&peer, 1, 0) > 0 &&
@@ -329,8 +331,8 @@ static bool has_finished(const struct connection *connection)
 	return unsent_bytes(connection) == 0;
 }
 
-/* Together the clients could hold more memory than there is, so the one with the most gives way. */
-static void account_for(struct connection *connection)
+/* If all clients together hold too much memory, closes the one that holds the most. */
+static void update_held_bytes(struct connection *connection)
 {
 	struct connection_list *list = connection->list;
 	struct connection *largest = connection;
@@ -361,17 +363,17 @@ static void take_turn(struct connection *connection)
 
 	do
 		has_more = take_step(connection);
-	while (has_more && ++steps < STEPS_IN_A_TURN && clock_now_us() < end_us);
+	while (has_more && ++steps < STEPS_PER_TURN && clock_now_us() < end_us);
 	if (!has_more && has_finished(connection)) {
 		close_connection(connection);
 		return;
 	}
 	if (has_more)
-		ask_for_turn(connection);
-	/* No event tells when it closes its other half. */
-	else if (connection->has_hung_up && connection->subscription != NULL)
+		schedule_turn(connection);
+	/* No event reports that a half-closed client has closed fully, so poll. */
+	else if (connection->is_read_closed && connection->subscription != NULL)
 		evtimer_add(connection->next_turn, &(struct timeval){.tv_sec = 1});
-	account_for(connection);
+	update_held_bytes(connection);
 }
 
 static void on_timer(evutil_socket_t unused, short what, void *connection)
@@ -392,9 +394,9 @@ static void on_end(struct bufferevent *stream, short what, void *context)
 	struct connection *connection = context;
 
 	if ((what & BEV_EVENT_READING) != 0)
-		connection->has_hung_up = true;
+		connection->is_read_closed = true;
 	if ((what & (BEV_EVENT_ERROR | BEV_EVENT_WRITING)) != 0) {
-		connection->is_deaf = true;
+		connection->is_write_closed = true;
 		bufferevent_disable(stream, EV_WRITE);
 	}
 	take_turn(connection);

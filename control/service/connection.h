@@ -1,6 +1,6 @@
 /*
- * One client of the control socket. Clients are served in short turns, a batch over several, and
- * one that does not read its responses is set aside until it does. So none can hold up another.
+ * One client of the control socket. Clients are served in short turns, and a batch may take
+ * several. A client that does not read its responses is paused. So none can block another.
  */
 #pragma once
 

@@ -14,13 +14,13 @@
 enum {
 	MAX_CLIENTS = 64,
 	LONGEST_REQUEST = 8192,
-	LONGEST_VISIT_S = 10,
-	MAX_PAGES_IN_A_SECOND = 100,
-	MAX_WORK_IN_A_SECOND_US = 100000,
+	MAX_CLIENT_AGE_S = 10,
+	MAX_PAGES_PER_SECOND = 100,
+	MAX_WORK_PER_SECOND_US = 100000,
 	HTTP_TOO_MANY_REQUESTS = 429,
 };
 
-struct visit {
+struct http_client {
 	struct bufferevent *stream; /* NULL if there is none */
 	double began_s;
 };
@@ -34,50 +34,51 @@ struct exporter {
 	struct evconnlistener *listener;
 	struct event *tick;
 	/* libevent limits neither the number of connections nor their age. */
-	struct visit visits[MAX_CLIENTS];
+	struct http_client clients[MAX_CLIENTS];
 	unsigned pages; /* since the last tick */
 	uint64_t work_us;
 };
 
-/* libevent takes the callbacks away when it has done with a connection. */
-static bool is_open(const struct visit *visit)
+/* libevent clears the callbacks when it has finished with a connection. */
+static bool is_open(const struct http_client *client)
 {
-	bufferevent_event_cb on_trouble = NULL;
+	bufferevent_event_cb on_event = NULL;
 
-	if (visit->stream != NULL)
-		bufferevent_getcb(visit->stream, NULL, NULL, &on_trouble, NULL);
-	return on_trouble != NULL;
+	if (client->stream != NULL)
+		bufferevent_getcb(client->stream, NULL, NULL, &on_event, NULL);
+	return on_event != NULL;
 }
 
-static void end_visit(struct visit *visit)
+static void close_client(struct http_client *client)
 {
-	if (is_open(visit))
-		bufferevent_trigger_event(visit->stream, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
-	if (visit->stream != NULL)
-		bufferevent_decref(visit->stream);
-	*visit = (struct visit){0};
+	if (is_open(client))
+		bufferevent_trigger_event(client->stream, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
+	if (client->stream != NULL)
+		bufferevent_decref(client->stream);
+	*client = (struct http_client){0};
 }
 
-/* With no room, the oldest gives way, so that idle clients cannot keep a scraper out. */
-static struct bufferevent *begin_visit(struct event_base *events, void *context)
+/* If all slots are taken, closes the oldest, so that idle clients cannot lock a scraper out. */
+static struct bufferevent *open_client(struct event_base *events, void *context)
 {
 	struct exporter *exporter = context;
-	struct visit *place = exporter->visits;
+	struct http_client *slot = exporter->clients;
 
-	for (struct visit *visit = place; visit < exporter->visits + MAX_CLIENTS; visit++) {
-		if (!is_open(visit))
-			end_visit(visit);
-		if (visit->began_s < place->began_s)
-			place = visit;
+	for (struct http_client *client = slot; client < exporter->clients + MAX_CLIENTS;
+	     client++) {
+		if (!is_open(client))
+			close_client(client);
+		if (client->began_s < slot->began_s)
+			slot = client;
 	}
-	end_visit(place);
-	*place = (struct visit){bufferevent_socket_new(events, -1, BEV_OPT_CLOSE_ON_FREE),
-				clock_now_s()};
-	if (place->stream != NULL) {
-		bufferevent_incref(place->stream);
-		bufferevent_setwatermark(place->stream, EV_READ, 0, (size_t)2 * LONGEST_REQUEST);
+	close_client(slot);
+	*slot = (struct http_client){bufferevent_socket_new(events, -1, BEV_OPT_CLOSE_ON_FREE),
+				     clock_now_s()};
+	if (slot->stream != NULL) {
+		bufferevent_incref(slot->stream);
+		bufferevent_setwatermark(slot->stream, EV_READ, 0, (size_t)2 * LONGEST_REQUEST);
 	}
-	return place->stream;
+	return slot->stream;
 }
 
 static void on_tick(evutil_socket_t unused, short what, void *context)
@@ -89,10 +90,10 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 	exporter->pages = 0;
 	exporter->work_us = 0;
 	evconnlistener_enable(exporter->listener);
-	for (struct visit *visit = exporter->visits; visit < exporter->visits + MAX_CLIENTS;
-	     visit++) {
-		if (!is_open(visit) || clock_now_s() - visit->began_s > LONGEST_VISIT_S)
-			end_visit(visit);
+	for (struct http_client *client = exporter->clients;
+	     client < exporter->clients + MAX_CLIENTS; client++) {
+		if (!is_open(client) || clock_now_s() - client->began_s > MAX_CLIENT_AGE_S)
+			close_client(client);
 	}
 }
 
@@ -109,12 +110,12 @@ static void on_request(struct evhttp_request *request, void *context)
 	if (path == NULL || strcmp(path, "/metrics") != 0) {
 		evbuffer_add_printf(page, "The metrics are at /metrics.\n");
 		evhttp_send_reply(request, HTTP_NOTFOUND, "Not Found", NULL);
-	} else if (++exporter->pages > MAX_PAGES_IN_A_SECOND ||
-		   exporter->work_us > MAX_WORK_IN_A_SECOND_US) {
+	} else if (++exporter->pages > MAX_PAGES_PER_SECOND ||
+		   exporter->work_us > MAX_WORK_PER_SECOND_US) {
 		evhttp_add_header(headers, "Retry-After", "1");
 		evbuffer_add_printf(page,
 				    "The limit is %d scrapes a second, in a tenth of the time.\n",
-				    MAX_PAGES_IN_A_SECOND);
+				    MAX_PAGES_PER_SECOND);
 		evhttp_send_reply(request, HTTP_TOO_MANY_REQUESTS, "Too Many Requests", NULL);
 	} else {
 		if (evhttp_request_get_command(request) == EVHTTP_REQ_GET)
@@ -151,7 +152,7 @@ static struct evconnlistener *listen_on(struct event_base *events,
 static void stop(struct exporter *exporter)
 {
 	for (size_t i = 0; i < MAX_CLIENTS; i++)
-		end_visit(&exporter->visits[i]);
+		close_client(&exporter->clients[i]);
 	if (exporter->http != NULL)
 		evhttp_free(exporter->http);
 	event_del(exporter->tick);
@@ -172,7 +173,7 @@ static bool start(struct exporter *exporter, const struct metrics_config *config
 	evhttp_set_allowed_methods(exporter->http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
 	evhttp_set_max_headers_size(exporter->http, LONGEST_REQUEST);
 	evhttp_set_max_body_size(exporter->http, 0);
-	evhttp_set_bevcb(exporter->http, begin_visit, exporter);
+	evhttp_set_bevcb(exporter->http, open_client, exporter);
 	evhttp_set_gencb(exporter->http, on_request, exporter);
 	must_have(evhttp_bind_listener(exporter->http, exporter->listener));
 	evconnlistener_set_error_cb(exporter->listener, on_accept_error);

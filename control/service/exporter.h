@@ -13,6 +13,6 @@ typedef void metrics_fn(struct evbuffer *page, void *context);
 /* It does not listen yet. */
 struct exporter *exporter_create(struct event_base *events, metrics_fn *write, void *context);
 void exporter_free(struct exporter *exporter);
-/* Starts, moves or stops. After a failure it listens where it did. */
+/* Starts, moves or stops the listener. On failure it keeps its old address. */
 bool exporter_configure(struct exporter *exporter, const struct metrics_config *config,
 			struct error *error);

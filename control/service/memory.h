@@ -1,11 +1,11 @@
-/* Noticing that memory has run out, before that does harm where possible. */
+/* Detects failed allocations, so that a request can fail cleanly. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
-/* From now on, what the JSON and event libraries cannot allocate is counted. */
+/* Starts counting the failed allocations of jansson and libevent. */
 void memory_watch(void);
 /* Whether that much could be allocated just now. If not, that is counted too. */
 bool memory_has_room(size_t bytes);

@@ -29,7 +29,7 @@ static bool is_valid_id(const json_t *id)
 }
 
 /* Section 4 of the specification. Returns NULL for a valid request. */
-static const char *find_fault(const json_t *request)
+static const char *check_request(const json_t *request)
 {
 	const char *version = json_string_value(json_object_get(request, "jsonrpc"));
 	const json_t *params = json_object_get(request, "params");
@@ -101,7 +101,7 @@ void rpc_stream_close(struct rpc_stream *stream)
 	stream->close(stream);
 }
 
-/* What was built while memory ran out may lack any of its parts. */
+/* If an allocation failed while the result was built, parts of it may be missing. */
 static json_t *run(const struct rpc_service *service, const char *name, struct rpc_call *call)
 {
 	uint64_t failures = memory_failures();
@@ -122,12 +122,13 @@ static json_t *run(const struct rpc_service *service, const char *name, struct r
 json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc_stream **stream)
 {
 	json_t *id = json_object_get(request, "id");
-	const char *fault = find_fault(request);
+	const char *problem = check_request(request);
 	struct error error;
 
 	*stream = NULL;
-	if (fault != NULL)
-		return rpc_error_response(is_valid_id(id) ? id : NULL, RPC_INVALID_REQUEST, fault);
+	if (problem != NULL)
+		return rpc_error_response(is_valid_id(id) ? id : NULL, RPC_INVALID_REQUEST,
+					  problem);
 
 	struct rpc_call call = {.params = field_root(json_object_get(request, "params"), &error),
 				.code = RPC_INVALID_PARAMS};
@@ -143,7 +144,7 @@ json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc
 	}
 	if (id == NULL || result != NULL)
 		return response_with(id, result);
-	/* A method that gives no cause could not build its result. */
+	/* A method that fails without a message ran out of memory. */
 	if (error.message[0] == '\0')
 		return rpc_error_response(id, RPC_INTERNAL_ERROR, "out of memory");
 	return rpc_error_response(id, call.code, error.message);

@@ -19,7 +19,7 @@ enum {
 	RPC_LARGEST_PAGE = 10000,
 };
 
-/* What a method goes on giving after it has returned. It is asked only while its client reads. */
+/* Messages that a method produces after it has returned. Polled only while its client reads. */
 struct rpc_stream {
 	/* The method of its notifications. NULL: its one message is the call's own result. */
 	const char *notification;
@@ -28,12 +28,12 @@ struct rpc_stream {
 	void (*close)(struct rpc_stream *stream);
 	bool has_ended;
 
-	json_t *id; /* of the request, if the result is owed */
+	json_t *id; /* of the request, if its result is still to come */
 	void (*wake)(void *reader);
 	void *reader;
 };
 
-/* What a method returns whose stream will give the result. */
+/* A method returns this if its stream will produce the result. */
 #define RPC_LATER json_null()
 
 static inline void rpc_stream_wake(struct rpc_stream *stream)

@@ -23,7 +23,7 @@ struct server {
 	struct connection_list connections;
 };
 
-static void turn_away(int socket)
+static void refuse_client(int socket)
 {
 	json_t *response = rpc_error_response(
 		NULL, RPC_LIMIT_REACHED, "the daemon has its limit of 512 clients; close some");
@@ -45,7 +45,7 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
 		connection_open(&server->connections, evconnlistener_get_base(listener), socket,
 				server->service);
 	else
-		turn_away(socket);
+		refuse_client(socket);
 }
 
 /* Out of descriptors, the listener stays readable, and the loop would spin on it. */

@@ -12,8 +12,8 @@
 #include "lib/timer.h"
 
 enum {
-	/* So that a check or two can fail on a busy machine, and the router not be killed. */
-	CHECKS_IN_A_TIMEOUT = 4,
+	/* Several, so that a busy machine can miss one or two without systemd killing us. */
+	CHECKS_PER_TIMEOUT = 4,
 };
 
 struct word_list {
@@ -89,7 +89,7 @@ void supervisor_run(struct supervisor *supervisor, struct event_base *events)
 	uint64_t timeout_us;
 
 	if (sd_watchdog_enabled(0, &timeout_us) > 0) {
-		uint64_t period_us = timeout_us / CHECKS_IN_A_TIMEOUT;
+		uint64_t period_us = timeout_us / CHECKS_PER_TIMEOUT;
 
 		event_add(supervisor->watchdog,
 			  &(struct timeval){(time_t)(period_us / US_PER_SECOND),
@@ -99,7 +99,7 @@ void supervisor_run(struct supervisor *supervisor, struct event_base *events)
 	sd_notify(0, "READY=1");
 	event_base_dispatch(events);
 	sd_notify(0, "STOPPING=1");
-	log_tell_of_suppressed();
+	log_report_suppressed();
 }
 
 void supervisor_stop(struct supervisor *supervisor)

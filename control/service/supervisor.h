@@ -1,4 +1,4 @@
-/* A server's life as its supervisor sees it: ready, reloading, alive and stopping (sd_notify). */
+/* A server's notifications to systemd (sd_notify): ready, reloading, watchdog and stopping. */
 #pragma once
 
 #include <event2/event.h>
@@ -8,7 +8,7 @@
 struct supervisor {
 	/* Returns {"changed", "needs_restart", ...}, or NULL after changing nothing. */
 	json_t *(*reload)(void *context, struct error *error);
-	/* Whether its other threads have got on since the last call. May be NULL. */
+	/* Whether its other threads have made progress since the last call. May be NULL. */
 	bool (*has_progressed)(void *context);
 	void *context;
 
@@ -16,7 +16,7 @@ struct supervisor {
 	struct event *watchdog;
 };
 
-/* SIGHUP is caught from now on, and heeded once the loop runs. */
+/* Catches SIGHUP from now on. It is acted on once the loop runs. */
 void supervisor_start(struct supervisor *supervisor, struct event_base *events);
 /* Says that the server is ready, runs its loop, and says that it is stopping. */
 void supervisor_run(struct supervisor *supervisor, struct event_base *events);

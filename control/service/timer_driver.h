@@ -12,9 +12,9 @@ struct timer_driver {
 };
 
 /* Also gives the node its timers, its time of day and its random numbers. */
-void timer_driver_start(struct timer_driver *alarm, struct event_base *events, struct node *node);
-void timer_driver_stop(struct timer_driver *alarm);
-/* Brings the node's time up to the present. Call it before the node is told anything, and after. */
-void timer_driver_run(struct timer_driver *alarm);
+void timer_driver_start(struct timer_driver *driver, struct event_base *events, struct node *node);
+void timer_driver_stop(struct timer_driver *driver);
+/* Advances the node's time and fires due timers. Call it before and after each event. */
+void timer_driver_run(struct timer_driver *driver);
 /* After a timer has been armed. */
-void timer_driver_arm(struct timer_driver *alarm);
+void timer_driver_arm(struct timer_driver *driver);

@@ -8,7 +8,7 @@
 
 enum {
 	LONGEST_DATAGRAM = 2048,
-	DATAGRAMS_IN_A_TURN = 256,
+	DATAGRAMS_PER_TURN = 256,
 	BUFFER_BYTES = 8 << 20,
 };
 
@@ -25,7 +25,7 @@ static void on_readable(evutil_socket_t descriptor, short what, void *context)
 	uint8_t bytes[LONGEST_DATAGRAM];
 
 	(void)what;
-	for (unsigned i = 0; i < DATAGRAMS_IN_A_TURN; i++) {
+	for (unsigned i = 0; i < DATAGRAMS_PER_TURN; i++) {
 		struct sockaddr_in from = {0};
 		ssize_t length = recvfrom(descriptor, bytes, sizeof(bytes), 0,
 					  (struct sockaddr *)&from, &(socklen_t){sizeof(from)});

@@ -13,12 +13,12 @@ struct udp_socket {
 			struct reader bytes);
 };
 
-/* Set `receive` first. The host need not have the address yet. Zeros leave the choice to Linux. */
+/* Set `receive` first. The address need not exist yet. Zeros let Linux choose. */
 bool udp_open(struct udp_socket *udp, struct event_base *events, const struct endpoint *own,
 	      struct error *error);
 void udp_close(struct udp_socket *socket);
-/* What cannot be sent is lost, as it might be on the way. */
+/* Errors are ignored: the datagram is lost, as it might be in the network. */
 void udp_send(const struct udp_socket *socket, const struct endpoint *to, const uint8_t *bytes,
 	      size_t length);
-/* Takes some of what waits, as the event loop would. */
+/* Reads pending datagrams now, without waiting for the event loop. */
 void udp_read(struct udp_socket *socket);

@@ -4,11 +4,11 @@
 
 uint64_t bandwidth_available_kbps(const struct node *node, uint16_t port)
 {
-	uint64_t whole_kbps = node->ports[port].config->link.bandwidth_kbps;
+	uint64_t capacity_kbps = node->ports[port].config->link.bandwidth_kbps;
 
-	if (whole_kbps == BANDWIDTH_UNLIMITED)
-		return whole_kbps;
-	return whole_kbps - MIN(whole_kbps, node->ports[port].reserved_kbps);
+	if (capacity_kbps == BANDWIDTH_UNLIMITED)
+		return capacity_kbps;
+	return capacity_kbps - MIN(capacity_kbps, node->ports[port].reserved_kbps);
 }
 
 bool bandwidth_reserve(struct node *node, uint16_t port, uint64_t kbps)

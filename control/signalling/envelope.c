@@ -51,8 +51,8 @@ bool envelope_is_authentic(const struct tree_settings *settings, struct reader c
 	return false;
 }
 
-/* A link message is bound to its source address; others may pass a NAT. */
-static struct reader bound_to(const struct envelope *envelope, const struct ip_address *source)
+/* A link message's authenticator covers its source address. Other types may cross a NAT. */
+static struct reader auth_context(const struct envelope *envelope, const struct ip_address *source)
 {
 	return reader_over(source->bytes, envelope->type == SIGNAL_LINK ? ip_size(source) : 0);
 }
@@ -76,7 +76,7 @@ enum drop_reason envelope_decode(const struct tree_settings *settings,
 	envelope->type = type & ~SIGNAL_IS_AUTHENTICATED;
 	if (settings->has_key != (trailer > 0) ||
 	    (settings->has_key &&
-	     !envelope_is_authentic(settings, bound_to(envelope, source), message)))
+	     !envelope_is_authentic(settings, auth_context(envelope, source), message)))
 		return DROP_BAD_AUTHENTICATOR;
 	envelope->sender = reader_be32(&reader);
 	envelope->counter = reader_be64(&reader);
@@ -122,7 +122,7 @@ void envelope_encode(struct node *node, const struct envelope *envelope,
 	writer_be64(message, node->envelope_counter);
 	writer_copy(message, envelope->body.next, envelope->body.left);
 	if (has_key)
-		envelope_sign(node->settings, bound_to(envelope, source), message);
+		envelope_sign(node->settings, auth_context(envelope, source), message);
 }
 
 void envelope_seal(struct node *node, struct envelope envelope, struct datagram *datagram,

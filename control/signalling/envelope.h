@@ -26,7 +26,7 @@ struct record {
 	struct reader body;
 };
 
-/* Where link messages go. */
+/* The destination of link messages. */
 extern const struct ip_address envelope_link_group;
 
 /* Checks the UDP header, the envelope and, under settings with a key, the authenticator. */
@@ -44,12 +44,12 @@ enum drop_reason envelope_decode(const struct tree_settings *settings,
 void envelope_encode(struct node *node, const struct envelope *envelope,
 		     const struct ip_address *source, struct writer *message);
 
-/* An authenticator at the end of a message, which also covers a context that is not sent. */
+/* Append or check the authenticator. It also covers `context`, which is not sent. */
 void envelope_sign(const struct tree_settings *settings, struct reader context,
 		   struct writer *message);
 bool envelope_is_authentic(const struct tree_settings *settings, struct reader context,
 			   struct reader message);
-/* A keyed hash that no other router can foresee. */
+/* A nonzero hash, keyed with the node's secret, that no other router can predict. */
 uint64_t envelope_keyed_hash(const struct node *node, uint64_t a, uint64_t b);
 
 /* Returns false at the end, and sets `overran` in `records` if one is cut short. */
@@ -57,7 +57,7 @@ bool record_next(struct reader *records, struct record *record);
 bool records_are_whole(struct reader records);
 void record_write(struct writer *writer, uint8_t type, const struct writer *body);
 
-/* A family, a group and a source. The reader overruns if they are no routable channel. */
+/* A family, a group and a source. If they are no routable channel, `overran` is set. */
 struct channel channel_from_wire(struct reader *reader);
 void channel_to_wire(struct writer *writer, const struct channel *channel);
 bool channel_equal(const struct channel *a, const struct channel *b);

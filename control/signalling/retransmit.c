@@ -10,7 +10,7 @@ enum {
 	MIN_TIMEOUT_US = 40000,
 	FIRST_TIMEOUT_US = 200000,
 	MAX_DOUBLINGS = 3,
-	/* A lost acknowledgement looks like a slow peer, and must not stop the retries for long. */
+	/* Caps the timeout, which lost acknowledgements would otherwise inflate. */
 	LONGEST_TIMEOUT_US = 3000000,
 };
 
@@ -77,9 +77,11 @@ static void drop_first(struct retransmit_queue *queue)
 	free(first);
 }
 
-/* Of a segment that was sent twice it is not known which arrived. So its sample is only a floor,
- * and the longer timeout holds until one gets through at once (Karn's rule). */
-static void measure(struct retransmit_queue *queue, uint64_t sample_us)
+/*
+ * The acknowledgement of a retransmitted segment may be for any copy, so its sample is only a lower
+ * bound. The back-off stays until a segment succeeds at the first try (Karn's rule).
+ */
+static void update_round_trip(struct retransmit_queue *queue, uint64_t sample_us)
 {
 	if (queue->timeouts > 0 || queue->round_trip_us == 0)
 		queue->round_trip_us = MAX(queue->round_trip_us, sample_us);
@@ -93,7 +95,7 @@ void retransmit_acknowledge(struct retransmit_queue *queue, uint32_t sequence, u
 {
 	while (queue->first != NULL && queue->first->times_sent > 0 &&
 	       (int32_t)(sequence - queue->first->sequence) >= 0) {
-		measure(queue, now_us - queue->first->sent_us + 1);
+		update_round_trip(queue, now_us - queue->first->sent_us + 1);
 		queue->progress_us = now_us;
 		drop_first(queue);
 	}

@@ -1,6 +1,6 @@
 /*
- * Records to one peer, once each and in order. They are packed into numbered segments, which are
- * sent again from the first that is not acknowledged (go-back-N).
+ * Delivers records to one peer, exactly once and in order. They are packed into numbered segments,
+ * which are retransmitted from the first unacknowledged one (go-back-N).
  */
 #pragma once
 
@@ -15,7 +15,7 @@ struct segment {
 	struct writer records;
 };
 
-/* Zeros are a new stream. */
+/* A zeroed struct is an empty queue. */
 struct retransmit_queue {
 	struct segment *first; /* the oldest that is not acknowledged */
 	struct segment *last;
@@ -23,8 +23,8 @@ struct retransmit_queue {
 	uint32_t acknowledged;
 	uint32_t segment_count;
 	uint64_t round_trip_us;
-	uint64_t progress_us; /* when the first was first sent, or became the first */
-	uint8_t timeouts;     /* since one got through at once */
+	uint64_t progress_us; /* when `first` was first sent, or became first */
+	uint8_t timeouts;     /* since a segment was acknowledged without retransmission */
 };
 
 /* Room for `length` bytes at the end; NULL if the peer is too far behind or memory ran out. */
@@ -33,6 +33,6 @@ struct writer *retransmit_reserve(struct retransmit_queue *queue, size_t length,
 /* The next segment to send now, or NULL. */
 const struct segment *retransmit_next(struct retransmit_queue *queue, uint64_t now_us);
 void retransmit_acknowledge(struct retransmit_queue *queue, uint32_t sequence, uint64_t now_us);
-/* When retransmit_next will have something to send again; or TIME_NEVER. */
+/* When the retransmission timer expires, or TIME_NEVER. */
 uint64_t retransmit_timeout_us(const struct retransmit_queue *queue);
 void retransmit_free(struct retransmit_queue *queue);

@@ -1,10 +1,10 @@
 #include "control/signalling/session.h"
 
 enum {
-	/* An acknowledgement waits this long for a record to ride with. */
-	ACKNOWLEDGE_WITHIN_US = 2000,
-	/* Hellos may pass where full segments do not, such as over a wrong MTU. */
-	STALLED_AFTER_US = 20000000,
+	/* An acknowledgement waits this long for a record to piggyback on. */
+	DELAYED_ACK_US = 2000,
+	/* Ends a session whose hellos pass but whose segments do not, as with an MTU mismatch. */
+	STALL_TIMEOUT_US = 20000000,
 };
 
 bool session_message_read(struct reader body, struct session_message *message)
@@ -27,7 +27,7 @@ static void transmit(struct session *session, uint32_t hold_ms, const struct seg
 
 	writer_be32(&body, session->far_id);
 	writer_be64(&body, session->own_nonce);
-	writer_be64(&body, session->their_nonce);
+	writer_be64(&body, session->peer_nonce);
 	writer_be32(&body, hold_ms);
 	writer_be32(&body, segment != NULL ? segment->sequence : 0);
 	writer_be32(&body, session->received);
@@ -42,7 +42,7 @@ static void send_message(struct session *session, const struct segment *segment)
 	struct node *node = session->node;
 
 	transmit(session, (uint32_t)(node->settings->dead_interval_us / US_PER_MS), segment);
-	session->owes_message = false;
+	session->is_reply_due = false;
 	timer_arm(node->timers, &session->hello_timer,
 		  node_jitter(node, node->settings->hello_interval_us));
 }
@@ -80,10 +80,10 @@ static void on_send_timer(struct timer *timer)
 
 	for (const struct segment *segment; (segment = retransmit_next(out, now_us)) != NULL;)
 		send_message(session, segment);
-	if (session->owes_message)
+	if (session->is_reply_due)
 		send_message(session, NULL);
 	if (session->is_broken ||
-	    (out->first != NULL && now_us > out->progress_us + STALLED_AFTER_US))
+	    (out->first != NULL && now_us > out->progress_us + STALL_TIMEOUT_US))
 		session_end(session);
 	else if (out->first != NULL)
 		timer_arm_at(session->node->timers, timer, retransmit_timeout_us(out));
@@ -99,9 +99,9 @@ static void on_dead_timer(struct timer *timer)
 	session_end(CONTAINER_OF(timer, struct session, dead_timer));
 }
 
-static void answer_within(struct session *session, uint64_t delay_us)
+static void reply_within(struct session *session, uint64_t delay_us)
 {
-	session->owes_message = true;
+	session->is_reply_due = true;
 	timer_arm_within(session->node->timers, &session->send_timer, delay_us);
 }
 
@@ -116,14 +116,14 @@ void session_open(struct session *session, const struct session_ops *ops, struct
 				    .hello_timer.fire = on_hello_timer,
 				    .dead_timer.fire = on_dead_timer};
 	timer_arm(node->timers, &session->dead_timer, node->settings->dead_interval_us);
-	answer_within(session, 0);
+	reply_within(session, 0);
 }
 
-static void take_records(struct session *session, struct session_message *message)
+static void receive_records(struct session *session, struct session_message *message)
 {
 	struct record record;
 
-	answer_within(session, ACKNOWLEDGE_WITHIN_US);
+	reply_within(session, DELAYED_ACK_US);
 	if (message->sequence != session->received + 1)
 		return;
 	session->received++;
@@ -131,12 +131,12 @@ static void take_records(struct session *session, struct session_message *messag
 		session->ops->receive(session, record);
 }
 
-/* The message echoes our nonce, so it was made after this session was. */
-static void hear_fresh(struct session *session, struct session_message *message)
+/* The message echoes our nonce, so it is no replay from an earlier session. */
+static void receive_fresh(struct session *session, struct session_message *message)
 {
 	struct node *node = session->node;
 
-	if (message->hold_ms == 0 || (session->is_up && message->nonce != session->their_nonce)) {
+	if (message->hold_ms == 0 || (session->is_up && message->nonce != session->peer_nonce)) {
 		session_end(session);
 		return;
 	}
@@ -144,15 +144,15 @@ static void hear_fresh(struct session *session, struct session_message *message)
 	if (!session->is_up) {
 		session->is_up = true;
 		session->up_since_us = node_now_us(node);
-		session->their_nonce = message->nonce;
-		answer_within(session, 0);
+		session->peer_nonce = message->nonce;
+		reply_within(session, 0);
 		session->ops->came_up(session);
 	}
 	retransmit_acknowledge(&session->out, message->acknowledged, node_now_us(node));
 	if (session->out.first != NULL)
 		timer_arm_within(node->timers, &session->send_timer, 0);
 	if (message->records.left > 0)
-		take_records(session, message);
+		receive_records(session, message);
 }
 
 enum drop_reason session_receive(struct session *session, const struct envelope *envelope,
@@ -162,12 +162,12 @@ enum drop_reason session_receive(struct session *session, const struct envelope 
 		return DROP_REPLAYED;
 	session->counter = envelope->counter;
 	if (message->echo == session->own_nonce) {
-		hear_fresh(session, message);
+		receive_fresh(session, message);
 		return DROP_NONE;
 	}
-	if (!session->is_up && message->nonce != session->their_nonce && message->nonce != 0) {
-		session->their_nonce = message->nonce;
-		answer_within(session, 0);
+	if (!session->is_up && message->nonce != session->peer_nonce && message->nonce != 0) {
+		session->peer_nonce = message->nonce;
+		reply_within(session, 0);
 	}
 	return message->records.left > 0 ? DROP_REPLAYED : DROP_NONE;
 }

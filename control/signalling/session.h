@@ -1,7 +1,7 @@
 /*
- * A reliable stream of records each way between two parties, kept alive by hellos. A session is up
- * once the other has echoed a nonce of ours, so nothing that was recorded earlier can pose as one.
- * When it ends, both forget all that they had from each other.
+ * A reliable, ordered exchange of records between two parties, kept alive by hellos. A session is
+ * up once the far end echoes our nonce, so replayed messages cannot open one. When it ends, each
+ * side discards all that it has learned from the other.
  */
 #pragma once
 
@@ -28,11 +28,11 @@ struct session {
 	uint64_t up_since_us;
 
 	uint64_t own_nonce;
-	uint64_t their_nonce;
-	uint64_t counter; /* of the last message that was heeded */
+	uint64_t peer_nonce;
+	uint64_t counter; /* of the last message accepted */
 	struct retransmit_queue out;
-	uint32_t received; /* the sequence number of the last segment */
-	bool owes_message;
+	uint32_t received; /* the sequence number of the last in-order segment */
+	bool is_reply_due;
 	bool is_broken; /* a record could not be queued */
 	struct timer send_timer;
 	struct timer hello_timer;
@@ -40,7 +40,7 @@ struct session {
 };
 
 struct session_message {
-	uint32_t receiver; /* 0: whoever hears it */
+	uint32_t receiver; /* 0: any router on the link */
 	uint64_t nonce;
 	uint64_t echo;
 	uint32_t hold_ms;  /* 0: the sender is stopping */
@@ -57,11 +57,11 @@ bool session_message_read(struct reader body, struct session_message *message);
 
 void session_open(struct session *session, const struct session_ops *ops, struct node *node,
 		  uint32_t far_id);
-/* Says goodbye, so that the other need not wait to miss us. `ended` is not called. */
+/* Sends hold time 0, so that the far end need not time out. `ended` is not called. */
 void session_leave(struct session *session);
 void session_end(struct session *session);
-/* This may end it. */
+/* This may end the session. */
 enum drop_reason session_receive(struct session *session, const struct envelope *envelope,
 				 struct session_message *message);
-/* It arrives, or else the session ends. */
+/* The record is either delivered, or the session ends. */
 void session_send(struct session *session, uint8_t type, const struct writer *body);

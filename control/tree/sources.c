@@ -6,7 +6,7 @@
 #include "control/tree/joins.h"
 
 enum {
-	/* A source is forgotten after one to two of these with no packet. */
+	/* A source is withdrawn after one to two of these periods without a packet. */
 	SWEEP_US = 30000000,
 };
 
@@ -24,8 +24,8 @@ struct sources {
 	size_t count_on_port[];
 };
 
-static void tell_of(const struct sources *sources, const struct local_source *source,
-		    enum event_type type)
+static void notify(const struct sources *sources, const struct local_source *source,
+		   enum event_type type)
 {
 	node_notify(sources->node,
 		    (struct node_event){.type = type,
@@ -33,12 +33,12 @@ static void tell_of(const struct sources *sources, const struct local_source *so
 					.channel = source->channel});
 }
 
-static void forget(struct sources *sources, struct local_source *source)
+static void withdraw(struct sources *sources, struct local_source *source)
 {
 	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, &source->channel);
 	struct flow_key key = flow_key_of(&source->channel);
 
-	tell_of(sources, source, EVENT_SOURCE_STOPPED);
+	notify(sources, source, EVENT_SOURCE_STOPPED);
 	sources->count_on_port[source->port]--;
 	flood_withdraw(sources->node, &lsa_id);
 	sources->node->ops->clear_flow(sources->node, FLOW_OWNER_SOURCE, &key);
@@ -55,7 +55,7 @@ static void sweep(struct timer *timer)
 		uint64_t arrivals = node->ops->flow_arrivals(node, &key);
 
 		if (arrivals == source->arrivals && !source->is_new) {
-			forget(sources, source);
+			withdraw(sources, source);
 			continue;
 		}
 		source->arrivals = arrivals;
@@ -65,15 +65,15 @@ static void sweep(struct timer *timer)
 		timer_arm(node->timers, timer, SWEEP_US);
 }
 
-/* A port may have no more than are still free, so its flood leaves half of the room to others. */
+/* A port may hold no more sources than there are free slots, so at most half of the table. */
 static bool has_room(const struct sources *sources, uint16_t port)
 {
 	return sources->by_channel.count + sources->count_on_port[port] <
 	       sources->node->settings->max_trees;
 }
 
-/* It gets a flow with no outputs, whose counters show whether it still sends. */
-static bool add(struct sources *sources, uint16_t port, const struct channel *channel)
+/* The source gets a flow with no outputs, whose counter shows whether it still sends. */
+static bool announce(struct sources *sources, uint16_t port, const struct channel *channel)
 {
 	struct node *node = sources->node;
 	struct lsa_id lsa_id = lsa_id_of_channel(LSA_SOURCE, channel);
@@ -93,7 +93,7 @@ static bool add(struct sources *sources, uint16_t port, const struct channel *ch
 	source->is_new = true;
 	source->port = port;
 	sources->count_on_port[port]++;
-	tell_of(sources, source, EVENT_SOURCE_STARTED);
+	notify(sources, source, EVENT_SOURCE_STARTED);
 	flood_originate(node, &lsa_id, LSA_EVERYWHERE, NULL);
 	timer_arm_within(node->timers, &sources->sweep_timer, SWEEP_US);
 	joins_review(node, channel);
@@ -107,21 +107,21 @@ static bool needs_announcing(const struct node *node, const struct ip_address *g
 	return rule != NULL && rule->source.family == IP_NONE && !ip_is_ssm_group(group);
 }
 
-void sources_follow_rules(struct node *node)
+void sources_rules_changed(struct node *node)
 {
 	MAP_FOREACH (struct local_source, source, &node->sources->by_channel) {
 		if (!needs_announcing(node, &source->channel.group))
-			forget(node->sources, source);
+			withdraw(node->sources, source);
 	}
 }
 
-void sources_notice(struct node *node, uint16_t port, const struct channel *channel)
+void sources_on_packet(struct node *node, uint16_t port, const struct channel *channel)
 {
 	if (!needs_announcing(node, &channel->group) ||
 	    node_port_of_source(node, &channel->source) != port ||
 	    map_find(&node->sources->by_channel, channel) != NULL)
 		return;
-	if (!add(node->sources, port, channel))
+	if (!announce(node->sources, port, channel))
 		node_count_drop(node, port, DROP_STATE_LIMIT);
 }
 
@@ -132,7 +132,7 @@ bool sources_is_announced(const struct node *node, const struct channel *channel
 	return flood_next(node, &lsa_id, sizeof(lsa_id), NULL) != NULL;
 }
 
-/* A topic begins with its kind, the family and the group. */
+/* A source's LSA id begins with its kind, the family and the group, so search by that prefix. */
 static const struct lsa *next_of_group(const struct node *node, const struct ip_address *group,
 				       const struct lsa *previous)
 {

@@ -1,6 +1,6 @@
 /*
- * Sources for members that name none. The root of a source that sends to such a group tells all
- * routers in a bulletin, for as long as the stream goes on.
+ * Source discovery for any-source groups. While a source sends, its first-hop router floods an LSA
+ * for it. Routers with (*,G) members then join the (S,G) channel.
  */
 #pragma once
 
@@ -8,10 +8,10 @@
 
 void sources_start(struct node *node);
 void sources_stop(struct node *node);
-/* A packet of that channel has arrived on the port. */
-void sources_notice(struct node *node, uint16_t port, const struct channel *channel);
-/* After the rules have changed. */
-void sources_follow_rules(struct node *node);
+/* Call on a cache miss: a packet of a channel without a flow has arrived on the port. */
+void sources_on_packet(struct node *node, uint16_t port, const struct channel *channel);
+/* Withdraws the sources that the tree rules no longer need announced. */
+void sources_rules_changed(struct node *node);
 
 bool sources_is_announced(const struct node *node, const struct channel *channel);
 bool sources_has_any(const struct node *node, const struct ip_address *group);

@@ -81,7 +81,7 @@ static bool read_scenario(struct error *error)
 static bool read_topology(struct error *error)
 {
 	struct te_links links;
-	bool is_valid = links_from_file(path, &links, error);
+	bool is_valid = topology_links_from_file(path, &links, error);
 
 	free(links.items);
 	return is_valid;
@@ -90,7 +90,8 @@ static bool read_topology(struct error *error)
 static bool read_frr(struct error *error)
 {
 	struct te_links links;
-	bool is_valid = links_from_frr((const char *)content.next, content.left, &links, error);
+	bool is_valid =
+		topology_links_from_frr((const char *)content.next, content.left, &links, error);
 
 	free(links.items);
 	return is_valid;

@@ -296,7 +296,7 @@ static bool open_queues(struct xdp_device *xdp, const struct device_request *req
 		*slots = queues.rx > MANY_QUEUES ? RX_SLOTS_OF_MANY : RX_SLOTS;
 	xdp->setup.rx_slots = *slots;
 	xdp->early_queues = (uint16_t)MAX(queues.rx, xdp->device.tx_queues);
-	if (!add_late_readers(xdp, queues.most_rx > queues.rx ? request->worker_count : 1))
+	if (!add_late_readers(xdp, queues.max_rx > queues.rx ? request->worker_count : 1))
 		return error_set(error, "cannot make an epoll: %s", strerror(errno));
 	for (unsigned tries = 1; queue_count(xdp) < xdp->early_queues;) {
 		if (add_queue(xdp))
