@@ -15,7 +15,7 @@
 #include "lib/unix_socket.h"
 
 enum {
-	RECLAIM_EVERY_US = 250000,
+	POLL_INTERVAL_US = 250000,
 };
 
 bool daemon_can_run(const struct config *config, struct error *error)
@@ -65,11 +65,24 @@ bool daemon_load_key(struct config *config, struct error *error)
 	return true;
 }
 
-static void on_reclaim_timer(evutil_socket_t unused, short what, void *dataplane)
+/* Runs when a device signals, and periodically, since some devices never do. */
+static void on_poll(evutil_socket_t unused, short what, void *context)
 {
+	struct daemon *daemon = context;
+
 	(void)unused;
 	(void)what;
-	dataplane_reclaim(dataplane);
+	host_poll(daemon->host);
+	dataplane_reclaim(daemon->router.dataplane);
+}
+
+/* With Linux, the live node reports this. */
+static void on_link(struct router *router, const struct port_config *port, bool is_up)
+{
+	if (!router->config.uses_linux)
+		events_add(router->events,
+			   (struct node_event){.type = is_up ? EVENT_PORT_UP : EVENT_PORT_DOWN,
+					       .port = port->name});
 }
 
 /* Linux is a host on the link, so it needs IGMP and MLD too. */
@@ -111,14 +124,15 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 	if (server == NULL)
 		return false;
 
-	struct event *reclaim = must_have(event_new(daemon->router.loop, -1, EV_PERSIST,
-						    on_reclaim_timer, router->dataplane));
+	struct event *poll =
+		must_have(event_new(router->loop, dataplane_device_descriptor(router->dataplane),
+				    EV_READ | EV_PERSIST, on_poll, daemon));
 	struct event *punted = must_have(event_new(daemon->router.loop,
 						   dataplane_punt_descriptor(router->dataplane),
 						   EV_READ | EV_PERSIST, on_punted, daemon));
 	struct monitor *monitor = monitor_start(router);
 
-	evtimer_add(reclaim, &(struct timeval){.tv_usec = RECLAIM_EVERY_US});
+	event_add(poll, &(struct timeval){.tv_usec = POLL_INTERVAL_US});
 	event_add(punted, NULL);
 	dataplane_report(router->dataplane, &report);
 	log_info("forwarding: ports %u, flows %u, workers %u, %s; control socket %s",
@@ -128,7 +142,7 @@ static bool serve(struct daemon *daemon, const char *socket_path, struct error *
 	supervisor_run(&daemon->supervisor, router->loop);
 	monitor_stop(monitor);
 	event_free(punted);
-	event_free(reclaim);
+	event_free(poll);
 	server_close(server);
 	return true;
 }
@@ -144,7 +158,7 @@ static bool start(struct daemon *daemon, struct error *error)
 	    (uses_linux && !host_attach(daemon->host, daemon->router.loop, error)) ||
 	    !router_load_flows(router, error))
 		return false;
-	daemon->links = links_start(router, daemon->host);
+	host_poll(daemon->host);
 	if (!dataplane_start(router->dataplane, error))
 		return false;
 	if (uses_linux)
@@ -158,8 +172,6 @@ static void stop(struct daemon *daemon)
 {
 	if (daemon->live != NULL)
 		live_node_stop(daemon->live);
-	if (daemon->links != NULL)
-		links_stop(daemon->links);
 	router_close_ports(&daemon->router);
 	host_close(daemon->host);
 	router_close(&daemon->router);
@@ -210,7 +222,7 @@ bool daemon_run(struct config *config, const char *config_path, const char *sock
 	stat(config_path, &daemon.config_stat);
 	config_resolve_paths(here, &daemon.router.config);
 	free(here);
-	daemon.host = host_create(&daemon.router);
+	daemon.host = host_create(&daemon.router, on_link);
 	daemon.exporter = exporter_create(loop, write_metrics, &daemon.router);
 
 	bool has_run = claim >= 0 &&

@@ -14,7 +14,6 @@ struct daemon {
 	struct router router;
 	struct host *host;
 	struct live_node *live; /* NULL without Linux */
-	struct links *links;
 	struct exporter *exporter;
 	struct supervisor supervisor;
 	char *config_path;	 /* absolute */
@@ -35,10 +34,6 @@ json_t *reload_file(void *context, struct error *error);
 
 /* saving.c: config.get and config.save, followed by `next`. */
 struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next);
-
-/* links.c: attends to the devices, and keeps the ports' links in step with them. */
-struct links *links_start(struct router *router, struct host *host);
-void links_stop(struct links *links);
 
 /* monitor.c: looks each second for what nothing else would tell of. */
 struct monitor *monitor_start(struct router *router);

@@ -3,12 +3,13 @@
 
 #include "control/linux/state.h"
 
-struct host *host_create(struct router *router)
+struct host *host_create(struct router *router, host_link_fn *on_link)
 {
 	const struct port_list *ports = &router->config.ports;
 	struct host *host = must_calloc(1, sizeof(*host));
 
 	host->router = router;
+	host->on_link = on_link;
 	host->ports = must_calloc(ports->count, sizeof(*host->ports));
 	host->settings = MAP_KEYED_BY(struct setting_key);
 	host->resolving = MAP_KEYED_BY(struct neighbor_key);

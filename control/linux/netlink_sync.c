@@ -10,8 +10,7 @@ enum {
 	SOCKET_BUFFER_BYTES = 4 << 20,
 	MAX_EVENT_SIZE = 32768,
 	EVENTS_PER_TURN = 512,
-	TICK_US = 250000,
-	TICKS_BETWEEN_ASKING = 4,
+	POLLS_BETWEEN_RESOLVING = 4,
 };
 
 static void want_neighbor(void *context, const struct neighbor_key *key)
@@ -21,47 +20,6 @@ static void want_neighbor(void *context, const struct neighbor_key *key)
 	if (map_find(&host->resolving, key) == NULL &&
 	    map_add(&host->resolving, key, sizeof(*key)) != NULL)
 		host_resolve_neighbor(host, key);
-}
-
-static struct link_state link_of(const struct host *host, const struct host_port *port,
-				 bool has_carrier)
-{
-	uint16_t parent = port->config->parent;
-	struct link_state link = {has_carrier && port->l3.is_enabled,
-				  (uint16_t)MIN(port->l3.mtu, MAX_MTU), port->l3.mac};
-	const struct interface_state *device =
-		&host->ports[parent != PORT_NONE ? parent : port->number].device;
-
-	if (device->index != 0)
-		link.mtu = (uint16_t)MIN(link.mtu, device->mtu);
-	return link;
-}
-
-static void follow_link(struct host *host, struct host_port *port)
-{
-	struct dataplane *dataplane = host->router->dataplane;
-	const struct host_port *carrier =
-		port->config->parent != PORT_NONE ? &host->ports[port->config->parent] : port;
-	bool has_carrier = carrier->device.index != 0
-				   ? carrier->device.is_running
-				   : dataplane_has_carrier(dataplane, port->number);
-	struct link_state before = dataplane_link(dataplane, port->number);
-	struct link_state link = link_of(host, port, has_carrier);
-
-	if (port->l3.is_enabled && !port->is_configured) {
-		port->is_configured = true;
-		host_settings_restore(host, port->number);
-	}
-	dataplane_set_link(dataplane, port->number, &link);
-	tap_set_carrier(port, has_carrier);
-	link = dataplane_link(dataplane, port->number);
-	if (link.is_up == before.is_up && link.mtu == before.mtu &&
-	    memcmp(&link.mac, &before.mac, sizeof(link.mac)) == 0)
-		return;
-	if (link.is_up != before.is_up)
-		log_info("port %s is %s", port->config->name, link.is_up ? "up" : "down");
-	map_clear(&host->resolving, free);
-	host->router->rib.have_hops_changed = true;
 }
 
 /* Links are dumped first, since that waits for the kernel to finish the change it announced. */
@@ -116,21 +74,14 @@ static bool read_event(struct host *host)
 	return false;
 }
 
-void host_follow_links(struct host *host)
-{
-	for (uint16_t i = 0; i < host->router->config.ports.count; i++)
-		follow_link(host, &host->ports[i]);
-	router_commit(host->router);
-}
-
-/* A dump that a change has interrupted is tried again at the next tick. */
+/* A dump that a change has interrupted is tried again at the next poll. */
 static void sync_if_needed(struct host *host)
 {
 	struct error ignored;
 
 	if (host->needs_sync)
 		host->needs_sync = !sync_tables(host, &ignored);
-	host_follow_links(host);
+	host_update_links(host);
 }
 
 void netlink_sync_now(struct host *host)
@@ -147,16 +98,14 @@ static void on_readable(evutil_socket_t unused, short what, void *host)
 	netlink_sync_now(host);
 }
 
-/* Next hops that are missing have to be asked for again. */
-static void on_tick(evutil_socket_t unused, short what, void *context)
+/* Next hops that are still unresolved have to be asked for again. */
+void netlink_sync_poll(struct host *host)
 {
-	struct host *host = context;
-
-	if (++host->ticks % TICKS_BETWEEN_ASKING == 0 && host->resolving.count > 0) {
+	if (++host->polls % POLLS_BETWEEN_RESOLVING == 0 && host->resolving.count > 0) {
 		map_clear(&host->resolving, free);
 		host->router->rib.have_hops_changed = true;
 	}
-	on_readable(unused, what, host);
+	netlink_sync_now(host);
 }
 
 static bool subscribe(struct host *host)
@@ -186,9 +135,7 @@ bool netlink_sync_start(struct host *host, struct event_base *events, struct err
 	host->router->rib.context = host;
 	host->netlink_readable = must_have(event_new(events, mnl_socket_get_fd(host->netlink),
 						     EV_READ | EV_PERSIST, on_readable, host));
-	host->tick = must_have(event_new(events, -1, EV_PERSIST, on_tick, host));
 	event_add(host->netlink_readable, NULL);
-	event_add(host->tick, &(struct timeval){.tv_usec = TICK_US});
 	host->needs_sync = true;
 	sync_if_needed(host);
 	return true;
@@ -197,10 +144,8 @@ bool netlink_sync_start(struct host *host, struct event_base *events, struct err
 void netlink_sync_stop(struct host *host)
 {
 	host->router->rib.want_neighbor = NULL;
-	if (host->tick != NULL) {
-		event_free(host->tick);
+	if (host->netlink_readable != NULL)
 		event_free(host->netlink_readable);
-	}
 	if (host->netlink != NULL)
 		mnl_socket_close(host->netlink);
 }

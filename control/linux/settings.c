@@ -334,9 +334,7 @@ bool host_settings_apply(struct host *host, struct error *error)
 
 	if (!apply_all(host, error))
 		return false;
-	/*
-	 * Deleting an address also deletes its secondaries, and Linux may delete a similar route.
-	 */
+	/* Deleting an address or a route can make Linux delete others, so write all again. */
 	if (remove_stale(host))
 		host_settings_restore(host, PORT_NONE);
 	for (uint16_t i = 0; is_first && i < host->router->config.ports.count; i++)

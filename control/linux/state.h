@@ -39,17 +39,16 @@ struct setting_key {
 
 struct host {
 	struct router *router;
+	host_link_fn *on_link;
 	struct host_port *ports;
 	struct undo_log undo_log;
 	struct map settings; /* the addresses, neighbours and routes that we have written */
 	uint32_t generation;
 	struct mnl_socket *netlink;
 	struct event *netlink_readable;
-	struct event *tick;
-	unsigned ticks;
+	unsigned polls;
 	bool needs_sync;
-	struct map
-		resolving; /* of struct neighbor_key: those that we have asked Linux to resolve */
+	struct map resolving; /* of struct neighbor_key: what Linux is resolving for us */
 };
 
 /* The port whose `l3` interface has that index, or PORT_NONE. */
@@ -59,6 +58,9 @@ uint16_t host_port_of(const struct host *host, unsigned interface_index);
 bool host_claim_interface(struct host_port *port, struct error *error);
 bool host_claim_pci(struct host_port *port, struct error *error);
 bool host_set_interface(unsigned index, const struct interface_state *wanted, struct error *error);
+
+/* links.c */
+void host_update_links(struct host *host);
 
 /* tap.c */
 /* In this order: open them all, wait, and start them all. */
@@ -82,6 +84,7 @@ void host_settings_restore(struct host *host, uint16_t port);
 bool netlink_sync_start(struct host *host, struct event_base *events, struct error *error);
 /* Processes pending netlink events now, without waiting for the event loop. */
 void netlink_sync_now(struct host *host);
+void netlink_sync_poll(struct host *host);
 void netlink_sync_stop(struct host *host);
 
 /* netlink_events.c */
