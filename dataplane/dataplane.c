@@ -8,7 +8,7 @@
 #include "lib/clock.h"
 
 enum {
-	/* Its pool caches, its bursts in progress, and what it has handed to other workers. */
+	/* A worker's pool caches, its bursts in progress, and what it has handed to others. */
 	MBUFS_PER_WORKER = 4096,
 	/* Rings, queues and DPDK's own needs. */
 	OTHER_DPDK_BYTES = 16 << 20,
@@ -187,7 +187,7 @@ static void free_header(void *owner, void *header)
 	free(header);
 }
 
-/* Retiring a header can free hops, so each is found afresh by its key. */
+/* Retiring a header can free adjacencies, so the loop finds the next one by its key. */
 void dataplane_refresh_adjacencies(struct dataplane *dataplane)
 {
 	struct adj_key key = {0};

@@ -18,21 +18,21 @@ struct device;
 struct device_request;
 
 enum adj_kind {
-	ADJ_PORT,     /* everyone on `port` */
+	ADJ_PORT,     /* multicast on `port` */
 	ADJ_NEIGHBOR, /* the neighbour at `address`, on `port` if that is given */
 	ADJ_HOST,     /* `address`, wherever the routes say that it is */
-	ADJ_HBH,      /* likewise, and from an address of our own */
-	ADJ_SELF,     /* back into the tables */
+	ADJ_HBH,      /* likewise, encapsulated as HBH data */
+	ADJ_SELF,     /* another lookup in this router */
 };
 
-/* Where an output sends. Outputs with equal keys share one prepared header. No padding. */
+/* Names an adjacency. Outputs with equal keys share one prepared header. No padding. */
 struct adj_key {
 	struct ip_address address;
 	uint8_t kind; /* enum adj_kind */
 	uint16_t port;
 };
 
-/* How to reach a hop. */
+/* What an adjacency resolves to. */
 struct adj_path {
 	enum drop_reason problem; /* DROP_NONE if the rest is valid */
 	uint16_t port;		  /* with a problem, it may be PORT_NONE */
@@ -40,7 +40,7 @@ struct adj_path {
 	struct ip_address source; /* for ADJ_HBH */
 };
 
-/* Supplies the ports' devices in DPDK's stead. */
+/* Supplies devices in place of the configured ones, for replay and tests. */
 struct device_source {
 	struct device *(*open)(void *context, const struct device_request *request,
 			       struct error *error);
@@ -51,10 +51,10 @@ struct device_source {
 struct dataplane_setup {
 	const struct tuning *tuning;   /* must outlive the dataplane */
 	const struct port_list *ports; /* likewise */
-	/* Asked about every hop that has an address. */
+	/* Resolves each adjacency that has an address. */
 	struct adj_path (*resolve)(void *context, const struct adj_key *key);
 	void *resolve_context;
-	bool has_host;			     /* someone takes what dataplane_take_punted gives */
+	bool has_host;			     /* punted frames are read, by dataplane_take_punted */
 	bool reports_cache_misses;	     /* as PUNT_CACHE_MISS */
 	const struct device_source *devices; /* NULL opens each port's own */
 };
@@ -113,7 +113,7 @@ struct drop_counters {
 
 struct flow_report {
 	struct flow_spec spec;
-	uint64_t packets; /* those that passed the port and TTL checks */
+	uint64_t packets; /* those that passed the RPF and TTL checks */
 	uint64_t bytes;
 	struct drop_counters drops;
 };
@@ -143,7 +143,7 @@ void dataplane_delete_route(struct dataplane *dataplane, const struct ip_prefix 
 /* Tells the shared ports of an address of ours, so that they take HBH data for it. */
 void dataplane_set_local(struct dataplane *dataplane, const struct ip_address *address,
 			 bool is_local);
-/* Resolves every hop again. Call it after routes, neighbours or links have changed. */
+/* Resolves every adjacency again. Call it after routes, neighbours or links have changed. */
 void dataplane_refresh_adjacencies(struct dataplane *dataplane);
 
 struct link_state {
@@ -158,9 +158,9 @@ struct link_state dataplane_link(const struct dataplane *dataplane, uint16_t por
 /* What the port's device says. */
 bool dataplane_has_carrier(const struct dataplane *dataplane, uint16_t port);
 
-/* Readable when a device has news: its link has changed, or it needs a reset, or it is gone. */
+/* Readable when a device's link has changed, or it needs a reset, or it is unplugged. */
 int dataplane_device_descriptor(const struct dataplane *dataplane);
-/* Lets the drivers look after their devices. Call it then, and a few times a second. */
+/* Lets the drivers handle those events. Call it then, and a few times a second. */
 void dataplane_poll_devices(struct dataplane *dataplane);
 
 /* Each class has its own rate limit, so that a flood of one starves no other. */
@@ -168,7 +168,7 @@ enum punt_class {
 	PUNT_MEMBERSHIP, /* IGMP and MLD */
 	PUNT_PEER,	 /* link messages and RSVP's hellos, without which a neighbour seems dead */
 	PUNT_SIGNAL,	 /* the rest of the tree protocols */
-	PUNT_CACHE_MISS, /* the head of a packet from a local source that has no flow of its own */
+	PUNT_CACHE_MISS, /* the IP header of a packet from a new local source */
 	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
 	PUNT_HOST,	 /* unicast to this router */
 	PUNT_TRANSIT, /* unicast that needs Linux: to find a neighbour, or to send an ICMP error */
@@ -221,8 +221,7 @@ struct port_report {
 void dataplane_report_port(const struct dataplane *dataplane, uint16_t port,
 			   struct port_report *report);
 
-/* Of the copies that have left the port's queue, or died in it, in about the last `seconds` (to
- * 60). */
+/* The longest wait of any copy, sent or dropped, in about the last `seconds` (up to 60). */
 uint32_t dataplane_longest_wait_us(const struct dataplane *dataplane, uint16_t port,
 				   double seconds);
 
@@ -280,5 +279,5 @@ struct capture *dataplane_start_capture(struct dataplane *dataplane,
 void dataplane_end_capture(struct dataplane *dataplane, struct capture *capture);
 /* Gives the oldest frame to `take`. Returns false if none waits. */
 bool capture_take(struct capture *capture, captured_fn *take, void *context);
-/* Frames that found no room, since they were not taken in time. They were forwarded as ever. */
+/* Frames that the capture's ring had no room for. They were still forwarded. */
 uint64_t capture_missed(const struct capture *capture);

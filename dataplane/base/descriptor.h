@@ -1,6 +1,6 @@
 /*
- * The fields of an outgoing mbuf, as one vector. It is the sum of a hop's part and a packet's, so a
- * copy is described with one addition and one store.
+ * The fields of an outgoing mbuf, as one vector. It is the sum of an adjacency's part and a
+ * packet's part, so one addition and one store fill in a copy's mbuf.
  */
 #pragma once
 
@@ -22,7 +22,7 @@ struct descriptor {
 	descriptor_words words;
 };
 
-/* The part of `size` bytes that are put before the body. */
+/* What a header of `size` bytes before the body adds. */
 HOT_INLINE struct descriptor descriptor_of_header(uint64_t size)
 {
 	return (struct descriptor){{-size, 0, size << 32, size}};
@@ -43,7 +43,7 @@ struct body_place {
 	uint64_t segments;
 };
 
-/* The last two are as frame_mark and frame_tag read them. */
+/* `mark` and `tag` are stored where frame_mark and frame_tag read them. */
 HOT_INLINE struct descriptor descriptor_of_body(struct body_place body, uint64_t mark, uint16_t tag)
 {
 	return (struct descriptor){{body.segments << 32 | 1 << 16 | body.offset, 0,

@@ -68,7 +68,7 @@ bool ip_udp_checksum_holds(const struct packet *packet)
 
 void ip_complete_checksum(struct packet *packet, uint16_t checksum_at)
 {
-	/* Linux finishes a checksum before it fragments, so here the likeness is by chance. */
+	/* Linux completes a checksum before it fragments, so a fragment only looks offloaded. */
 	if (is_fragment(packet))
 		return;
 

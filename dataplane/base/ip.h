@@ -33,7 +33,7 @@ HOT_INLINE bool ipv4_checksum_holds(const uint8_t *header)
 	return checksum_fold(sum) == 0xffff;
 }
 
-/* RFC 1812 section 5.2.2. It trims padding, and leaves the packet alone if it fails. */
+/* Validates the header (RFC 1812 section 5.2.2) and trims padding. A failure changes nothing. */
 HOT_INLINE enum drop_reason ip_parse_v4(struct packet *packet, bool checksum_is_verified)
 {
 	const uint8_t *header = packet->body;
@@ -68,6 +68,7 @@ HOT_INLINE bool ipv6_has_udp_next(const uint8_t *header)
 	       load_be16(header + IPV6_LENGTH_AT) >= UDP_HEADER_SIZE;
 }
 
+/* Likewise for IPv6 (RFC 8200 section 3). */
 HOT_INLINE enum drop_reason ip_parse_v6(struct packet *packet)
 {
 	const uint8_t *header = packet->body;
@@ -91,7 +92,7 @@ HOT_INLINE enum drop_reason ip_parse_v6(struct packet *packet)
 	return DROP_NONE;
 }
 
-/* Nothing under a label says what follows, so the version has to. */
+/* A label does not name its payload's protocol, so go by the IP version. */
 HOT_INLINE enum drop_reason ip_parse_by_version(struct packet *packet)
 {
 	uint8_t version = packet->length > 0 ? packet->body[0] >> 4 : 0;
@@ -118,7 +119,7 @@ HOT_INLINE uint8_t ip_dscp_byte(const struct packet *packet)
 	return (ip_is_v4(packet) ? first : first >> 4) & DSCP_MASK;
 }
 
-/* RFC 1812 section 5.3.7, RFC 3927 section 2.7 and RFC 4291 section 2.5.6 */
+/* Not martian (RFC 1812 section 5.3.7) or link-local (RFC 3927 section 2.7, RFC 4291 2.5.6). */
 HOT_INLINE bool ip_address_is_routable(const uint8_t *address, bool is_v4)
 {
 	return is_v4 ? ipv4_is_host(address) && !ipv4_is_link_local(address)
@@ -205,8 +206,8 @@ HOT_INLINE bool ip_looks_offloaded(const struct packet *packet, uint16_t checksu
 
 /*
  * A sender that offloads its checksum leaves the pseudo-header's sum in the field, and on veth or
- * virtio nothing completes it. A right checksum that happens to look so is computed again as it
- * was. Returns whether there was work to do.
+ * virtio nothing completes it. A correct checksum can have that value too; computing it again gives
+ * the same result. Returns whether it computed one.
  */
 HOT_INLINE bool ip_finish_offloaded_checksum(struct packet *packet)
 {
@@ -225,7 +226,7 @@ HOT_INLINE bool ip_finish_offloaded_checksum(struct packet *packet)
 	return true;
 }
 
-/* If it is an IP header. */
+/* The packet's length by its own header. Meaningless unless that is IP. */
 HOT_INLINE uint32_t ip_declared_length(const uint8_t *ip)
 {
 	return ip[0] >> 4 == 4 ? load_be16(ip + IPV4_LENGTH_AT)
@@ -233,8 +234,8 @@ HOT_INLINE uint32_t ip_declared_length(const uint8_t *ip)
 }
 
 /*
- * Labels have no length, so padding and an FCS can be told only from the IP header under them.
- * The payload need not be IP, so it takes more than the version to believe that header.
+ * MPLS has no length field, so only the IP header below shows where padding or an FCS begins. The
+ * payload need not be IP, so that header is trusted only if it passes further checks.
  */
 HOT_INLINE uint16_t ip_length_under_labels(const uint8_t *ip, uint16_t room)
 {

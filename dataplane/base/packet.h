@@ -27,7 +27,7 @@ enum body_kind {
 	BODY_LABEL = 1 << 4,
 	BODY_OPAQUE = 1 << 5, /* under the last label: not IP, or not looked at */
 
-	BODY_IPV4_FINAL = 1 << 6, /* to such a group, and found by a final lookup */
+	BODY_IPV4_FINAL = 1 << 6, /* to such a group, after a lookup with is_final */
 	BODY_IPV6_FINAL = 1 << 7,
 
 	BODY_FINAL = BODY_IPV4_FINAL | BODY_IPV6_FINAL,
@@ -52,7 +52,7 @@ struct packet {
 	uint8_t body_kind; /* enum body_kind */
 	uint8_t table;	   /* enum packet_table */
 	uint8_t labels_in_body;
-	bool rpf_passed_by_label; /* by the label flow that looked it up */
+	bool rpf_passed_by_label; /* a label flow has accepted it on this port */
 	bool was_encapsulated;	  /* came under a label or as HBH data */
 	uint8_t ttl;		  /* as it came, in its outermost header */
 	uint8_t traffic_class;	  /* for the labels that it is given */

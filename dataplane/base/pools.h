@@ -24,12 +24,12 @@ struct pools {
 	struct pool_pair on_node[RTE_MAX_NUMA_NODES];
 };
 
-/* Only plans, so it can run before DPDK starts. `mbufs` of 0 picks a number above `held`. */
+/* Allocates nothing, so it can run before DPDK starts. `mbufs` of 0 picks a number above `held`. */
 void pools_plan(struct pools *pools, uint16_t largest_mtu, uint32_t mbufs, uint32_t held);
 uint16_t pools_largest_mtu(const struct pools *pools);
 size_t pools_bytes_per_node(const struct pools *pools);
 /* Makes the pair on first use. `node` may be SOCKET_ID_ANY. */
 const struct pool_pair *pools_on_node(struct pools *pools, int node, struct error *error);
 void pools_count(const struct pools *pools, uint32_t *total, uint32_t *in_use);
-/* Whether some pool has less than a burst left, but for what the threads have cached. */
+/* Whether some pool has less than a burst left, not counting the threads' caches. */
 bool pools_are_exhausted(const struct pools *pools);

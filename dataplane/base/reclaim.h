@@ -19,7 +19,7 @@ void reclaim_free(struct reclaimer *reclaimer);
 void reclaim_retire(struct reclaimer *reclaimer, release_fn *release, void *owner, void *object);
 /* Releases what is ready. */
 void reclaim_poll(struct reclaimer *reclaimer);
-/* Returns once each has left the burst that it is in. Any thread but a worker may call it. */
+/* Waits for a grace period. Any thread but a worker may call it. */
 void reclaim_await_workers(const struct reclaimer *reclaimer);
 /* Waits for the workers, and releases everything. */
 void reclaim_drain(struct reclaimer *reclaimer);

@@ -32,7 +32,7 @@ struct capture {
 	struct capture_ring rings[];
 };
 
-/* One burst on its way into one capture. */
+/* A burst's records, written into one capture's ring but not yet published. */
 struct staged_burst {
 	const struct capture *capture;
 	struct capture_ring *ring;
@@ -55,7 +55,7 @@ static bool is_like(const struct ip_address *wanted, const struct ip_address *ad
 	return wanted->family == IP_NONE || ip_equal(wanted, address);
 }
 
-/* Fills in the frame's port and wrapping. */
+/* Applies the filter, and fills in the frame's port and outer header. */
 static bool passes(const struct capture_hook *hook, const struct capture_filter *filter,
 		   const struct rte_mbuf *mbuf, struct captured_frame *frame)
 {
@@ -98,7 +98,7 @@ static void stage_frame(struct staged_burst *staged, const struct rte_mbuf *mbuf
 	staged->end += size_of(&record.frame);
 }
 
-/* Returns how many drafts it has made. */
+/* Stages the burst for each running capture, and returns how many those are. */
 static unsigned stage_burst(const struct capture_hook *hook, uint16_t queue,
 			    enum capture_direction direction, struct rte_mbuf **frames,
 			    uint16_t count, struct staged_burst *bursts)
@@ -128,7 +128,7 @@ static unsigned stage_burst(const struct capture_hook *hook, uint16_t queue,
 	return (unsigned)(staged - bursts);
 }
 
-/* Of the burst, only the first `frame_count` have really passed. */
+/* Publishes the burst's first `frame_count` frames. The device did not take the rest. */
 static void publish(const struct staged_burst *bursts, unsigned burst_count, uint16_t frame_count)
 {
 	for (const struct staged_burst *staged = bursts; staged < bursts + burst_count; staged++) {

@@ -1,6 +1,7 @@
 /*
- * Hops: the headers that the control core prepares. All outputs to one place share a hop, so a
- * flow stays small, and a change of route or MAC touches one header however many flows use it.
+ * An adjacency holds the prepared headers for one next hop. All outputs to that next hop share it,
+ * so a flow stays small, and a change of route or MAC rewrites one header however many flows use
+ * it.
  */
 #pragma once
 
@@ -20,7 +21,7 @@ struct adj_header {
 	struct descriptor descriptor;
 	uint32_t port_offset;	/* in bytes, into a worker's ports */
 	uint32_t mtu;		/* 0 if unresolved, so that the one size check catches that too */
-	uint32_t sum;		/* the part that the union's bytes have in a checksum */
+	uint32_t sum;		/* the checksum of the union's bytes, to be added in */
 	uint32_t ethernet_size; /* with the EtherType */
 	uint16_t port;
 	uint8_t problem; /* enum drop_reason */
@@ -38,7 +39,7 @@ _Static_assert(sizeof(struct adj_header) == offsetof(struct adj_header, hbh) + H
 struct adjacency {
 	struct adj_key key;
 	uint32_t users;
-	uint32_t serial; /* deals the hops out among the workers of a team */
+	uint32_t serial; /* picks the shard of its outputs */
 	const struct adj_header *header;
 };
 
@@ -52,9 +53,9 @@ struct adj_table {
 
 void adj_table_init(struct adj_table *adjs, const struct port_table *ports,
 		    const struct dataplane_setup *setup);
-/* Finds or makes the hop; NULL if memory ran out. */
+/* Finds or makes the adjacency; NULL if memory ran out. */
 struct adjacency *adj_acquire(struct adj_table *adjs, const struct adj_key *key);
-/* Frees the hop with its last user, so no worker may still see that user. */
+/* The last release frees it, so no worker may still see the flow that held it. */
 void adj_release(struct adj_table *adjs, struct adjacency *adj);
 /* Publishes a new header if the path has changed. Returns the old one to be retired, or NULL. */
 void *adj_refresh(const struct adj_table *adjs, struct adjacency *adj);

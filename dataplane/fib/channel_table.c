@@ -38,7 +38,7 @@ struct flow *channel_table_find(const struct channel_table *table, const struct 
 		       : channel_search(table, key_of(key), key->group.family == IP_V4);
 }
 
-/* A flow that is taken out keeps its `next`, for the workers that are on it. */
+/* A removed flow keeps its `next`, since a worker may still be following the chain. */
 void channel_table_set(struct channel_table *table, const struct flow_key *key, struct flow *flow)
 {
 	bool is_v4 = key->group.family == IP_V4;

@@ -145,7 +145,7 @@ struct flow *flow_compile(struct adj_table *adjs, const struct flow_spec *spec, 
 	return flow;
 }
 
-/* A lookup stays with the first worker, which may have to hand out what it finds. */
+/* A lookup stays in the first shard, since the flow that it finds may be sharded too. */
 static uint8_t shard_of(const struct output *output, uint8_t count)
 {
 	return output->action == ACTION_LOOKUP ? 0 : (uint8_t)(output->adj->serial % count);

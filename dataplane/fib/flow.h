@@ -36,19 +36,19 @@ struct output {
 	};
 };
 
-/* What a packet must pass besides the arrival port. Most flows have none, and pay one branch. */
+/* Checks besides the RPF check on `port`. Most flows have none, and pay one branch. */
 enum flow_check {
 	CHECK_RPF = 1 << 0,
 	CHECK_RATE = 1 << 1,
-	CHECK_CACHE_MISS = 1 << 2, /* it serves all sources, so it would hide a new one */
+	CHECK_CACHE_MISS = 1 << 2, /* a (*,G) flow, which would otherwise hide a new source */
 	CHECK_ENCAPSULATED = 1 << 3,
 };
 
-/* What few flows have. */
+/* Kept apart, since few flows are policed or sharded. */
 struct flow_extras {
 	struct rte_meter_srtcm_profile profile; /* with CHECK_RATE */
 	uint64_t rate_kbps;
-	struct flow *shards[MAX_SHARDS]; /* each with some of the outputs; see team.h */
+	struct flow *shards[MAX_SHARDS]; /* each has some outputs; see worker/shard.h */
 };
 
 enum {
@@ -61,7 +61,7 @@ struct channel_key {
 };
 
 struct flow {
-	struct flow *next; /* these two are its channel_table's */
+	struct flow *next; /* this and `key` belong to the channel_table */
 	struct channel_key key;
 	uint32_t id; /* indexes the workers' counters */
 	uint16_t port;
@@ -92,7 +92,7 @@ static inline uint16_t flow_tag(const struct flow *flow, uint64_t packet_number)
 
 /* NULL if memory ran out. */
 struct flow *flow_compile(struct adj_table *adjs, const struct flow_spec *spec, uint32_t id);
-/* Gives the flow that was compiled from `spec` its shares. Returns false if memory ran out. */
+/* Splits the flow that was compiled from `spec` into shards. Returns false if memory ran out. */
 bool flow_shard(struct adj_table *adjs, struct flow *flow, const struct flow_spec *spec,
 		uint8_t count);
 void flow_free(struct adj_table *adjs, struct flow *flow);

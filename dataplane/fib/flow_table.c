@@ -65,8 +65,7 @@ HOT_INLINE void fetch_flow(const struct flow *flow)
 	rte_prefetch0((const uint8_t *)flow + sizeof(*flow) + sizeof(struct output) - 1);
 }
 
-/* Each pass starts the loads that the next needs: buckets, their flows, and the flows after those.
- */
+/* Each pass prefetches what the next reads: buckets, their first flows, their second flows. */
 void flow_table_prefetch(const struct flow_table *table, const struct packet *packets,
 			 unsigned count)
 {

@@ -21,7 +21,7 @@ struct flow_table {
 	struct flow **by_label;
 	struct channel_table v4;
 	struct channel_table v6;
-	/* Hints, which stay set once they are. */
+	/* Hints for the workers. They are never cleared. */
 	bool has_lookups;
 	bool is_large; /* too large for the cache */
 
@@ -39,7 +39,7 @@ void flow_table_free(struct flow_table *table, struct adj_table *adjs);
 
 /* Sets each packet's flow, or NULL. Packets in TABLE_ROUTES are left as they are. */
 void flow_table_lookup(const struct flow_table *table, struct packet *packets, unsigned count);
-/* Brings into the cache what that will read, for all the packets at once. */
+/* Prefetches what flow_table_lookup will read. */
 void flow_table_prefetch(const struct flow_table *table, const struct packet *packets,
 			 unsigned count);
 

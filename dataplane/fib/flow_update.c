@@ -40,7 +40,7 @@ static uint32_t take_id(struct dataplane *dataplane)
 	return table->free_ids[--table->free_id_count];
 }
 
-/* Once it is, it stays so: or an output would change its worker, and overtake itself. */
+/* A flow stays sharded, or an output would move to another worker and reorder its packets. */
 static bool needs_shards(const struct dataplane *dataplane, const struct flow *flow,
 			 const struct flow *old)
 {

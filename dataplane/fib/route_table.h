@@ -23,7 +23,7 @@ struct route_table {
 	uint32_t v4_default;
 	uint32_t v6_default;
 	const struct route **by_number; /* number 0 is no route */
-	/* While a route is missing, a shorter prefix would send its packets astray. */
+	/* A route did not fit, so a shorter prefix would misroute its packets. */
 	bool is_incomplete;
 
 	int heap __rte_cache_aligned;

@@ -23,7 +23,7 @@ struct device_request {
 	uint16_t worker_count;
 	struct pools *pools;
 	struct reclaimer *reclaimer; /* to wait until no worker is inside the driver */
-	int doorbell;		     /* an eventfd, with which any thread can ask for `attend` */
+	int doorbell;		     /* an eventfd, with which any thread can ask for `poll` */
 };
 
 /*
@@ -53,10 +53,9 @@ struct device_ops {
 	/* Readable while the receive queue has frames. */
 	int (*socket)(struct device *device, uint16_t queue);
 	void (*set_local)(struct device *device, const struct ip_address *address, bool is_local);
-	/* If it wants_groups: one flow more, or one fewer, takes that group from it. */
+	/* With wants_groups: a flow for that group was added (1) or removed (-1). */
 	void (*count_group)(struct device *device, const struct ip_address *group, int change);
-	/* Whether receive has moved frames to other workers since the last call, which is work too.
-	 */
+	/* Whether receive has passed frames to other workers since the last call. */
 	bool (*has_passed_frames)(struct device *device, uint16_t queue);
 };
 
@@ -72,8 +71,7 @@ struct device {
 	uint16_t interface_queues;
 	uint16_t rx_ring; /* descriptors in each queue; 0 if it has none, or does not say */
 	uint16_t tx_ring;
-	/* How long an idle worker may leave it unread, if it has no socket. 0: no limit of its own.
-	 */
+	/* With no socket: how long an idle worker may leave it unread. 0: no limit of its own. */
 	uint32_t longest_nap_us;
 	uint16_t largest_mtu; /* 0 if only the pools limit it */
 	bool takes_chains;    /* can send a frame whose last segment is shared with others */

@@ -18,9 +18,8 @@ struct port {
 struct port_table {
 	struct port *items;
 	uint16_t count;
-	int doorbell; /* as in struct device_request */
-	struct device
-		*group_filters[MAX_DPDK_PORTS]; /* those that want to know the flows' groups */
+	int doorbell;				      /* as in struct device_request */
+	struct device *group_filters[MAX_DPDK_PORTS]; /* those with wants_groups */
 	uint16_t group_filter_count;
 };
 

@@ -1,7 +1,7 @@
 /*
- * Spreading streams over the workers in software, for a device that cannot. Every worker gets a
- * receive queue. Those that have one of the device's own pass each frame to its stream's worker.
- * While a ring between them is full, frames stay in the device, which counts what overflows there.
+ * Receive-side scaling in software, for a device that cannot do it. Every worker gets a receive
+ * queue. A worker that reads one of the device's own queues passes each frame to its stream's
+ * worker. While a ring between them is full, frames stay in the device, which counts any overflow.
  */
 #pragma once
 

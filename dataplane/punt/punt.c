@@ -13,16 +13,16 @@
 
 enum {
 	RING_SLOTS = 4096,
-	/* A quarter of the ring, so that one port cannot fill it at a stroke. */
+	/* A quarter of the ring, so that one port's burst cannot fill it. */
 	BURST = RING_SLOTS / 4,
-	/* The part of a port's rate that each sender has to itself, whatever the others do. */
+	/* Each source is guaranteed the port's rate divided by this, whatever the others send. */
 	SOURCE_SHARE = 256,
 	IS_CONFORMING = 0x100, /* in a frame's mark, above its class */
 	FRAMES_AT_ONCE = 256,
 	TURN_US = 2000,
 };
 
-/* A worker may be reading it, and any mixture of the old numbers and the new will do. */
+/* A worker may be reading the profile. Any mixture of old and new values is harmless. */
 static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
 {
 	struct rte_meter_srtcm_profile wanted;
@@ -95,7 +95,7 @@ static bool is_for_protocols(enum punt_class class)
 	return class == PUNT_MEMBERSHIP || punt_is_signalling(class);
 }
 
-/* What came wrapped is not from the link, so it may not pose as a message of the link. */
+/* An encapsulated packet is not from this link, so it is never punted as a link-local message. */
 static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
 {
 	bool is_unicast = (packet->body_kind & BODY_IP) != 0 && !ip_is_to_group(packet);
@@ -125,7 +125,7 @@ static enum punt_class class_of(const struct packet *packet, enum drop_reason re
 	}
 }
 
-/* Leaves the body behind a plain Ethernet header, with no tag and no wrapping. */
+/* Leaves the body behind a plain Ethernet header, with no VLAN tag and no encapsulation. */
 static void rebuild_ethernet(const struct packet *packet, const struct port *port)
 {
 	struct rte_mbuf *mbuf = packet->mbuf;
@@ -152,7 +152,7 @@ static bool is_within_limit(struct worker *worker, uint16_t port, enum punt_clas
 						 rte_rdtsc(), 1) == RTE_COLOR_GREEN;
 }
 
-/* A sender has a share of each class. */
+/* A source is policed separately in each class. */
 static uint32_t source_id(const struct packet *packet, enum punt_class class)
 {
 	uint32_t words[4] = {0};
@@ -161,7 +161,7 @@ static uint32_t source_id(const struct packet *packet, enum punt_class class)
 	return rte_jhash_32b(words, RTE_DIM(words), class);
 }
 
-/* So that one sender's flood does not cost the others on its link their reports and hellos. */
+/* A source within its own limit passes even when another's flood has used up the port's. */
 static bool source_conforms(struct worker *worker, const struct packet *packet,
 			    enum punt_class class)
 {
@@ -246,7 +246,7 @@ int dataplane_punt_descriptor(const struct dataplane *dataplane)
 	return dataplane->punted.doorbell;
 }
 
-/* Returns how many frames it has moved from the ring to their lanes. */
+/* Returns how many frames it has moved from the ring to their queues. */
 static unsigned sort_into_queues(struct dataplane *dataplane)
 {
 	struct rte_mbuf *mbufs[FRAMES_AT_ONCE];

@@ -1,4 +1,4 @@
-/* Frames for the control core. Each port has a rate limit for each class of them. */
+/* Punting: passing frames to the control core. Each port polices each class of them. */
 #pragma once
 
 #include "dataplane/punt/punt_queues.h"
@@ -14,9 +14,9 @@ bool punt_open(struct dataplane *dataplane, struct error *error);
 void punt_close(struct punt_path *path);
 void punt_refresh_limits(struct dataplane *dataplane);
 
-/* Takes a packet that the worker would drop for `reason`, if the control core wants such. */
+/* Punts a packet that the worker would drop for `reason`, if it is wanted. True if it took it. */
 bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason);
-/* Gives the control core a copy of the IP header, as PUNT_CACHE_MISS. Returns whether it could. */
+/* Punts a copy of the IP header, as PUNT_CACHE_MISS. Returns whether it could. */
 bool punt_cache_miss(struct worker *worker, const struct packet *packet);
 /* At the end of a burst in which worker->has_punted was set. */
 void punt_ring_doorbell(struct worker *worker);

@@ -7,7 +7,7 @@ enum {
 	QUEUE_FRAMES = 4096,
 	FRAMES_FOR_CONFORMING = 512,
 	MAX_BYTES = 32 << 20,
-	/* What a lane may hold even when many others have taken all of those bytes. */
+	/* What each queue may hold even when MAX_BYTES are in use. */
 	ASSURED_FRAMES = 8,
 };
 

@@ -1,6 +1,6 @@
 /*
- * Where frames wait for the control core. Each class of each port has a lane, and the lanes take
- * turns, so a flood that is more than the core can handle delays only itself.
+ * Where punted frames wait for the control core. Each class of each port has a queue, and the
+ * queues are served round-robin, so a flood that overloads the core delays only its own queue.
  */
 #pragma once
 
@@ -16,7 +16,7 @@ struct punt_queues {
 
 void punt_queues_init(struct punt_queues *queues, uint16_t port_count);
 void punt_queues_free(struct punt_queues *queues);
-/* Copies the frame, or returns false. A quiet sender still finds room when others do not. */
+/* Copies the frame, or returns false. Some room is kept for sources within their own limit. */
 bool punt_queues_add(struct punt_queues *queues, const struct punted_frame *frame,
 		     bool is_conforming);
 /* Gives one frame to `take`, unless that is NULL. Returns false if there was none. */

@@ -1,7 +1,7 @@
 /*
- * Tells the loud senders on a link from the quiet ones. A sender runs up a debt of time with each
- * packet, and the table forgets the smallest debt first. So it keeps those that flood, and no
- * sender pays for another's packets.
+ * Control-plane policing for each source address on a link. Each packet adds to its source's debt
+ * of time (a leaky bucket). A full table evicts the smallest debt, so it remembers the sources that
+ * flood, and no source pays for another's packets.
  */
 #pragma once
 
@@ -17,6 +17,6 @@ struct source_limit {
 	uint64_t paid_at[SOURCE_SLOTS];
 };
 
-/* Whether the sender could pay `cost` and owe no more than `credit`. All are times in one unit. */
+/* Charges `cost` unless the debt would pass `credit`, and returns whether it did. All are times. */
 bool source_limit_charge(struct source_limit *source_limit, uint32_t id, uint64_t now,
 			 uint64_t cost, uint64_t credit);

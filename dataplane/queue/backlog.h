@@ -14,7 +14,7 @@ enum {
 
 struct worker_port;
 
-/* Those of one priority. */
+/* The waiting copies of one priority. */
 struct backlog {
 	struct frame_fifo fifo;
 	struct worker_port *port;
@@ -54,7 +54,7 @@ void backlog_add(struct backlog *backlog, struct rte_mbuf **frames, unsigned cou
 		 uint64_t now_ns);
 /* Drops what has waited too long; or all, if the link is down or `is_final`. */
 void backlog_expire(struct backlog *backlog, uint64_t now_ns, bool is_final);
-/* After that, adds its oldest to the burst until they use up the allowance. Returns their bytes. */
+/* Moves its oldest copies to the burst, up to the allowance. Returns their bytes. Expire first. */
 uint64_t backlog_take(struct backlog *backlog, struct ready_burst *burst, int64_t allowance_bytes,
 		      uint64_t now_ns);
 

@@ -71,7 +71,7 @@ static struct fifo_chunk *add_chunk(struct frame_fifo *fifo, struct fifo_memory 
 	return fifo->last_chunk = chunk;
 }
 
-/* A whole frame is cut before its last `payload_length` bytes, if that leaves a head. */
+/* Splits a frame into head and payload. An unchained one tries `payload_length` first. */
 static struct frame_parts cut(const struct rte_mbuf *frame, uint16_t payload_length)
 {
 	const uint8_t *head = rte_pktmbuf_mtod(frame, const uint8_t *);

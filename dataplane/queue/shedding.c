@@ -85,8 +85,7 @@ void shedding_note_overflow(struct shedding *shedding, const struct queue_state 
 		shedding->target = fmax(shedding->target - TARGET_STEP, MIN_TARGET);
 		shedding->aimed_at_ns = queue->now_ns;
 	}
-	/* What is to be dropped takes memory until its turn, so this serves up to twice the rate.
-	 */
+	/* Copies to be shed hold memory until their turn. Half allows for twice the wire's rate. */
 	if (is_out_of_memory && queue->bytes > 0)
 		shedding->most_bytes = (double)queue->bytes / 2;
 	shedding->ends_at_ns = queue->now_ns + HOLD_NS;

@@ -46,7 +46,7 @@ void shedding_note_overflow(struct shedding *shedding, const struct queue_state 
 /* Whether to drop the copy at the head of the queue. Ask once for each. */
 static inline bool shedding_takes(struct shedding *shedding, uint16_t tag)
 {
-	/* Multiples of the golden ratio lie evenly round a circle, however many there are. */
+	/* Multiples of the golden ratio are spread evenly modulo 1, however many there are. */
 	enum {
 		GOLDEN = 40503
 	};

@@ -162,7 +162,7 @@ static void fill_ready(struct tx_queue *queue, uint64_t now_ns)
 			struct backlog *backlog = STAILQ_FIRST(&queue->waiting[priority]);
 			int64_t allowance = allowance_bytes(backlog->port, priority, now_ns);
 
-			/* If it is the whole device that must wait, each keeps its place. */
+			/* If the whole device must wait, the round-robin order stays. */
 			if (allowance == 0 && shaper_allowance_bytes(&backlog->port->egress->shaper,
 								     priority, now_ns) > 0)
 				break;
@@ -200,8 +200,9 @@ static unsigned send_ready(struct tx_queue *queue, uint64_t now_ns)
 }
 
 /*
- * A device shares its wire evenly among its queues, and knows nothing of priorities. The request
- * lapses unless this queue moves, so one that is stuck holds up no other worker.
+ * A device shares its wire evenly among its queues, and ignores priorities. So while reserved
+ * copies wait here, other workers hold back their ordinary ones. The request expires unless this
+ * queue makes progress, so a stuck queue blocks no other worker.
  */
 static void ask_others_to_yield(struct tx_queue *queue, bool has_moved, uint64_t now_ns)
 {

@@ -1,7 +1,7 @@
 /*
- * A worker's way to one device, which the device's port and its sub-ports share. What the device
- * refuses, or a port's rate holds back, waits in the port's backlog. Backlogs are served by
- * priority, and those of one priority in turn.
+ * A worker's transmit queue on one device, shared by the device's port and its sub-ports. What the
+ * device refuses, or a port's shaper holds back, waits in the port's backlog. Backlogs are served
+ * by strict priority, and round-robin within a priority.
  */
 #pragma once
 
@@ -12,13 +12,13 @@
 enum {
 	/* With this many copies waiting for other workers, a worker takes in no more. */
 	HANDOFF_BACKLOG = 1024,
-	/* What the burst in hand makes beyond this many waits as for a busy device. */
+	/* Copies that the current burst makes beyond this many wait, as for a busy device. */
 	HANDOFF_SLOTS = 2 * HANDOFF_BACKLOG,
 };
 
 struct worker;
 
-/* What all workers share of sending on a port. The last two count only on a device's own port. */
+/* A port's transmit state that all workers share. Sub-ports use only the shaper. */
 struct egress {
 	struct shaper shaper;
 	bool is_shaped; /* it, or a sub-port */
@@ -35,7 +35,7 @@ struct tx_queue {
 	bool is_direct;	       /* its driver needs no push, it has no handoff, and nothing waits */
 	bool is_listed;	       /* in the worker's unfinished_queues */
 	bool has_asked_to_yield;
-	/* Where the device has too few queues to go round: the way to the worker that has one. */
+	/* If the device has fewer queues than there are workers: a ring to a worker with one. */
 	struct rte_ring *handoff;
 	struct worker *worker;
 	struct tx_queue *next_unfinished;
@@ -48,7 +48,7 @@ struct tx_queue {
 	struct ready_frame ready_notes[TX_BURST];
 };
 
-/* Once its first fields are set. */
+/* Call it once device, egress, index, handoff and worker are set. */
 void tx_queue_init(struct tx_queue *queue);
 
 /* Whether frames may simply be offered to the device. */
@@ -62,7 +62,7 @@ static inline bool tx_queue_is_clear(const struct tx_queue *queue)
 void tx_queue_send(struct worker_port *port, struct rte_mbuf **frames, unsigned count);
 void tx_queue_keep(struct worker_port *port, struct rte_mbuf **frames, unsigned count);
 
-/* Serves all of the worker's that are unfinished. Returns how many frames have left. */
+/* Serves the worker's unfinished_queues. Returns how many frames have left. */
 unsigned tx_queue_serve_all(struct worker *worker);
 void tx_queue_discard_all(struct worker *worker);
 /* How many frames this worker has handed to others that they have not taken yet. */

@@ -5,7 +5,7 @@
 #include "dataplane/state.h"
 
 enum {
-	/* Enough to turn the frame into any kind of copy where it lies. */
+	/* Enough to rewrite the frame in place for any kind of output. */
 	MIN_HEADROOM = ADJ_ETHERNET_SIZE + HBH_IPV6_OVERHEAD,
 };
 
@@ -41,7 +41,7 @@ HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet 
 	return prepare_to_forward(worker, packet);
 }
 
-/* A wrapped packet keeps the TTL and class of its wrapping (RFC 3443 section 2.1). */
+/* An encapsulated packet keeps its outer TTL and class: RFC 3443 section 2.1, the uniform model. */
 HOT_INLINE enum drop_reason classify_ip(struct worker *worker, struct packet *packet)
 {
 	if (!packet->was_encapsulated) {
@@ -101,7 +101,10 @@ HOT_INLINE bool is_to_other_mac(const struct packet *packet, const struct port *
 	       !is_to_group_mac(packet);
 }
 
-/* What would stop a routed packet is found before it is changed, so that Linux can have it. */
+/*
+ * Finds any reason not to forward before the packet is changed, so that Linux gets it intact and
+ * can send the ICMP error: RFC 1812 sections 5.2.7.1 (no route, too big) and 5.3.1 (TTL).
+ */
 static enum drop_reason check_route(const struct dataplane *dataplane, const struct route *route,
 				    const struct packet *packet)
 {
@@ -140,6 +143,7 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 	}
 	if (is_local)
 		return is_hbh_data(packet) ? decap_hbh(worker, packet) : DROP_FOR_HOST;
+	/* RFC 1812 section 5.3.7 */
 	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
 		return DROP_BAD_DESTINATION;
 	if (unlikely(ip_is_signalling(packet)) && dataplane->has_host &&
@@ -200,6 +204,7 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 			return DROP_BAD_LABEL_STACK;
 	} while (!(load32(packet->body + stack_size - MPLS_ENTRY_SIZE) & htobe32(MPLS_BOTTOM)));
 
+	/* RFC 3032 section 2.1 */
 	uint32_t top = load_be32(packet->body);
 
 	packet->ttl = (uint8_t)top;
@@ -209,13 +214,13 @@ HOT_INLINE enum drop_reason classify_mpls(struct worker *worker, struct packet *
 	packet->length = stack_size + ip_length_under_labels(packet->body + stack_size,
 							     packet->length - stack_size);
 	take_label(packet);
-	/* RFC 4182 section 2 */
+	/* An explicit null is popped wherever it is in the stack (RFC 4182 section 2). */
 	return unlikely(label_is_explicit_null(packet->label))
 		       ? classify_under_label(worker, packet)
 		       : DROP_NONE;
 }
 
-/* A tag with VLAN 0 carries only a priority. */
+/* A tag with VLAN 0 carries only a priority (IEEE 802.1Q). */
 HOT_INLINE enum drop_reason take_vlan_tag(const struct port *device_port, struct packet *packet,
 					  uint16_t *type)
 {
@@ -254,6 +259,7 @@ HOT_INLINE enum drop_reason classify_ethernet(struct worker *worker, struct pack
 		reason = ip_parse_v4(packet, frame_has_verified_ipv4(packet->mbuf));
 		return unlikely(reason != DROP_NONE) ? reason : classify_ip(worker, packet);
 	}
+	/* RFC 5332 section 4 */
 	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
 		return classify_mpls(worker, packet);
 	if (type == ETH_TYPE_IPV6) {
@@ -299,7 +305,7 @@ static void count_received(struct worker_port *port, uint32_t packets, uint32_t 
 	port->rx_bytes += bytes;
 }
 
-/* Returns whether it has kept the frame. */
+/* For all that classify_fast declines. Returns false if it has dropped or punted the frame. */
 static __attribute__((noinline)) bool classify_slow(struct worker *worker, uint16_t port,
 						    struct rte_mbuf *frame, struct packet *packet)
 {

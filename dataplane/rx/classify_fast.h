@@ -1,14 +1,14 @@
 /*
- * The frames that streams are made of: untagged, and UDP to a group or under one label. They are
- * classified with no call. Whatever else there is, each drop included, is left
- * untouched for classify.c to take from the start.
+ * The fast path of classification, for the frames that streams consist of: untagged, and UDP to a
+ * group or under one label. It makes no call. Every other frame, and every frame that must be
+ * dropped, is left unchanged for classify.c to take from the start.
  */
 #pragma once
 
 #include "dataplane/base/ip.h"
 #include "dataplane/state.h"
 
-/* What a burst's frames are held against. */
+/* The port's values, loaded once for each burst. */
 struct fast_port {
 	uint64_t mac; /* as the first eight bytes of a frame have it */
 	uint64_t mac_mask;

@@ -14,6 +14,7 @@ static bool source_is_directly_connected(const struct dataplane *dataplane,
 	return route->target.port == packet->port && route->target.kind != ROUTE_GATEWAY;
 }
 
+/* The RPF check by subnet: does this source belong on the arrival port? */
 static bool passes_rpf(const struct dataplane *dataplane, const struct packet *packet)
 {
 	if (packet->was_encapsulated)
@@ -25,7 +26,7 @@ static bool passes_rpf(const struct dataplane *dataplane, const struct packet *p
 	       source_is_directly_connected(dataplane, packet);
 }
 
-/* Or any host on an edge port could wrap its packets, and put them into a tree. */
+/* Without this check, any host on an edge port could inject encapsulated packets into a tree. */
 static bool is_from_a_router(const struct dataplane *dataplane, const struct packet *packet)
 {
 	return packet->rpf_passed_by_label ||
@@ -33,7 +34,10 @@ static bool is_from_a_router(const struct dataplane *dataplane, const struct pac
 		dataplane->ports.items[packet->port].config->role == PORT_CORE);
 }
 
-/* A stream in which the control core takes no interest is told of once a second. */
+/*
+ * Tells the control core of a new local source, as Linux does with IGMPMSG_NOCACHE. A channel that
+ * gets no flow is reported once a second.
+ */
 static void report_cache_miss(struct worker *worker, const struct packet *packet)
 {
 	if (!worker->dataplane->reports_cache_misses || packet->was_encapsulated ||

@@ -1,9 +1,9 @@
-/* The checks that only some flows ask for, and the noticing of new sources. */
+/* The checks that only some flows ask for, and the reporting of cache misses. */
 #pragma once
 
 #include "dataplane/worker/worker.h"
 
-/* Those in packet->flow->checks. */
+/* Applies packet->flow->checks. */
 enum drop_reason ingress_checks_apply(struct worker *worker, const struct packet *packet);
-/* Always returns DROP_NO_FLOW. */
+/* Reports the cache miss. Always returns DROP_NO_FLOW. */
 enum drop_reason ingress_checks_no_flow(struct worker *worker, const struct packet *packet);

@@ -27,7 +27,7 @@ static bool only_looks_up(const struct packet *packet)
 	       packet->flow->actions == 1 << ACTION_LOOKUP;
 }
 
-/* The end of an LSP is common, so all that end here are looked up again together, and in place. */
+/* Pops all packets whose LSP ends here, in place, and then looks them up again as one burst. */
 static unsigned look_under_labels(struct worker *worker, struct packet *packets, unsigned count)
 {
 	struct packet *kept = packets;

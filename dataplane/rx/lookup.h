@@ -1,10 +1,9 @@
-/* Finding the flows of a burst, and letting its packets into them. */
+/* Finding the flows of a burst, and checking each packet against its flow. */
 #pragma once
 
 #include "dataplane/rx/ingress_checks.h"
 
-/* Sets each packet's flow, or NULL. Labels that only say "look under me" are taken off on the way.
- * Returns how many packets are left. */
+/* Sets each packet's flow, or NULL. Pops labels that end here. Returns how many packets remain. */
 unsigned lookup_burst(struct worker *worker, struct packet *packets, unsigned count);
 
 HOT_INLINE enum drop_reason lookup_drop_reason(struct worker *worker, const struct packet *packet)
@@ -13,6 +12,7 @@ HOT_INLINE enum drop_reason lookup_drop_reason(struct worker *worker, const stru
 
 	if (unlikely(flow == NULL))
 		return ingress_checks_no_flow(worker, packet);
+	/* The RPF check (RFC 7761 section 4.2). */
 	if (unlikely(flow->port != packet->port && flow->port != PORT_NONE))
 		return DROP_WRONG_PORT;
 	if (unlikely(flow->checks != 0)) {
@@ -45,5 +45,5 @@ HOT_INLINE bool lookup_admit(struct worker *worker, struct packet *packet)
 	return true;
 }
 
-/* Takes the label off a packet that its flow has admitted, or else disposes of it. */
+/* Pops the label of an admitted packet. Returns false if it has dropped or punted the packet. */
 bool lookup_pop_label(struct worker *worker, struct packet *packet, bool is_final);

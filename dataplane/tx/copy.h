@@ -11,7 +11,7 @@ enum {
 	HEAD_SIZE = COPY_BLOCK,
 };
 
-/* Returns whether the cache was empty, and no longer is. */
+/* Refills the pool's cache if it is empty, and returns whether it did. */
 static inline bool copy_refill(struct buffer_source source)
 {
 	void *mbuf;
@@ -52,7 +52,7 @@ HOT_INLINE void copy_share_payload(const struct rewrite_context *context, uint16
 	rte_mbuf_refcnt_set(payload, users);
 }
 
-/* Of a copy that holds the first `held` bytes of the body. Its header's `overhead` is included. */
+/* Describes a copy that holds the first `held` bytes of the body, after `overhead` bytes. */
 HOT_INLINE struct descriptor copy_describe(const struct rewrite_context *context, uint64_t held,
 					   uint64_t segments, uint8_t overhead)
 {
@@ -62,8 +62,7 @@ HOT_INLINE struct descriptor copy_describe(const struct rewrite_context *context
 	return descriptor_of_body(place, frame_mark(context->mbuf), context->tag);
 }
 
-/* Makes a received mbuf into the `length` bytes at `network`, and an Ethernet header. Returns its
- * length. */
+/* Points the mbuf at an Ethernet header and the `length` bytes at `network`. Returns the sum. */
 HOT_INLINE uint32_t copy_reuse(struct rte_mbuf *mbuf, const uint8_t *network, uint32_t length,
 			       const struct adj_header *header, uint16_t tag)
 {

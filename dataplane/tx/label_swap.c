@@ -15,6 +15,7 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 	const struct flow *flow =
 		__atomic_load_n(&by_label[top >> MPLS_LABEL_SHIFT], __ATOMIC_ACQUIRE);
 
+	/* The general path makes the drops: RPF failure, and TTL (RFC 3032 section 2.4.2). */
 	if (unlikely(flow == NULL || flow->swap_mask == 0 || (uint8_t)top <= 1 ||
 		     (flow->port != port->index && flow->port != PORT_NONE)))
 		return false;
@@ -38,7 +39,7 @@ HOT_INLINE bool swap(struct worker *worker, struct flow *const *by_label,
 	return true;
 }
 
-/* In a large table each pass starts the loads that the next needs. */
+/* For a large table. Each pass prefetches what the next reads. */
 static void fetch_flows(const struct worker *worker, struct flow *const *by_label,
 			const struct fast_port *port, struct rte_mbuf **frames, unsigned count)
 {

@@ -45,7 +45,7 @@ HOT_INLINE bool can_send(const struct job *job, struct output output,
 	       (output.action != ACTION_NATIVE || header->port != job->context.split_horizon_port);
 }
 
-/* Returns the first output that it cannot serve in the plain way, or `end`. */
+/* The fast path. Returns the first output that it cannot serve, or `end`. */
 HOT_INLINE const struct output *emit_copies(const struct job *job, const struct output *next,
 					    const struct output *end, bool shares_payload,
 					    size_t blocks_size)
@@ -82,7 +82,7 @@ HOT_INLINE const struct output *emit_copies(const struct job *job, const struct 
 	return next;
 }
 
-/* The outputs before `end`. With `shares`, each uses up one reference to the original. */
+/* Serves the outputs before `end`. A copy that shares the payload uses up one reference to it. */
 HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool shares_payload,
 			   size_t blocks_size)
 {
@@ -98,8 +98,9 @@ HOT_INLINE void emit_range(const struct job *job, const struct output *end, bool
 }
 
 /*
- * Sharing needs all that an output may patch to lie in the head. The first output speaks for the
- * flow's devices; among them, one that takes no chains gets its whole copies the slow way.
+ * A payload can be shared only if all that an output may patch lies in the head. The first output's
+ * device decides for the flow. A later one that takes no chains gets whole copies from the slow
+ * path.
  */
 HOT_INLINE bool is_worth_sharing(const struct packet *packet)
 {

@@ -89,7 +89,7 @@ HOT_INLINE void rewrite_encap_hbh_v6(uint8_t *body, const struct rewrite_context
 	store16(ip + IPV6_HEADER_SIZE + UDP_CHECKSUM_AT, checksum_for_udp(checksum_finish(sum)));
 }
 
-/* A pop hands the label's TTL down (RFC 3443 section 3.1). */
+/* A pop copies the label's TTL into the header below (RFC 3443 section 3.1). */
 HOT_INLINE void rewrite_popped_ttl(uint8_t *body, const struct rewrite_context *context)
 {
 	if (context_is_v4(context)) {

@@ -9,8 +9,9 @@
 #include "dataplane/port/device.h"
 
 enum {
-	/* In a body, the place of the EtherType, which is written last. A store there needs no
-	 * test. */
+	/*
+	 * The EtherType's offset from the body. It is written last, so a store there is harmless.
+	 */
 	NOWHERE = -2,
 };
 
@@ -18,11 +19,11 @@ struct rewrite_context {
 	struct rte_mbuf *mbuf;
 	uint8_t *body;
 	uint32_t length;
-	uint16_t split_horizon_port; /* whose hosts have heard the packet already; or PORT_NONE */
+	uint16_t split_horizon_port; /* the arrival port, if the packet came native; or PORT_NONE */
 	uint16_t ethertype;	     /* of the body, in network order */
 	uint8_t body_kind;
 	uint8_t ttl;	/* of the copies */
-	bool is_popped; /* so the body has yet to be given that TTL */
+	bool is_popped; /* so the body still needs that TTL */
 	uint16_t tag;
 	uint16_t ip_checksum; /* with that TTL */
 
@@ -36,13 +37,13 @@ struct rewrite_context {
 	/* Sums that lack the destination. */
 	uint32_t ip_sum;
 	uint32_t transport_sum;
-	uint32_t port_out;     /* what takes the port out of a sum */
+	uint32_t port_out;     /* added to a sum, it removes the old UDP port */
 	ptrdiff_t checksum_at; /* of the one that covers the destination; or NOWHERE */
 	ptrdiff_t port_at;     /* or NOWHERE */
 	bool avoids_zero;
 
 	uint8_t dscp;
-	uint32_t hbh_v4_sum; /* of the fields that the hop's header lacks */
+	uint32_t hbh_v4_sum; /* of the fields that the adjacency's header lacks */
 	uint64_t hbh_v6_sum;
 };
 
@@ -100,8 +101,7 @@ HOT_INLINE void context_add_unicast(struct rewrite_context *context, const struc
 	context->transport_sum = group_out + (uint16_t)~load16(body + context->checksum_at);
 }
 
-/* IPv6 demands a UDP checksum (RFC 8200 section 8.1). An IPv4 header's sum is the same at any TTL.
- */
+/* IPv6 needs a UDP checksum (RFC 8200 section 8.1). An inner IPv4 header's sum ignores its TTL. */
 HOT_INLINE void context_add_hbh_v6(struct rewrite_context *context)
 {
 	uint16_t udp_length = (uint16_t)(UDP_HEADER_SIZE + HBH_HEADER_SIZE + context->length);
@@ -114,8 +114,7 @@ HOT_INLINE void context_add_hbh_v6(struct rewrite_context *context)
 				       (uint16_t)~htobe16(context->body[IPV6_HOP_LIMIT_AT]);
 }
 
-/* `actions` has a bit for each that is to be served. Where it is a constant, the rest falls away.
- */
+/* `actions` has a bit for each action to serve. If it is constant, the compiler drops the rest. */
 HOT_INLINE struct rewrite_context rewrite_context_of(const struct packet *packet,
 						     const struct flow *flow, unsigned actions)
 {

@@ -70,7 +70,7 @@ static void send_fragment(struct worker *worker, const struct packet *packet,
 }
 
 /*
- * The IP packet is fragmented before it is wrapped, so that no router has to reassemble it
+ * The IP packet is fragmented before it is encapsulated, so that no router has to reassemble it
  * (RFC 791 section 3.2; under labels, RFC 3032 section 3.4).
  */
 static enum drop_reason send_fragments(struct worker *worker, const struct packet *packet,
@@ -111,7 +111,7 @@ static enum drop_reason send_or_fragment(struct worker *worker, const struct pac
 		return packet->body_kind & BODY_FINAL ? DROP_NONE : DROP_WRONG_PAYLOAD;
 	if (header->problem != DROP_NONE)
 		return header->problem;
-	/* A learned flow serves all sources, so it is usual for it to name the port of one. */
+	/* Split horizon. A (*,G) flow often has its source's port as an output: that is no drop. */
 	if (output->action == ACTION_NATIVE && header->port == packet->port &&
 	    !packet->was_encapsulated)
 		return (packet->flow->checks & CHECK_RPF) && packet->flow->output_count > 1

@@ -3,7 +3,6 @@
 
 #include "dataplane/worker/worker.h"
 
-/* Serves any output, slowly. With `may_take` it may use the packet's own mbuf, and returns whether
- * it did. */
+/* Serves any output. With `may_take` it may use the packet's own mbuf, and returns if it did. */
 bool slow_path_emit(struct worker *worker, const struct packet *packet, const struct output *output,
 		    bool may_take);

@@ -1,4 +1,4 @@
-/* Gathering copies into a burst for each port. tx_queue.h has what follows if it cannot go. */
+/* Gathering copies into a burst for each port. queue/tx_queue.h takes over if it must wait. */
 #pragma once
 
 #include "dataplane/worker/worker.h"
@@ -20,7 +20,7 @@ static inline bool transmit_is_backed_up(const struct worker *worker)
 	return tx_queue_handoff_count(worker) >= HANDOFF_BACKLOG;
 }
 
-/* Lists a port that has its first copy, or flushes one that has a whole burst. */
+/* Adds the port to busy_ports at its first copy, and flushes it at a full burst. */
 void transmit_check(struct worker_port *port);
 
 HOT_INLINE struct worker_port *transmit_port(struct worker_port *ports,

@@ -1,5 +1,4 @@
-/* What a worker does with no traffic: it waits on its devices, or naps where they have no signal.
- */
+/* An idle worker waits on its devices' sockets, or sleeps briefly if a device has none. */
 #pragma once
 
 #include <poll.h>

@@ -37,7 +37,7 @@ void shard_free(struct worker *worker)
 		free(worker->shards.outboxes[shard]);
 }
 
-/* Each gets a whole copy, since a reference count that two cores change would be dearer. */
+/* Each gets a whole copy, since a reference count that two cores write would cost more. */
 void shard_distribute(struct worker *worker, const struct packet *packet)
 {
 	worker->shards.has_distributed = true;

@@ -1,7 +1,7 @@
 /*
- * Several workers on one stream. RSS gives a stream to one worker, so a flow with many outputs is
- * cut into shares, and that worker hands each packet once to each of the workers that follow it.
- * An output never changes its share, so its packets stay in order.
+ * Replication of one stream by several workers. RSS gives a stream to one worker, so a flow with
+ * many outputs is split into shards, and that worker hands each packet once to each other shard's
+ * worker. An output never changes its shard, so its packets stay in order.
  */
 #pragma once
 
@@ -14,7 +14,7 @@ enum {
 
 struct worker;
 
-/* Share n of a worker's flows is for the nth worker after it. Both arrays are by share. */
+/* Shard n of a worker's flows goes to the nth worker after it. Both arrays are by shard. */
 struct shards {
 	uint8_t count;
 	bool has_distributed; /* in this burst */
@@ -30,13 +30,13 @@ static inline uint8_t shard_count(uint16_t worker_count)
 void shard_connect(struct worker *worker);
 void shard_free(struct worker *worker);
 
-/* Hands out all shares but the first, which is the caller's. The packet stays as it is. */
+/* Hands the packet to every shard but the first, which the caller serves. It is not changed. */
 void shard_distribute(struct worker *worker, const struct packet *packet);
 void shard_wake(struct worker *worker);
-/* Sends this worker's shares of other workers' packets, and returns how many those were. */
+/* Replicates the packets that other workers have handed over, and returns how many. */
 unsigned shard_serve(struct worker *worker);
 /* Once the workers have stopped. */
 void shard_drain(struct worker *worker);
 bool shard_has_work(const struct worker *worker);
-/* Then the worker takes in no more, so that any loss is the same for all outputs. */
+/* If so, the worker stops receiving, so that all outputs lose the same packets. */
 bool shard_is_backed_up(const struct worker *worker);

@@ -13,7 +13,7 @@
 
 enum {
 	TIMER_SLACK_NS = 5000,
-	/* A wire that takes fewer in a turn is slow enough for naps. Any ring holds far more. */
+	/* A device that takes fewer frames in a turn is slow enough for the worker to sleep. */
 	FRAMES_WORTH_POLLING = MIN_RING / 4,
 };
 

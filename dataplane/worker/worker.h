@@ -33,7 +33,7 @@ struct flow_traffic {
 struct worker_port {
 	uint32_t pending_count;
 	uint32_t pending_bytes;
-	uint32_t check_at; /* that count: 1 until it is in the worker's busy_ports, then TX_BURST */
+	uint32_t check_at; /* 1 until it is in busy_ports, then TX_BURST */
 	uint16_t index;
 	struct worker *worker;
 	struct worker_port *next_busy;
@@ -54,7 +54,7 @@ struct worker_port {
 	struct rte_meter_srtcm punt_meters[PUNT_CLASS_COUNT];
 	struct source_limit source_limit;
 	uint32_t source_pps;
-	struct rte_meter_srtcm_profile conforming_limit; /* for all quiet senders together */
+	struct rte_meter_srtcm_profile conforming_limit; /* for all conforming sources together */
 	struct rte_meter_srtcm conforming_meter;
 } __rte_cache_aligned;
 
@@ -76,11 +76,10 @@ struct worker {
 	struct buffer_source frames;
 	struct buffer_source headers;
 	struct worker_port *ports;
-	/* Both by flow id. Drops lie apart, so that their pages stay untouched while all is well.
-	 */
+	/* By flow id. Drops are apart, so their pages stay untouched while nothing is dropped. */
 	struct flow_traffic *flow_traffic;
 	struct drop_counters *flow_drops;
-	struct rte_meter_srtcm *flow_meters; /* likewise; zeros are a bucket that fills at once */
+	struct rte_meter_srtcm *flow_meters; /* zeros are a full bucket */
 	struct worker_port *busy_ports;	     /* a list of those with copies waiting to be sent */
 	struct tx_queue *unfinished_queues;  /* a list of those that have to be served again */
 	bool has_punted;
@@ -100,7 +99,7 @@ struct worker {
 
 	struct shards shards;
 
-	uint32_t cache_misses[CACHE_MISS_SLOTS]; /* which new sources were told of, and when */
+	uint32_t cache_misses[CACHE_MISS_SLOTS]; /* which channels were reported, and when */
 	struct idle_state idle;
 	uint16_t index;
 	bool is_running;

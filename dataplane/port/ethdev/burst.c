@@ -59,7 +59,7 @@ static uint16_t send_burst(const struct ethdev *ethdev, uint16_t queue, struct r
 	return rte_eth_tx_burst(ethdev->id, queue, frames, count);
 }
 
-/* Of a frame that was just refused: whether it would be again, however empty the ring. */
+/* Whether the device, which has just refused the frame, would do so even with an empty ring. */
 static bool is_unsendable(const struct ethdev *ethdev, const struct rte_mbuf *frame)
 {
 	if (frame->pkt_len <= ETH_HEADER_SIZE + VLAN_TAG_SIZE ||

@@ -49,7 +49,7 @@ static int on_port_event(uint16_t id, enum rte_eth_event_type type, void *contex
 	return 0;
 }
 
-/* vfio asks for its device back. Of one under uio, only the kernel's uevents tell. */
+/* vfio reports an unplugged device itself. Under uio only the kernel's uevents do. */
 void ethdev_listen(struct ethdev *ethdev)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(followed_events); i++)

@@ -12,8 +12,7 @@ static uint64_t read_extended(const struct ethdev *ethdev, const char *name)
 	return value;
 }
 
-/* On hardware, rx_nombuf counts refills that failed; the frames that then find no room are missed.
- */
+/* On hardware, rx_nombuf counts failed refills. The frames lost as a result are in imissed. */
 static bool read_counters(const struct ethdev *ethdev, uint64_t counts[DROP_REASON_COUNT])
 {
 	const struct ethdev_quirks *quirks = ethdev->plan.quirks;

@@ -64,8 +64,9 @@ static bool ask_linux(struct link_statistics *statistics, bool wants_qdisc)
 }
 
 /*
- * Linux's count and ours are not read at one instant, so growth is judged one look late. Not every
- * driver counts what we know of, so a known drop that Linux does not soon show is forgotten.
+ * Linux's count and ours are not read at the same instant, so Linux's growth is counted one poll
+ * later. Not every driver counts the drops that we know of, so credit that is not soon used
+ * expires.
  */
 static void tally(struct drop_tally *tally, uint64_t in_linux, uint64_t known, uint64_t most_growth)
 {

@@ -8,10 +8,10 @@
 
 /* One of Linux's counts. It may include drops that we know of, and those are taken off. */
 struct drop_tally {
-	uint64_t in_linux;  /* at the last look */
-	uint64_t growth;    /* of that, since the look before; not yet judged */
-	uint64_t known;	    /* at the last look */
-	uint64_t new_known; /* of that, since the look before */
+	uint64_t in_linux;  /* at the last poll */
+	uint64_t growth;    /* since the poll before; not yet counted */
+	uint64_t known;	    /* at the last poll */
+	uint64_t new_known; /* since the poll before */
 	uint64_t credit;    /* known drops that Linux has not shown yet */
 	uint64_t total;
 };
@@ -20,7 +20,7 @@ struct interface_drops {
 	unsigned interface_index;
 	bool uses_qdisc; /* our frames go through it */
 	bool has_baseline;
-	uint64_t offered[2]; /* frames that we had tried to send, at the last two looks */
+	uint64_t offered[2]; /* frames that we had tried to send, at the last two polls */
 	struct drop_tally missed;
 	struct drop_tally damaged;
 	struct drop_tally on_arrival;

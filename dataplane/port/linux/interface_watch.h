@@ -1,6 +1,6 @@
 /*
- * One thread looks after all Linux interfaces, four times a second. To ask Linux about an interface
- * is to wait for a lock that others may hold for seconds, and the control core must not wait.
+ * One thread polls all Linux interfaces, four times a second. A query waits for the kernel's RTNL
+ * lock, which others may hold for seconds, and the control core must not wait.
  */
 #pragma once
 
@@ -13,8 +13,8 @@ struct interface_watch {
 	LIST_ENTRY(interface_watch) link;
 };
 
-/* Looks once at once. */
+/* Calls `poll` once before it returns. */
 bool interface_watch_start(struct interface_watch *watch,
 			   void (*poll)(struct interface_watch *watch), struct error *error);
-/* Afterwards `look` is not running. Takes a zeroed watch too. */
+/* Afterwards `poll` is not running. Takes a zeroed watch too. */
 void interface_watch_stop(struct interface_watch *watch);

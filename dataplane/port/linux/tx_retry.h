@@ -15,7 +15,7 @@ struct tx_retry {
 	uint64_t since_us;
 };
 
-/* Half of the time in the queue, or the queue would give up first and we would never learn. */
+/* Half of queue_ms. Otherwise the frame would expire before we found that it can never pass. */
 static inline struct tx_retry tx_retry_for_queue(uint32_t queue_us)
 {
 	return (struct tx_retry){.limit_us = queue_us / 2};

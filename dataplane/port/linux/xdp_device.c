@@ -1,10 +1,10 @@
 /*
- * Driver "xdp": Linux keeps the interface, and steer.bpf.c gives us our frames. The kernel undoes
- * it all when we end.
+ * Driver "xdp": Linux keeps the interface, and steer.bpf.c redirects our frames to us. The kernel
+ * undoes it all when the process ends.
  *
- * The workers' receive queues are fixed, and are these: the interface's queues at the start; a few
- * late readers, which share out any that it gains later; and a packet socket that overhears IGMP
- * and MLD.
+ * The workers' receive queues are fixed at the start. They are the interface's queues; a few late
+ * readers, which share any queues that it gains later; and a packet socket for the messages that we
+ * snoop.
  */
 #include <sys/epoll.h>
 
