@@ -18,6 +18,8 @@ enum {
 	TAG_FLOWS = (UINT16_MAX + 1) / TAG_FIRST_FLOW,
 };
 
+_Static_assert((int)TX_PRIORITIES <= TAG_ODD_PACKET, "a priority must fit below that bit");
+
 static inline uint16_t tag_of(enum tx_priority priority, uint32_t flow_id, uint64_t packet_number)
 {
 	return (uint16_t)(flow_id * TAG_FIRST_FLOW + packet_number % 2 * TAG_ODD_PACKET + priority);

@@ -25,10 +25,10 @@ enum body_kind {
 	BODY_IPV4_OTHER = 1 << 2,
 	BODY_IPV6_OTHER = 1 << 3,
 	BODY_LABEL = 1 << 4,
-	BODY_OPAQUE = 1 << 5, /* under the last label: not IP, or not looked at */
-
+	BODY_OPAQUE = 1 << 5,	  /* under the last label: not IP, or not looked at */
 	BODY_IPV4_FINAL = 1 << 6, /* to such a group, after a lookup with is_final */
 	BODY_IPV6_FINAL = 1 << 7,
+	BODY_KINDS_END, /* one above the last kind */
 
 	BODY_FINAL = BODY_IPV4_FINAL | BODY_IPV6_FINAL,
 	BODY_GROUP = BODY_IPV4_GROUP | BODY_IPV6_GROUP | BODY_FINAL,
@@ -37,6 +37,13 @@ enum body_kind {
 	BODY_IP = BODY_IPV4 | BODY_IPV6,
 	BODY_ANY = BODY_IP | BODY_LABEL | BODY_OPAQUE,
 };
+
+enum {
+	BODY_KIND_BITS = 15,
+};
+
+_Static_assert(BODY_KINDS_END < 1 << BODY_KIND_BITS, "a set of body kinds must fit its fields");
+_Static_assert(BODY_ANY == 2 * (BODY_KINDS_END - 1) - 1, "BODY_ANY must have every kind");
 
 /* The "body" is what copies carry: the IP packet, or all that is under the matched label. */
 struct packet {
@@ -48,9 +55,9 @@ struct packet {
 	uint32_t label;	       /* in TABLE_LABELS */
 	uint16_t transport_at; /* in the body; 0 if this packet holds no transport header */
 	uint16_t tag;	       /* for its copies, as in frame_tag.h; set when its flow admits it */
+	uint16_t body_kind;    /* enum body_kind */
 	uint8_t protocol;
-	uint8_t body_kind; /* enum body_kind */
-	uint8_t table;	   /* enum packet_table */
+	uint8_t table; /* enum packet_table */
 	uint8_t labels_in_body;
 	bool rpf_passed_by_label; /* a label flow has accepted it on this port */
 	bool was_encapsulated;	  /* came under a label or as HBH data */

@@ -35,6 +35,7 @@ struct adj_header {
 _Static_assert(sizeof(struct adj_header) == offsetof(struct adj_header, hbh) + HBH_IPV6_OVERHEAD &&
 		       _Alignof(struct adj_header) <= _Alignof(max_align_t),
 	       "it has no padding, and malloc can align it");
+_Static_assert(DROP_REASON_COUNT <= UINT8_MAX, "`problem` must hold every reason");
 
 struct adjacency {
 	struct adj_key key;

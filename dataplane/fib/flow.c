@@ -21,7 +21,7 @@ static const enum adj_kind adj_of_output[] = {
 static struct output compile_output(const struct flow_output *spec)
 {
 	bool is_v4 = spec->address.family == IP_V4;
-	uint8_t unwanted = spec->is_relay ? BODY_FINAL : 0;
+	uint16_t unwanted = spec->is_relay ? BODY_FINAL : 0;
 
 	switch (spec->kind) {
 	case OUTPUT_NATIVE:

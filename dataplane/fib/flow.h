@@ -15,19 +15,21 @@ enum action {
 	ACTION_HBH_V6,
 	ACTION_UNICAST,
 	ACTION_LOOKUP,
+	ACTION_COUNT,
 };
 
 enum {
 	MAX_SHARDS = 8,
+	CHECK_BITS = 6,
 	ACTIONS_WITH_LABELS = 1 << ACTION_LABEL | 1 << ACTION_STACK,
 };
 
 struct output {
 	struct adjacency *adj;
-	uint8_t action;	  /* enum action */
-	uint8_t accepts;  /* the kinds of body that it can send */
-	uint8_t overhead; /* bytes that it adds under the Ethernet header */
-	bool takes_class; /* its labels get the packet's own */
+	uint8_t action;			   /* enum action */
+	uint8_t overhead;		   /* bytes that it adds under the Ethernet header */
+	uint16_t accepts : BODY_KIND_BITS; /* the kinds of body that it can send */
+	bool takes_class : 1;		   /* its labels get the packet's own */
 	union {
 		uint32_t entry;	      /* ACTION_LABEL: as in flow_labels */
 		uint32_t first_label; /* ACTION_STACK: an index into flow_labels */
@@ -42,6 +44,7 @@ enum flow_check {
 	CHECK_RATE = 1 << 1,
 	CHECK_CACHE_MISS = 1 << 2, /* a (*,G) flow, which would otherwise hide a new source */
 	CHECK_ENCAPSULATED = 1 << 3,
+	CHECKS_END, /* one above the last check */
 };
 
 /* Kept apart, since few flows are policed or sharded. */
@@ -66,19 +69,25 @@ struct flow {
 	uint32_t id; /* indexes the workers' counters */
 	uint16_t port;
 	uint16_t output_count;
-	uint8_t actions;   /* a bit for each that some output has */
-	uint8_t checks;	   /* enum flow_check */
-	bool sends_popped; /* a label flow with an output that needs to know what the body is */
+	uint16_t actions;	     /* a bit for each that some output has */
+	uint16_t accepts;	     /* the kinds of body that every output can send */
+	uint16_t swap_mask;	     /* the bits that a plain label swap keeps; else 0 */
+	uint8_t checks : CHECK_BITS; /* enum flow_check */
+	bool sends_popped : 1;	     /* a label flow with an output that must know the body */
+	bool is_sharded : 1;
 	bool is_reserved;
-	bool is_sharded;
-	uint8_t accepts;    /* the kinds of body that every output can send */
-	uint16_t swap_mask; /* if it only swaps one label, with no checks: what the new one inherits
-			     */
 	struct flow_extras *extras; /* or NULL */
 	struct output outputs[];
 	/* Then the label stack entries of all stacks, in network order with only the label and a
 	 * fixed class set. */
 };
+
+_Static_assert(ACTION_COUNT <= 8 * sizeof((struct flow){0}.actions), "an action has no bit");
+_Static_assert(CHECKS_END < 1 << CHECK_BITS, "a check has no bit");
+_Static_assert(MAX_OUTPUTS <= UINT16_MAX, "output_count and an mbuf's refcnt must hold it");
+_Static_assert(UINT8_MAX >= MAX_OUTPUT_LABELS * MPLS_ENTRY_SIZE, "an overhead must fit a byte");
+_Static_assert(sizeof(struct flow) == 64 && sizeof(struct output) == 16,
+	       "a flow fills one cache line, and four outputs another");
 
 static inline const uint32_t *flow_labels(const struct flow *flow)
 {

@@ -22,6 +22,8 @@ enum {
 	TURN_US = 2000,
 };
 
+_Static_assert((int)PUNT_CLASS_COUNT <= IS_CONFORMING, "a class must fit below that bit");
+
 /* A worker may be reading the profile. Any mixture of old and new values is harmless. */
 static void set_rate(struct rte_meter_srtcm_profile *limit, uint32_t rate)
 {

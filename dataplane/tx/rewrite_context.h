@@ -21,7 +21,7 @@ struct rewrite_context {
 	uint32_t length;
 	uint16_t split_horizon_port; /* the arrival port, if the packet came native; or PORT_NONE */
 	uint16_t ethertype;	     /* of the body, in network order */
-	uint8_t body_kind;
+	uint16_t body_kind;
 	uint8_t ttl;	/* of the copies */
 	bool is_popped; /* so the body still needs that TTL */
 	uint16_t tag;
