@@ -1,6 +1,4 @@
 /* Setting the dataplane up, and taking it down. */
-#include <rte_pci.h>
-
 #include "dataplane/eal.h"
 #include "dataplane/port/ethdev/ethdev.h"
 #include "dataplane/state.h"
@@ -42,18 +40,6 @@ size_t dataplane_bytes_per_node(const struct dataplane_setup *setup)
 
 	plan_pools(&pools, setup);
 	return pools_bytes_per_node(&pools) + OTHER_DPDK_BYTES;
-}
-
-bool dataplane_pci_name(const char *device_arguments, struct pci_name *name)
-{
-	struct rte_pci_addr address;
-
-	snprintf(name->text, sizeof(name->text), "%.*s", (int)strcspn(device_arguments, ","),
-		 device_arguments);
-	if (rte_pci_addr_parse(name->text, &address) != 0)
-		return false;
-	rte_pci_device_name(&address, name->text, sizeof(name->text));
-	return true;
 }
 
 static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup *setup,

@@ -60,7 +60,7 @@ struct dataplane_setup {
 };
 
 struct pci_name {
-	char text[32]; /* as in /sys */
+	char text[64]; /* as in /sys; for a virtual device, DPDK's name for it */
 };
 
 /* These two need no running DPDK. The first is false if the arguments name no PCI device. */

@@ -11,7 +11,7 @@
 #include <rte_malloc.h>
 #include <rte_memory.h>
 
-#include "dataplane/port/ethdev/ethdev.h"
+#include "dataplane/dataplane.h"
 #include "lib/log.h"
 
 #define OPTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})
@@ -91,7 +91,7 @@ static void add_pci_devices(const struct tuning *tuning, const struct port_list 
 	for (uint16_t i = 0; ports != NULL && i < ports->count; i++) {
 		const char *device = ports->items[i].dpdk;
 
-		if (device == NULL || !ethdev_is_pci(device))
+		if (device == NULL || !dataplane_pci_name(device, &(struct pci_name){0}))
 			continue;
 		add("-a");
 		add(device);

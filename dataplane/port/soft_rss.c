@@ -2,13 +2,11 @@
 
 #include <rte_ring.h>
 
+#include "dataplane/port/stream_key.h"
 #include "lib/bytes.h"
-#include "model/wire.h"
 
 enum {
 	MIN_RING_SLOTS = 4 * RX_BURST,
-	IPV4_ADDRESSES_SIZE = 8,
-	IPV6_ADDRESSES_SIZE = 32,
 };
 
 /* 2^64 over the golden ratio, which sends consecutive numbers far apart. */
@@ -48,37 +46,36 @@ static struct rte_ring *ring_between(const struct soft_rss *rss, unsigned source
 	return rss->rings[source * rss->targets + target];
 }
 
-static uint64_t hash_words(const uint8_t *bytes, size_t size)
+static inline uint64_t hash_key(const uint8_t *network, const struct stream_key *key)
 {
 	uint64_t hash = 0;
 
-	for (size_t at = 0; at < size; at += sizeof(uint32_t))
-		hash = (hash + load_be32(bytes + at)) * GOLDEN;
+	for (size_t at = 0; at < key->size; at += sizeof(uint32_t))
+		hash = (hash + (load_be32(network + key->at + at) >> key->ignored_bits)) * GOLDEN;
 	return hash;
 }
 
-/* By its top label, or its two addresses, which its fragments have too. Other frames stay. */
+/* A frame with no stream key stays where it is. */
 static uint16_t target_of(const struct soft_rss *rss, const struct rte_mbuf *frame, uint16_t source)
 {
 	const uint8_t *bytes = rte_pktmbuf_mtod(frame, const uint8_t *);
 	uint16_t type = load_be16(bytes + ETH_ADDRESSES_SIZE);
 	size_t at = ETH_HEADER_SIZE;
-	uint64_t hash;
 
 	/* A buffer is longer than these headers. A shorter frame is dropped wherever it goes. */
 	if (type == ETH_TYPE_VLAN || type == ETH_TYPE_SERVICE_VLAN) {
 		type = load_be16(bytes + ETH_ADDRESSES_SIZE + VLAN_TAG_SIZE);
 		at += VLAN_TAG_SIZE;
 	}
-	if (type == ETH_TYPE_MPLS || type == ETH_TYPE_MPLS_UPSTREAM)
-		hash = (load_be32(bytes + at) >> MPLS_LABEL_SHIFT) * GOLDEN;
-	else if (rss->scope == SOFT_RSS_ALL && type == ETH_TYPE_IPV4)
-		hash = hash_words(bytes + at + IPV4_SOURCE_AT, IPV4_ADDRESSES_SIZE);
-	else if (rss->scope == SOFT_RSS_ALL && type == ETH_TYPE_IPV6)
-		hash = hash_words(bytes + at + IPV6_SOURCE_AT, IPV6_ADDRESSES_SIZE);
-	else
-		return source;
-	return (uint16_t)((hash >> 32) * rss->targets >> 32);
+#pragma GCC unroll 4
+	for (size_t i = 0; i < ARRAY_SIZE(stream_keys); i++) {
+		if (type == stream_keys[i].ethertype &&
+		    (i < STREAM_KEYS_OF_LABELS || rss->scope == SOFT_RSS_ALL))
+			return (uint16_t)((hash_key(bytes + at, &stream_keys[i]) >> 32) *
+						  rss->targets >>
+					  32);
+	}
+	return source;
 }
 
 static bool is_in_use(const struct soft_rss *rss)

@@ -3,7 +3,6 @@
 #include "dataplane/state.h"
 
 enum {
-	NS_PER_US = 1000,
 	/* A port's queue_ms may be 0, but a lost hello would cost far more than a copy. */
 	MIN_FOR_SIGNALLING_US = DEFAULT_QUEUE_MS * 1000,
 };
@@ -105,7 +104,7 @@ uint64_t backlog_take(struct backlog *backlog, struct ready_burst *burst, int64_
 	struct worker *worker = port->worker;
 	struct fifo_unpacker unpacker = {.headers = worker->headers.pool,
 					 .frames = worker->frames.pool,
-					 .may_chain = port->device->takes_chains};
+					 .may_chain = port->queue->device->takes_chains};
 	uint64_t bytes_before = backlog->fifo.bytes;
 	int64_t taken_bytes = 0;
 

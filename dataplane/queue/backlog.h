@@ -7,6 +7,7 @@
 #include "dataplane/queue/shedding.h"
 
 enum {
+	NS_PER_US = 1000,
 	/* Waits are noted for each period of 2^28 ns, and kept for over a minute. */
 	WAIT_PERIOD_SHIFT = 28,
 	WAIT_PERIODS = 256,
@@ -46,7 +47,7 @@ struct ready_burst {
 
 static inline uint32_t backlog_time_us(uint64_t now_ns)
 {
-	return (uint32_t)(now_ns / 1000);
+	return (uint32_t)(now_ns / NS_PER_US);
 }
 
 /* Takes over frames of its priority. Those that find no memory are dropped. */

@@ -64,7 +64,6 @@ static bool connect_worker(struct worker *worker)
 		own->index = i;
 		own->worker = worker;
 		own->check_at = 1;
-		own->device = port->device;
 		own->queue = &worker->tx_queues[port->device_index];
 		own->egress = &dataplane->egresses[i];
 		own->backlog = &worker->backlogs[i];
@@ -135,8 +134,9 @@ static void flush_port(struct worker_port *port)
 		return;
 	}
 
-	unsigned taken = port->device->ops->transmit(port->device, port->queue->index,
-						     port->pending, (uint16_t)count);
+	struct device *device = port->queue->device;
+	unsigned taken =
+		device->ops->transmit(device, port->queue->index, port->pending, (uint16_t)count);
 
 	if (unlikely(taken < count)) {
 		for (unsigned i = taken; i < count; i++)

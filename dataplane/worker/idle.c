@@ -14,7 +14,6 @@ enum {
 	SHORTEST_NAP_US = 10,
 	LONGEST_NAP_US = 1000,
 	LONGEST_NAP_WITH_BACKLOG_US = 250,
-	NS_PER_US = 1000,
 };
 
 static void add_signal(struct idle_state *idle, int descriptor)

@@ -37,7 +37,6 @@ struct worker_port {
 	uint16_t index;
 	struct worker *worker;
 	struct worker_port *next_busy;
-	struct device *device;
 	struct tx_queue *queue;
 	uint64_t rx_packets;
 	uint64_t rx_bytes;

@@ -21,8 +21,10 @@ LAYERS = {
     "config/topology": "config",
 
     "dataplane/base": "rte",
-    "dataplane/port/ethdev": "rte dataplane/base dataplane/port/device.h dataplane/port/soft_rss.h",
-    "dataplane/port/linux": "rte dataplane/base dataplane/port/device.h",
+    "dataplane/port/ethdev": "rte dataplane/base dataplane/dataplane.h dataplane/port/device.h "
+                             "dataplane/port/soft_rss.h",
+    "dataplane/port/linux": "rte dataplane/base dataplane/port/device.h "
+                            "dataplane/port/stream_key.h",
     "dataplane/port": "rte dataplane/dataplane.h dataplane/state.h dataplane/port/ethdev/ethdev.h "
                       "dataplane/port/linux/drivers.h",
     "dataplane/fib": f"{STAGE} dataplane/eal.h dataplane/port/port.h",

@@ -5,6 +5,5 @@
 
 struct device *ethdev_open(const struct device_request *request, struct error *error);
 
-bool ethdev_is_pci(const char *arguments);
 /* The most mbufs that the device's queues can keep from the pools. */
 uint32_t ethdev_mbufs_held(const struct port_config *config, uint16_t worker_count);

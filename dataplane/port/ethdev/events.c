@@ -55,7 +55,7 @@ void ethdev_listen(struct ethdev *ethdev)
 	for (size_t i = 0; i < ARRAY_SIZE(followed_events); i++)
 		rte_eth_dev_callback_register(ethdev->id, followed_events[i], on_port_event,
 					      ethdev);
-	rte_dev_event_callback_register(ethdev->name, on_bus_event, ethdev);
+	rte_dev_event_callback_register(ethdev->name.text, on_bus_event, ethdev);
 	if (ethdev_is_bound_to_uio(ethdev) && rte_dev_hotplug_handle_enable() == 0)
 		rte_dev_event_monitor_start();
 }
@@ -68,7 +68,8 @@ void ethdev_shut(struct ethdev *ethdev)
 						       on_port_event, ethdev) == -EAGAIN)
 			sched_yield();
 	}
-	while (rte_dev_event_callback_unregister(ethdev->name, on_bus_event, ethdev) == -EAGAIN)
+	while (rte_dev_event_callback_unregister(ethdev->name.text, on_bus_event, ethdev) ==
+	       -EAGAIN)
 		sched_yield();
 	rte_eth_dev_stop(ethdev->id);
 	rte_eth_dev_close(ethdev->id);

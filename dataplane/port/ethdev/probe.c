@@ -10,28 +10,21 @@
 
 #include "dataplane/port/ethdev/state.h"
 
-/* The name under which DPDK lists the device. Returns whether it is a PCI address. */
-static bool device_name(const char *arguments, char name[RTE_ETH_NAME_MAX_LEN])
+bool dataplane_pci_name(const char *device_arguments, struct pci_name *name)
 {
 	struct rte_pci_addr address;
 
-	snprintf(name, RTE_ETH_NAME_MAX_LEN, "%.*s", (int)strcspn(arguments, ","), arguments);
-	if (rte_pci_addr_parse(name, &address) != 0)
+	snprintf(name->text, sizeof(name->text), "%.*s", (int)strcspn(device_arguments, ","),
+		 device_arguments);
+	if (rte_pci_addr_parse(name->text, &address) != 0)
 		return false;
-	rte_pci_device_name(&address, name, RTE_ETH_NAME_MAX_LEN);
+	rte_pci_device_name(&address, name->text, sizeof(name->text));
 	return true;
-}
-
-bool ethdev_is_pci(const char *arguments)
-{
-	char name[RTE_ETH_NAME_MAX_LEN];
-
-	return device_name(arguments, name);
 }
 
 bool ethdev_is_bound_to_uio(const struct ethdev *ethdev)
 {
-	char *path = must_format("/sys/bus/pci/devices/%s/uio", ethdev->name);
+	char *path = must_format("/sys/bus/pci/devices/%s/uio", ethdev->name.text);
 	bool is_bound = access(path, F_OK) == 0;
 
 	free(path);
@@ -55,15 +48,15 @@ static bool create(const char *name, const char *arguments)
 bool ethdev_find(struct ethdev *ethdev, struct error *error)
 {
 	const char *arguments = ethdev->config->dpdk;
-	bool is_pci = device_name(arguments, ethdev->name);
+	bool is_pci = dataplane_pci_name(arguments, &ethdev->name);
 
-	if (rte_eth_dev_get_port_by_name(ethdev->name, &ethdev->id) == 0)
+	if (rte_eth_dev_get_port_by_name(ethdev->name.text, &ethdev->id) == 0)
 		return true;
 	if (is_pci)
 		return error_set(error, "DPDK has no such device; see that it is bound to vfio-pci "
 					"(dpdk-devbind.py --status) and that hugepages are free");
-	return (create(ethdev->name, arguments) &&
-		rte_eth_dev_get_port_by_name(ethdev->name, &ethdev->id) == 0) ||
+	return (create(ethdev->name.text, arguments) &&
+		rte_eth_dev_get_port_by_name(ethdev->name.text, &ethdev->id) == 0) ||
 	       error_set(error, "DPDK cannot create the device; check the driver's name, its "
 				"arguments and the files that they name");
 }

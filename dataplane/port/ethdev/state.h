@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "dataplane/dataplane.h"
 #include "dataplane/port/ethdev/ethdev.h"
 #include "dataplane/port/ethdev/plan.h"
 #include "lib/map.h"
@@ -58,7 +59,7 @@ struct ethdev {
 	struct reclaimer *reclaimer;
 	int doorbell;
 	int node;
-	char name[RTE_ETH_NAME_MAX_LEN];
+	struct pci_name name;
 	char mode[96];
 	struct rte_device *bus_device;
 	enum ethdev_state state;

@@ -5,32 +5,17 @@
 
 #include <linux/filter.h>
 
+#include "dataplane/port/stream_key.h"
 #include "lib/util.h"
-#include "model/wire.h"
 
 enum {
 	MAX_LINES = 128,
 	WORD_SIZE = 4,
-	/* Stands for a jump to the next rule, until we know where that is. */
-	NEXT_RULE = 0xff,
+	/* Stands for a jump to the next key's lines, until we know where that is. */
+	NEXT_KEY = 0xff,
 };
 
 static const uint32_t GOLDEN_RATIO = 0x9e3779b1;
-
-/* Frames that fit no rule go to the first socket. So do IGMP and MLD, to keep a host's in order. */
-static const struct rule {
-	uint16_t type;
-	uint8_t key_at;
-	uint8_t key_size;
-	uint8_t ignored_bits; /* at the key's end */
-	uint8_t protocol_at;  /* 0: none */
-	uint8_t membership_protocol;
-} rules[] = {
-	{ETH_TYPE_IPV4, IPV4_SOURCE_AT, 8, 0, IPV4_PROTOCOL_AT, IPPROTO_IGMP},
-	{ETH_TYPE_IPV6, IPV6_SOURCE_AT, 32, 0, IPV6_NEXT_HEADER_AT, IPPROTO_HOPOPTS},
-	{ETH_TYPE_MPLS, 0, MPLS_ENTRY_SIZE, MPLS_LABEL_SHIFT, 0, 0},
-	{ETH_TYPE_MPLS_UPSTREAM, 0, MPLS_ENTRY_SIZE, MPLS_LABEL_SHIFT, 0, 0},
-};
 
 /* Classic BPF, which needs no privilege. */
 struct filter {
@@ -50,34 +35,41 @@ static void add(struct filter *filter, uint16_t code, uint32_t value)
 	filter->lines[filter->length++] = (struct sock_filter){code, 0, 0, value};
 }
 
-static void add_hash(struct filter *filter, const struct rule *rule)
+static void add_hash(struct filter *filter, const struct stream_key *key)
 {
 	add(filter, BPF_LD | BPF_IMM, 0);
-	for (unsigned at = 0; at < rule->key_size; at += WORD_SIZE) {
+	for (unsigned at = 0; at < key->size; at += WORD_SIZE) {
 		add(filter, BPF_MISC | BPF_TAX, 0);
-		add(filter, BPF_LD | BPF_ABS, ETH_HEADER_SIZE + rule->key_at + at);
+		add(filter, BPF_LD | BPF_ABS, ETH_HEADER_SIZE + key->at + at);
 		add(filter, BPF_ALU | BPF_XOR | BPF_X, 0);
 	}
-	add(filter, BPF_ALU | BPF_RSH, rule->ignored_bits);
+	add(filter, BPF_ALU | BPF_RSH, key->ignored_bits);
 	add(filter, BPF_ALU | BPF_MUL, GOLDEN_RATIO);
 	add(filter, BPF_ALU | BPF_RSH, 16);
 }
 
-static void add_rule(struct filter *filter, const struct rule *rule, unsigned share,
-		     unsigned share_count)
+/* Leaves the packets of that IP protocol to the first socket. */
+static void add_exception(struct filter *filter, uint8_t protocol_at, uint8_t protocol)
+{
+	add(filter, BPF_LD | BPF_ABS | BPF_B, ETH_HEADER_SIZE + protocol_at);
+	add_jump(filter, BPF_JEQ, protocol, NEXT_KEY, 0);
+}
+
+static void add_key(struct filter *filter, const struct stream_key *key, unsigned share,
+		    unsigned share_count)
 {
 	uint16_t first = filter->length;
 
 	add(filter, BPF_LD | BPF_ABS | BPF_H, ETH_ADDRESSES_SIZE);
-	add_jump(filter, BPF_JEQ, rule->type, 0, NEXT_RULE);
+	add_jump(filter, BPF_JEQ, key->ethertype, 0, NEXT_KEY);
 	/* To read past the end would drop the frame uncounted. */
 	add(filter, BPF_LD | BPF_LEN, 0);
-	add_jump(filter, BPF_JGE, ETH_HEADER_SIZE + rule->key_at + rule->key_size, 0, NEXT_RULE);
-	if (rule->protocol_at != 0) {
-		add(filter, BPF_LD | BPF_ABS | BPF_B, ETH_HEADER_SIZE + rule->protocol_at);
-		add_jump(filter, BPF_JEQ, rule->membership_protocol, NEXT_RULE, 0);
-	}
-	add_hash(filter, rule);
+	add_jump(filter, BPF_JGE, ETH_HEADER_SIZE + key->at + key->size, 0, NEXT_KEY);
+	if (key->ethertype == ETH_TYPE_IPV4)
+		add_exception(filter, IPV4_PROTOCOL_AT, IPPROTO_IGMP);
+	if (key->ethertype == ETH_TYPE_IPV6)
+		add_exception(filter, IPV6_NEXT_HEADER_AT, IPPROTO_HOPOPTS);
+	add_hash(filter, key);
 	/* The high bits of the product are the well mixed ones. */
 	add(filter, BPF_ALU | BPF_MUL, share_count);
 	add(filter, BPF_ALU | BPF_RSH, 16);
@@ -88,8 +80,8 @@ static void add_rule(struct filter *filter, const struct rule *rule, unsigned sh
 		struct sock_filter *line = &filter->lines[at];
 		uint8_t distance = (uint8_t)(filter->length - at - 1);
 
-		line->jt = line->jt == NEXT_RULE ? distance : line->jt;
-		line->jf = line->jf == NEXT_RULE ? distance : line->jf;
+		line->jt = line->jt == NEXT_KEY ? distance : line->jt;
+		line->jf = line->jf == NEXT_KEY ? distance : line->jf;
 	}
 }
 
@@ -97,8 +89,9 @@ bool packet_share_attach(int socket, unsigned share, unsigned share_count)
 {
 	struct filter filter = {0};
 
-	for (size_t i = 0; i < ARRAY_SIZE(rules); i++)
-		add_rule(&filter, &rules[i], share, share_count);
+	for (size_t i = 0; i < ARRAY_SIZE(stream_keys); i++)
+		add_key(&filter, &stream_keys[i], share, share_count);
+	/* Frames with no stream key go to the first socket. */
 	add(&filter, BPF_RET, share == 0 ? UINT32_MAX : 0);
 
 	struct sock_fprog program = {filter.length, filter.lines};
