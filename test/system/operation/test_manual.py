@@ -1,4 +1,5 @@
-"""The manual pages and the completion, which the build makes from the programs' help."""
+"""The manual's links and its reference; the manual pages and the completion, which the build makes
+from the programs' help."""
 
 import json
 import os
@@ -7,7 +8,11 @@ import subprocess
 
 import pytest
 
+from pages import DOCS, anchors, prose
 from programs import OPTIMISED, ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+SOURCE_FOLDERS = "bench config control dataplane debian docs lib model test tools".split()
 
 
 def page(name):
@@ -23,6 +28,55 @@ def offered(line):
               '_ramify "$1" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}"')
     return subprocess.check_output(["bash", "-c", script, OPTIMISED / "ramify.bash",
                                     *line.split(" ")], text=True).split()
+
+
+def links(document):
+    for link in re.findall(r"\]\(([^)]+)\)", prose(document)):
+        path, _, anchor = link.partition("#")
+        yield link, (document.parent / path).resolve() if path else document, anchor
+
+
+def sources():
+    return [path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*")]
+
+
+def test_every_link_leads_somewhere():
+    assert [(document.name, link) for document in PAGES for link, target, anchor in links(document)
+            if not target.exists() or anchor and anchor not in anchors(target)] == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) - {target for _, target, _ in links(PAGES[0])} == set()
+
+
+def test_the_source_files_that_pages_name_exist():
+    """A page may leave out the folders above a file."""
+    names = "".join(f"{path}\n{path.parent}/\n" for path in sources())
+    shape = rf"`((?:{'|'.join(SOURCE_FOLDERS)})/[a-z_./]*|[\w/]+\.(?:c|h|py))`"
+    assert [(document.name, name) for document in PAGES
+            for name in re.findall(shape, prose(document))
+            if f"/{name}\n" not in names and f"/{name}/\n" not in names] == []
+
+
+def test_the_pages_that_source_files_name_exist():
+    assert [(path.name, name) for path in sources() if path.suffix in (".c", ".h", ".py", ".lua")
+            for name in re.findall(r"\bdocs/[\w/-]+\.\w+", path.read_text())
+            if not (ROOT / name).exists()] == []
+
+
+def test_the_reference_has_every_key():
+    text = prose(DOCS / "reference/configuration.md")
+    written = set(re.findall(r"\w+", " ".join(re.findall("`(.+?)`", text))))
+    keys = set(re.findall(r"^\\fB\\&\S*?(\w+)\\fR$", (OPTIMISED / "ramify.json.5").read_text(),
+                          re.M))
+    assert "queue_ms" in keys and keys - written == set()
+
+
+def test_the_reference_has_every_method_and_drop(daemon):
+    methods = [method["name"] for method in daemon.client.call("rpc.discover")["methods"]]
+    for name, words in (("socket.md", methods), ("drops.md", daemon.client.call("drop.list"))):
+        text = (DOCS / "reference" / name).read_text()
+        assert [word for word in words if f"`{word}`" not in text] == []
 
 
 @pytest.mark.parametrize("name, command", (
