@@ -16,6 +16,7 @@ from live import (ANY_SOURCE_GROUP, LARGEST_XDP_MTU, SSM_GROUP, address, assert_
                   both_drivers, collect, needs_root)
 from messages import IS_EX, report
 from network import flow
+from operating import Subscriber
 from programs import eventually, run
 
 pytestmark = needs_root
@@ -350,3 +351,8 @@ def test_interfaces_work_without_linux_and_on_two_workers(world, driver):
     source.stream("239.1.1.1")
     assert_flowing(viewer.join("239.1.1.1"))
     assert router.show("-4", "route") == []
+    events = Subscriber(router.daemon)
+    for state in ("down", "up"):
+        viewer.ip(f"link set dev eth0 {state}")
+        assert events.until(f"port_{state}")["port"] == "lan2"
+        assert router.daemon.ports()["lan2"]["up"] == (state == "up")
