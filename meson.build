@@ -115,7 +115,7 @@ else
 
   completions = get_option('datadir') / 'bash-completion/completions'
   custom_target(
-    output: 'ramify.bash', input: ['control/api/openrpc.json', 'control/controller/openrpc.json'],
+    output: 'ramify.bash', input: [protocol_table[2], 'control/controller/openrpc.json'],
     depends: programs, depend_files: 'tools/help_text.py',
     command: [python, '-B', files('tools/completion.py'), '@OUTDIR@', '@OUTPUT@', '@INPUT@'],
     install: true, install_dir: completions,

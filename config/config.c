@@ -5,9 +5,9 @@
 #include "config/document.h"
 #include "config/flow_json.h"
 #include "config/list.h"
-#include "config/lsps.h"
 #include "config/ports.h"
 #include "config/routing.h"
+#include "config/sections.h"
 #include "config/trees.h"
 
 static bool read_router_id(struct field field, struct ip_address *router_id)
@@ -106,10 +106,11 @@ static bool read_root(const struct field *root, struct config *config)
 				  "is not an object; write {\"version\": 1, \"ports\": [...]}");
 	config->uses_linux = true;
 	return document_check_version(root, CONFIG_VERSION) &&
-	       field_object(*root,
-			    WORDS("$schema", "version", "router_id", "linux", "dataplane", "ports",
-				  "neighbors", "routes", "flows", "trees", "lsps", "topology",
-				  "key_file", "membership", TREE_SETTING_KEYS, SERVICE_KEYS)) &&
+	       sections_check_keys(*root,
+				   WORDS("$schema", "version", "router_id", "linux", "dataplane",
+					 "ports", "neighbors", "routes", "flows", "trees",
+					 "topology", "key_file", "signalling", SERVICE_KEYS),
+				   SCOPE_ROUTER) &&
 	       read_router_id(field_member(root, "router_id"), &config->router_id) &&
 	       field_bool(field_member(root, "linux"), &config->uses_linux) &&
 	       read_tuning(field_member(root, "dataplane"), &config->tuning) &&
@@ -118,9 +119,7 @@ static bool read_root(const struct field *root, struct config *config)
 	       routing_read_neighbors(field_member(root, "neighbors"), config) &&
 	       routing_read_routes(field_member(root, "routes"), config) &&
 	       read_flows(field_member(root, "flows"), config) && trees_read(root, config) &&
-	       service_config_read(root, &config->service) &&
-	       lsps_read(field_member(root, "lsps"), config) &&
-	       lsps_read_topology_source(field_member(root, "topology"), &config->topology);
+	       service_config_read(root, &config->service);
 }
 
 bool config_read(json_t *document, struct config *config, struct error *error)
@@ -173,13 +172,17 @@ void config_free(struct config *config)
 	ports_free(&config->ports);
 	free(config->neighbors);
 	free(config->routes);
-	tree_settings_free(&config->trees);
-	for (size_t i = 0; i < config->lsp_count; i++)
-		lsp_spec_free(&config->lsps[i]);
-	free(config->lsps);
+	trees_free(&config->trees);
 	free(config->topology.path);
 	free(config->key_file);
 	service_config_free(&config->service);
 	json_decref(config->document);
 	*config = (struct config){0};
+}
+
+void config_set_list(json_t *document, const char *key, json_t *list)
+{
+	if (json_array_size(list) > 0 || json_object_get(document, key) != NULL)
+		json_object_set(document, key, list);
+	json_decref(list);
 }

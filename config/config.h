@@ -52,8 +52,6 @@ struct config {
 	size_t route_count;
 	struct flow_spec *flows;
 	size_t flow_count;
-	struct lsp_spec *lsps;
-	size_t lsp_count;
 	struct topology_source topology;
 	struct tree_settings trees; /* without its key, until key_file is read */
 	char *key_file;		    /* or NULL */
@@ -69,6 +67,8 @@ void config_resolve_paths(const char *path, struct config *config);
 void config_free(struct config *config);
 /* Gives back the memory of the flows, once the dataplane has them. */
 void config_free_flows(struct config *config);
+/* Takes over `list`. An empty one is left out, unless the document has that key. */
+void config_set_list(json_t *document, const char *key, json_t *list);
 
 /* The JSON Schema of a configuration, as text. */
 extern const char config_schema[];

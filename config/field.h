@@ -19,9 +19,6 @@ struct field {
 	struct error *error;
 };
 
-/* A NULL-terminated list of keys or choices. */
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 struct field field_root(json_t *value, struct error *error);
 struct field field_member(const struct field *object, const char *key);
 struct field field_element(const struct field *array, size_t index);

@@ -11,3 +11,5 @@ bool flow_read_match(struct field field, const struct port_list *ports, struct f
 /* {"match", "outputs"}, as flow_read takes it. */
 json_t *flow_to_json(const struct flow_spec *flow, const struct port_list *ports);
 json_t *flow_match_to_json(const struct flow_match *match, const struct port_list *ports);
+/* "group" and an optional "source", which are members of the object. */
+bool flow_read_channel(const struct field *object, struct channel *channel);

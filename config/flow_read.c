@@ -1,7 +1,6 @@
 #include <stdlib.h>
 
 #include "config/flow_json.h"
-#include "config/membership.h"
 #include "config/ports.h"
 #include "model/wire.h"
 
@@ -21,11 +20,27 @@ bool flow_read_match(struct field field, const struct port_list *ports, struct f
 				    LABEL_MAX, &key->label);
 	if (!field_has(&field, "group"))
 		return field_fail(field, "needs a \"group\" or a \"label\"");
-	if (!channel_read(&field, &channel))
+	if (!flow_read_channel(&field, &channel))
 		return false;
 	key->group = channel.group;
 	key->source = channel.source;
 	return true;
+}
+
+bool flow_read_channel(const struct field *object, struct channel *channel)
+{
+	struct field source = field_member(object, "source");
+
+	*channel = (struct channel){0};
+	if (!field_require(object, "group") ||
+	    !field_routable_group(field_member(object, "group"), &channel->group) ||
+	    !field_host_ip(source, &channel->source))
+		return false;
+	if (source.value != NULL && channel->source.family != channel->group.family)
+		return field_fail(source, "is IPv%u, but the group is IPv%u",
+				  channel->source.family, channel->group.family);
+	return !ip_is_link_local(&channel->source) ||
+	       field_fail(source, "is link-local, and packets from it are never routed");
 }
 
 static bool read_label(struct field field, uint32_t *label)

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/membership.h"
+#include "config/sections.h"
 #include "config/trees.h"
 #include "lib/text.h"
 
@@ -153,27 +153,10 @@ static bool read_transmission(const struct field *entry, struct port_config *por
 
 static bool read_control(const struct field *entry, struct port_config *port)
 {
-	const struct field *root = entry->parent->parent;
-
 	port->control_pps = DEFAULT_CONTROL_PPS;
 	return field_bool(field_member(entry, "upstream"), &port->is_upstream) &&
 	       field_uint32(field_member(entry, "control_pps"), 1, MAX_CONTROL_PPS,
-			    &port->control_pps) &&
-	       membership_config_read(field_member(root, "membership"),
-				      field_member(entry, "membership"), &port->membership) &&
-	       (port->role == PORT_EDGE || port->is_upstream ||
-		field_forbid(entry, "membership",
-			     "is not for a core port, where IGMP and MLD do not run"));
-}
-
-static bool read_rsvp(const struct field *entry, struct port_config *port)
-{
-	struct field rsvp = field_member(entry, "rsvp");
-
-	return field_object(rsvp, WORDS("php", "single_s2l")) &&
-	       field_bool(field_member(&rsvp, "php"), &port->asks_for_php) &&
-	       field_bool(field_member(&rsvp, "single_s2l"), &port->sends_single_s2l) &&
-	       (port->role == PORT_CORE || field_forbid(entry, "rsvp", "is only for a core port"));
+			    &port->control_pps);
 }
 
 static bool read_link(struct field field, struct link_quality *link)
@@ -191,11 +174,12 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	port->mtu = DEFAULT_MTU;
 	port->dscp = DSCP_UNSET;
 	port->is_mtu_given = field_has(entry, "mtu");
-	if (!field_object(*entry,
-			  WORDS("name", "dpdk", "interface", "driver", "parent", "vlan", "mac",
-				"mtu", "queues", "role", "addresses", "link", "twin", "upstream",
-				"membership", "control_pps", "rsvp", "dscp", "queue_ms",
-				"rate_mbps", "rx_ring", "tx_ring", "copies", "zero_copy")) ||
+	if (!sections_check_keys(*entry,
+				 WORDS("name", "dpdk", "interface", "driver", "parent", "vlan",
+				       "mac", "mtu", "queues", "role", "addresses", "link", "twin",
+				       "upstream", "control_pps", "dscp", "queue_ms", "rate_mbps",
+				       "rx_ring", "tx_ring", "copies", "zero_copy"),
+				 SCOPE_PORT) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
 	    !field_choice(field_member(entry, "role"), port_role_names, &role))
 		return false;
@@ -204,7 +188,7 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&
 	       read_transmission(entry, port) && read_control(entry, port) &&
-	       read_rsvp(entry, port) &&
+	       sections_read_port(entry->parent->parent, entry, port) &&
 	       trees_read_dscp(field_member(entry, "dscp"), &port->dscp) &&
 	       read_link(field_member(entry, "link"), &port->link);
 }
@@ -306,7 +290,7 @@ void ports_free(struct port_list *ports)
 		free(ports->items[i].interface);
 		free(ports->items[i].twin);
 		free(ports->items[i].addresses);
-		membership_config_free(&ports->items[i].membership);
+		sections_free(&ports->items[i].settings, SCOPE_PORT);
 	}
 	free(ports->items);
 	*ports = (struct port_list){0};

@@ -18,26 +18,25 @@ void reload_diff_keep(json_t *object, const json_t *running, const char *key)
 		json_object_del(object, key);
 }
 
-/* `section` is NULL at the top level. */
-static void defer_until_restart(const struct reload_diff *revision, bool differs,
-				const char *section, const char *key)
+void reload_diff_defer(const struct reload_diff *diff, bool differs, const char *section,
+		       const char *key)
 {
 	if (!differs)
 		return;
 	if (section == NULL) {
-		json_array_append_new(revision->needs_restart, json_string(key));
-		reload_diff_keep(revision->document, revision->running, key);
+		json_array_append_new(diff->needs_restart, json_string(key));
+		reload_diff_keep(diff->document, diff->running, key);
 		return;
 	}
-	json_array_append_new(revision->needs_restart, json_sprintf("%s.%s", section, key));
-	if (json_object_get(revision->document, section) == NULL)
-		json_object_set_new(revision->document, section, json_object());
+	json_array_append_new(diff->needs_restart, json_sprintf("%s.%s", section, key));
+	if (json_object_get(diff->document, section) == NULL)
+		json_object_set_new(diff->document, section, json_object());
 
-	json_t *object = json_object_get(revision->document, section);
+	json_t *object = json_object_get(diff->document, section);
 
-	reload_diff_keep(object, json_object_get(revision->running, section), key);
+	reload_diff_keep(object, json_object_get(diff->running, section), key);
 	if (json_object_size(object) == 0)
-		json_object_del(revision->document, section);
+		json_object_del(diff->document, section);
 }
 
 static bool texts_differ(const char *a, const char *b)
@@ -50,20 +49,20 @@ bool topology_source_equal(const struct topology_source *a, const struct topolog
 	return a->kind == b->kind && !texts_differ(a->path, b->path);
 }
 
-static void defer_tuning(const struct reload_diff *revision, const struct tuning *old,
+static void defer_tuning(const struct reload_diff *diff, const struct tuning *old,
 			 const struct tuning *new)
 {
 	bool eal_differs = DIFFERS(eal_count);
 
 	for (size_t i = 0; i < old->eal_count; i++)
 		eal_differs |= texts_differ(old->eal[i], new->eal[i]);
-	defer_until_restart(revision, DIFFERS(worker_count) || DIFFERS(worker_cpus), "dataplane",
-			    "workers");
-	defer_until_restart(revision, DIFFERS(idle), "dataplane", "idle");
-	defer_until_restart(revision, DIFFERS(max_flows), "dataplane", "max_flows");
-	defer_until_restart(revision, DIFFERS(mbufs), "dataplane", "mbufs");
-	defer_until_restart(revision, DIFFERS(queue_mb), "dataplane", "queue_mb");
-	defer_until_restart(revision, eal_differs, "dataplane", "eal");
+	reload_diff_defer(diff, DIFFERS(worker_count) || DIFFERS(worker_cpus), "dataplane",
+			  "workers");
+	reload_diff_defer(diff, DIFFERS(idle), "dataplane", "idle");
+	reload_diff_defer(diff, DIFFERS(max_flows), "dataplane", "max_flows");
+	reload_diff_defer(diff, DIFFERS(mbufs), "dataplane", "mbufs");
+	reload_diff_defer(diff, DIFFERS(queue_mb), "dataplane", "queue_mb");
+	reload_diff_defer(diff, eal_differs, "dataplane", "eal");
 }
 
 static const char *parent_of(const struct port_list *ports, const struct port_config *port)
@@ -72,21 +71,20 @@ static const char *parent_of(const struct port_list *ports, const struct port_co
 }
 
 /* Returns the port's entry in the file, with the running port's device. */
-static json_t *defer_port(const struct reload_diff *revision, const struct port_list *running,
+static json_t *defer_port(const struct reload_diff *diff, const struct port_list *running,
 			  const struct port_list *wanted, uint16_t index)
 {
 	const struct port_config *old = &running->items[index];
-	json_t *old_entry = json_array_get(json_object_get(revision->running, "ports"), index);
+	json_t *old_entry = json_array_get(json_object_get(diff->running, "ports"), index);
 	uint16_t place = port_find(wanted, old->name);
 
 	if (place == PORT_NONE) {
-		json_array_append_new(revision->needs_restart,
-				      json_sprintf("ports[%s]", old->name));
+		json_array_append_new(diff->needs_restart, json_sprintf("ports[%s]", old->name));
 		return old_entry;
 	}
 
 	const struct port_config *new = &wanted->items[place];
-	json_t *entry = json_array_get(json_object_get(revision->document, "ports"), place);
+	json_t *entry = json_array_get(json_object_get(diff->document, "ports"), place);
 	const struct {
 		const char *key;
 		bool differs;
@@ -111,7 +109,7 @@ static json_t *defer_port(const struct reload_diff *revision, const struct port_
 	for (size_t i = 0; i < ARRAY_SIZE(fixed); i++) {
 		if (fixed[i].differs)
 			json_array_append_new(
-				revision->needs_restart,
+				diff->needs_restart,
 				json_sprintf("ports[%s].%s", old->name, fixed[i].key));
 		reload_diff_keep(entry, old_entry, fixed[i].key);
 	}
@@ -119,61 +117,61 @@ static json_t *defer_port(const struct reload_diff *revision, const struct port_
 }
 
 /* Returns whether the file has the running ports in their order. */
-static bool defer_ports(const struct reload_diff *revision, const struct port_list *running,
+static bool defer_ports(const struct reload_diff *diff, const struct port_list *running,
 			const struct port_list *wanted)
 {
 	json_t *entries = json_array();
 	bool is_in_order = true;
 
 	for (uint16_t i = 0; i < running->count; i++)
-		json_array_append(entries, defer_port(revision, running, wanted, i));
+		json_array_append(entries, defer_port(diff, running, wanted, i));
 	for (uint16_t i = 0; i < wanted->count; i++) {
 		uint16_t place = port_find(running, wanted->items[i].name);
 
 		is_in_order &= place == i;
 		if (place == PORT_NONE)
-			json_array_append_new(revision->needs_restart,
+			json_array_append_new(diff->needs_restart,
 					      json_sprintf("ports[%s]", wanted->items[i].name));
 	}
-	json_object_set_new(revision->document, "ports", entries);
+	json_object_set_new(diff->document, "ports", entries);
 	return is_in_order;
 }
 
 /* Returns whether `new` can run as it is. */
-static bool defer_all(const struct reload_diff *revision, const struct config *old,
+static bool defer_all(const struct reload_diff *diff, const struct config *old,
 		      const struct config *new)
 {
-	defer_until_restart(revision, DIFFERS(router_id), NULL, "router_id");
-	defer_until_restart(revision, DIFFERS(uses_linux), NULL, "linux");
-	defer_tuning(revision, &old->tuning, &new->tuning);
-	defer_until_restart(revision, !topology_source_equal(&old->topology, &new->topology), NULL,
-			    "topology");
-	defer_until_restart(revision, DIFFERS(trees.smrp.levels), "smrp", "levels");
-	defer_until_restart(revision, DIFFERS(trees.hbh.is_original), "hbh", "mode");
-	defer_until_restart(revision, DIFFERS(trees.rmm.controllers), "rmm", "controllers");
-	defer_until_restart(revision, DIFFERS(trees.rmm.is_native), "rmm", "mode");
-	return defer_ports(revision, &old->ports, &new->ports) &&
-	       json_array_size(revision->needs_restart) == 0;
+	reload_diff_defer(diff, DIFFERS(router_id), NULL, "router_id");
+	reload_diff_defer(diff, DIFFERS(uses_linux), NULL, "linux");
+	defer_tuning(diff, &old->tuning, &new->tuning);
+	reload_diff_defer(diff, !topology_source_equal(&old->topology, &new->topology), NULL,
+			  "topology");
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol->reader.defer != NULL)
+			protocol->reader.defer(diff, &old->trees, &new->trees);
+	}
+	return defer_ports(diff, &old->ports, &new->ports) &&
+	       json_array_size(diff->needs_restart) == 0;
 }
 
-static bool revise(const struct reload_diff *revision, struct config *next, struct error *error)
+static bool revise(const struct reload_diff *diff, struct config *next, struct error *error)
 {
 	struct config running;
 
-	if (!config_read(revision->running, &running, error))
+	if (!config_read(diff->running, &running, error))
 		return false;
 
-	bool is_valid = config_read(revision->document, next, error);
-	bool can_run = is_valid && defer_all(revision, &running, next);
+	bool is_valid = config_read(diff->document, next, error);
+	bool can_run = is_valid && defer_all(diff, &running, next);
 
 	config_free(&running);
 	if (!is_valid || can_run)
 		return is_valid;
 	config_free(next);
-	return config_read(revision->document, next, error) ||
+	return config_read(diff->document, next, error) ||
 	       error_locate(error, "%s needs a restart, and without that change",
-			    json_array_size(revision->needs_restart) > 0
-				    ? json_string_value(json_array_get(revision->needs_restart, 0))
+			    json_array_size(diff->needs_restart) > 0
+				    ? json_string_value(json_array_get(diff->needs_restart, 0))
 				    : "ports");
 }
 
@@ -206,4 +204,13 @@ json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secret
 	}
 	json_decref(all);
 	return changed;
+}
+
+void reload_diff_add_key(json_t *keys, const char *key)
+{
+	for (size_t i = 0; i < json_array_size(keys); i++) {
+		if (strcmp(json_string_value(json_array_get(keys, i)), key) == 0)
+			return;
+	}
+	json_array_append_new(keys, json_string(key));
 }

@@ -17,8 +17,13 @@
 bool reload_diff_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
 		      struct error *error);
 
+/* Keeps the running value of that key, if it differs. `section` is NULL at the top level. */
+void reload_diff_defer(const struct reload_diff *diff, bool differs, const char *section,
+		       const char *key);
 /* Gives `object` the member of `running` with that key, or none. */
 void reload_diff_keep(json_t *object, const json_t *running, const char *key);
 /* The keys whose values differ, as an array. A new secret counts as a change of "key_file". */
 json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed);
+/* Adds a key to such an array, unless it is there. */
+void reload_diff_add_key(json_t *keys, const char *key);
 bool topology_source_equal(const struct topology_source *a, const struct topology_source *b);

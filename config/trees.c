@@ -1,16 +1,18 @@
 #include "config/trees.h"
 
 #include <math.h>
-#include <string.h>
+#include <stdlib.h>
 
 #include "config/document.h"
 #include "config/list.h"
-#include "model/wire.h"
+#include "config/sections.h"
+#include "lib/text.h"
+
+#define USUAL_FRR_SOCKET "/run/frr/ospfd.vty"
 
 enum {
 	MAX_TREE_RULES = 65536,
 	MAX_DSCP = 63,
-	DEFAULT_SMRP_LEVELS = 2,
 	HELLOS_UNTIL_DEAD = 4,
 };
 
@@ -53,12 +55,15 @@ bool trees_read_dscp(struct field field, uint8_t *dscp)
 
 bool trees_read_demands(const struct field *entry, struct tree_rule *rule)
 {
-	unsigned protocol = rule->protocol;
+	const char *names[MAX_PROTOCOLS + 1];
+	unsigned choice = 0;
 
-	if (!field_choice(field_member(entry, "protocol"), tree_protocol_names, &protocol) ||
+	protocol_list_tree_builders(names);
+	if (!field_choice(field_member(entry, "protocol"), names, &choice) ||
 	    !trees_read_dscp(field_member(entry, "dscp"), &rule->dscp))
 		return false;
-	rule->protocol = protocol;
+	if (field_has(entry, "protocol"))
+		rule->protocol = protocol_find(names[choice]);
 	return trees_read_amount(field_member(entry, "bandwidth_mbps"), MAX_BANDWIDTH_MBPS,
 				 &rule->bandwidth_kbps) &&
 	       trees_read_ms(field_member(entry, "max_delay_ms"), &rule->max_delay_us) &&
@@ -76,6 +81,20 @@ bool trees_read_link(const struct field *entry, struct link_quality *link)
 	       field_number(field_member(entry, "cost"), 0, MAX_COST, &link->cost);
 }
 
+static bool forbid_root(const struct field *entry)
+{
+	char complaint[128] = "is only for";
+	const char *joint = "";
+
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol->takes_root) {
+			text_append(complaint, sizeof(complaint), "%s %s", joint, protocol->name);
+			joint = " and";
+		}
+	}
+	return field_forbid(entry, "root", complaint);
+}
+
 static bool read_rule(const struct field *entry, const struct config *config, void *item)
 {
 	struct tree_rule *rule = item;
@@ -88,8 +107,7 @@ static bool read_rule(const struct field *entry, const struct config *config, vo
 	       field_require(entry, "protocol") && trees_read_demands(entry, rule) &&
 	       read_source(field_member(entry, "source"), rule) &&
 	       field_router_id(field_member(entry, "root"), &rule->root) &&
-	       (rule->protocol == TREE_HBH || rule->protocol == TREE_DMR ||
-		field_forbid(entry, "root", "is only for hbh and dmr"));
+	       (rule->protocol->takes_root || forbid_root(entry));
 }
 
 static bool read_rules(struct field list, struct config *config)
@@ -107,7 +125,7 @@ static bool read_rules(struct field list, struct config *config)
 	return true;
 }
 
-static bool read_signalling(struct field field, struct tree_settings *settings)
+bool trees_read_signalling(struct field field, struct tree_settings *settings)
 {
 	struct field dead = field_member(&field, "dead_interval_s");
 	double hello_s = 0.5;
@@ -129,139 +147,56 @@ static bool read_signalling(struct field field, struct tree_settings *settings)
 			    &settings->max_trees);
 }
 
-static bool read_smrp(struct field field, struct smrp_settings *smrp)
+bool trees_read_topology_source(struct field field, struct topology_source *source)
 {
-	*smrp = (struct smrp_settings){.levels = DEFAULT_SMRP_LEVELS, .falls_back = true};
-	return field_object(field, WORDS("levels", "directed", "fall_back")) &&
-	       field_uint32(field_member(&field, "levels"), 1, MAX_SMRP_LEVELS, &smrp->levels) &&
-	       field_bool(field_member(&field, "directed"), &smrp->is_directed) &&
-	       field_bool(field_member(&field, "fall_back"), &smrp->falls_back);
-}
+	unsigned kind = TOPOLOGY_FROM_REPORTS;
 
-static bool read_allowed(struct field list, struct hbh_settings *hbh)
-{
-	if (list.value == NULL)
-		return true;
-	if (!field_array(list, MAX_ALLOWED_GROUPS, &hbh->allowed_count))
+	if (!field_object(field, WORDS("from", "path")) ||
+	    !field_choice(field_member(&field, "from"), WORDS("reports", "frr", "file"), &kind) ||
+	    !document_read_path(field_member(&field, "path"), &source->path))
 		return false;
-	hbh->allowed = must_calloc(hbh->allowed_count, sizeof(*hbh->allowed));
-	for (size_t i = 0; i < hbh->allowed_count; i++) {
-		struct field entry = field_element(&list, i);
-
-		if (!field_network(entry, &hbh->allowed[i]))
-			return false;
-		if (hbh->allowed[i].address.family != IP_V4)
-			return field_fail(entry, "is not IPv4, over which receivers join");
-	}
-	return true;
+	source->kind = kind;
+	if (kind == TOPOLOGY_FROM_FRR && source->path == NULL)
+		source->path = must_format(USUAL_FRR_SOCKET);
+	return kind == TOPOLOGY_FROM_FILE
+		       ? field_require(&field, "path")
+		       : kind == TOPOLOGY_FROM_FRR ||
+				 field_forbid(&field, "path",
+					      "needs \"from\": \"file\" or \"frr\"");
 }
 
-static bool read_hbh(struct field field, struct hbh_settings *hbh)
+bool trees_read_channel(const struct field *params, const struct tree_rules *rules,
+			struct channel *channel)
 {
-	unsigned is_original = false;
-	double refresh_s = 1;
+	struct field source = field_member(params, "source");
 
-	if (!field_object(field, WORDS("mode", "refresh_s", "allow")) ||
-	    !field_choice(field_member(&field, "mode"), WORDS("improved", "original"),
-			  &is_original) ||
-	    !field_number(field_member(&field, "refresh_s"), 0.05, 600, &refresh_s))
+	*channel = (struct channel){0};
+	if (!field_require(params, "group") ||
+	    !field_routable_group(field_member(params, "group"), &channel->group))
 		return false;
-	hbh->is_original = is_original;
-	hbh->refresh_us = (uint32_t)(refresh_s * 1e6);
-	return read_allowed(field_member(&field, "allow"), hbh);
-}
 
-static bool read_rsvp(struct field field, struct rsvp_settings *rsvp)
-{
-	unsigned persists = false;
-	double refresh_s = 30;
+	const struct tree_rule *rule = tree_rule_for(rules, &channel->group);
 
-	if (!field_object(field, WORDS("refresh_s", "remerge")) ||
-	    !field_choice(field_member(&field, "remerge"), WORDS("signal", "persist"), &persists) ||
-	    !field_number(field_member(&field, "refresh_s"), 0.1, 2400, &refresh_s))
-		return false;
-	*rsvp = (struct rsvp_settings){(uint32_t)(refresh_s * 1e6), persists};
-	return true;
-}
-
-static bool read_dmr(struct field field, struct dmr_settings *dmr)
-{
-	double setup_s = 5;
-	double overlap_ms = 50;
-
-	*dmr = (struct dmr_settings){.falls_back = true, .rebuild_threshold = 4};
-	if (!field_object(field,
-			  WORDS("setup_s", "fall_back", "rebuild_threshold", "overlap_ms")) ||
-	    !field_number(field_member(&field, "setup_s"), 0.1, 60, &setup_s) ||
-	    !field_number(field_member(&field, "overlap_ms"), 0, 1000, &overlap_ms))
-		return false;
-	dmr->setup_us = (uint32_t)(setup_s * 1e6);
-	dmr->overlap_us = (uint32_t)(overlap_ms * 1e3);
-	return field_bool(field_member(&field, "fall_back"), &dmr->falls_back) &&
-	       field_number(field_member(&field, "rebuild_threshold"), 0, 1e6,
-			    &dmr->rebuild_threshold);
-}
-
-bool trees_read_endpoint(struct field field, struct endpoint *endpoint)
-{
-	const char *text = "";
-
-	endpoint->udp_port = CONTROLLER_UDP_PORT;
-	if (!field_string(field, &text))
-		return false;
-	if (!endpoint_parse(text, endpoint))
-		return field_fail(
-			field,
-			"is not the IPv4 address of one host, such as 10.255.0.9 or 10.255.0.9:%d",
-			CONTROLLER_UDP_PORT);
-	return endpoint->udp_port != SIGNAL_UDP_PORT ||
-	       field_fail(field, "has the routers' own port; choose another");
-}
-
-bool trees_read_rmm_mode(const struct field *entry, struct rmm_settings *rmm)
-{
-	unsigned is_native = false;
-	bool is_valid = field_choice(field_member(entry, "mode"), WORDS("rendezvous", "native"),
-				     &is_native);
-
-	rmm->is_native = is_native;
-	return is_valid;
-}
-
-static bool read_rmm(struct field field, struct rmm_settings *rmm)
-{
-	struct field list = field_member(&field, "controllers");
-
-	if (!field_object(field, WORDS("controllers", "mode")) ||
-	    !trees_read_rmm_mode(&field, rmm) ||
-	    !field_array(list, MAX_CONTROLLERS, &rmm->controller_count))
-		return false;
-	for (size_t i = 0; i < rmm->controller_count; i++) {
-		if (!trees_read_endpoint(field_element(&list, i), &rmm->controllers[i]))
-			return false;
-		for (size_t j = 0; j < i; j++) {
-			if (memcmp(&rmm->controllers[i], &rmm->controllers[j],
-				   sizeof(struct endpoint)) == 0)
-				return field_fail(field_element(&list, i),
-						  "repeats controllers[%zu]", j);
-		}
-	}
-	return true;
-}
-
-bool trees_read_settings(const struct field *root, struct tree_settings *settings)
-{
-	return read_signalling(field_member(root, "signalling"), settings) &&
-	       read_smrp(field_member(root, "smrp"), &settings->smrp) &&
-	       read_hbh(field_member(root, "hbh"), &settings->hbh) &&
-	       read_rsvp(field_member(root, "rsvp"), &settings->rsvp) &&
-	       read_dmr(field_member(root, "dmr"), &settings->dmr);
+	if (rule != NULL)
+		channel->source = rule->source;
+	return field_host_ip(source, &channel->source) &&
+	       (channel->source.family != IP_NONE || field_require(params, "source")) &&
+	       (channel->source.family == channel->group.family ||
+		field_fail(source, "is not of the group's family"));
 }
 
 bool trees_read(const struct field *root, struct config *config)
 {
 	return document_read_path(field_member(root, "key_file"), &config->key_file) &&
 	       read_rules(field_member(root, "trees"), config) &&
-	       trees_read_settings(root, &config->trees) &&
-	       read_rmm(field_member(root, "rmm"), &config->trees.rmm);
+	       trees_read_signalling(field_member(root, "signalling"), &config->trees) &&
+	       trees_read_topology_source(field_member(root, "topology"), &config->topology) &&
+	       sections_read(root, config, &config->trees);
+}
+
+void trees_free(struct tree_settings *trees)
+{
+	map_clear(&trees->rules.by_groups, NULL);
+	free(trees->rules.items);
+	sections_free(&trees->settings, SCOPE_ROUTER);
 }

@@ -11,6 +11,8 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #endif
+/* A NULL-terminated list of keys or choices. */
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
 enum exit_status {

@@ -6,20 +6,6 @@
 _Static_assert(sizeof(struct flow_key) == 4 + 2 * sizeof(struct ip_address) + 2,
 	       "flow keys are compared as bytes");
 
-const char *const flow_owner_names[] = {
-	[FLOW_OWNER_CONFIG] = "config",
-	[FLOW_OWNER_API] = "api",
-	[FLOW_OWNER_CAPTURE] = "capture",
-	[FLOW_OWNER_SMRP] = "smrp",
-	[FLOW_OWNER_HBH] = "hbh",
-	[FLOW_OWNER_MEMBERSHIP] = "membership",
-	[FLOW_OWNER_DMR] = "dmr",
-	[FLOW_OWNER_RMM] = "rmm",
-	[FLOW_OWNER_RSVP] = "rsvp",
-	[FLOW_OWNER_SOURCE] = "source",
-	NULL,
-};
-
 void flow_spec_free(struct flow_spec *flow)
 {
 	free(flow->outputs);

@@ -47,23 +47,6 @@ struct flow_output {
 	bool is_relay;
 };
 
-/* Where several have a flow for a channel, the first says where its packets must arrive. */
-enum flow_owner {
-	FLOW_OWNER_CONFIG,
-	FLOW_OWNER_API,
-	FLOW_OWNER_CAPTURE,
-	FLOW_OWNER_SMRP,
-	FLOW_OWNER_HBH,
-	FLOW_OWNER_DMR,
-	FLOW_OWNER_RMM,
-	FLOW_OWNER_RSVP,
-	FLOW_OWNER_MEMBERSHIP,
-	FLOW_OWNER_SOURCE,
-	FLOW_OWNER_COUNT,
-};
-
-extern const char *const flow_owner_names[];
-
 struct flow_spec {
 	struct flow_match match;
 	enum flow_owner owner;

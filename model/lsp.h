@@ -3,9 +3,6 @@
 
 #include "model/flow.h"
 
-/* How the names of RMM's LSPs begin. */
-#define LSP_RMM_PREFIX "rmm/"
-
 enum {
 	/* 0 is the highest. */
 	LSP_LOWEST_PRIORITY = 7,

@@ -3,7 +3,8 @@
 
 #include "lib/address.h"
 #include "model/bounds.h"
-#include "model/membership.h"
+#include "model/channel.h"
+#include "model/owner.h"
 
 enum {
 	PORT_NONE = UINT16_MAX,
@@ -55,10 +56,9 @@ struct port_config {
 	bool is_upstream;
 	uint32_t control_pps;
 	struct link_quality link;
-	uint8_t dscp;	       /* the class that its members ask of RMM; or DSCP_UNSET */
-	bool asks_for_php;     /* an LSP that ends here is popped by the router before */
-	bool sends_single_s2l; /* one S2L sub-LSP in each Path */
-	struct membership_config membership;
+	uint8_t dscp;	   /* the class that its members ask of a tree; or DSCP_UNSET */
+	bool asks_for_php; /* an LSP that ends here is popped by the router before */
+	struct protocol_settings settings;
 	struct ip_prefix *addresses;
 	size_t address_count;
 };

@@ -1,11 +1,6 @@
 #include "model/tree.h"
 
-#include <stdlib.h>
-
 #include "lib/util.h"
-
-const char *const tree_protocol_names[] = {
-	[TREE_SMRP] = "smrp", [TREE_HBH] = "hbh", [TREE_RMM] = "rmm", [TREE_DMR] = "dmr", NULL};
 
 struct tree_rule tree_rule_unbounded(void)
 {
@@ -22,13 +17,6 @@ void tree_rules_index(struct tree_rules *rules)
 		must_have(map_insert(&rules->by_groups, &rules->items[i]));
 		rules->has_length[rules->items[i].groups.length] = true;
 	}
-}
-
-void tree_settings_free(struct tree_settings *settings)
-{
-	map_clear(&settings->rules.by_groups, NULL);
-	free(settings->rules.items);
-	free(settings->hbh.allowed);
 }
 
 const struct tree_rule *tree_rule_for(const struct tree_rules *rules,

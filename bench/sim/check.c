@@ -23,13 +23,14 @@ static const struct tree_rule *rule_of(const struct network *network)
 /* HBH keeps to the unicast routes, and so neither reserves nor bounds anything. */
 static bool follows_routes(const struct network *network)
 {
-	return rule_of(network)->protocol == TREE_HBH;
+	return rule_of(network)->protocol == &hbh_protocol;
 }
 
 /* RMM's LSPs each take a way of their own, and may share a link. */
 static bool has_parallel_copies(const struct network *network)
 {
-	return rule_of(network)->protocol == TREE_RMM && !network->scenario->settings.rmm.is_native;
+	return rule_of(network)->protocol == &rmm_protocol &&
+	       !rmm_settings(&network->scenario->settings)->is_native;
 }
 
 static uint64_t reserved_on(const struct network *network, uint32_t arc)
@@ -66,7 +67,7 @@ static enum bound bounds_kept(const struct network *network)
 {
 	if (follows_routes(network))
 		return 0;
-	return rule_of(network)->protocol == TREE_DMR ? BOUND_COUNT : BOUND_DELAY + 1;
+	return rule_of(network)->protocol == &dmr_protocol ? BOUND_COUNT : BOUND_DELAY + 1;
 }
 
 /* The metric in additive units: loss becomes a logarithm. */
@@ -230,7 +231,7 @@ static bool check_state(const struct network *network, const struct trace *trace
 					 network_name(network, node));
 	}
 	if (!allows_transient_state && router->is_running && !trace->visits[node].is_reached &&
-	    trees_count_state(&router->node) > 0)
+	    protocols_count_state(&router->node) > 0)
 		return error_set(problem, "orphan: %s is off the tree and has state for it",
 				 network_name(network, node));
 	return true;

@@ -22,5 +22,5 @@ void run_show(json_t *result);
 json_t *compare_run(const struct sim_options *options, struct error *error);
 void compare_show(json_t *results);
 /* This one cannot fail. */
-json_t *faults_run(const struct sim_options *options, enum tree_protocol protocol);
+json_t *faults_run(const struct sim_options *options, const struct protocol *protocol);
 void faults_show(json_t *result);

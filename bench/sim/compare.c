@@ -14,9 +14,11 @@ enum {
 	SAMPLE_EVERY_US = 10000,
 };
 
+static const char *const names[] = {"smrp", "hbh", "rmm", "dmr"};
+
 struct comparison {
-	struct scenario scenarios[TREE_PROTOCOL_COUNT];
-	json_t *results[TREE_PROTOCOL_COUNT];
+	struct scenario scenarios[ARRAY_SIZE(names)];
+	json_t *results[ARRAY_SIZE(names)];
 };
 
 static json_t *rounded(double amount)
@@ -137,12 +139,12 @@ static void run_one(void *context, size_t protocol)
 static bool read_all(json_t *document, const char *path, struct comparison *comparison,
 		     struct error *error)
 {
-	static const enum tree_protocol order[] = {TREE_RMM, TREE_SMRP, TREE_HBH, TREE_DMR};
+	static const size_t order[] = {2, 0, 1, 3};
 	json_t *events = json_object_get(document, "events");
 
 	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
 		json_object_set_new(json_object_get(document, "tree"), "protocol",
-				    json_string(tree_protocol_names[order[i]]));
+				    json_string(names[order[i]]));
 		if (!scenario_read(document, path, &comparison->scenarios[order[i]], error))
 			return false;
 		for (size_t at = json_array_size(events); at-- > 0;) {
@@ -164,11 +166,11 @@ json_t *compare_run(const struct sim_options *options, struct error *error)
 
 	if ((document != NULL && read_all(document, options->subject, &comparison, error)) ||
 	    error_locate(error, "%s", options->subject)) {
-		parallel_run("protocols", TREE_PROTOCOL_COUNT, run_one, &comparison);
+		parallel_run("protocols", ARRAY_SIZE(names), run_one, &comparison);
 		results = json_object();
 	}
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		json_object_set_new(results, tree_protocol_names[i], comparison.results[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		json_object_set_new(results, names[i], comparison.results[i]);
 		scenario_free(&comparison.scenarios[i]);
 	}
 	json_decref(document);

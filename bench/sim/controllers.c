@@ -44,7 +44,7 @@ static void send_from_controller(struct node *node, const struct endpoint *to, c
 
 static size_t count_of(const struct network *network)
 {
-	return network->scenario->settings.rmm.controller_count;
+	return rmm_settings(&network->scenario->settings)->controller_count;
 }
 
 void controllers_commit(struct network *network)
@@ -119,7 +119,7 @@ void controllers_deliver(struct sim_router *router, const struct datagram *datag
 
 	controllers_payload(datagram, &payload);
 	if (from.udp_port == CONTROLLER_UDP_PORT && router->is_running)
-		trees_receive_udp(&router->node, &from, payload);
+		protocols_receive_udp(&router->node, &from, payload);
 	else if (from.udp_port == ROUTER_UDP_PORT && own != NULL && own->controller != NULL)
 		rmm_controller_receive(own->controller, &from, payload);
 }

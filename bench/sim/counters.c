@@ -21,15 +21,15 @@ static void count_for(struct network *network, struct join_attempt *attempt)
 
 static void count_record(struct network *network, struct record record)
 {
-	enum tree_protocol protocol = protocol_of_record(record.type);
+	const struct protocol *protocol = protocol_of_record(record.type);
 
-	if (protocol == TREE_PROTOCOL_COUNT) {
+	if (protocol == NULL) {
 		network->counters.lsas += record.type == RECORD_LSA;
-	} else if (trees_protocol(protocol)->join_originator == NULL) {
+	} else if (protocol->ops->join_originator == NULL) {
 		count_for(network, network->latest_attempt);
 	} else {
 		struct ip_address originator =
-			ip_from_number(trees_protocol(protocol)->join_originator(record));
+			ip_from_number(protocol->ops->join_originator(record));
 		uint32_t node = routes_owner_of(network, &originator);
 
 		count_for(network, node != GRAPH_NONE ? network->routers[node].attempt : NULL);

@@ -30,19 +30,18 @@ enum {
 
 struct fault_runs {
 	const struct sim_options *options;
-	enum tree_protocol protocol;
+	const struct protocol *protocol;
 	atomic_uint looped;		/* runs with a loop that went away */
 	atomic_uint failures_in_switch; /* failures in the middle of a rebuild's switch */
 	json_t **failures;		/* by run; NULL where all went well */
 };
 
-static json_t *draw_network(enum tree_protocol protocol, uint32_t seed, struct random *random)
+static json_t *draw_network(const struct protocol *protocol, uint32_t seed, struct random *random)
 {
 	int nodes = SMALLEST_NETWORK +
 		    (int)random_below(random, LARGEST_NETWORK - SMALLEST_NETWORK + 1);
-	json_t *tree =
-		json_pack("{ss si ss}", "protocol", tree_protocol_names[protocol], "bandwidth_mbps",
-			  5, "group", seed % 4 == 0 ? "ff3e::8000:1" : "232.1.1.1");
+	json_t *tree = json_pack("{ss si ss}", "protocol", protocol->name, "bandwidth_mbps", 5,
+				 "group", seed % 4 == 0 ? "ff3e::8000:1" : "232.1.1.1");
 
 	if (seed % 3 == 0)
 		json_object_set_new(tree, "max_delay_ms",
@@ -51,7 +50,7 @@ static json_t *draw_network(enum tree_protocol protocol, uint32_t seed, struct r
 		"{si sI si s{s{si s[ii] s[ii] sb sf}} so si sb s{sf sf sf si} s{si sb}}", "version",
 		1, "seed", (json_int_t)seed, "until_s", FAULTS_END_S + SETTLING_S, "topology",
 		"waxman", "nodes", nodes, "bandwidth_mbps", 1, 30, "cost", 1, 10, "asymmetric",
-		true, "plain", protocol == TREE_HBH && seed % 2 == 0 ? PLAIN_SHARE : 0, "tree",
+		true, "plain", protocol == &hbh_protocol && seed % 2 == 0 ? PLAIN_SHARE : 0, "tree",
 		tree, "source", 0, "authenticated", seed % 8 == 0, "faults", "loss", LOSS, "repeat",
 		REPEAT_AND_REORDER, "reorder", REPEAT_AND_REORDER, "until_s", FAULTS_END_S, "smrp",
 		"levels", seed % 5 == 0 ? 1 + (int)random_below(random, 3) : 2, "directed",
@@ -160,16 +159,16 @@ static json_t *draw_scenario(const struct fault_runs *trial, uint32_t seed)
 	json_t *document = draw_network(trial->protocol, seed, &random);
 	struct scenario bare;
 
-	if (trial->protocol == TREE_DMR)
+	if (trial->protocol == &dmr_protocol)
 		json_object_update_new(
 			json_object_get(json_object_get(document, "topology"), "waxman"),
 			json_pack("{s[ii] s[if]}", "jitter_ms", 0, 1, "loss", 0, 0.01));
 	scenario_must_read(json_incref(document), &bare);
 	json_object_set_new(document, "events", draw_events(&bare.topology, &random));
-	if (trial->protocol == TREE_DMR)
+	if (trial->protocol == &dmr_protocol)
 		add_rebuilds(document, &bare.topology.graph, seed, &random);
 	scenario_free(&bare);
-	if (trial->protocol == TREE_RMM)
+	if (trial->protocol == &rmm_protocol)
 		add_controllers(document, trial->options->is_native, seed, &random);
 	return document;
 }
@@ -210,7 +209,7 @@ static bool survives(struct fault_runs *trial, struct playback *play, struct err
 	bool has_looped = false;
 	struct network *network = play->network;
 	uint64_t settled_us = network->scenario->until_us;
-	bool is_dmr = trial->protocol == TREE_DMR;
+	bool is_dmr = trial->protocol == &dmr_protocol;
 
 	for (uint64_t now_us = 0; now_us <= FAULTS_END_S * US_PER_SECOND;
 	     now_us += is_dmr ? SWITCH_CHECK_EVERY_US : LOOP_CHECK_EVERY_US) {
@@ -220,7 +219,7 @@ static bool survives(struct fault_runs *trial, struct playback *play, struct err
 		playback_until(play, now_us);
 		if (!is_dmr || network->flow_changes != flow_changes)
 			has_looped |= !holds(play, problem, check_no_loop);
-		if (has_looped && trial->protocol != TREE_HBH)
+		if (has_looped && trial->protocol != &hbh_protocol)
 			return false;
 	}
 	trial->looped += has_looped;
@@ -231,7 +230,7 @@ static bool survives(struct fault_runs *trial, struct playback *play, struct err
 		network_leave(network, node, &play->channel);
 	playback_until(play, settled_us + SETTLING_S * US_PER_SECOND);
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
-		if (trees_count_state(&network->routers[node].node) > 0)
+		if (protocols_count_state(&network->routers[node].node) > 0)
 			return error_set(problem, "orphan: %s has state after all have left",
 					 network_name(network, node));
 	}
@@ -259,7 +258,7 @@ static void run_one(void *context, size_t index)
 	json_decref(document);
 }
 
-json_t *faults_run(const struct sim_options *options, enum tree_protocol protocol)
+json_t *faults_run(const struct sim_options *options, const struct protocol *protocol)
 {
 	struct fault_runs trial = {options, protocol, 0, 0,
 				   must_calloc(options->runs, sizeof(json_t *))};

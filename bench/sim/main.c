@@ -48,12 +48,13 @@ static const char help[] =
 	"  ramify sim faults smrp --runs 100\n"
 	"  ramify sim paper smrp --out results --quick\n";
 
-static void (*const experiments[TREE_PROTOCOL_COUNT])(struct experiment *experiment) = {
-	[TREE_SMRP] = smrp_experiment,
-	[TREE_HBH] = hbh_experiment,
-	[TREE_RMM] = rmm_experiment,
-	[TREE_DMR] = dmr_experiment,
-};
+static const struct paper {
+	const char *protocol;
+	void (*run)(struct experiment *experiment);
+} papers[] = {{"smrp", smrp_experiment},
+	      {"hbh", hbh_experiment},
+	      {"rmm", rmm_experiment},
+	      {"dmr", dmr_experiment}};
 
 static int finish(const struct sim_options *options, json_t *result, void (*show)(json_t *result),
 		  const struct error *error)
@@ -70,7 +71,7 @@ static int finish(const struct sim_options *options, json_t *result, void (*show
 
 static int dispatch(const char *verb, struct sim_options *options)
 {
-	enum tree_protocol protocol = 0;
+	const struct protocol *protocol;
 	struct error error;
 
 	if (strcmp(verb, "run") == 0)
@@ -81,20 +82,22 @@ static int dispatch(const char *verb, struct sim_options *options)
 		return log_usage("'%s' is not one of: run, compare, faults, paper", verb);
 	options->is_native = strcmp(verb, "faults") == 0 && strcmp(options->subject, "rsvp") == 0;
 	if (options->is_native)
-		options->subject = tree_protocol_names[TREE_RMM];
-	while (protocol < TREE_PROTOCOL_COUNT &&
-	       strcmp(tree_protocol_names[protocol], options->subject) != 0)
-		protocol++;
-	if (protocol == TREE_PROTOCOL_COUNT || trees_protocol(protocol) == NULL)
+		options->subject = "rmm";
+	protocol = protocol_find(options->subject);
+	if (protocol == NULL || !protocol->builds_trees)
 		return log_usage("'%s' is not a protocol of this version", options->subject);
 	if (strcmp(verb, "faults") == 0)
 		return finish(options, faults_run(options, protocol), faults_show, &error);
 	if (options->folder == NULL || options->folder[0] == '\0')
 		return log_usage("paper needs --out DIR");
-	return finish(
-		options,
-		experiment_run(experiments[protocol], options->folder, options->is_quick, &error),
-		experiment_show, &error);
+	for (size_t i = 0; i < ARRAY_SIZE(papers); i++) {
+		if (strcmp(papers[i].protocol, protocol->name) == 0)
+			return finish(options,
+				      experiment_run(papers[i].run, options->folder,
+						     options->is_quick, &error),
+				      experiment_show, &error);
+	}
+	return log_usage("%s has no paper", protocol->name);
 }
 
 static int take_option(int option, struct sim_options *options, const char *argument)

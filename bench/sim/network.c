@@ -143,7 +143,7 @@ json_t *network_show_tree(const struct network *network, uint32_t node,
 void network_rebuild(struct network *network, uint32_t node, const struct channel *channel)
 {
 	if (network->routers[node].is_running)
-		trees_rebuild(&network->routers[node].node, channel);
+		protocols_rebuild(&network->routers[node].node, channel);
 }
 
 void network_set_cost(struct network *network, uint32_t link, double cost)
@@ -184,7 +184,7 @@ void network_commit(struct network *network)
 		if (!router->is_up)
 			sim_router_stop(router);
 		else if (router->is_running)
-			trees_network_changed(&router->node);
+			protocols_network_changed(&router->node);
 		else
 			sim_router_start(router);
 	}

@@ -207,7 +207,7 @@ void sim_router_start(struct sim_router *router)
 	router->node.random.state = random_next(&network->random);
 	for (size_t i = 0; i < sizeof(router->node.secret); i++)
 		router->node.secret[i] = (uint8_t)random_next(&network->random);
-	trees_start(&router->node, 1U << scenario_rule(network->scenario)->protocol);
+	protocols_start(&router->node, 1U << scenario_rule(network->scenario)->protocol->owner);
 	for (const struct sim_flow *flow = NULL;
 	     (flow = map_after(&router->flows, flow)) != NULL;) {
 		if (flow->key.owner == FLOW_OWNER_MEMBERSHIP)
@@ -224,7 +224,7 @@ void sim_router_stop(struct sim_router *router)
 		return;
 	router->is_running = false;
 	router->attempt = NULL;
-	trees_stop(&router->node);
+	protocols_stop(&router->node);
 	MAP_FOREACH (struct sim_flow, flow, &router->flows) {
 		if (flow->key.owner != FLOW_OWNER_MEMBERSHIP)
 			clear_flow(&router->node, flow->key.owner, &flow->key.flow);

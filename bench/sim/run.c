@@ -105,7 +105,7 @@ static json_t *report_state(const struct network *network, const struct channel 
 		if (!network->routers[index].is_running)
 			continue;
 
-		json_t *lsps = node->protocols[NODE_RSVP] != NULL
+		json_t *lsps = node->protocols[FLOW_OWNER_RSVP] != NULL
 				       ? rsvp_show(node, &(struct lsp_filter){.limit = UINT32_MAX})
 				       : NULL;
 

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "bench/sim/routes.h"
-#include "config/controller.h"
 #include "config/document.h"
+#include "config/sections.h"
 #include "config/trees.h"
 #include "control/proto/protocols.h"
 #include "lib/log.h"
@@ -63,7 +63,7 @@ static bool read_link(struct field ends, const struct topology *topology,
 
 static bool hosts_controller(const struct scenario *scenario, uint32_t node)
 {
-	for (size_t i = 0; i < scenario->settings.rmm.controller_count; i++) {
+	for (size_t i = 0; i < rmm_settings(&scenario->settings)->controller_count; i++) {
 		if (scenario->controller_hosts[i] == node)
 			return true;
 	}
@@ -73,19 +73,17 @@ static bool hosts_controller(const struct scenario *scenario, uint32_t node)
 /* As in a router's configuration, but controllers are named by their nodes. */
 static bool read_rmm(struct field field, struct scenario *scenario)
 {
-	struct rmm_settings *rmm = &scenario->settings.rmm;
+	struct rmm_settings *rmm = rmm_settings(&scenario->settings);
 	struct field list = field_member(&field, "controllers");
 	size_t count;
 
 	scenario->max_hops = CONTROLLER_DEFAULT_HOPS;
-	if (!field_object(field, WORDS("mode", "controllers", "max_hops")) ||
-	    !trees_read_rmm_mode(&field, rmm) ||
-	    !field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MAX_HOPS,
+	if (!field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			  &scenario->max_hops) ||
 	    !field_array(list, MAX_CONTROLLERS, &count))
 		return false;
-	for (size_t i = 0;
-	     scenario_rule(scenario)->protocol == TREE_RMM && i < (list.value != NULL ? count : 1);
+	for (size_t i = 0; scenario_rule(scenario)->protocol == &rmm_protocol &&
+			   i < (list.value != NULL ? count : 1);
 	     i++) {
 		uint32_t node = scenario->source;
 
@@ -200,13 +198,12 @@ static bool read_tree(struct field field, struct scenario *scenario)
 	rule->groups = prefix_of(&scenario->group, 8);
 	rules->count = 1;
 	tree_rules_index(rules);
-	return trees_protocol(rule->protocol) != NULL ||
-	       field_fail(field_member(&field, "protocol"), "is not in this version");
+	return true;
 }
 
 static bool read_import(struct field field, struct scenario *scenario)
 {
-	scenario->imports_topology = scenario_rule(scenario)->protocol == TREE_DMR &&
+	scenario->imports_topology = scenario_rule(scenario)->protocol == &dmr_protocol &&
 				     scenario->topology.graph.node_count > MAX_NODES_THAT_FLOOD;
 	return field_bool(field, &scenario->imports_topology);
 }
@@ -231,17 +228,20 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 		return field_fail(root,
 				  "is not an object; write {\"version\": 1, \"topology\": ...}");
 	return document_check_version(&root, SCENARIO_VERSION) &&
-	       field_object(root, WORDS("version", "seed", "until_s", "topology", "tree", "source",
-					"events", "faults", "authenticated", "import_topology",
-					TREE_SETTING_KEYS)) &&
+	       sections_check_keys(root,
+				   WORDS("version", "seed", "until_s", "topology", "tree", "source",
+					 "events", "faults", "authenticated", "import_topology",
+					 "signalling"),
+				   SCOPE_SCENARIO) &&
 	       read_seed(field_member(&root, "seed"), &scenario->random) &&
 	       field_require(&root, "topology") &&
 	       topology_read(field_member(&root, "topology"), path, &scenario->random,
 			     &scenario->topology) &&
 	       field_require(&root, "tree") && read_tree(field_member(&root, "tree"), scenario) &&
 	       read_source(field_member(&root, "source"), scenario) &&
+	       trees_read_signalling(field_member(&root, "signalling"), &scenario->settings) &&
+	       sections_read(&root, NULL, &scenario->settings) &&
 	       read_rmm(field_member(&root, "rmm"), scenario) &&
-	       trees_read_settings(&root, &scenario->settings) &&
 	       field_bool(field_member(&root, "authenticated"), &scenario->settings.has_key) &&
 	       read_import(field_member(&root, "import_topology"), scenario) &&
 	       read_faults(field_member(&root, "faults"), &scenario->faults) &&
@@ -263,6 +263,6 @@ void scenario_must_read(json_t *document, struct scenario *scenario)
 void scenario_free(struct scenario *scenario)
 {
 	topology_free(&scenario->topology);
-	tree_settings_free(&scenario->settings);
+	trees_free(&scenario->settings);
 	free(scenario->events);
 }

@@ -2,7 +2,12 @@
 #pragma once
 
 #include "config/topology/topology.h"
-#include "model/tree.h"
+#include "control/proto/dmr/dmr.h"
+#include "control/proto/hbh/hbh.h"
+#include "control/proto/rmm/rmm.h"
+#include "control/proto/rsvp/rsvp.h"
+#include "control/proto/smrp/smrp.h"
+#include "control/tree/show.h"
 
 enum scenario_action {
 	EVENT_JOIN,

@@ -83,7 +83,7 @@ static void deliver(const struct packet_in_flight *packet)
 	bool is_for_host = controllers_payload(&datagram, &(struct reader){0});
 
 	if (router->is_running && !is_for_host)
-		trees_receive(&router->node, port, &datagram);
+		protocols_receive(&router->node, port, &datagram);
 	else if (multihop_is_in_transit(&router->node, &datagram))
 		datagram_forward(&router->node, port, &datagram);
 	else if (is_for_host)

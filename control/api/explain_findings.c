@@ -4,8 +4,8 @@
 #include <inttypes.h>
 
 #include "control/api/explain_advice.h"
-#include "control/proto/membership/membership.h"
-#include "control/proto/protocols.h"
+#include "control/node/protocol.h"
+#include "control/tree/joins.h"
 
 enum {
 	MAX_FINDINGS = 32,
@@ -88,24 +88,25 @@ static void judge_refused_joins(const struct verdict *verdict)
 static bool judge_members(const struct verdict *verdict, bool is_sent)
 {
 	const struct router *router = verdict->router;
+	const struct proto *proto =
+		router->node != NULL ? router->node->protocols[FLOW_OWNER_MEMBERSHIP] : NULL;
 	bool is_wanted = false;
 
-	for (uint16_t port = 0; router->membership != NULL && port < router->config.ports.count;
-	     port++) {
-		enum member_wish wish =
-			membership_wish(router->membership, port, &verdict->evidence->channel);
+	for (uint16_t port = 0; proto != NULL && port < router->config.ports.count; port++) {
+		enum member_status status =
+			proto->ops->member_status(proto, port, &verdict->evidence->channel);
 		const char *name = name_of(verdict, port);
 
-		is_wanted |= wish > WISH_OTHER_SOURCES;
-		if (wish == WISH_OTHER_SOURCES && !is_sent)
+		is_wanted |= status > MEMBERS_OF_OTHER_SOURCES;
+		if (status == MEMBERS_OF_OTHER_SOURCES && !is_sent)
 			find(verdict, "source_not_wanted",
 			     "the members on port %s want the group from other sources only", name);
-		else if (wish > WISH_OTHER_SOURCES && is_down(verdict, port))
+		else if (status > MEMBERS_OF_OTHER_SOURCES && is_down(verdict, port))
 			find(verdict, "link_down", "port %s has members, but is down", name);
-		else if (wish == WISH_LEFT_TO_OTHERS)
+		else if (status == MEMBERS_LEFT_TO_OTHERS)
 			find(verdict, "not_querier",
 			     "port %s has members, but another router is the querier there", name);
-		else if (wish == WISH_SERVED && !is_sent)
+		else if (status == MEMBERS_SERVED && !is_sent)
 			find(verdict, "state_limit",
 			     "port %s has members, but the flow table had no room for them", name);
 	}
@@ -122,7 +123,7 @@ static bool judge_tree(const struct verdict *verdict)
 	if (join == NULL || join->state == JOIN_IDLE || join->state == JOIN_ACCEPTED)
 		return false;
 
-	const char *protocol = tree_protocol_names[join->rule.protocol];
+	const char *protocol = join->rule.protocol->name;
 
 	if (join->failure == JOIN_FAILURE_NONE)
 		find(verdict, "joining", "the %s join has not been answered yet", protocol);

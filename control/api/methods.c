@@ -1,14 +1,18 @@
 #include "control/api/methods.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 #include "config/flow_json.h"
-#include "config/ports.h"
 #include "control/api/events.h"
-#include "control/api/lsp_methods.h"
 #include "control/api/tree_methods.h"
 #include "control/api/views.h"
 #include "control/api/watch_methods.h"
-#include "control/proto/membership/membership.h"
 #include "lib/text.h"
+
+enum {
+	MAX_METHODS = 64,
+};
 
 extern const char openrpc_document[];
 
@@ -97,12 +101,20 @@ static json_t *flow_delete(struct rpc_call *call)
 
 static bool read_filter(const struct field *params, struct flow_filter *filter)
 {
-	unsigned owner = 0;
+	const char *names[FLOW_OWNER_COUNT + 1] = {0};
+	enum flow_owner owners[FLOW_OWNER_COUNT];
+	unsigned count = 0;
+	unsigned choice = 0;
 
+	for (enum flow_owner owner = 0; owner < FLOW_OWNER_COUNT; owner++) {
+		owners[count] = owner;
+		names[count] = protocol_owner_name(owner);
+		count += names[count] != NULL;
+	}
 	*filter = (struct flow_filter){.has_owner = field_has(params, "owner")};
-	if (!field_choice(field_member(params, "owner"), flow_owner_names, &owner))
+	if (!field_choice(field_member(params, "owner"), names, &choice))
 		return false;
-	filter->owner = owner;
+	filter->owner = owners[choice];
 	return field_ip(field_member(params, "source"), &filter->key.source) &&
 	       field_ip(field_member(params, "group"), &filter->key.group) &&
 	       field_uint32(field_member(params, "label"), LABEL_FIRST_UNRESERVED, LABEL_MAX,
@@ -134,35 +146,25 @@ static json_t *flow_list(struct rpc_call *call)
 			  limit < RPC_LARGEST_PAGE ? limit : RPC_LARGEST_PAGE);
 }
 
-static json_t *member_list(struct rpc_call *call)
+/* A protocol's method sees only its node, whose timers are run before it and armed after. */
+static json_t *call_protocol(struct rpc_call *call)
 {
 	const struct router *router = call->context;
-	const struct field *params = &call->params;
-	struct field cursor = field_member(params, "cursor");
-	struct member_filter filter = {.port = PORT_NONE, .limit = RPC_LARGEST_PAGE};
+	struct protocol_context context = {router->node, &router->config};
+	json_t *result = NULL;
 
-	if (!field_object(*params, WORDS("port", "group", "limit", "cursor")) ||
-	    !ports_read_name(field_member(params, "port"), &router->config.ports, &filter.port) ||
-	    !field_ip(field_member(params, "group"), &filter.group) ||
-	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit) ||
-	    (!json_is_null(cursor.value) && !field_ip(cursor, &filter.from)))
-		return NULL;
-	filter.limit = MIN(filter.limit, RPC_LARGEST_PAGE);
 	router_run_timers(router);
-	if (router->membership == NULL)
-		return json_pack("{s[] sn}", "members", "cursor");
-	return membership_show_members(router->membership, &filter);
-}
-
-static json_t *querier_list(struct rpc_call *call)
-{
-	const struct router *router = call->context;
-
-	if (!rpc_takes_nothing(call))
-		return NULL;
-	router_run_timers(router);
-	return router->membership != NULL ? membership_show_queriers(router->membership)
-					  : json_array();
+	call->context = &context;
+	PROTOCOL_FOREACH (protocol) {
+		for (const struct rpc_method *own = protocol->methods;
+		     own != NULL && own->name != NULL; own++) {
+			if (strcmp(own->name, call->method) == 0)
+				result = own->run(call);
+		}
+	}
+	call->context = NULL;
+	router_wake_timers(router);
+	return result;
 }
 
 struct rpc_service methods_of_router(struct router *router)
@@ -175,18 +177,10 @@ struct rpc_service methods_of_router(struct router *router)
 		{"flow.delete", flow_delete},
 		{"flow.list", flow_list},
 		{"drop.list", drop_list},
-		{"member.list", member_list},
-		{"querier.list", querier_list},
 		{"peer.list", method_peer_list},
-		{"controller.list", method_controller_list},
 		{"tree.list", method_tree_list},
 		{"tree.join", method_tree_join},
 		{"tree.leave", method_tree_leave},
-		{"tree.rebuild", method_tree_rebuild},
-		{"lsp.add", method_lsp_add},
-		{"lsp.delete", method_lsp_delete},
-		{"lsp.reroute", method_lsp_reroute},
-		{"lsp.list", method_lsp_list},
 		{"topology.list", method_topology_list},
 		{"rate.list", method_rate_list},
 		{"channel.explain", method_channel_explain},
@@ -194,5 +188,17 @@ struct rpc_service methods_of_router(struct router *router)
 		{"event.subscribe", method_event_subscribe},
 	};
 
-	return (struct rpc_service){methods, ARRAY_SIZE(methods), router, NULL};
+	static struct rpc_method all[MAX_METHODS];
+	size_t count = ARRAY_SIZE(methods);
+
+	memcpy(all, methods, sizeof(methods));
+	PROTOCOL_FOREACH (protocol) {
+		for (const struct rpc_method *own = protocol->methods;
+		     own != NULL && own->name != NULL; own++) {
+			if (count == MAX_METHODS)
+				abort();
+			all[count++] = (struct rpc_method){own->name, call_protocol};
+		}
+	}
+	return (struct rpc_service){all, count, router, NULL};
 }

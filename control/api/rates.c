@@ -101,7 +101,7 @@ static json_t *show_flow(const struct meter *meter, struct busy_flow flow)
 
 	return json_pack("{so ss so so so}", "match",
 			 flow_match_to_json(&entry->match, &router->config.ports), "owner",
-			 flow_owner_names[entry->owner], "pps",
+			 protocol_owner_name(entry->owner), "pps",
 			 per_second(meter, flow.growth.packets), "mbps",
 			 mbps(meter, flow.growth.bytes), "drops_pps",
 			 per_second(meter, flow.growth.drops));

@@ -2,10 +2,9 @@
 
 #include "control/api/events.h"
 #include "control/api/views.h"
-#include "control/proto/membership/membership.h"
-#include "control/proto/rsvp/rsvp.h"
 #include "control/service/metrics.h"
 #include "control/signalling/peers.h"
+#include "control/tree/joins.h"
 
 static const struct metric of_router[] = {
 	{"flows", "Flows in the table.", "flows", NULL, 0},
@@ -20,7 +19,6 @@ static const struct metric of_router[] = {
 	{"events_total", "Events, as event.subscribe gives them.", "events", "type", 0},
 	{"peers", "Routers met on core ports.", "peers", NULL, 0},
 	{"joins", "Channels that this router wants from a tree.", "joins", "state", 0},
-	{"lsps", "LSPs that begin here.", "lsps", NULL, 0},
 	{"restart_needed", "Settings in the file that wait for a restart.", "waiting", NULL, 0},
 	{0},
 };
@@ -39,7 +37,6 @@ static const struct metric of_port[] = {
 	 "The longest that a copy has waited, in the last minute.", "queue_longest_wait_ms", NULL,
 	 1e-3},
 	{"port_queue_drops_total", "Copies that the queue has dropped.", "queue_drops", NULL, 0},
-	{"port_groups", "Groups that hosts have joined.", "groups", NULL, 0},
 	{"port_reserved_bytes_per_second", "Bandwidth reserved outward.", "reserved_mbps", NULL,
 	 1e6 / 8},
 	{"port_bandwidth_bytes_per_second", "Bandwidth that may be reserved.", "bandwidth_mbps",
@@ -57,8 +54,7 @@ static json_t *show_protocols(const struct node *node)
 			peers++;
 		joins_count(node, joins);
 	}
-	return json_pack("{si si s{si si si}}", "peers", peers, "lsps",
-			 node != NULL ? (int)rsvp_count_tunnels(node) : 0, "joins", "joining",
+	return json_pack("{si s{si si si}}", "peers", peers, "joins", "joining",
 			 (int)joins[JOIN_TRYING], "joined", (int)joins[JOIN_ACCEPTED], "failed",
 			 (int)joins[JOIN_FAILED]);
 }
@@ -73,12 +69,17 @@ void router_metrics_write(struct evbuffer *page, const struct router *router)
 			       json_pack("{so so si}", "drops", view_drops(router), "events",
 					 events_show_counts(router->events), "waiting",
 					 (int)json_array_size(router->needs_restart)));
-	for (uint16_t i = 0; router->membership != NULL && i < router->config.ports.count; i++)
-		json_object_set_new(json_array_get(ports, i), "groups",
-				    json_integer(membership_group_count(router->membership, i)));
 	metrics_write_common(page, status);
 	metrics_write(page, of_router, status);
 	metrics_write_each(page, of_port, ports, "port");
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol->count != NULL)
+			protocol->count(router->node, status, ports);
+		if (protocol->metrics != NULL)
+			metrics_write(page, protocol->metrics, status);
+		if (protocol->port_metrics != NULL)
+			metrics_write_each(page, protocol->port_metrics, ports, "port");
+	}
 	json_decref(ports);
 	json_decref(status);
 }

@@ -2,9 +2,10 @@
 
 #include "config/trees.h"
 #include "control/node/cursor.h"
-#include "control/proto/protocols.h"
-#include "control/proto/rmm/rmm.h"
 #include "control/router/router.h"
+#include "control/te/view.h"
+#include "control/tree/joins.h"
+#include "control/tree/show.h"
 
 json_t *method_tree_list(struct rpc_call *call)
 {
@@ -27,38 +28,17 @@ json_t *method_tree_list(struct rpc_call *call)
 				    : json_pack("{s[] sn}", "trees", "cursor");
 }
 
-/* The group's rule gives the source, unless the request does. */
-static bool read_channel(const struct rpc_call *call, struct channel *channel,
-			 const struct tree_rule **rule)
-{
-	const struct router *router = call->context;
-	const struct field *params = &call->params;
-	struct field source = field_member(params, "source");
-
-	*channel = (struct channel){0};
-	if (!field_require(params, "group") ||
-	    !field_routable_group(field_member(params, "group"), &channel->group))
-		return false;
-	*rule = tree_rule_for(&router->config.trees.rules, &channel->group);
-	if (*rule != NULL)
-		channel->source = (*rule)->source;
-	return field_host_ip(source, &channel->source) &&
-	       (channel->source.family != IP_NONE || field_require(params, "source")) &&
-	       (channel->source.family == channel->group.family ||
-		field_fail(source, "is not of the group's family"));
-}
-
 json_t *method_tree_join(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
-	const struct tree_rule *rule;
 	struct channel channel;
 
 	if (!field_object(*params, WORDS("source", "group", TREE_DEMAND_KEYS)) ||
-	    !read_channel(call, &channel, &rule))
+	    !trees_read_channel(params, &router->config.trees.rules, &channel))
 		return NULL;
 
+	const struct tree_rule *rule = tree_rule_for(&router->config.trees.rules, &channel.group);
 	struct tree_rule demands = rule != NULL ? *rule : tree_rule_unbounded();
 
 	if (!trees_read_demands(params, &demands))
@@ -80,20 +60,13 @@ json_t *method_tree_join(struct rpc_call *call)
 	return trees_show_channel(router->node, &channel);
 }
 
-static bool read_channel_params(struct rpc_call *call, struct channel *channel)
-{
-	const struct tree_rule *rule;
-
-	return field_object(call->params, WORDS("source", "group")) &&
-	       read_channel(call, channel, &rule);
-}
-
 json_t *method_tree_leave(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	struct channel channel;
 
-	if (!read_channel_params(call, &channel))
+	if (!field_object(call->params, WORDS("source", "group")) ||
+	    !trees_read_channel(&call->params, &router->config.trees.rules, &channel))
 		return NULL;
 	router_run_timers(router);
 	if (router->node == NULL || !joins_cancel_request(router->node, &channel))
@@ -102,23 +75,6 @@ json_t *method_tree_leave(struct rpc_call *call)
 				  ip_format(&channel.source).text, ip_format(&channel.group).text);
 	router_wake_timers(router);
 	return json_object();
-}
-
-json_t *method_tree_rebuild(struct rpc_call *call)
-{
-	const struct router *router = call->context;
-	struct channel channel;
-
-	if (!read_channel_params(call, &channel))
-		return NULL;
-	router_run_timers(router);
-	if (router->node == NULL || !trees_rebuild(router->node, &channel))
-		return rpc_refuse(
-			call, RPC_NOT_FOUND,
-			"this router is not the root of a DMR tree for source %s, group %s",
-			ip_format(&channel.source).text, ip_format(&channel.group).text);
-	router_wake_timers(router);
-	return trees_show_channel(router->node, &channel);
 }
 
 json_t *method_peer_list(struct rpc_call *call)
@@ -131,12 +87,12 @@ json_t *method_peer_list(struct rpc_call *call)
 	return router->node != NULL ? trees_show_peers(router->node) : json_array();
 }
 
-json_t *method_controller_list(struct rpc_call *call)
+json_t *method_topology_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 
 	if (!rpc_takes_nothing(call))
 		return NULL;
 	router_run_timers(router);
-	return router->node != NULL ? rmm_show_controllers(router->node) : json_array();
+	return router->node != NULL ? ted_show(te_of(router->node)) : json_array();
 }

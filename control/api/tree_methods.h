@@ -1,4 +1,4 @@
-/* The methods of the tree protocols. Each takes the router as its call's context. */
+/* The methods that all tree protocols share. Each takes the router as its call's context. */
 #pragma once
 
 #include "control/service/rpc.h"
@@ -6,6 +6,5 @@
 json_t *method_tree_list(struct rpc_call *call);
 json_t *method_tree_join(struct rpc_call *call);
 json_t *method_tree_leave(struct rpc_call *call);
-json_t *method_tree_rebuild(struct rpc_call *call);
 json_t *method_peer_list(struct rpc_call *call);
-json_t *method_controller_list(struct rpc_call *call);
+json_t *method_topology_list(struct rpc_call *call);

@@ -210,7 +210,7 @@ static json_t *view_flow(const struct router *router, const struct flow_report *
 {
 	json_t *flow = flow_to_json(&report->spec, &router->config.ports);
 
-	set_text(flow, "owner", flow_owner_names[report->spec.owner]);
+	set_text(flow, "owner", protocol_owner_name(report->spec.owner));
 	set_count(flow, "packets", report->packets);
 	set_count(flow, "bytes", report->bytes);
 	if (report->spec.rate_limit_kbps != 0)

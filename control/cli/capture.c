@@ -5,9 +5,9 @@
 
 #include <sodium.h>
 
-#include "control/cli/args.h"
 #include "control/cli/monitor.h"
 #include "control/cli/pcapng.h"
+#include "control/show/args.h"
 #include "control/show/format.h"
 #include "control/show/show.h"
 #include "control/show/table.h"

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "control/cli/client.h"
-
-struct command;
+#include "control/show/command.h"
 
 struct invocation {
 	const struct command *command;
@@ -12,20 +11,7 @@ struct invocation {
 	bool wants_json;
 };
 
-struct command {
-	const char *noun;
-	const char *verb;      /* or NULL */
-	const char *arguments; /* for help; NULL if it takes none */
-	const char *summary;
-	const char *details; /* for its own help, with examples; or NULL */
-	/* Returns the exit status. NULL: the helper program ramify-NOUN does it all. */
-	int (*run)(struct invocation *invocation);
-
-	const char *method;
-	json_t *(*read_params)(char **words, struct error *error);
-	void (*show)(json_t *result);
-	bool is_for_controller; /* which has another socket */
-};
-
-/* Ends with an entry whose noun is NULL. */
-extern const struct command commands[];
+/* With the protocols' own. Those of one noun are together. It ends with zeros. */
+const struct command *commands_all(void);
+/* Returns the exit status. */
+int commands_run(struct invocation *invocation);

@@ -29,7 +29,7 @@ void help_overview(void)
 	     "Drives the Ramify multicast router. 'ramify COMMAND --help' tells more.\n"
 	     "\n"
 	     "Commands:");
-	for (const struct command *command = commands; command->noun != NULL; command++)
+	for (const struct command *command = commands_all(); command->noun != NULL; command++)
 		printf("  %-30s  %s\n", synopsis_of(command).text, command->summary);
 	puts("\n"
 	     "Options:\n"
@@ -51,7 +51,7 @@ void help_command(const char *noun, const char *verb)
 {
 	const char *gap = "";
 
-	for (const struct command *command = commands; command->noun != NULL; command++) {
+	for (const struct command *command = commands_all(); command->noun != NULL; command++) {
 		if (strcmp(command->noun, noun) != 0 ||
 		    (verb != NULL && (command->verb == NULL || strcmp(command->verb, verb) != 0)))
 			continue;

@@ -41,7 +41,7 @@ static int take_option(char **word, struct options *options)
 
 static const struct command *find_noun(const char *noun)
 {
-	for (const struct command *command = commands; command->noun != NULL; command++) {
+	for (const struct command *command = commands_all(); command->noun != NULL; command++) {
 		if (strcmp(command->noun, noun) == 0)
 			return command;
 	}
@@ -55,8 +55,9 @@ static bool take_options(char **words, struct options *options)
 	char **kept = words;
 
 	for (char **next = words; *next != NULL;) {
-		int taken =
-			command != NULL && command->run == NULL ? 0 : take_option(next, options);
+		int taken = command != NULL && command_is_helper(command)
+				    ? 0
+				    : take_option(next, options);
 
 		if (taken < 0)
 			return false;
@@ -107,6 +108,7 @@ static int run_helper(const struct command *command, char **words, const struct 
 
 static int refuse_noun(const char *noun)
 {
+	const struct command *commands = commands_all();
 	const char *nouns[64] = {0};
 
 	for (size_t i = 0; commands[i].noun != NULL && i + 1 < ARRAY_SIZE(nouns); i++)
@@ -141,7 +143,7 @@ static int dispatch(char **words, const struct options *options)
 	if (command == NULL)
 		return refuse_noun(words[0]);
 	command = find_verb(command, words[1], verbs, sizeof(verbs));
-	if (command != NULL && command->run == NULL)
+	if (command != NULL && command_is_helper(command))
 		return run_helper(command, words, options);
 	if (options->wants_help) {
 		help_command(words[0], command != NULL ? command->verb : NULL);
@@ -158,7 +160,7 @@ static int dispatch(char **words, const struct options *options)
 									      : DAEMON_SOCKET),
 		.wants_json = options->wants_json,
 	};
-	int status = command->run(&invocation);
+	int status = commands_run(&invocation);
 
 	client_close(&invocation.client);
 	return status;

@@ -1,8 +1,8 @@
 cli = declare_dependency(
-  dependencies: show,
+  dependencies: [show, protocols],
   link_with: static_library(
     'cli',
-    'args.c', 'capture.c', 'client.c', 'commands.c', 'help.c', 'monitor.c', 'pcapng.c',
+    'capture.c', 'client.c', 'commands.c', 'help.c', 'monitor.c', 'pcapng.c',
     dependencies: show,
   ),
 )

@@ -5,7 +5,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "control/cli/args.h"
+#include "control/show/args.h"
 #include "control/show/format.h"
 #include "control/show/show.h"
 #include "control/show/table.h"
@@ -99,7 +99,7 @@ static void show_rates(json_t *rates)
 		table_add(&flows, "%s", words_phrase(json_object_get(row, "match")).text);
 		table_add(&flows, "%s", text_of(row, "owner"));
 		add_rates(&flows, row, "pps", "mbps");
-		add_members(&flows, row, KEYS("drops_pps"));
+		add_members(&flows, row, WORDS("drops_pps"));
 	}
 	table_finish(&ports, "No ports.");
 	putchar('\n');

@@ -3,10 +3,10 @@
 #include <signal.h>
 #include <stdlib.h>
 
-#include "config/controller.h"
 #include "config/key.h"
 #include "config/reload_diff.h"
 #include "config/topology/links.h"
+#include "control/controller/config.h"
 #include "control/controller/methods.h"
 #include "control/service/exporter.h"
 #include "control/service/server.h"

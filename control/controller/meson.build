@@ -4,10 +4,10 @@ controller_openrpc = custom_target(
 )
 
 controller = declare_dependency(
-  dependencies: [rmm_controller, service, server_allocator],
+  dependencies: [rmm_controller, protocols, service, server_allocator],
   link_with: static_library(
     'controller',
-    'methods.c', controller_openrpc,
-    dependencies: [rmm_controller, service, server_allocator],
+    'config.c', 'methods.c', controller_openrpc,
+    dependencies: [rmm_controller, protocols, service, server_allocator],
   ),
 )

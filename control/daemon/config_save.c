@@ -1,5 +1,4 @@
-/* The running configuration: the file as it was applied, with the flows and LSPs as they are now.
- */
+/* The running configuration: the file as it was applied, with what the socket has changed. */
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -8,6 +7,7 @@
 #include "config/flow_json.h"
 #include "control/api/events.h"
 #include "control/daemon/state.h"
+#include "control/proto/protocols.h"
 #include "control/router/static_flows.h"
 #include "control/service/memory.h"
 #include "lib/file_replace.h"
@@ -24,36 +24,17 @@ static bool add_flow(void *context, const struct flow_spec *flow)
 	return json_array_append_new(list->entries, flow_to_json(flow, list->ports)) == 0;
 }
 
-static void add_values(json_t *array, json_t *object)
-{
-	const char *key;
-	json_t *value;
-
-	json_object_foreach (object, key, value)
-		json_array_append(array, value);
-}
-
-/* Takes over `list`. */
-static void set_list(json_t *document, const char *key, json_t *list)
-{
-	if (json_array_size(list) > 0 || json_object_get(document, key) != NULL)
-		json_object_set(document, key, list);
-	json_decref(list);
-}
-
 /* NULL if memory ran out, since half a configuration is worse than none. */
 static json_t *running_document(const struct router *router)
 {
 	uint64_t failures = memory_failures();
 	json_t *document = json_deep_copy(router->config.document);
 	struct flow_list flows = {&router->config.ports, json_array()};
-	json_t *lsps = json_array();
 	bool is_whole = static_flows_visit(&router->mrib, add_flow, &flows);
 
-	add_values(lsps, router->file_lsps);
-	add_values(lsps, router->added_lsps);
-	set_list(document, "lsps", lsps);
-	set_list(document, "flows", flows.entries);
+	if (router->node != NULL)
+		protocols_save(router->node, document);
+	config_set_list(document, "flows", flows.entries);
 	if (is_whole && memory_failures() == failures)
 		return document;
 	json_decref(document);
@@ -126,9 +107,10 @@ static void adopt(struct daemon *daemon, json_t *document)
 	struct router *router = &daemon->router;
 
 	static_flows_adopt(&router->mrib);
-	json_object_update(router->file_lsps, router->added_lsps);
-	json_object_clear(router->added_lsps);
-	json_object_set(router->config.document, "lsps", json_object_get(document, "lsps"));
+	if (router->node != NULL)
+		protocols_saved(router->node);
+	json_object_update(router->config.document, document);
+	json_object_del(router->config.document, "flows");
 	json_array_clear(router->needs_restart);
 	stat(daemon->config_path, &daemon->config_stat);
 	events_add(router->events, (struct node_event){.type = EVENT_CONFIG_SAVED});

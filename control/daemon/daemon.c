@@ -9,7 +9,6 @@
 #include "control/api/router_metrics.h"
 #include "control/daemon/state.h"
 #include "control/preflight/preflight.h"
-#include "control/proto/protocols.h"
 #include "control/service/server.h"
 #include "control/service/signals.h"
 #include "lib/unix_socket.h"
@@ -24,20 +23,9 @@ bool daemon_can_run(const struct config *config, struct error *error)
 		return error_set(
 			error,
 			"trees: with \"linux\": false no protocol runs; write flows instead");
-	if (config->lsp_count > 0 && !config->uses_linux)
-		return error_set(
-			error, "lsps: with \"linux\": false no protocol runs; write flows instead");
-	for (size_t i = 0; i < config->trees.rules.count; i++) {
-		enum tree_protocol protocol = config->trees.rules.items[i].protocol;
-
-		if (protocol == TREE_RMM && config->trees.rmm.controller_count == 0)
-			log_warning("trees[%zu]: no join will work until rmm.controllers names a "
-				    "controller",
-				    i);
-		if (trees_protocol(protocol) == NULL)
-			return error_set(error,
-					 "trees[%zu].protocol: \"%s\" is not in this version", i,
-					 tree_protocol_names[protocol]);
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol->reader.check != NULL && !protocol->reader.check(config, error))
+			return false;
 	}
 	for (uint16_t i = 0; i < config->ports.count; i++) {
 		const struct port_config *port = &config->ports.items[i];
@@ -201,11 +189,7 @@ bool daemon_run(struct config *config, const char *config_path, const char *sock
 {
 	struct event_base *loop = must_have(event_base_new());
 	struct daemon daemon = {
-		.router = {.config = *config,
-			   .loop = loop,
-			   .events = events_create(),
-			   .file_lsps = json_object(),
-			   .added_lsps = json_object()},
+		.router = {.config = *config, .loop = loop, .events = events_create()},
 		.supervisor = {.reload = reload_file,
 			       .has_progressed = has_progressed,
 			       .context = &daemon},

@@ -4,13 +4,12 @@
 
 #include "control/api/events.h"
 #include "control/daemon/neighbor_queue.h"
-#include "control/proto/membership/membership.h"
 #include "control/proto/protocols.h"
-#include "control/proto/rsvp/rsvp.h"
 #include "control/service/ted_import.h"
 #include "control/service/timer_driver.h"
 #include "control/service/udp.h"
 #include "control/te/view.h"
+#include "control/tree/joins.h"
 #include "control/tree/sources.h"
 #include "lib/log.h"
 #include "model/wire.h"
@@ -89,7 +88,10 @@ static void count_drop(struct node *node, uint16_t port, enum drop_reason reason
 
 static void warn(struct node *node, uint16_t port, const char *message)
 {
-	log_warning("port %s: %s", node->ports[port].config->name, message);
+	if (port == PORT_NONE)
+		log_error("%s", message);
+	else
+		log_warning("port %s: %s", node->ports[port].config->name, message);
 }
 
 static void notify(struct node *node, struct node_event event)
@@ -119,7 +121,7 @@ static void on_udp(struct udp_socket *socket, const struct endpoint *from, struc
 	struct live_node *live = CONTAINER_OF(socket, struct live_node, udp);
 
 	run_timers(live);
-	trees_receive_udp(&live->node, from, bytes);
+	protocols_receive_udp(&live->node, from, bytes);
 	set_alarm(live);
 }
 
@@ -192,14 +194,14 @@ static void on_router_changed(void *context)
 	for (uint16_t port = 0; port < live->node.port_count; port++) {
 		if (read_port(live, port)) {
 			has_port_changed = true;
-			membership_port_changed(live->router->membership, port);
+			protocols_port_changed(&live->node, port);
 		}
 	}
 	if (has_port_changed || live->subnet_changes != live->router->rib.subnet_changes)
 		read_subnets(live);
 	choose_id(live);
 	neighbor_queue_retry(&live->sending);
-	trees_network_changed(&live->node);
+	protocols_network_changed(&live->node);
 	run_timers(live);
 }
 
@@ -209,18 +211,12 @@ static bool start_services(struct live_node *live, struct event_base *events, st
 	const struct config *config = &live->router->config;
 
 	live->udp.receive = on_udp;
-	if (config->trees.rmm.controller_count > 0 &&
+	if (live->node.needs_udp_socket &&
 	    !udp_open(&live->udp, events, &(struct endpoint){ip_number(&config->router_id), 0},
 		      error))
 		return false;
 	live->importer =
 		ted_import_start(events, &config->topology, import_topology, &live->node, error);
-	for (size_t i = 0; live->importer != NULL && i < config->lsp_count; i++) {
-		if (rsvp_set_lsp(&live->node, &config->lsps[i], FLOW_OWNER_CONFIG) != LSP_ADDED)
-			return error_set(error, "lsps[%zu]: out of memory", i);
-		json_object_set(live->router->file_lsps, config->lsps[i].name,
-				json_array_get(json_object_get(config->document, "lsps"), i));
-	}
 	return live->importer != NULL;
 }
 
@@ -253,9 +249,8 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 		read_port(live, port);
 	read_subnets(live);
 	choose_id(live);
-	trees_start(&live->node, ~0U);
+	protocols_start(&live->node, ~0U);
 	router->node = &live->node;
-	router->membership = membership_start(&live->node);
 	router->hooks = (struct router_hooks){on_router_changed, run_timers, set_alarm, live};
 	if (!start_services(live, events, error)) {
 		live_node_stop(live);
@@ -267,9 +262,7 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 
 void live_node_stop(struct live_node *live)
 {
-	membership_stop(live->router->membership);
-	trees_stop(&live->node);
-	live->router->membership = NULL;
+	protocols_stop(&live->node);
 	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
 	ted_import_stop(live->importer);
@@ -302,10 +295,8 @@ void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 		notice_source(live, frame->port, ip);
 	else if (!datagram_read(ip.next, ip.left, &datagram))
 		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);
-	else if (punt_is_signalling(frame->class))
-		trees_receive(&live->node, frame->port, &datagram);
 	else
-		membership_receive(live->router->membership, frame->port, &datagram);
+		protocols_receive(&live->node, frame->port, &datagram);
 }
 
 void live_node_read_udp(struct live_node *live)

@@ -10,14 +10,10 @@
 #include "config/topology/links.h"
 #include "control/api/events.h"
 #include "control/daemon/state.h"
-#include "control/proto/membership/membership.h"
 #include "control/proto/protocols.h"
-#include "control/proto/rsvp/rsvp.h"
 #include "control/router/static_flows.h"
 #include "control/service/memory.h"
-#include "control/signalling/link_report.h"
 #include "control/te/view.h"
-#include "control/tree/sources.h"
 
 enum {
 	/* What reading a file takes at the most, as a multiple of its size, and besides. */
@@ -44,20 +40,17 @@ static void swap_settings(struct config *running, struct config *other)
 		struct port_config *port = &running->ports.items[i];
 		struct port_config *new = &other->ports.items[i];
 
-		SWAP(port->membership, new->membership);
+		SWAP(port->settings, new->settings);
 		port->link = new->link;
 		port->control_pps = new->control_pps;
 		port->rate_kbps = new->rate_kbps;
 		__atomic_store_n(&port->queue_us, new->queue_us, __ATOMIC_RELAXED);
 		port->dscp = new->dscp;
-		port->sends_single_s2l = new->sends_single_s2l;
 		__atomic_store_n(&port->asks_for_php, new->asks_for_php, __ATOMIC_RELAXED);
 	}
 	SWAP(running->trees, other->trees);
 	SWAP(running->key_file, other->key_file);
 	SWAP(running->service, other->service);
-	SWAP(running->lsps, other->lsps);
-	SWAP(running->lsp_count, other->lsp_count);
 	SWAP(running->document, other->document);
 }
 
@@ -79,64 +72,6 @@ static bool try_on_system(struct daemon *daemon, struct config *next, struct err
 	return false;
 }
 
-/* Returns whether any has changed. Those of lsp.add stay, unless the file has their names. */
-static bool apply_lsps(struct router *router)
-{
-	const struct config *config = &router->config;
-	json_t *entries = json_object_get(config->document, "lsps");
-	json_t *gone = router->file_lsps;
-	bool has_changed = false;
-	const char *name;
-	json_t *entry;
-
-	router->file_lsps = json_object();
-	for (size_t i = 0; i < config->lsp_count; i++) {
-		name = config->lsps[i].name;
-		entry = json_array_get(entries, i);
-
-		bool is_same = json_equal(json_object_get(gone, name), entry);
-
-		if (is_same ||
-		    rsvp_set_lsp(router->node, &config->lsps[i], FLOW_OWNER_CONFIG) <= LSP_CHANGED)
-			json_object_set(router->file_lsps, name, entry);
-		else
-			log_error("lsps[%zu]: there is no room for it", i);
-		has_changed |= !is_same;
-		json_object_del(gone, name);
-		json_object_del(router->added_lsps, name);
-	}
-	json_object_foreach (gone, name, entry) {
-		char padded[MAX_LSP_NAME + 1] = {0};
-
-		snprintf(padded, sizeof(padded), "%s", name);
-		has_changed |= rsvp_delete_lsp(router->node, padded);
-	}
-	json_decref(gone);
-	return has_changed;
-}
-
-static void tell_protocols(struct router *router, const struct config *before)
-{
-	struct node *node = router->node;
-
-	dataplane_report_cache_misses(router->dataplane, router->config.trees.rules.count > 0);
-	joins_follow_rules(node);
-	sources_rules_changed(node);
-	membership_reconfigure(router->membership, &before->ports);
-	node->link_changes++;
-	link_report_all(node);
-	trees_network_changed(node);
-}
-
-static void add_once(json_t *keys, const char *key)
-{
-	for (size_t i = 0; i < json_array_size(keys); i++) {
-		if (strcmp(json_string_value(json_array_get(keys, i)), key) == 0)
-			return;
-	}
-	json_array_append_new(keys, json_string(key));
-}
-
 /* Leaves the old settings in `next`. */
 static json_t *apply(struct router *router, struct config *next, struct flow_plan *plan)
 {
@@ -151,11 +86,11 @@ static json_t *apply(struct router *router, struct config *next, struct flow_pla
 	if (!flow_plan_carry_out(plan, &router->mrib))
 		log_error("memory ran out, and some flows are not as in the file; reload again");
 	if (plan->added + plan->changed + plan->deleted > 0)
-		add_once(changed, "flows");
+		reload_diff_add_key(changed, "flows");
 	if (router->node != NULL) {
-		tell_protocols(router, next);
-		if (apply_lsps(router))
-			add_once(changed, "lsps");
+		dataplane_report_cache_misses(router->dataplane,
+					      router->config.trees.rules.count > 0);
+		protocols_reconfigure(router->node, next, changed);
 	}
 	router_run_timers(router);
 	return json_pack("{so s{sI sI sI}}", "changed", changed, "flows", "added", plan->added,

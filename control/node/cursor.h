@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "model/membership.h"
+#include "model/channel.h"
 
 /* Parts of `only` that are IP_NONE match anything. */
 bool channel_matches(const struct channel *only, const struct channel *channel);

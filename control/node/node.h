@@ -15,13 +15,7 @@
 
 struct join;
 struct node;
-struct protocol;
-
-enum {
-	/* RSVP-TE builds no trees of its own, and has its place after those that do. */
-	NODE_RSVP = TREE_PROTOCOL_COUNT,
-	NODE_PROTOCOL_COUNT,
-};
+struct proto;
 
 struct node_port {
 	const struct port_config *config;
@@ -67,6 +61,7 @@ struct node_ops {
 	/* A count that grows while packets reach the flow. */
 	uint64_t (*flow_arrivals)(struct node *node, const struct flow_key *key);
 	void (*count_drop)(struct node *node, uint16_t port, enum drop_reason reason);
+	/* For the log. `port` may be PORT_NONE. */
 	void (*warn)(struct node *node, uint16_t port, const char *message);
 	/* From membership. */
 	void (*set_local_membership)(struct node *node, const struct channel *channel,
@@ -99,12 +94,13 @@ struct node {
 	struct lsdb *lsdb;
 	struct joins *joins;
 	struct sources *sources;
+	bool needs_udp_socket; /* a protocol sets it as it starts, if it will use send_udp */
 	uint32_t last_label;
 	uint64_t label_shortages;
 	uint64_t link_changes; /* to the link reports, so far; our own reservations are not counted
 				*/
 	struct te_view *te;
-	struct protocol *protocols[NODE_PROTOCOL_COUNT]; /* NULL where one does not run */
+	struct proto *protocols[FLOW_OWNER_COUNT]; /* by owner; NULL where one does not run */
 };
 
 static inline uint64_t node_now_us(const struct node *node)

@@ -2,51 +2,52 @@
 
 #include <netinet/in.h>
 
-#include "control/proto/dmr/dmr.h"
-#include "control/proto/hbh/hbh.h"
-#include "control/proto/rmm/rmm.h"
-#include "control/proto/rsvp/rsvp.h"
-#include "control/proto/smrp/smrp.h"
 #include "control/signalling/link_report.h"
+#include "control/signalling/multihop.h"
 #include "control/te/view.h"
+#include "control/tree/joins.h"
 #include "control/tree/sources.h"
 
-const struct protocol_ops *trees_protocol(enum tree_protocol protocol)
+static void start(struct node *node, const struct protocol *protocol)
 {
-	static const struct protocol_ops *const table[TREE_PROTOCOL_COUNT] = {
-		[TREE_SMRP] = &smrp_ops,
-		[TREE_HBH] = &hbh_ops,
-		[TREE_RMM] = &rmm_ops,
-		[TREE_DMR] = &dmr_ops,
-	};
-
-	return table[protocol];
+	if (protocol->needs != NULL)
+		start(node, protocol->needs);
+	if (node->protocols[protocol->owner] == NULL)
+		node->protocols[protocol->owner] = protocol->ops->start(node);
 }
 
-void trees_start(struct node *node, unsigned protocols)
+void protocols_start(struct node *node, unsigned owners)
 {
-	peers_start(node);
+	peers_start(node, joins_retry_now);
 	multihop_start(node);
-	flood_start(node);
+	flood_start(node, sources_lsa_changed);
 	joins_start(node);
 	sources_start(node);
 	te_start(node);
-	if (protocols >> TREE_RMM & 1)
-		node->protocols[NODE_RSVP] = rsvp_ops.start(node);
-	for (enum tree_protocol i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		if ((protocols >> i & 1) && trees_protocol(i) != NULL)
-			node->protocols[i] = trees_protocol(i)->start(node);
+	PROTOCOL_FOREACH (protocol) {
+		if (owners >> protocol->owner & 1)
+			start(node, protocol);
 	}
-	trees_network_changed(node);
+	protocols_network_changed(node);
 }
 
-void trees_stop(struct node *node)
+/* Last first, so that each stops before what it needs. */
+static void stop_from(struct node *node, const struct protocol *const *table)
 {
-	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
-		if (node->protocols[i] != NULL)
-			node->protocols[i]->ops->stop(node->protocols[i]);
-		node->protocols[i] = NULL;
-	}
+	if (*table == NULL)
+		return;
+	stop_from(node, table + 1);
+
+	struct proto **proto = &node->protocols[(*table)->owner];
+
+	if (*proto != NULL)
+		(*proto)->ops->stop(*proto);
+	*proto = NULL;
+}
+
+void protocols_stop(struct node *node)
+{
+	stop_from(node, protocols);
 	te_stop(node);
 	sources_stop(node);
 	joins_stop(node);
@@ -75,49 +76,91 @@ static void receive_signal(struct node *node, uint16_t port, const struct datagr
 	}
 }
 
-void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram)
+void protocols_receive(struct node *node, uint16_t port, const struct datagram *datagram)
 {
-	(datagram->protocol == IPPROTO_RSVP ? rsvp_receive : receive_signal)(node, port, datagram);
+	if (datagram->protocol == IPPROTO_UDP) {
+		receive_signal(node, port, datagram);
+		return;
+	}
+	PROTOCOL_FOREACH (protocol) {
+		struct proto *proto = node->protocols[protocol->owner];
+
+		if (proto != NULL && datagram->protocol != 0 &&
+		    memchr(protocol->ip_protocols, datagram->protocol, 2) != NULL)
+			proto->ops->receive_packet(proto, port, datagram);
+	}
 }
 
-void trees_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes)
+void protocols_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes)
 {
-	struct protocol *rmm = node->protocols[TREE_RMM];
-
-	if (rmm != NULL)
-		rmm->ops->receive_udp(rmm, from, bytes);
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->receive_udp != NULL)
+			proto->ops->receive_udp(proto, from, bytes);
+	}
 }
 
-void trees_network_changed(struct node *node)
+void protocols_port_changed(struct node *node, uint16_t port)
+{
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->port_changed != NULL)
+			proto->ops->port_changed(proto, port);
+	}
+}
+
+void protocols_network_changed(struct node *node)
 {
 	peers_follow_ports(node);
 	link_report_subnets_changed(node);
-	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
-		if (node->protocols[i] != NULL)
-			node->protocols[i]->ops->network_changed(node->protocols[i]);
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->network_changed != NULL)
+			proto->ops->network_changed(proto);
 	}
 	joins_retry_now(node);
 }
 
-bool trees_rebuild(struct node *node, const struct channel *channel)
+void protocols_reconfigure(struct node *node, const struct config *before, json_t *changed)
 {
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		struct protocol *protocol = node->protocols[i];
+	joins_follow_rules(node);
+	sources_rules_changed(node);
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->reconfigure != NULL)
+			proto->ops->reconfigure(proto, before, changed);
+	}
+	node->link_changes++;
+	link_report_all(node);
+	protocols_network_changed(node);
+}
 
-		if (protocol != NULL && protocol->ops->rebuild != NULL &&
-		    protocol->ops->rebuild(protocol, channel))
+void protocols_save(const struct node *node, json_t *document)
+{
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->save != NULL)
+			proto->ops->save(proto, document);
+	}
+}
+
+void protocols_saved(struct node *node)
+{
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->saved != NULL)
+			proto->ops->saved(proto);
+	}
+}
+
+bool protocols_rebuild(struct node *node, const struct channel *channel)
+{
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->rebuild != NULL && proto->ops->rebuild(proto, channel))
 			return true;
 	}
 	return false;
 }
 
-size_t trees_count_state(const struct node *node)
+size_t protocols_count_state(const struct node *node)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
-		if (node->protocols[i] != NULL)
-			count += node->protocols[i]->ops->count_state(node->protocols[i]);
-	}
+	PROTO_FOREACH (proto, node)
+		count += proto->ops->count_state != NULL ? proto->ops->count_state(proto) : 0;
 	return count;
 }

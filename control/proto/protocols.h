@@ -1,31 +1,24 @@
-/* The tree protocols together on one node. The daemon and the simulator both drive this. */
+/* The protocols together on one node. The daemon and the simulator both drive this. */
 #pragma once
 
 #include "control/node/protocol.h"
 
-/* NULL for one that this version does not have. */
-const struct protocol_ops *trees_protocol(enum tree_protocol protocol);
-
-/* `protocols` has a bit for each that is to run. */
-void trees_start(struct node *node, unsigned protocols);
-/* Its flows are left to go with the dataplane. */
-void trees_stop(struct node *node);
-void trees_receive(struct node *node, uint16_t port, const struct datagram *datagram);
+/* `owners` has a bit for the owner of each that is to run. What those need runs too. */
+void protocols_start(struct node *node, unsigned owners);
+/* Their flows are left to go with the dataplane. */
+void protocols_stop(struct node *node);
+void protocols_receive(struct node *node, uint16_t port, const struct datagram *datagram);
 /* An answer to node_ops.send_udp. */
-void trees_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes);
+void protocols_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes);
+/* After a port's link or addresses have changed. protocols_network_changed must follow. */
+void protocols_port_changed(struct node *node, uint16_t port);
+/* After a reload; `changed` is the array of keys that its result will name. */
+void protocols_reconfigure(struct node *node, const struct config *before, json_t *changed);
+/* See save and saved in struct protocol_ops. */
+void protocols_save(const struct node *node, json_t *document);
+void protocols_saved(struct node *node);
 /* After the node's id, ports, subnets or routes have changed. */
-void trees_network_changed(struct node *node);
+void protocols_network_changed(struct node *node);
 /* False unless this is the root of a tree that can be rebuilt. */
-bool trees_rebuild(struct node *node, const struct channel *channel);
-size_t trees_count_state(const struct node *node);
-
-struct tree_filter {
-	struct channel only;  /* parts that are IP_NONE match anything */
-	struct channel after; /* the last of the page before; zeros at first */
-	uint32_t limit;
-};
-
-/* {"trees", "cursor"} */
-json_t *trees_show(const struct node *node, const struct tree_filter *filter);
-json_t *trees_show_channel(const struct node *node, const struct channel *channel);
-json_t *trees_show_peers(const struct node *node);
+bool protocols_rebuild(struct node *node, const struct channel *channel);
+size_t protocols_count_state(const struct node *node);

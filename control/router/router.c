@@ -106,8 +106,6 @@ void router_close(struct router *router)
 	mrib_free(&router->mrib);
 	rib_free(&router->rib);
 	free(router->linux_names);
-	json_decref(router->file_lsps);
-	json_decref(router->added_lsps);
 	json_decref(router->needs_restart);
 	config_free(&router->config);
 }

@@ -6,7 +6,6 @@
 
 struct event_base;
 struct events;
-struct membership;
 struct node;
 
 /* How the protocols, if any run, are kept up to date. */
@@ -23,9 +22,8 @@ struct router {
 	struct mrib mrib;
 	struct dataplane *dataplane;
 	double started_s;
-	const char **linux_names;      /* by port; each NULL without Linux */
-	struct membership *membership; /* likewise */
-	struct node *node;	       /* likewise: where the tree protocols run */
+	const char **linux_names; /* by port; each NULL without Linux */
+	struct node *node;	  /* likewise: where the protocols run */
 	struct router_hooks hooks;
 
 	/* The rest is the daemon's, and zero in replay. */
@@ -33,9 +31,6 @@ struct router {
 	struct events *events;
 	unsigned watch_count;
 	uint64_t seconds_without_mbufs;
-	/* The LSPs as they were written, by name: in the file, and in lsp.add. */
-	json_t *file_lsps;
-	json_t *added_lsps;
 	json_t *needs_restart; /* the names of the file's settings that do not run yet */
 };
 

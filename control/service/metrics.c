@@ -6,6 +6,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <event2/buffer.h>
+
 #include "lib/log.h"
 #include "lib/text.h"
 

@@ -1,8 +1,9 @@
 /* Prometheus's text format, written from the same JSON that the socket gives. */
 #pragma once
 
-#include <event2/buffer.h>
 #include <jansson.h>
+
+struct evbuffer;
 
 /* A name that ends in "_total" is a counter's. A list of these ends with zeros. */
 struct metric {

@@ -61,6 +61,7 @@ static json_t *dispatch(const struct rpc_service *service, const char *name, str
 		/* Client libraries send [] or null for no parameters. */
 		if (!json_is_object(params))
 			call->params.value = NULL;
+		call->method = name;
 		call->context = service->context;
 		return service->methods[i].run(call);
 	}

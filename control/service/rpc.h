@@ -42,6 +42,7 @@ static inline void rpc_stream_wake(struct rpc_stream *stream)
 }
 
 struct rpc_call {
+	const char *method;
 	void *context;
 	struct field params;	   /* an object, or absent */
 	enum rpc_code code;	   /* RPC_INVALID_PARAMS unless the method says otherwise */

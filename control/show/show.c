@@ -154,73 +154,10 @@ void show_drops(json_t *drops)
 	table_finish(&table, "No drops.");
 }
 
-static void add_version(struct table *table, const json_t *object)
+void show_done(json_t *result)
 {
-	table_add(table, "%sv%d", strcmp(text_of(object, "protocol"), "mld") == 0 ? "MLD" : "IGMP",
-		  (int)count_of(object, "version"));
-}
-
-static void add_seconds(struct table *table, const json_t *object, const char *key)
-{
-	const json_t *seconds = json_object_get(object, key);
-
-	if (json_is_number(seconds))
-		table_add(table, "%.1f s", json_number_value(seconds));
-	else
-		table_add(table, "%s", "");
-}
-
-/* `timed` is the member itself for "any", and else one of its sources. */
-static void add_member_row(struct table *table, const json_t *member, const json_t *timed)
-{
-	bool is_excluded = json_is_false(json_object_get(timed, "wanted"));
-
-	table_add(table, "%s", text_of(member, "port"));
-	table_add(table, "%s", text_of(member, "group"));
-	table_add(table, "%s%s", is_excluded ? "not " : "",
-		  timed == member ? "any" : text_of(timed, "source"));
-	add_version(table, member);
-	add_seconds(table, is_excluded ? NULL : timed, "expires_s");
-	table_add(table, "%s",
-		  json_is_true(json_object_get(member, "static"))
-			  ? "static"
-			  : text_of(member, "last_reporter"));
-	table_add(table, "%s", value_phrase(json_object_get(member, "forwarding")).text);
-}
-
-void show_members(json_t *members)
-{
-	struct table table = TABLE_WITH("PORT", "GROUP", "SOURCE", "VERSION", ">EXPIRES",
-					"REPORTER", "FORWARDING");
-	size_t index;
-	json_t *member;
-
-	json_array_foreach (members, index, member) {
-		const json_t *sources = json_object_get(member, "sources");
-
-		if (strcmp(text_of(member, "mode"), "exclude") == 0)
-			add_member_row(&table, member, member);
-		for (size_t i = 0; i < json_array_size(sources); i++)
-			add_member_row(&table, member, json_array_get(sources, i));
-	}
-	table_finish(&table, "No members.");
-}
-
-void show_queriers(json_t *links)
-{
-	struct table table = TABLE_WITH("PORT", "VERSION", "STATE", "QUERIER", ">TIMER", ">GROUPS");
-	size_t index;
-	json_t *link;
-
-	json_array_foreach (links, index, link) {
-		table_add(&table, "%s", text_of(link, "port"));
-		add_version(&table, link);
-		table_add(&table, "%s", text_of(link, "state"));
-		table_add(&table, "%s", text_of(link, "querier"));
-		add_seconds(&table, link, "timer_s");
-		table_add_count(&table, count_of(link, "groups"));
-	}
-	table_finish(&table, "IGMP and MLD run on no port.");
+	(void)result;
+	puts("Done.");
 }
 
 void add_members(struct table *table, const json_t *object, const char *const *keys)

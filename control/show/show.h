@@ -15,13 +15,9 @@ void show_ports(json_t *ports);
 /* Takes the array of flows. */
 void show_flows(json_t *flows);
 void show_drops(json_t *drops);
-/* Takes the array of members. */
-void show_members(json_t *members);
-void show_queriers(json_t *links);
+void show_done(json_t *result);
 
 struct table;
-
-#define KEYS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* A cell for each of those members. */
 void add_members(struct table *table, const json_t *object, const char *const *keys);

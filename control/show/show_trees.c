@@ -3,9 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/show/format.h"
-#include "control/show/show.h"
-#include "control/show/table.h"
+#include "control/show/command.h"
+#include "model/protocol.h"
 
 void show_peers(json_t *peers)
 {
@@ -14,9 +13,9 @@ void show_peers(json_t *peers)
 	json_t *peer;
 
 	json_array_foreach (peers, index, peer) {
-		add_members(&table, peer, KEYS("port", "router_id", "address"));
+		add_members(&table, peer, WORDS("port", "router_id", "address"));
 		table_add(&table, "%.0f s", json_number_value(json_object_get(peer, "uptime_s")));
-		add_members(&table, peer, KEYS("available_mbps"));
+		add_members(&table, peer, WORDS("available_mbps"));
 	}
 	table_finish(&table, "No peers.");
 }
@@ -32,63 +31,37 @@ static struct phrase routers_phrase(const json_t *branches)
 	return phrase;
 }
 
-static struct phrase entries_phrase(const json_t *tree)
-{
-	bool is_branching = json_array_size(json_object_get(tree, "mft")) > 0;
-	struct phrase phrase = {0};
-	size_t index;
-	json_t *entry;
-
-	json_array_foreach (json_object_get(tree, is_branching ? "mft" : "mct"), index, entry)
-		ADD(&phrase, "%s %s %s%s",
-		    index > 0	   ? ","
-		    : is_branching ? "MFT"
-				   : "MCT",
-		    text_of(entry, "receiver"), text_of(entry, "state"),
-		    json_is_true(json_object_get(entry, "marked")) ? " marked" : "");
-	return phrase;
-}
-
-/* At the root of a DMR tree. */
-static struct phrase upkeep_phrase(const json_t *tree)
-{
-	const json_t *last = json_object_get(tree, "last_rebuild");
-	struct phrase phrase = {0};
-
-	if (last == NULL)
-		return phrase;
-	ADD(&phrase, "%s, damage %d", value_phrase(json_object_get(tree, "cost")).text,
-	    (int)count_of(tree, "damage"));
-	if (strcmp(text_of(tree, "rebuild_state"), "idle") != 0)
-		ADD(&phrase, ", rebuilding");
-	else if (strcmp(text_of(last, "outcome"), "switched") == 0)
-		ADD(&phrase, ", last rebuild gained %s",
-		    value_phrase(json_object_get(last, "gain")).text);
-	else if (json_is_object(last))
-		ADD(&phrase, ", last rebuild: %s", text_of(last, "outcome"));
-	return phrase;
-}
-
 void show_trees(json_t *trees)
 {
-	struct table table = TABLE_WITH("SOURCE", "GROUP", "PROTOCOL", "STATE", "FROM", "TO",
-					"HBH ENTRIES", "COST", ">MBIT/S", ">DELAY MS", "WHY");
+	const char *headings[16 + MAX_PROTOCOLS] = {"SOURCE", "GROUP", "PROTOCOL",
+						    "STATE",  "FROM",  "TO"};
+	size_t count = 6;
 	size_t index;
 	json_t *tree;
+
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol->cli != NULL && protocol->cli->tree_heading != NULL)
+			headings[count++] = protocol->cli->tree_heading;
+	}
+	memcpy(headings + count, WORDS(">MBIT/S", ">DELAY MS", "WHY"), 3 * sizeof(*headings));
+
+	struct table table = table_with(headings);
 
 	json_array_foreach (trees, index, tree) {
 		bool is_any = json_is_null(json_object_get(tree, "source"));
 
 		table_add(&table, "%s", is_any ? "any" : text_of(tree, "source"));
-		add_members(&table, tree, KEYS("group", "protocol", "state"));
+		add_members(&table, tree, WORDS("group", "protocol", "state"));
 		table_add(&table, "%s",
 			  json_is_true(json_object_get(tree, "root"))
 				  ? "the source"
 				  : text_of(json_object_get(tree, "parent"), "router_id"));
 		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
-		table_add(&table, "%s", entries_phrase(tree).text);
-		table_add(&table, "%s", upkeep_phrase(tree).text);
-		add_members(&table, tree, KEYS("bandwidth_mbps", "delay_ms", "detail"));
+		PROTOCOL_FOREACH (protocol) {
+			if (protocol->cli != NULL && protocol->cli->tree_heading != NULL)
+				table_add(&table, "%s", protocol->cli->tree_cell(tree).text);
+		}
+		add_members(&table, tree, WORDS("bandwidth_mbps", "delay_ms", "detail"));
 	}
 	table_finish(&table, "No trees.");
 }
@@ -101,4 +74,14 @@ void show_tree_details(json_t *trees)
 	}
 	if (json_array_size(trees) == 0)
 		puts("No trees.");
+}
+
+void show_topology(json_t *links)
+{
+	show_rows(links,
+		  WORDS("FROM", "TO", "VIA", ">MBIT/S", ">FREE", ">DELAY MS", ">JITTER MS", ">LOSS",
+			">COST"),
+		  WORDS("from", "to", "to_address", "bandwidth_mbps", "available_mbps", "delay_ms",
+			"jitter_ms", "loss", "cost"),
+		  "No links are known.");
 }

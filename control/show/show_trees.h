@@ -6,3 +6,4 @@
 void show_peers(json_t *peers);
 void show_trees(json_t *trees);
 void show_tree_details(json_t *trees);
+void show_topology(json_t *links);

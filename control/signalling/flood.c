@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "control/signalling/link_report.h"
-#include "control/tree/joins.h"
 
 enum {
 	LIFETIME_S = 180,
@@ -22,6 +21,7 @@ enum {
 
 struct lsdb {
 	struct map by_key;
+	void (*changed)(const struct lsa *lsa);
 	uint64_t last_serial;
 	uint64_t batch_due_us; /* of the changes that were last held back */
 };
@@ -78,13 +78,7 @@ static void tell_of(const struct lsa *lsa)
 	lsa->node->link_changes += lsa->key.lsa_id.kind == LSA_LINK;
 	if (lsa->key.lsa_id.kind == LSA_TOPOLOGY_WANTED)
 		link_report_all(lsa->node);
-	if (lsa->key.lsa_id.kind == LSA_SOURCE) {
-		struct reader subject = lsa_subject(lsa);
-		struct channel channel = channel_from_wire(&subject);
-
-		if (!subject.overran)
-			joins_review(lsa->node, &channel);
-	}
+	lsa->node->lsdb->changed(lsa);
 }
 
 static void on_timer(struct timer *timer)
@@ -266,10 +260,11 @@ struct lsa_id lsa_id_of_channel(uint8_t kind, const struct channel *channel)
 	return lsa_id;
 }
 
-void flood_start(struct node *node)
+void flood_start(struct node *node, void (*changed)(const struct lsa *lsa))
 {
 	node->lsdb = must_calloc(1, sizeof(*node->lsdb));
 	node->lsdb->by_key = MAP_KEYED_BY(struct lsa_key);
+	node->lsdb->changed = changed;
 }
 
 static void free_bulletin(void *item)

@@ -44,7 +44,8 @@ struct lsa {
 	struct timer timer; /* our own: when it is next sent; others': when it runs out */
 };
 
-void flood_start(struct node *node);
+/* `changed` is called when an LSA has come, changed or gone. */
+void flood_start(struct node *node, void (*changed)(const struct lsa *lsa));
 void flood_stop(struct node *node);
 bool flood_receive(struct peer *peer, struct reader *record);
 void flood_send_all(struct peer *peer);

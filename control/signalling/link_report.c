@@ -9,7 +9,7 @@
 
 static uint8_t reach_of(const struct node *node)
 {
-	return (uint8_t)node->settings->smrp.levels;
+	return (uint8_t)node->settings->report_hops;
 }
 
 /* Links are told to all routers once any of them needs the whole topology. */

@@ -139,10 +139,9 @@ static enum drop_reason check_freshness(struct node *node, const struct envelope
 }
 
 /* NULL if it does not run here. */
-static struct protocol *owner_of(const struct node *node, const struct record *record)
+static struct proto *owner_of(const struct node *node, const struct record *record)
 {
-	enum tree_protocol owner = protocol_of_record(record->type);
-	struct protocol *protocol = owner < TREE_PROTOCOL_COUNT ? node->protocols[owner] : NULL;
+	struct proto *protocol = proto_of_record(node, record->type);
 
 	return protocol != NULL && protocol->ops->receive_multihop != NULL ? protocol : NULL;
 }
@@ -151,7 +150,7 @@ static bool is_ours(struct node *node, const struct rx_info *rx)
 {
 	struct reader records = rx->envelope->body;
 	struct record first;
-	struct protocol *owner = record_next(&records, &first) ? owner_of(node, &first) : NULL;
+	struct proto *owner = record_next(&records, &first) ? owner_of(node, &first) : NULL;
 
 	if (rx->is_at_destination || owner == NULL)
 		return rx->is_at_destination;
@@ -183,7 +182,7 @@ void multihop_receive(struct node *node, uint16_t port, const struct datagram *d
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);
 	while (reason == DROP_NONE && record_next(&records, &record)) {
-		struct protocol *owner = owner_of(node, &record);
+		struct proto *owner = owner_of(node, &record);
 
 		if (owner != NULL && !owner->ops->receive_multihop(owner, &rx, record))
 			node_count_drop(node, port, DROP_BAD_MESSAGE);

@@ -18,6 +18,7 @@ struct peers {
 	struct map by_key;
 	struct timer search_timer;
 	uint32_t searches;
+	void (*came_up)(struct node *node);
 };
 
 static bool can_use(const struct node *node, uint16_t port)
@@ -72,10 +73,8 @@ static void tell_of(struct peer *peer)
 					      .port = node->ports[peer->key.port].config->name,
 					      .router_id = peer->key.id});
 	link_report_peer_changed(peer);
-	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++) {
-		struct protocol *protocol = node->protocols[i];
-
-		if (protocol != NULL && protocol->ops->peer_changed != NULL)
+	PROTO_FOREACH (protocol, node) {
+		if (protocol->ops->peer_changed != NULL)
 			protocol->ops->peer_changed(protocol, peer);
 	}
 }
@@ -84,7 +83,7 @@ static void came_up(struct session *session)
 {
 	flood_send_all(peer_of(session));
 	tell_of(peer_of(session));
-	joins_retry_now(session->node);
+	session->node->peers->came_up(session->node);
 }
 
 static void ended(struct session *session, bool was_up)
@@ -97,9 +96,7 @@ static void ended(struct session *session, bool was_up)
 /* Records of a protocol that does not run here, or of a later version, are passed over. */
 static bool deliver(struct peer *peer, struct record *record)
 {
-	enum tree_protocol owner = protocol_of_record(record->type);
-	struct protocol *protocol =
-		owner < TREE_PROTOCOL_COUNT ? peer->node->protocols[owner] : NULL;
+	struct proto *protocol = proto_of_record(peer->node, record->type);
 
 	if (record->type == RECORD_LSA)
 		return flood_receive(peer, &record->body);
@@ -178,11 +175,11 @@ static void on_search_timer(struct timer *timer)
 	timer_arm(node->timers, timer, node_jitter(node, node->settings->hello_interval_us));
 }
 
-void peers_start(struct node *node)
+void peers_start(struct node *node, void (*on_peer_up)(struct node *node))
 {
 	node->peers = must_calloc(1, sizeof(*node->peers));
-	*node->peers =
-		(struct peers){node, MAP_KEYED_BY(struct peer_key), {.fire = on_search_timer}, 0};
+	*node->peers = (struct peers){
+		node, MAP_KEYED_BY(struct peer_key), {.fire = on_search_timer}, 0, on_peer_up};
 }
 
 void peers_stop(struct node *node)
@@ -202,8 +199,8 @@ void peers_follow_ports(struct node *node)
 		if (!can_use(node, (uint16_t)peer->key.port))
 			session_end(&peer->session);
 	}
-	for (size_t i = 0; i < NODE_PROTOCOL_COUNT; i++)
-		is_needed |= node->protocols[i] != NULL && node->protocols[i]->ops->needs_peers;
+	PROTO_FOREACH (protocol, node)
+		is_needed |= protocol->ops->needs_peers;
 	if (is_needed)
 		timer_arm_within(node->timers, &node->peers->search_timer, FIRST_SEARCH_US);
 }

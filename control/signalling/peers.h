@@ -18,7 +18,8 @@ struct peer {
 	struct session session;
 };
 
-void peers_start(struct node *node);
+/* `on_peer_up` is called after the protocols have been told of a new peer. */
+void peers_start(struct node *node, void (*on_peer_up)(struct node *node));
 /* Says goodbye, so that the peers need not wait to miss us. */
 void peers_stop(struct node *node);
 void peers_follow_ports(struct node *node);

@@ -55,9 +55,9 @@ const char *join_failure_meaning(enum join_failure failure)
 	return failures[failure].meaning;
 }
 
-static struct protocol *protocol_of(const struct join *join)
+static struct proto *protocol_of(const struct join *join)
 {
-	return join->node->protocols[join->rule.protocol];
+	return join->node->protocols[join->rule.protocol->owner];
 }
 
 /* Retries that end as the last one did are no news. */
@@ -72,7 +72,7 @@ static void tell_of(const struct join *join, enum join_state state, enum join_fa
 	node_notify(join->node,
 		    (struct node_event){.type = types[state],
 					.channel = join->channel,
-					.protocol = tree_protocol_names[join->rule.protocol],
+					.protocol = join->rule.protocol->name,
 					.reason = state == JOIN_FAILED ? join_failure_name(failure)
 								       : NULL});
 }
@@ -96,7 +96,7 @@ static void enter(struct join *join, enum join_state state, enum join_failure fa
 static void attempt(struct timer *timer)
 {
 	struct join *join = CONTAINER_OF(timer, struct join, timer);
-	struct protocol *protocol = protocol_of(join);
+	struct proto *protocol = protocol_of(join);
 
 	join->attempts++;
 	enter(join, JOIN_TRYING, join->failure);
@@ -108,7 +108,7 @@ static void attempt(struct timer *timer)
 
 static void leave(struct join *join)
 {
-	struct protocol *protocol = protocol_of(join);
+	struct proto *protocol = protocol_of(join);
 
 	if (join->state == JOIN_IDLE)
 		return;

@@ -170,3 +170,15 @@ void sources_stop(struct node *node)
 	map_clear(&node->sources->by_channel, free);
 	free(node->sources);
 }
+
+void sources_lsa_changed(const struct lsa *lsa)
+{
+	if (lsa->key.lsa_id.kind != LSA_SOURCE)
+		return;
+
+	struct reader subject = lsa_subject(lsa);
+	struct channel channel = channel_from_wire(&subject);
+
+	if (!subject.overran)
+		joins_review(lsa->node, &channel);
+}

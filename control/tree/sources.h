@@ -4,10 +4,12 @@
  */
 #pragma once
 
-#include "control/node/node.h"
+#include "control/signalling/flood.h"
 
 void sources_start(struct node *node);
 void sources_stop(struct node *node);
+/* For flood_start. */
+void sources_lsa_changed(const struct lsa *lsa);
 /* Call on a cache miss: a packet of a channel without a flow has arrived on the port. */
 void sources_on_packet(struct node *node, uint16_t port, const struct channel *channel);
 /* Withdraws the sources that the tree rules no longer need announced. */

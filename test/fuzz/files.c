@@ -5,9 +5,9 @@
 #include "bench/replay/capture_file.h"
 #include "bench/replay/link_layer.h"
 #include "bench/sim/scenario.h"
-#include "config/controller.h"
 #include "config/document.h"
 #include "config/topology/links.h"
+#include "control/controller/config.h"
 #include "lib/text.h"
 #include "test/fuzz/fuzz.h"
 

@@ -86,7 +86,7 @@ static void mend_checksum(uint8_t *message, const struct datagram *datagram)
 			: checksum_finish(checksum_sum(message, datagram->length)));
 }
 
-static void take_step(struct node *node, struct membership *membership, struct reader *input)
+static void take_step(struct node *node, struct proto *membership, struct reader *input)
 {
 	uint8_t flags = reader_u8(input);
 	uint64_t wait = reader_u8(input);
@@ -98,14 +98,14 @@ static void take_step(struct node *node, struct membership *membership, struct r
 	timer_run_until(node->timers, node_now_us(node) + wait * wait * WAIT_UNIT_US);
 	if (flags & FLIPS_LINK) {
 		node->ports[port].is_up = !node->ports[port].is_up;
-		membership_port_changed(membership, port);
+		membership->ops->port_changed(membership, port);
 	}
 	if (!(flags & KEEPS_FAULTS))
 		fuzz_mend_ip(packet, piece.left);
 	if (datagram_read(packet, piece.left, &datagram)) {
 		if (!(flags & KEEPS_FAULTS))
 			mend_checksum(packet + (datagram.payload - packet), &datagram);
-		membership_receive(membership, port, &datagram);
+		membership->ops->receive_packet(membership, port, &datagram);
 	}
 	free(packet);
 }
@@ -135,15 +135,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 					   .ipv4 = {IP_V4, {10, 0, 2, 50}},
 					   .ipv6_link_local = {IP_V6, {0xfe, 0x80, [15] = 0x50}}};
 
-	struct membership *membership = membership_start(&node);
+	struct proto *membership = membership_protocol.ops->start(&node);
+	struct error error;
+	struct rpc_call call = {.context = &(struct protocol_context){&node, &config},
+				.params = field_root(NULL, &error)};
 
 	for (unsigned step = 0; step < MAX_STEPS && input.left > 0; step++)
 		take_step(&node, membership, &input);
-	fuzz_expect_json(membership_show_members(
-		membership, &(struct member_filter){.port = PORT_NONE, .limit = 10}));
-	fuzz_expect_json(membership_show_queriers(membership));
+	node.protocols[FLOW_OWNER_MEMBERSHIP] = membership;
+	for (const struct rpc_method *method = membership_methods; method->name != NULL; method++)
+		fuzz_expect_json(method->run(&call));
 	timer_run_until(&timers, timers.now_us + 3 * US_PER_SECOND);
-	membership_stop(membership);
+	membership->ops->stop(membership);
 	EXPECT(timer_next_due_us(&timers) == TIME_NEVER);
 	return 0;
 }

@@ -73,8 +73,8 @@ static char *converse(const struct rpc_service *service, struct reader lines)
 
 static const struct command *find_command(char **words)
 {
-	for (const struct command *command = commands; words[0] != NULL && command->noun != NULL;
-	     command++) {
+	for (const struct command *command = commands_all();
+	     words[0] != NULL && command->noun != NULL; command++) {
 		if (command->method != NULL && strcmp(command->noun, words[0]) == 0 &&
 		    (command->verb == NULL ||
 		     (words[1] != NULL && strcmp(command->verb, words[1]) == 0)))

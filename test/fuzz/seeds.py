@@ -133,6 +133,6 @@ def write(target, program, folder):
 
 def dictionary(target):
     """Every key and choice in the schemas, so that new ones are tried with no new seed."""
-    schemas = {"files": "config/*.schema.json", "requests": "control/*/openrpc.json"}
+    schemas = {"files": "config/ramify.schema.json", "requests": "control/**/*.json"}
     text = "".join(path.read_text() for path in ROOT.glob(schemas.get(target, "none")))
     return "".join(f"{word}\n" for word in sorted({'"null"', *re.findall(r'"[a-z_.]+"', text)}))

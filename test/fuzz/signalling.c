@@ -189,10 +189,10 @@ static void show_all(const struct network *network)
 		const struct node *node = &network->routers[i].node;
 
 		fuzz_expect_json(trees_show(node, &(struct tree_filter){.limit = 4}));
-		if (node->protocols[NODE_RSVP] != NULL)
+		if (node->protocols[FLOW_OWNER_RSVP] != NULL)
 			fuzz_expect_json(rsvp_show(node, &(struct lsp_filter){.limit = 4}));
 	}
-	if (network->scenario->settings.rmm.controller_count > 0) {
+	if (rmm_settings(&network->scenario->settings)->controller_count > 0) {
 		const struct rmm_controller *controller = network->controllers[0].controller;
 
 		fuzz_expect_json(rmm_show_routers(controller));
@@ -206,7 +206,7 @@ static void add_lsp(struct network *network)
 {
 	struct lsp_spec spec = lsp_spec_default();
 
-	if (network->routers[0].node.protocols[NODE_RSVP] == NULL)
+	if (network->routers[0].node.protocols[FLOW_OWNER_RSVP] == NULL)
 		return;
 	spec.name[0] = 'p';
 	spec.leaves = &(struct lsp_leaf){.address = network->routers[3].node.id};

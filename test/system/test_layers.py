@@ -9,7 +9,8 @@ import pytest
 from programs import OPTIMISED, ROOT
 
 NODE = "control/node control/signalling control/tree"
-PROTOCOL = f"{NODE} control/te"
+CORE = f"{NODE} control/te"
+PROTOCOL = f"{CORE} config control/service/rpc.h control/service/metrics.h control/show/command.h"
 # A stage of the dataplane uses only the stages above it in LAYERS, and the state that all share.
 STAGE = "rte dataplane/base dataplane/state.h dataplane/worker/worker.h"
 # What each folder's C may include besides itself, lib and model: folders, single headers, and the
@@ -38,40 +39,39 @@ LAYERS = {
     "dataplane": "rte dataplane/base dataplane/port/ethdev/ethdev.h dataplane/fib dataplane/punt "
                  "dataplane/tx dataplane/capture dataplane/worker",
 
-    "control/node": "jansson control/signalling control/tree",
-    "control/signalling": "jansson control/node control/tree",
+    "control/node": "jansson",
+    "control/signalling": "jansson control/node",
     "control/tree": "control/node control/signalling",
     "control/te": "jansson control/node control/signalling",
     "control/service": "event2 jansson config config/topology control/node",
     "control/show": "jansson",
 
-    "control/proto/membership": "jansson control/node",
-    "control/proto/smrp": NODE,
+    "control/proto/membership": PROTOCOL,
+    "control/proto/smrp": PROTOCOL,
     "control/proto/hbh": PROTOCOL,
     "control/proto/rsvp": PROTOCOL,
     "control/proto/rmm": f"{PROTOCOL} control/proto/rsvp/rsvp.h",
-    "control/proto/rmm/controller": f"{PROTOCOL} control/proto/rmm/message.h",
+    "control/proto/rmm/controller": f"{CORE} control/proto/rmm/message.h",
     "control/proto/dmr/optimiser": "",
     "control/proto/dmr": f"{PROTOCOL} control/proto/dmr/optimiser",
-    "control/proto": f"{PROTOCOL} control/proto/dmr control/proto/hbh control/proto/rmm "
-                     "control/proto/rsvp control/proto/smrp",
+    "control/proto": CORE,
 
     "control/mrib": "",
     "control/router": "config control/mrib dataplane/dataplane.h",
     "control/linux": "event2 control/router",
     "control/preflight": "config/config.h dataplane/dataplane.h",
-    "control/api": f"event2 jansson config {PROTOCOL} control/service control/proto control/router "
-                   "control/proto/membership control/proto/rmm control/proto/rsvp",
-    "control/daemon": f"event2 config config/topology {PROTOCOL} control/service control/proto "
-                      "control/router control/linux control/preflight control/api "
-                      "control/proto/membership control/proto/rsvp",
+    "control/api": f"event2 jansson config {CORE} control/service control/router",
+    "control/daemon": f"event2 config config/topology {CORE} control/service control/proto "
+                      "control/router control/linux control/preflight control/api",
     "control/cli": "jansson control/show",
-    "control/controller": "config config/topology control/service control/proto/rmm/controller",
+    "control/controller": "config config/topology control/service control/proto/rmm/controller "
+                          "control/proto/rmm/settings.h",
 
     "bench/replay": "jansson pcap rte control/api control/router control/show "
                     "dataplane/dataplane.h dataplane/port/device.h dataplane/base/pools.h",
     "bench/line": "rte control/api control/router dataplane/port/device.h dataplane/base/pools.h",
-    "bench/sim": f"pcap config config/topology {PROTOCOL} control/proto control/show "
+    "bench/sim": f"pcap config config/topology {CORE} control/proto control/show "
+                 "control/proto/dmr control/proto/hbh control/proto/rmm control/proto/smrp "
                  "bench/sim/paper control/proto/rmm/controller control/proto/rsvp",
     "bench/sim/paper": "jansson bench/sim config/topology control/proto/rsvp control/show",
     "bench/speed": "rte",
@@ -79,9 +79,9 @@ LAYERS = {
 LIBRARIES = re.compile("rte(?=_)|jansson|event2|pcap")
 # Its C files are programs of one file each.
 HAS_NO_LIBRARY = {"bench/speed"}
-DOES_NO_IO = [name for name in LAYERS if name.startswith((*PROTOCOL.split(), "control/proto"))]
-# A protocol's views for the command line, and the controller's picture, which it prints to memory.
-MAY_PRINT = re.compile(r"(/cli|libcontroller.a.p/show)\.c\.o:")
+DOES_NO_IO = [name for name in LAYERS if name.startswith((*CORE.split(), "control/proto"))]
+# A protocol's command line and configuration, and the controller's picture, printed to memory.
+MAY_PRINT = re.compile(r"(/cli|/settings|libcontroller.a.p/show)\.c\.o:")
 
 
 def includes_of(folder):

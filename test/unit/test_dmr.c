@@ -79,7 +79,7 @@ static void leave_nothing_behind(struct testbed *testbed)
 		network_leave(testbed->network, i / 2, &testbed->channels[i % 2]);
 	wait_ms(testbed, 100);
 	for (uint32_t node = 0; node < testbed->network->graph->node_count; node++)
-		assert_int_equal(trees_count_state(&testbed->network->routers[node].node), 0);
+		assert_int_equal(protocols_count_state(&testbed->network->routers[node].node), 0);
 	for (uint32_t link = 0; link <= DIRECT; link++)
 		assert_int_equal(reserved_mbps(testbed, link), 0);
 	network_end(testbed->network);
@@ -137,7 +137,7 @@ TEST(a_member_whose_path_has_become_too_slow_joins_afresh)
 	join(&testbed, NEWCOMER, 0);
 	assert_cost(&testbed, 0, 1);
 	testbed.network->port_configs[2 * DIRECT].link.delay_us = 10001;
-	testbed.scenario.settings.dmr.falls_back = true;
+	dmr_settings(&testbed.scenario.settings)->falls_back = true;
 	network_commit(testbed.network);
 	wait_ms(&testbed, 8000);
 	assert_cost(&testbed, 0, 3);

@@ -109,7 +109,7 @@ void dmr_draw_scenario(struct scenario *scenario, size_t seed, uint32_t nodes, d
 			  "import_topology", true, "signalling", "hello_interval_s", 60, "dmr",
 			  "setup_s", 0.5),
 		scenario);
-	scenario->settings.smrp.levels = 1;
+	scenario->settings.report_hops = 1;
 	if (slack == 0)
 		return;
 
@@ -243,7 +243,7 @@ static void run_by_size(void *context, size_t index)
 	dmr_draw_scenario(&scenario, index, (uint32_t[]){SIZES}[index % SIZE_COUNT], SLACK);
 	draw_requests(&scenario, requests);
 	tallies[OURS] = run_dmr(&scenario, requests);
-	scenario.settings.dmr.falls_back = false;
+	dmr_settings(&scenario.settings)->falls_back = false;
 	tallies[AS_PRINTED] = run_dmr(&scenario, requests);
 	tallies[GREEDY] = run_baseline(&scenario, requests, false);
 	tallies[LEAST_HOP] = run_baseline(&scenario, requests, true);
@@ -257,7 +257,8 @@ static void run_by_threshold(void *context, size_t index)
 
 	dmr_draw_scenario(&scenario, index / THRESHOLD_COUNT, NODES_FOR_THRESHOLDS, SLACK);
 	draw_requests(&scenario, requests);
-	scenario.settings.dmr.rebuild_threshold = (double[]){THRESHOLDS}[index % THRESHOLD_COUNT];
+	dmr_settings(&scenario.settings)->rebuild_threshold =
+		(double[]){THRESHOLDS}[index % THRESHOLD_COUNT];
 	((struct dmr_results *)context)->by_threshold[index] = run_dmr(&scenario, requests);
 	scenario_free(&scenario);
 }

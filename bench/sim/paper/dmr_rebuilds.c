@@ -84,7 +84,7 @@ static void run_one(void *context, size_t index)
 	struct scenario scenario;
 
 	dmr_draw_scenario(&scenario, index / 2, NODES, index % 2 == 0 ? 0 : TIGHT_SLACK);
-	scenario.settings.dmr.rebuild_threshold = 0;
+	dmr_settings(&scenario.settings)->rebuild_threshold = 0;
 
 	struct network *network = network_start(&scenario);
 	struct channel channel = network_channel(network, scenario.source, 0);

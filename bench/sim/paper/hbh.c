@@ -141,7 +141,7 @@ static void run_one(void *context, size_t index)
 	scenario.source =
 		(uint32_t)random_below(&scenario.random, scenario.topology.graph.node_count);
 	for (size_t mode = 0; mode < MODE_COUNT; mode++) {
-		scenario.settings.hbh.is_original = mode == ORIGINAL;
+		hbh_settings(&scenario.settings)->is_original = mode == ORIGINAL;
 		follow(&scenario, index % SIZES, history_of(results, run, index % SIZES, mode));
 	}
 	scenario_free(&scenario);

@@ -87,7 +87,7 @@ static void run_routers(struct scenario *scenario, enum scheme scheme,
 			const struct rmm_group *groups, const uint32_t *counts,
 			struct rmm_trial *trial)
 {
-	scenario->settings.rmm.is_native = scheme == NATIVE;
+	rmm_settings(&scenario->settings)->is_native = scheme == NATIVE;
 
 	struct network *network = network_start(scenario);
 

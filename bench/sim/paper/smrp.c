@@ -40,7 +40,11 @@ enum series {
 /* As shares of the least delay to the farthest router. */
 #define BOUNDS 0.5, 0.75, 1, 1.25, 1.5
 
-static const struct smrp_settings variants[VARIANT_COUNT] = {
+static const struct {
+	uint32_t levels;
+	bool is_directed;
+	bool falls_back;
+} variants[VARIANT_COUNT] = {
 	[OURS] = {2, false, true},	   [AS_PRINTED] = {2, false, false},
 	[DIRECTED] = {2, true, true},	   [ONE_LEVEL] = {1, false, true},
 	[THREE_LEVELS] = {3, false, true},
@@ -149,7 +153,9 @@ static void run_by_size(void *context, size_t index)
 
 	draw(&scenario, index, WIDE_SHARE, order);
 	for (size_t variant = 0; variant < VARIANT_COUNT; variant++) {
-		scenario.settings.smrp = variants[variant];
+		scenario.settings.report_hops = variants[variant].levels;
+		*smrp_settings(&scenario.settings) = (struct smrp_settings){
+			variants[variant].is_directed, variants[variant].falls_back};
 		tallies[variant] = run_smrp(&scenario, order, count);
 	}
 	for (enum smrp_baseline baseline = 0; baseline < BASELINE_COUNT; baseline++)

@@ -3,11 +3,11 @@
 
 #include "control/proto/dmr/rebuild.h"
 
-static struct protocol *start(struct node *node)
+static struct proto *start(struct node *node)
 {
 	struct dmr *dmr = must_calloc(1, sizeof(*dmr));
 
-	*dmr = (struct dmr){.protocol = {&dmr_ops, node},
+	*dmr = (struct dmr){.protocol = {dmr_protocol.ops, node},
 			    .trees = tree_table_make(node, &dmr_tree_ops),
 			    .attempts = MAP_KEYED_BY(struct channel),
 			    .pending = dmr_pending_map(),
@@ -18,7 +18,7 @@ static struct protocol *start(struct node *node)
 	return &dmr->protocol;
 }
 
-static void stop(struct protocol *protocol)
+static void stop(struct proto *protocol)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 
@@ -30,12 +30,12 @@ static void stop(struct protocol *protocol)
 	free(dmr);
 }
 
-static void join(struct protocol *protocol, const struct join *wanted)
+static void join(struct proto *protocol, const struct join *wanted)
 {
 	dmr_join_begin((struct dmr *)protocol, wanted);
 }
 
-static void leave(struct protocol *protocol, const struct channel *channel)
+static void leave(struct proto *protocol, const struct channel *channel)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 	struct dmr_tree *tree = tree_find(&dmr->trees, channel);
@@ -45,7 +45,7 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 		dmr_tree_leave(tree);
 }
 
-static bool rebuild(struct protocol *protocol, const struct channel *channel)
+static bool rebuild(struct proto *protocol, const struct channel *channel)
 {
 	const struct dmr_tree *tree = tree_find(&((struct dmr *)protocol)->trees, channel);
 
@@ -55,7 +55,7 @@ static bool rebuild(struct protocol *protocol, const struct channel *channel)
 	return true;
 }
 
-static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
+static bool receive(struct proto *protocol, struct peer *peer, struct record *record)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 	struct dmr_message message;
@@ -79,8 +79,7 @@ static bool receive(struct protocol *protocol, struct peer *peer, struct record 
 	return true;
 }
 
-static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx,
-			     struct record record)
+static bool receive_multihop(struct proto *protocol, const struct rx_info *rx, struct record record)
 {
 	struct dmr_message message;
 
@@ -96,13 +95,13 @@ static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx
 	return true;
 }
 
-static bool intercepts(struct protocol *protocol, const struct rx_info *rx, struct record first)
+static bool intercepts(struct proto *protocol, const struct rx_info *rx, struct record first)
 {
 	return first.type == DMR_JOIN &&
 	       node_port_of_source(protocol->node, &rx->datagram->destination) != PORT_NONE;
 }
 
-static void peer_changed(struct protocol *protocol, struct peer *peer)
+static void peer_changed(struct proto *protocol, struct peer *peer)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 
@@ -112,19 +111,18 @@ static void peer_changed(struct protocol *protocol, struct peer *peer)
 		dmr_tree_peer_changed(tree, peer);
 }
 
-static void network_changed(struct protocol *protocol)
+static void network_changed(struct proto *protocol)
 {
 	MAP_FOREACH (struct dmr_tree, tree, &((struct dmr *)protocol)->trees.by_channel)
 		dmr_tree_network_changed(tree);
 }
 
-static const struct channel *next_channel(const struct protocol *protocol,
-					  const struct channel *after)
+static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
 {
 	return map_after(&((const struct dmr *)protocol)->trees.by_channel, after);
 }
 
-static size_t count_state(const struct protocol *protocol)
+static size_t count_state(const struct proto *protocol)
 {
 	const struct dmr *dmr = (const struct dmr *)protocol;
 
@@ -139,7 +137,7 @@ static uint32_t join_originator(struct record record)
 	return dmr_message_read(record, &message) ? message.join_id.receiver : 0;
 }
 
-const struct protocol_ops dmr_ops = {
+static const struct protocol_ops ops = {
 	.needs_peers = true,
 	.start = start,
 	.stop = stop,
@@ -155,4 +153,19 @@ const struct protocol_ops dmr_ops = {
 	.describe = dmr_describe,
 	.count_state = count_state,
 	.join_originator = join_originator,
+};
+
+const struct protocol dmr_protocol = {
+	.name = "dmr",
+	.title = "DMR",
+	.owner = FLOW_OWNER_DMR,
+	.first_record = DMR_FIRST_RECORD,
+	.builds_trees = true,
+	.takes_root = true,
+	.methods = dmr_methods,
+	.cli = &dmr_cli,
+	.reader = {.keys = WORDS("dmr"),
+		   .size = sizeof(struct dmr_settings),
+		   .read = dmr_read_settings},
+	.ops = &ops,
 };

@@ -31,5 +31,11 @@
 #pragma once
 
 #include "control/node/protocol.h"
+#include "control/proto/dmr/settings.h"
+#include "control/service/rpc.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
-extern const struct protocol_ops dmr_ops;
+extern const struct protocol dmr_protocol;
+extern const struct rpc_method dmr_methods[];
+extern const struct protocol_cli dmr_cli;

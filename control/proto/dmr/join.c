@@ -114,7 +114,7 @@ static void send_join(struct dmr_attempt *attempt)
 		finish(attempt->dmr, attempt->channel, JOIN_NO_ROUTE);
 		return;
 	}
-	join.wants_detour = attempt->retry_us > 0 && node->settings->dmr.falls_back;
+	join.wants_detour = attempt->retry_us > 0 && dmr_settings(node->settings)->falls_back;
 	join.blocked = attempt->blocked;
 	dmr_send_multihop(node, &destination, &join);
 	attempt->retry_us = MAX(attempt->retry_us * 3 / 2, (uint64_t)FIRST_RETRY_US);
@@ -179,7 +179,7 @@ void dmr_join_begin(struct dmr *dmr, const struct join *join)
 		attempt->dmr = dmr;
 		attempt->id = (struct dmr_join_id){node->id, ++dmr->last_number};
 		attempt->rule = join->rule;
-		attempt->deadline_us = node_now_us(node) + node->settings->dmr.setup_us;
+		attempt->deadline_us = node_now_us(node) + dmr_settings(node->settings)->setup_us;
 		attempt->timer.fire = on_timer;
 		send_join(attempt);
 	}

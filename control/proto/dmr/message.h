@@ -1,12 +1,12 @@
 /* DMR's messages. */
 #pragma once
 
-#include "control/node/protocol.h"
+#include "control/proto/dmr/dmr.h"
 #include "control/proto/dmr/optimiser/qos.h"
 #include "control/signalling/peers.h"
 
 enum dmr_type {
-	DMR_JOIN = PROTOCOL_FIRST_RECORD(TREE_DMR),
+	DMR_JOIN = DMR_FIRST_RECORD,
 	DMR_FORK,
 	DMR_SETUP,
 	DMR_CONFIRM,

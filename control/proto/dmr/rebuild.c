@@ -134,7 +134,7 @@ static void prepare(struct dmr_rebuild *rebuild)
 	run->generation = dmr->last_generation =
 		node_next_serial(dmr_node(dmr), dmr->last_generation);
 	run->is_refused = false;
-	set_stage(rebuild, REBUILD_PREPARING, dmr_node(dmr)->settings->dmr.setup_us);
+	set_stage(rebuild, REBUILD_PREPARING, dmr_settings(dmr_node(dmr)->settings)->setup_us);
 
 	struct dmr_message message = message_of(rebuild, DMR_PREPARE);
 

@@ -63,5 +63,6 @@ bool dmr_region_is_due(const struct dmr_tree *tree, const struct map *regions, u
 	const struct dmr_region *region = map_find(regions, &top);
 
 	return region != NULL && region->served > 0 &&
-	       region_balance(region) <= dmr_node(tree->dmr)->settings->dmr.rebuild_threshold;
+	       region_balance(region) <=
+		       dmr_settings(dmr_node(tree->dmr)->settings)->rebuild_threshold;
 }

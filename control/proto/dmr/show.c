@@ -61,7 +61,7 @@ static json_t *show_root(const struct dmr_tree *tree)
 					    : json_null());
 }
 
-void dmr_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
+void dmr_describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct dmr_tree *tree = tree_find(&((const struct dmr *)protocol)->trees, channel);
 

@@ -10,7 +10,7 @@
 #define DMR_COST_SCALE 1000.0
 
 struct dmr {
-	struct protocol protocol;
+	struct proto protocol;
 	struct tree_table trees;
 	struct map attempts;
 	struct map pending;
@@ -100,7 +100,8 @@ static inline enum join_failure qos_violation(struct qos qos, struct qos bounds)
 /* The time allowed for a switchover: the routers on a path move one after another. */
 static inline uint64_t dmr_switch_time_us(const struct node *node)
 {
-	return node->settings->dmr.setup_us + 40 * (uint64_t)node->settings->dmr.overlap_us;
+	return dmr_settings(node->settings)->setup_us +
+	       40 * (uint64_t)dmr_settings(node->settings)->overlap_us;
 }
 
 /* NULL if no peer is there. */
@@ -183,4 +184,4 @@ void dmr_switchover_peer_down(struct dmr *dmr, struct peer *peer);
 void dmr_switchover_free(void *item);
 
 /* show.c */
-void dmr_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry);
+void dmr_describe(const struct proto *protocol, const struct channel *channel, json_t *entry);

@@ -79,7 +79,7 @@ static struct dmr_switchover *find_or_create(struct dmr *dmr, struct peer *peer,
 				      .parent = peer,
 				      .timer.fire = on_timer};
 	timer_arm(node->timers, &sw->timer,
-		  node->settings->dmr.setup_us + dmr_switch_time_us(node));
+		  dmr_settings(node->settings)->setup_us + dmr_switch_time_us(node));
 	return sw;
 }
 

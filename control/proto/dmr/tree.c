@@ -170,7 +170,7 @@ static void begin_overlap(struct dmr_tree *tree, const struct dmr_metrics *metri
 
 	prune_old_parent(tree);
 	set_old_parent(tree, tree->base.upstream);
-	node_yield(node, &tree->overlap_timer, lead_us + node->settings->dmr.overlap_us);
+	node_yield(node, &tree->overlap_timer, lead_us + dmr_settings(node->settings)->overlap_us);
 }
 
 struct dmr_tree *dmr_tree_attach(struct dmr *dmr, struct peer *peer,

@@ -16,18 +16,18 @@ static void tick(struct timer *timer)
 		timer_arm(node->timers, timer, node_jitter(node, hbh_ticks_us(hbh, 1)));
 }
 
-static struct protocol *start(struct node *node)
+static struct proto *start(struct node *node)
 {
 	struct hbh *hbh = must_calloc(1, sizeof(*hbh));
 
-	*hbh = (struct hbh){.protocol = {&hbh_ops, node},
+	*hbh = (struct hbh){.protocol = {hbh_protocol.ops, node},
 			    .tables = MAP_KEYED_BY(struct channel),
 			    .receivers = MAP_KEYED_BY(struct channel),
 			    .tick_timer.fire = tick};
 	return &hbh->protocol;
 }
 
-static void stop(struct protocol *protocol)
+static void stop(struct proto *protocol)
 {
 	struct hbh *hbh = (struct hbh *)protocol;
 
@@ -37,18 +37,18 @@ static void stop(struct protocol *protocol)
 	free(hbh);
 }
 
-static void join(struct protocol *protocol, const struct join *wanted)
+static void join(struct proto *protocol, const struct join *wanted)
 {
 	hbh_join((struct hbh *)protocol, wanted);
 }
 
-static void leave(struct protocol *protocol, const struct channel *channel)
+static void leave(struct proto *protocol, const struct channel *channel)
 {
 	hbh_leave((struct hbh *)protocol, channel);
 }
 
 /* A join is addressed to the source, so the source's router must intercept it. */
-static bool intercepts(struct protocol *protocol, const struct rx_info *rx, struct record first)
+static bool intercepts(struct proto *protocol, const struct rx_info *rx, struct record first)
 {
 	struct hbh_message message;
 
@@ -66,8 +66,7 @@ static void dispatch_join(struct hbh *hbh, const struct rx_info *rx, const struc
 		hbh_absorb(hbh, join);
 }
 
-static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx,
-			     struct record record)
+static bool receive_multihop(struct proto *protocol, const struct rx_info *rx, struct record record)
 {
 	struct hbh *hbh = (struct hbh *)protocol;
 	struct hbh_message message;
@@ -93,7 +92,7 @@ static bool receive_multihop(struct protocol *protocol, const struct rx_info *rx
 	return true;
 }
 
-static void network_changed(struct protocol *protocol)
+static void network_changed(struct proto *protocol)
 {
 	MAP_FOREACH (struct hbh_table, table, &((struct hbh *)protocol)->tables) {
 		uint16_t port = node_port_of_source(protocol->node, &table->channel.source);
@@ -107,13 +106,12 @@ static void network_changed(struct protocol *protocol)
 	}
 }
 
-static const struct channel *next_channel(const struct protocol *protocol,
-					  const struct channel *after)
+static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
 {
 	return map_after(&((const struct hbh *)protocol)->tables, after);
 }
 
-static size_t count_state(const struct protocol *protocol)
+static size_t count_state(const struct proto *protocol)
 {
 	const struct hbh *hbh = (const struct hbh *)protocol;
 
@@ -133,7 +131,7 @@ static uint32_t join_originator(struct record record)
 		       : 0;
 }
 
-const struct protocol_ops hbh_ops = {
+static const struct protocol_ops ops = {
 	.start = start,
 	.stop = stop,
 	.join = join,
@@ -145,4 +143,20 @@ const struct protocol_ops hbh_ops = {
 	.describe = hbh_describe,
 	.count_state = count_state,
 	.join_originator = join_originator,
+};
+
+const struct protocol hbh_protocol = {
+	.name = "hbh",
+	.title = "HBH",
+	.owner = FLOW_OWNER_HBH,
+	.first_record = HBH_FIRST_RECORD,
+	.builds_trees = true,
+	.takes_root = true,
+	.cli = &hbh_cli,
+	.reader = {.keys = WORDS("hbh"),
+		   .size = sizeof(struct hbh_settings),
+		   .read = hbh_read_settings,
+		   .release = hbh_release_settings,
+		   .defer = hbh_defer_settings},
+	.ops = &ops,
 };

@@ -27,5 +27,9 @@
 #pragma once
 
 #include "control/node/protocol.h"
+#include "control/proto/hbh/settings.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
-extern const struct protocol_ops hbh_ops;
+extern const struct protocol hbh_protocol;
+extern const struct protocol_cli hbh_cli;

@@ -1,8 +1,9 @@
 hbh = declare_dependency(
-  dependencies: tree,
+  dependencies: protocol_base,
   link_with: static_library(
     'hbh',
-    'hbh.c', 'message.c', 'path.c', 'receiver.c', 'root.c', 'show.c', 'table.c',
-    dependencies: tree,
+    'cli.c', 'hbh.c', 'message.c', 'path.c', 'receiver.c', 'root.c', 'settings.c', 'show.c',
+    'table.c',
+    dependencies: protocol_base,
   ),
 )

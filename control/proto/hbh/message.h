@@ -1,10 +1,10 @@
 /* HBH's messages, each of which is one record. */
 #pragma once
 
-#include "control/node/protocol.h"
+#include "control/proto/hbh/hbh.h"
 
 enum hbh_type {
-	HBH_JOIN = PROTOCOL_FIRST_RECORD(TREE_HBH),
+	HBH_JOIN = HBH_FIRST_RECORD,
 	HBH_JOIN_R,
 	HBH_LEAVE,
 	HBH_CHALLENGE,

@@ -80,7 +80,7 @@ static bool admits(struct node *node, const struct rx_info *rx, const struct hbh
 		return false;
 	}
 	if (datagram->source.family == IP_V4 &&
-	    !is_allowed(&node->settings->hbh, &datagram->source)) {
+	    !is_allowed(hbh_settings(node->settings), &datagram->source)) {
 		node_count_drop(node, rx->port, DROP_RECEIVER_NOT_ALLOWED);
 		challenge(node, rx, join, JOIN_NOT_ALLOWED);
 		return false;

@@ -42,7 +42,7 @@ static json_t *show_children(const struct hbh_table *table)
 	return children;
 }
 
-void hbh_describe(const struct protocol *protocol, const struct channel *channel, json_t *object)
+void hbh_describe(const struct proto *protocol, const struct channel *channel, json_t *object)
 {
 	const struct hbh_table *table = map_find(&((const struct hbh *)protocol)->tables, channel);
 

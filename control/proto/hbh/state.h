@@ -17,7 +17,7 @@ enum {
 };
 
 struct hbh {
-	struct protocol protocol;
+	struct proto protocol;
 	struct map tables;
 	size_t entry_count;
 	struct map receivers;
@@ -89,12 +89,12 @@ static inline struct node *node_of(const struct hbh_table *table)
 
 static inline bool hbh_is_original(const struct hbh *hbh)
 {
-	return hbh->protocol.node->settings->hbh.is_original;
+	return hbh_settings(hbh->protocol.node->settings)->is_original;
 }
 
 static inline uint64_t hbh_ticks_us(const struct hbh *hbh, unsigned ticks)
 {
-	return (uint64_t)hbh->protocol.node->settings->hbh.refresh_us * ticks / 2;
+	return (uint64_t)hbh_settings(hbh->protocol.node->settings)->refresh_us * ticks / 2;
 }
 
 static inline bool hbh_is_older(const struct hbh *hbh, uint64_t time_us, unsigned ticks)
@@ -177,4 +177,4 @@ bool hbh_accept_tree(struct hbh *hbh, const struct channel *channel, bool is_awa
 void hbh_receiver_tick(struct hbh *hbh);
 
 /* show.c */
-void hbh_describe(const struct protocol *protocol, const struct channel *channel, json_t *object);
+void hbh_describe(const struct proto *protocol, const struct channel *channel, json_t *object);

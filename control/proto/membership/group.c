@@ -44,22 +44,23 @@ static bool wants(const struct group_state *member, const struct ip_address *add
 	return source != NULL ? source->timer_us != 0 : member->is_exclude;
 }
 
-enum member_wish membership_wish(const struct membership *membership, uint16_t port,
-				 const struct channel *channel)
+enum member_status membership_status(const struct proto *protocol, uint16_t port,
+				     const struct channel *channel)
 {
+	const struct membership *membership = (const struct membership *)protocol;
 	const struct group *group = map_find(&membership->groups, &channel->group);
-	enum member_wish wish = WISH_NONE;
+	enum member_status status = MEMBERS_NONE;
 
 	if (group == NULL)
-		return wish;
+		return status;
 	MAP_FOREACH_UNDER (const struct group_state, member, &group->members, &port) {
-		enum member_wish own = !wants(member, &channel->source) ? WISH_OTHER_SOURCES
-				       : membership_forwards_to(member) ? WISH_SERVED
-									: WISH_LEFT_TO_OTHERS;
+		enum member_status own = !wants(member, &channel->source) ? MEMBERS_OF_OTHER_SOURCES
+					 : membership_forwards_to(member) ? MEMBERS_SERVED
+									  : MEMBERS_LEFT_TO_OTHERS;
 
-		wish = MAX(wish, own);
+		status = MAX(status, own);
 	}
-	return wish;
+	return status;
 }
 
 static void add_output(struct flow_spec *flow, uint16_t port)
@@ -82,7 +83,7 @@ static struct flow_spec begin_flow(const struct membership *membership,
 	};
 
 	if (upstream != PORT_NONE &&
-	    membership->node->ports[upstream].config->membership.takes_our_streams)
+	    membership_settings(membership->node->ports[upstream].config)->takes_our_streams)
 		add_output(&flow, upstream);
 	return flow;
 }

@@ -1,4 +1,5 @@
 /* Start, stop, and the checks on a received message. */
+#include <netinet/in.h>
 #include <stdlib.h>
 
 #include "control/proto/membership/state.h"
@@ -13,18 +14,30 @@ static void start_port(struct membership *membership, uint16_t port)
 		struct link *link = link_of(membership, port, families[i]);
 
 		membership_link_init(link, membership, port, families[i]);
-		if (config->is_upstream && config->membership.is_enabled)
+		if (config->is_upstream && membership_settings(config)->is_enabled)
 			membership->upstreams[i] = membership_host_start(link);
 	}
 	if (config->is_upstream)
 		membership->upstream_port = port;
 }
 
-struct membership *membership_start(struct node *node)
+static void port_changed(struct proto *protocol, uint16_t port)
+{
+	struct membership *membership = (struct membership *)protocol;
+
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+		if (membership_link_update(link_of(membership, port, families[i])) &&
+		    port == membership->upstream_port && membership->upstreams[i] != NULL)
+			membership_host_report_all(membership->upstreams[i]);
+	}
+}
+
+static struct proto *start(struct node *node)
 {
 	struct membership *membership = must_calloc(1, sizeof(*membership));
 
 	*membership = (struct membership){
+		.protocol = {membership_protocol.ops, node},
 		.node = node,
 		.ports = must_calloc(node->port_count, sizeof(struct port_state)),
 		.groups = MAP_KEYED_BY(struct ip_address),
@@ -34,13 +47,16 @@ struct membership *membership_start(struct node *node)
 	for (uint16_t port = 0; port < node->port_count; port++)
 		start_port(membership, port);
 	for (uint16_t port = 0; port < node->port_count; port++)
-		membership_port_changed(membership, port);
-	membership_reconfigure(membership, NULL);
-	return membership;
+		port_changed(&membership->protocol, port);
+	membership_reconfigure(&membership->protocol, NULL, NULL);
+	return &membership->protocol;
 }
 
-void membership_stop(struct membership *membership)
+/* It sends leaves upstream. */
+static void stop(struct proto *protocol)
 {
+	struct membership *membership = (struct membership *)protocol;
+
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		if (membership->upstreams[i] != NULL)
 			membership_host_stop(membership->upstreams[i]);
@@ -55,15 +71,6 @@ void membership_stop(struct membership *membership)
 	free(membership->outputs);
 	free(membership->ports);
 	free(membership);
-}
-
-void membership_port_changed(struct membership *membership, uint16_t port)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		if (membership_link_update(link_of(membership, port, families[i])) &&
-		    port == membership->upstream_port && membership->upstreams[i] != NULL)
-			membership_host_report_all(membership->upstreams[i]);
-	}
 }
 
 /* IGMPv1 predates the Router Alert option, so it need not carry one. */
@@ -88,9 +95,9 @@ static bool is_from_unspecified(const struct datagram *datagram)
 	return ip_equal(&datagram->source, &(struct ip_address){.family = IP_V6});
 }
 
-void membership_receive(struct membership *membership, uint16_t port,
-			const struct datagram *datagram)
+static void receive_packet(struct proto *protocol, uint16_t port, const struct datagram *datagram)
 {
+	struct membership *membership = (struct membership *)protocol;
 	struct link *link = link_of(membership, port, datagram->destination.family);
 	struct upstream *upstream = port == membership->upstream_port
 					    ? membership->upstreams[link->tx.family == IP_V6]
@@ -117,3 +124,29 @@ void membership_receive(struct membership *membership, uint16_t port,
 			membership_receive_record(link, &datagram->source, &message.record);
 	}
 }
+
+static const struct protocol_ops ops = {
+	.start = start,
+	.stop = stop,
+	.receive_packet = receive_packet,
+	.port_changed = port_changed,
+	.reconfigure = membership_reconfigure,
+	.member_status = membership_status,
+};
+
+const struct protocol membership_protocol = {
+	.name = "membership",
+	.title = "IGMP and MLD",
+	.owner = FLOW_OWNER_MEMBERSHIP,
+	.ip_protocols = {IPPROTO_IGMP, IPPROTO_ICMPV6},
+	.methods = membership_methods,
+	.cli = &membership_cli,
+	.port_metrics = membership_port_metrics,
+	.count = membership_count_for_metrics,
+	.reader = {.keys = WORDS("membership"),
+		   .port_keys = WORDS("membership"),
+		   .port_size = sizeof(struct membership_config),
+		   .read_port = membership_read_port,
+		   .release_port = membership_release_port},
+	.ops = &ops,
+};

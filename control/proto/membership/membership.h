@@ -24,43 +24,12 @@
  */
 #pragma once
 
-#include <jansson.h>
+#include "control/node/protocol.h"
+#include "control/proto/membership/settings.h"
+#include "control/service/metrics.h"
+#include "control/service/rpc.h"
 
-#include "control/node/datagram.h"
-
-struct membership;
-
-struct membership *membership_start(struct node *node);
-/* Sends leaves upstream. The flows stay until the dataplane is closed. */
-void membership_stop(struct membership *membership);
-void membership_receive(struct membership *membership, uint16_t port,
-			const struct datagram *datagram);
-/* After the port's link or addresses have changed. */
-void membership_port_changed(struct membership *membership, uint16_t port);
-/* After the ports' settings or the tree rules have changed. At the start `before` is NULL. */
-void membership_reconfigure(struct membership *membership, const struct port_list *before);
-
-/* Whether the hosts on a port want a channel, and whether they get it from us. */
-enum member_wish {
-	WISH_NONE,
-	WISH_OTHER_SOURCES,
-	WISH_LEFT_TO_OTHERS, /* they want it, but another router is the querier */
-	WISH_SERVED,
-};
-
-enum member_wish membership_wish(const struct membership *membership, uint16_t port,
-				 const struct channel *channel);
-/* The groups that hosts have joined, without the static ones. */
-uint32_t membership_group_count(const struct membership *membership, uint16_t port);
-
-struct member_filter {
-	uint16_t port;		 /* or PORT_NONE */
-	struct ip_address group; /* or IP_NONE */
-	struct ip_address from;	 /* the first group of the page, or IP_NONE */
-	uint32_t limit;
-};
-
-/* {"members", "cursor"}. A page holds whole groups. */
-json_t *membership_show_members(const struct membership *membership,
-				const struct member_filter *filter);
-json_t *membership_show_queriers(const struct membership *membership);
+extern const struct protocol membership_protocol;
+extern const struct protocol_cli membership_cli;
+extern const struct rpc_method membership_methods[];
+extern const struct metric membership_port_metrics[];

@@ -1,7 +1,7 @@
 /* IGMP and MLD messages, decoded into one common form. */
 #pragma once
 
-#include "control/node/datagram.h"
+#include "control/proto/membership/membership.h"
 #include "lib/reader.h"
 #include "lib/writer.h"
 

@@ -64,7 +64,8 @@ static void send_general_query(struct timer *timer)
 void membership_link_init(struct link *link, struct membership *membership, uint16_t port,
 			  uint8_t family)
 {
-	const struct membership_config *config = &membership->node->ports[port].config->membership;
+	const struct membership_config *config =
+		membership_settings(membership->node->ports[port].config);
 
 	*link = (struct link){
 		.membership = membership,

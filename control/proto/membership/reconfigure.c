@@ -1,4 +1,5 @@
 /* Applies new settings without losing the learned members. */
+#include "config/config.h"
 #include "control/proto/membership/state.h"
 
 static bool same_query_settings(const struct membership_config *a,
@@ -29,6 +30,7 @@ static void reconfigure_port(struct membership *membership, uint16_t port,
 
 	for (struct link *link = state->links; link < state->links + ARRAY_SIZE(state->links);
 	     link++) {
+		link->config = membership_settings(membership->node->ports[port].config);
 		if (!same_query_settings(link->config, before))
 			membership_link_reconfigure(link);
 		if (port == membership->upstream_port)
@@ -37,10 +39,13 @@ static void reconfigure_port(struct membership *membership, uint16_t port,
 }
 
 /* Flows are updated only after the static members are re-added, so none is interrupted. */
-void membership_reconfigure(struct membership *membership, const struct port_list *before)
+void membership_reconfigure(struct proto *protocol, const struct config *before, json_t *changed)
 {
-	for (uint16_t port = 0; before != NULL && port < before->count; port++)
-		reconfigure_port(membership, port, &before->items[port].membership);
+	struct membership *membership = (struct membership *)protocol;
+
+	(void)changed;
+	for (uint16_t port = 0; before != NULL && port < before->ports.count; port++)
+		reconfigure_port(membership, port, membership_settings(&before->ports.items[port]));
 	MAP_FOREACH (struct group, group, &membership->groups) {
 		MAP_FOREACH (struct group_state, member, &group->members) {
 			if (member->key.is_static || !membership_is_allowed(member))
@@ -49,7 +54,7 @@ void membership_reconfigure(struct membership *membership, const struct port_lis
 	}
 	for (uint16_t port = 0; port < membership->node->port_count; port++) {
 		const struct membership_config *config =
-			&membership->node->ports[port].config->membership;
+			membership_settings(membership->node->ports[port].config);
 
 		for (size_t i = 0; i < config->static_member_count; i++)
 			membership_add_static(

@@ -1,4 +1,6 @@
 /* Members and queriers as JSON. */
+#include "config/config.h"
+#include "config/ports.h"
 #include "control/node/json.h"
 #include "control/proto/membership/state.h"
 
@@ -8,6 +10,18 @@ enum {
 };
 
 /* "port", "protocol" and "version". MLDv2 is our MEMBERSHIP_V3, so MLD's is one lower. */
+struct member_filter {
+	uint16_t port;		 /* or PORT_NONE */
+	struct ip_address group; /* or IP_NONE */
+	struct ip_address from;	 /* the first group of the page, or IP_NONE */
+	uint32_t limit;
+};
+
+static const struct membership *membership_of(const struct node *node)
+{
+	return (const struct membership *)node->protocols[FLOW_OWNER_MEMBERSHIP];
+}
+
 static json_t *show_link(const struct link *link, uint8_t version)
 {
 	bool is_mld = link->tx.family == IP_V6;
@@ -42,8 +56,7 @@ static json_t *show_member(const struct group_state *member)
 	return object;
 }
 
-json_t *membership_show_members(const struct membership *membership,
-				const struct member_filter *filter)
+static json_t *show_members(const struct membership *membership, const struct member_filter *filter)
 {
 	bool is_one_group = filter->group.family != IP_NONE;
 	const struct group *group = is_one_group ? map_find(&membership->groups, &filter->group)
@@ -100,7 +113,7 @@ static json_t *show_upstream(const struct link *link, const struct upstream *ups
 	return object;
 }
 
-json_t *membership_show_queriers(const struct membership *membership)
+static json_t *show_queriers(const struct membership *membership)
 {
 	json_t *list = json_array();
 
@@ -119,7 +132,44 @@ json_t *membership_show_queriers(const struct membership *membership)
 	return list;
 }
 
-uint32_t membership_group_count(const struct membership *membership, uint16_t port)
+static json_t *member_list(struct rpc_call *call)
 {
-	return membership->ports[port].group_count;
+	const struct protocol_context *context = call->context;
+	const struct field *params = &call->params;
+	struct field cursor = field_member(params, "cursor");
+	struct member_filter filter = {.port = PORT_NONE, .limit = RPC_LARGEST_PAGE};
+
+	if (!field_object(*params, WORDS("port", "group", "limit", "cursor")) ||
+	    !ports_read_name(field_member(params, "port"), &context->config->ports, &filter.port) ||
+	    !field_ip(field_member(params, "group"), &filter.group) ||
+	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &filter.limit) ||
+	    (!json_is_null(cursor.value) && !field_ip(cursor, &filter.from)))
+		return NULL;
+	filter.limit = MIN(filter.limit, RPC_LARGEST_PAGE);
+	if (context->node == NULL)
+		return json_pack("{s[] sn}", "members", "cursor");
+	return show_members(membership_of(context->node), &filter);
+}
+
+static json_t *querier_list(struct rpc_call *call)
+{
+	const struct protocol_context *context = call->context;
+
+	if (!rpc_takes_nothing(call))
+		return NULL;
+	return context->node != NULL ? show_queriers(membership_of(context->node)) : json_array();
+}
+
+const struct rpc_method membership_methods[] = {
+	{"member.list", member_list}, {"querier.list", querier_list}, {0}};
+
+const struct metric membership_port_metrics[] = {
+	{"port_groups", "Groups that hosts have joined.", "groups", NULL, 0}, {0}};
+
+void membership_count_for_metrics(const struct node *node, json_t *router, json_t *ports)
+{
+	(void)router;
+	for (uint16_t i = 0; node != NULL && i < node->port_count; i++)
+		json_object_set_new(json_array_get(ports, i), "groups",
+				    json_integer(membership_of(node)->ports[i].group_count));
 }

@@ -72,6 +72,7 @@ struct group {
 };
 
 struct membership {
+	struct proto protocol;
 	struct node *node;
 	struct port_state *ports;
 	struct map groups;
@@ -88,7 +89,8 @@ static inline struct link *link_of(const struct membership *membership, uint16_t
 
 static inline bool port_has_hosts(const struct port_config *port)
 {
-	return port->role == PORT_EDGE && !port->is_upstream && port->membership.is_enabled;
+	return port->role == PORT_EDGE && !port->is_upstream &&
+	       membership_settings(port)->is_enabled;
 }
 
 /* querier.c */
@@ -142,3 +144,11 @@ void membership_host_receive(struct upstream *upstream, struct membership_messag
 void membership_host_report_all(struct upstream *upstream);
 uint8_t membership_host_version(const struct upstream *upstream);
 size_t membership_host_group_count(const struct upstream *upstream);
+
+/* group.c */
+enum member_status membership_status(const struct proto *protocol, uint16_t port,
+				     const struct channel *channel);
+/* reconfigure.c. At the start `before` is NULL. */
+void membership_reconfigure(struct proto *protocol, const struct config *before, json_t *changed);
+/* show.c */
+void membership_count_for_metrics(const struct node *node, json_t *router, json_t *ports);

@@ -316,7 +316,7 @@ struct aggregate_lsp *rmm_lsp_get(struct rmm *rmm, const struct rmm_fec *fec)
 		TAILQ_INIT(&lsp->shares[state]);
 	lsp->spec.is_final = fec->is_to_egress;
 	lsp->spec.is_p2mp = !fec->is_to_egress;
-	snprintf(lsp->spec.name, sizeof(lsp->spec.name), LSP_RMM_PREFIX "%s/%u",
+	snprintf(lsp->spec.name, sizeof(lsp->spec.name), "rmm/%s/%u",
 		 fec->is_to_egress ? ip_format_number(fec->leaves[0].address).text : "rendezvous",
 		 ++rmm->last_serial);
 	if (rmm_lsp_set_fec(lsp, fec))

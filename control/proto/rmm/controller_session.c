@@ -11,7 +11,7 @@ static struct controller_session *controller_of(const struct session *session)
 
 static size_t controller_count(const struct rmm *rmm)
 {
-	return node_of(rmm)->settings->rmm.controller_count;
+	return rmm_settings(node_of(rmm)->settings)->controller_count;
 }
 
 bool rmm_send_to_controllers(struct rmm *rmm, const struct rmm_message *message)
@@ -131,8 +131,7 @@ static void on_down(struct session *session, bool was_up)
 		rmm_egress_fail_pending(rmm);
 }
 
-void rmm_sessions_receive(struct protocol *protocol, const struct endpoint *from,
-			  struct reader bytes)
+void rmm_sessions_receive(struct proto *protocol, const struct endpoint *from, struct reader bytes)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct session_message message;
@@ -159,7 +158,8 @@ void rmm_sessions_start(struct rmm *rmm)
 	rmm->describe_timer.fire = describe_if_changed;
 	for (size_t i = 0; i < controller_count(rmm); i++) {
 		rmm->controllers[i] = (struct controller_session){
-			.rmm = rmm, .endpoint = node_of(rmm)->settings->rmm.controllers[i]};
+			.rmm = rmm,
+			.endpoint = rmm_settings(node_of(rmm)->settings)->controllers[i]};
 		session_open(&rmm->controllers[i].session, &ops, node_of(rmm), 0);
 	}
 }
@@ -171,9 +171,16 @@ void rmm_sessions_stop(struct rmm *rmm)
 		session_leave(&rmm->controllers[i].session);
 }
 
-json_t *rmm_show_controllers(const struct node *node)
+static json_t *controller_list(struct rpc_call *call)
 {
-	const struct rmm *rmm = (const struct rmm *)node->protocols[TREE_RMM];
+	const struct node *node = ((struct protocol_context *)call->context)->node;
+
+	if (!rpc_takes_nothing(call))
+		return NULL;
+	if (node == NULL)
+		return json_array();
+
+	const struct rmm *rmm = (const struct rmm *)node->protocols[FLOW_OWNER_RMM];
 	json_t *all = json_array();
 
 	for (const struct controller_session *controller = rmm->controllers;
@@ -193,3 +200,5 @@ json_t *rmm_show_controllers(const struct node *node)
 					       : NULL));
 	return all;
 }
+
+const struct rpc_method rmm_methods[] = {{"controller.list", controller_list}, {0}};

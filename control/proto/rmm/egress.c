@@ -35,7 +35,7 @@ static uint8_t class_of(struct node *node, const struct join *join)
 		       : node->ops->dscp_of_members(node, &join->channel);
 }
 
-void rmm_egress_join(struct protocol *protocol, const struct join *join)
+void rmm_egress_join(struct proto *protocol, const struct join *join)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct node *node = protocol->node;
@@ -60,7 +60,7 @@ void rmm_egress_join(struct protocol *protocol, const struct join *join)
 		joins_fail(node, &join->channel, JOIN_NO_CONTROLLER);
 }
 
-void rmm_egress_leave(struct protocol *protocol, const struct channel *channel)
+void rmm_egress_leave(struct proto *protocol, const struct channel *channel)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 	struct rmm_receiver *receiver = map_find(&rmm->receivers, channel);

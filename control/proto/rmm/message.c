@@ -10,7 +10,7 @@ enum {
 	MAX_DSCP = 63,
 };
 
-enum field {
+enum message_field {
 	CHANNEL = 1 << 0,
 	EGRESS = 1 << 1,
 	RENDEZVOUS = 1 << 2,

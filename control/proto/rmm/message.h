@@ -1,12 +1,12 @@
 /* The records between routers and controllers. */
 #pragma once
 
-#include "control/node/protocol.h"
+#include "control/proto/rmm/rmm.h"
 #include "control/signalling/session.h"
 
 enum rmm_type {
 	/* From a router. Its subnets and links take effect when RMM_DESCRIBED ends the list. */
-	RMM_SUBNET = PROTOCOL_FIRST_RECORD(TREE_RMM),
+	RMM_SUBNET = RMM_FIRST_RECORD,
 	RMM_LINK,
 	RMM_DESCRIBED,
 	RMM_MEMBER,

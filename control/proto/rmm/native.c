@@ -31,7 +31,7 @@ static bool signal_policies(struct rmm_tree *tree)
 	if (tree->native != NULL) {
 		is_signalled = rsvp_tunnel_change(tree->native, &spec);
 	} else {
-		snprintf(spec.name, sizeof(spec.name), LSP_RMM_PREFIX "%.39s/%u",
+		snprintf(spec.name, sizeof(spec.name), "rmm/%.39s/%u",
 			 ip_format(&tree->channel.group).text, ++tree->rmm->last_serial);
 		tree->native_client = (struct rsvp_client){.changed = on_changed};
 		tree->native = rsvp_tunnel_open(node_of(tree->rmm), &spec, FLOW_OWNER_RMM,

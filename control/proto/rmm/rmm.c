@@ -3,11 +3,11 @@
 
 #include "control/proto/rmm/aggregate_lsp.h"
 
-static struct protocol *start(struct node *node)
+static struct proto *start(struct node *node)
 {
 	struct rmm *rmm = must_calloc(1, sizeof(*rmm));
 
-	*rmm = (struct rmm){.protocol = {&rmm_ops, node},
+	*rmm = (struct rmm){.protocol = {rmm_protocol.ops, node},
 			    .receivers = MAP_KEYED_BY(struct channel),
 			    .class_timer.fire = rmm_egress_check_dscps,
 			    .trees = MAP_KEYED_BY(struct channel),
@@ -17,10 +17,11 @@ static struct protocol *start(struct node *node)
 	work_queue_init(&rmm->dirty, node, rmm_tree_update);
 	rsvp_set_annex_reader(node, &rmm->opaque_handler);
 	rmm_sessions_start(rmm);
+	node->needs_udp_socket |= rmm_settings(node->settings)->controller_count > 0;
 	return &rmm->protocol;
 }
 
-static void stop(struct protocol *protocol)
+static void stop(struct proto *protocol)
 {
 	struct rmm *rmm = (struct rmm *)protocol;
 
@@ -50,32 +51,31 @@ static void sign_with_new_key(struct rmm *rmm)
 		rmm_slices_publish(lsp, true);
 }
 
-static void network_changed(struct protocol *protocol)
+static void network_changed(struct proto *protocol)
 {
 	sign_with_new_key((struct rmm *)protocol);
 	timer_arm_within(protocol->node->timers, &((struct rmm *)protocol)->describe_timer, 0);
 }
 
-static void peer_changed(struct protocol *protocol, struct peer *peer)
+static void peer_changed(struct proto *protocol, struct peer *peer)
 {
 	(void)peer;
 	network_changed(protocol);
 }
 
-static const struct channel *next_channel(const struct protocol *protocol,
-					  const struct channel *after)
+static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
 {
 	return map_after(&((const struct rmm *)protocol)->trees, after);
 }
 
-static size_t count_state(const struct protocol *protocol)
+static size_t count_state(const struct proto *protocol)
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
 
 	return rmm->receivers.count + rmm->trees.count + rmm->lsps.count;
 }
 
-const struct protocol_ops rmm_ops = {
+static const struct protocol_ops ops = {
 	.needs_peers = true,
 	.start = start,
 	.stop = stop,
@@ -87,4 +87,21 @@ const struct protocol_ops rmm_ops = {
 	.next_channel = next_channel,
 	.describe = rmm_describe,
 	.count_state = count_state,
+};
+
+const struct protocol rmm_protocol = {
+	.name = "rmm",
+	.title = "RMM",
+	.owner = FLOW_OWNER_RMM,
+	.first_record = RMM_FIRST_RECORD,
+	.builds_trees = true,
+	.needs = &rsvp_protocol,
+	.methods = rmm_methods,
+	.cli = &rmm_cli,
+	.reader = {.keys = WORDS("rmm"),
+		   .size = sizeof(struct rmm_settings),
+		   .read = rmm_read_settings,
+		   .check = rmm_check_settings,
+		   .defer = rmm_defer_settings},
+	.ops = &ops,
 };

@@ -27,8 +27,11 @@
 #pragma once
 
 #include "control/node/protocol.h"
+#include "control/proto/rmm/settings.h"
+#include "control/service/rpc.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
-extern const struct protocol_ops rmm_ops;
-
-/* For controller.list. */
-json_t *rmm_show_controllers(const struct node *node);
+extern const struct protocol rmm_protocol;
+extern const struct rpc_method rmm_methods[];
+extern const struct protocol_cli rmm_cli;

@@ -49,7 +49,7 @@ static void describe_tree(const struct rmm_tree *tree, json_t *entry)
 						"policies", policies, "egresses", egresses));
 }
 
-void rmm_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
+void rmm_describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
 	const struct rmm_tree *tree = map_find(&rmm->trees, channel);

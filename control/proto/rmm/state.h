@@ -17,7 +17,7 @@ struct controller_session {
 };
 
 struct rmm {
-	struct protocol protocol;
+	struct proto protocol;
 	struct controller_session controllers[MAX_CONTROLLERS];
 	struct controller_session *followed; /* whose policies we take; or NULL */
 	uint32_t generation; /* of the policies: it grows with each controller that is followed */
@@ -107,14 +107,13 @@ static inline struct node *node_of(const struct rmm *rmm)
 /* controller_session.c */
 void rmm_sessions_start(struct rmm *rmm);
 void rmm_sessions_stop(struct rmm *rmm);
-void rmm_sessions_receive(struct protocol *protocol, const struct endpoint *from,
-			  struct reader bytes);
+void rmm_sessions_receive(struct proto *protocol, const struct endpoint *from, struct reader bytes);
 /* Returns whether any controller is up. */
 bool rmm_send_to_controllers(struct rmm *rmm, const struct rmm_message *message);
 
 /* egress.c */
-void rmm_egress_join(struct protocol *protocol, const struct join *join);
-void rmm_egress_leave(struct protocol *protocol, const struct channel *channel);
+void rmm_egress_join(struct proto *protocol, const struct join *join);
+void rmm_egress_leave(struct proto *protocol, const struct channel *channel);
 void rmm_egress_report_all(struct rmm *rmm, struct session *session);
 void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outcome);
 /* The last controller is lost: joins in progress fail, and running streams go on. */
@@ -161,4 +160,4 @@ void rmm_rr_bind(struct rmm_tree *tree);
 void rmm_rr_report(struct rmm_tree *tree);
 
 /* show.c */
-void rmm_describe(const struct protocol *protocol, const struct channel *channel, json_t *entry);
+void rmm_describe(const struct proto *protocol, const struct channel *channel, json_t *entry);

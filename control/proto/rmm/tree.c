@@ -66,7 +66,7 @@ static void publish(struct rmm_tree *tree)
 void rmm_tree_update(struct work_item *work)
 {
 	struct rmm_tree *tree = CONTAINER_OF(work, struct rmm_tree, work);
-	bool is_native = node_of(tree->rmm)->settings->rmm.is_native;
+	bool is_native = rmm_settings(node_of(tree->rmm)->settings)->is_native;
 
 	(is_native ? rmm_native_signal : rmm_ingress_assign)(tree);
 	rmm_rr_bind(tree);

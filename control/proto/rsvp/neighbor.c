@@ -197,7 +197,7 @@ void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	if (!neighbor->is_two_way)
 		rsvp_tx_trigger_all(neighbor);
 	if (neighbor->is_down)
-		rsvp_ops.network_changed(&neighbor->rsvp->protocol);
+		rsvp_protocol.ops->network_changed(&neighbor->rsvp->protocol);
 	neighbor->is_two_way = neighbor->answers_hellos = true;
 	neighbor->is_down = false;
 }

@@ -124,8 +124,9 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *sent
 	builder->ttl = sent->psb->ttl;
 	rsvp_put_session(out, &lsp->key.session);
 	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor), neighbor->id.port);
-	rsvp_put_number(out, CLASS_TIME_VALUES,
-			(uint32_t)(neighbor->node->settings->rsvp.refresh_us / US_PER_MS));
+	rsvp_put_number(
+		out, CLASS_TIME_VALUES,
+		(uint32_t)(rsvp_settings(neighbor->node->settings)->refresh_us / US_PER_MS));
 	rsvp_put_ero(out, list.routes, 0);
 	rsvp_copy_class(out, path->objects, CLASS_LABEL_REQUEST);
 	rsvp_copy_class(out, path->objects, CLASS_ATTRIBUTE);
@@ -167,8 +168,9 @@ static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list l
 /* If the leaves do not fit one Path, each gets its own (RFC 4875 section 5.2.3). */
 static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list)
 {
-	bool must_split = rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
-			  node_of(psb->lsp->rsvp)->ports[nhop->id.port].config->sends_single_s2l;
+	bool must_split =
+		rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
+		rsvp_sends_single_s2l(node_of(psb->lsp->rsvp)->ports[nhop->id.port].config);
 
 	if (!must_split && send_path(psb, nhop, list, 0))
 		return;

@@ -224,6 +224,6 @@ void rsvp_psb_update(struct work_item *work)
 	}
 	if (psb->has_failures)
 		timer_arm_within(node_of(rsvp)->timers, &rsvp->retry_timer,
-				 node_of(rsvp)->settings->rsvp.refresh_us);
+				 rsvp_settings(node_of(rsvp)->settings)->refresh_us);
 	free(routes.items);
 }

@@ -27,7 +27,7 @@ enum {
 /* RFC 2205 section 3.7 */
 static uint64_t refresh_interval_us(struct node *node)
 {
-	uint64_t period_us = node->settings->rsvp.refresh_us;
+	uint64_t period_us = rsvp_settings(node->settings)->refresh_us;
 
 	return period_us / 2 + random_below(&node->random, period_us);
 }
@@ -205,7 +205,7 @@ static void schedule_next(struct tx_message *tx)
 		timer_arm(node->timers, &tx->timer,
 			  tx->type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
 				  ? backoff_us(NO_ACK_RETRY_US, retries,
-					       node->settings->rsvp.refresh_us)
+					       rsvp_settings(node->settings)->refresh_us)
 				  : refresh_interval_us(node));
 	}
 }

@@ -104,7 +104,7 @@ static struct rsvp_psb *sibling_in(const struct rsvp_lsp *lsp, const struct rsvp
 		return map_find(&lsp->psbs, &psb->key);
 	if (rsvp_is_p2mp(&lsp->key.session) || !lsp->is_shared || !psb->lsp->is_shared ||
 	    psb->phop == NULL ||
-	    node_of(lsp->rsvp)->ports[psb->phop->id.port].config->sends_single_s2l)
+	    rsvp_sends_single_s2l(node_of(lsp->rsvp)->ports[psb->phop->id.port].config))
 		return NULL;
 	return map_find(&lsp->psbs, &psb->key);
 }
@@ -155,7 +155,7 @@ static void write_resv(struct rsvp_builder *builder, const struct rsvp_psb *owne
 
 	begin(builder, RSVP_RESV, owner, widest);
 	rsvp_put_number(out, CLASS_TIME_VALUES,
-			(uint32_t)(node_of(rsvp)->settings->rsvp.refresh_us / US_PER_MS));
+			(uint32_t)(rsvp_settings(node_of(rsvp)->settings)->refresh_us / US_PER_MS));
 	put_from_downstream(out, owner);
 	put_style(out, owner->lsp);
 	rsvp_put_traffic(out, CLASS_FLOWSPEC, &widest->traffic);

@@ -1,4 +1,5 @@
 /* Starting and stopping RSVP, and dispatching the messages that arrive. */
+#include <netinet/in.h>
 #include <stdlib.h>
 
 #include "control/proto/rsvp/tunnel.h"
@@ -25,11 +26,11 @@ static void retry_psbs(struct timer *timer)
 	rsvp->has_network_changed = false;
 }
 
-static struct protocol *start(struct node *node)
+static struct proto *start(struct node *node)
 {
 	struct rsvp *rsvp = must_calloc(1, sizeof(*rsvp));
 
-	*rsvp = (struct rsvp){.protocol = {&rsvp_ops, node},
+	*rsvp = (struct rsvp){.protocol = {rsvp_protocol.ops, node},
 			      .epoch = (uint32_t)random_below(&node->random, 1 << 24),
 			      .neighbors = MAP_KEYED_BY(struct neighbor_id),
 			      .lsps = MAP_KEYED_BY(struct lsp_key),
@@ -41,10 +42,13 @@ static struct protocol *start(struct node *node)
 			      .steered = MAP_KEYED_BY(struct steered_key)};
 	rsvp->last_lsp_id = (uint32_t)random_below(&node->random, UINT16_MAX);
 	work_queue_init(&rsvp->dirty, node, rsvp_psb_update);
+	rsvp->added_lsps = json_object();
+	node->protocols[FLOW_OWNER_RSVP] = &rsvp->protocol;
+	rsvp_apply_file_lsps(rsvp);
 	return &rsvp->protocol;
 }
 
-static void stop(struct protocol *protocol)
+static void stop(struct proto *protocol)
 {
 	struct rsvp *rsvp = (struct rsvp *)protocol;
 
@@ -56,10 +60,12 @@ static void stop(struct protocol *protocol)
 	map_clear(&rsvp->neighbors, rsvp_neighbor_free);
 	timer_cancel(protocol->node->timers, &rsvp->dirty.timer);
 	timer_cancel(protocol->node->timers, &rsvp->retry_timer);
+	json_decref(rsvp->file_lsps);
+	json_decref(rsvp->added_lsps);
 	free(rsvp);
 }
 
-static void network_changed(struct protocol *protocol)
+static void network_changed(struct proto *protocol)
 {
 	struct rsvp *rsvp = (struct rsvp *)protocol;
 
@@ -71,7 +77,7 @@ static void network_changed(struct protocol *protocol)
 	timer_arm_within(protocol->node->timers, &rsvp->retry_timer, REROUTE_AFTER_US);
 }
 
-static void peer_changed(struct protocol *protocol, struct peer *peer)
+static void peer_changed(struct proto *protocol, struct peer *peer)
 {
 	struct rsvp_neighbor *neighbor =
 		map_find(&((struct rsvp *)protocol)->neighbors,
@@ -81,21 +87,12 @@ static void peer_changed(struct protocol *protocol, struct peer *peer)
 		(peer->session.is_up ? rsvp_neighbor_trust : rsvp_neighbor_down)(neighbor);
 }
 
-static size_t count_state(const struct protocol *protocol)
+static size_t count_state(const struct proto *protocol)
 {
 	const struct rsvp *rsvp = (const struct rsvp *)protocol;
 
 	return rsvp->lsps.count + rsvp->tunnels.count;
 }
-
-const struct protocol_ops rsvp_ops = {
-	.needs_peers = true,
-	.start = start,
-	.stop = stop,
-	.peer_changed = peer_changed,
-	.network_changed = network_changed,
-	.count_state = count_state,
-};
 
 /* Labels cannot cross a router that has no RSVP (RFC 3209 section 4.2.5). */
 static bool is_adjacent(const struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
@@ -181,15 +178,16 @@ static enum drop_reason receive_bundle(struct rsvp *rsvp, uint16_t port,
 	return worst;
 }
 
-void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datagram)
+static void receive_packet(struct proto *protocol, uint16_t port, const struct datagram *datagram)
 {
+	struct node *node = protocol->node;
 	struct reader bytes = reader_over(datagram->payload, datagram->length);
 	struct rsvp_message message;
 	enum drop_reason reason = rsvp_read(&bytes, &message);
 	/* Sessions of plain RSVP, which are not LSPs, are forwarded untouched. */
 	bool is_intercepted = datagram->has_router_alert && message.session.type != TYPE_PLAIN;
 
-	if (rsvp_of(node) == NULL || node->id == 0)
+	if (node->id == 0)
 		return;
 	if (!is_intercepted && multihop_is_in_transit(node, datagram)) {
 		datagram_forward(node, port, datagram);
@@ -204,3 +202,36 @@ void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datag
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);
 }
+
+static const struct protocol_ops ops = {
+	.needs_peers = true,
+	.start = start,
+	.stop = stop,
+	.receive_packet = receive_packet,
+	.reconfigure = rsvp_reconfigure,
+	.save = rsvp_save,
+	.saved = rsvp_saved,
+	.peer_changed = peer_changed,
+	.network_changed = network_changed,
+	.count_state = count_state,
+};
+
+const struct protocol rsvp_protocol = {
+	.name = "rsvp",
+	.title = "RSVP-TE",
+	.owner = FLOW_OWNER_RSVP,
+	.ip_protocols = {IPPROTO_RSVP},
+	.methods = rsvp_methods,
+	.cli = &rsvp_cli,
+	.metrics = rsvp_metrics,
+	.count = rsvp_count_for_metrics,
+	.reader = {.keys = WORDS("lsps", "rsvp"),
+		   .size = sizeof(struct rsvp_settings),
+		   .read = rsvp_read_settings,
+		   .release = rsvp_release_settings,
+		   .port_keys = WORDS("rsvp"),
+		   .port_size = sizeof(struct rsvp_port_settings),
+		   .read_port = rsvp_read_port,
+		   .check = rsvp_check_settings},
+	.ops = &ops,
+};

@@ -31,6 +31,10 @@
 #pragma once
 
 #include "control/node/protocol.h"
+#include "control/proto/rsvp/settings.h"
+#include "control/service/rpc.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
 enum {
 	RSVP_MAX_OPAQUE_SIZE = 800,
@@ -39,9 +43,9 @@ enum {
 struct rsvp_psb;
 struct rsvp_tunnel;
 
-extern const struct protocol_ops rsvp_ops;
-
-void rsvp_receive(struct node *node, uint16_t port, const struct datagram *datagram);
+extern const struct protocol rsvp_protocol;
+extern const struct rpc_method rsvp_methods[];
+extern const struct protocol_cli rsvp_cli;
 
 enum lsp_result {
 	LSP_ADDED,

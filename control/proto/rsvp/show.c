@@ -117,8 +117,8 @@ static json_t *show_tunnel(const struct rsvp_tunnel *tunnel)
 
 	json_t *entry = json_pack(
 		"{ss ss ss ss sb so si si so so s[] s[]}", "name", spec->name, "role", "head",
-		"state", state_of_tunnel(tunnel), "owner", flow_owner_names[tunnel->owner], "p2mp",
-		spec->is_p2mp, "bandwidth_mbps", json_thousandths(spec->bandwidth_kbps),
+		"state", state_of_tunnel(tunnel), "owner", protocol_owner_name(tunnel->owner),
+		"p2mp", spec->is_p2mp, "bandwidth_mbps", json_thousandths(spec->bandwidth_kbps),
 		"setup_priority", spec->setup_priority, "hold_priority", spec->hold_priority,
 		"leaves", leaves, "channels", channels, "in", "out");
 

@@ -4,9 +4,13 @@
 #include "control/node/work_queue.h"
 #include "control/proto/rsvp/neighbor.h"
 #include "control/proto/rsvp/rsvp.h"
+#include "control/service/metrics.h"
 
 struct rsvp {
-	struct protocol protocol;
+	struct proto protocol;
+	/* The user's LSPs as they were written, by name: in the file, and in lsp.add. */
+	json_t *file_lsps;
+	json_t *added_lsps;
 	uint32_t epoch; /* of our MESSAGE_IDs (RFC 2961 section 4.5) */
 	uint32_t last_message_id;
 	uint32_t last_serial; /* for soft_state_key */
@@ -126,7 +130,7 @@ static inline struct node *node_of(const struct rsvp *rsvp)
 
 static inline struct rsvp *rsvp_of(const struct node *node)
 {
-	return (struct rsvp *)node->protocols[NODE_RSVP];
+	return (struct rsvp *)node->protocols[FLOW_OWNER_RSVP];
 }
 
 static inline struct rsvp_message psb_path(const struct rsvp_psb *psb)
@@ -243,3 +247,13 @@ void rsvp_resv_resend(struct rsvp_psb *psb);
 void rsvp_instance_receive(struct instance *instance, const struct rsvp_message *message);
 /* Tells the tunnel that the LSP's outputs or leaves have changed. */
 void rsvp_instance_changed(struct instance *instance);
+
+/* static_lsps.c. The first returns whether any LSP has changed; the others are protocol_ops. */
+bool rsvp_apply_file_lsps(struct rsvp *rsvp);
+void rsvp_reconfigure(struct proto *protocol, const struct config *before, json_t *changed);
+void rsvp_save(const struct proto *protocol, json_t *document);
+void rsvp_saved(struct proto *protocol);
+
+/* methods.c */
+extern const struct metric rsvp_metrics[];
+void rsvp_count_for_metrics(const struct node *node, json_t *router, json_t *ports);

@@ -189,7 +189,7 @@ static void arm_timer(struct rsvp_tunnel *tunnel)
 		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->active));
 	if (tunnel->active != NULL && tunnel->active->may_remerge &&
 	    tunnel->active->leaves.count > 1)
-		wake_at(tunnel, node_now_us(node) + node->settings->rsvp.refresh_us);
+		wake_at(tunnel, node_now_us(node) + rsvp_settings(node->settings)->refresh_us);
 	if (tunnel->next != NULL)
 		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->next));
 	if (tunnel->retiring != NULL)

@@ -21,7 +21,7 @@ void smrp_table_advertise(const struct smrp_tree *tree)
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
 	writer_be32(&body, tree->metrics.delay_us);
-	flood_originate(node, &lsa_id, (uint8_t)node->settings->smrp.levels, &body);
+	flood_originate(node, &lsa_id, (uint8_t)node->settings->report_hops, &body);
 }
 
 void smrp_table_withdraw(const struct tree *tree)
@@ -117,7 +117,7 @@ static void extend(struct smrp_search *search, struct table_path path, const str
 		   JOIN_NO_BANDWIDTH) ||
 	    !check(search, smrp_delay_fits(constraints, delay_us), JOIN_TOO_SLOW))
 		return;
-	if (target != NULL || path.hops == search->node->settings->smrp.levels) {
+	if (target != NULL || path.hops == search->node->settings->report_hops) {
 		struct smrp_candidate found = {true, target != NULL, path.hops, delay_us};
 
 		if (!best->is_eligible || smrp_table_prefers(search, &found, best))

@@ -1,8 +1,8 @@
 smrp = declare_dependency(
-  dependencies: tree,
+  dependencies: protocol_base,
   link_with: static_library(
     'smrp',
-    'local_topology.c', 'message.c', 'probe.c', 'smrp.c', 'tree.c',
-    dependencies: tree,
+    'local_topology.c', 'message.c', 'probe.c', 'settings.c', 'smrp.c', 'tree.c',
+    dependencies: protocol_base,
   ),
 )

@@ -1,11 +1,11 @@
 /* SMRP's messages. */
 #pragma once
 
-#include "control/node/protocol.h"
+#include "control/proto/smrp/smrp.h"
 #include "control/signalling/peers.h"
 
 enum smrp_type {
-	SMRP_PROBE = PROTOCOL_FIRST_RECORD(TREE_SMRP),
+	SMRP_PROBE = SMRP_FIRST_RECORD,
 	SMRP_ACK,
 	SMRP_NACK,
 	SMRP_PRUNE,

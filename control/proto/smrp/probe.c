@@ -135,7 +135,7 @@ static bool probe_straight(struct smrp_call *call, struct smrp_search *search)
 	if (search->target_count == 0)
 		return false;
 	/* The paper gives up if the table shows the tree and it cannot be joined. */
-	if (!node_of(call)->settings->smrp.falls_back)
+	if (!smrp_settings(node_of(call)->settings)->falls_back)
 		call->next_stage = STAGE_NONE_LEFT;
 	PEERS_FOREACH (peer, node_of(call)) {
 		struct smrp_candidate candidate = smrp_table_best_path(search, peer);
@@ -153,7 +153,7 @@ static bool probe_toward_source(struct smrp_call *call, struct smrp_search *sear
 	struct node *node = node_of(call);
 	bool has_sent = false;
 
-	if (!node->settings->smrp.is_directed)
+	if (!smrp_settings(node->settings)->is_directed)
 		return false;
 
 	struct route_target route = node->ops->route(node, &call->key.channel.source);

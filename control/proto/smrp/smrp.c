@@ -15,11 +15,11 @@ static void refresh(struct timer *timer)
 		timer_arm(node->timers, timer, node_jitter(node, SMRP_REFRESH_US));
 }
 
-static struct protocol *start(struct node *node)
+static struct proto *start(struct node *node)
 {
 	struct smrp *smrp = must_calloc(1, sizeof(*smrp));
 
-	*smrp = (struct smrp){.protocol = {&smrp_ops, node},
+	*smrp = (struct smrp){.protocol = {smrp_protocol.ops, node},
 			      .trees = tree_table_make(node, &smrp_tree_ops),
 			      .calls = smrp_call_map(),
 			      .last_number = (uint32_t)random_next(&node->random),
@@ -27,7 +27,7 @@ static struct protocol *start(struct node *node)
 	return &smrp->protocol;
 }
 
-static void stop(struct protocol *protocol)
+static void stop(struct proto *protocol)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 
@@ -37,12 +37,12 @@ static void stop(struct protocol *protocol)
 	free(smrp);
 }
 
-static void join(struct protocol *protocol, const struct join *wanted)
+static void join(struct proto *protocol, const struct join *wanted)
 {
 	smrp_call_begin((struct smrp *)protocol, wanted);
 }
 
-static void leave(struct protocol *protocol, const struct channel *channel)
+static void leave(struct proto *protocol, const struct channel *channel)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 	struct smrp_tree *tree = tree_find(&smrp->trees, channel);
@@ -55,7 +55,7 @@ static void leave(struct protocol *protocol, const struct channel *channel)
 	tree_prune_if_unused(&tree->base);
 }
 
-static bool receive(struct protocol *protocol, struct peer *peer, struct record *record)
+static bool receive(struct proto *protocol, struct peer *peer, struct record *record)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 	struct smrp_message message;
@@ -73,7 +73,7 @@ static bool receive(struct protocol *protocol, struct peer *peer, struct record 
 	return true;
 }
 
-static void peer_changed(struct protocol *protocol, struct peer *peer)
+static void peer_changed(struct proto *protocol, struct peer *peer)
 {
 	struct smrp *smrp = (struct smrp *)protocol;
 
@@ -83,19 +83,18 @@ static void peer_changed(struct protocol *protocol, struct peer *peer)
 	smrp_call_resume_all(smrp);
 }
 
-static void network_changed(struct protocol *protocol)
+static void network_changed(struct proto *protocol)
 {
 	MAP_FOREACH (struct tree, tree, &((struct smrp *)protocol)->trees.by_channel)
 		tree_check_source(tree);
 }
 
-static const struct channel *next_channel(const struct protocol *protocol,
-					  const struct channel *after)
+static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
 {
 	return map_after(&((const struct smrp *)protocol)->trees.by_channel, after);
 }
 
-static void describe(const struct protocol *protocol, const struct channel *channel, json_t *entry)
+static void describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct smrp_tree *tree = tree_find(&((const struct smrp *)protocol)->trees, channel);
 
@@ -107,7 +106,7 @@ static void describe(const struct protocol *protocol, const struct channel *chan
 	json_object_set_new(entry, "hops", json_integer(tree->metrics.hops));
 }
 
-static size_t count_state(const struct protocol *protocol)
+static size_t count_state(const struct proto *protocol)
 {
 	const struct smrp *smrp = (const struct smrp *)protocol;
 
@@ -121,7 +120,7 @@ static uint32_t join_originator(struct record record)
 	return smrp_message_read(record, &message) ? message.call.receiver : 0;
 }
 
-const struct protocol_ops smrp_ops = {
+static const struct protocol_ops ops = {
 	.needs_peers = true,
 	.start = start,
 	.stop = stop,
@@ -134,4 +133,17 @@ const struct protocol_ops smrp_ops = {
 	.describe = describe,
 	.count_state = count_state,
 	.join_originator = join_originator,
+};
+
+const struct protocol smrp_protocol = {
+	.name = "smrp",
+	.title = "SMRP",
+	.owner = FLOW_OWNER_SMRP,
+	.first_record = SMRP_FIRST_RECORD,
+	.builds_trees = true,
+	.reader = {.keys = WORDS("smrp"),
+		   .size = sizeof(struct smrp_settings),
+		   .read = smrp_read_settings,
+		   .defer = smrp_defer_settings},
+	.ops = &ops,
 };

@@ -32,5 +32,8 @@
 #pragma once
 
 #include "control/node/protocol.h"
+#include "control/proto/smrp/settings.h"
+#include "control/signalling/multihop.h"
+#include "control/tree/joins.h"
 
-extern const struct protocol_ops smrp_ops;
+extern const struct protocol smrp_protocol;

@@ -12,7 +12,7 @@ enum {
 };
 
 struct smrp {
-	struct protocol protocol;
+	struct proto protocol;
 	struct tree_table trees;
 	struct map calls;
 	uint32_t last_number; /* the last call sequence number or branch id */

@@ -1,9 +1,9 @@
-#include "config/membership.h"
+#include "control/proto/membership/settings.h"
 
 #include <stdlib.h>
 
+#include "config/flow_json.h"
 #include "lib/timer.h"
-#include "model/bounds.h"
 
 /* The largest that a query can carry (RFC 3376 sections 4.1.1, 4.1.6 and 4.1.7). */
 #define LONGEST_RESPONSE_S 3174.4
@@ -34,22 +34,6 @@ static const struct membership_config defaults = {
 	.enforces_ssm = true,
 	.takes_our_streams = true,
 };
-
-bool channel_read(const struct field *object, struct channel *channel)
-{
-	struct field source = field_member(object, "source");
-
-	*channel = (struct channel){0};
-	if (!field_require(object, "group") ||
-	    !field_routable_group(field_member(object, "group"), &channel->group) ||
-	    !field_host_ip(source, &channel->source))
-		return false;
-	if (source.value != NULL && channel->source.family != channel->group.family)
-		return field_fail(source, "is IPv%u, but the group is IPv%u",
-				  channel->source.family, channel->group.family);
-	return !ip_is_link_local(&channel->source) ||
-	       field_fail(source, "is link-local, and packets from it are never routed");
-}
 
 static bool read_seconds(struct field field, double most, uint64_t *duration_us)
 {
@@ -97,7 +81,7 @@ static bool read_static(struct field list, struct membership_config *config)
 		struct field entry = field_element(&list, i);
 
 		if (!field_object(entry, WORDS("group", "source")) ||
-		    !channel_read(&entry, &config->static_members[i]))
+		    !flow_read_channel(&entry, &config->static_members[i]))
 			return false;
 	}
 	return true;
@@ -143,16 +127,26 @@ static bool read_settings(const struct field *object, struct membership_config *
 	       field_bool(field_member(object, "forward_upstream"), &config->takes_our_streams);
 }
 
-bool membership_config_read(struct field shared, struct field own, struct membership_config *config)
+bool membership_read_port(const struct field *root, const struct field *entry,
+			  struct port_config *port)
 {
+	struct membership_config *config = port->settings.of[FLOW_OWNER_MEMBERSHIP];
+	struct field shared = field_member(root, "membership");
+	struct field own = field_member(entry, "membership");
+
 	*config = defaults;
 	return field_object(shared, WORDS(SHARED_KEYS)) && read_settings(&shared, config) &&
 	       field_object(own, WORDS(SHARED_KEYS, "static")) && read_settings(&own, config) &&
-	       read_static(field_member(&own, "static"), config);
+	       read_static(field_member(&own, "static"), config) &&
+	       (port->role == PORT_EDGE || port->is_upstream ||
+		field_forbid(entry, "membership",
+			     "is not for a core port, where IGMP and MLD do not run"));
 }
 
-void membership_config_free(struct membership_config *config)
+void membership_release_port(void *settings)
 {
+	struct membership_config *config = settings;
+
 	free(config->allowed_groups);
 	free(config->static_members);
 }

@@ -16,9 +16,8 @@ json_t *args_to_object(char **words, struct error *error);
 json_t *args_to_match(char **words, struct error *error);
 /* MATCH [to OUTPUT]... */
 json_t *args_to_flow(char **words, struct error *error);
-/* KEY VALUE ..., of which those of a match give the one channel */
-json_t *args_to_lsp(char **words, struct error *error);
 /* SOURCE GROUP [KEY VALUE]... */
 json_t *args_to_channel(char **words, struct error *error);
 
 json_t *args_parse_json(const char *text, struct error *error);
+bool args_are_json(char **words);

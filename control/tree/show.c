@@ -1,8 +1,9 @@
-/* Trees and peers as JSON. */
+#include "control/tree/show.h"
+
 #include "control/node/cursor.h"
 #include "control/node/json.h"
-#include "control/proto/protocols.h"
 #include "control/signalling/link_report.h"
+#include "control/tree/joins.h"
 #include "control/tree/sources.h"
 
 static const char *const state_names[] = {[JOIN_IDLE] = "idle",
@@ -17,13 +18,12 @@ static void describe_join(const struct node *node, const struct join *join, json
 					    ? JOIN_NO_SOURCE
 					    : join->failure;
 
-	json_object_update_new(entry,
-			       json_pack("{ss ss sb so si}", "protocol",
-					 tree_protocol_names[join->rule.protocol], "state",
-					 is_any_source ? "any_source" : state_names[join->state],
-					 "requested", join->is_requested, "bandwidth_mbps",
-					 json_thousandths(join->rule.bandwidth_kbps), "attempts",
-					 (int)join->attempts));
+	json_object_update_new(
+		entry, json_pack("{ss ss sb so si}", "protocol", join->rule.protocol->name, "state",
+				 is_any_source ? "any_source" : state_names[join->state],
+				 "requested", join->is_requested, "bandwidth_mbps",
+				 json_thousandths(join->rule.bandwidth_kbps), "attempts",
+				 (int)join->attempts));
 	if (failure != JOIN_FAILURE_NONE)
 		json_object_update_new(entry,
 				       json_pack("{ss ss}", "reason", join_failure_name(failure),
@@ -41,9 +41,9 @@ json_t *trees_show_channel(const struct node *node, const struct channel *channe
 
 	if (join != NULL)
 		describe_join(node, join, entry);
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		if (node->protocols[i] != NULL)
-			node->protocols[i]->ops->describe(node->protocols[i], channel, entry);
+	PROTO_FOREACH (proto, node) {
+		if (proto->ops->describe != NULL)
+			proto->ops->describe(proto, channel, entry);
 	}
 	return entry;
 }
@@ -58,10 +58,10 @@ static const struct channel *next_channel(const struct node *node, const struct 
 
 	const struct channel *first = join != NULL ? &join->channel : NULL;
 
-	for (size_t i = 0; i < TREE_PROTOCOL_COUNT; i++) {
-		const struct protocol *protocol = node->protocols[i];
-		const struct channel *next =
-			protocol != NULL ? protocol->ops->next_channel(protocol, after) : NULL;
+	PROTO_FOREACH (proto, node) {
+		const struct channel *next = proto->ops->next_channel != NULL
+						     ? proto->ops->next_channel(proto, after)
+						     : NULL;
 
 		if (next != NULL && (first == NULL || memcmp(next, first, sizeof(*next)) < 0))
 			first = next;

@@ -1,9 +1,8 @@
-#include "config/controller.h"
+#include "control/controller/config.h"
 
 #include <stdlib.h>
 
 #include "config/document.h"
-#include "config/lsps.h"
 #include "config/trees.h"
 
 static bool read_root(const struct field *root, struct controller_config *config)
@@ -15,13 +14,13 @@ static bool read_root(const struct field *root, struct controller_config *config
 	       field_object(*root, WORDS("version", "listen", "max_hops", "key_file", "topology",
 					 "signalling", SERVICE_KEYS)) &&
 	       field_require(root, "listen") &&
-	       trees_read_endpoint(field_member(root, "listen"), &config->listen) &&
+	       rmm_read_endpoint(field_member(root, "listen"), &config->listen) &&
 	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			    &config->max_hops) &&
 	       document_read_path(field_member(root, "key_file"), &config->key_file) &&
-	       lsps_read_topology_source(field_member(root, "topology"), &config->topology) &&
+	       trees_read_topology_source(field_member(root, "topology"), &config->topology) &&
 	       service_config_read(root, &config->service) &&
-	       trees_read_settings(root, &config->settings);
+	       trees_read_signalling(field_member(root, "signalling"), &config->settings);
 }
 
 bool controller_config_load(const char *path, struct controller_config *config, struct error *error)
@@ -46,5 +45,5 @@ void controller_config_free(struct controller_config *config)
 	service_config_free(&config->service);
 	json_decref(config->document);
 	free(config->topology.path);
-	tree_settings_free(&config->settings);
+	trees_free(&config->settings);
 }

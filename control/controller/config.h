@@ -2,11 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-
-enum {
-	CONTROLLER_DEFAULT_HOPS = 30,
-	CONTROLLER_MAX_HOPS = 254,
-};
+#include "control/proto/rmm/settings.h"
 
 struct controller_config {
 	struct endpoint listen;

@@ -1,16 +1,13 @@
-#include "config/lsps.h"
+#include "control/proto/rsvp/settings.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/document.h"
 #include "config/flow_json.h"
 #include "config/list.h"
 #include "config/trees.h"
 
-#define USUAL_FRR_SOCKET "/run/frr/ospfd.vty"
-
-bool lsp_read_name(struct field field, char name[MAX_LSP_NAME + 1])
+bool rsvp_read_lsp_name(struct field field, char name[MAX_LSP_NAME + 1])
 {
 	const char *text = "";
 
@@ -18,9 +15,14 @@ bool lsp_read_name(struct field field, char name[MAX_LSP_NAME + 1])
 		return false;
 	if (strlen(text) > MAX_LSP_NAME)
 		return field_fail(field, "is longer than %d bytes", MAX_LSP_NAME);
-	if (strncmp(text, LSP_RMM_PREFIX, strlen(LSP_RMM_PREFIX)) == 0)
-		return field_fail(field,
-				  "begins with \"" LSP_RMM_PREFIX "\", as only RMM's own LSPs do");
+	PROTOCOL_FOREACH (user) {
+		size_t length = strlen(user->name);
+
+		if (user->needs != NULL && user->needs->owner == FLOW_OWNER_RSVP &&
+		    strncmp(text, user->name, length) == 0 && text[length] == '/')
+			return field_fail(field, "begins with \"%s/\", as only %s's own LSPs do",
+					  user->name, user->title);
+	}
 	memset(name, 0, MAX_LSP_NAME + 1);
 	memcpy(name, text, strlen(text) + 1);
 	return true;
@@ -140,14 +142,14 @@ static bool read_priorities(const struct field *entry, struct lsp_spec *spec)
 			  setup);
 }
 
-bool lsp_read(const struct field *entry, const struct config *config, struct lsp_spec *spec)
+bool rsvp_read_lsp(const struct field *entry, const struct config *config, struct lsp_spec *spec)
 {
 	*spec = lsp_spec_default();
 	return field_object(*entry,
 			    WORDS("name", "egress", "leaves", "bandwidth_mbps", "max_delay_ms",
 				  "setup_priority", "hold_priority", "dscp", "channels")) &&
 	       field_require(entry, "name") &&
-	       lsp_read_name(field_member(entry, "name"), spec->name) &&
+	       rsvp_read_lsp_name(field_member(entry, "name"), spec->name) &&
 	       read_leaves(entry, config, spec) &&
 	       trees_read_amount(field_member(entry, "bandwidth_mbps"), MAX_BANDWIDTH_MBPS,
 				 &spec->bandwidth_kbps) &&
@@ -159,10 +161,10 @@ bool lsp_read(const struct field *entry, const struct config *config, struct lsp
 
 static bool read_entry(const struct field *entry, const struct config *config, void *item)
 {
-	return lsp_read(entry, config, item);
+	return rsvp_read_lsp(entry, config, item);
 }
 
-bool lsps_read(struct field list, struct config *config)
+static bool read_lsps(struct field list, const struct config *config, struct rsvp_settings *rsvp)
 {
 	static const struct list_shape shape = {sizeof(struct lsp_spec), MAX_LSP_NAME + 1, "name",
 						read_entry};
@@ -170,25 +172,54 @@ bool lsps_read(struct field list, struct config *config)
 
 	if (!field_array(list, MAX_LSPS, &count))
 		return false;
-	config->lsps = must_calloc(count, shape.item_size);
-	config->lsp_count = count;
-	return list_read(&list, &shape, config, config->lsps);
+	rsvp->lsps = must_calloc(count, shape.item_size);
+	rsvp->lsp_count = count;
+	rsvp->lsp_entries = json_incref(list.value);
+	return list_read(&list, &shape, config, rsvp->lsps);
 }
 
-bool lsps_read_topology_source(struct field field, struct topology_source *source)
+bool rsvp_read_settings(const struct field *root, const struct config *config,
+			struct tree_settings *trees)
 {
-	unsigned kind = TOPOLOGY_FROM_REPORTS;
+	struct field field = field_member(root, "rsvp");
+	struct rsvp_settings *rsvp = rsvp_settings(trees);
+	unsigned persists = false;
+	double refresh_s = 30;
 
-	if (!field_object(field, WORDS("from", "path")) ||
-	    !field_choice(field_member(&field, "from"), WORDS("reports", "frr", "file"), &kind) ||
-	    !document_read_path(field_member(&field, "path"), &source->path))
+	if (!field_object(field, WORDS("refresh_s", "remerge")) ||
+	    !field_choice(field_member(&field, "remerge"), WORDS("signal", "persist"), &persists) ||
+	    !field_number(field_member(&field, "refresh_s"), 0.1, 2400, &refresh_s))
 		return false;
-	source->kind = kind;
-	if (kind == TOPOLOGY_FROM_FRR && source->path == NULL)
-		source->path = must_format(USUAL_FRR_SOCKET);
-	return kind == TOPOLOGY_FROM_FILE
-		       ? field_require(&field, "path")
-		       : kind == TOPOLOGY_FROM_FRR ||
-				 field_forbid(&field, "path",
-					      "needs \"from\": \"file\" or \"frr\"");
+	rsvp->refresh_us = (uint32_t)(refresh_s * 1e6);
+	rsvp->lets_remerge_persist = persists;
+	return read_lsps(field_member(root, "lsps"), config, rsvp);
+}
+
+void rsvp_release_settings(void *settings)
+{
+	struct rsvp_settings *rsvp = settings;
+
+	for (size_t i = 0; i < rsvp->lsp_count; i++)
+		lsp_spec_free(&rsvp->lsps[i]);
+	free(rsvp->lsps);
+	json_decref(rsvp->lsp_entries);
+}
+
+bool rsvp_read_port(const struct field *root, const struct field *entry, struct port_config *port)
+{
+	struct rsvp_port_settings *settings = port->settings.of[FLOW_OWNER_RSVP];
+	struct field field = field_member(entry, "rsvp");
+
+	(void)root;
+	return field_object(field, WORDS("php", "single_s2l")) &&
+	       field_bool(field_member(&field, "php"), &port->asks_for_php) &&
+	       field_bool(field_member(&field, "single_s2l"), &settings->sends_single_s2l) &&
+	       (port->role == PORT_CORE || field_forbid(entry, "rsvp", "is only for a core port"));
+}
+
+bool rsvp_check_settings(const struct config *config, struct error *error)
+{
+	return rsvp_settings(&config->trees)->lsp_count == 0 || config->uses_linux ||
+	       error_set(error,
+			 "lsps: with \"linux\": false no protocol runs; write flows instead");
 }

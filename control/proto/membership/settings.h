@@ -1,18 +1,13 @@
-/* How IGMP and MLD run on a port. */
+/* How IGMP and MLD run on a port: "membership" at the top level, and in the port over that. */
 #pragma once
 
-#include "lib/address.h"
+#include "model/protocol.h"
 
 /* IGMP's numbers serve both protocols: MLDv1 is IGMPv2's like, and MLDv2 is IGMPv3's. */
 enum membership_version {
 	MEMBERSHIP_V1 = 1,
 	MEMBERSHIP_V2,
 	MEMBERSHIP_V3,
-};
-
-struct channel {
-	struct ip_address group;
-	struct ip_address source; /* IP_NONE for any */
 };
 
 struct membership_config {
@@ -35,3 +30,12 @@ struct membership_config {
 	struct channel *static_members;
 	size_t static_member_count;
 };
+
+static inline const struct membership_config *membership_settings(const struct port_config *port)
+{
+	return port->settings.of[FLOW_OWNER_MEMBERSHIP];
+}
+
+bool membership_read_port(const struct field *root, const struct field *entry,
+			  struct port_config *port);
+void membership_release_port(void *settings);

@@ -1,4 +1,4 @@
-#include "control/cli/args.h"
+#include "control/show/args.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +16,7 @@ json_t *args_parse_json(const char *text, struct error *error)
 	return value;
 }
 
-static bool is_json(char **words)
+bool args_are_json(char **words)
 {
 	return words[0] != NULL && words[0][0] == '{' && words[1] == NULL;
 }
@@ -90,7 +90,7 @@ static json_t *keep_if(bool is_valid, json_t *value)
 
 json_t *args_to_object(char **words, struct error *error)
 {
-	if (is_json(words))
+	if (args_are_json(words))
 		return args_parse_json(words[0], error);
 
 	json_t *object = json_object();
@@ -116,7 +116,7 @@ json_t *args_to_match(char **words, struct error *error)
 
 json_t *args_to_flow(char **words, struct error *error)
 {
-	if (is_json(words))
+	if (args_are_json(words))
 		return args_parse_json(words[0], error);
 
 	json_t *match = json_object();
@@ -138,25 +138,9 @@ json_t *args_to_flow(char **words, struct error *error)
 	return keep_if(is_valid, flow);
 }
 
-json_t *args_to_lsp(char **words, struct error *error)
-{
-	static const char *const channel_keys[] = {"source", "group", "port"};
-	json_t *lsp = args_to_object(words, error);
-	json_t *channel = json_object();
-
-	for (size_t i = 0; !is_json(words) && i < ARRAY_SIZE(channel_keys); i++) {
-		json_object_set(channel, channel_keys[i], json_object_get(lsp, channel_keys[i]));
-		json_object_del(lsp, channel_keys[i]);
-	}
-	if (json_object_size(channel) > 0)
-		json_object_set_new(lsp, "channels", json_pack("[O]", channel));
-	json_decref(channel);
-	return lsp;
-}
-
 json_t *args_to_channel(char **words, struct error *error)
 {
-	if (is_json(words))
+	if (args_are_json(words))
 		return args_parse_json(words[0], error);
 	if (words[0] == NULL || words[1] == NULL) {
 		error_set(error, "name the source and the group, as in '10.0.0.5 232.1.1.1'");
