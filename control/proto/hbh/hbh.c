@@ -1,4 +1,4 @@
-/* Start, stop, the tick, and dispatch of messages. */
+/* The descriptor, start, stop, the tick, and dispatch of messages. */
 #include <stdlib.h>
 
 #include "control/proto/hbh/state.h"

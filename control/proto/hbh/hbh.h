@@ -14,13 +14,14 @@
  * hop to say where to send the data. After a route change, expire asks the root to wake the new
  * path; then newpath and retire remove the old one. Leave and prune remove a receiver.
  *
- *   hbh.c         start, stop, the tick, and dispatch of messages
+ *   hbh.c         the descriptor, start, stop, the tick, and dispatch of messages
  *   receiver.c    the receiving router: joins, and their timeouts
  *   root.c        the source's router: admits receivers, and sends all downward messages
  *   path.c        every router on a path: entries and their timers
  *   table.c       turns the entries into a flow and into fusions
  *   message.c     the wire format
- *   show.c        the state as JSON
+ *   settings.c    reads the configuration, which schema.json describes
+ *   show.c        the state as JSON; cli.c prints it
  *
  * docs/protocols/hbh.md has the rules, the wire format, and our departures from the papers.
  */

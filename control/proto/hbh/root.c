@@ -211,9 +211,7 @@ void hbh_root_tick(struct hbh_table *table)
 			hbh_entry_remove(table, entry);
 			continue;
 		}
-		/*
-		 * No fusion has come, but the cookie proved the receiver, so send to it directly.
-		 */
+		/* No fusion has come, but the cookie proved the receiver. Send to it directly. */
 		if (entry->via == 0 && hbh_is_older(hbh, entry->since_us, 3)) {
 			entry->via = entry->key.address;
 			hbh_mark_dirty(table);

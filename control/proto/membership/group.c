@@ -83,7 +83,7 @@ static struct flow_spec begin_flow(const struct membership *membership,
 	};
 
 	if (upstream != PORT_NONE &&
-	    membership_settings(membership->node->ports[upstream].config)->takes_our_streams)
+	    membership_settings(membership->node->ports[upstream].config)->forwards_upstream)
 		add_output(&flow, upstream);
 	return flow;
 }

@@ -162,7 +162,7 @@ static void send_q(struct group_state *member, uint64_t *timer_us, uint8_t *quer
 {
 	const struct link *link = member->link;
 
-	if (link->config->leaves_fast) {
+	if (link->config->has_fast_leave) {
 		*timer_us = 0;
 	} else if (querier_is_us(link) && *timer_us > lmqt_from_now(link)) {
 		*timer_us = lmqt_from_now(link);

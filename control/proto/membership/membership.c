@@ -1,4 +1,4 @@
-/* Start, stop, and the checks on a received message. */
+/* The descriptor, start, stop, and the checks on a received message. */
 #include <netinet/in.h>
 #include <stdlib.h>
 
@@ -52,7 +52,7 @@ static struct proto *start(struct node *node)
 	return &membership->protocol;
 }
 
-/* It sends leaves upstream. */
+/* Sends leaves upstream. The flows stay until the dataplane is closed. */
 static void stop(struct proto *protocol)
 {
 	struct membership *membership = (struct membership *)protocol;

@@ -11,16 +11,17 @@
  * Messages (message.h). A query is general, group-specific, or group-and-source-specific. A report
  * holds group records. An older version's report or leave is read as the equivalent record.
  *
- *   membership.c     start, stop, and the checks on a received message
+ *   membership.c     the descriptor, start, stop, and the checks on a received message
  *   querier.c        querier election and general queries (sections 6.6.2 and 8)
  *   member.c         the router's state machine, and specific queries (6.4 to 6.6, 7.3.2)
  *   group.c          the merged state, and the forwarding rules (6.3)
  *   upstream.c       the proxy's host side (5, 7.2; RFC 4605 section 4.1)
  *   message_*.c      the wire formats (4; RFC 3810 section 5), in which IGMP and MLD differ
  *   reconfigure.c    new settings, while the members stay
- *   show.c           the state as JSON
+ *   settings.c       reads the configuration, which schema.json describes
+ *   show.c, cli.c    the socket's methods and metrics, and the commands
  *
- * docs/protocols/membership.md lists where we depart from the RFCs.
+ * docs/protocols/membership.md describes what users see of it.
  */
 #pragma once
 

@@ -32,25 +32,25 @@ static const struct membership_config defaults = {
 	.max_sources = DEFAULT_MAX_GROUPS,
 	.is_enabled = true,
 	.enforces_ssm = true,
-	.takes_our_streams = true,
+	.forwards_upstream = true,
 };
 
-static bool read_seconds(struct field field, double most, uint64_t *duration_us)
+static bool read_seconds(struct field field, double max, uint64_t *duration_us)
 {
 	double seconds = (double)*duration_us / US_PER_SECOND;
 
-	if (!field_number(field, SHORTEST_S, most, &seconds))
+	if (!field_number(field, SHORTEST_S, max, &seconds))
 		return false;
 	*duration_us = (uint64_t)(seconds * 1000 + 0.5) * US_PER_MS; /* NOLINT: it is positive */
 	return true;
 }
 
 /* The result is `offset` more than what the user writes. */
-static bool read_small(struct field field, uint16_t most, uint8_t offset, uint8_t *value)
+static bool read_small(struct field field, uint16_t max, uint8_t offset, uint8_t *value)
 {
 	uint16_t number = *value - offset;
 
-	if (!field_uint16(field, 1, most, &number))
+	if (!field_uint16(field, 1, max, &number))
 		return false;
 	*value = (uint8_t)(number + offset);
 	return true;
@@ -114,7 +114,7 @@ static bool read_settings(const struct field *object, struct membership_config *
 	       read_small(field_member(object, "igmp_version"), 3, 0, &config->igmp_version) &&
 	       read_small(field_member(object, "mld_version"), 2, 1, &config->mld_version) &&
 	       read_timers(object, config) &&
-	       field_bool(field_member(object, "fast_leave"), &config->leaves_fast) &&
+	       field_bool(field_member(object, "fast_leave"), &config->has_fast_leave) &&
 	       field_uint32(field_member(object, "max_groups"), 0, LARGEST_MAX_FLOWS,
 			    &config->max_groups) &&
 	       field_uint32(field_member(object, "max_sources"), 0, LARGEST_MAX_FLOWS,
@@ -124,7 +124,7 @@ static bool read_settings(const struct field *object, struct membership_config *
 			  &config->needs_router_alert) &&
 	       field_bool(field_member(object, "enforce_ssm"), &config->enforces_ssm) &&
 	       field_bool(field_member(object, "always_forward"), &config->always_forwards) &&
-	       field_bool(field_member(object, "forward_upstream"), &config->takes_our_streams);
+	       field_bool(field_member(object, "forward_upstream"), &config->forwards_upstream);
 }
 
 bool membership_read_port(const struct field *root, const struct field *entry,

@@ -1,9 +1,9 @@
-/* How IGMP and MLD run on a port: "membership" at the top level, and in the port over that. */
+/* A port's IGMP and MLD settings: the top-level "membership", overridden by the port's own. */
 #pragma once
 
 #include "model/protocol.h"
 
-/* IGMP's numbers serve both protocols: MLDv1 is IGMPv2's like, and MLDv2 is IGMPv3's. */
+/* IGMP's numbers serve both protocols: MLDv1 is MEMBERSHIP_V2, and MLDv2 is MEMBERSHIP_V3. */
 enum membership_version {
 	MEMBERSHIP_V1 = 1,
 	MEMBERSHIP_V2,
@@ -20,11 +20,11 @@ struct membership_config {
 	uint32_t max_groups;
 	uint32_t max_sources;
 	bool is_enabled;
-	bool leaves_fast;
+	bool has_fast_leave;
 	bool needs_router_alert;
 	bool enforces_ssm;
-	bool always_forwards;	/* even when another router is the querier */
-	bool takes_our_streams; /* an upstream port gets what the other ports' hosts send */
+	bool always_forwards;		  /* even when another router is the querier */
+	bool forwards_upstream;		  /* on the upstream port: send it what our hosts send */
 	struct ip_prefix *allowed_groups; /* NULL: all */
 	size_t allowed_group_count;
 	struct channel *static_members;
