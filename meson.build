@@ -100,6 +100,7 @@ endforeach
 if get_option('tests')
   subdir('test/unit')
   subdir('test/fuzz')
+  subdir('test/toy')
 else
   pages = ['ramify.1', 'ramify-replay.1', 'ramify-sim.1', 'ramify-lab.1', 'ramify-bench.1',
            'ramify.json.5', 'ramifyd.8', 'ramify-controller.8']

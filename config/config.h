@@ -5,7 +5,7 @@
 
 #include "config/service.h"
 #include "lib/error.h"
-#include "model/lsp.h"
+#include "model/te_link.h"
 #include "model/tree.h"
 #include "model/tuning.h"
 

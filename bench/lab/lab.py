@@ -15,7 +15,7 @@ from bench.pylib.daemon import find_program
 from bench.pylib.failure import Failure
 from bench.pylib.namespace import Namespace
 from bench.pylib.process import Process, find_tool, run, wait_until_ready
-from bench.lab import topology
+from bench.lab import protocols, topology
 from bench.lab.plan import Plan
 
 HOME = Path("/run/ramify/lab")
@@ -73,7 +73,8 @@ class Lab:
         return self.folder / "routers" / f"{router}.{suffix}"
 
     def has_controller(self) -> bool:
-        return self.record["protocol"] == "rmm" and bool(self.plan.daemons)
+        protocol = self.record["protocol"]
+        return bool(protocol and self.plan.daemons) and protocols.needs_controller(protocol)
 
     def controller_file(self, suffix: str) -> Path:
         return self.folder / f"controller.{suffix}"
@@ -88,7 +89,7 @@ class Lab:
         key = self.folder / "routers/key"
         key.touch(0o600)
         key.write_bytes(os.urandom(KEY_SIZE))
-        protocol = self.record["protocol"] or ("hbh" if self.plan.plain else "smrp")
+        protocol = self.record["protocol"] or protocols.default(bool(self.plan.plain))
         for router in self.plan.daemons:
             config = self.plan.config_of(router, self.record["driver"], protocol)
             self.file_of(router, "json").write_text(json.dumps(config, indent=2) + "\n")

@@ -12,11 +12,10 @@ from bench.pylib import namespace
 from bench.pylib.client import Json
 from bench.pylib.daemon import find_program
 from bench.pylib.failure import Failure, report
-from bench.lab import lab, status, stream, topology
+from bench.lab import lab, protocols, status, stream, topology
 from bench.lab.examples import EXAMPLES
 from bench.lab.lab import Lab
 
-PROTOCOLS = ("smrp", "hbh", "rmm", "dmr")
 EPILOG = """Examples:
   ramify lab up two-lans
   ramify lab stream sender viewer
@@ -61,8 +60,9 @@ def parse_arguments() -> argparse.Namespace:
     up.add_argument("topology", nargs="?", default="two-lans",
                     help=f"a node-link JSON file, or one of: {', '.join(EXAMPLES)}")
     up.add_argument("--driver", choices=("xdp", "packet"), default="xdp")
-    up.add_argument("--protocol", choices=PROTOCOLS,
-                    help="who builds the trees; default: smrp, or hbh across plain routers")
+    up.add_argument("--protocol", choices=list(protocols.tree_builders()),
+                    help=f"who builds the trees; default: {protocols.default(False)}, or "
+                    f"{protocols.default(True)} across plain routers")
     execute = verb("exec", "run a command on a node; ramify finds a router's daemon, and on the "
                    "node 'controller' RMM's controller")
     execute.add_argument("node")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from bench.pylib.client import Json
+from bench.lab import protocols
 from bench.lab.topology import Link, Topology
 
 FIRST_SUBNET = IPv4Address("10.0.1.0")
@@ -74,7 +75,8 @@ class Plan:
     def config_of(self, router: str, driver: str, protocol: str) -> Json:
         ports = [self.port_of(end, driver) for end in self.ends[router]]
         has_trees = any(port["role"] == "core" for port in ports)
-        uses_rmm = has_trees and protocol == "rmm"
+        settings = ({protocol: {"controllers": [self.router_id(self.controller_host)]}}
+                    if has_trees and protocols.needs_controller(protocol) else {})
         return {
             "version": 1,
             "router_id": self.router_id(router),
@@ -83,9 +85,8 @@ class Plan:
             "ports": ports,
             "trees": [{"groups": groups, "protocol": protocol, "bandwidth_mbps": TREE_MBPS}
                       for groups in ALL_GROUPS if has_trees],
-            "rmm": {"controllers": [self.router_id(self.controller_host)] * uses_rmm},
             "key_file": "key",
-        } | self.topology.config | self.topology.nodes[router].config
+        } | settings | self.topology.config | self.topology.nodes[router].config
 
     def controller_config(self) -> Json:
         return {"version": 1, "listen": self.router_id(self.controller_host),

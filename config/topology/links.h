@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/error.h"
-#include "model/lsp.h"
+#include "model/te_link.h"
 
 /* On success the caller frees the items. */
 

@@ -9,8 +9,8 @@
 #include "lib/timer.h"
 #include "lib/util.h"
 #include "model/drop.h"
-#include "model/lsp.h"
 #include "model/route.h"
+#include "model/te_link.h"
 #include "model/tree.h"
 
 struct join;

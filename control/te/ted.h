@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "lib/graph.h"
-#include "model/lsp.h"
+#include "model/te_link.h"
 
 struct ted {
 	struct graph graph;

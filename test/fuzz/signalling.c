@@ -204,7 +204,7 @@ static void show_all(const struct network *network)
 /* A point-to-point LSP, which no tree protocol asks for. */
 static void add_lsp(struct network *network)
 {
-	struct lsp_spec spec = lsp_spec_default();
+	struct rsvp_spec spec = rsvp_spec_default();
 
 	if (network->routers[0].node.protocols[FLOW_OWNER_RSVP] == NULL)
 		return;

@@ -47,7 +47,7 @@ static uint64_t messages_in(struct pair *pair, uint64_t duration_us)
 
 static void add_lsps(struct pair *pair)
 {
-	struct lsp_spec spec = lsp_spec_default();
+	struct rsvp_spec spec = rsvp_spec_default();
 
 	spec.leaves = &(struct lsp_leaf){.address = routes_router_id(1)};
 	spec.leaf_count = 1;
@@ -91,7 +91,7 @@ TEST(a_router_whose_timers_are_late_leaves_work_until_it_has_read_packets)
 /* Whether an LSP can be set up afresh over the only link, just after that error on it. */
 static bool is_replaced_after(uint32_t error)
 {
-	struct lsp_spec spec = lsp_spec_default();
+	struct rsvp_spec spec = rsvp_spec_default();
 	struct pair pair;
 
 	start(&pair, 1);

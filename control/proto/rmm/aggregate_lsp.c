@@ -178,7 +178,7 @@ static void signal_spec(struct aggregate_lsp *lsp)
 static void resize(struct aggregate_lsp *lsp)
 {
 	struct node *node = node_of(lsp->rmm);
-	struct lsp_spec *spec = &lsp->spec;
+	struct rsvp_spec *spec = &lsp->spec;
 	struct rmm_demand sum = {.max_delay_us = DELAY_UNBOUNDED};
 	bool is_requesting = move_some(lsp, SHARE_WAITING, SHARE_REQUESTED, lsp->batch) > 0;
 	const struct lsp_share *share;
@@ -231,7 +231,7 @@ void rmm_lsp_free(void *item)
 	close_tunnel(lsp);
 	timer_cancel(node_of(lsp->rmm)->timers, &lsp->update_timer);
 	timer_cancel(node_of(lsp->rmm)->timers, &lsp->retry_timer);
-	lsp_spec_free(&lsp->spec);
+	rsvp_spec_free(&lsp->spec);
 	free(lsp);
 }
 
@@ -306,7 +306,7 @@ struct aggregate_lsp *rmm_lsp_get(struct rmm *rmm, const struct rmm_fec *fec)
 	if (lsp != NULL || (lsp = malloc(sizeof(*lsp))) == NULL)
 		return lsp;
 	*lsp = (struct aggregate_lsp){.rmm = rmm,
-				      .spec = lsp_spec_default(),
+				      .spec = rsvp_spec_default(),
 				      .client = {on_tunnel_changed, rmm_slices_receive_reply},
 				      .batch = SIZE_MAX,
 				      .update_timer.fire = update,

@@ -37,7 +37,7 @@ struct lsp_share {
 struct aggregate_lsp {
 	uint64_t key; /* a keyed hash of its FEC */
 	struct rmm *rmm;
-	struct lsp_spec spec; /* as last signalled, but with the leaves that are wanted now */
+	struct rsvp_spec spec; /* as last signalled, but with the leaves that are wanted now */
 	bool have_leaves_changed;
 	bool has_failed;	    /* the last change to the tunnel failed */
 	struct rsvp_tunnel *tunnel; /* NULL while all its shares are refused */

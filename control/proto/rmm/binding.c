@@ -71,7 +71,7 @@ void rmm_unbind(struct lsp_binding *binding)
 
 static bool leads_to(const struct lsp_share *share, uint32_t leaf)
 {
-	return lsp_spec_leaf(&share->lsp->spec, leaf) != NULL;
+	return rsvp_spec_leaf(&share->lsp->spec, leaf) != NULL;
 }
 
 static struct rsvp_leaf_status status_of(const struct lsp_share *share, uint32_t leaf)

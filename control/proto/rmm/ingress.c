@@ -50,7 +50,7 @@ static void add_assignments(struct rmm_tree *tree)
 
 static void bind_to_lsp(struct rmm_tree *tree, const struct rmm_demand *sum)
 {
-	struct lsp_spec all = {.leaves = calloc(tree->assignments.count + 1, sizeof(*all.leaves))};
+	struct rsvp_spec all = {.leaves = calloc(tree->assignments.count + 1, sizeof(*all.leaves))};
 	size_t distinct = 0;
 
 	if (all.leaves == NULL)
@@ -59,7 +59,7 @@ static void bind_to_lsp(struct rmm_tree *tree, const struct rmm_demand *sum)
 		if (assignment->key.rendezvous != own_id(tree))
 			all.leaves[all.leaf_count++].address = assignment->key.rendezvous;
 	}
-	lsp_spec_sort_leaves(&all);
+	rsvp_spec_sort_leaves(&all);
 	for (size_t i = 0; i < all.leaf_count; i++) {
 		if (distinct == 0 || all.leaves[distinct - 1].address != all.leaves[i].address)
 			all.leaves[distinct++] = all.leaves[i];
@@ -69,7 +69,7 @@ static void bind_to_lsp(struct rmm_tree *tree, const struct rmm_demand *sum)
 			 sum->bandwidth_kbps, sum->max_delay_us);
 	else
 		rmm_unbind(&tree->binding);
-	lsp_spec_free(&all);
+	rsvp_spec_free(&all);
 }
 
 /* Whether the channel reaches the assignment's RR within the egress's delay bound, or why not. */

@@ -13,7 +13,7 @@ static void on_changed(struct rsvp_client *client, bool has_moved)
 static bool signal_policies(struct rmm_tree *tree)
 {
 	struct rmm_demand sum = rmm_tree_demand(tree);
-	struct lsp_spec spec = lsp_spec_default();
+	struct rsvp_spec spec = rsvp_spec_default();
 	bool is_signalled = false;
 
 	spec.leaves = calloc(tree->policies.count, sizeof(*spec.leaves));
@@ -23,7 +23,7 @@ static bool signal_policies(struct rmm_tree *tree)
 		spec.leaves[spec.leaf_count++].address = policy->egress;
 		spec.is_fastest |= policy->demand.max_delay_us != DELAY_UNBOUNDED;
 	}
-	lsp_spec_sort_leaves(&spec);
+	rsvp_spec_sort_leaves(&spec);
 	spec.is_p2mp = spec.is_final = true;
 	spec.dscp = sum.dscp;
 	spec.bandwidth_kbps = sum.bandwidth_kbps;
@@ -38,7 +38,7 @@ static bool signal_policies(struct rmm_tree *tree)
 						&tree->native_client);
 		is_signalled = tree->native != NULL;
 	}
-	lsp_spec_free(&spec);
+	rsvp_spec_free(&spec);
 	return is_signalled;
 }
 

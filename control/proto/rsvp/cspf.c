@@ -111,7 +111,7 @@ static void credit(struct planner *planner, const struct instance *holder)
 static bool begin_cspf(struct planner *planner, bool is_fastest)
 {
 	const struct rsvp_tunnel *tunnel = planner->instance->tunnel;
-	const struct lsp_spec *spec = &planner->instance->spec;
+	const struct rsvp_spec *spec = &planner->instance->spec;
 	struct cspf_constraints constraints = {spec->bandwidth_kbps, spec->setup_priority,
 					       tunnel->spec.max_delay_us, is_fastest};
 

@@ -54,7 +54,7 @@ static void put_ero(struct writer *out, const struct instance *instance, const s
 }
 
 /* The TSPEC is the token bucket with which the head-end polices. */
-static struct token_bucket traffic_of(const struct lsp_spec *spec)
+static struct token_bucket traffic_of(const struct rsvp_spec *spec)
 {
 	float rate = (float)(spec->bandwidth_kbps * 125);
 
@@ -66,7 +66,7 @@ static struct token_bucket traffic_of(const struct lsp_spec *spec)
 static bool send_path(struct instance *instance, uint32_t sub_group, const struct leaf_batch *batch,
 		      const struct opaque_object *opaque)
 {
-	const struct lsp_spec *spec = &instance->spec;
+	const struct rsvp_spec *spec = &instance->spec;
 	struct rsvp_lsp *lsp = instance->lsp;
 	struct rsvp_sender sender = lsp_sender(lsp, sub_group_of(instance, sub_group));
 	struct token_bucket traffic = traffic_of(spec);

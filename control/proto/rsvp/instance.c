@@ -23,7 +23,7 @@ void rsvp_id_release(struct map *taken, uint32_t number)
 
 static struct rsvp_session session_of(const struct rsvp_tunnel *tunnel)
 {
-	const struct lsp_spec *spec = &tunnel->spec;
+	const struct rsvp_spec *spec = &tunnel->spec;
 
 	return (struct rsvp_session){spec->is_p2mp ? tunnel->id : spec->leaves[0].address,
 				     node_of(tunnel->rsvp)->id, (uint16_t)tunnel->id,
@@ -74,9 +74,9 @@ void rsvp_instance_close(struct instance **instance)
 	*instance = NULL;
 }
 
-static bool leaf_matches(const struct sub_lsp *leaf, const struct lsp_spec *spec)
+static bool leaf_matches(const struct sub_lsp *leaf, const struct rsvp_spec *spec)
 {
-	const struct lsp_leaf *wanted = lsp_spec_leaf(spec, leaf->address);
+	const struct lsp_leaf *wanted = rsvp_spec_leaf(spec, leaf->address);
 
 	if (wanted == NULL)
 		return true;
@@ -93,8 +93,8 @@ bool rsvp_instance_matches(const struct instance *instance)
 		return false;
 
 	const struct rsvp_tunnel *tunnel = instance->tunnel;
-	const struct lsp_spec *has = &instance->spec;
-	const struct lsp_spec *wanted = &tunnel->spec;
+	const struct rsvp_spec *has = &instance->spec;
+	const struct rsvp_spec *wanted = &tunnel->spec;
 
 	MAP_FOREACH (const struct sub_lsp, leaf, &instance->leaves) {
 		if (!leaf_matches(leaf, wanted))
@@ -133,7 +133,7 @@ void rsvp_instance_prune(struct instance *instance)
 			leaf->state = LEAF_FAILED;
 	}
 	MAP_FOREACH (struct sub_lsp, leaf, &instance->leaves) {
-		if (lsp_spec_leaf(&tunnel->spec, leaf->address) == NULL) {
+		if (rsvp_spec_leaf(&tunnel->spec, leaf->address) == NULL) {
 			leaf->state = LEAF_DROPPED;
 		} else if (leaf->state == LEAF_FAILED ||
 			   (leaf->state == LEAF_SIGNALLED && now_us >= leaf->deadline_us)) {

@@ -1,7 +1,7 @@
 /* RSVP-TE's socket methods and metrics. */
 #include "control/proto/rsvp/state.h"
 
-static json_t *add(struct rpc_call *call, const struct lsp_spec *spec)
+static json_t *add(struct rpc_call *call, const struct rsvp_spec *spec)
 {
 	const struct protocol_context *context = call->context;
 
@@ -25,11 +25,11 @@ static json_t *add(struct rpc_call *call, const struct lsp_spec *spec)
 static json_t *add_lsp(struct rpc_call *call)
 {
 	const struct protocol_context *context = call->context;
-	struct lsp_spec spec;
+	struct rsvp_spec spec;
 	json_t *result =
 		rsvp_read_lsp(&call->params, context->config, &spec) ? add(call, &spec) : NULL;
 
-	lsp_spec_free(&spec);
+	rsvp_spec_free(&spec);
 	return result;
 }
 

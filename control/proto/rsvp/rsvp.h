@@ -55,7 +55,8 @@ enum lsp_result {
 };
 
 /* Adds or changes one of the user's LSPs, by name. A failure changes nothing. */
-enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enum flow_owner owner);
+enum lsp_result rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec,
+			     enum flow_owner owner);
 bool rsvp_delete_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
 /* Runs CSPF again for all leaves, and moves the LSP by make-before-break. */
 bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
@@ -82,10 +83,10 @@ struct rsvp_client {
 };
 
 /* Returns NULL past the limit on tunnels. The name must be new. */
-struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *spec,
+struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct rsvp_spec *spec,
 				     enum flow_owner owner, struct rsvp_client *client);
 /* Grafts and prunes, or uses make-before-break. The name stays. False if memory ran out. */
-bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec);
+bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct rsvp_spec *spec);
 void rsvp_tunnel_close(struct rsvp_tunnel *tunnel);
 
 struct rsvp_leaf_status {

@@ -37,7 +37,7 @@ static bool read_hop(struct field field, struct lsp_hop *hop)
 	       field_router_id(field_member(&field, "loose"), &hop->address);
 }
 
-static bool read_route(struct field list, struct lsp_spec *spec, struct lsp_leaf *leaf)
+static bool read_route(struct field list, struct rsvp_spec *spec, struct lsp_leaf *leaf)
 {
 	size_t count;
 
@@ -58,7 +58,7 @@ static bool read_route(struct field list, struct lsp_spec *spec, struct lsp_leaf
 	return true;
 }
 
-static bool read_leaf(struct field field, const struct config *config, struct lsp_spec *spec)
+static bool read_leaf(struct field field, const struct config *config, struct rsvp_spec *spec)
 {
 	struct lsp_leaf *leaf = &spec->leaves[spec->leaf_count];
 	struct field address =
@@ -81,7 +81,7 @@ static bool read_leaf(struct field field, const struct config *config, struct ls
 }
 
 static bool read_leaves(const struct field *entry, const struct config *config,
-			struct lsp_spec *spec)
+			struct rsvp_spec *spec)
 {
 	struct field list = field_member(entry, "leaves");
 	size_t count = 1;
@@ -101,11 +101,11 @@ static bool read_leaves(const struct field *entry, const struct config *config,
 			       config, spec))
 			return false;
 	}
-	lsp_spec_sort_leaves(spec);
+	rsvp_spec_sort_leaves(spec);
 	return true;
 }
 
-static bool read_channels(struct field list, const struct config *config, struct lsp_spec *spec)
+static bool read_channels(struct field list, const struct config *config, struct rsvp_spec *spec)
 {
 	if (!field_array(list, MAX_LSP_CHANNELS, &spec->channel_count))
 		return false;
@@ -123,7 +123,7 @@ static bool read_channels(struct field list, const struct config *config, struct
 }
 
 /* RFC 3209 section 4.7.1: or two LSPs could pre-empt each other for ever. */
-static bool read_priorities(const struct field *entry, struct lsp_spec *spec)
+static bool read_priorities(const struct field *entry, struct rsvp_spec *spec)
 {
 	struct field hold_field = field_member(entry, "hold_priority");
 	uint32_t setup = LSP_LOWEST_PRIORITY;
@@ -142,9 +142,9 @@ static bool read_priorities(const struct field *entry, struct lsp_spec *spec)
 			  setup);
 }
 
-bool rsvp_read_lsp(const struct field *entry, const struct config *config, struct lsp_spec *spec)
+bool rsvp_read_lsp(const struct field *entry, const struct config *config, struct rsvp_spec *spec)
 {
-	*spec = lsp_spec_default();
+	*spec = rsvp_spec_default();
 	return field_object(*entry,
 			    WORDS("name", "egress", "leaves", "bandwidth_mbps", "max_delay_ms",
 				  "setup_priority", "hold_priority", "dscp", "channels")) &&
@@ -166,7 +166,7 @@ static bool read_entry(const struct field *entry, const struct config *config, v
 
 static bool read_lsps(struct field list, const struct config *config, struct rsvp_settings *rsvp)
 {
-	static const struct list_shape shape = {sizeof(struct lsp_spec), MAX_LSP_NAME + 1, "name",
+	static const struct list_shape shape = {sizeof(struct rsvp_spec), MAX_LSP_NAME + 1, "name",
 						read_entry};
 	size_t count;
 
@@ -200,7 +200,7 @@ void rsvp_release_settings(void *settings)
 	struct rsvp_settings *rsvp = settings;
 
 	for (size_t i = 0; i < rsvp->lsp_count; i++)
-		lsp_spec_free(&rsvp->lsps[i]);
+		rsvp_spec_free(&rsvp->lsps[i]);
 	free(rsvp->lsps);
 	json_decref(rsvp->lsp_entries);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/field.h"
-#include "model/lsp.h"
+#include "control/proto/rsvp/spec.h"
 #include "model/tree.h"
 
 #define FLOW_OWNER_RSVP (FLOW_OWNER_PROTOCOL + 4)
@@ -10,7 +10,7 @@
 struct rsvp_settings {
 	uint32_t refresh_us;
 	bool lets_remerge_persist;
-	struct lsp_spec *lsps;
+	struct rsvp_spec *lsps;
 	size_t lsp_count;
 	json_t *lsp_entries; /* the same, as the file has them; or NULL */
 };
@@ -38,6 +38,6 @@ void rsvp_release_settings(void *settings);
 bool rsvp_read_port(const struct field *root, const struct field *entry, struct port_config *port);
 bool rsvp_check_settings(const struct config *config, struct error *error);
 
-/* An entry of "lsps", or the parameters of lsp.add. Call lsp_spec_free whatever the result. */
-bool rsvp_read_lsp(const struct field *entry, const struct config *config, struct lsp_spec *spec);
+/* An entry of "lsps", or the parameters of lsp.add. Call rsvp_spec_free whatever the result. */
+bool rsvp_read_lsp(const struct field *entry, const struct config *config, struct rsvp_spec *spec);
 bool rsvp_read_lsp_name(struct field field, char name[MAX_LSP_NAME + 1]);

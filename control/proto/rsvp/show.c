@@ -103,7 +103,7 @@ static json_t *show_leaf(const struct rsvp_tunnel *tunnel, uint32_t address)
 
 static json_t *show_tunnel(const struct rsvp_tunnel *tunnel)
 {
-	const struct lsp_spec *spec = &tunnel->spec;
+	const struct rsvp_spec *spec = &tunnel->spec;
 	json_t *leaves = json_array();
 	json_t *channels = json_array();
 

@@ -72,23 +72,23 @@ static bool steer(struct rsvp_tunnel *tunnel, const struct flow_match *channels,
 	return true;
 }
 
-static enum lsp_result change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec)
+static enum lsp_result change(struct rsvp_tunnel *tunnel, const struct rsvp_spec *spec)
 {
-	struct lsp_spec old = {0};
+	struct rsvp_spec old = {0};
 	bool is_changed = false;
 
-	if (lsp_spec_copy(&old, &tunnel->spec) &&
+	if (rsvp_spec_copy(&old, &tunnel->spec) &&
 	    steer(tunnel, spec->channels, spec->channel_count)) {
 		is_changed = rsvp_tunnel_change(tunnel, spec);
 		unsteer(tunnel, is_changed ? old.channels : spec->channels,
 			is_changed ? old.channel_count : spec->channel_count);
 		rsvp_steering_publish(tunnel);
 	}
-	lsp_spec_free(&old);
+	rsvp_spec_free(&old);
 	return is_changed ? LSP_CHANGED : LSP_NO_MEMORY;
 }
 
-enum lsp_result rsvp_set_lsp(struct node *node, const struct lsp_spec *spec, enum flow_owner owner)
+enum lsp_result rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec, enum flow_owner owner)
 {
 	struct rsvp_tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, spec->name);
 

@@ -179,7 +179,7 @@ static void arm_timer(struct rsvp_tunnel *tunnel)
 	bool is_up_to_date = rsvp_instance_matches(tunnel->active);
 
 	MAP_FOREACH (struct leaf_backoff, backoff, &tunnel->backoffs) {
-		if (lsp_spec_leaf(&tunnel->spec, backoff->leaf) == NULL ||
+		if (rsvp_spec_leaf(&tunnel->spec, backoff->leaf) == NULL ||
 		    (is_up_to_date && leaf_is_up(tunnel->active, backoff->leaf)))
 			clear_backoff(tunnel, backoff);
 		else
@@ -221,7 +221,7 @@ static void update(struct timer *timer)
 		rsvp_steering_publish(tunnel);
 }
 
-struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *spec,
+struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct rsvp_spec *spec,
 				     enum flow_owner owner, struct rsvp_client *client)
 {
 	struct rsvp *rsvp = rsvp_of(node);
@@ -243,15 +243,15 @@ struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct lsp_spec *s
 	return NULL;
 }
 
-bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct lsp_spec *spec)
+bool rsvp_tunnel_change(struct rsvp_tunnel *tunnel, const struct rsvp_spec *spec)
 {
-	struct lsp_spec copy;
+	struct rsvp_spec copy;
 
-	if (!lsp_spec_copy(&copy, spec))
+	if (!rsvp_spec_copy(&copy, spec))
 		return false;
 	memcpy(copy.name, tunnel->spec.name, sizeof(copy.name));
 	tunnel->needs_fastest &= spec->max_delay_us != DELAY_UNBOUNDED;
-	lsp_spec_free(&tunnel->spec);
+	rsvp_spec_free(&tunnel->spec);
 	tunnel->spec = copy;
 	clear_backoffs(tunnel);
 	rsvp_tunnel_mark_dirty(tunnel);
@@ -270,7 +270,7 @@ void rsvp_tunnel_close(struct rsvp_tunnel *tunnel)
 	timer_cancel(node_of(rsvp)->timers, &tunnel->timer);
 	rsvp_id_release(&rsvp->tunnel_ids, tunnel->id);
 	map_remove(&rsvp->tunnels, tunnel);
-	lsp_spec_free(&tunnel->spec);
+	rsvp_spec_free(&tunnel->spec);
 	free(tunnel);
 }
 

@@ -57,8 +57,8 @@ struct opaque_path {
 struct instance {
 	struct rsvp_tunnel *tunnel;
 	struct rsvp_lsp *lsp;
-	struct lsp_spec spec; /* a shallow copy: do not use its arrays */
-	struct map leaves;    /* of struct sub_lsp */
+	struct rsvp_spec spec; /* a shallow copy: do not use its arrays */
+	struct map leaves;     /* of struct sub_lsp */
 	struct map opaque_paths;
 	struct map opaque_sub_groups; /* the same, by their `sub_group` members */
 	/* Some leaf's route is not wholly in the TED, so a later one may re-merge with it. */
@@ -85,7 +85,7 @@ struct avoided_link {
 };
 
 struct rsvp_tunnel {
-	struct lsp_spec spec;
+	struct rsvp_spec spec;
 	struct rsvp *rsvp;
 	enum flow_owner owner;
 	struct rsvp_client *client; /* NULL for the user's */

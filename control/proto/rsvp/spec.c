@@ -1,19 +1,19 @@
-#include "model/lsp.h"
+#include "control/proto/rsvp/spec.h"
 
 #include <stdlib.h>
 
 #include "lib/util.h"
 #include "model/tree.h"
 
-struct lsp_spec lsp_spec_default(void)
+struct rsvp_spec rsvp_spec_default(void)
 {
-	return (struct lsp_spec){.setup_priority = LSP_LOWEST_PRIORITY,
-				 .hold_priority = LSP_LOWEST_PRIORITY,
-				 .dscp = DSCP_UNSET,
-				 .max_delay_us = DELAY_UNBOUNDED};
+	return (struct rsvp_spec){.setup_priority = LSP_LOWEST_PRIORITY,
+				  .hold_priority = LSP_LOWEST_PRIORITY,
+				  .dscp = DSCP_UNSET,
+				  .max_delay_us = DELAY_UNBOUNDED};
 }
 
-bool lsp_spec_copy(struct lsp_spec *copy, const struct lsp_spec *spec)
+bool rsvp_spec_copy(struct rsvp_spec *copy, const struct rsvp_spec *spec)
 {
 	*copy = *spec;
 	copy->leaves = duplicate(spec->leaves, spec->leaf_count * sizeof(*spec->leaves));
@@ -21,24 +21,24 @@ bool lsp_spec_copy(struct lsp_spec *copy, const struct lsp_spec *spec)
 	copy->channels = duplicate(spec->channels, spec->channel_count * sizeof(*spec->channels));
 	if (copy->leaves != NULL && copy->hops != NULL && copy->channels != NULL)
 		return true;
-	lsp_spec_free(copy);
+	rsvp_spec_free(copy);
 	return false;
 }
 
-void lsp_spec_free(struct lsp_spec *spec)
+void rsvp_spec_free(struct rsvp_spec *spec)
 {
 	free(spec->leaves);
 	free(spec->hops);
 	free(spec->channels);
-	*spec = (struct lsp_spec){0};
+	*spec = (struct rsvp_spec){0};
 }
 
-void lsp_spec_sort_leaves(struct lsp_spec *spec)
+void rsvp_spec_sort_leaves(struct rsvp_spec *spec)
 {
 	qsort(spec->leaves, spec->leaf_count, sizeof(*spec->leaves), compare_uint32);
 }
 
-const struct lsp_leaf *lsp_spec_leaf(const struct lsp_spec *spec, uint32_t address)
+const struct lsp_leaf *rsvp_spec_leaf(const struct rsvp_spec *spec, uint32_t address)
 {
 	return bsearch(&address, spec->leaves, spec->leaf_count, sizeof(*spec->leaves),
 		       compare_uint32);

@@ -1,12 +1,14 @@
-/* A label-switched path as its head-end is asked for it, and the links that it may take. */
+/* A label-switched path as its head-end is asked for it. */
 #pragma once
 
-#include "model/flow.h"
+#include "model/te_link.h"
 
 enum {
-	/* 0 is the highest. */
-	LSP_LOWEST_PRIORITY = 7,
-	LSP_PRIORITIES,
+	MAX_LSPS = 30000, /* each may need two of the 65,535 LSP IDs */
+	MAX_LSP_NAME = 63,
+	MAX_LSP_LEAVES = 4096,
+	MAX_LSP_CHANNELS = 4096,
+	MAX_LSP_HOPS = 64,
 };
 
 struct lsp_hop {
@@ -21,7 +23,7 @@ struct lsp_leaf {
 	uint32_t hop_count;
 };
 
-struct lsp_spec {
+struct rsvp_spec {
 	char name[MAX_LSP_NAME + 1]; /* zeros fill it */
 	bool is_p2mp;
 	bool is_fastest; /* takes the least delay, and not the least cost */
@@ -39,26 +41,11 @@ struct lsp_spec {
 	size_t channel_count;
 };
 
-/* One direction of a link. */
-struct te_link {
-	uint32_t from; /* router ids */
-	uint32_t to;
-	uint32_t from_address; /* 0 where it is not known */
-	uint32_t to_address;
-	struct link_quality quality;
-	uint64_t available_kbps[LSP_PRIORITIES]; /* to an LSP of that set-up priority */
-};
-
-struct te_links {
-	struct te_link *items;
-	size_t count;
-};
-
 /* With no leaves and no bounds, at the lowest priority. */
-struct lsp_spec lsp_spec_default(void);
+struct rsvp_spec rsvp_spec_default(void);
 /* Returns false, and leaves nothing to free, if memory ran out. */
-bool lsp_spec_copy(struct lsp_spec *copy, const struct lsp_spec *spec);
-void lsp_spec_free(struct lsp_spec *spec);
-void lsp_spec_sort_leaves(struct lsp_spec *spec);
+bool rsvp_spec_copy(struct rsvp_spec *copy, const struct rsvp_spec *spec);
+void rsvp_spec_free(struct rsvp_spec *spec);
+void rsvp_spec_sort_leaves(struct rsvp_spec *spec);
 /* NULL if it has none with that address. */
-const struct lsp_leaf *lsp_spec_leaf(const struct lsp_spec *spec, uint32_t address);
+const struct lsp_leaf *rsvp_spec_leaf(const struct rsvp_spec *spec, uint32_t address);
