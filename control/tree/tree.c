@@ -108,13 +108,22 @@ enum join_failure tree_add_member(struct tree *tree)
 	return JOIN_FAILURE_NONE;
 }
 
+/* Returns `branch_count` if there is no such branch. */
+static size_t index_of(const struct tree *tree, struct tree_link link)
+{
+	size_t i = 0;
+
+	while (i < tree->branch_count &&
+	       (tree->branches[i]->peer != link.peer || tree->branches[i]->port != link.port))
+		i++;
+	return i;
+}
+
 void *tree_find_branch(const struct tree *tree, struct tree_link link)
 {
-	for (size_t i = 0; i < tree->branch_count; i++) {
-		if (tree->branches[i]->peer == link.peer && tree->branches[i]->port == link.port)
-			return tree->branches[i];
-	}
-	return NULL;
+	size_t index = index_of(tree, link);
+
+	return index < tree->branch_count ? tree->branches[index] : NULL;
 }
 
 enum join_failure tree_add_branch(struct tree *tree, struct tree_link link)
@@ -145,18 +154,21 @@ enum join_failure tree_add_branch(struct tree *tree, struct tree_link link)
 	branches[tree->branch_count++] = branch;
 	if (tree_publish(tree))
 		return JOIN_FAILURE_NONE;
-	tree_remove_branch(tree, branch);
+	tree_remove_branch(tree, &link);
 	return JOIN_STATE_LIMIT;
 }
 
-void tree_remove_branch(struct tree *tree, struct tree_link *branch)
+void tree_remove_branch(struct tree *tree, const struct tree_link *link)
 {
-	size_t index = 0;
+	size_t index = index_of(tree, *link);
 
-	while (tree->branches[index] != branch)
-		index++;
+	if (index == tree->branch_count)
+		return;
+
+	struct tree_link *branch = tree->branches[index];
+
 	tree->branches[index] = tree->branches[--tree->branch_count];
-	reservation_release(tree->table, &tree->channel, *branch);
+	reservation_release(tree->table, &tree->channel, *link);
 	if (tree->table->ops->branch_removed != NULL)
 		tree->table->ops->branch_removed(tree, branch);
 	free(branch);
@@ -220,14 +232,13 @@ void tree_update(struct tree *tree)
 /* Any peer matters: with several on one port, each is sent its own copy. */
 void tree_peer_changed(struct tree *tree, struct peer *peer)
 {
-	struct tree_link *branch = tree_find_branch(tree, tree_link_to(peer));
+	struct tree_link link = tree_link_to(peer);
 
 	if (tree->upstream.peer == peer) {
 		tree_teardown(tree, JOIN_TREE_LOST);
 		return;
 	}
-	if (branch != NULL)
-		tree_remove_branch(tree, branch);
+	tree_remove_branch(tree, &link);
 	tree_update(tree);
 }
 

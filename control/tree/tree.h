@@ -102,8 +102,8 @@ enum join_failure tree_add_member(struct tree *tree);
 void *tree_find_branch(const struct tree *tree, struct tree_link link);
 /* Reserves the link and publishes the flow, unless the branch is there already. */
 enum join_failure tree_add_branch(struct tree *tree, struct tree_link link);
-/* Releases its bandwidth, and moves the last branch to its index. The flow is not published. */
-void tree_remove_branch(struct tree *tree, struct tree_link *branch);
+/* If it is there: releases it, and moves the last branch to its index. It does not publish. */
+void tree_remove_branch(struct tree *tree, const struct tree_link *link);
 bool tree_is_needed(const struct tree *tree);
 /* Adds "root", "parent", "children" and "bandwidth_mbps" to an entry of tree.list. */
 void tree_describe(const struct tree *tree, json_t *entry);
