@@ -77,6 +77,7 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 
 	*dataplane = (struct dataplane){.tuning = setup->tuning,
 					.ports.doorbell = -1,
+					.punt_rules = setup->punt_rules,
 					.has_host = setup->has_host,
 					.reports_cache_misses = setup->reports_cache_misses};
 	dataplane->now_ns = setup->devices != NULL && setup->devices->now_ns != NULL

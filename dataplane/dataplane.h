@@ -10,6 +10,7 @@
 #include "lib/error.h"
 #include "model/drop.h"
 #include "model/flow.h"
+#include "model/punt.h"
 #include "model/route.h"
 #include "model/tuning.h"
 
@@ -49,8 +50,9 @@ struct device_source {
 };
 
 struct dataplane_setup {
-	const struct tuning *tuning;   /* must outlive the dataplane */
-	const struct port_list *ports; /* likewise */
+	const struct tuning *tuning;	    /* must outlive the dataplane */
+	const struct port_list *ports;	    /* likewise */
+	const struct punt_rule *punt_rules; /* likewise; up to MAX_PUNT_RULES */
 	/* Resolves each adjacency that has an address. */
 	struct adj_path (*resolve)(void *context, const struct adj_key *key);
 	void *resolve_context;
@@ -165,9 +167,9 @@ void dataplane_poll_devices(struct dataplane *dataplane);
 
 /* Each class has its own rate limit, so that a flood of one starves no other. */
 enum punt_class {
-	PUNT_MEMBERSHIP, /* IGMP and MLD */
-	PUNT_PEER,	 /* link messages and RSVP's hellos, without which a neighbour seems dead */
-	PUNT_SIGNAL,	 /* the rest of the tree protocols */
+	PUNT_SNOOPED,	 /* by a rule with is_snooped */
+	PUNT_HELLO,	 /* by another rule, and of its hello_types */
+	PUNT_SIGNAL,	 /* by another rule */
 	PUNT_CACHE_MISS, /* the IP header of a packet from a new local source */
 	PUNT_LINK,	 /* ARP, link-local groups, and what is neither IP nor MPLS */
 	PUNT_HOST,	 /* unicast to this router */
@@ -178,7 +180,7 @@ enum punt_class {
 
 static inline bool punt_is_signalling(enum punt_class class)
 {
-	return class == PUNT_PEER || class == PUNT_SIGNAL;
+	return class == PUNT_HELLO || class == PUNT_SIGNAL;
 }
 
 struct punted_frame {

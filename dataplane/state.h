@@ -16,6 +16,7 @@ struct dataplane {
 	bool is_stopping;
 	bool has_host;
 	bool reports_cache_misses;
+	const struct punt_rule *punt_rules;
 	struct punt_path punted;
 	struct rte_ring *injected;
 	struct egress *egresses; /* by port */

@@ -79,7 +79,7 @@ static void take_frame(void *context, const struct punted_frame *frame)
 	struct daemon *daemon = context;
 	bool is_ours_alone = punt_is_signalling(frame->class) || frame->class == PUNT_CACHE_MISS;
 
-	if (is_ours_alone || frame->class == PUNT_MEMBERSHIP)
+	if (is_ours_alone || frame->class == PUNT_SNOOPED)
 		live_node_receive(daemon->live, frame);
 	if (!is_ours_alone)
 		host_deliver(daemon->host, frame);

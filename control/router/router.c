@@ -1,5 +1,6 @@
 #include "control/router/router.h"
 
+#include <netinet/in.h>
 #include <stdlib.h>
 
 #ifdef HAVE_MIMALLOC
@@ -13,6 +14,22 @@
 
 enum {
 	MAX_WARNINGS = 5,
+};
+
+static const struct punt_rule punt_rules[] = {
+	{IP_V4, IPPROTO_IGMP, .is_snooped = true,
+	 .groups = {{IP_V4, {224, 0, 0, 1}}, {IP_V4, {224, 0, 0, 2}}, {IP_V4, {224, 0, 0, 22}}}},
+	{IP_V6, IPPROTO_ICMPV6, .types = {MLD_QUERY, MLD_REPORT, MLD_DONE, MLD_V2_REPORT},
+	 .is_snooped = true,
+	 .groups = {{IP_V6, {0xff, 0x02, [15] = 1}},
+		    {IP_V6, {0xff, 0x02, [15] = 2}},
+		    {IP_V6, {0xff, 0x02, [15] = 0x16}}}},
+	{IP_V4, IPPROTO_RSVP, .type_at = RSVP_TYPE_AT, .hello_types = {RSVP_HELLO},
+	 .is_core_only = true, .takes_transit = true},
+	{IP_NONE, IPPROTO_UDP, SIGNAL_UDP_PORT, .type_at = HBH_TYPE_AT,
+	 .hello_types = {SIGNAL_LINK, SIGNAL_LINK | SIGNAL_IS_AUTHENTICATED}, .is_core_only = true,
+	 .takes_transit = true, .groups = {{IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}}}},
+	{0},
 };
 
 static struct adj_path resolve(void *rib, const struct adj_key *key)
@@ -75,6 +92,7 @@ bool router_open(struct router *router, const struct device_source *devices, str
 	const struct dataplane_setup setup = {
 		.tuning = &router->config.tuning,
 		.ports = &router->config.ports,
+		.punt_rules = punt_rules,
 		.resolve = resolve,
 		.resolve_context = &router->rib,
 		.has_host = router->config.uses_linux,

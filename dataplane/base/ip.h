@@ -141,33 +141,14 @@ HOT_INLINE bool ip_is_to_group(const struct packet *packet)
 	return (ip_is_v4(packet) ? ipv4_is_multicast : ipv6_is_multicast)(ip_destination(packet));
 }
 
-HOT_INLINE bool ip_is_membership(const struct packet *packet)
-{
-	if (likely(packet->protocol == IPPROTO_UDP))
-		return false;
-	if (ip_is_v4(packet))
-		return packet->protocol == IPPROTO_IGMP;
-	if (packet->protocol != IPPROTO_ICMPV6 || packet->transport_at == 0)
-		return false;
-
-	uint8_t type = packet->body[packet->transport_at];
-
-	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
-}
-
-/* To our UDP port, and not HBH data. */
-HOT_INLINE bool ip_is_signalling(const struct packet *packet)
+HOT_INLINE bool ip_is_hbh_data(const struct packet *packet)
 {
 	const uint8_t *udp = packet->body + packet->transport_at;
 
-	if ((packet->body_kind & BODY_IP) == 0 || packet->transport_at == 0 ||
-	    packet->was_encapsulated)
-		return false;
-	if (packet->protocol != IPPROTO_UDP)
-		return packet->protocol == IPPROTO_RSVP && ip_is_v4(packet);
-	return load_be16(udp + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT &&
-	       (packet->length < packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE ||
-		udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA);
+	return packet->protocol == IPPROTO_UDP && packet->transport_at != 0 &&
+	       load_be16(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
+	       packet->length >= packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE &&
+	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA;
 }
 
 HOT_INLINE bool ip_may_be_fragmented(const struct packet *packet)

@@ -6,6 +6,7 @@
 #include "lib/error.h"
 #include "model/drop.h"
 #include "model/port.h"
+#include "model/punt.h"
 
 enum {
 	RX_BURST = 32,
@@ -24,6 +25,7 @@ struct device_request {
 	struct pools *pools;
 	struct reclaimer *reclaimer; /* to wait until no worker is inside the driver */
 	int doorbell;		     /* an eventfd, with which any thread can ask for `poll` */
+	const struct punt_rule *punt_rules;
 };
 
 /*

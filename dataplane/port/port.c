@@ -75,8 +75,8 @@ bool port_table_open(struct port_table *ports, const struct dataplane_setup *set
 	for (uint16_t i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
 		struct device_request request = {
-			i,     port->config, setup->ports,   setup->tuning->worker_count,
-			pools, reclaimer,    ports->doorbell};
+			i,     port->config, setup->ports,    setup->tuning->worker_count,
+			pools, reclaimer,    ports->doorbell, setup->punt_rules};
 
 		if (port_is_sub_port(port))
 			continue;

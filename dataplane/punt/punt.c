@@ -62,6 +62,10 @@ bool punt_open(struct dataplane *dataplane, struct error *error)
 {
 	struct punt_path *path = &dataplane->punted;
 
+	PUNT_RULE_FOREACH (rule, dataplane->punt_rules) {
+		if (rule->takes_transit && dataplane->has_host)
+			path->transit_bits |= punt_bit(rule->ip_protocol, rule->udp_port);
+	}
 	path->ring = rte_ring_create("punted", RING_SLOTS, SOCKET_ID_ANY, RING_F_SC_DEQ);
 	if (path->ring == NULL)
 		return error_set(error, "cannot make the control queue: %s",
@@ -80,40 +84,51 @@ void punt_close(struct punt_path *path)
 	rte_ring_free(path->ring);
 }
 
-static enum punt_class class_of_signalling(const struct packet *packet)
+static struct punt_key key_of(const struct packet *packet)
 {
-	bool is_udp = packet->protocol == IPPROTO_UDP;
-	size_t type_at =
-		packet->transport_at + (is_udp ? UDP_HEADER_SIZE + HBH_TYPE_AT : RSVP_TYPE_AT);
-	uint8_t type = type_at < packet->length ? packet->body[type_at] : 0;
-	bool is_of_peer =
-		is_udp ? (type & ~SIGNAL_IS_AUTHENTICATED) == SIGNAL_LINK : type == RSVP_HELLO;
+	return punt_key_of(ip_is_v4(packet) ? IP_V4 : IP_V6, packet->protocol,
+			   packet->body + packet->transport_at,
+			   packet->transport_at != 0 ? packet->length - packet->transport_at : 0);
+}
 
-	return is_of_peer ? PUNT_PEER : PUNT_SIGNAL;
+const struct punt_rule *punt_rule_for(const struct dataplane *dataplane,
+				      const struct packet *packet)
+{
+	const struct punt_rule *rule =
+		ip_is_hbh_data(packet) ? NULL : punt_find(dataplane->punt_rules, key_of(packet));
+
+	return rule != NULL && (rule->is_snooped || packet->transport_at != 0) ? rule : NULL;
+}
+
+static enum punt_class class_by_rule(const struct punt_rule *rule, const struct packet *packet)
+{
+	if (rule->is_snooped)
+		return PUNT_SNOOPED;
+	return punt_has_type(rule, rule->hello_types, key_of(packet)) ? PUNT_HELLO : PUNT_SIGNAL;
 }
 
 static bool is_for_protocols(enum punt_class class)
 {
-	return class == PUNT_MEMBERSHIP || punt_is_signalling(class);
+	return class == PUNT_SNOOPED || punt_is_signalling(class);
 }
 
 /* An encapsulated packet is not from this link, so it is never punted as a link-local message. */
-static enum punt_class class_of(const struct packet *packet, enum drop_reason reason)
+static enum punt_class class_of(const struct dataplane *dataplane, const struct packet *packet,
+				enum drop_reason reason)
 {
-	bool is_unicast = (packet->body_kind & BODY_IP) != 0 && !ip_is_to_group(packet);
+	bool is_ip = (packet->body_kind & BODY_IP) != 0;
+	bool is_unicast = is_ip && !ip_is_to_group(packet);
+	const struct punt_rule *rule;
 
 	if (packet->was_encapsulated && (!is_unicast || reason == DROP_TTL_EXPIRED))
 		return PUNT_NONE;
-	if ((reason == DROP_FOR_HOST || reason == DROP_LINK_LOCAL_GROUP) &&
-	    ip_is_signalling(packet))
-		return class_of_signalling(packet);
 	switch (reason) {
 	case DROP_FOR_HOST:
-		if (!packet->was_encapsulated && (packet->body_kind & BODY_IP) != 0 &&
-		    ip_is_membership(packet))
-			return PUNT_MEMBERSHIP;
-		return is_unicast ? PUNT_HOST : PUNT_LINK;
 	case DROP_LINK_LOCAL_GROUP:
+		rule = is_ip && !packet->was_encapsulated ? punt_rule_for(dataplane, packet) : NULL;
+		if (rule != NULL)
+			return class_by_rule(rule, packet);
+		return is_unicast ? PUNT_HOST : PUNT_LINK;
 	case DROP_UNKNOWN_PROTOCOL:
 		return PUNT_LINK;
 	case DROP_BAD_DESTINATION:
@@ -200,7 +215,8 @@ static bool enqueue(struct worker *worker, struct packet packet, enum punt_class
 bool punt_offer(struct worker *worker, const struct packet *packet, enum drop_reason reason)
 {
 	const struct dataplane *dataplane = worker->dataplane;
-	enum punt_class class = dataplane->has_host ? class_of(packet, reason) : PUNT_NONE;
+	enum punt_class class =
+		dataplane->has_host ? class_of(dataplane, packet, reason) : PUNT_NONE;
 
 	/* On a shared port Linux has had its own copy of all that it needs. */
 	if (class == PUNT_NONE || (!is_for_protocols(class) &&

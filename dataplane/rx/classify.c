@@ -33,9 +33,18 @@ HOT_INLINE enum drop_reason prepare_to_forward(struct worker *worker, struct pac
 	return DROP_NONE;
 }
 
+HOT_INLINE bool is_snooped(const struct worker *worker, const struct packet *packet)
+{
+	const struct punt_rule *rule = likely(packet->protocol == IPPROTO_UDP)
+					       ? NULL
+					       : punt_rule_for(worker->dataplane, packet);
+
+	return rule != NULL && rule->is_snooped;
+}
+
 HOT_INLINE enum drop_reason classify_group(struct worker *worker, struct packet *packet)
 {
-	if (unlikely(ip_is_membership(packet)))
+	if (unlikely(is_snooped(worker, packet)))
 		return DROP_FOR_HOST;
 	packet->table = ip_is_v4(packet) ? TABLE_IPV4_CHANNELS : TABLE_IPV6_CHANNELS;
 	return prepare_to_forward(worker, packet);
@@ -51,18 +60,8 @@ HOT_INLINE enum drop_reason classify_ip(struct worker *worker, struct packet *pa
 	if (likely(packet->body_kind & BODY_GROUP))
 		return classify_group(worker, packet);
 	if (ip_is_to_group(packet))
-		return ip_is_membership(packet) ? DROP_FOR_HOST : DROP_LINK_LOCAL_GROUP;
+		return is_snooped(worker, packet) ? DROP_FOR_HOST : DROP_LINK_LOCAL_GROUP;
 	return classify_unicast(worker, packet);
-}
-
-static bool is_hbh_data(const struct packet *packet)
-{
-	const uint8_t *udp = packet->body + packet->transport_at;
-
-	return packet->protocol == IPPROTO_UDP && packet->transport_at != 0 &&
-	       load_be16(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
-	       packet->length >= packet->transport_at + UDP_HEADER_SIZE + HBH_HEADER_SIZE &&
-	       udp[UDP_HEADER_SIZE + HBH_TYPE_AT] == HBH_TYPE_DATA;
 }
 
 static enum drop_reason decap_hbh(struct worker *worker, struct packet *packet)
@@ -125,6 +124,23 @@ static enum drop_reason check_route(const struct dataplane *dataplane, const str
 									     : DROP_MTU_EXCEEDED;
 }
 
+HOT_INLINE bool is_punted_in_transit(const struct dataplane *dataplane, const struct port *port,
+				     const struct packet *packet)
+{
+	uint16_t udp_port =
+		packet->protocol == IPPROTO_UDP
+			? load_be16(packet->body + packet->transport_at + UDP_DESTINATION_AT)
+			: 0;
+
+	if (likely(!(dataplane->punted.transit_bits & punt_bit(packet->protocol, udp_port))) ||
+	    port->config->role != PORT_CORE || packet->was_encapsulated || ip_is_hbh_data(packet))
+		return false;
+
+	const struct punt_rule *rule = punt_rule_for(dataplane, packet);
+
+	return rule != NULL && rule->takes_transit;
+}
+
 static enum drop_reason classify_unicast(struct worker *worker, struct packet *packet)
 {
 	const struct dataplane *dataplane = worker->dataplane;
@@ -142,12 +158,11 @@ static enum drop_reason classify_unicast(struct worker *worker, struct packet *p
 			return DROP_FOR_HOST;
 	}
 	if (is_local)
-		return is_hbh_data(packet) ? decap_hbh(worker, packet) : DROP_FOR_HOST;
+		return ip_is_hbh_data(packet) ? decap_hbh(worker, packet) : DROP_FOR_HOST;
 	/* RFC 1812 section 5.3.7 */
 	if (!ip_address_is_routable(destination, ip_is_v4(packet)))
 		return DROP_BAD_DESTINATION;
-	if (unlikely(ip_is_signalling(packet)) && dataplane->has_host &&
-	    port->config->role == PORT_CORE)
+	if (is_punted_in_transit(dataplane, port, packet))
 		return DROP_FOR_HOST;
 
 	enum drop_reason reason = check_route(dataplane, route, packet);
@@ -185,7 +200,7 @@ void classify_popped_body(struct worker *worker, struct packet *packet)
 	if (packet->body_kind != BODY_OPAQUE || ip_parse_by_version(packet) != DROP_NONE)
 		return;
 	finish_checksum(worker, packet);
-	if (ip_is_membership(packet) ||
+	if (is_snooped(worker, packet) ||
 	    !ip_address_is_routable(ip_source(packet), ip_is_v4(packet)))
 		packet->body_kind = ip_is_v4(packet) ? BODY_IPV4_OTHER : BODY_IPV6_OTHER;
 }

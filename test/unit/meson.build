@@ -15,6 +15,8 @@ executable('test_labels', 'test_labels.c', dependencies: [simulator, cmocka])
 executable('test_rsvp_pair', 'test_rsvp_pair.c', dependencies: [simulator, cmocka])
 executable('test_ethdev_plan', 'test_ethdev_plan.c', dependencies: [dataplane, dpdk, cmocka])
 executable('test_fast_free', 'test_fast_free.c', dependencies: [dataplane, dpdk, cmocka])
+executable('test_punt_rules', 'test_punt_rules.c',
+           dependencies: [dataplane, dpdk, dependency('libbpf'), cmocka])
 
 # test_devices.py preloads it.
 shared_module('nic_shim', 'nic_shim.c', dependencies: dpdk)

@@ -6,7 +6,6 @@
 
 #include "dataplane/port/ethdev/state.h"
 #include "lib/log.h"
-#include "model/wire.h"
 
 #define ADVICE "on its host, run: ip link set PF vf NUMBER trust on"
 
@@ -25,16 +24,8 @@ struct group_list {
 	bool is_cut;
 };
 
-/* All hosts, all routers, and where reports go (RFC 3376 and RFC 3810). */
-static const struct ip_address membership_groups[] = {
-	{IP_V4, {224, 0, 0, 1}},	 {IP_V4, {224, 0, 0, 2}},
-	{IP_V4, {224, 0, 0, 22}},	 {IP_V6, {0xff, 0x02, [15] = 1}},
-	{IP_V6, {0xff, 0x02, [15] = 2}}, {IP_V6, {0xff, 0x02, [15] = 0x16}},
-};
-
-/* Our own signalling, and OSPF's (RFC 2328 and RFC 5340). */
-static const struct ip_address core_groups[] = {
-	{IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}},
+/* For the routing daemon on Linux, on core ports: OSPF's (RFC 2328 and RFC 5340). */
+static const struct ip_address igp_groups[] = {
 	{IP_V4, {224, 0, 0, 5}},
 	{IP_V4, {224, 0, 0, 6}},
 	{IP_V6, {0xff, 0x02, [15] = 5}},
@@ -64,10 +55,14 @@ static struct mac_address solicited_node(const struct ip_address *address)
 /* What the link itself needs comes first, since the list may be cut. */
 static void gather(const struct ethdev_filters *filters, struct group_list *list)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(membership_groups); i++)
-		add(list, mac_of_group(&membership_groups[i]));
-	for (size_t i = 0; filters->has_core_port && i < ARRAY_SIZE(core_groups); i++)
-		add(list, mac_of_group(&core_groups[i]));
+	PUNT_RULE_FOREACH (rule, filters->punt_rules) {
+		for (size_t i = 0; i < PUNT_RULE_GROUPS && rule->groups[i].family != IP_NONE; i++) {
+			if (filters->has_core_port || !rule->is_core_only)
+				add(list, mac_of_group(&rule->groups[i]));
+		}
+	}
+	for (size_t i = 0; filters->has_core_port && i < ARRAY_SIZE(igp_groups); i++)
+		add(list, mac_of_group(&igp_groups[i]));
 	for (const struct ip_address *address = map_after(&filters->addresses, NULL);
 	     address != NULL && !list->is_cut; address = map_after(&filters->addresses, address))
 		add(list, solicited_node(address));
@@ -205,6 +200,7 @@ void ethdev_init_filters(struct ethdev *ethdev, const struct device_request *req
 {
 	struct ethdev_filters *filters = &ethdev->filters;
 
+	filters->punt_rules = request->punt_rules;
 	filters->groups = MAP_KEYED_BY(struct mac_address);
 	filters->addresses = MAP_KEYED_BY(struct ip_address);
 	for (uint16_t i = 0; i < request->ports->count; i++) {

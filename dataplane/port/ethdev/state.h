@@ -34,6 +34,7 @@ struct ethdev_filters {
 	bool is_list_cut;    /* not all of them fit */
 	uint16_t list_limit; /* as far as we know */
 	bool has_core_port;
+	const struct punt_rule *punt_rules;
 	struct map groups;    /* of the flows */
 	struct map addresses; /* our own, of IPv6 */
 };

@@ -2,8 +2,8 @@ multiarch = host_machine.cpu_family() + '-linux-gnu'
 steer_object = custom_target(
   input: 'steer.bpf.c', output: 'steer.bpf.o', depfile: 'steer.bpf.d',
   command: [
-    find_program('clang'), '-target', 'bpf', '-O2', '-g', '-Wall', '-Wextra', '-Werror',
-    '-I@SOURCE_ROOT@', '-I/usr/include/' + multiarch, '-MD', '-MF', '@DEPFILE@',
+    find_program('clang'), '-target', 'bpf', '-ffreestanding', '-O2', '-g', '-Wall', '-Wextra',
+    '-Werror', '-I@SOURCE_ROOT@', '-I/usr/include/' + multiarch, '-MD', '-MF', '@DEPFILE@',
     '-c', '@INPUT@', '-o', '@OUTPUT@',
   ],
 )

@@ -90,6 +90,7 @@ static bool open_sockets(struct packet_device *packet, const struct device_reque
 		.slots = device->rx_ring,
 		.filter = -1,
 		.share_count = MIN(request->worker_count, (uint16_t)PACKET_MAX_SHARES),
+		.punt_rules = request->punt_rules,
 		.mode = PACKET_MR_PROMISC,
 		.pool = pool};
 

@@ -63,8 +63,8 @@ static bool listen_on(const struct packet_ring *ring, const struct packet_ring_s
 	if (!set_option(ring, SOL_SOCKET, SO_RCVBUFFORCE, LONG_FRAME_QUEUE_BYTES))
 		set_option(ring, SOL_SOCKET, SO_RCVBUF, LONG_FRAME_QUEUE_BYTES);
 	return (setup->filter < 0 || set_option(ring, SOL_SOCKET, SO_ATTACH_BPF, setup->filter)) &&
-	       (setup->share_count <= 1 ||
-		packet_share_attach(ring->socket, setup->share, setup->share_count)) &&
+	       (setup->share_count <= 1 || packet_share_attach(ring->socket, setup->punt_rules,
+							       setup->share, setup->share_count)) &&
 	       set_option(ring, SOL_PACKET, PACKET_IGNORE_OUTGOING, true) &&
 	       bind(ring->socket, (struct sockaddr *)&address, sizeof(address)) == 0 &&
 	       setsockopt(ring->socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &mode, sizeof(mode)) ==

@@ -4,6 +4,7 @@
 #include <rte_mbuf.h>
 
 #include "dataplane/port/linux/offload.h"
+#include "model/punt.h"
 
 struct packet_ring_setup {
 	unsigned interface_index;
@@ -12,6 +13,7 @@ struct packet_ring_setup {
 	/* Without a filter: rings that share the interface's frames, and which of them this is. */
 	unsigned share_count;
 	unsigned share;
+	const struct punt_rule *punt_rules;
 	int mode; /* PACKET_MR_PROMISC or PACKET_MR_ALLMULTI, for as long as the socket lives */
 	struct rte_mempool *pool;
 };

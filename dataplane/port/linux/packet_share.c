@@ -9,7 +9,7 @@
 #include "lib/util.h"
 
 enum {
-	MAX_LINES = 128,
+	MAX_LINES = 96 + 2 * MAX_PUNT_RULES,
 	WORD_SIZE = 4,
 	/* Stands for a jump to the next key's lines, until we know where that is. */
 	NEXT_KEY = 0xff,
@@ -55,8 +55,8 @@ static void add_exception(struct filter *filter, uint8_t protocol_at, uint8_t pr
 	add_jump(filter, BPF_JEQ, protocol, NEXT_KEY, 0);
 }
 
-static void add_key(struct filter *filter, const struct stream_key *key, unsigned share,
-		    unsigned share_count)
+static void add_key(struct filter *filter, const struct stream_key *key,
+		    const struct punt_rule *rules, unsigned share, unsigned share_count)
 {
 	uint16_t first = filter->length;
 
@@ -65,8 +65,11 @@ static void add_key(struct filter *filter, const struct stream_key *key, unsigne
 	/* To read past the end would drop the frame uncounted. */
 	add(filter, BPF_LD | BPF_LEN, 0);
 	add_jump(filter, BPF_JGE, ETH_HEADER_SIZE + key->at + key->size, 0, NEXT_KEY);
-	if (key->ethertype == ETH_TYPE_IPV4)
-		add_exception(filter, IPV4_PROTOCOL_AT, IPPROTO_IGMP);
+	PUNT_RULE_FOREACH (rule, rules) {
+		if (key->ethertype == ETH_TYPE_IPV4 && rule->is_snooped && rule->family != IP_V6)
+			add_exception(filter, IPV4_PROTOCOL_AT, rule->ip_protocol);
+	}
+	/* In IPv6 they come behind a Router Alert (RFC 2711). */
 	if (key->ethertype == ETH_TYPE_IPV6)
 		add_exception(filter, IPV6_NEXT_HEADER_AT, IPPROTO_HOPOPTS);
 	add_hash(filter, key);
@@ -85,12 +88,13 @@ static void add_key(struct filter *filter, const struct stream_key *key, unsigne
 	}
 }
 
-bool packet_share_attach(int socket, unsigned share, unsigned share_count)
+bool packet_share_attach(int socket, const struct punt_rule *rules, unsigned share,
+			 unsigned share_count)
 {
 	struct filter filter = {0};
 
 	for (size_t i = 0; i < ARRAY_SIZE(stream_keys); i++)
-		add_key(&filter, &stream_keys[i], share, share_count);
+		add_key(&filter, &stream_keys[i], rules, share, share_count);
 	/* Frames with no stream key go to the first socket. */
 	add(&filter, BPF_RET, share == 0 ? UINT32_MAX : 0);
 

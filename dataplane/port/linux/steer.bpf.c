@@ -1,6 +1,4 @@
 /* Runs in the kernel, on a shared port: which frames are the dataplane's. */
-#include <stdbool.h>
-
 #include <linux/bpf.h>
 #include <linux/in.h>
 #include <linux/in6.h>
@@ -8,7 +6,6 @@
 #include <bpf/bpf_helpers.h>
 
 #include "dataplane/port/linux/steer.h"
-#include "model/wire.h"
 
 struct {
 	__uint(type, BPF_MAP_TYPE_XSKMAP);
@@ -28,7 +25,7 @@ struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__uint(max_entries, STEER_MAX_ADDRESSES);
-	__type(key, struct steer_address);
+	__type(key, struct ip_address);
 	__type(value, __u8);
 } our_addresses SEC(".maps");
 
@@ -46,7 +43,20 @@ struct {
 	__type(value, struct steer_counts);
 } counts SEC(".maps");
 
-/* Enough for MLD behind its Router Alert. What a short frame lacks is zero. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, MAX_PUNT_RULES);
+	__type(key, __u32);
+	__type(value, struct punt_rule);
+} rules SEC(".maps");
+
+/* Of an IP header's options, only a Router Alert is looked behind (RFC 2113 and RFC 2711). */
+enum {
+	IPV4_WITH_ALERT_SIZE = IPV4_HEADER_SIZE + 4,
+	IPV6_WITH_ALERT_SIZE = IPV6_HEADER_SIZE + 8,
+};
+
+/* What a short frame lacks is zero. */
 struct headers {
 	__u8 ethernet[ETH_HEADER_SIZE];
 	__u8 ip[IPV6_HEADER_SIZE + 2 * UDP_HEADER_SIZE];
@@ -62,30 +72,11 @@ static __always_inline __u16 type_of(const struct headers *frame)
 	return be16_at(frame->ethernet + ETH_ADDRESSES_SIZE);
 }
 
-static __always_inline bool is_mld_type(__u8 type)
-{
-	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
-}
-
-static __always_inline bool is_membership(const struct headers *frame)
-{
-	const __u8 *next = frame->ip + IPV6_HEADER_SIZE;
-
-	if (type_of(frame) == ETH_TYPE_IPV4)
-		return frame->ip[IPV4_PROTOCOL_AT] == IPPROTO_IGMP;
-	if (type_of(frame) != ETH_TYPE_IPV6)
-		return false;
-	if (frame->ip[IPV6_NEXT_HEADER_AT] == IPPROTO_ICMPV6)
-		return is_mld_type(next[0]);
-	return frame->ip[IPV6_NEXT_HEADER_AT] == IPPROTO_HOPOPTS && next[0] == IPPROTO_ICMPV6 &&
-	       next[1] == 0 && is_mld_type(next[8]);
-}
-
 static __always_inline bool is_our_address(const __u8 *destination, __u8 family)
 {
-	struct steer_address address = {.family = family};
+	struct ip_address address = {.family = family};
 
-	__builtin_memcpy(address.bytes, destination, family == 4 ? 4 : 16);
+	__builtin_memcpy(address.bytes, destination, family == IP_V4 ? 4 : 16);
 	return bpf_map_lookup_elem(&our_addresses, &address) != NULL;
 }
 
@@ -118,48 +109,103 @@ static __always_inline bool is_our_vlan(__u16 vlan)
 	return flag != NULL && *flag != 0;
 }
 
-static __always_inline bool is_passing_signal(const __u8 *udp)
+/* UDP counts only straight after the IP header. Zeros if the frame is not IP. */
+static __always_inline struct punt_key key_of(const struct headers *frame)
 {
-	return udp[UDP_HEADER_SIZE + HBH_TYPE_AT] != HBH_TYPE_DATA && is_core();
+	const __u8 *ip = frame->ip;
+	const __u8 *next = ip + IPV6_HEADER_SIZE;
+	__u8 protocol = ip[IPV4_PROTOCOL_AT];
+
+	if (type_of(frame) == ETH_TYPE_IPV4) {
+		bool is_first = (be16_at(ip + IPV4_FRAGMENT_AT) & IPV4_OFFSET_MASK) == 0;
+
+		if (is_first && ip[0] == (IP_V4 << 4 | IPV4_HEADER_SIZE / 4))
+			return punt_key_of(IP_V4, protocol, ip + IPV4_HEADER_SIZE, PUNT_KEY_BYTES);
+		if (is_first && ip[0] == (IP_V4 << 4 | IPV4_WITH_ALERT_SIZE / 4))
+			return punt_key_of(IP_V4, protocol, ip + IPV4_WITH_ALERT_SIZE,
+					   PUNT_HEAD_SIZE);
+		return (struct punt_key){.family = IP_V4, .ip_protocol = protocol};
+	}
+	if (type_of(frame) != ETH_TYPE_IPV6)
+		return (struct punt_key){0};
+	if (ip[IPV6_NEXT_HEADER_AT] == IPPROTO_HOPOPTS && next[1] == 0)
+		return punt_key_of(IP_V6, next[0], ip + IPV6_WITH_ALERT_SIZE, PUNT_HEAD_SIZE);
+	return punt_key_of(IP_V6, ip[IPV6_NEXT_HEADER_AT], next, PUNT_KEY_BYTES);
 }
 
-static __always_inline bool is_our_ipv4(const __u8 *ip)
+/* As punt_find. */
+static __always_inline const struct punt_rule *rule_for(struct punt_key key)
 {
-	const __u8 *destination = ip + IPV4_DESTINATION_AT;
-	bool is_to_our_port =
-		ip[0] == 0x45 && ip[IPV4_PROTOCOL_AT] == IPPROTO_UDP &&
-		(be16_at(ip + IPV4_FRAGMENT_AT) & IPV4_OFFSET_MASK) == 0 &&
-		be16_at(ip + IPV4_HEADER_SIZE + UDP_DESTINATION_AT) == SIGNAL_UDP_PORT;
+	for (__u32 i = 0; i < MAX_PUNT_RULES; i++) {
+		const struct punt_rule *rule = entry_of(&rules, i);
 
-	if (destination[0] >> 4 == 0xe)
-		return destination[0] != 224 || (destination[1] | destination[2]) != 0 ||
-		       (destination[3] == SIGNAL_GROUP_LAST_BYTE && is_to_our_port);
-	if (ip[IPV4_PROTOCOL_AT] == IPPROTO_RSVP)
-		return is_core() && (be16_at(ip + IPV4_FRAGMENT_AT) &
-				     (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) == 0;
-	return is_to_our_port &&
-	       (is_our_address(destination, 4) || is_passing_signal(ip + IPV4_HEADER_SIZE));
+		if (rule == NULL || rule->ip_protocol == 0)
+			break;
+		if (punt_matches(rule, key))
+			return rule;
+	}
+	return NULL;
 }
 
-static __always_inline bool is_our_ipv6(const __u8 *ip)
+static __always_inline bool has_group(const struct punt_rule *rule, const __u8 *group, __u8 family)
 {
-	const __u8 *destination = ip + IPV6_DESTINATION_AT;
-	const __u8 *udp = ip + IPV6_HEADER_SIZE;
+	bool is_listed = false;
 
-	if (destination[0] == 0xff)
-		return (destination[1] & 0x0f) > 2;
-	return ip[IPV6_NEXT_HEADER_AT] == IPPROTO_UDP &&
-	       be16_at(udp + UDP_DESTINATION_AT) == HBH_UDP_PORT &&
-	       (is_our_address(destination, 6) || is_passing_signal(udp));
+#pragma unroll
+	for (size_t i = 0; i < PUNT_RULE_GROUPS; i++) {
+		__u8 difference = rule->groups[i].family ^ family;
+
+#pragma unroll
+		for (size_t at = 0; at < (family == IP_V4 ? 4 : 16); at++)
+			difference |= rule->groups[i].bytes[at] ^ group[at];
+		is_listed |= difference == 0;
+	}
+	return is_listed;
+}
+
+static __always_inline bool is_ipv4_fragment(const __u8 *ip, __u8 family)
+{
+	return family == IP_V4 &&
+	       (be16_at(ip + IPV4_FRAGMENT_AT) & (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) != 0;
+}
+
+static __always_inline bool is_our_ip(const struct headers *frame, __u8 family)
+{
+	const __u8 *destination =
+		frame->ip + (family == IP_V4 ? IPV4_DESTINATION_AT : IPV6_DESTINATION_AT);
+	bool is_routable = family == IP_V4 ? ipv4_is_routable_group(destination)
+					   : ipv6_is_routable_group(destination);
+
+	if (is_routable &&
+	    frame->ip[family == IP_V4 ? IPV4_PROTOCOL_AT : IPV6_NEXT_HEADER_AT] == IPPROTO_UDP)
+		return true;
+
+	struct punt_key key = key_of(frame);
+	const struct punt_rule *rule = rule_for(key);
+
+	if (rule != NULL && rule->is_snooped)
+		return false;
+	if (family == IP_V4 ? ipv4_is_multicast(destination) : ipv6_is_multicast(destination))
+		return is_routable || (rule != NULL && has_group(rule, destination, family));
+	if (key.udp_port == HBH_UDP_PORT && is_our_address(destination, family))
+		return true;
+	if (key.udp_port == HBH_UDP_PORT && (__u8)(key.head >> 8 * HBH_TYPE_AT) == HBH_TYPE_DATA)
+		return false;
+	/* Linux can reassemble a message, and we cannot. */
+	if (rule == NULL || (key.udp_port == 0 && is_ipv4_fragment(frame->ip, family)))
+		return false;
+	if (is_core())
+		return rule->takes_transit || is_our_address(destination, family);
+	return !rule->is_core_only && is_our_address(destination, family);
 }
 
 static __always_inline bool is_ours(const struct headers *frame)
 {
 	switch (type_of(frame)) {
 	case ETH_TYPE_IPV4:
-		return !is_membership(frame) && is_our_ipv4(frame->ip);
+		return is_our_ip(frame, IP_V4);
 	case ETH_TYPE_IPV6:
-		return !is_membership(frame) && is_our_ipv6(frame->ip);
+		return is_our_ip(frame, IP_V6);
 	case ETH_TYPE_MPLS:
 	case ETH_TYPE_MPLS_UPSTREAM:
 		return true;
@@ -217,8 +263,8 @@ SEC("xdp") int steer(struct xdp_md *context)
 }
 
 /*
- * IGMP and MLD go on to Linux, which is a host too. This picks the dataplane's copy of them. Linux
- * has taken the VLAN tag off.
+ * Snooped messages go on to Linux, which is a host too. This picks the dataplane's copy of them.
+ * Linux has taken the VLAN tag off.
  */
 SEC("socket") int snoop(struct __sk_buff *context)
 {
@@ -231,7 +277,12 @@ SEC("socket") int snoop(struct __sk_buff *context)
 		__sync_fetch_and_add(&seen->others, 1);
 	if (context->vlan_present && (context->vlan_tci & VLAN_ID_MASK) != 0)
 		return 0;
-	return (frame.ethernet[0] & 1) != 0 && is_membership(&frame) ? (int)context->len : 0;
+	if ((frame.ethernet[0] & 1) == 0)
+		return 0;
+
+	const struct punt_rule *rule = rule_for(key_of(&frame));
+
+	return rule != NULL && rule->is_snooped ? (int)context->len : 0;
 }
 
 char licence[] SEC("license") = "Dual BSD/GPL";

@@ -1,26 +1,18 @@
 /* What steer.bpf.c and its loader agree on. */
 #pragma once
 
-#include <stdbool.h>
-
 #include <linux/types.h>
 
-#include "model/wire.h"
+#include "model/punt.h"
 
 enum {
 	STEER_MAX_ADDRESSES = 4096,
 	STEER_MAX_QUEUES = 256,
 };
 
-/* As struct ip_address, whose header is not for the kernel's side. */
-struct steer_address {
-	unsigned char family;
-	unsigned char bytes[16];
-};
-
 struct steer_settings {
 	__u32 longest_frame;
-	__u32 is_core; /* a core port also takes signalling in transit */
+	__u32 is_core;
 };
 
 struct steer_counts {

@@ -5,8 +5,6 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
-_Static_assert(sizeof(struct steer_address) == sizeof(struct ip_address), "one is the other's key");
-
 extern const char steer_object[];
 extern const unsigned long steer_object_size;
 
@@ -42,6 +40,10 @@ bool xdp_program_load(struct xdp_program *program, const struct device_request *
 
 		if (port->parent == request->port)
 			put(program, "our_vlans", port->vlan, &(bool){true});
+	}
+	PUNT_RULE_FOREACH (rule, request->punt_rules) {
+		if (!put(program, "rules", (uint32_t)(rule - request->punt_rules), rule))
+			return false;
 	}
 	return put(program, "settings", 0,
 		   &(struct steer_settings){longest_frame, request->config->role == PORT_CORE});

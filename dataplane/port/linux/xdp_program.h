@@ -20,7 +20,7 @@ bool xdp_program_attach(struct xdp_program *program, unsigned interface_index, b
 bool xdp_program_steer_to(const struct xdp_program *program, uint32_t queue, int socket);
 void xdp_program_close(struct xdp_program *program);
 
-/* The socket filter that picks IGMP and MLD. */
+/* The socket filter that picks the snooped messages. */
 int xdp_program_snoop_filter(const struct xdp_program *program);
 void xdp_program_set_local(const struct xdp_program *program, const struct ip_address *address,
 			   bool is_local);
