@@ -6,6 +6,7 @@
 #pragma once
 
 #include "model/flow.h"
+#include "model/punt.h"
 
 struct config;
 struct error;
@@ -46,8 +47,7 @@ struct protocol {
 	enum flow_owner owner;
 	/* The first of its sixteen record types in Ramify's own signalling. A multiple of 16. */
 	uint8_t first_record;
-	/* Of the packets that go to ops->receive_packet. */
-	uint8_t ip_protocols[2];
+	const struct punt_rule *punt_rules; /* for the packets that go to ops->receive_packet */
 	const struct protocol *needs; /* runs wherever this one does; it is earlier in the table */
 	bool builds_trees;	      /* so that a rule in "trees" may name it */
 	bool takes_root;	      /* that rule may give a "root" */

@@ -69,19 +69,10 @@ enum {
 	ICMP_CHECKSUM_AT = 2,
 };
 
-/* RFC 2710 and RFC 3810 */
-enum {
-	MLD_QUERY = 130,
-	MLD_REPORT = 131,
-	MLD_DONE = 132,
-	MLD_V2_REPORT = 143,
-};
-
 /* Our own signalling (docs/protocols/signalling.md). It shares HBH data's port and header. */
 enum {
 	SIGNAL_UDP_PORT = 61784,
 	CONTROLLER_UDP_PORT = 61785,
-	SIGNAL_GROUP_LAST_BYTE = 254,	/* of 224.0.0.254 (RFC 4727) */
 	SIGNAL_IS_AUTHENTICATED = 0x80, /* in the type */
 };
 
@@ -90,24 +81,6 @@ enum signal_type {
 	SIGNAL_ROUTED,	/* for its destination, or for the root of a source there */
 	SIGNAL_HOP,	/* for the first router on the way that runs its protocol */
 	SIGNAL_SERVICE, /* between a router and a controller */
-};
-
-enum {
-	RSVP_TYPE_AT = 1,
-};
-
-enum rsvp_type {
-	RSVP_PATH = 1,
-	RSVP_RESV,
-	RSVP_PATH_ERR,
-	RSVP_RESV_ERR,
-	RSVP_PATH_TEAR,
-	RSVP_RESV_TEAR,
-	RSVP_RESV_CONF,
-	RSVP_BUNDLE = 12,
-	RSVP_ACK,
-	RSVP_SREFRESH = 15,
-	RSVP_HELLO = 20,
 };
 
 /* HBH data, as docs/protocols/hbh.md describes it. */

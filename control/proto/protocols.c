@@ -1,7 +1,5 @@
 #include "control/proto/protocols.h"
 
-#include <netinet/in.h>
-
 #include "control/signalling/link_report.h"
 #include "control/signalling/multihop.h"
 #include "control/te/view.h"
@@ -56,6 +54,15 @@ void protocols_stop(struct node *node)
 	peers_stop(node);
 }
 
+/* To those with another key or version, this is a plain router. */
+static void refuse(struct node *node, uint16_t port, const struct datagram *datagram,
+		   enum drop_reason reason)
+{
+	node_count_drop(node, port, reason);
+	if (multihop_is_in_transit(node, datagram))
+		datagram_forward(node, port, datagram);
+}
+
 static void receive_signal(struct node *node, uint16_t port, const struct datagram *datagram)
 {
 	struct envelope envelope;
@@ -63,32 +70,36 @@ static void receive_signal(struct node *node, uint16_t port, const struct datagr
 					  ? envelope_read(node->settings, datagram, &envelope)
 					  : DROP_EDGE_PORT;
 
-	if (reason == DROP_NONE && envelope.type == SIGNAL_LINK) {
+	if (reason != DROP_NONE)
+		refuse(node, port, datagram, reason);
+	else if (envelope.type == SIGNAL_LINK)
 		peers_receive(node, port, datagram, &envelope);
-	} else if (reason == DROP_NONE &&
-		   (envelope.type == SIGNAL_ROUTED || envelope.type == SIGNAL_HOP)) {
+	else if (envelope.type == SIGNAL_ROUTED || envelope.type == SIGNAL_HOP)
 		multihop_receive(node, port, datagram, &envelope);
-	} else {
-		node_count_drop(node, port, reason != DROP_NONE ? reason : DROP_BAD_MESSAGE);
-		/* To those with another key or version, this is a plain router. */
-		if (multihop_is_in_transit(node, datagram))
-			datagram_forward(node, port, datagram);
-	}
+	else
+		refuse(node, port, datagram, DROP_BAD_MESSAGE);
 }
 
 void protocols_receive(struct node *node, uint16_t port, const struct datagram *datagram)
 {
-	if (datagram->protocol == IPPROTO_UDP) {
+	struct punt_key key = punt_key_of(datagram->destination.family, datagram->protocol,
+					  datagram->payload, datagram->length);
+
+	if (punt_matches(&envelope_punt_rule, key)) {
 		receive_signal(node, port, datagram);
 		return;
 	}
 	PROTOCOL_FOREACH (protocol) {
 		struct proto *proto = node->protocols[protocol->owner];
 
-		if (proto != NULL && datagram->protocol != 0 &&
-		    memchr(protocol->ip_protocols, datagram->protocol, 2) != NULL)
+		if (punt_find(protocol->punt_rules, key) == NULL)
+			continue;
+		if (proto != NULL)
 			proto->ops->receive_packet(proto, port, datagram);
+		return;
 	}
+	/* The workers look behind more IPv6 extension headers than a message may have. */
+	refuse(node, port, datagram, DROP_BAD_MESSAGE);
 }
 
 void protocols_receive_udp(struct node *node, const struct endpoint *from, struct reader bytes)

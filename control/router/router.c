@@ -1,6 +1,5 @@
 #include "control/router/router.h"
 
-#include <netinet/in.h>
 #include <stdlib.h>
 
 #ifdef HAVE_MIMALLOC
@@ -9,27 +8,13 @@
 #include <malloc.h>
 #endif
 
+#include "control/signalling/envelope.h"
 #include "lib/clock.h"
 #include "lib/log.h"
+#include "model/protocol.h"
 
 enum {
 	MAX_WARNINGS = 5,
-};
-
-static const struct punt_rule punt_rules[] = {
-	{IP_V4, IPPROTO_IGMP, .is_snooped = true,
-	 .groups = {{IP_V4, {224, 0, 0, 1}}, {IP_V4, {224, 0, 0, 2}}, {IP_V4, {224, 0, 0, 22}}}},
-	{IP_V6, IPPROTO_ICMPV6, .types = {MLD_QUERY, MLD_REPORT, MLD_DONE, MLD_V2_REPORT},
-	 .is_snooped = true,
-	 .groups = {{IP_V6, {0xff, 0x02, [15] = 1}},
-		    {IP_V6, {0xff, 0x02, [15] = 2}},
-		    {IP_V6, {0xff, 0x02, [15] = 0x16}}}},
-	{IP_V4, IPPROTO_RSVP, .type_at = RSVP_TYPE_AT, .hello_types = {RSVP_HELLO},
-	 .is_core_only = true, .takes_transit = true},
-	{IP_NONE, IPPROTO_UDP, SIGNAL_UDP_PORT, .type_at = HBH_TYPE_AT,
-	 .hello_types = {SIGNAL_LINK, SIGNAL_LINK | SIGNAL_IS_AUTHENTICATED}, .is_core_only = true,
-	 .takes_transit = true, .groups = {{IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}}}},
-	{0},
 };
 
 static struct adj_path resolve(void *rib, const struct adj_key *key)
@@ -86,13 +71,31 @@ bool router_load_flows(struct router *router, struct error *error)
 	return true;
 }
 
+/* In the order in which protocols_receive tries them. */
+static bool gather_punt_rules(struct punt_rule *rules, struct error *error)
+{
+	size_t count = 0;
+
+	rules[count++] = envelope_punt_rule;
+	PROTOCOL_FOREACH (protocol) {
+		PUNT_RULE_FOREACH (rule, protocol->punt_rules) {
+			if (count == MAX_PUNT_RULES)
+				return error_set(
+					error, "%s has a punt rule too many; raise MAX_PUNT_RULES",
+					protocol->title);
+			rules[count++] = *rule;
+		}
+	}
+	return true;
+}
+
 bool router_open(struct router *router, const struct device_source *devices, struct error *error)
 {
 	static const struct fib_ops fib_ops = {fib_set, fib_remove, fib_owner};
 	const struct dataplane_setup setup = {
 		.tuning = &router->config.tuning,
 		.ports = &router->config.ports,
-		.punt_rules = punt_rules,
+		.punt_rules = router->punt_rules,
 		.resolve = resolve,
 		.resolve_context = &router->rib,
 		.has_host = router->config.uses_linux,
@@ -101,6 +104,8 @@ bool router_open(struct router *router, const struct device_source *devices, str
 		.devices = devices,
 	};
 
+	if (!gather_punt_rules(router->punt_rules, error))
+		return false;
 	router->started_s = clock_now_s();
 	router->linux_names = must_calloc(router->config.ports.count, sizeof(char *));
 	router->dataplane = dataplane_create(&setup, error);

@@ -21,6 +21,7 @@ struct router {
 	struct rib rib;
 	struct mrib mrib;
 	struct dataplane *dataplane;
+	struct punt_rule punt_rules[MAX_PUNT_RULES + 1];
 	double started_s;
 	const char **linux_names; /* by port; each NULL without Linux */
 	struct node *node;	  /* likewise: where the protocols run */

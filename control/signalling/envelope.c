@@ -1,5 +1,7 @@
 #include "control/signalling/envelope.h"
 
+#include <netinet/in.h>
+
 #include <sodium.h>
 
 #include "model/wire.h"
@@ -9,7 +11,16 @@ enum {
 	ENVELOPE_SIZE = 16,
 };
 
-const struct ip_address envelope_link_group = {IP_V4, {224, 0, 0, SIGNAL_GROUP_LAST_BYTE}};
+/* The group is one for experiments (RFC 4727). */
+const struct punt_rule envelope_punt_rule = {
+	IP_NONE,
+	IPPROTO_UDP,
+	SIGNAL_UDP_PORT,
+	.type_at = HBH_TYPE_AT,
+	.hello_types = {SIGNAL_LINK, SIGNAL_LINK | SIGNAL_IS_AUTHENTICATED},
+	.is_core_only = true,
+	.takes_transit = true,
+	.groups = {{IP_V4, {224, 0, 0, 254}}}};
 
 /* Keyed BLAKE2b. */
 static void authenticate(const uint8_t key[KEY_SIZE], struct reader context, const uint8_t *message,

@@ -4,7 +4,7 @@
 #include "control/node/datagram.h"
 #include "lib/reader.h"
 #include "lib/writer.h"
-#include "model/wire.h"
+#include "model/punt.h"
 
 enum {
 	SIGNAL_LINK_TTL = 255, /* so it cannot have crossed a router (RFC 5082) */
@@ -26,8 +26,8 @@ struct record {
 	struct reader body;
 };
 
-/* The destination of link messages. */
-extern const struct ip_address envelope_link_group;
+/* For all of these messages. Its group is the destination of link messages. */
+extern const struct punt_rule envelope_punt_rule;
 
 /* Checks the UDP header, the envelope and, under settings with a key, the authenticator. */
 enum drop_reason envelope_read(const struct tree_settings *settings,

@@ -41,7 +41,7 @@ static unsigned count_on_port(const struct node *node, uint32_t port, bool must_
 static void send_on_link(struct node *node, uint16_t port, struct reader body)
 {
 	struct datagram datagram = {.source = node->ports[port].ipv4,
-				    .destination = envelope_link_group,
+				    .destination = envelope_punt_rule.groups[0],
 				    .ttl = SIGNAL_LINK_TTL};
 	uint8_t udp[ENVELOPE_BUFFER_SIZE];
 

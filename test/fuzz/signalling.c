@@ -87,7 +87,7 @@ static size_t kept_size(const uint8_t *packet, const struct datagram *real, uint
 
 	bool has_session = real->length >= UDP_HEADER_SIZE + ENVELOPE_SIZE + SESSION_HEADER_SIZE &&
 			   real->ttl == SIGNAL_LINK_TTL &&
-			   ip_equal(&real->destination, &envelope_link_group);
+			   ip_equal(&real->destination, envelope_punt_rule.groups);
 
 	return size + MIN(real->length, UDP_HEADER_SIZE + ENVELOPE_SIZE) +
 	       (has_session && (flags & KEEPS_SESSION) ? SESSION_HEADER_SIZE : 0);

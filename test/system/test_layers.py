@@ -57,7 +57,7 @@ LAYERS = {
     "control/proto": CORE,
 
     "control/mrib": "",
-    "control/router": "config control/mrib dataplane/dataplane.h",
+    "control/router": "config control/mrib control/signalling/envelope.h dataplane/dataplane.h",
     "control/linux": "event2 control/router",
     "control/preflight": "config/config.h dataplane/dataplane.h",
     "control/api": f"event2 jansson config {CORE} control/service control/router",

@@ -16,16 +16,9 @@
 #include "control/tree/tree.h"
 
 #define FLOW_OWNER_TOY (FLOW_OWNER_PROTOCOL + 6)
-#define TOY_GROUP                                                                                  \
-	{                                                                                          \
-		IP_V4,                                                                             \
-		{                                                                                  \
-			224, 0, 0, 254                                                             \
-		}                                                                                  \
-	} /* for experiments: RFC 4727 */
 
 enum {
-	IPPROTO_TOY = 253, /* likewise */
+	IPPROTO_TOY = 253, /* it and the group are for experiments: RFC 4727 */
 	TOY_JOIN = 1,
 	TOY_CONFIRM,
 	HOLD_TICKS = 4,
@@ -53,6 +46,11 @@ struct toy_branch {
 	unsigned silent_ticks;
 };
 
+static const struct punt_rule punt_rules[] = {
+	{IP_V4, IPPROTO_TOY, .is_core_only = true, .groups = {{IP_V4, {224, 0, 0, 254}}}},
+	{0},
+};
+
 extern const struct protocol toy_protocol;
 
 static struct toy *toy_of(const struct node *node)
@@ -71,7 +69,7 @@ static void send_message(const struct tree *tree, uint16_t port, uint8_t type, u
 	channel_to_wire(&message, &tree->channel);
 	datagram_send(node, port,
 		      &(struct datagram){.source = node->ports[port].ipv4,
-					 .destination = TOY_GROUP,
+					 .destination = punt_rules->groups[0],
 					 .protocol = IPPROTO_TOY,
 					 .ttl = 1,
 					 .payload = bytes,
@@ -274,7 +272,7 @@ const struct protocol toy_protocol = {
 	.name = "toy",
 	.title = "Toy",
 	.owner = FLOW_OWNER_TOY,
-	.ip_protocols = {IPPROTO_TOY},
+	.punt_rules = punt_rules,
 	.builds_trees = true,
 	.reader = {.keys = WORDS("toy"),
 		   .size = sizeof(struct toy_settings),

@@ -2,6 +2,7 @@
 #include <netinet/in.h>
 #include <stdlib.h>
 
+#include "control/proto/membership/codes.h"
 #include "control/proto/membership/state.h"
 
 static const uint8_t families[] = {IP_V4, IP_V6};
@@ -134,11 +135,24 @@ static const struct protocol_ops ops = {
 	.member_status = membership_status,
 };
 
+static const struct punt_rule punt_rules[] = {
+	{IP_V4, IPPROTO_IGMP, .is_snooped = true,
+	 .groups = {{IP_V4, {224, 0, 0, ALL_HOSTS}},
+		    {IP_V4, {224, 0, 0, ALL_ROUTERS}},
+		    {IP_V4, {224, 0, 0, ALL_V3_ROUTERS}}}},
+	{IP_V6, IPPROTO_ICMPV6, .types = {MLD_QUERY, MLD_REPORT, MLD_DONE, MLD_V2_REPORT},
+	 .is_snooped = true,
+	 .groups = {{IP_V6, {0xff, 0x02, [15] = ALL_HOSTS}},
+		    {IP_V6, {0xff, 0x02, [15] = ALL_ROUTERS}},
+		    {IP_V6, {0xff, 0x02, [15] = ALL_V3_ROUTERS}}}},
+	{0},
+};
+
 const struct protocol membership_protocol = {
 	.name = "membership",
 	.title = "IGMP and MLD",
 	.owner = FLOW_OWNER_MEMBERSHIP,
-	.ip_protocols = {IPPROTO_IGMP, IPPROTO_ICMPV6},
+	.punt_rules = punt_rules,
 	.methods = membership_methods,
 	.cli = &membership_cli,
 	.port_metrics = membership_port_metrics,

@@ -6,9 +6,6 @@
 #include "model/wire.h"
 
 enum {
-	ALL_HOSTS = 1,
-	ALL_ROUTERS = 2,
-	ALL_V3_ROUTERS = 0x16,
 	REPORT_HEADER_SIZE = 8,
 	REPORT_COUNT_AT = 6,
 	RECORD_HEADER_SIZE = 4,

@@ -6,6 +6,20 @@
 #include "lib/writer.h"
 #include "model/wire.h"
 
+enum rsvp_type {
+	RSVP_PATH = 1,
+	RSVP_RESV,
+	RSVP_PATH_ERR,
+	RSVP_RESV_ERR,
+	RSVP_PATH_TEAR,
+	RSVP_RESV_TEAR,
+	RSVP_RESV_CONF,
+	RSVP_BUNDLE = 12,
+	RSVP_ACK,
+	RSVP_SREFRESH = 15,
+	RSVP_HELLO = 20,
+};
+
 enum rsvp_class {
 	CLASS_NULL = 0,
 	CLASS_SESSION = 1,

@@ -216,11 +216,18 @@ static const struct protocol_ops ops = {
 	.count_state = count_state,
 };
 
+/* A Path is addressed past its next hop (RFC 2205 section 3.1.3). The type is the second byte. */
+static const struct punt_rule punt_rules[] = {
+	{IP_V4, IPPROTO_RSVP, .type_at = 1, .hello_types = {RSVP_HELLO}, .is_core_only = true,
+	 .takes_transit = true},
+	{0},
+};
+
 const struct protocol rsvp_protocol = {
 	.name = "rsvp",
 	.title = "RSVP-TE",
 	.owner = FLOW_OWNER_RSVP,
-	.ip_protocols = {IPPROTO_RSVP},
+	.punt_rules = punt_rules,
 	.methods = rsvp_methods,
 	.cli = &rsvp_cli,
 	.metrics = rsvp_metrics,
