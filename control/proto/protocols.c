@@ -120,7 +120,7 @@ void protocols_port_changed(struct node *node, uint16_t port)
 
 void protocols_network_changed(struct node *node)
 {
-	peers_follow_ports(node);
+	peers_ports_changed(node);
 	link_report_subnets_changed(node);
 	PROTO_FOREACH (proto, node) {
 		if (proto->ops->network_changed != NULL)
@@ -131,7 +131,7 @@ void protocols_network_changed(struct node *node)
 
 void protocols_reconfigure(struct node *node, const struct config *before, json_t *changed)
 {
-	joins_follow_rules(node);
+	joins_rules_changed(node);
 	sources_rules_changed(node);
 	PROTO_FOREACH (proto, node) {
 		if (proto->ops->reconfigure != NULL)

@@ -7,15 +7,15 @@
 enum {
 	LIFETIME_S = 180,
 	REFRESH_S = 60,
-	/* Long enough for every older copy that is on its way to meet it. */
+	/* Long enough to outlive every older copy that is still being flooded. */
 	WITHDRAWN_LIFETIME_S = 10,
 	/* Refreshes fall on multiples of this, so that they share messages. */
 	REFRESH_SLOT_US = 4000000,
-	GATHER_US = 10000,
-	DAMPING_US = 100000,
+	INITIAL_DELAY_US = 10000,
+	MIN_INTERVAL_US = 100000,
 	IS_WITHDRAWN = 1,
-	/* The limit is this many for each of max_trees, and some for links and subnets. */
-	BULLETINS_FOR_A_TREE = 16,
+	/* The database holds this many LSAs for each of max_trees, plus MIN_LIMIT. */
+	LSAS_PER_TREE = 16,
 	MIN_LIMIT = 65536,
 };
 
@@ -23,7 +23,7 @@ struct lsdb {
 	struct map by_key;
 	void (*changed)(const struct lsa *lsa);
 	uint64_t last_serial;
-	uint64_t batch_due_us; /* of the changes that were last held back */
+	uint64_t batch_due_us; /* when the latest batch of our changes is sent */
 };
 
 static bool is_own(const struct lsa *lsa)
@@ -59,8 +59,8 @@ static void send_to(struct peer *peer, const struct lsa *lsa)
 	peer_send(peer, RECORD_LSA, &record);
 }
 
-/* One of our own with no serial is being held back. */
-static bool is_for(const struct lsa *lsa, const struct peer *peer)
+/* An LSA of ours with serial 0 is waiting for its batch. */
+static bool should_send(const struct lsa *lsa, const struct peer *peer)
 {
 	return lsa->hops_left > 0 && lsa->serial != 0 && lsa->key.origin != peer->key.id;
 }
@@ -68,12 +68,12 @@ static bool is_for(const struct lsa *lsa, const struct peer *peer)
 static void flood(const struct lsa *lsa, const struct peer *from)
 {
 	PEERS_FOREACH (peer, lsa->node) {
-		if (peer != from && is_for(lsa, peer))
+		if (peer != from && should_send(lsa, peer))
 			send_to(peer, lsa);
 	}
 }
 
-static void tell_of(const struct lsa *lsa)
+static void notify(const struct lsa *lsa)
 {
 	lsa->node->link_changes += lsa->key.lsa_id.kind == LSA_LINK;
 	if (lsa->key.lsa_id.kind == LSA_TOPOLOGY_WANTED)
@@ -99,17 +99,17 @@ static void on_timer(struct timer *timer)
 		}
 	}
 	lsa->is_withdrawn = true;
-	tell_of(lsa);
+	notify(lsa);
 	map_delete(&all->by_key, lsa);
 }
 
-static struct lsa *get(struct node *node, const struct lsa_key *key)
+static struct lsa *get_lsa(struct node *node, const struct lsa_key *key)
 {
 	struct map *all = &node->lsdb->by_key;
 	struct lsa *lsa = map_find(all, key);
 
 	if (lsa == NULL &&
-	    all->count < MIN_LIMIT + (size_t)BULLETINS_FOR_A_TREE * node->settings->max_trees &&
+	    all->count < MIN_LIMIT + (size_t)LSAS_PER_TREE * node->settings->max_trees &&
 	    (lsa = map_add(all, key, sizeof(*lsa))) != NULL) {
 		lsa->node = node;
 		lsa->is_withdrawn = true;
@@ -124,7 +124,7 @@ static void send_soon(struct lsa *lsa)
 	uint64_t *due_us = &node->lsdb->batch_due_us;
 
 	if (*due_us <= node_now_us(node))
-		*due_us = MAX(node_now_us(node) + GATHER_US, *due_us + DAMPING_US);
+		*due_us = MAX(node_now_us(node) + INITIAL_DELAY_US, *due_us + MIN_INTERVAL_US);
 	lsa->serial = 0;
 	timer_arm_at(node->timers, &lsa->timer, *due_us);
 }
@@ -132,7 +132,8 @@ static void send_soon(struct lsa *lsa)
 void flood_originate(struct node *node, const struct lsa_id *lsa_id, uint8_t hops,
 		     const struct writer *body)
 {
-	struct lsa *lsa = node->id != 0 ? get(node, &(struct lsa_key){*lsa_id, node->id}) : NULL;
+	struct lsa *lsa =
+		node->id != 0 ? get_lsa(node, &(struct lsa_key){*lsa_id, node->id}) : NULL;
 	uint8_t length = body != NULL ? (uint8_t)body->length : 0;
 
 	if (lsa == NULL ||
@@ -158,69 +159,69 @@ void flood_withdraw(struct node *node, const struct lsa_id *lsa_id)
 	send_soon(lsa);
 }
 
-static bool read_bulletin(struct reader *record, struct lsa *heard, uint16_t *lifetime_s)
+static bool read_lsa(struct reader *record, struct lsa *received, uint16_t *lifetime_s)
 {
-	heard->key.lsa_id.kind = reader_u8(record);
-	heard->is_withdrawn = (reader_u8(record) & IS_WITHDRAWN) != 0;
+	received->key.lsa_id.kind = reader_u8(record);
+	received->is_withdrawn = (reader_u8(record) & IS_WITHDRAWN) != 0;
 
 	uint8_t hops = reader_u8(record);
 	uint8_t subject_length = reader_u8(record);
 
-	heard->hops_left = hops == LSA_EVERYWHERE ? hops : hops - 1;
-	heard->key.origin = reader_be32(record);
-	heard->serial = reader_be64(record);
+	received->hops_left = hops == LSA_EVERYWHERE ? hops : hops - 1;
+	received->key.origin = reader_be32(record);
+	received->serial = reader_be64(record);
 	*lifetime_s = reader_be16(record);
-	if (hops == 0 || heard->serial == 0 || subject_length > LSA_SUBJECT_SIZE)
+	if (hops == 0 || received->serial == 0 || subject_length > LSA_SUBJECT_SIZE)
 		return false;
-	reader_copy(record, heard->key.lsa_id.subject, subject_length);
+	reader_copy(record, received->key.lsa_id.subject, subject_length);
 	if (record->left > LSA_BODY_SIZE)
 		return false;
-	heard->body_length = (uint8_t)record->left;
-	reader_copy(record, heard->body, heard->body_length);
+	received->body_length = (uint8_t)record->left;
+	reader_copy(record, received->body, received->body_length);
 	return !record->overran;
 }
 
-/* A copy that came by a shorter way has further to go. */
-static bool is_news(const struct lsa *heard, const struct lsa *known)
+/* The same serial also counts if it came by a shorter path, since it has further to go. */
+static bool is_newer(const struct lsa *received, const struct lsa *known)
 {
-	return heard->serial > known->serial ||
-	       (heard->serial == known->serial && heard->hops_left > known->hops_left);
+	return received->serial > known->serial ||
+	       (received->serial == known->serial && received->hops_left > known->hops_left);
 }
 
-/* One from before a restart, which may no longer be true. */
-static void disown(const struct lsa *heard)
+/* Withdraws an LSA of ours from before a restart, unless we have originated it again. */
+static void flush_stale(const struct lsa *received)
 {
-	struct node *node = heard->node;
+	struct node *node = received->node;
 
-	if (heard->is_withdrawn || map_find(&node->lsdb->by_key, &heard->key) != NULL)
+	if (received->is_withdrawn || map_find(&node->lsdb->by_key, &received->key) != NULL)
 		return;
-	flood_originate(node, &heard->key.lsa_id, heard->hops_left, NULL);
-	flood_withdraw(node, &heard->key.lsa_id);
+	flood_originate(node, &received->key.lsa_id, received->hops_left, NULL);
+	flood_withdraw(node, &received->key.lsa_id);
 }
 
 bool flood_receive(struct peer *peer, struct reader *record)
 {
 	struct node *node = peer->node;
-	struct lsa heard = {.node = node};
+	struct lsa received = {.node = node};
 	uint16_t lifetime_s;
 
-	if (!read_bulletin(record, &heard, &lifetime_s))
+	if (!read_lsa(record, &received, &lifetime_s))
 		return false;
-	if (is_own(&heard))
-		disown(&heard);
-	if (is_own(&heard) || lifetime_s == 0)
+	if (is_own(&received))
+		flush_stale(&received);
+	if (is_own(&received) || lifetime_s == 0)
 		return true;
 
-	struct lsa *known = get(node, &heard.key);
+	struct lsa *known = get_lsa(node, &received.key);
 
 	if (known == NULL) {
 		node_count_drop(node, (uint16_t)peer->key.port, DROP_STATE_LIMIT);
-	} else if (is_news(&heard, known)) {
-		heard.timer = known->timer;
-		*known = heard;
+	} else if (is_newer(&received, known)) {
+		received.timer = known->timer;
+		*known = received;
 		timer_arm(node->timers, &known->timer, MIN(lifetime_s, LIFETIME_S) * US_PER_SECOND);
 		flood(known, peer);
-		tell_of(known);
+		notify(known);
 	}
 	return true;
 }
@@ -228,7 +229,7 @@ bool flood_receive(struct peer *peer, struct reader *record)
 void flood_send_all(struct peer *peer)
 {
 	MAP_FOREACH (struct lsa, lsa, &peer->node->lsdb->by_key) {
-		if (is_for(lsa, peer) ||
+		if (should_send(lsa, peer) ||
 		    (lsa->key.origin == peer->key.id && lsa->hops_left == LSA_EVERYWHERE))
 			send_to(peer, lsa);
 	}
@@ -267,7 +268,7 @@ void flood_start(struct node *node, void (*changed)(const struct lsa *lsa))
 	node->lsdb->changed = changed;
 }
 
-static void free_bulletin(void *item)
+static void free_lsa(void *item)
 {
 	struct lsa *lsa = item;
 
@@ -277,6 +278,6 @@ static void free_bulletin(void *item)
 
 void flood_stop(struct node *node)
 {
-	map_clear(&node->lsdb->by_key, free_bulletin);
+	map_clear(&node->lsdb->by_key, free_lsa);
 	free(node->lsdb);
 }

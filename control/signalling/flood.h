@@ -1,7 +1,7 @@
 /*
- * Bulletins: small facts that a router floods to all within some hops of it. A newer one replaces
- * an older; one that is not refreshed runs out. Changes are held back briefly, so that a flurry of
- * them costs one message.
+ * Flooding of link-state advertisements (LSAs), which users know as bulletins. A router floods an
+ * LSA to all routers within a number of hops. A higher serial number replaces a lower, and an LSA
+ * that is not refreshed ages out. Changes are delayed briefly, so that a burst shares one message.
  */
 #pragma once
 
@@ -22,7 +22,7 @@ enum {
 	LSA_EVERYWHERE = 255, /* as a number of hops */
 };
 
-/* What a bulletin is about. Zeros fill the subject. No padding. */
+/* What an LSA describes. The subject is padded with zeros. Part of a map key. */
 struct lsa_id {
 	uint8_t kind;
 	uint8_t subject[LSA_SUBJECT_SIZE];
@@ -41,7 +41,7 @@ struct lsa {
 	uint8_t body_length;
 	uint8_t body[LSA_BODY_SIZE];
 	struct node *node;
-	struct timer timer; /* our own: when it is next sent; others': when it runs out */
+	struct timer timer; /* our own LSA: its next refresh; another's: its expiry */
 };
 
 /* `changed` is called when an LSA has come, changed or gone. */
@@ -51,12 +51,12 @@ bool flood_receive(struct peer *peer, struct reader *record);
 void flood_send_all(struct peer *peer);
 
 struct lsa_id lsa_id_of_channel(uint8_t kind, const struct channel *channel);
-/* `body` may be NULL. Posting what stands already costs nothing. */
+/* `body` may be NULL. Originating an unchanged LSA sends nothing. */
 void flood_originate(struct node *node, const struct lsa_id *lsa_id, uint8_t hops,
 		     const struct writer *body);
 void flood_withdraw(struct node *node, const struct lsa_id *lsa_id);
 
-/* The next that stands, of those whose topics begin as `topic` does for `length` bytes. */
+/* The next LSA, not withdrawn, whose id shares its first `length` bytes with `lsa_id`. */
 const struct lsa *flood_next(const struct node *node, const struct lsa_id *lsa_id, size_t length,
 			     const struct lsa *previous);
 #define LSA_FOREACH(item, node, lsa_id, length)                                                    \

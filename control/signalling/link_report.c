@@ -7,17 +7,17 @@
 #define LOSS_SCALE 1e9
 #define COST_SCALE 1e3
 
-static uint8_t reach_of(const struct node *node)
+static uint8_t scope_of(const struct node *node)
 {
 	return (uint8_t)node->settings->report_hops;
 }
 
-/* Links are told to all routers once any of them needs the whole topology. */
-static uint8_t reach_of_links(const struct node *node)
+/* Link LSAs are flooded everywhere while any router needs the whole topology. */
+static uint8_t scope_of_links(const struct node *node)
 {
 	return flood_next(node, &(struct lsa_id){.kind = LSA_TOPOLOGY_WANTED}, 1, NULL) != NULL
 		       ? LSA_EVERYWHERE
-		       : reach_of(node);
+		       : scope_of(node);
 }
 
 struct lsa_id link_report_id_to(uint32_t router)
@@ -29,7 +29,7 @@ struct lsa_id link_report_id_to(uint32_t router)
 }
 
 /* The far end's address tells parallel links apart. */
-static struct lsa_id topic_of_link(uint32_t to, const struct ip_address *to_address)
+static struct lsa_id id_of_link(uint32_t to, const struct ip_address *to_address)
 {
 	struct lsa_id lsa_id = link_report_id_to(to);
 
@@ -57,7 +57,7 @@ struct link_quality link_report_read_quality(struct reader *body)
 	return quality;
 }
 
-/* From the lowest priority up, as far as any is held. Where there is no limit, nobody pre-empts. */
+/* Bandwidth held at each priority, lowest first. Unlimited links have no preemption. */
 static void write_held(struct writer *body, const struct node_port *port)
 {
 	unsigned highest = 1;
@@ -70,11 +70,11 @@ static void write_held(struct writer *body, const struct node_port *port)
 		writer_be32(body, (uint32_t)MIN(port->held_kbps[priority], UINT32_MAX));
 }
 
-static void report(const struct peer *peer)
+static void originate(const struct peer *peer)
 {
 	struct node *node = peer->node;
 	const struct node_port *port = &node->ports[peer->key.port];
-	struct lsa_id lsa_id = topic_of_link(peer->key.id, &peer->address);
+	struct lsa_id lsa_id = id_of_link(peer->key.id, &peer->address);
 	uint8_t bytes[LSA_BODY_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
@@ -86,19 +86,19 @@ static void report(const struct peer *peer)
 	writer_be64(&body, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
 	link_report_write_quality(&body, &port->config->link);
 	write_held(&body, port);
-	flood_originate(node, &lsa_id, reach_of_links(node), &body);
+	flood_originate(node, &lsa_id, scope_of_links(node), &body);
 }
 
 void link_report_peer_changed(const struct peer *peer)
 {
 	peer->node->link_changes++;
-	report(peer);
+	originate(peer);
 }
 
 void link_report_all(struct node *node)
 {
 	PEERS_FOREACH (peer, node)
-		report(peer);
+		originate(peer);
 }
 
 struct te_link link_report_read(const struct lsa *lsa)
@@ -120,7 +120,7 @@ struct te_link link_report_read(const struct lsa *lsa)
 bool link_report_from(const struct peer *peer, struct te_link *link)
 {
 	const struct node *node = peer->node;
-	struct lsa_id lsa_id = topic_of_link(node->id, &node->ports[peer->key.port].ipv4);
+	struct lsa_id lsa_id = id_of_link(node->id, &node->ports[peer->key.port].ipv4);
 
 	LSA_FOREACH (lsa, node, &lsa_id, sizeof(lsa_id)) {
 		if (lsa->key.origin == peer->key.id) {
@@ -135,11 +135,11 @@ void link_report_port_changed(struct node *node, uint16_t port)
 {
 	PEERS_FOREACH (peer, node) {
 		if (peer->key.port == port)
-			report(peer);
+			originate(peer);
 	}
 }
 
-static struct lsa_id topic_of_subnet(const struct ip_prefix *prefix)
+static struct lsa_id id_of_subnet(const struct ip_prefix *prefix)
 {
 	struct lsa_id lsa_id = {LSA_SUBNET, {prefix->address.family, prefix->length}};
 
@@ -161,7 +161,7 @@ bool link_report_subnet_holds(const struct lsa *lsa, const struct ip_address *ad
 static bool is_own_subnet(const struct node *node, const struct lsa_id *lsa_id)
 {
 	for (size_t i = 0; i < node->subnet_count; i++) {
-		struct lsa_id own = topic_of_subnet(&node->subnets[i].prefix);
+		struct lsa_id own = id_of_subnet(&node->subnets[i].prefix);
 
 		if (memcmp(&own, lsa_id, sizeof(own)) == 0)
 			return true;
@@ -176,8 +176,8 @@ void link_report_subnets_changed(struct node *node)
 			flood_withdraw(node, &lsa->key.lsa_id);
 	}
 	for (size_t i = 0; i < node->subnet_count; i++) {
-		struct lsa_id lsa_id = topic_of_subnet(&node->subnets[i].prefix);
+		struct lsa_id lsa_id = id_of_subnet(&node->subnets[i].prefix);
 
-		flood_originate(node, &lsa_id, reach_of(node), NULL);
+		flood_originate(node, &lsa_id, scope_of(node), NULL);
 	}
 }

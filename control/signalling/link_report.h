@@ -1,25 +1,25 @@
-/* What a router tells of its own links and subnets, as bulletins. */
+/* The LSAs in which a router advertises its own links and edge subnets. */
 #pragma once
 
 #include "control/signalling/flood.h"
 
 enum {
-	/* The part of a topic that all links to one router share. */
+	/* The length of the id prefix that the LSAs of all links to one router share. */
 	LINK_REPORT_ID_TO_SIZE = 5,
 };
 
 void link_report_peer_changed(const struct peer *peer);
 /* After the port's reservations have changed. */
 void link_report_port_changed(struct node *node, uint16_t port);
-/* After it has changed whether any router wants the whole topology. */
+/* Originates all link LSAs again, after LSA_TOPOLOGY_WANTED has changed their scope. */
 void link_report_all(struct node *node);
 void link_report_subnets_changed(struct node *node);
 
 struct lsa_id link_report_id_to(uint32_t router);
 struct te_link link_report_read(const struct lsa *lsa);
-/* What the peer has said of its link to us. Returns false if it has said nothing yet. */
+/* The peer's advertisement of its link to us. Returns false if none has come yet. */
 bool link_report_from(const struct peer *peer, struct te_link *link);
-/* Whether a LSA_SUBNET holds the address. */
+/* Whether the prefix of an LSA_SUBNET contains the address. */
 bool link_report_subnet_holds(const struct lsa *lsa, const struct ip_address *address);
 
 void link_report_write_quality(struct writer *body, const struct link_quality *quality);

@@ -5,10 +5,10 @@
 #include "control/node/protocol.h"
 
 enum {
-	/* With its headers it fits the least MTU of IPv6, which tunnels commonly keep to. */
-	PARCEL_SIZE = 1180,
+	/* With headers this fits in 1280 bytes, IPv6's minimum MTU, which most tunnels carry. */
+	MAX_RECORDS_SIZE = 1180,
 	CLOCK_TOLERANCE_US = 60000000,
-	/* How many later messages of its sender may overtake one. */
+	/* A message is accepted even after this many later ones from its sender. */
 	REORDER_WINDOW = 32,
 	MAX_SENDERS = 65536,
 };
@@ -16,13 +16,13 @@ enum {
 struct pending_message {
 	struct destination destination;
 	struct writer records;
-	uint8_t bytes[PARCEL_SIZE];
+	uint8_t bytes[MAX_RECORDS_SIZE];
 };
 
-struct sender {
+struct replay_window {
 	uint32_t id;
 	uint64_t counters[REORDER_WINDOW]; /* the greatest so far, in no order */
-	uint64_t heard_us;
+	uint64_t last_seen_us;
 };
 
 struct multihop {
@@ -45,7 +45,7 @@ struct destination multihop_reply(const struct rx_info *rx)
 				    rx->envelope->udp_port, SIGNAL_ROUTED, MULTIHOP_TTL};
 }
 
-static void dispatch(struct node *node, struct pending_message *pending)
+static void send_pending(struct node *node, struct pending_message *pending)
 {
 	const struct destination *destination = &pending->destination;
 	struct datagram datagram = {.source = destination->from,
@@ -66,7 +66,7 @@ static void dispatch(struct node *node, struct pending_message *pending)
 void multihop_flush(struct node *node)
 {
 	MAP_FOREACH (struct pending_message, pending, &node->multihop->pending)
-		dispatch(node, pending);
+		send_pending(node, pending);
 	map_clear(&node->multihop->pending, free);
 }
 
@@ -89,18 +89,18 @@ void multihop_send(struct node *node, const struct destination *destination, uin
 		pending->records = writer_over(pending->bytes, sizeof(pending->bytes));
 	}
 	if (writer_room(&pending->records) < RECORD_HEADER_SIZE + body->length)
-		dispatch(node, pending);
+		send_pending(node, pending);
 	record_write(&pending->records, type, body);
 	timer_arm_within(node->timers, &multihop->flush_timer, 0);
 }
 
-/* By then its counters are too old to be taken anyway. */
-static void forget_senders(struct timer *timer)
+/* After twice the tolerance, a replay of a sender's messages fails the clock check anyway. */
+static void expire_senders(struct timer *timer)
 {
 	struct multihop *multihop = CONTAINER_OF(timer, struct multihop, sweep_timer);
 
-	MAP_FOREACH (struct sender, sender, &multihop->senders) {
-		if (sender->heard_us + 2 * (uint64_t)CLOCK_TOLERANCE_US <
+	MAP_FOREACH (struct replay_window, sender, &multihop->senders) {
+		if (sender->last_seen_us + 2 * (uint64_t)CLOCK_TOLERANCE_US <
 		    node_now_us(multihop->node))
 			map_delete(&multihop->senders, sender);
 	}
@@ -108,13 +108,13 @@ static void forget_senders(struct timer *timer)
 		timer_arm(multihop->node->timers, timer, CLOCK_TOLERANCE_US);
 }
 
-/* With no key anyone could write a fresh counter, so there is nothing to check. */
-static enum drop_reason check_freshness(struct node *node, const struct envelope *envelope)
+/* Without a key anyone could forge a fresh counter, so there is nothing to check. */
+static enum drop_reason check_replay(struct node *node, const struct envelope *envelope)
 {
 	struct multihop *multihop = node->multihop;
 	uint64_t now_us = node_time_of_day_us(node);
-	struct sender *sender = map_find(&multihop->senders, &envelope->sender);
-	size_t least = 0;
+	struct replay_window *sender = map_find(&multihop->senders, &envelope->sender);
+	size_t oldest = 0;
 
 	if (!node->settings->has_key)
 		return DROP_NONE;
@@ -127,13 +127,13 @@ static enum drop_reason check_freshness(struct node *node, const struct envelope
 	for (size_t i = 0; i < REORDER_WINDOW; i++) {
 		if (sender->counters[i] == envelope->counter)
 			return DROP_REPLAYED;
-		if (sender->counters[i] < sender->counters[least])
-			least = i;
+		if (sender->counters[i] < sender->counters[oldest])
+			oldest = i;
 	}
-	if (envelope->counter < sender->counters[least])
+	if (envelope->counter < sender->counters[oldest])
 		return DROP_REPLAYED;
-	sender->counters[least] = envelope->counter;
-	sender->heard_us = node_now_us(node);
+	sender->counters[oldest] = envelope->counter;
+	sender->last_seen_us = node_now_us(node);
 	timer_arm_within(node->timers, &multihop->sweep_timer, CLOCK_TOLERANCE_US);
 	return DROP_NONE;
 }
@@ -175,9 +175,9 @@ void multihop_receive(struct node *node, uint16_t port, const struct datagram *d
 		return;
 	}
 
-	bool is_sound = records_are_whole(records) && ip_is_host(&datagram->source) &&
+	bool is_valid = records_are_whole(records) && ip_is_host(&datagram->source) &&
 			ip_is_host(&datagram->destination);
-	enum drop_reason reason = is_sound ? check_freshness(node, envelope) : DROP_BAD_MESSAGE;
+	enum drop_reason reason = is_valid ? check_replay(node, envelope) : DROP_BAD_MESSAGE;
 
 	if (reason != DROP_NONE)
 		node_count_drop(node, port, reason);
@@ -196,7 +196,7 @@ void multihop_start(struct node *node)
 					    MAP_KEYED_BY(struct destination),
 					    {.fire = on_flush_timer},
 					    MAP_KEYED_BY(uint32_t),
-					    {.fire = forget_senders}};
+					    {.fire = expire_senders}};
 }
 
 void multihop_stop(struct node *node)

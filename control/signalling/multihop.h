@@ -1,4 +1,4 @@
-/* Messages to routers that are further away than a link. Any of them may be lost. */
+/* Unreliable messages to routers more than one hop away, routed by unicast. */
 #pragma once
 
 #include "control/signalling/envelope.h"
@@ -7,11 +7,11 @@ enum {
 	MULTIHOP_TTL = 128,
 };
 
-/* Records for one heading share a message. No padding. */
+/* Records for the same destination share a message. A map key, so it must have no padding. */
 struct destination {
 	struct ip_address from;
 	struct ip_address to;
-	uint16_t udp_port; /* 0: the usual one */
+	uint16_t udp_port; /* 0: SIGNAL_UDP_PORT */
 	uint8_t type;	   /* enum signal_type */
 	uint8_t ttl;
 };
@@ -20,22 +20,22 @@ struct rx_info {
 	uint16_t port;
 	const struct datagram *datagram;
 	const struct envelope *envelope;
-	bool is_at_destination; /* which is an address of this router */
+	bool is_at_destination; /* it is addressed to this router */
 };
 
 void multihop_start(struct node *node);
 void multihop_stop(struct node *node);
 void multihop_receive(struct node *node, uint16_t port, const struct datagram *datagram,
 		      const struct envelope *envelope);
-/* Whether a packet that this router does not heed should go on. */
+/* Whether the packet is unicast to another router, and so is forwarded unless intercepted. */
 bool multihop_is_in_transit(struct node *node, const struct datagram *datagram);
 
 /* From this router's id to that one. */
 struct destination multihop_destination(const struct node *node, enum signal_type type,
 					uint32_t to);
-/* Back to where it came from, and from where it was sent to, so that it passes a NAT. */
+/* Swaps the addresses and ports of a received message, so that the reply passes a NAT. */
 struct destination multihop_reply(const struct rx_info *rx);
 void multihop_send(struct node *node, const struct destination *destination, uint8_t type,
 		   const struct writer *body);
-/* Sends what waits, so that the next record gets a message of its own. */
+/* Sends the pending records now, so that the next record starts a new message. */
 void multihop_flush(struct node *node);

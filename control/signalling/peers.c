@@ -8,16 +8,16 @@
 #include "control/signalling/link_report.h"
 
 enum {
-	FIRST_SEARCH_US = 2000,
-	/* A port that has a peer looks for more at every so many hellos. */
-	HELLOS_BETWEEN_SEARCHES = 8,
+	FIRST_DISCOVERY_US = 2000,
+	/* A port that already has a peer sends a discovery hello only in every eighth interval. */
+	HELLOS_PER_DISCOVERY = 8,
 };
 
 struct peers {
 	struct node *node;
 	struct map by_key;
-	struct timer search_timer;
-	uint32_t searches;
+	struct timer discovery_timer;
+	uint32_t discoveries;
 	void (*came_up)(struct node *node);
 };
 
@@ -64,7 +64,7 @@ static size_t room(const struct session *session)
 	return envelope_room(session->node, (uint16_t)peer_of(session)->key.port);
 }
 
-static void tell_of(struct peer *peer)
+static void notify(struct peer *peer)
 {
 	struct node *node = peer->node;
 
@@ -82,18 +82,18 @@ static void tell_of(struct peer *peer)
 static void came_up(struct session *session)
 {
 	flood_send_all(peer_of(session));
-	tell_of(peer_of(session));
+	notify(peer_of(session));
 	session->node->peers->came_up(session->node);
 }
 
 static void ended(struct session *session, bool was_up)
 {
 	if (was_up)
-		tell_of(peer_of(session));
+		notify(peer_of(session));
 	map_delete(&session->node->peers->by_key, peer_of(session));
 }
 
-/* Records of a protocol that does not run here, or of a later version, are passed over. */
+/* Ignores records of an unknown type, or of a protocol that does not run here. */
 static bool deliver(struct peer *peer, struct record *record)
 {
 	struct proto *protocol = proto_of_record(peer->node, record->type);
@@ -104,17 +104,17 @@ static bool deliver(struct peer *peer, struct record *record)
 	       protocol->ops->receive(protocol, peer, record);
 }
 
-static void hear_record(struct session *session, struct record record)
+static void on_record(struct session *session, struct record record)
 {
 	if (!deliver(peer_of(session), &record))
 		node_count_drop(session->node, (uint16_t)peer_of(session)->key.port,
 				DROP_BAD_MESSAGE);
 }
 
-/* NULL past the limit. */
+/* NULL at MAX_PEERS_ON_PORT. */
 static struct peer *add_peer(struct node *node, struct peer_key key)
 {
-	static const struct session_ops ops = {transmit, room, hear_record, came_up, ended};
+	static const struct session_ops ops = {transmit, room, on_record, came_up, ended};
 	struct peer *peer = count_on_port(node, key.port, false) < MAX_PEERS_ON_PORT
 				    ? map_add(&node->peers->by_key, &key, sizeof(*peer))
 				    : NULL;
@@ -146,7 +146,7 @@ static enum drop_reason receive(struct node *node, uint16_t port, const struct d
 		return DROP_STATE_LIMIT;
 	if (!peer->session.is_up)
 		peer->address = datagram->source;
-	/* The same router on another of its ports, or with a new address, waits for its turn. */
+	/* The same router id from another address is ignored until this session ends. */
 	if (!ip_equal(&peer->address, &datagram->source))
 		return DROP_NONE;
 	return session_receive(&peer->session, envelope, &message);
@@ -161,16 +161,16 @@ void peers_receive(struct node *node, uint16_t port, const struct datagram *data
 		node_count_drop(node, port, reason);
 }
 
-static void on_search_timer(struct timer *timer)
+static void on_discovery_timer(struct timer *timer)
 {
-	static const uint8_t search[SESSION_HEADER_SIZE];
-	struct peers *peers = CONTAINER_OF(timer, struct peers, search_timer);
+	static const uint8_t hello[SESSION_HEADER_SIZE];
+	struct peers *peers = CONTAINER_OF(timer, struct peers, discovery_timer);
 	struct node *node = peers->node;
-	bool searches_all = peers->searches++ % HELLOS_BETWEEN_SEARCHES == 0;
+	bool on_all_ports = peers->discoveries++ % HELLOS_PER_DISCOVERY == 0;
 
 	for (uint16_t port = 0; port < node->port_count; port++) {
-		if (can_use(node, port) && (searches_all || count_on_port(node, port, false) == 0))
-			send_on_link(node, port, reader_over(search, sizeof(search)));
+		if (can_use(node, port) && (on_all_ports || count_on_port(node, port, false) == 0))
+			send_on_link(node, port, reader_over(hello, sizeof(hello)));
 	}
 	timer_arm(node->timers, timer, node_jitter(node, node->settings->hello_interval_us));
 }
@@ -179,7 +179,7 @@ void peers_start(struct node *node, void (*on_peer_up)(struct node *node))
 {
 	node->peers = must_calloc(1, sizeof(*node->peers));
 	*node->peers = (struct peers){
-		node, MAP_KEYED_BY(struct peer_key), {.fire = on_search_timer}, 0, on_peer_up};
+		node, MAP_KEYED_BY(struct peer_key), {.fire = on_discovery_timer}, 0, on_peer_up};
 }
 
 void peers_stop(struct node *node)
@@ -187,11 +187,11 @@ void peers_stop(struct node *node)
 	MAP_FOREACH (struct peer, peer, &node->peers->by_key)
 		session_leave(&peer->session);
 	map_clear(&node->peers->by_key, free);
-	timer_cancel(node->timers, &node->peers->search_timer);
+	timer_cancel(node->timers, &node->peers->discovery_timer);
 	free(node->peers);
 }
 
-void peers_follow_ports(struct node *node)
+void peers_ports_changed(struct node *node)
 {
 	bool is_needed = false;
 
@@ -202,7 +202,7 @@ void peers_follow_ports(struct node *node)
 	PROTO_FOREACH (protocol, node)
 		is_needed |= protocol->ops->needs_peers;
 	if (is_needed)
-		timer_arm_within(node->timers, &node->peers->search_timer, FIRST_SEARCH_US);
+		timer_arm_within(node->timers, &node->peers->discovery_timer, FIRST_DISCOVERY_US);
 }
 
 struct peer *peers_after(const struct node *node, const struct peer *peer)
@@ -219,7 +219,7 @@ void peer_send(struct peer *peer, uint8_t type, const struct writer *body)
 	session_send(&peer->session, type, body);
 }
 
-/* On a link of three routers or more, multicast would also reach those with another parent. */
+/* On a LAN of three routers or more, multicast would also reach those with another parent. */
 struct flow_output peer_output(const struct peer *peer)
 {
 	uint16_t port = (uint16_t)peer->key.port;

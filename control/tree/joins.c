@@ -7,8 +7,8 @@
 #include "control/tree/sources.h"
 
 enum {
-	/* Long enough for the peers' bulletins to arrive. */
-	HURRIED_RETRY_US = 50000,
+	/* Long enough for a new peer's LSAs to arrive. */
+	EARLY_RETRY_US = 50000,
 };
 
 /* However many joins fail, a router retries no more than 500 a second. */
@@ -18,7 +18,7 @@ static const struct backoff retry_backoff = {
 struct joins {
 	struct map by_channel;
 	size_t failing_count;
-	size_t by_state[JOIN_FAILED + 1]; /* but for those that are idle */
+	size_t by_state[JOIN_FAILED + 1]; /* idle ones are not counted */
 };
 
 static const struct {
@@ -60,8 +60,8 @@ static struct proto *protocol_of(const struct join *join)
 	return join->node->protocols[join->rule.protocol->owner];
 }
 
-/* Retries that end as the last one did are no news. */
-static void tell_of(const struct join *join, enum join_state state, enum join_failure failure)
+/* A retry that fails for the same reason as the last raises no event. */
+static void notify(const struct join *join, enum join_state state, enum join_failure failure)
 {
 	static const enum event_type types[] = {[JOIN_IDLE] = EVENT_TREE_LEFT,
 						[JOIN_ACCEPTED] = EVENT_TREE_JOINED,
@@ -77,11 +77,11 @@ static void tell_of(const struct join *join, enum join_state state, enum join_fa
 								       : NULL});
 }
 
-static void enter(struct join *join, enum join_state state, enum join_failure failure)
+static void set_state(struct join *join, enum join_state state, enum join_failure failure)
 {
 	struct node *node = join->node;
 
-	tell_of(join, state, failure);
+	notify(join, state, failure);
 	node->joins->by_state[state] += state != JOIN_IDLE;
 	node->joins->by_state[join->state] -= join->state != JOIN_IDLE;
 	node->joins->failing_count += failure != JOIN_FAILURE_NONE;
@@ -99,7 +99,7 @@ static void attempt(struct timer *timer)
 	struct proto *protocol = protocol_of(join);
 
 	join->attempts++;
-	enter(join, JOIN_TRYING, join->failure);
+	set_state(join, JOIN_TRYING, join->failure);
 	if (protocol != NULL)
 		protocol->ops->join(protocol, join);
 	else
@@ -113,7 +113,7 @@ static void leave(struct join *join)
 	if (join->state == JOIN_IDLE)
 		return;
 	join->attempts = 0;
-	enter(join, JOIN_IDLE, JOIN_FAILURE_NONE);
+	set_state(join, JOIN_IDLE, JOIN_FAILURE_NONE);
 	if (protocol != NULL)
 		protocol->ops->leave(protocol, &join->channel);
 }
@@ -123,7 +123,7 @@ static struct join *find(const struct node *node, const struct channel *channel)
 	return map_find(&node->joins->by_channel, channel);
 }
 
-/* NULL past the limit. */
+/* Finds or creates it. NULL at max_trees. */
 static struct join *get(struct node *node, const struct channel *channel)
 {
 	struct map *all = &node->joins->by_channel;
@@ -143,7 +143,7 @@ static bool is_wanted_as_any_source(const struct node *node, const struct channe
 	       sources_is_announced(node, channel);
 }
 
-static void settle(struct join *join)
+static void update(struct join *join)
 {
 	struct node *node = join->node;
 	bool has_source = join->channel.source.family != IP_NONE;
@@ -168,7 +168,7 @@ void joins_review(struct node *node, const struct channel *channel)
 		is_wanted_as_any_source(node, channel) ? get(node, channel) : find(node, channel);
 
 	if (join != NULL)
-		settle(join);
+		update(join);
 }
 
 bool joins_set_local_membership(struct node *node, const struct channel *channel,
@@ -183,13 +183,13 @@ bool joins_set_local_membership(struct node *node, const struct channel *channel
 	if (join == NULL || join->local_membership == local_membership)
 		return join != NULL || local_membership == LOCAL_NONE;
 	join->local_membership = local_membership;
-	settle(join);
+	update(join);
 	if (channel->source.family == IP_NONE)
 		sources_review_group(node, &channel->group);
 	return true;
 }
 
-static bool is_same_demand(const struct tree_rule *a, const struct tree_rule *b)
+static bool has_same_constraints(const struct tree_rule *a, const struct tree_rule *b)
 {
 	return a->protocol == b->protocol && a->bandwidth_kbps == b->bandwidth_kbps &&
 	       a->max_delay_us == b->max_delay_us && a->max_jitter_us == b->max_jitter_us &&
@@ -202,11 +202,11 @@ bool joins_request(struct node *node, const struct channel *channel, const struc
 
 	if (join == NULL)
 		return false;
-	if (!is_same_demand(&join->rule, rule))
+	if (!has_same_constraints(&join->rule, rule))
 		leave(join);
 	join->rule = *rule;
 	join->is_requested = true;
-	settle(join);
+	update(join);
 	return true;
 }
 
@@ -220,16 +220,16 @@ bool joins_cancel_request(struct node *node, const struct channel *channel)
 	const struct tree_rule *rule = tree_rule_for(&node->settings->rules, &channel->group);
 
 	join->is_requested = false;
-	if (rule == NULL || !is_same_demand(&join->rule, rule))
+	if (rule == NULL || !has_same_constraints(&join->rule, rule))
 		leave(join);
 	if (rule != NULL)
-		settle(join);
+		update(join);
 	else
 		map_delete(&node->joins->by_channel, join);
 	return true;
 }
 
-void joins_follow_rules(struct node *node)
+void joins_rules_changed(struct node *node)
 {
 	MAP_FOREACH (struct join, join, &node->joins->by_channel) {
 		const struct tree_rule *rule =
@@ -237,12 +237,13 @@ void joins_follow_rules(struct node *node)
 
 		if (rule == NULL)
 			join->local_membership = LOCAL_NONE;
-		if (join->is_requested || (rule != NULL && is_same_demand(&join->rule, rule) &&
-					   join->rule.root == rule->root))
+		if (join->is_requested ||
+		    (rule != NULL && has_same_constraints(&join->rule, rule) &&
+		     join->rule.root == rule->root))
 			continue;
 		leave(join);
 		if (rule != NULL)
-			settle(join);
+			update(join);
 		else
 			map_delete(&node->joins->by_channel, join);
 	}
@@ -259,7 +260,7 @@ void joins_accept(struct node *node, const struct channel *channel)
 
 	if (join == NULL || join->state == JOIN_IDLE || join->state == JOIN_ACCEPTED)
 		return;
-	enter(join, JOIN_ACCEPTED, JOIN_FAILURE_NONE);
+	set_state(join, JOIN_ACCEPTED, JOIN_FAILURE_NONE);
 	join->attempts = 0;
 }
 
@@ -269,7 +270,7 @@ void joins_fail(struct node *node, const struct channel *channel, enum join_fail
 
 	if (join == NULL || join->state == JOIN_IDLE)
 		return;
-	enter(join, JOIN_FAILED, failure);
+	set_state(join, JOIN_FAILED, failure);
 	timer_arm(node->timers, &join->timer,
 		  join->attempts == 0 ? 0
 				      : backoff_spaced_us(node, &retry_backoff, join->attempts - 1,
@@ -282,7 +283,7 @@ void joins_retry_now(struct node *node)
 		return;
 	MAP_FOREACH (struct join, join, &node->joins->by_channel) {
 		if (join->state == JOIN_FAILED)
-			timer_arm_within(node->timers, &join->timer, HURRIED_RETRY_US);
+			timer_arm_within(node->timers, &join->timer, EARLY_RETRY_US);
 	}
 }
 

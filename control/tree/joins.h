@@ -1,19 +1,19 @@
 /*
- * The channels that this router wants for itself, and the attempts to get them. A join that fails
- * is tried again, less and less often, while it is wanted.
+ * The channels that this router needs for its own members or for tree.join, and its attempts to
+ * join them. A failed join is retried with exponential back-off.
  */
 #pragma once
 
 #include "control/node/node.h"
 
 enum join_state {
-	JOIN_IDLE, /* not wanted, or wanted from any source */
+	JOIN_IDLE, /* not wanted, or a (*,G) entry, which never joins itself */
 	JOIN_TRYING,
 	JOIN_ACCEPTED,
 	JOIN_FAILED,
 };
 
-/* These numbers go on the wire. Of several causes the greatest is reported. */
+/* These numbers go on the wire. If there are several causes, the highest is reported. */
 enum join_failure {
 	JOIN_FAILURE_NONE,
 	JOIN_NO_PEERS,
@@ -38,7 +38,7 @@ enum join_failure {
 struct join {
 	struct channel channel;
 	struct node *node;
-	enum local_membership local_membership; /* of the members */
+	enum local_membership local_membership; /* from IGMP and MLD */
 	bool is_requested;			/* by tree.join */
 	struct tree_rule rule;
 	enum join_state state;
@@ -50,17 +50,17 @@ struct join {
 void joins_start(struct node *node);
 void joins_stop(struct node *node);
 
-/* Both return false past max_trees. A group with no rule is of no interest. */
+/* Both return false at max_trees. Membership of a group with no tree rule is ignored. */
 bool joins_set_local_membership(struct node *node, const struct channel *channel,
 				enum local_membership local_membership);
 bool joins_request(struct node *node, const struct channel *channel, const struct tree_rule *rule);
 /* Returns whether it had been requested. */
 bool joins_cancel_request(struct node *node, const struct channel *channel);
-/* After a source has been announced or has gone. */
+/* Re-evaluates the channel, after its source has been announced or withdrawn. */
 void joins_review(struct node *node, const struct channel *channel);
-/* After the rules have changed: leaves the trees whose rule has, and joins them by the new one. */
-void joins_follow_rules(struct node *node);
-/* Tries the failed ones again soon, since the network has changed. */
+/* Leaves each tree whose rule has changed, and joins it again by the new rule. */
+void joins_rules_changed(struct node *node);
+/* Retries the failed joins soon. Call it when the network has changed. */
 void joins_retry_now(struct node *node);
 
 /* For the protocols. joins_fail also reports the loss of a tree that had been joined. */
@@ -70,7 +70,7 @@ void joins_fail(struct node *node, const struct channel *channel, enum join_fail
 /* NULL if there is none. */
 const struct join *joins_find(const struct node *node, const struct channel *channel);
 const struct join *joins_after(const struct node *node, const struct channel *channel);
-/* Those that are idle are not counted. */
+/* Idle joins are not counted. */
 void joins_count(const struct node *node, size_t by_state[JOIN_FAILED + 1]);
 
 const char *join_failure_name(enum join_failure failure);
