@@ -1,5 +1,6 @@
 """Where the releases' records are, how to build a release, and how to run either build."""
 
+import fcntl
 import json
 import shutil
 import subprocess
@@ -23,16 +24,18 @@ def recorded(commit, part):
 def build(commit):
     """Returns the folder of its programs, which is kept. Its source is beside that."""
     home = OPTIMISED / "release" / commit
-    if not (home / "programs/build.ninja").exists():
-        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
-        if archive.returncode != 0:
-            raise Failure(f"commit {commit} is not in this checkout; use a git clone with the "
-                          "whole history, or run 'git fetch --unshallow'")
-        (home / "source").mkdir(parents=True, exist_ok=True)
-        subprocess.run(["tar", "-x", "-C", home / "source"], input=archive.stdout, check=True)
-        subprocess.run(["meson", "setup", "programs", "source", "-Ddebug=false"], cwd=home,
-                       check=True)
-    subprocess.run(["ninja", "--quiet", "-C", home / "programs"], check=True)
+    (home / "source").mkdir(parents=True, exist_ok=True)
+    with (home / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (home / "programs/build.ninja").exists():
+            archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
+            if archive.returncode != 0:
+                raise Failure(f"commit {commit} is not in this checkout; use a git clone with the "
+                              "whole history, or run 'git fetch --unshallow'")
+            subprocess.run(["tar", "-x", "-Csource"], cwd=home, input=archive.stdout, check=True)
+            subprocess.run(["meson", "setup", "programs", "source", "-Ddebug=false"], cwd=home,
+                           check=True)
+        subprocess.run(["ninja", "--quiet", "-C", "programs"], cwd=home, check=True)
     return home / "programs"
 
 
