@@ -57,8 +57,7 @@ def add_helper(table: dict[str, list[str]], programs: Programs, noun: str) -> No
         usage = re.search(rf"ramify {noun} {verb} .*", text)
         choices = re.findall(r"[\w-]+", "".join(re.findall(r"one of: (.*)", text)))
         if usage and f"{verb} PROTOCOL" in usage[0]:
-            rule = json.loads(programs.ask("ramifyd", "--schema"))["properties"]["trees"]["items"]
-            choices = rule["properties"]["protocol"]["enum"]
+            choices = json.loads(programs.ask("ramifyd", "--schema"))["$defs"]["protocol"]["enum"]
         add(table, f"ramify {noun} {verb}", choices,
             usage[0] if usage and text == programs.help(noun) else text)
 
