@@ -108,10 +108,12 @@ static void attempt(struct timer *timer)
 
 static void leave(struct join *join)
 {
-	struct proto *protocol = protocol_of(join);
-
+	/* A new join is idle, and has no protocol yet. */
 	if (join->state == JOIN_IDLE)
 		return;
+
+	struct proto *protocol = protocol_of(join);
+
 	join->attempts = 0;
 	set_state(join, JOIN_IDLE, JOIN_FAILURE_NONE);
 	if (protocol != NULL)
