@@ -17,7 +17,8 @@
  *   policy.c, ingress.c, fallback.c  the ingress, which serves an egress itself if its RR cannot
  *   egress_set.c, rendezvous.c       the egress-set object; the RR
  *   aggregate_lsp.c, binding.c       shared LSPs and admission to them; moving between them
- *   tree.c, show.c                   a channel's flow; tree.list
+ *   tree.c                           a channel's flow
+ *   settings.c, show.c, cli.c        the configuration, tree.list and the command line
  *   native.c                         the paper's baseline: one P2MP LSP for each channel
  *   controller/                      the service controller, which chooses the RRs
  *

@@ -29,7 +29,7 @@ static struct held_bandwidth held_by_session(const struct nhop *nhop)
 /* The caller has checked that the bandwidth is available. */
 static void set_held(struct nhop *nhop, uint64_t kbps, uint8_t priority)
 {
-	struct node *node = node_of(nhop->lsp->rsvp);
+	struct node *node = nhop->lsp->node;
 	uint16_t port = (uint16_t)nhop->id.port;
 	struct held_bandwidth before = held_by_session(nhop);
 
@@ -71,7 +71,7 @@ static void preempt(const struct nhop *newcomer, uint8_t priority, uint64_t need
 
 bool rsvp_admit(struct nhop *nhop, uint64_t kbps, uint8_t setup_priority, uint8_t hold_priority)
 {
-	const struct node *node = node_of(nhop->lsp->rsvp);
+	const struct node *node = nhop->lsp->node;
 	uint16_t port = (uint16_t)nhop->id.port;
 
 	if (kbps == nhop->held_kbps && (kbps == 0 || hold_priority == nhop->hold_priority))

@@ -51,7 +51,7 @@ static size_t arcs_of(const struct ted *ted, uint32_t node, const struct sub_lsp
 void rsvp_cspf_avoid(const struct instance *instance, const struct sub_lsp *failed)
 {
 	struct rsvp_tunnel *tunnel = instance->tunnel;
-	struct node *node = node_of(tunnel->rsvp);
+	struct node *node = tunnel->node;
 	const struct ted *ted = te_of(node);
 	uint32_t error = failed->error.error;
 	bool is_remerge = error >= ERROR_REMERGE && error <= ERROR_ERO_REMERGES;
@@ -124,7 +124,7 @@ static bool begin_cspf(struct planner *planner, bool is_fastest)
 		uint32_t arc = ted_arc_to(planner->ted, ted_node_of_id(planner->ted, link->from),
 					  link->hop);
 
-		if (arc != GRAPH_NONE && link->until_us > node_now_us(node_of(tunnel->rsvp)) &&
+		if (arc != GRAPH_NONE && link->until_us > node_now_us(tunnel->node) &&
 		    (link->lsp_id == 0 || link->lsp_id == planner->instance->lsp->key.lsp_id))
 			planner->cspf.marks[arc] = CSPF_AVOIDED;
 	}
@@ -180,7 +180,7 @@ static enum join_failure route_leaf(struct planner *planner, const struct lsp_le
 	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &wanted->address);
 	uint32_t node = ted_node_of_address(planner->ted, wanted->address);
 
-	if (node_has_address(node_of(tunnel->rsvp), wanted->address))
+	if (node_has_address(tunnel->node, wanted->address))
 		return JOIN_NO_ROUTE;
 	if (wanted->hop_count > 0)
 		return add_leaf(planner, wanted->address, ROUTED_BY_USER,
@@ -214,7 +214,7 @@ static bool needs_route(const struct instance *instance, uint32_t address)
 /* Until the TED has all the routes, a new LSP might re-merge as this one does. */
 static bool knows_all_routes(const struct instance *instance)
 {
-	const struct ted *ted = te_of(node_of(instance->tunnel->rsvp));
+	const struct ted *ted = te_of(instance->tunnel->node);
 	uint32_t root = ted_node_of_id(ted, instance->lsp->key.sender);
 	uint32_t arcs[MAX_LSP_HOPS];
 
@@ -240,7 +240,7 @@ void rsvp_cspf_route(struct instance *instance)
 	if (wanted == end && !(instance->may_remerge && knows_all_routes(instance)))
 		return;
 
-	struct planner planner = {.instance = instance, .ted = te_of(node_of(tunnel->rsvp))};
+	struct planner planner = {.instance = instance, .ted = te_of(tunnel->node)};
 
 	planner.root = ted_node_of_id(planner.ted, instance->lsp->key.sender);
 

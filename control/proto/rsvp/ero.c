@@ -160,7 +160,7 @@ static void prepend_hop(struct leaf_route *route, size_t slot, uint32_t address,
 /* RFC 3209 section 4.3.4.1. Some routers refuse a Path with no ERO, so we make one if need be. */
 static uint32_t select_next_hop(struct rsvp_lsp *lsp, struct leaf_route *route)
 {
-	struct node *node = node_of(lsp->rsvp);
+	struct node *node = lsp->node;
 	const struct remerge_override *override = map_find(&lsp->overrides, &route->leaf);
 	struct ip_prefix prefix;
 
@@ -190,7 +190,7 @@ static uint32_t select_next_hop(struct rsvp_lsp *lsp, struct leaf_route *route)
 
 static void resolve(struct rsvp_lsp *lsp, struct leaf_route *route, bool is_first)
 {
-	struct node *node = node_of(lsp->rsvp);
+	struct node *node = lsp->node;
 	uint8_t passed = 0;
 
 	if (route->had_ero && route->hop_count == 0)
@@ -213,7 +213,7 @@ struct leaf_routes rsvp_route_leaves(struct rsvp_lsp *lsp, const struct rsvp_mes
 
 	if (routes.items == NULL)
 		return (struct leaf_routes){0};
-	expand_seros(node_of(lsp->rsvp), path, routes);
+	expand_seros(lsp->node, path, routes);
 	for (size_t i = 0; i < count; i++) {
 		struct leaf_route *route = &routes.items[i];
 

@@ -139,7 +139,7 @@ void rsvp_instance_resignal(struct instance *instance, uint32_t sub_group)
 
 static uint64_t deadline_us(const struct instance *instance)
 {
-	return node_now_us(node_of(instance->lsp->rsvp)) + SETUP_TIMEOUT_US;
+	return node_now_us(instance->lsp->node) + SETUP_TIMEOUT_US;
 }
 
 /* Each attempt gets a new sub-group, so that a late answer to an earlier one is ignored. */

@@ -26,7 +26,7 @@ static struct rsvp_session session_of(const struct rsvp_tunnel *tunnel)
 	const struct rsvp_spec *spec = &tunnel->spec;
 
 	return (struct rsvp_session){spec->is_p2mp ? tunnel->id : spec->leaves[0].address,
-				     node_of(tunnel->rsvp)->id, (uint16_t)tunnel->id,
+				     tunnel->node->id, (uint16_t)tunnel->id,
 				     spec->is_p2mp ? TYPE_P2MP_SESSION : TYPE_TUNNEL};
 }
 
@@ -124,7 +124,7 @@ static enum join_failure cause_of(const struct sub_lsp *leaf)
 void rsvp_instance_prune(struct instance *instance)
 {
 	struct rsvp_tunnel *tunnel = instance->tunnel;
-	uint64_t now_us = node_now_us(node_of(tunnel->rsvp));
+	uint64_t now_us = node_now_us(tunnel->node);
 
 	MAP_FOREACH (struct opaque_path, path, &instance->opaque_paths) {
 		struct sub_lsp *leaf = instance_leaf(instance, path->leaf);
@@ -228,7 +228,7 @@ static void receive_for_opaque(struct instance *instance, struct opaque_path *pa
 		return;
 	}
 	if (!path->is_answered && instance == tunnel->next)
-		timer_arm_within(node_of(tunnel->rsvp)->timers, &tunnel->timer, US_PER_MS);
+		timer_arm_within(tunnel->node->timers, &tunnel->timer, US_PER_MS);
 	path->is_answered = true;
 	if (rsvp_find_private(message->objects, TYPE_OPAQUE_REPLY, &reply))
 		tunnel->client->opaque_replied(tunnel->client, path->number, reply);

@@ -26,6 +26,7 @@ struct rsvp_lsp *rsvp_lsp_get(struct rsvp *rsvp, const struct rsvp_message *path
 	*lsp = (struct rsvp_lsp){
 		.key = key,
 		.rsvp = rsvp,
+		.node = node_of(rsvp),
 		.is_shared = (path->attribute_flags & FLAG_SHARED_EXPLICIT) != 0,
 		.is_final = rsvp_find_private(path->objects, TYPE_FINAL, &(struct reader){0}),
 		.psbs = MAP_KEYED_BY(struct path_key),
@@ -72,7 +73,7 @@ void rsvp_phop_release(struct phop *phop)
 	if (phop->psb_count > 0)
 		return;
 	if (phop->label >= LABEL_FIRST_UNRESERVED)
-		labels_give_back(node_of(lsp->rsvp), FLOW_OWNER_RSVP, phop->label);
+		labels_give_back(lsp->node, FLOW_OWNER_RSVP, phop->label);
 	phop->neighbor->users--;
 	map_delete(&lsp->phops, phop);
 	if (was_active)
@@ -150,7 +151,7 @@ bool rsvp_lsp_add_outputs(const struct rsvp_lsp *lsp, const struct phop *phop,
 static bool publish_phop(struct phop *phop)
 {
 	const struct rsvp_lsp *lsp = phop->lsp;
-	struct node *node = node_of(lsp->rsvp);
+	struct node *node = lsp->node;
 	struct flow_spec flow = {.match = {{.label = phop->label}, (uint16_t)phop->id.port},
 				 .owner = FLOW_OWNER_RSVP};
 	bool is_set = rsvp_lsp_add_outputs(lsp, phop, &flow, (struct flow_output){0});
@@ -181,8 +182,8 @@ static bool may_ask_for_php(const struct phop *phop)
 {
 	const struct rsvp_lsp *lsp = phop->lsp;
 
-	return node_of(lsp->rsvp)->ports[phop->id.port].config->asks_for_php &&
-	       lsp->nhops.count == 0 && lsp->phops.count == 1 && !lsp->is_final;
+	return lsp->node->ports[phop->id.port].config->asks_for_php && lsp->nhops.count == 0 &&
+	       lsp->phops.count == 1 && !lsp->is_final;
 }
 
 uint32_t rsvp_phop_label(struct phop *phop)
@@ -208,7 +209,7 @@ void rsvp_lsp_mark_dirty(struct rsvp_lsp *lsp)
 
 struct sub_group rsvp_new_sub_group(struct rsvp_lsp *lsp)
 {
-	struct sub_group new = {.originator = node_of(lsp->rsvp)->id};
+	struct sub_group new = {.originator = lsp->node->id};
 
 	for (unsigned tries = 0; tries < UINT16_MAX; tries++) {
 		new.id = lsp->last_sub_group = lsp->last_sub_group % UINT16_MAX + 1;

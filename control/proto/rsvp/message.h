@@ -248,13 +248,18 @@ bool rsvp_next_subobject(struct reader *route, struct reader *subobject);
 bool rsvp_subobject_prefix(struct reader subobject, struct ip_prefix *prefix);
 
 /* message_write.c */
-/* A message being written: its objects, without the common header and the MESSAGE_ID. */
-struct rsvp_builder {
+/* What a message's common header and IP header are to say. */
+struct rsvp_header {
 	uint8_t type;
 	uint8_t ttl;
 	/* IP addresses, for a message with Router Alert. Zeros: the two ends of the link. */
 	uint32_t from;
 	uint32_t to;
+};
+
+/* A message being written. Its MESSAGE_ID is added when it is sent. */
+struct rsvp_builder {
+	struct rsvp_header header;
 	struct writer objects;
 	uint8_t bytes[DATAGRAM_LONGEST];
 };
@@ -262,7 +267,7 @@ struct rsvp_builder {
 /* `port` may be PORT_NONE, for a message that crosses no link. */
 void rsvp_begin(struct rsvp_builder *builder, uint8_t type, const struct node *node, uint16_t port);
 /* `id` may be NULL. */
-void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const struct message_id *id,
+void rsvp_write_message(struct writer *out, struct rsvp_header header, const struct message_id *id,
 			struct reader objects);
 
 /* Returns what rsvp_end_object needs. */

@@ -21,22 +21,20 @@ void rsvp_begin(struct rsvp_builder *builder, uint8_t type, const struct node *n
 						  RSVP_HEADER_SIZE - RSVP_ID_OBJECT_SIZE
 					: sizeof(builder->bytes);
 
-	builder->type = type;
-	builder->ttl = RSVP_FIRST_TTL;
-	builder->from = builder->to = 0;
+	builder->header = (struct rsvp_header){.type = type, .ttl = RSVP_FIRST_TTL};
 	builder->objects = writer_over(builder->bytes, room);
 }
 
-void rsvp_write_message(struct writer *out, uint8_t type, uint8_t ttl, const struct message_id *id,
+void rsvp_write_message(struct writer *out, struct rsvp_header header, const struct message_id *id,
 			struct reader objects)
 {
 	uint8_t *start = out->start + out->length;
 	size_t length = RSVP_HEADER_SIZE + (id != NULL ? RSVP_ID_OBJECT_SIZE : 0) + objects.left;
 
 	writer_u8(out, 1 << 4 | FLAG_REDUCES_REFRESH);
-	writer_u8(out, type);
+	writer_u8(out, header.type);
 	writer_be16(out, 0);
-	writer_be16(out, (uint16_t)(ttl << 8));
+	writer_be16(out, (uint16_t)(header.ttl << 8));
 	writer_be16(out, (uint16_t)length);
 	if (id != NULL)
 		rsvp_put_pair(out, CLASS_MESSAGE_ID, TYPE_PLAIN,

@@ -28,18 +28,18 @@ void rsvp_begin_to(const struct rsvp_neighbor *neighbor, struct rsvp_builder *bu
 	rsvp_begin(builder, type, neighbor->node, (uint16_t)neighbor->id.port);
 }
 
-void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
-		   struct reader message)
+void rsvp_transmit(struct rsvp_neighbor *neighbor, struct rsvp_header header, struct reader message)
 {
 	struct node *node = neighbor->node;
 	struct ip_address address = ip_from_number(neighbor->id.address);
 	struct route_target route = node->ops->route(node, &address);
 	struct datagram datagram = {
-		.source = ip_from_number(from != 0 ? from : rsvp_local_address(neighbor)),
-		.destination = to != 0 ? ip_from_number(to) : address,
+		.source = ip_from_number(header.from != 0 ? header.from
+							  : rsvp_local_address(neighbor)),
+		.destination = header.to != 0 ? ip_from_number(header.to) : address,
 		.protocol = IPPROTO_RSVP,
-		.ttl = ttl,
-		.has_router_alert = to != 0,
+		.ttl = header.ttl,
+		.has_router_alert = header.to != 0,
 		.payload = message.next,
 		.length = message.left};
 	/* Some routers put their router id in RSVP_HOP, and not their address on the link. */
@@ -54,9 +54,8 @@ void rsvp_send_now(struct rsvp_neighbor *neighbor, const struct rsvp_builder *bu
 	uint8_t bytes[DATAGRAM_LONGEST];
 	struct writer message = writer_over(bytes, sizeof(bytes));
 
-	rsvp_write_message(&message, builder->type, builder->ttl, NULL,
-			   rsvp_written(&builder->objects));
-	rsvp_transmit(neighbor, builder->from, builder->to, builder->ttl, rsvp_written(&message));
+	rsvp_write_message(&message, builder->header, NULL, rsvp_written(&builder->objects));
+	rsvp_transmit(neighbor, builder->header, rsvp_written(&message));
 }
 
 static void send_hello(struct rsvp_neighbor *neighbor, uint8_t type, uint32_t dst_instance)
@@ -64,7 +63,7 @@ static void send_hello(struct rsvp_neighbor *neighbor, uint8_t type, uint32_t ds
 	struct rsvp_builder hello;
 
 	rsvp_begin_to(neighbor, &hello, RSVP_HELLO);
-	hello.ttl = 1;
+	hello.header.ttl = 1;
 	rsvp_put_pair(&hello.objects, CLASS_HELLO, type, neighbor->src_instance, dst_instance);
 	rsvp_send_now(neighbor, &hello);
 }

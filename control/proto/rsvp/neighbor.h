@@ -17,10 +17,7 @@ struct neighbor_id {
 struct tx_message {
 	uint32_t id; /* its Message_Identifier */
 	struct rsvp_neighbor *neighbor;
-	uint8_t type;
-	uint8_t ttl;
-	uint32_t from;
-	uint32_t to;
+	struct rsvp_header header;
 	bool is_one_off; /* a tear, an error or a ResvConf: it is not refreshed */
 	bool is_queued;
 	bool is_in_flight; /* sent, and waiting for its acknowledgement */
@@ -91,8 +88,8 @@ void rsvp_receive_hello(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 uint32_t rsvp_local_address(const struct rsvp_neighbor *neighbor);
 void rsvp_begin_to(const struct rsvp_neighbor *neighbor, struct rsvp_builder *builder,
 		   uint8_t type);
-/* Sends a whole message. If `to` is not 0, it is addressed there, with Router Alert. */
-void rsvp_transmit(struct rsvp_neighbor *neighbor, uint32_t from, uint32_t to, uint8_t ttl,
+/* Sends a whole message. Of `header`, it uses what goes into the IP header. */
+void rsvp_transmit(struct rsvp_neighbor *neighbor, struct rsvp_header header,
 		   struct reader message);
 /* Sends at once, with no MESSAGE_ID and no retransmission. */
 void rsvp_send_now(struct rsvp_neighbor *neighbor, const struct rsvp_builder *builder);

@@ -105,7 +105,7 @@ static bool allows_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_mes
 {
 	if (rsvp_rate_kbps(&path->traffic) != lsp->bandwidth_kbps)
 		rsvp_refuse_path(neighbor, path, ERROR_REMERGE_MISMATCH);
-	else if (!rsvp_settings(node_of(lsp->rsvp)->settings)->lets_remerge_persist &&
+	else if (!rsvp_settings(lsp->node->settings)->lets_remerge_persist &&
 		 shares_an_nhop(lsp, neighbor, path))
 		refuse_remerge(neighbor, path, lsp);
 	else

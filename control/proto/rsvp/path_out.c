@@ -31,8 +31,8 @@ static void send_path_tear(const struct path_out *sent)
 	struct rsvp_builder tear;
 
 	rsvp_begin_to(sent->nhop->neighbor, &tear, RSVP_PATH_TEAR);
-	tear.from = sent->tx->from;
-	tear.to = sent->tx->to;
+	tear.header.from = sent->tx->header.from;
+	tear.header.to = sent->tx->header.to;
 	for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
 		rsvp_copy_class(&tear.objects, tx_objects(sent->tx), classes[i]);
 	/* With no S2L list it tears all leaves, even those of an older Path that the NHOP holds. */
@@ -119,9 +119,8 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *sent
 	struct writer *out = &builder->objects;
 
 	rsvp_begin_to(neighbor, builder, RSVP_PATH);
-	builder->from = sender.address;
-	builder->to = list.routes[0]->leaf;
-	builder->ttl = sent->psb->ttl;
+	builder->header = (struct rsvp_header){RSVP_PATH, sent->psb->ttl, sender.address,
+					       list.routes[0]->leaf};
 	rsvp_put_session(out, &lsp->key.session);
 	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor), neighbor->id.port);
 	rsvp_put_number(
@@ -168,9 +167,8 @@ static bool send_path(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list l
 /* If the leaves do not fit one Path, each gets its own (RFC 4875 section 5.2.3). */
 static void send_paths(struct rsvp_psb *psb, struct nhop *nhop, struct s2l_list list)
 {
-	bool must_split =
-		rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
-		rsvp_sends_single_s2l(node_of(psb->lsp->rsvp)->ports[nhop->id.port].config);
+	bool must_split = rsvp_is_p2mp(&list.path->session) && list.path->s2l_count > 1 &&
+			  rsvp_sends_single_s2l(psb->lsp->node->ports[nhop->id.port].config);
 
 	if (!must_split && send_path(psb, nhop, list, 0))
 		return;

@@ -131,7 +131,7 @@ struct rsvp_psb *rsvp_psb_store(struct rsvp_lsp *lsp, struct rsvp_neighbor *neig
 
 void rsvp_begin_upstream(const struct rsvp_psb *psb, struct rsvp_builder *builder, uint8_t type)
 {
-	rsvp_begin(builder, type, node_of(psb->lsp->rsvp),
+	rsvp_begin(builder, type, psb->lsp->node,
 		   psb->phop != NULL ? (uint16_t)psb->phop->id.port : PORT_NONE);
 	rsvp_put_session(&builder->objects, &psb->lsp->key.session);
 }
@@ -142,7 +142,7 @@ void rsvp_send_upstream(const struct rsvp_psb *psb, const struct rsvp_builder *b
 		rsvp_send_once(psb->phop->neighbor, builder);
 	} else if (!builder->objects.overran) {
 		struct rsvp_message message =
-			rsvp_reread(builder->type, rsvp_written(&builder->objects));
+			rsvp_reread(builder->header.type, rsvp_written(&builder->objects));
 
 		rsvp_instance_receive(psb->lsp->head, &message);
 	}
@@ -164,7 +164,7 @@ static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 {
 	for (struct leaf_route *first = routes.items; first < routes.items + routes.count;
 	     first++) {
-		struct rsvp_error_spec error = {node_of(psb->lsp->rsvp)->id, 0, first->error};
+		struct rsvp_error_spec error = {psb->lsp->node->id, 0, first->error};
 		struct rsvp_builder builder;
 
 		if (error.error == ERROR_NONE)

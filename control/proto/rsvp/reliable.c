@@ -88,13 +88,7 @@ static struct tx_message *add(struct rsvp_neighbor *neighbor, const struct rsvp_
 
 	if (tx == NULL)
 		return NULL;
-	*tx = (struct tx_message){id,
-				  neighbor,
-				  builder->type,
-				  builder->ttl,
-				  builder->from,
-				  builder->to,
-				  .timer.fire = on_tx_timer,
+	*tx = (struct tx_message){id, neighbor, builder->header, .timer.fire = on_tx_timer,
 				  .length = length};
 	memcpy(tx->objects, builder->bytes, length);
 	enqueue(tx);
@@ -203,7 +197,7 @@ static void schedule_next(struct tx_message *tx)
 		rsvp_tx_drop(&tx);
 	} else {
 		timer_arm(node->timers, &tx->timer,
-			  tx->type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
+			  tx->header.type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
 				  ? backoff_us(NO_ACK_RETRY_US, retries,
 					       rsvp_settings(node->settings)->refresh_us)
 				  : refresh_interval_us(node));
@@ -216,8 +210,7 @@ static void write_first(struct rsvp_neighbor *neighbor, struct writer *out)
 	struct tx_message *tx = TAILQ_FIRST(&neighbor->queue);
 	struct message_id id = {FLAG_ACK_DESIRED, neighbor->rsvp->epoch, tx->id};
 
-	rsvp_write_message(out, tx->type, tx->ttl, neighbor->reduces_refresh ? &id : NULL,
-			   tx_objects(tx));
+	rsvp_write_message(out, tx->header, neighbor->reduces_refresh ? &id : NULL, tx_objects(tx));
 	TAILQ_REMOVE(&neighbor->queue, tx, in_queue);
 	tx->is_queued = false;
 	schedule_next(tx);
@@ -254,11 +247,9 @@ static void send_packet(struct rsvp_neighbor *neighbor)
 
 	struct writer message = writer_over(builder.bytes, sizeof(builder.bytes));
 
-	builder.from = first->from;
-	builder.to = first->to;
-	builder.ttl = first->ttl;
+	builder.header = first->header;
 	write_first(neighbor, &message);
-	rsvp_transmit(neighbor, builder.from, builder.to, builder.ttl, rsvp_written(&message));
+	rsvp_transmit(neighbor, builder.header, rsvp_written(&message));
 }
 
 static void send_acks(struct rsvp_neighbor *neighbor)

@@ -18,7 +18,7 @@ static void begin_downstream(struct rsvp_builder *builder, uint8_t type,
 			      neighbor->id.port);
 	rsvp_put_error(out, error);
 	if (type == RSVP_RESV_CONF)
-		rsvp_put_number(out, CLASS_CONFIRM, builder->to = confirm_to);
+		rsvp_put_number(out, CLASS_CONFIRM, builder->header.to = confirm_to);
 	rsvp_copy_class(out, message->objects, CLASS_STYLE);
 	rsvp_put_traffic(out, CLASS_FLOWSPEC, &message->traffic);
 }
@@ -169,7 +169,7 @@ static void relay(struct rsvp_psb *psb, const struct rsvp_message *message)
 	if (!is_confirmation &&
 	    (message->error.error == ERROR_NO_PATH || message->error.error == ERROR_NO_SENDER)) {
 		if (rsvp_compare_id(&psb->soft, message) != ID_OLDER)
-			timer_arm(node_of(psb->lsp->rsvp)->timers, &psb->soft.cleanup_timer, 0);
+			timer_arm(psb->lsp->node->timers, &psb->soft.cleanup_timer, 0);
 		return;
 	}
 	LIST_FOREACH (sent, &psb->paths_out, in_psb) {

@@ -87,7 +87,7 @@ static bool put_filter_spec(struct writer *out, const struct rsvp_psb *psb,
 	if (psb->is_egress && !rsvp_is_p2mp(&path->session))
 		put_s2l(&filter, 0, true, (struct reader){0});
 	for (struct rsvp_s2l leaf; psb->is_egress && rsvp_next_s2l(&leaves, NULL, &leaf);) {
-		if (leaf.address != 0 && node_has_address(node_of(psb->lsp->rsvp), leaf.address))
+		if (leaf.address != 0 && node_has_address(psb->lsp->node, leaf.address))
 			put_s2l(&filter, leaf.address, true, (struct reader){0});
 	}
 	return filter.leaf_count > 0;
@@ -103,8 +103,7 @@ static struct rsvp_psb *sibling_in(const struct rsvp_lsp *lsp, const struct rsvp
 	if (lsp == psb->lsp)
 		return map_find(&lsp->psbs, &psb->key);
 	if (rsvp_is_p2mp(&lsp->key.session) || !lsp->is_shared || !psb->lsp->is_shared ||
-	    psb->phop == NULL ||
-	    rsvp_sends_single_s2l(node_of(lsp->rsvp)->ports[psb->phop->id.port].config))
+	    psb->phop == NULL || rsvp_sends_single_s2l(lsp->node->ports[psb->phop->id.port].config))
 		return NULL;
 	return map_find(&lsp->psbs, &psb->key);
 }
@@ -229,9 +228,8 @@ static bool has_label(struct rsvp_psb *psb)
 
 	if (psb->phop == NULL || rsvp_phop_label(psb->phop) != 0)
 		return true;
-	rsvp_begin_path_err(
-		psb, &builder,
-		&(struct rsvp_error_spec){node_of(psb->lsp->rsvp)->id, 0, ERROR_NO_LABEL_LEFT});
+	rsvp_begin_path_err(psb, &builder,
+			    &(struct rsvp_error_spec){psb->lsp->node->id, 0, ERROR_NO_LABEL_LEFT});
 	rsvp_send_upstream(psb, &builder);
 	psb->has_failures = true;
 	return false;

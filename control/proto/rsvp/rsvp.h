@@ -22,7 +22,8 @@
  *   lsp.c, ero.c, admission.c                  labels and flows; next hops; bandwidth, pre-emption
  *   neighbor.c, reliable.c, soft_state.c       Hello; MESSAGE_ID and Srefresh; cleanup timers
  *   tunnel.c, instance.c, head_end.c, cspf.c   the head-end
- *   steering.c, show.c                         the channels that enter a user's LSP; lsp.list
+ *   steering.c, static_lsps.c                  the channels that enter an LSP; configured LSPs
+ *   settings.c, methods.c, show.c, cli.c       the configuration, the socket and the command line
  *
  * The rules are in RFC 2205 (soft state: sections 2.3 and 3.7; messages: 3.1), RFC 3209 (labels,
  * ERO and RRO: 4.1 to 4.4; make-before-break: 4.6.4; Hello: 5), RFC 4875 (P2MP: 4 to 7; re-merge:

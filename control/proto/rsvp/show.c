@@ -19,7 +19,7 @@ static json_t *show_neighbor(const struct node *node, struct neighbor_id id, uin
 
 static json_t *describe_lsp(const struct rsvp_lsp *lsp)
 {
-	const struct node *node = node_of(lsp->rsvp);
+	const struct node *node = lsp->node;
 	const struct rsvp_session *session = &lsp->key.session;
 	json_t *in = json_array();
 	json_t *out = json_array();

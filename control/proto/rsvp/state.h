@@ -109,6 +109,7 @@ struct remerge_override {
 struct rsvp_lsp {
 	struct lsp_key key;
 	struct rsvp *rsvp;
+	struct node *node;
 	struct instance *head; /* NULL unless this router is the head-end */
 	bool is_shared;	       /* in shared-explicit style */
 	bool is_final;	       /* its egress delivers the packets, and is not an RR for them */

@@ -20,14 +20,14 @@ static const struct backoff retry_backoff = {
 
 void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel)
 {
-	timer_arm_within(node_of(tunnel->rsvp)->timers, &tunnel->timer, 0);
+	timer_arm_within(tunnel->node->timers, &tunnel->timer, 0);
 }
 
 bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
 	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
 
-	return backoff == NULL || backoff->retry_us <= node_now_us(node_of(tunnel->rsvp));
+	return backoff == NULL || backoff->retry_us <= node_now_us(tunnel->node);
 }
 
 void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_failure cause,
@@ -152,7 +152,7 @@ static void graft(struct rsvp_tunnel *tunnel)
 /* Moves the traffic to the new LSP once all its leaves are up. */
 static void switch_over(struct rsvp_tunnel *tunnel)
 {
-	uint64_t now_us = node_now_us(node_of(tunnel->rsvp));
+	uint64_t now_us = node_now_us(tunnel->node);
 
 	if (now_us >= tunnel->retire_us)
 		rsvp_instance_close(&tunnel->retiring);
@@ -166,7 +166,7 @@ static void switch_over(struct rsvp_tunnel *tunnel)
 
 static void wake_at(struct rsvp_tunnel *tunnel, uint64_t time_us)
 {
-	struct node *node = node_of(tunnel->rsvp);
+	struct node *node = tunnel->node;
 
 	if (time_us != TIME_NEVER && time_us > node_now_us(node))
 		timer_arm_within(node->timers, &tunnel->timer, time_us - node_now_us(node));
@@ -175,7 +175,7 @@ static void wake_at(struct rsvp_tunnel *tunnel, uint64_t time_us)
 /* Arms the timer for the next retry or deadline, and ends the back-off of leaves that are up. */
 static void arm_timer(struct rsvp_tunnel *tunnel)
 {
-	const struct node *node = node_of(tunnel->rsvp);
+	const struct node *node = tunnel->node;
 	bool is_up_to_date = rsvp_instance_matches(tunnel->active);
 
 	MAP_FOREACH (struct leaf_backoff, backoff, &tunnel->backoffs) {
@@ -199,7 +199,7 @@ static void arm_timer(struct rsvp_tunnel *tunnel)
 static void update(struct timer *timer)
 {
 	struct rsvp_tunnel *tunnel = CONTAINER_OF(timer, struct rsvp_tunnel, timer);
-	struct node *node = node_of(tunnel->rsvp);
+	struct node *node = tunnel->node;
 	uint64_t ready_us =
 		node->id != 0 ? te_want(node) : node_now_us(node) + NO_ROUTER_ID_RETRY_US;
 
@@ -232,6 +232,7 @@ struct rsvp_tunnel *rsvp_tunnel_open(struct node *node, const struct rsvp_spec *
 	if (tunnel == NULL)
 		return NULL;
 	tunnel->rsvp = rsvp;
+	tunnel->node = node;
 	tunnel->owner = owner;
 	tunnel->client = client;
 	tunnel->id = rsvp_id_take(&rsvp->tunnel_ids, &rsvp->last_tunnel_id);

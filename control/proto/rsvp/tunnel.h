@@ -87,6 +87,7 @@ struct avoided_link {
 struct rsvp_tunnel {
 	struct rsvp_spec spec;
 	struct rsvp *rsvp;
+	struct node *node;
 	enum flow_owner owner;
 	struct rsvp_client *client; /* NULL for the user's */
 	uint32_t id;
