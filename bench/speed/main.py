@@ -13,8 +13,8 @@ from typing import Protocol
 from bench.pylib import namespace
 from bench.pylib.client import Json
 from bench.pylib.failure import Failure, report
-from bench.speed import (churn, drivers, forwarding, growth, idle, joins, line, lsps, million,
-                         plain_json, ratios, rebuild, rendezvous, tables, trees, wire)
+from bench.speed import (churn, drivers, forwarding, growth, idle, joins, line, lookup, lsps,
+                         million, plain_json, ratios, rebuild, rendezvous, tables, trees, wire)
 from bench.speed.testbed import Testbed
 
 EXAMPLES = """Examples:
@@ -35,7 +35,7 @@ PARTS: dict[str, Part] = {
     "forwarding": forwarding, "ratios": ratios, "wire": wire, "line": line, "tables": tables,
     "churn": churn, "million": million, "growth": growth, "idle": idle, "joins": joins,
     "drivers": drivers, "trees": trees, "lsps": lsps, "rendezvous": rendezvous, "rebuild": rebuild,
-    "json": plain_json,
+    "json": plain_json, "lookup": lookup,
 }
 # Together they take a minute. The others are for --peers and --only.
 QUICK_PARTS = ("forwarding", "tables", "idle", "joins")

@@ -1,7 +1,7 @@
 /*
  * The channels of one family: a hash table whose chains run through the flows themselves, so a hit
  * reads one bucket and one flow. Every change is one pointer store. rte_hash reads a bucket, a key
- * and then the flow, and took four times the instructions.
+ * and then the flow, and is slower: see `ramify bench --only lookup`.
  */
 #pragma once
 

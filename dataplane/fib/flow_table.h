@@ -7,6 +7,8 @@
 enum {
 	/* Routes forward through flows too, and share the counters of this id. */
 	FLOW_ID_OF_ROUTES = 0,
+	/* Past this many, the table is too large for the cache. */
+	MANY_FLOWS = 8192,
 	/* Past this max_flows, the arrays are too large for the TLB. */
 	FLOWS_FOR_LARGE_PAGES = 200000,
 };
@@ -23,7 +25,7 @@ struct flow_table {
 	struct channel_table v6;
 	/* Hints for the workers. They are never cleared. */
 	bool has_lookups;
-	bool is_large; /* too large for the cache */
+	bool is_large; /* it has had over MANY_FLOWS */
 
 	/* The rest changes with every flow, so it keeps off the workers' cache lines. */
 	struct flow_slot *slots __rte_cache_aligned; /* by id */

@@ -1,10 +1,6 @@
 /* The life of a flow on the control core: its id, its publication and its retirement. */
 #include "dataplane/state.h"
 
-enum {
-	MANY_FLOWS = 8192,
-};
-
 static void release_replaced(void *owner, void *flow)
 {
 	struct dataplane *dataplane = owner;

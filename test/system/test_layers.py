@@ -74,7 +74,7 @@ LAYERS = {
                  "control/proto/dmr control/proto/hbh control/proto/rmm control/proto/smrp "
                  "bench/sim/paper control/proto/rmm/controller control/proto/rsvp",
     "bench/sim/paper": "jansson bench/sim config/topology control/proto/rsvp control/show",
-    "bench/speed": "rte",
+    "bench/speed": "rte dataplane/fib/flow_table.h",
 }
 LIBRARIES = re.compile("rte(?=_)|jansson|event2|pcap")
 # Its C files are programs of one file each.

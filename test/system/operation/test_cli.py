@@ -78,6 +78,13 @@ def test_the_cli_links_no_dpdk():
     assert "jansson" in libraries and "librte" not in libraries
 
 
+def test_the_benchmark_finds_the_same_flows_in_both_tables():
+    """Its helper fails if it does not."""
+    rows = run_json("bench", "--only", "lookup", "--rounds", "1", build=OPTIMISED)["lookup"]
+    assert [(row["family"], row["flows"]) for row in rows] == [
+        (4, 256), (4, 1_000_000), (6, 256), (6, 1_000_000)]
+
+
 def test_the_benchmark_runs_every_case():
     results = run_json("bench", "--only", "forwarding", "--seconds", "0.02", "--rounds", "1",
                        build=OPTIMISED)
