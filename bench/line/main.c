@@ -175,7 +175,7 @@ static json_t *show_receivers(int count)
 
 static void show(int receivers)
 {
-	json_t *ports = view_ports(&router);
+	json_t *ports = api_view_ports(&router);
 	struct dataplane_report report;
 
 	for (uint16_t i = 1; i < router.config.ports.count; i++)

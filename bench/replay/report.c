@@ -61,7 +61,7 @@ json_t *report_to_json(const struct report *report, const struct router *router)
 {
 	struct packet_totals total = total_of(router);
 	json_t *page =
-		must_have(view_flows(router, &(struct flow_filter){0}, 0, MAX_FLOWS_IN_JSON));
+		must_have(api_view_flows(router, &(struct flow_filter){0}, 0, MAX_FLOWS_IN_JSON));
 	struct dataplane_report dataplane;
 
 	dataplane_report(router->dataplane, &dataplane);
@@ -69,12 +69,12 @@ json_t *report_to_json(const struct report *report, const struct router *router)
 	json_t *result = json_pack(
 		"{sI sI so sI sI sf sI sI sI so sI sO sO}", "rx_packets",
 		(json_int_t)total.rx_packets, "tx_packets", (json_int_t)total.tx_packets, "drops",
-		view_drops(router), "capture_packets", (json_int_t)report->capture_file_packets,
+		api_view_drops(router), "capture_packets", (json_int_t)report->capture_file_packets,
 		"snapped_packets", (json_int_t)report->snapped_packets, "seconds", report->seconds,
 		"rx_pps", per_second(report, total.rx_packets - report->before.rx_packets),
 		"tx_pps", per_second(report, total.tx_packets - report->before.tx_packets),
 		"tx_bps", per_second(report, 8 * (total.tx_bytes - report->before.tx_bytes)),
-		"ports", view_ports(router), "flow_count", (json_int_t)dataplane.flows, "flows",
+		"ports", api_view_ports(router), "flow_count", (json_int_t)dataplane.flows, "flows",
 		json_object_get(page, "flows"), "warnings", report->warnings);
 
 	json_decref(page);

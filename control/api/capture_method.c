@@ -9,66 +9,67 @@
 #include "lib/clock.h"
 
 enum {
-	/* Either ends a notification. */
+	/* A notification ends at whichever limit comes first. */
 	BATCH_BYTES = 64 << 10,
 	BATCH_FRAMES = 256,
-	/* Less than a worker's buffer holds, and more than it needs beside a frame's bytes. */
-	SURELY_SPOOLED = 3 << 20,
-	SPOOLED_PER_FRAME = 64,
+	/* A worker's capture ring is larger than this, and a frame's overhead is smaller. */
+	MIN_RING_BYTES = 3 << 20,
+	FRAME_OVERHEAD_BYTES = 64,
 	LONGEST_CAPTURE_S = 366 * 86400,
 };
 
-struct recording {
+struct capture_session {
 	struct watch watch;
 	uint64_t frames_left;
 	uint64_t end_us;
-	uint64_t spooled_bytes; /* of all frames so far */
+	uint64_t ring_bytes; /* of all frames so far */
 	json_t *batch;
 	size_t batch_bytes;
 };
 
 static void add_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
 {
-	struct recording *recording = context;
+	struct capture_session *session = context;
 	char text[sodium_base64_ENCODED_LEN(MAX_SNAP_LENGTH, sodium_base64_VARIANT_ORIGINAL)];
 
-	if (frame->time_us > recording->end_us) {
-		recording->frames_left = 0;
+	if (frame->time_us > session->end_us) {
+		session->frames_left = 0;
 		return;
 	}
 	sodium_bin2base64(text, sizeof(text), bytes, frame->kept, sodium_base64_VARIANT_ORIGINAL);
-	json_array_append_new(recording->batch,
+	json_array_append_new(session->batch,
 			      json_pack("{sI ss si so}", "time_us", (json_int_t)frame->time_us,
 					"direction", frame->direction == CAPTURE_IN ? "in" : "out",
 					"length", (int)frame->length, "bytes",
 					json_string_nocheck(text)));
-	recording->batch_bytes += frame->kept;
-	recording->spooled_bytes += frame->kept + SPOOLED_PER_FRAME;
-	recording->frames_left--;
+	session->batch_bytes += frame->kept;
+	session->ring_bytes += frame->kept + FRAME_OVERHEAD_BYTES;
+	session->frames_left--;
 }
 
 static json_t *next_batch(struct rpc_stream *stream)
 {
-	struct recording *recording = CONTAINER_OF(stream, struct recording, watch.stream);
-	struct capture *capture = recording->watch.capture;
-	bool is_over = watch_is_over(&recording->watch);
+	struct capture_session *session =
+		CONTAINER_OF(stream, struct capture_session, watch.stream);
+	struct capture *capture = session->watch.capture;
+	bool is_over = watch_is_over(&session->watch);
 	bool has_more = true;
 
-	recording->batch = json_array();
-	recording->batch_bytes = 0;
-	for (unsigned i = 0; has_more && recording->frames_left > 0 && i < BATCH_FRAMES &&
-			     recording->batch_bytes < BATCH_BYTES;
+	session->batch = json_array();
+	session->batch_bytes = 0;
+	for (unsigned i = 0; has_more && session->frames_left > 0 && i < BATCH_FRAMES &&
+			     session->batch_bytes < BATCH_BYTES;
 	     i++)
-		has_more = capture_take(capture, add_frame, recording);
-	stream->has_ended = recording->frames_left == 0 || (is_over && !has_more);
+		has_more = capture_take(capture, add_frame, session);
+	stream->has_ended = session->frames_left == 0 || (is_over && !has_more);
 
-	/* Frames are missed only behind a full buffer, so a short capture has no gaps. */
-	uint64_t missed = recording->spooled_bytes > SURELY_SPOOLED ? recording->watch.missed : 0;
+	/* Frames are only missed once the ring is full, so a short capture has no gaps. */
+	uint64_t missed = session->ring_bytes > MIN_RING_BYTES ? session->watch.missed : 0;
 
-	if (json_array_size(recording->batch) > 0 || stream->has_ended)
-		return json_pack("{so sI sb}", "frames", recording->batch, "missed",
+	if (json_array_size(session->batch) > 0 || stream->has_ended)
+		return json_pack("{so sI sb}", "frames", session->batch, "missed",
 				 (json_int_t)missed, "ended", stream->has_ended);
-	json_decref(recording->batch);
+	json_decref(session->batch);
 	return NULL;
 }
 
@@ -92,7 +93,7 @@ static bool read_filter(const struct field *params, const struct port_list *port
 			    &filter->snap_length);
 }
 
-json_t *method_capture_start(struct rpc_call *call)
+json_t *api_capture_start(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
@@ -107,14 +108,14 @@ json_t *method_capture_start(struct rpc_call *call)
 	    !field_number(field_member(params, "seconds"), 0.01, LONGEST_CAPTURE_S, &seconds))
 		return NULL;
 
-	struct recording *recording =
-		(struct recording *)watch_start(call, sizeof(*recording), seconds, &filter);
+	struct capture_session *session =
+		(struct capture_session *)watch_start(call, sizeof(*session), seconds, &filter);
 
-	if (recording == NULL)
+	if (session == NULL)
 		return NULL;
-	recording->watch.stream.notification = "capture";
-	recording->watch.stream.next = next_batch;
-	recording->frames_left = count != 0 ? count : UINT64_MAX;
-	recording->end_us = clock_wall_us() + (uint64_t)llround(seconds * 1e6);
+	session->watch.stream.notification = "capture";
+	session->watch.stream.next = next_batch;
+	session->frames_left = count != 0 ? count : UINT64_MAX;
+	session->end_us = clock_wall_us() + (uint64_t)llround(seconds * 1e6);
 	return json_pack("{si}", "snap_length", (int)filter.snap_length);
 }

@@ -34,13 +34,13 @@ static const char *const type_names[] = {
 	NULL,
 };
 
-struct entry {
+struct event_entry {
 	struct node_event event;
 	uint64_t time_us;
 };
 
-/* A place among all the events that there have been. */
-struct place {
+/* A position in the sequence of all events so far. */
+struct ring_position {
 	uint64_t count; /* of those before it */
 	uint64_t by_type[EVENT_TYPE_COUNT];
 };
@@ -49,15 +49,15 @@ struct subscriber {
 	struct rpc_stream stream;
 	LIST_ENTRY(subscriber) link;
 	const struct events *events;
-	struct place place;
+	struct ring_position position;
 	uint32_t types; /* a bit for each */
 };
 
 struct events {
-	struct place oldest;
-	struct place end;
+	struct ring_position oldest;
+	struct ring_position end;
 	LIST_HEAD(, subscriber) subscribers;
-	struct entry ring[RING_SIZE];
+	struct event_entry ring[RING_SIZE];
 };
 
 struct events *events_create(void)
@@ -70,11 +70,12 @@ void events_free(struct events *events)
 	unmap_zeros(events, 1, sizeof(*events));
 }
 
-static const struct entry *pass(const struct events *events, struct place *place)
+static const struct event_entry *advance(const struct events *events,
+					 struct ring_position *position)
 {
-	const struct entry *entry = &events->ring[place->count++ % RING_SIZE];
+	const struct event_entry *entry = &events->ring[position->count++ % RING_SIZE];
 
-	place->by_type[entry->event.type]++;
+	position->by_type[entry->event.type]++;
 	return entry;
 }
 
@@ -121,9 +122,9 @@ void events_add(struct events *events, struct node_event event)
 	if (events == NULL)
 		return;
 	if (events->end.count - events->oldest.count == RING_SIZE)
-		pass(events, &events->oldest);
-	events->ring[events->end.count % RING_SIZE] = (struct entry){event, clock_wall_us()};
-	pass(events, &events->end);
+		advance(events, &events->oldest);
+	events->ring[events->end.count % RING_SIZE] = (struct event_entry){event, clock_wall_us()};
+	advance(events, &events->end);
 	log_event(&event);
 	LIST_FOREACH (subscriber, &events->subscribers, link) {
 		if (subscriber->types >> event.type & 1)
@@ -158,23 +159,23 @@ static json_t *show_event(const char *type, uint64_t sequence, uint64_t time_us,
 	return event;
 }
 
-/* Moves on to the oldest that is kept. NULL if it has missed none that it wanted. */
-static json_t *catch_up(struct subscriber *subscriber)
+/* Skips to the oldest event in the ring. Returns a "missed" event, or NULL if none was wanted. */
+static json_t *skip_missed(struct subscriber *subscriber)
 {
-	const struct place *oldest = &subscriber->events->oldest;
+	const struct ring_position *oldest = &subscriber->events->oldest;
 	json_t *types = json_object();
 	json_int_t total = 0;
 
 	for (size_t type = 0; type < EVENT_TYPE_COUNT; type++) {
 		json_int_t count =
-			(json_int_t)(oldest->by_type[type] - subscriber->place.by_type[type]);
+			(json_int_t)(oldest->by_type[type] - subscriber->position.by_type[type]);
 
 		if (count > 0 && (subscriber->types >> type & 1)) {
 			json_object_set_new(types, type_names[type], json_integer(count));
 			total += count;
 		}
 	}
-	subscriber->place = *oldest;
+	subscriber->position = *oldest;
 	if (total > 0)
 		return show_event("missed", oldest->count, clock_wall_us(),
 				  json_pack("{sI so}", "count", total, "types", types));
@@ -187,13 +188,13 @@ static json_t *next_event(struct rpc_stream *stream)
 	struct subscriber *subscriber = CONTAINER_OF(stream, struct subscriber, stream);
 	const struct events *events = subscriber->events;
 	json_t *missed =
-		subscriber->place.count < events->oldest.count ? catch_up(subscriber) : NULL;
+		subscriber->position.count < events->oldest.count ? skip_missed(subscriber) : NULL;
 
-	while (missed == NULL && subscriber->place.count < events->end.count) {
-		const struct entry *entry = pass(events, &subscriber->place);
+	while (missed == NULL && subscriber->position.count < events->end.count) {
+		const struct event_entry *entry = advance(events, &subscriber->position);
 
 		if (subscriber->types >> entry->event.type & 1)
-			return show_event(type_names[entry->event.type], subscriber->place.count,
+			return show_event(type_names[entry->event.type], subscriber->position.count,
 					  entry->time_us, show_details(&entry->event));
 	}
 	return missed;
@@ -224,7 +225,7 @@ static bool read_types(struct field list, uint32_t *types)
 	return true;
 }
 
-json_t *method_event_subscribe(struct rpc_call *call)
+json_t *api_event_subscribe(struct rpc_call *call)
 {
 	struct events *events = ((struct router *)call->context)->events;
 	bool wants_history = false;
@@ -242,7 +243,7 @@ json_t *method_event_subscribe(struct rpc_call *call)
 	*subscriber = (struct subscriber){
 		.stream = {.notification = "event", .next = next_event, .close = unsubscribe},
 		.events = events,
-		.place = wants_history ? events->oldest : events->end,
+		.position = wants_history ? events->oldest : events->end,
 		.types = types,
 	};
 	LIST_INSERT_HEAD(&events->subscribers, subscriber, link);

@@ -1,6 +1,6 @@
 /*
- * The latest events, in one ring. A subscriber is only a place in it, so a slow one costs nothing:
- * it is overtaken, and told how many of each type it has missed.
+ * The latest events, in one ring. A subscriber is only a position in it, so a slow one costs
+ * nothing. If the ring overtakes it, it is told how many events of each type it has missed.
  */
 #pragma once
 
@@ -19,4 +19,4 @@ void events_add_of_flow(struct events *events, enum event_type type, const struc
 json_t *events_show_counts(const struct events *events);
 
 /* Its context is a router. */
-json_t *method_event_subscribe(struct rpc_call *call);
+json_t *api_event_subscribe(struct rpc_call *call);

@@ -1,4 +1,4 @@
-/* channel.explain: watching one channel on all ports, and in the flows that it meets. */
+/* channel.explain: observes one channel on all ports, and in the flows that match it. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,13 +10,13 @@
 #include "control/node/json.h"
 
 enum {
-	FRAMES_IN_A_TURN = 100000,
+	FRAMES_PER_TURN = 100000,
 };
 
 struct explain_session {
 	struct watch watch;
 	struct evidence evidence;
-	/* As they were when they were first looked at, with no outputs. */
+	/* Their counters when first seen. The outputs have been freed. */
 	struct flow_report label_flow;
 	struct flow_report flow;
 	struct port_evidence ports[];
@@ -41,10 +41,10 @@ static bool report_channel_flow(const struct router *router, const struct channe
 			   report);
 }
 
-static void note_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
+static void count_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
 {
-	struct explain_session *inquiry = context;
-	struct port_evidence *port = &inquiry->ports[frame->port];
+	struct explain_session *session = context;
+	struct port_evidence *port = &session->ports[frame->port];
 
 	(void)bytes;
 	if (frame->direction == CAPTURE_OUT) {
@@ -53,13 +53,13 @@ static void note_frame(void *context, const struct captured_frame *frame, const 
 	}
 	port->arrived++;
 	port->ttl = frame->outer.ttl;
-	inquiry->evidence.arrival_port = frame->port;
-	if (inquiry->evidence.label != 0 || frame->outer.label == 0)
+	session->evidence.arrival_port = frame->port;
+	if (session->evidence.label != 0 || frame->outer.label == 0)
 		return;
-	inquiry->evidence.label = frame->outer.label;
-	if (report_flow(inquiry->watch.router, (struct flow_key){.label = frame->outer.label},
-			&inquiry->label_flow))
-		flow_spec_free(&inquiry->label_flow.spec);
+	session->evidence.label = frame->outer.label;
+	if (report_flow(session->watch.router, (struct flow_key){.label = frame->outer.label},
+			&session->label_flow))
+		flow_spec_free(&session->label_flow.spec);
 }
 
 static void subtract(struct drop_counters *drops, const struct drop_counters *before)
@@ -69,7 +69,8 @@ static void subtract(struct drop_counters *drops, const struct drop_counters *be
 			MIN(drops->by_reason[reason], before->by_reason[reason]);
 }
 
-static const struct flow_report *since(struct flow_report *now, const struct flow_report *before)
+static const struct flow_report *growth_since(struct flow_report *now,
+					      const struct flow_report *before)
 {
 	if (memcmp(&now->spec.match.key, &before->spec.match.key, sizeof(struct flow_key)) == 0 &&
 	    now->packets >= before->packets) {
@@ -80,20 +81,20 @@ static const struct flow_report *since(struct flow_report *now, const struct flo
 }
 
 /* Turns the ports' drops into their growth since the last call. */
-static void note_port_drops(struct explain_session *inquiry)
+static void sample_port_drops(struct explain_session *session)
 {
-	const struct router *router = inquiry->watch.router;
+	const struct router *router = session->watch.router;
 
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
 		struct port_report report;
 
 		dataplane_report_port(router->dataplane, i, &report);
-		subtract(&report.drops, &inquiry->ports[i].drops);
-		inquiry->ports[i].drops = report.drops;
+		subtract(&report.drops, &session->ports[i].drops);
+		session->ports[i].drops = report.drops;
 	}
 }
 
-/* What a unicast output sends no longer names the group, so only its flow can tell of it. */
+/* A unicast copy has lost the group address, so only the flow's counters show that it left. */
 static bool sends_unicast(const struct flow_report *flow)
 {
 	uint64_t lost = 0;
@@ -107,7 +108,7 @@ static bool sends_unicast(const struct flow_report *flow)
 	return false;
 }
 
-/* Those in which copies have waited, of any channel. */
+/* The output ports' queues in which copies of any channel have waited or been dropped. */
 static json_t *show_queues(const struct evidence *evidence)
 {
 	const struct router *router = evidence->router;
@@ -128,7 +129,7 @@ static json_t *show_queues(const struct evidence *evidence)
 		json_t *queue = json_pack("{ss sI}", "port", router->config.ports.items[i].name,
 					  "queue_drops", drops);
 
-		view_add_queue(queue, router, i, &report, evidence->seconds);
+		api_add_queue(queue, router, i, &report, evidence->seconds);
 		json_array_append_new(queues, queue);
 	}
 	return queues;
@@ -169,30 +170,30 @@ static json_t *show(const struct evidence *evidence)
 		show_queues(evidence), "flows", flows, "findings", explain_findings(evidence));
 }
 
-static json_t *conclude(struct rpc_stream *stream)
+static json_t *finish(struct rpc_stream *stream)
 {
-	struct explain_session *inquiry =
+	struct explain_session *session =
 		CONTAINER_OF(stream, struct explain_session, watch.stream);
-	const struct router *router = inquiry->watch.router;
+	const struct router *router = session->watch.router;
 	struct flow_report label_flow = {0};
 	struct flow_report flow = {0};
 
 	for (unsigned i = 0;
-	     i < FRAMES_IN_A_TURN && capture_take(inquiry->watch.capture, note_frame, inquiry); i++)
+	     i < FRAMES_PER_TURN && capture_take(session->watch.capture, count_frame, session); i++)
 		continue;
-	if (!watch_is_over(&inquiry->watch))
+	if (!watch_is_over(&session->watch))
 		return NULL;
 
-	struct evidence evidence = inquiry->evidence;
+	struct evidence evidence = session->evidence;
 
 	stream->has_ended = true;
 	router_run_timers(router);
-	note_port_drops(inquiry);
+	sample_port_drops(session);
 	if (evidence.label != 0 &&
 	    report_flow(router, (struct flow_key){.label = evidence.label}, &label_flow))
-		evidence.label_flow = since(&label_flow, &inquiry->label_flow);
+		evidence.label_flow = growth_since(&label_flow, &session->label_flow);
 	if (report_channel_flow(router, &evidence.channel, &flow))
-		evidence.flow = since(&flow, &inquiry->flow);
+		evidence.flow = growth_since(&flow, &session->flow);
 	explain_find_outputs(&evidence);
 
 	json_t *result = show(&evidence);
@@ -215,7 +216,7 @@ static bool read_channel(const struct field *params, struct channel *channel)
 		field_fail(source, "is not of the group's family"));
 }
 
-json_t *method_channel_explain(struct rpc_call *call)
+json_t *api_channel_explain(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	struct capture_filter filter = {.port = PORT_NONE, .directions = CAPTURE_IN | CAPTURE_OUT};
@@ -228,19 +229,19 @@ json_t *method_channel_explain(struct rpc_call *call)
 	    !watch_read_seconds(&call->params, &seconds))
 		return NULL;
 
-	struct explain_session *inquiry =
+	struct explain_session *session =
 		(struct explain_session *)watch_start(call, size, seconds, &filter);
 
-	if (inquiry == NULL)
+	if (session == NULL)
 		return NULL;
-	inquiry->watch.stream.next = conclude;
-	inquiry->evidence = (struct evidence){.router = router,
+	session->watch.stream.next = finish;
+	session->evidence = (struct evidence){.router = router,
 					      .channel = filter.channel,
 					      .seconds = seconds,
 					      .arrival_port = PORT_NONE,
-					      .ports = inquiry->ports};
-	note_port_drops(inquiry);
-	if (report_channel_flow(router, &filter.channel, &inquiry->flow))
-		flow_spec_free(&inquiry->flow.spec);
+					      .ports = session->ports};
+	sample_port_drops(session);
+	if (report_channel_flow(router, &filter.channel, &session->flow))
+		flow_spec_free(&session->flow.spec);
 	return RPC_LATER;
 }

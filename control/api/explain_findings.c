@@ -1,4 +1,4 @@
-/* Following a channel as its packets go: is it wanted, does it come, and can its copies leave? */
+/* Diagnoses a channel in three steps: is it wanted, does it arrive, and can its copies leave? */
 #include "control/api/explain_findings.h"
 
 #include <inttypes.h>
@@ -11,114 +11,117 @@ enum {
 	MAX_FINDINGS = 32,
 };
 
-struct verdict {
+struct diagnosis {
 	const struct evidence *evidence;
 	const struct router *router;
 	json_t *findings;
 };
 
 PRINTF_LIKE(3, 4)
-static void find(const struct verdict *verdict, const char *reason, const char *format, ...)
+static void add_finding(const struct diagnosis *diag, const char *reason, const char *format, ...)
 {
 	va_list arguments;
 
 	va_start(arguments, format);
-	if (json_array_size(verdict->findings) < MAX_FINDINGS)
-		json_array_append_new(verdict->findings,
+	if (json_array_size(diag->findings) < MAX_FINDINGS)
+		json_array_append_new(diag->findings,
 				      json_pack("{ss so ss}", "reason", reason, "detail",
 						json_vsprintf(format, arguments), "remedy",
 						explain_advice(reason)));
 	va_end(arguments);
 }
 
-static const char *name_of(const struct verdict *verdict, uint16_t port)
+static const char *name_of(const struct diagnosis *diag, uint16_t port)
 {
-	return port != PORT_NONE ? verdict->router->config.ports.items[port].name : "none";
+	return port != PORT_NONE ? diag->router->config.ports.items[port].name : "none";
 }
 
-static uint16_t device_port_of(const struct verdict *verdict, uint16_t port)
+static uint16_t device_port_of(const struct diagnosis *diag, uint16_t port)
 {
-	uint16_t parent = verdict->router->config.ports.items[port].parent;
+	uint16_t parent = diag->router->config.ports.items[port].parent;
 
 	return parent != PORT_NONE ? parent : port;
 }
 
-static bool is_down(const struct verdict *verdict, uint16_t port)
+static bool is_down(const struct diagnosis *diag, uint16_t port)
 {
-	return port != PORT_NONE && (!dataplane_link(verdict->router->dataplane, port).is_up ||
-				     !dataplane_has_carrier(verdict->router->dataplane, port));
+	return port != PORT_NONE && (!dataplane_link(diag->router->dataplane, port).is_up ||
+				     !dataplane_has_carrier(diag->router->dataplane, port));
 }
 
-/* A proxy sends every group upstream, which shows nobody's wish. */
-static bool has_outputs(const struct verdict *verdict, const struct flow_report *flow)
+/* A proxy sends every group upstream, so that output alone does not mean that anyone wants it. */
+static bool has_outputs(const struct diagnosis *diag, const struct flow_report *flow)
 {
 	for (size_t i = 0; flow != NULL && i < flow->spec.output_count; i++) {
 		uint16_t port = flow->spec.outputs[i].port;
 
 		if (flow->spec.owner != FLOW_OWNER_MEMBERSHIP || port == PORT_NONE ||
-		    !verdict->router->config.ports.items[port].is_upstream ||
-		    verdict->evidence->ports[port].left > 0)
+		    !diag->router->config.ports.items[port].is_upstream ||
+		    diag->evidence->ports[port].left > 0)
 			return true;
 	}
 	return false;
 }
 
-static void judge_refused_joins(const struct verdict *verdict)
+static void check_refused_joins(const struct diagnosis *diag)
 {
 	static const enum drop_reason refusals[] = {DROP_SSM_WITHOUT_SOURCE, DROP_GROUP_NOT_ALLOWED,
 						    DROP_NO_ROUTER_ALERT, DROP_STATE_LIMIT};
-	bool is_ssm = ip_is_ssm_group(&verdict->evidence->channel.group);
+	bool is_ssm = ip_is_ssm_group(&diag->evidence->channel.group);
 
-	for (uint16_t port = 0; port < verdict->router->config.ports.count; port++) {
+	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
 		struct port_report report;
 
-		dataplane_report_port(verdict->router->dataplane, port, &report);
+		dataplane_report_port(diag->router->dataplane, port, &report);
 		for (size_t i = is_ssm ? 0 : 1; i < ARRAY_SIZE(refusals); i++) {
 			if (report.drops.by_reason[refusals[i]] > 0)
-				find(verdict, drop_name(refusals[i]),
-				     "port %s has refused %" PRIu64
-				     " joins, perhaps of this group: %s",
-				     name_of(verdict, port), report.drops.by_reason[refusals[i]],
-				     drop_meaning(refusals[i]));
+				add_finding(diag, drop_name(refusals[i]),
+					    "port %s has refused %" PRIu64
+					    " joins, perhaps of this group: %s",
+					    name_of(diag, port),
+					    report.drops.by_reason[refusals[i]],
+					    drop_meaning(refusals[i]));
 		}
 	}
 }
 
 /* Returns whether any member wants the channel. */
-static bool judge_members(const struct verdict *verdict, bool is_sent)
+static bool check_members(const struct diagnosis *diag, bool is_sent)
 {
-	const struct router *router = verdict->router;
+	const struct router *router = diag->router;
 	const struct proto *proto =
 		router->node != NULL ? router->node->protocols[FLOW_OWNER_MEMBERSHIP] : NULL;
 	bool is_wanted = false;
 
 	for (uint16_t port = 0; proto != NULL && port < router->config.ports.count; port++) {
 		enum member_status status =
-			proto->ops->member_status(proto, port, &verdict->evidence->channel);
-		const char *name = name_of(verdict, port);
+			proto->ops->member_status(proto, port, &diag->evidence->channel);
+		const char *name = name_of(diag, port);
 
 		is_wanted |= status > MEMBERS_OF_OTHER_SOURCES;
 		if (status == MEMBERS_OF_OTHER_SOURCES && !is_sent)
-			find(verdict, "source_not_wanted",
-			     "the members on port %s want the group from other sources only", name);
-		else if (status > MEMBERS_OF_OTHER_SOURCES && is_down(verdict, port))
-			find(verdict, "link_down", "port %s has members, but is down", name);
+			add_finding(diag, "source_not_wanted",
+				    "the members on port %s want the group from other sources only",
+				    name);
+		else if (status > MEMBERS_OF_OTHER_SOURCES && is_down(diag, port))
+			add_finding(diag, "link_down", "port %s has members, but is down", name);
 		else if (status == MEMBERS_LEFT_TO_OTHERS)
-			find(verdict, "not_querier",
-			     "port %s has members, but another router is the querier there", name);
+			add_finding(diag, "not_querier",
+				    "port %s has members, but another router is the querier there",
+				    name);
 		else if (status == MEMBERS_SERVED && !is_sent)
-			find(verdict, "state_limit",
-			     "port %s has members, but the flow table had no room for them", name);
+			add_finding(diag, "state_limit",
+				    "port %s has members, but the flow table had no room for them",
+				    name);
 	}
 	return is_wanted;
 }
 
-/* Returns whether a failed join accounts for a channel that does not come. */
-static bool judge_tree(const struct verdict *verdict)
+/* Returns whether a pending or failed join explains why nothing arrives. */
+static bool check_tree(const struct diagnosis *diag)
 {
-	const struct node *node = verdict->router->node;
-	const struct join *join =
-		node != NULL ? joins_find(node, &verdict->evidence->channel) : NULL;
+	const struct node *node = diag->router->node;
+	const struct join *join = node != NULL ? joins_find(node, &diag->evidence->channel) : NULL;
 
 	if (join == NULL || join->state == JOIN_IDLE || join->state == JOIN_ACCEPTED)
 		return false;
@@ -126,31 +129,33 @@ static bool judge_tree(const struct verdict *verdict)
 	const char *protocol = join->rule.protocol->name;
 
 	if (join->failure == JOIN_FAILURE_NONE)
-		find(verdict, "joining", "the %s join has not been answered yet", protocol);
+		add_finding(diag, "joining", "the %s join has not been answered yet", protocol);
 	else
-		find(verdict, join_failure_name(join->failure),
-		     "the %s join, for %.15g Mbit/s, has failed: %s", protocol,
-		     (double)join->rule.bandwidth_kbps / 1000, join_failure_meaning(join->failure));
+		add_finding(diag, join_failure_name(join->failure),
+			    "the %s join, for %.15g Mbit/s, has failed: %s", protocol,
+			    (double)join->rule.bandwidth_kbps / 1000,
+			    join_failure_meaning(join->failure));
 	return true;
 }
 
-/* A device cannot say whose frames it has lost. */
-static void judge_receiving_device(const struct verdict *verdict, uint16_t port)
+/* A device does not know which channel its lost frames belonged to. */
+static void check_rx_device(const struct diagnosis *diag, uint16_t port)
 {
-	port = device_port_of(verdict, port);
+	port = device_port_of(diag, port);
 	for (enum drop_reason reason = DROP_RX_QUEUE_FULL; reason <= DROP_RX_DEVICE; reason++) {
-		uint64_t count = verdict->evidence->ports[port].drops.by_reason[reason];
+		uint64_t count = diag->evidence->ports[port].drops.by_reason[reason];
 
 		if (count > 0)
-			find(verdict, drop_name(reason), "port %s dropped %" PRIu64 " frames: %s",
-			     name_of(verdict, port), count, drop_meaning(reason));
+			add_finding(diag, drop_name(reason),
+				    "port %s dropped %" PRIu64 " frames: %s", name_of(diag, port),
+				    count, drop_meaning(reason));
 	}
 }
 
-static void judge_silence(const struct verdict *verdict)
+static void check_no_arrivals(const struct diagnosis *diag)
 {
-	const struct evidence *evidence = verdict->evidence;
-	const struct router *router = verdict->router;
+	const struct evidence *evidence = diag->evidence;
+	const struct router *router = diag->router;
 	const struct route_target *route = rib_find_route(&router->rib, &evidence->channel.source);
 	bool is_local = route != NULL && route->kind == ROUTE_LINK;
 	uint16_t port = evidence->flow != NULL ? evidence->flow->spec.match.port : PORT_NONE;
@@ -163,24 +168,25 @@ static void judge_silence(const struct verdict *verdict)
 			port = i;
 	}
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
-		if (port == i || (port == PORT_NONE && device_port_of(verdict, i) == i))
-			judge_receiving_device(verdict, i);
+		if (port == i || (port == PORT_NONE && device_port_of(diag, i) == i))
+			check_rx_device(diag, i);
 	}
-	if (is_down(verdict, port))
-		find(verdict, "link_down", "it should arrive on port %s, which is down",
-		     name_of(verdict, port));
+	if (is_down(diag, port))
+		add_finding(diag, "link_down", "it should arrive on port %s, which is down",
+			    name_of(diag, port));
 	else if (port != PORT_NONE)
-		find(verdict, "no_source_seen",
-		     "no packet came in %.15g s; it should arrive on port %s", evidence->seconds,
-		     name_of(verdict, port));
+		add_finding(diag, "no_source_seen",
+			    "no packet came in %.15g s; it should arrive on port %s",
+			    evidence->seconds, name_of(diag, port));
 	else
-		find(verdict, "no_source_seen", "no packet came in %.15g s, on any port",
-		     evidence->seconds);
+		add_finding(diag, "no_source_seen", "no packet came in %.15g s, on any port",
+			    evidence->seconds);
 	if (port == PORT_NONE && !is_static && router->node != NULL &&
 	    joins_find(router->node, &evidence->channel) == NULL &&
 	    tree_rule_for(&router->config.trees.rules, &evidence->channel.group) == NULL)
-		find(verdict, "no_tree_rule",
-		     "the source is on no subnet of this router, and nothing fetches the group");
+		add_finding(
+			diag, "no_tree_rule",
+			"the source is on no subnet of this router, and nothing fetches the group");
 }
 
 static struct adj_path path_of(const struct router *router, const struct flow_output *output)
@@ -208,80 +214,84 @@ void explain_find_outputs(struct evidence *evidence)
 	}
 }
 
-static void judge_queue(const struct verdict *verdict, uint16_t port, bool is_reserved)
+static void check_queue(const struct diagnosis *diag, uint16_t port, bool is_reserved)
 {
-	const struct port_config *config = &verdict->router->config.ports.items[port];
-	const struct port_evidence *ports = verdict->evidence->ports;
+	const struct port_config *config = &diag->router->config.ports.items[port];
+	const struct port_evidence *ports = diag->evidence->ports;
 	uint64_t late = ports[port].drops.by_reason[DROP_TX_QUEUE_FULL];
-	uint64_t lost = ports[device_port_of(verdict, port)].drops.by_reason[DROP_TX_DEVICE];
+	uint64_t lost = ports[device_port_of(diag, port)].drops.by_reason[DROP_TX_DEVICE];
 	char limit[64] = "";
 
 	if (config->rate_kbps != 0)
 		snprintf(limit, sizeof(limit), " at its rate of %.15g Mbit/s",
 			 (double)config->rate_kbps / 1000);
 	if (late > 0)
-		find(verdict, "tx_queue_full",
-		     "port %s dropped %" PRIu64
-		     " copies that it could not send within %.15g ms%s%s",
-		     config->name, late, (double)config->queue_us / 1000, limit,
-		     is_reserved ? "; this channel is reserved, and goes before those that are not"
-				 : "");
+		add_finding(
+			diag, "tx_queue_full",
+			"port %s dropped %" PRIu64
+			" copies that it could not send within %.15g ms%s%s",
+			config->name, late, (double)config->queue_us / 1000, limit,
+			is_reserved
+				? "; this channel is reserved, and goes before those that are not"
+				: "");
 	if (lost > 0)
-		find(verdict, "tx_device",
-		     "the device of port %s dropped %" PRIu64 " copies that it had taken",
-		     config->name, lost);
+		add_finding(diag, "tx_device",
+			    "the device of port %s dropped %" PRIu64 " copies that it had taken",
+			    config->name, lost);
 }
 
-static void judge_output(const struct verdict *verdict, const struct flow_output *output)
+static void check_output(const struct diagnosis *diag, const struct flow_output *output)
 {
-	struct adj_path path = path_of(verdict->router, output);
+	struct adj_path path = path_of(diag->router, output);
 
-	if (is_down(verdict, path.port))
-		find(verdict, "link_down", "its copies should leave by port %s, which is down",
-		     name_of(verdict, path.port));
+	if (is_down(diag, path.port))
+		add_finding(diag, "link_down", "its copies should leave by port %s, which is down",
+			    name_of(diag, path.port));
 	else if (path.problem != DROP_NONE)
-		find(verdict, drop_name(path.problem), "the output to %s is unresolved: %s",
-		     ip_format(&output->address).text,
-		     path.problem == DROP_NO_NEIGHBOR ? "the next hop's MAC is unknown"
-		     : path.problem == DROP_NO_ROUTE  ? "there is no route"
-						      : drop_meaning(path.problem));
+		add_finding(diag, drop_name(path.problem), "the output to %s is unresolved: %s",
+			    ip_format(&output->address).text,
+			    path.problem == DROP_NO_NEIGHBOR ? "the next hop's MAC is unknown"
+			    : path.problem == DROP_NO_ROUTE  ? "there is no route"
+							     : drop_meaning(path.problem));
 }
 
-/* The port of the arrivals that are not where the flow wants them. */
-static uint16_t stray_port(const struct verdict *verdict, uint16_t wanted)
+/* A port on which the channel arrived and which is not its RPF port. */
+static uint16_t stray_port(const struct diagnosis *diag, uint16_t wanted)
 {
-	for (uint16_t port = 0; port < verdict->router->config.ports.count; port++) {
-		if (port != wanted && verdict->evidence->ports[port].arrived > 0)
+	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
+		if (port != wanted && diag->evidence->ports[port].arrived > 0)
 			return port;
 	}
 	return PORT_NONE;
 }
 
-static void judge_drop(const struct verdict *verdict, const struct flow_report *flow,
+static void check_drop(const struct diagnosis *diag, const struct flow_report *flow,
 		       enum drop_reason reason)
 {
 	uint16_t wanted = flow->spec.match.port;
 	const char *name = drop_name(reason);
 
 	if (reason == DROP_WRONG_PORT && wanted != PORT_NONE)
-		find(verdict, name, "it arrives on port %s, and its flow takes it only on port %s",
-		     name_of(verdict, stray_port(verdict, wanted)), name_of(verdict, wanted));
+		add_finding(diag, name,
+			    "it arrives on port %s, and its flow takes it only on port %s",
+			    name_of(diag, stray_port(diag, wanted)), name_of(diag, wanted));
 	else if (reason == DROP_MTU_EXCEEDED)
-		find(verdict, name, "its copies need an MTU of %u, and may not be fragmented",
-		     flow->drops.mtu_needed);
+		add_finding(diag, name, "its copies need an MTU of %u, and may not be fragmented",
+			    flow->drops.mtu_needed);
 	else if (reason == DROP_POLICED)
-		find(verdict, name, "it sends more than the %.15g Mbit/s that are reserved for it",
-		     (double)flow->spec.rate_limit_kbps / 1000);
+		add_finding(diag, name,
+			    "it sends more than the %.15g Mbit/s that are reserved for it",
+			    (double)flow->spec.rate_limit_kbps / 1000);
 	else
-		find(verdict, name, "%" PRIu64 " were dropped: %s", flow->drops.by_reason[reason],
-		     drop_meaning(reason));
+		add_finding(diag, name, "%" PRIu64 " were dropped: %s",
+			    flow->drops.by_reason[reason], drop_meaning(reason));
 }
 
 /* Returns whether the flow has counted any packet. */
-static bool judge_flow(const struct verdict *verdict, const struct flow_report *flow)
+static bool check_flow(const struct diagnosis *diag, const struct flow_report *flow)
 {
-	/* These are told of with more detail elsewhere. */
-	static const bool is_known[DROP_REASON_COUNT] = {
+	/* Other checks report these in more detail. */
+	static const bool is_reported_elsewhere[DROP_REASON_COUNT] = {
 		[DROP_TTL_EXPIRED] = true, [DROP_NO_OUTPUTS] = true,
 		[DROP_NO_ROUTE] = true,	   [DROP_NO_NEIGHBOR] = true,
 		[DROP_LINK_DOWN] = true,   [DROP_NO_SOURCE_ADDRESS] = true};
@@ -293,75 +303,77 @@ static bool judge_flow(const struct verdict *verdict, const struct flow_report *
 
 	for (enum drop_reason reason = DROP_NONE + 1; reason < DROP_REASON_COUNT; reason++) {
 		counted += flow->drops.by_reason[reason];
-		if (flow->drops.by_reason[reason] > 0 && !is_known[reason] &&
-		    verdict->evidence->arrival_port != PORT_NONE)
-			judge_drop(verdict, flow, reason);
+		if (flow->drops.by_reason[reason] > 0 && !is_reported_elsewhere[reason] &&
+		    diag->evidence->arrival_port != PORT_NONE)
+			check_drop(diag, flow, reason);
 	}
 	for (size_t i = 0; i < flow->spec.output_count; i++)
-		judge_output(verdict, &flow->spec.outputs[i]);
+		check_output(diag, &flow->spec.outputs[i]);
 	return counted > 0;
 }
 
-/* A packet that reaches no flow is counted only on its port, with all others. */
-static void judge_arrivals(const struct verdict *verdict, bool has_reached_flow)
+/* A packet that matches no flow is only counted on its port, together with all others. */
+static void check_arrivals(const struct diagnosis *diag, bool has_reached_flow)
 {
-	const struct evidence *evidence = verdict->evidence;
+	const struct evidence *evidence = diag->evidence;
 	const struct port_evidence *port = &evidence->ports[evidence->arrival_port];
-	const char *name = name_of(verdict, evidence->arrival_port);
+	const char *name = name_of(diag, evidence->arrival_port);
 
 	if (port->ttl <= 1)
-		find(verdict, "ttl_expired",
-		     "it arrives on port %s with TTL %u, so it may go no further", name, port->ttl);
+		add_finding(diag, "ttl_expired",
+			    "it arrives on port %s with TTL %u, so it may go no further", name,
+			    port->ttl);
 	if (evidence->label != 0 && evidence->label_flow == NULL)
-		find(verdict, "unknown_label", "it arrives under label %u, which no flow matches",
-		     evidence->label);
-	judge_receiving_device(verdict, evidence->arrival_port);
+		add_finding(diag, "unknown_label",
+			    "it arrives under label %u, which no flow matches", evidence->label);
+	check_rx_device(diag, evidence->arrival_port);
 	for (enum drop_reason reason = DROP_TRUNCATED; reason <= DROP_BAD_HBH_DATA; reason++) {
 		if (port->drops.by_reason[reason] > 0 && reason != DROP_UNKNOWN_PROTOCOL &&
 		    !has_reached_flow)
-			find(verdict, drop_name(reason), "port %s dropped %" PRIu64 " frames: %s",
-			     name, port->drops.by_reason[reason], drop_meaning(reason));
+			add_finding(diag, drop_name(reason),
+				    "port %s dropped %" PRIu64 " frames: %s", name,
+				    port->drops.by_reason[reason], drop_meaning(reason));
 	}
 }
 
-static void judge(const struct verdict *verdict)
+static void check_all(const struct diagnosis *diag)
 {
-	const struct evidence *evidence = verdict->evidence;
-	bool is_sent =
-		has_outputs(verdict, evidence->flow) || has_outputs(verdict, evidence->label_flow);
+	const struct evidence *evidence = diag->evidence;
+	bool is_sent = has_outputs(diag, evidence->flow) || has_outputs(diag, evidence->label_flow);
 
-	if (!judge_members(verdict, is_sent) && !is_sent) {
-		find(verdict, "no_member", "no host here has joined it, and no flow sends it on");
-		judge_refused_joins(verdict);
+	if (!check_members(diag, is_sent) && !is_sent) {
+		add_finding(diag, "no_member",
+			    "no host here has joined it, and no flow sends it on");
+		check_refused_joins(diag);
 	}
 
-	bool is_refused = judge_tree(verdict);
-	bool has_reached_flow = judge_flow(verdict, evidence->label_flow);
+	bool is_refused = check_tree(diag);
+	bool has_reached_flow = check_flow(diag, evidence->label_flow);
 
-	has_reached_flow |= judge_flow(verdict, evidence->flow);
-	for (uint16_t port = 0; port < verdict->router->config.ports.count; port++) {
+	has_reached_flow |= check_flow(diag, evidence->flow);
+	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
 		const struct flow_report *flow =
 			evidence->flow != NULL ? evidence->flow : evidence->label_flow;
 
 		if (flow != NULL && evidence->ports[port].is_output)
-			judge_queue(verdict, port, flow->spec.is_reserved);
+			check_queue(diag, port, flow->spec.is_reserved);
 	}
 	if (evidence->arrival_port != PORT_NONE)
-		judge_arrivals(verdict, has_reached_flow);
+		check_arrivals(diag, has_reached_flow);
 	else if (!is_refused)
-		judge_silence(verdict);
+		check_no_arrivals(diag);
 }
 
 json_t *explain_findings(const struct evidence *evidence)
 {
-	struct verdict verdict = {evidence, evidence->router, json_array()};
+	struct diagnosis diag = {evidence, evidence->router, json_array()};
 	const struct channel *channel = &evidence->channel;
 
 	if (!ip_is_routable_group(&channel->group))
-		find(&verdict, "link_local_group", "this group stays on its link");
+		add_finding(&diag, "link_local_group", "this group stays on its link");
 	else if (!ip_is_host(&channel->source) || ip_is_link_local(&channel->source))
-		find(&verdict, "bad_source", "packets from this address are never routed");
+		add_finding(&diag, "bad_source", "packets from this address are never routed");
 	else
-		judge(&verdict);
-	return verdict.findings;
+		check_all(&diag);
+	return diag.findings;
 }

@@ -1,4 +1,4 @@
-/* What was seen of a channel while channel.explain watched it, and what follows from that. */
+/* What channel.explain observed of a channel, and the findings drawn from that. */
 #pragma once
 
 #include <jansson.h>
@@ -8,7 +8,7 @@
 struct port_evidence {
 	uint64_t arrived;
 	uint64_t left;
-	bool is_output;		    /* of a flow that it meets */
+	bool is_output;		    /* of a flow that matches the channel */
 	uint8_t ttl;		    /* of the last to arrive */
 	struct drop_counters drops; /* of all traffic, during the watch */
 };
@@ -18,14 +18,14 @@ struct evidence {
 	struct channel channel;
 	double seconds;
 	uint16_t arrival_port; /* of the last packet, or PORT_NONE */
-	uint32_t label;	       /* that it came under, or 0 */
+	uint32_t label;	       /* the MPLS label that it arrived with, or 0 */
 	struct port_evidence *ports;
-	/* The flows that it meets, with what they counted during the watch; or NULL. */
+	/* The matching flows, with their counters' growth during the watch; or NULL. */
 	const struct flow_report *label_flow;
 	const struct flow_report *flow;
 };
 
-/* Marks the ports by which its flows send. */
+/* Sets is_output on the ports through which those flows send. */
 void explain_find_outputs(struct evidence *evidence);
 /* An array of {"reason", "detail", "remedy"}. */
 json_t *explain_findings(const struct evidence *evidence);

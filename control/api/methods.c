@@ -18,17 +18,17 @@ extern const char openrpc_document[];
 
 static json_t *status(struct rpc_call *call)
 {
-	return rpc_takes_nothing(call) ? view_status(call->context) : NULL;
+	return rpc_takes_nothing(call) ? api_view_status(call->context) : NULL;
 }
 
 static json_t *port_list(struct rpc_call *call)
 {
-	return rpc_takes_nothing(call) ? view_ports(call->context) : NULL;
+	return rpc_takes_nothing(call) ? api_view_ports(call->context) : NULL;
 }
 
 static json_t *drop_list(struct rpc_call *call)
 {
-	return rpc_takes_nothing(call) ? view_drops(call->context) : NULL;
+	return rpc_takes_nothing(call) ? api_view_drops(call->context) : NULL;
 }
 
 /* A flow is described once, in the configuration's schema, whose definitions are added here. */
@@ -77,7 +77,7 @@ static json_t *flow_add(struct rpc_call *call)
 
 	json_t *added = json_pack("{sb}", "replaced", result == FLOW_REPLACED);
 
-	view_add_unresolved(added, router, &flow.match.key);
+	api_add_unresolved(added, router, &flow.match.key);
 	return added;
 }
 
@@ -142,8 +142,8 @@ static json_t *flow_list(struct rpc_call *call)
 	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &limit) ||
 	    !read_cursor(field_member(params, "cursor"), &start))
 		return NULL;
-	return view_flows(call->context, &filter, start,
-			  limit < RPC_LARGEST_PAGE ? limit : RPC_LARGEST_PAGE);
+	return api_view_flows(call->context, &filter, start,
+			      limit < RPC_LARGEST_PAGE ? limit : RPC_LARGEST_PAGE);
 }
 
 /* A protocol's method sees only its node, whose timers are run before it and armed after. */
@@ -167,7 +167,7 @@ static json_t *call_protocol(struct rpc_call *call)
 	return result;
 }
 
-struct rpc_service methods_of_router(struct router *router)
+struct rpc_service api_service(struct router *router)
 {
 	static const struct rpc_method methods[] = {
 		{"status", status},
@@ -177,15 +177,15 @@ struct rpc_service methods_of_router(struct router *router)
 		{"flow.delete", flow_delete},
 		{"flow.list", flow_list},
 		{"drop.list", drop_list},
-		{"peer.list", method_peer_list},
-		{"tree.list", method_tree_list},
-		{"tree.join", method_tree_join},
-		{"tree.leave", method_tree_leave},
-		{"topology.list", method_topology_list},
-		{"rate.list", method_rate_list},
-		{"channel.explain", method_channel_explain},
-		{"capture.start", method_capture_start},
-		{"event.subscribe", method_event_subscribe},
+		{"peer.list", api_peer_list},
+		{"tree.list", api_tree_list},
+		{"tree.join", api_tree_join},
+		{"tree.leave", api_tree_leave},
+		{"topology.list", api_topology_list},
+		{"rate.list", api_rate_list},
+		{"channel.explain", api_channel_explain},
+		{"capture.start", api_capture_start},
+		{"event.subscribe", api_event_subscribe},
 	};
 
 	static struct rpc_method all[MAX_METHODS];

@@ -4,4 +4,4 @@
 #include "control/router/router.h"
 #include "control/service/rpc.h"
 
-struct rpc_service methods_of_router(struct router *router);
+struct rpc_service api_service(struct router *router);

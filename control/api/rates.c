@@ -10,7 +10,7 @@
 #include "lib/clock.h"
 
 enum {
-	USUAL_FLOWS = 20,
+	DEFAULT_FLOWS = 20,
 	MAX_FLOWS = 1000,
 };
 
@@ -21,7 +21,7 @@ struct busy_flow {
 
 struct meter {
 	struct watch watch;
-	double seconds;		   /* that it really took */
+	double seconds;		   /* the time actually measured */
 	struct flow_totals *flows; /* at the start, by id */
 	uint32_t id_count;
 	uint32_t limit;
@@ -62,11 +62,11 @@ static json_t *show_port(const struct meter *meter, uint16_t index)
 				 per_second(meter, now.tx_packets - before->tx_packets), "tx_mbps",
 				 mbps(meter, now.tx_bytes - before->tx_bytes), "drops_pps", drops);
 
-	view_add_queue(port, router, index, &now, meter->seconds);
+	api_add_queue(port, router, index, &now, meter->seconds);
 	return port;
 }
 
-/* A count that has fallen is that of a new flow, which has been given the id of an old one. */
+/* If a counter has fallen, the id now belongs to a new flow. */
 static struct flow_totals growth_of(const struct meter *meter, uint32_t id)
 {
 	struct flow_totals now = dataplane_flow_totals(meter->watch.router->dataplane, id);
@@ -86,11 +86,11 @@ static bool is_busier(const struct flow_totals *a, const struct flow_totals *b)
 
 static void rank(struct meter *meter, struct busy_flow flow)
 {
-	uint32_t place = MIN(meter->active_count, meter->limit);
+	uint32_t index = MIN(meter->active_count, meter->limit);
 
-	for (; place > 0 && is_busier(&flow.growth, &meter->busiest[place - 1].growth); place--)
-		meter->busiest[place] = meter->busiest[place - 1];
-	meter->busiest[place] = flow;
+	for (; index > 0 && is_busier(&flow.growth, &meter->busiest[index - 1].growth); index--)
+		meter->busiest[index] = meter->busiest[index - 1];
+	meter->busiest[index] = flow;
 	meter->active_count++;
 }
 
@@ -107,7 +107,7 @@ static json_t *show_flow(const struct meter *meter, struct busy_flow flow)
 			 per_second(meter, flow.growth.drops));
 }
 
-static json_t *conclude(struct rpc_stream *stream)
+static json_t *finish(struct rpc_stream *stream)
 {
 	struct meter *meter = CONTAINER_OF(stream, struct meter, watch.stream);
 	const struct router *router = meter->watch.router;
@@ -139,7 +139,7 @@ static void release(struct watch *watch)
 	free(((struct meter *)watch)->flows);
 }
 
-static bool note_counters(struct meter *meter)
+static bool sample_counters(struct meter *meter)
 {
 	const struct router *router = meter->watch.router;
 
@@ -155,12 +155,12 @@ static bool note_counters(struct meter *meter)
 	return meter->flows != NULL;
 }
 
-json_t *method_rate_list(struct rpc_call *call)
+json_t *api_rate_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	size_t size =
 		sizeof(struct meter) + router->config.ports.count * sizeof(struct port_report);
-	uint32_t limit = USUAL_FLOWS;
+	uint32_t limit = DEFAULT_FLOWS;
 	double seconds;
 
 	if (!field_object(call->params, WORDS("seconds", "limit")) ||
@@ -172,8 +172,8 @@ json_t *method_rate_list(struct rpc_call *call)
 
 	if (meter == NULL)
 		return NULL;
-	meter->watch.stream.next = conclude;
+	meter->watch.stream.next = finish;
 	meter->watch.release = release;
 	meter->limit = limit;
-	return note_counters(meter) ? RPC_LATER : NULL;
+	return sample_counters(meter) ? RPC_LATER : NULL;
 }

@@ -61,12 +61,12 @@ static json_t *show_protocols(const struct node *node)
 
 void router_metrics_write(struct evbuffer *page, const struct router *router)
 {
-	json_t *status = view_status(router);
-	json_t *ports = view_ports(router);
+	json_t *status = api_view_status(router);
+	json_t *ports = api_view_ports(router);
 
 	json_object_update_new(status, show_protocols(router->node));
 	json_object_update_new(status,
-			       json_pack("{so so si}", "drops", view_drops(router), "events",
+			       json_pack("{so so si}", "drops", api_view_drops(router), "events",
 					 events_show_counts(router->events), "waiting",
 					 (int)json_array_size(router->needs_restart)));
 	metrics_write_common(page, status);

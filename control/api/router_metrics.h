@@ -1,4 +1,4 @@
-/* The router's metrics. None is of a single flow, so their number depends on the ports alone. */
+/* The router's metrics. None is per flow, so their number depends only on the ports. */
 #pragma once
 
 #include <event2/buffer.h>

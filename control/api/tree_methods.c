@@ -7,7 +7,7 @@
 #include "control/tree/joins.h"
 #include "control/tree/show.h"
 
-json_t *method_tree_list(struct rpc_call *call)
+json_t *api_tree_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
@@ -28,7 +28,7 @@ json_t *method_tree_list(struct rpc_call *call)
 				    : json_pack("{s[] sn}", "trees", "cursor");
 }
 
-json_t *method_tree_join(struct rpc_call *call)
+json_t *api_tree_join(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	const struct field *params = &call->params;
@@ -39,9 +39,9 @@ json_t *method_tree_join(struct rpc_call *call)
 		return NULL;
 
 	const struct tree_rule *rule = tree_rule_for(&router->config.trees.rules, &channel.group);
-	struct tree_rule demands = rule != NULL ? *rule : tree_rule_unbounded();
+	struct tree_rule constraints = rule != NULL ? *rule : tree_rule_unbounded();
 
-	if (!trees_read_demands(params, &demands))
+	if (!trees_read_demands(params, &constraints))
 		return NULL;
 	if (rule == NULL && !field_has(params, "protocol")) {
 		field_fail(field_member(params, "group"),
@@ -52,7 +52,7 @@ json_t *method_tree_join(struct rpc_call *call)
 		return rpc_refuse(call, RPC_INVALID_PARAMS,
 				  "with \"linux\": false no protocol runs");
 	router_run_timers(router);
-	if (!joins_request(router->node, &channel, &demands))
+	if (!joins_request(router->node, &channel, &constraints))
 		return rpc_refuse(call, RPC_LIMIT_REACHED,
 				  "the router has %u joins; raise signalling.max_trees",
 				  router->config.trees.max_trees);
@@ -60,7 +60,7 @@ json_t *method_tree_join(struct rpc_call *call)
 	return trees_show_channel(router->node, &channel);
 }
 
-json_t *method_tree_leave(struct rpc_call *call)
+json_t *api_tree_leave(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 	struct channel channel;
@@ -77,7 +77,7 @@ json_t *method_tree_leave(struct rpc_call *call)
 	return json_object();
 }
 
-json_t *method_peer_list(struct rpc_call *call)
+json_t *api_peer_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 
@@ -87,7 +87,7 @@ json_t *method_peer_list(struct rpc_call *call)
 	return router->node != NULL ? trees_show_peers(router->node) : json_array();
 }
 
-json_t *method_topology_list(struct rpc_call *call)
+json_t *api_topology_list(struct rpc_call *call)
 {
 	const struct router *router = call->context;
 

@@ -3,8 +3,8 @@
 
 #include "control/service/rpc.h"
 
-json_t *method_tree_list(struct rpc_call *call);
-json_t *method_tree_join(struct rpc_call *call);
-json_t *method_tree_leave(struct rpc_call *call);
-json_t *method_peer_list(struct rpc_call *call);
-json_t *method_topology_list(struct rpc_call *call);
+json_t *api_tree_list(struct rpc_call *call);
+json_t *api_tree_join(struct rpc_call *call);
+json_t *api_tree_leave(struct rpc_call *call);
+json_t *api_peer_list(struct rpc_call *call);
+json_t *api_topology_list(struct rpc_call *call);

@@ -8,7 +8,7 @@
 #include "lib/clock.h"
 
 enum {
-	/* A page ends early at this many, so that it cannot hold the control core for long. */
+	/* A page ends at this many outputs, so that it cannot block the control core. */
 	MAX_OUTPUTS_IN_PAGE = 65536,
 	WAITS_SHOWN_S = 60,
 };
@@ -37,9 +37,9 @@ static void set_drops(json_t *object, const struct drop_counters *drops)
 		set_count(object, "mtu_needed", drops->mtu_needed);
 }
 
-const char *const shortage_names[SHORTAGE_COUNT] = {"mbufs", "labels", "flows", "memory"};
+const char *const api_shortage_names[SHORTAGE_COUNT] = {"mbufs", "labels", "flows", "memory"};
 
-uint64_t view_shortage(const struct router *router, enum shortage shortage)
+uint64_t api_shortage_count(const struct router *router, enum shortage shortage)
 {
 	const uint64_t counts[SHORTAGE_COUNT] = {
 		[SHORTAGE_MBUFS] = router->seconds_without_mbufs,
@@ -56,11 +56,12 @@ static json_t *view_shortages(const struct router *router)
 	json_t *shortages = json_object();
 
 	for (enum shortage shortage = 0; shortage < SHORTAGE_COUNT; shortage++)
-		set_count(shortages, shortage_names[shortage], view_shortage(router, shortage));
+		set_count(shortages, api_shortage_names[shortage],
+			  api_shortage_count(router, shortage));
 	return shortages;
 }
 
-json_t *view_status(const struct router *router)
+json_t *api_view_status(const struct router *router)
 {
 	const struct config *config = &router->config;
 	json_t *status =
@@ -112,8 +113,8 @@ static void describe_port(json_t *object, const struct router *router, uint16_t 
 	json_object_set_new(object, "addresses", addresses);
 }
 
-void view_add_queue(json_t *object, const struct router *router, uint16_t port,
-		    const struct port_report *report, double seconds)
+void api_add_queue(json_t *object, const struct router *router, uint16_t port,
+		   const struct port_report *report, double seconds)
 {
 	set_count(object, "queue_depth", report->queue_depth);
 	json_object_set_new(
@@ -129,7 +130,7 @@ static void describe_queue(json_t *object, const struct router *router, uint16_t
 	if (port->rate_kbps != 0)
 		json_object_set_new(object, "rate_mbps", json_thousandths(port->rate_kbps));
 	json_object_set_new(object, "queue_ms", json_thousandths(port->queue_us));
-	view_add_queue(object, router, index, report, WAITS_SHOWN_S);
+	api_add_queue(object, router, index, report, WAITS_SHOWN_S);
 	set_count(object, "queue_drops", report->drops.by_reason[DROP_TX_QUEUE_FULL]);
 }
 
@@ -172,7 +173,7 @@ static json_t *view_port(const struct router *router, uint16_t index)
 	return port;
 }
 
-json_t *view_ports(const struct router *router)
+json_t *api_view_ports(const struct router *router)
 {
 	json_t *ports = json_array();
 
@@ -181,7 +182,7 @@ json_t *view_ports(const struct router *router)
 	return ports;
 }
 
-json_t *view_drops(const struct router *router)
+json_t *api_view_drops(const struct router *router)
 {
 	uint64_t totals[DROP_REASON_COUNT] = {0};
 	json_t *drops = json_object();
@@ -198,7 +199,7 @@ json_t *view_drops(const struct router *router)
 	return drops;
 }
 
-void view_add_unresolved(json_t *object, const struct router *router, const struct flow_key *key)
+void api_add_unresolved(json_t *object, const struct router *router, const struct flow_key *key)
 {
 	enum drop_reason reason = dataplane_flow_unresolved(router->dataplane, key);
 
@@ -217,7 +218,7 @@ static json_t *view_flow(const struct router *router, const struct flow_report *
 		json_object_set_new(flow, "policed_mbps",
 				    json_thousandths(report->spec.rate_limit_kbps));
 	set_drops(flow, &report->drops);
-	view_add_unresolved(flow, router, &report->spec.match.key);
+	api_add_unresolved(flow, router, &report->spec.match.key);
 	return flow;
 }
 
@@ -241,8 +242,8 @@ static bool find_next(const struct router *router, const struct flow_filter *fil
 	return false;
 }
 
-json_t *view_flows(const struct router *router, const struct flow_filter *filter, uint32_t start,
-		   uint32_t limit)
+json_t *api_view_flows(const struct router *router, const struct flow_filter *filter,
+		       uint32_t start, uint32_t limit)
 {
 	json_t *flows = json_array();
 	size_t outputs = 0;

@@ -11,20 +11,20 @@ enum shortage {
 	SHORTAGE_COUNT,
 };
 
-extern const char *const shortage_names[SHORTAGE_COUNT];
+extern const char *const api_shortage_names[SHORTAGE_COUNT];
 
-/* How often it has run out. */
-uint64_t view_shortage(const struct router *router, enum shortage shortage);
-json_t *view_status(const struct router *router);
-json_t *view_ports(const struct router *router);
+/* How often that resource has run out. */
+uint64_t api_shortage_count(const struct router *router, enum shortage shortage);
+json_t *api_view_status(const struct router *router);
+json_t *api_view_ports(const struct router *router);
 /* The depth of the port's queue, and its longest wait in the last `seconds`. */
-void view_add_queue(json_t *object, const struct router *router, uint16_t port,
-		    const struct port_report *report, double seconds);
+void api_add_queue(json_t *object, const struct router *router, uint16_t port,
+		   const struct port_report *report, double seconds);
 /* Every reason, with its count over all ports. */
-json_t *view_drops(const struct router *router);
+json_t *api_view_drops(const struct router *router);
 
 /* Adds "unresolved" to the object if an output of that flow cannot be used. */
-void view_add_unresolved(json_t *object, const struct router *router, const struct flow_key *key);
+void api_add_unresolved(json_t *object, const struct router *router, const struct flow_key *key);
 
 struct flow_filter {
 	struct flow_key key; /* parts that are zero match anything */
@@ -33,5 +33,5 @@ struct flow_filter {
 };
 
 /* {"flows", "cursor"}: a page from id `start` on. NULL if memory ran out. */
-json_t *view_flows(const struct router *router, const struct flow_filter *filter, uint32_t start,
-		   uint32_t limit);
+json_t *api_view_flows(const struct router *router, const struct flow_filter *filter,
+		       uint32_t start, uint32_t limit);

@@ -1,4 +1,4 @@
-/* What the methods that watch the router for a while have in common. */
+/* Shared by the methods that observe the router for a while: capture, rates and explain. */
 #pragma once
 
 #include <event2/event.h>
@@ -15,12 +15,12 @@ struct watch {
 	struct event *tick;
 	double began_s;
 	double seconds;
-	void (*release)(struct watch *watch); /* what the method holds besides; or NULL */
+	void (*release)(struct watch *watch); /* frees the method's other resources; or NULL */
 };
 
 /*
- * Makes `size` bytes of state, and gives its stream to the call. That is woken often until the
- * watch is over. `filter` may be NULL. Returns NULL after refusing the call.
+ * Allocates `size` bytes of state and attaches its stream to the call. The stream is woken every 10
+ * ms. `filter` may be NULL. Returns NULL after refusing the call.
  */
 struct watch *watch_start(struct rpc_call *call, size_t size, double seconds,
 			  const struct capture_filter *filter);

@@ -3,6 +3,6 @@
 
 #include "control/service/rpc.h"
 
-json_t *method_capture_start(struct rpc_call *call);
-json_t *method_rate_list(struct rpc_call *call);
-json_t *method_channel_explain(struct rpc_call *call);
+json_t *api_capture_start(struct rpc_call *call);
+json_t *api_rate_list(struct rpc_call *call);
+json_t *api_channel_explain(struct rpc_call *call);

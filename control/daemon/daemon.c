@@ -102,7 +102,7 @@ static void on_punted(evutil_socket_t unused, short what, void *daemon)
 static bool serve(struct daemon *daemon, const char *socket_path, struct error *error)
 {
 	struct router *router = &daemon->router;
-	struct rpc_service of_router = methods_of_router(router);
+	struct rpc_service of_router = api_service(router);
 	struct rpc_service saving = config_save_methods(daemon, NULL);
 	struct rpc_service reloading = supervisor_methods(&daemon->supervisor, &saving);
 	struct server *server = server_open(daemon->router.loop, socket_path, &of_router, error);

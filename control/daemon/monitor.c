@@ -45,16 +45,16 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 	(void)what;
 	follow_dataplane(monitor);
 	for (enum shortage shortage = 0; shortage < SHORTAGE_COUNT; shortage++) {
-		uint64_t count = view_shortage(monitor->router, shortage);
+		uint64_t count = api_shortage_count(monitor->router, shortage);
 
 		if (count == monitor->shortages[shortage])
 			continue;
 		monitor->shortages[shortage] = count;
-		log_warning("out of %s (%" PRIu64 " times so far); %s", shortage_names[shortage],
-			    count, remedies[shortage]);
+		log_warning("out of %s (%" PRIu64 " times so far); %s",
+			    api_shortage_names[shortage], count, remedies[shortage]);
 		events_add(monitor->router->events,
 			   (struct node_event){.type = EVENT_SHORTAGE,
-					       .reason = shortage_names[shortage]});
+					       .reason = api_shortage_names[shortage]});
 	}
 	log_report_suppressed();
 }

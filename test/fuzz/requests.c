@@ -130,7 +130,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 			    .settings = &still.router.config.trees,
 			    .id = 1};
 	struct rmm_controller *controller = rmm_controller_start(&node, 1);
-	struct rpc_service services[] = {harmless(methods_of_router(&still.router), methods[0]),
+	struct rpc_service services[] = {harmless(api_service(&still.router), methods[0]),
 					 harmless(controller_methods(controller), methods[1])};
 
 	if (reader_peek(&input) == '$') {
