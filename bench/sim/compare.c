@@ -203,11 +203,12 @@ void compare_show(json_t *results)
 		table_add(&table, "%s", rows[row][1]);
 		json_object_foreach (results, name, result)
 			table_add(&table, "%s",
-				  value_phrase(json_object_get(result, rows[row][0])).text);
+				  phrase_of_value(json_object_get(result, rows[row][0])).text);
 	}
 	table_finish(&table, "");
 	json_object_foreach (results, name, result) {
 		if (json_is_string(json_object_get(result, "problem")))
-			printf("Not settled under %s: %s\n", name, text_of(result, "problem"));
+			printf("Not settled under %s: %s\n", name,
+			       show_get_text(result, "problem"));
 	}
 }

@@ -195,7 +195,7 @@ static bool fails_during_switch(const struct playback *play, uint64_t time_us)
 		return false;
 
 	json_t *tree = network_show_tree(play->network, scenario->source, &play->channel);
-	const char *state = text_of(tree, "rebuild_state");
+	const char *state = show_get_text(tree, "rebuild_state");
 	bool is_switching = strcmp(state, "preparing") == 0 || strcmp(state, "switching") == 0;
 
 	json_decref(tree);
@@ -282,15 +282,15 @@ void faults_show(json_t *result)
 	json_t *failure;
 
 	json_array_foreach (failures, index, failure)
-		printf("seed %lld: %s\n", (long long)count_of(failure, "seed"),
-		       text_of(failure, "problem"));
-	if (count_of(result, "passing_loops") > 0)
+		printf("seed %lld: %s\n", (long long)show_get_int(failure, "seed"),
+		       show_get_text(failure, "problem"));
+	if (show_get_int(result, "passing_loops") > 0)
 		printf("%lld runs had a loop that went away.\n",
-		       (long long)count_of(result, "passing_loops"));
-	if (count_of(result, "switches_struck") > 0)
+		       (long long)show_get_int(result, "passing_loops"));
+	if (show_get_int(result, "switches_struck") > 0)
 		printf("%lld links or routers failed while a rebuild was switching over.\n",
-		       (long long)count_of(result, "switches_struck"));
+		       (long long)show_get_int(result, "switches_struck"));
 	printf("%zu of %lld runs failed.%s\n", json_array_size(failures),
-	       (long long)count_of(result, "runs"),
+	       (long long)show_get_int(result, "runs"),
 	       json_array_size(failures) > 0 ? " With --json each comes with its scenario." : "");
 }

@@ -198,32 +198,33 @@ void run_show(json_t *result)
 	json_t *join;
 
 	json_array_foreach (json_object_get(result, "joins"), index, join) {
-		struct phrase name = value_phrase(json_object_get(join, "node"));
+		struct phrase name = phrase_of_value(json_object_get(join, "node"));
 
 		table_add(&table, "%s", name.text);
-		table_add(&table, "%s", value_phrase(json_object_get(join, "at_s")).text);
+		table_add(&table, "%s", phrase_of_value(json_object_get(join, "at_s")).text);
 		table_add(&table, "%s",
 			  json_is_true(json_object_get(join, "accepted"))
 				  ? "accepted"
-				  : text_of(join, "reason"));
-		table_add(&table, "%s", value_phrase(json_object_get(join, "took_ms")).text);
-		table_add_count(&table, count_of(join, "messages"));
-		table_add_count(&table, count_of(json_object_get(result, "receiving"), name.text));
+				  : show_get_text(join, "reason"));
+		table_add(&table, "%s", phrase_of_value(json_object_get(join, "took_ms")).text);
+		table_add_count(&table, show_get_int(join, "messages"));
+		table_add_count(&table,
+				show_get_int(json_object_get(result, "receiving"), name.text));
 		table_add(&table, "%s",
-			  value_phrase(
+			  phrase_of_value(
 				  json_object_get(json_object_get(result, "delay_ms"), name.text))
 				  .text);
 	}
 	table_finish(&table, "No joins.");
 	printf("\nOn %d routers and %d links, a packet crosses %zu links to reach %zu routers; %s "
 	       "Mbit/s are reserved.\n",
-	       (int)count_of(result, "nodes"), (int)count_of(result, "links"),
+	       (int)show_get_int(result, "nodes"), (int)show_get_int(result, "links"),
 	       json_array_size(json_object_get(result, "copies")),
 	       json_object_size(json_object_get(result, "receiving")),
-	       value_phrase(json_object_get(result, "reserved_mbps")).text);
+	       phrase_of_value(json_object_get(result, "reserved_mbps")).text);
 	printf("The cost of those links is %g.\n",
 	       json_number_value(json_object_get(result, "cost")));
-	printf("Signalling: %s\n", value_phrase(signalling).text);
+	printf("Signalling: %s\n", phrase_of_value(signalling).text);
 	if (json_is_string(json_object_get(result, "problem")))
-		printf("Not settled: %s\n", text_of(result, "problem"));
+		printf("Not settled: %s\n", show_get_text(result, "problem"));
 }

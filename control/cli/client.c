@@ -10,7 +10,7 @@
 #include "lib/unix_socket.h"
 
 enum {
-	PATIENCE_S = 30,
+	TIMEOUT_S = 30,
 };
 
 static volatile sig_atomic_t open_socket = -1;
@@ -34,9 +34,9 @@ bool client_was_interrupted(void)
 	return was_interrupted;
 }
 
-static bool connect_once(struct client *client, struct error *error)
+static bool connect_once(struct cli_client *client, struct error *error)
 {
-	const struct timeval patience = {.tv_sec = PATIENCE_S};
+	const struct timeval timeout = {.tv_sec = TIMEOUT_S};
 
 	if (client->stream != NULL)
 		return true;
@@ -48,15 +48,15 @@ static bool connect_once(struct client *client, struct error *error)
 			error, "%s: cannot reach the daemon: %s; %s", client->path, strerror(errno),
 			errno == EACCES ? "only the socket's owner and group may use it"
 					: "start ramifyd, or name its socket with --socket");
-	setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
-	setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
+	setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
+	setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
 	client->stream = must_have(fdopen(socket, "r"));
 	open_socket = socket;
 	return true;
 }
 
-/* A failure shows when the response is read, where the daemon may have left its reason. */
-static void send_request(const struct client *client, const char *method, json_t *params)
+/* Send errors are ignored: reading the response fails too, and may yield the daemon's reason. */
+static void send_request(const struct cli_client *client, const char *method, json_t *params)
 {
 	json_t *request = json_pack("{ss si so sO*}", "jsonrpc", "2.0", "id", 1, "method",
 				    json_string(method), "params", params);
@@ -69,7 +69,7 @@ static void send_request(const struct client *client, const char *method, json_t
 	json_decref(request);
 }
 
-static json_t *receive_response(const struct client *client, struct error *error)
+static json_t *receive_response(const struct cli_client *client, struct error *error)
 {
 	char *line = NULL;
 	size_t room = 0;
@@ -77,14 +77,15 @@ static json_t *receive_response(const struct client *client, struct error *error
 	json_t *response = length > 0 ? json_loadb(line, (size_t)length, 0, NULL) : NULL;
 
 	if (response == NULL && ferror(client->stream) && errno == EAGAIN)
-		error_set(error, "%s: the daemon did not answer in %d s", client->path, PATIENCE_S);
+		error_set(error, "%s: the daemon did not answer in %d s", client->path, TIMEOUT_S);
 	else if (response == NULL)
 		error_set(error, "%s: the connection ended without a valid answer", client->path);
 	free(line);
 	return response;
 }
 
-json_t *client_call(struct client *client, const char *method, json_t *params, struct error *error)
+json_t *client_call(struct cli_client *client, const char *method, json_t *params,
+		    struct error *error)
 {
 	client->refusal = 0;
 	if (!connect_once(client, error))
@@ -104,7 +105,7 @@ json_t *client_call(struct client *client, const char *method, json_t *params, s
 	return result;
 }
 
-bool client_subscribe(struct client *client, const char *method, json_t *params,
+bool client_subscribe(struct cli_client *client, const char *method, json_t *params,
 		      struct error *error)
 {
 	json_t *result = client_call(client, method, params, error);
@@ -118,7 +119,7 @@ bool client_subscribe(struct client *client, const char *method, json_t *params,
 	return true;
 }
 
-json_t *client_await(struct client *client, struct error *error)
+json_t *client_await(struct cli_client *client, struct error *error)
 {
 	json_t *notification = receive_response(client, error);
 	json_t *params = json_incref(json_object_get(notification, "params"));
@@ -129,7 +130,7 @@ json_t *client_await(struct client *client, struct error *error)
 	return params;
 }
 
-void client_close(struct client *client)
+void client_close(struct cli_client *client)
 {
 	if (client->stream != NULL)
 		fclose(client->stream);

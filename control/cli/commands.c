@@ -25,14 +25,14 @@ static int finish(const struct invocation *invocation, json_t *result, const str
 	return EXIT_DONE;
 }
 
-/* A page begins with its array. */
+/* A page's first member is its array of items. */
 static json_t *items_of(json_t *page)
 {
 	return json_object_iter_value(json_object_iter(page));
 }
 
 /* Follows a list's cursor to the end, unless the user asked for one page. */
-static json_t *call_paged(struct client *client, const char *method, json_t *params,
+static json_t *call_paged(struct cli_client *client, const char *method, json_t *params,
 			  struct error *error)
 {
 	json_t *first = client_call(client, method, params, error);
@@ -75,7 +75,7 @@ static int run_method(struct invocation *invocation)
 		return finish(invocation, result, &error);
 	command->show(items_of(result));
 	if (json_is_string(json_object_get(result, "cursor")))
-		log_info("there are more; go on with 'cursor %s'", text_of(result, "cursor"));
+		log_info("there are more; go on with 'cursor %s'", show_get_text(result, "cursor"));
 	json_decref(result);
 	return EXIT_DONE;
 }
@@ -102,7 +102,7 @@ static int run_call(struct invocation *invocation)
 
 static void write_dot(FILE *file, const void *drawing)
 {
-	fputs(text_of(drawing, "dot"), file);
+	fputs(show_get_text(drawing, "dot"), file);
 }
 
 static int run_draw(struct invocation *invocation)
@@ -137,7 +137,7 @@ static int run_save(struct invocation *invocation)
 	json_t *config = client_call(&invocation->client, "config.get", NULL, &error);
 	struct stat before;
 	bool exists = stat(path, &before) == 0;
-	bool is_saved = config != NULL && file_replace(path, write_json, config, &error);
+	bool is_saved = config != NULL && file_replace(path, show_write_json, config, &error);
 
 	if (exists)
 		file_warn_of_new_owner(path, &before);
@@ -206,7 +206,7 @@ static const struct command first_commands[] = {
 	 "KEY is seconds (1) between updates, limit (20) of channels, or count of updates.\n"
 	 "On a terminal it goes on until Ctrl-C; elsewhere it reports once.\n"
 	 "\nExample:\n  ramify top seconds 0.5 count 2\n",
-	 .method = "rate.list", .run = run_top},
+	 .method = "rate.list", .run = cli_top},
 	{"why", NULL, "SOURCE GROUP [seconds N]",
 	 "say why a channel does not arrive, and what to do",
 	 "It watches the channel on all ports for a second, or for N.\n"
@@ -220,7 +220,7 @@ static const struct command first_commands[] = {
 	 "  source, group       only that channel, also under labels and in HBH data\n"
 	 "  snap_length         bytes to keep of each frame\n"
 	 "\nExample:\n  ramify capture tv tv.pcapng seconds 1 group 232.1.1.1\n",
-	 .method = "capture.start", .run = run_capture},
+	 .method = "capture.start", .run = cli_capture},
 	{"events", NULL, "[history] [KEY VALUE]...",
 	 "follow what happens: links, members, peers, trees",
 	 "It goes on until Ctrl-C. With --json each event is a line of JSON.\n"
@@ -228,7 +228,7 @@ static const struct command first_commands[] = {
 	 "  types A,B,...       only these, such as port_down,tree_failed\n"
 	 "  count N             stop after so many\n"
 	 "\nExample:\n  ramify events history types flow_added,member_joined count 1\n",
-	 .method = "event.subscribe", .run = run_events},
+	 .method = "event.subscribe", .run = cli_events},
 	{"config", "reload", NULL, "apply what has changed in the daemon's file",
 	 "SIGHUP does the same. A bad file changes nothing, and what needs a restart is named.\n"
 	 "\nExample:\n  ramify config reload\n",
@@ -290,14 +290,14 @@ static const struct command last_commands[] = {
 static void add_commands(struct command *all, size_t *count, const struct command *added)
 {
 	for (; added != NULL && added->noun != NULL; added++) {
-		size_t place = *count;
+		size_t index = *count;
 
 		if (*count == MAX_COMMANDS)
 			abort();
 		for (size_t i = 0; i < *count; i++)
-			place = strcmp(all[i].noun, added->noun) == 0 ? i + 1 : place;
-		memmove(all + place + 1, all + place, ((*count)++ - place) * sizeof(*all));
-		all[place] = *added;
+			index = strcmp(all[i].noun, added->noun) == 0 ? i + 1 : index;
+		memmove(all + index + 1, all + index, ((*count)++ - index) * sizeof(*all));
+		all[index] = *added;
 	}
 }
 

@@ -7,7 +7,7 @@
 struct invocation {
 	const struct command *command;
 	char **words; /* those after the command's name; NULL-terminated */
-	struct client client;
+	struct cli_client client;
 	bool wants_json;
 };
 

@@ -11,16 +11,15 @@
 #include "lib/text.h"
 #include "lib/unix_socket.h"
 
-struct options {
+struct cli_options {
 	const char *socket_path;
 	bool wants_json;
 	bool wants_help;
 	bool wants_version;
 };
 
-/* Returns how many words the option at `word` takes: 0 if it is none, -1 if its value is missing.
- */
-static int take_option(char **word, struct options *options)
+/* Returns the number of words consumed: 0 if this is no option, -1 if its value is missing. */
+static int take_option(char **word, struct cli_options *options)
 {
 	if (strcmp(*word, "--socket") == 0) {
 		options->socket_path = word[1];
@@ -48,8 +47,8 @@ static const struct command *find_noun(const char *noun)
 	return NULL;
 }
 
-/* Takes our options out of `words`, wherever they stand, but leaves a helper its own. */
-static bool take_options(char **words, struct options *options)
+/* Removes our options from `words`, at any position. Those after a helper's name are left. */
+static bool take_options(char **words, struct cli_options *options)
 {
 	const struct command *command = NULL;
 	char **kept = words;
@@ -72,7 +71,8 @@ static bool take_options(char **words, struct options *options)
 }
 
 /* Helpers lie beside this program in a build, and under libexec once installed. */
-static int run_helper(const struct command *command, char **words, const struct options *options)
+static int run_helper(const struct command *command, char **words,
+		      const struct cli_options *options)
 {
 	static const char *const folders[] = {".", "../libexec/ramify"};
 	char *self = realpath("/proc/self/exe", NULL);
@@ -135,7 +135,7 @@ static const struct command *find_verb(const struct command *command, const char
 	return NULL;
 }
 
-static int dispatch(char **words, const struct options *options)
+static int dispatch(char **words, const struct cli_options *options)
 {
 	const struct command *command = find_noun(words[0]);
 	char verbs[128] = "";
@@ -168,7 +168,7 @@ static int dispatch(char **words, const struct options *options)
 
 int main(int argc, char **argv)
 {
-	struct options options = {0};
+	struct cli_options options = {0};
 	char **words = argv + (argc > 0);
 	int status = EXIT_DONE;
 

@@ -1,8 +1,8 @@
-/* Commands that go on until they are interrupted. */
+/* Commands that run until they are interrupted. */
 #pragma once
 
 #include "control/cli/commands.h"
 
-int run_events(struct invocation *invocation);
-int run_top(struct invocation *invocation);
-int run_capture(struct invocation *invocation);
+int cli_events(struct invocation *invocation);
+int cli_top(struct invocation *invocation);
+int cli_capture(struct invocation *invocation);

@@ -61,7 +61,7 @@ void pcapng_begin(FILE *file, const char *interface)
 	writer_be32(&body, BYTE_ORDER_MARK);
 	writer_be16(&body, 1); /* version 1.0 */
 	writer_be16(&body, 0);
-	writer_be64(&body, UINT64_MAX); /* of a length that is not known */
+	writer_be64(&body, UINT64_MAX); /* the section's length is unknown */
 	add_option(&body, OPTION_APPLICATION, application, strlen(application));
 	write_block(file, BLOCK_SECTION, &body);
 

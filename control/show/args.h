@@ -1,6 +1,6 @@
 /*
- * Parameters from the words of a command line: "group 232.1.1.1 to port tv". The words are the
- * JSON keys, and the daemon judges them, so the two forms cannot drift apart.
+ * Turns command-line words, such as "group 232.1.1.1 to port tv", into parameters. The words are
+ * the JSON keys, and only the daemon validates them, so the two forms cannot drift apart.
  */
 #pragma once
 

@@ -1,18 +1,18 @@
 #include "control/show/format.h"
 
-int64_t count_of(const json_t *object, const char *key)
+int64_t show_get_int(const json_t *object, const char *key)
 {
 	return json_integer_value(json_object_get(object, key));
 }
 
-const char *text_of(const json_t *object, const char *key)
+const char *show_get_text(const json_t *object, const char *key)
 {
 	const char *text = json_string_value(json_object_get(object, key));
 
 	return text != NULL ? text : "";
 }
 
-void add_separator(struct phrase *phrase, const char *separator)
+void phrase_separate(struct phrase *phrase, const char *separator)
 {
 	if (phrase->text[0] != '\0')
 		ADD(phrase, "%s", separator);
@@ -25,7 +25,7 @@ static void add_value(struct phrase *phrase, const json_t *value)
 	else if (json_is_boolean(value))
 		ADD(phrase, "%s", json_is_true(value) ? "yes" : "no");
 	else if (json_is_object(value))
-		ADD(phrase, "%s", words_phrase((json_t *)value).text);
+		ADD(phrase, "%s", phrase_of_words((json_t *)value).text);
 	else if (json_is_number(value))
 		ADD(phrase, "%.15g", json_number_value(value));
 	for (size_t i = 0; i < json_array_size(value); i++) {
@@ -34,7 +34,7 @@ static void add_value(struct phrase *phrase, const json_t *value)
 	}
 }
 
-struct phrase value_phrase(const json_t *value)
+struct phrase phrase_of_value(const json_t *value)
 {
 	struct phrase phrase = {0};
 
@@ -42,19 +42,19 @@ struct phrase value_phrase(const json_t *value)
 	return phrase;
 }
 
-struct phrase words_phrase(json_t *object)
+struct phrase phrase_of_words(json_t *object)
 {
 	struct phrase phrase = {0};
 	const char *key;
 	json_t *value;
 
 	json_object_foreach (object, key, value) {
-		add_separator(&phrase, " ");
+		phrase_separate(&phrase, " ");
 		ADD(&phrase, "%s", key);
 		if (json_is_array(value) && json_array_size(value) == 0)
 			ADD(&phrase, " none");
 		else if (!json_is_true(value))
-			ADD(&phrase, " %s", value_phrase(value).text);
+			ADD(&phrase, " %s", phrase_of_value(value).text);
 	}
 	return phrase;
 }

@@ -11,12 +11,12 @@ struct phrase {
 
 #define ADD(phrase, ...) text_append((phrase)->text, sizeof((phrase)->text), __VA_ARGS__)
 
-/* 0 and "" where the object lacks them. */
-int64_t count_of(const json_t *object, const char *key);
-const char *text_of(const json_t *object, const char *key);
+/* An object's member. They return 0 and "" if it is absent. */
+int64_t show_get_int(const json_t *object, const char *key);
+const char *show_get_text(const json_t *object, const char *key);
 
 /* Adds nothing to an empty phrase. */
-void add_separator(struct phrase *phrase, const char *separator);
-struct phrase value_phrase(const json_t *value);
-/* An object in the words that a command takes. */
-struct phrase words_phrase(json_t *object);
+void phrase_separate(struct phrase *phrase, const char *separator);
+struct phrase phrase_of_value(const json_t *value);
+/* An object as the words of a command, such as "group 232.1.1.1 port tv". */
+struct phrase phrase_of_words(json_t *object);

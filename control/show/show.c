@@ -16,19 +16,19 @@ static struct phrase drops_phrase(const json_t *owner)
 	json_t *count;
 
 	json_object_foreach (json_object_get(owner, "drops"), name, count) {
-		add_separator(&phrase, ", ");
+		phrase_separate(&phrase, ", ");
 		ADD(&phrase, "%s %s", name, count_format(json_integer_value(count)).text);
 		if (drop_find(name) == DROP_MTU_EXCEEDED)
-			ADD(&phrase, " (needs MTU %d)", (int)count_of(owner, "mtu_needed"));
+			ADD(&phrase, " (needs MTU %d)", (int)show_get_int(owner, "mtu_needed"));
 	}
 	if (json_object_get(owner, "unresolved") != NULL) {
-		add_separator(&phrase, "; ");
-		ADD(&phrase, "unresolved: %s", text_of(owner, "unresolved"));
+		phrase_separate(&phrase, "; ");
+		ADD(&phrase, "unresolved: %s", show_get_text(owner, "unresolved"));
 	}
 	return phrase;
 }
 
-bool write_json(FILE *file, const void *value)
+bool show_write_json(FILE *file, const void *value)
 {
 	return json_dumpf(value, file,
 			  JSON_INDENT(2) | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15)) == 0 &&
@@ -37,7 +37,7 @@ bool write_json(FILE *file, const void *value)
 
 void show_json(json_t *result)
 {
-	write_json(stdout, result);
+	show_write_json(stdout, result);
 }
 
 int show_failure(const struct error *error, int code, bool wants_json)
@@ -65,15 +65,15 @@ void show_status(json_t *status)
 		for (size_t i = 0; i < (is_list ? json_array_size(value) : 1); i++) {
 			table_add(&table, "%s", i == 0 ? key : "");
 			table_add(&table, "%s",
-				  value_phrase(is_list ? json_array_get(value, i) : value).text);
+				  phrase_of_value(is_list ? json_array_get(value, i) : value).text);
 		}
 	}
 	table_finish(&table, "Nothing to show.");
 }
 
-void add_queue(struct table *table, const json_t *port)
+void table_add_queue(struct table *table, const json_t *port)
 {
-	table_add_count(table, count_of(port, "queue_depth"));
+	table_add_count(table, show_get_int(port, "queue_depth"));
 	table_add(table, "%.1f ms",
 		  json_number_value(json_object_get(port, "queue_longest_wait_ms")));
 }
@@ -89,43 +89,44 @@ void show_ports(json_t *ports)
 	json_array_foreach (ports, index, port) {
 		double reserved_mbps = json_number_value(json_object_get(port, "reserved_mbps"));
 
-		table_add(&table, "%s", text_of(port, "name"));
+		table_add(&table, "%s", show_get_text(port, "name"));
 		table_add(&table, "%s", json_is_true(json_object_get(port, "up")) ? "up" : "down");
-		if (count_of(port, "vlan") != 0)
-			table_add(&table, "%s vlan %d", text_of(port, "parent"),
-				  (int)count_of(port, "vlan"));
+		if (show_get_int(port, "vlan") != 0)
+			table_add(&table, "%s vlan %d", show_get_text(port, "parent"),
+				  (int)show_get_int(port, "vlan"));
 		else if (json_object_get(port, "mode") != NULL)
-			table_add(&table, "%s (%s)", text_of(port, "driver"),
-				  text_of(port, "mode"));
+			table_add(&table, "%s (%s)", show_get_text(port, "driver"),
+				  show_get_text(port, "mode"));
 		else
-			table_add(&table, "%s", text_of(port, "driver"));
-		table_add(&table, "%s", text_of(port, "linux_interface"));
-		table_add(&table, "%s", text_of(port, "mac"));
-		table_add(&table, "%d", (int)count_of(port, "mtu"));
-		table_add(&table, "%s", value_phrase(json_object_get(port, "addresses")).text);
-		table_add_count(&table, count_of(port, "rx_packets"));
-		table_add_count(&table, count_of(port, "tx_packets"));
+			table_add(&table, "%s", show_get_text(port, "driver"));
+		table_add(&table, "%s", show_get_text(port, "linux_interface"));
+		table_add(&table, "%s", show_get_text(port, "mac"));
+		table_add(&table, "%d", (int)show_get_int(port, "mtu"));
+		table_add(&table, "%s", phrase_of_value(json_object_get(port, "addresses")).text);
+		table_add_count(&table, show_get_int(port, "rx_packets"));
+		table_add_count(&table, show_get_int(port, "tx_packets"));
 		table_add(&table, "%g Mbit/s", reserved_mbps);
-		add_queue(&table, port);
+		table_add_queue(&table, port);
 		table_add(&table, "%s", drops_phrase(port).text);
 	}
 	table_finish(&table, "Nothing to show.");
 }
 
-/* A row for each output; the first also tells of the flow. */
+/* One row for each output. The first row also has the flow's own columns. */
 static void add_flow(struct table *table, const json_t *flow)
 {
 	const json_t *outputs = json_object_get(flow, "outputs");
 
-	table_add(table, "%s", words_phrase(json_object_get(flow, "match")).text);
-	table_add(table, "%s", words_phrase(json_array_get(outputs, 0)).text);
-	table_add(table, "%s", text_of(flow, "owner"));
-	table_add_count(table, count_of(flow, "packets"));
+	table_add(table, "%s", phrase_of_words(json_object_get(flow, "match")).text);
+	table_add(table, "%s", phrase_of_words(json_array_get(outputs, 0)).text);
+	table_add(table, "%s", show_get_text(flow, "owner"));
+	table_add_count(table, show_get_int(flow, "packets"));
 	table_add(table, "%s", drops_phrase(flow).text);
 	for (size_t i = 1; i < json_array_size(outputs); i++) {
 		for (size_t column = 0; column < table->column_count; column++)
 			table_add(table, "%s",
-				  column == 1 ? words_phrase(json_array_get(outputs, i)).text : "");
+				  column == 1 ? phrase_of_words(json_array_get(outputs, i)).text
+					      : "");
 	}
 }
 
@@ -160,10 +161,10 @@ void show_done(json_t *result)
 	puts("Done.");
 }
 
-void add_members(struct table *table, const json_t *object, const char *const *keys)
+void table_add_members(struct table *table, const json_t *object, const char *const *keys)
 {
 	for (; *keys != NULL; keys++)
-		table_add(table, "%s", value_phrase(json_object_get(object, *keys)).text);
+		table_add(table, "%s", phrase_of_value(json_object_get(object, *keys)).text);
 }
 
 void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
@@ -172,6 +173,6 @@ void show_rows(const json_t *objects, const char *const *headings, const char *c
 	struct table table = table_with(headings);
 
 	for (size_t i = 0; i < json_array_size(objects); i++)
-		add_members(&table, json_array_get(objects, i), keys);
+		table_add_members(&table, json_array_get(objects, i), keys);
 	table_finish(&table, if_empty);
 }

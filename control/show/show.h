@@ -8,7 +8,7 @@
 /* Logs the error, prints it as JSON too if asked, and returns EXIT_FAILED. `code` may be 0. */
 int show_failure(const struct error *error, int code, bool wants_json);
 /* For file_replace. */
-bool write_json(FILE *file, const void *value);
+bool show_write_json(FILE *file, const void *value);
 void show_json(json_t *result);
 void show_status(json_t *status);
 void show_ports(json_t *ports);
@@ -19,10 +19,10 @@ void show_done(json_t *result);
 
 struct table;
 
-/* A cell for each of those members. */
-void add_members(struct table *table, const json_t *object, const char *const *keys);
+/* Adds a cell for each of the object's members in `keys`. */
+void table_add_members(struct table *table, const json_t *object, const char *const *keys);
 /* Two cells: the depth of the port's queue, and its longest wait. */
-void add_queue(struct table *table, const json_t *port);
+void table_add_queue(struct table *table, const json_t *port);
 /* A table with a row for each object of an array. */
 void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
 	       const char *if_empty);

@@ -6,15 +6,15 @@
 #include "control/show/table.h"
 #include "lib/log.h"
 
-static void show_sightings(const char *verb, const json_t *ports)
+static void show_packet_counts(const char *verb, const json_t *ports)
 {
 	for (size_t i = 0; i < json_array_size(ports); i++) {
 		const json_t *port = json_array_get(ports, i);
 
-		printf("  %s port %s: %s packets", verb, text_of(port, "port"),
-		       count_format(count_of(port, "packets")).text);
+		printf("  %s port %s: %s packets", verb, show_get_text(port, "port"),
+		       count_format(show_get_int(port, "packets")).text);
 		if (json_object_get(port, "ttl") != NULL)
-			printf(", TTL %d", (int)count_of(port, "ttl"));
+			printf(", TTL %d", (int)show_get_int(port, "ttl"));
 		putchar('\n');
 	}
 }
@@ -25,9 +25,10 @@ static void show_queues(const json_t *queues)
 		const json_t *queue = json_array_get(queues, i);
 
 		printf("  queue of port %s: %s copies wait, longest wait %.1f ms, %s dropped\n",
-		       text_of(queue, "port"), count_format(count_of(queue, "queue_depth")).text,
+		       show_get_text(queue, "port"),
+		       count_format(show_get_int(queue, "queue_depth")).text,
 		       json_number_value(json_object_get(queue, "queue_longest_wait_ms")),
-		       count_format(count_of(queue, "queue_drops")).text);
+		       count_format(show_get_int(queue, "queue_drops")).text);
 	}
 }
 
@@ -40,17 +41,17 @@ void show_explanation(json_t *explanation)
 		verdict = json_array_size(findings) == 0
 				  ? "is being forwarded"
 				  : "is being forwarded, but not all is well";
-	printf("Source %s, group %s %s (watched for %s s).\n", text_of(explanation, "source"),
-	       text_of(explanation, "group"), verdict,
-	       value_phrase(json_object_get(explanation, "seconds")).text);
-	show_sightings("arrives on", json_object_get(explanation, "arrivals"));
-	show_sightings("leaves by", json_object_get(explanation, "departures"));
+	printf("Source %s, group %s %s (watched for %s s).\n", show_get_text(explanation, "source"),
+	       show_get_text(explanation, "group"), verdict,
+	       phrase_of_value(json_object_get(explanation, "seconds")).text);
+	show_packet_counts("arrives on", json_object_get(explanation, "arrivals"));
+	show_packet_counts("leaves by", json_object_get(explanation, "departures"));
 	show_queues(json_object_get(explanation, "queues"));
 	for (size_t i = 0; i < json_array_size(findings); i++) {
 		const json_t *finding = json_array_get(findings, i);
 
-		printf("\n%s: %s.\n  What to do: %s.\n", text_of(finding, "reason"),
-		       text_of(finding, "detail"), text_of(finding, "remedy"));
+		printf("\n%s: %s.\n  What to do: %s.\n", show_get_text(finding, "reason"),
+		       show_get_text(finding, "detail"), show_get_text(finding, "remedy"));
 	}
 }
 
@@ -61,17 +62,19 @@ void show_reloaded(json_t *result)
 	const json_t *flows = json_object_get(result, "flows");
 
 	printf("Reloaded. Changed: %s.\n",
-	       json_array_size(changed) > 0 ? value_phrase(changed).text : "nothing");
-	if (count_of(flows, "added") + count_of(flows, "changed") + count_of(flows, "deleted") > 0)
-		printf("Flows: %s.\n", words_phrase((json_t *)flows).text);
+	       json_array_size(changed) > 0 ? phrase_of_value(changed).text : "nothing");
+	if (show_get_int(flows, "added") + show_get_int(flows, "changed") +
+		    show_get_int(flows, "deleted") >
+	    0)
+		printf("Flows: %s.\n", phrase_of_words((json_t *)flows).text);
 	for (size_t i = 0; i < json_array_size(waiting); i++)
-		printf("Needs a restart: %s\n", value_phrase(json_array_get(waiting, i)).text);
+		printf("Needs a restart: %s\n", phrase_of_value(json_array_get(waiting, i)).text);
 }
 
 void show_saved(json_t *result)
 {
-	printf("Saved the running configuration in %s.\n", text_of(result, "path"));
+	printf("Saved the running configuration in %s.\n", show_get_text(result, "path"));
 	if (json_object_get(result, "backup") != NULL)
 		log_warning("the file had edits that were not running; they are kept in %s",
-			    text_of(result, "backup"));
+			    show_get_text(result, "backup"));
 }

@@ -13,9 +13,9 @@ void show_peers(json_t *peers)
 	json_t *peer;
 
 	json_array_foreach (peers, index, peer) {
-		add_members(&table, peer, WORDS("port", "router_id", "address"));
+		table_add_members(&table, peer, WORDS("port", "router_id", "address"));
 		table_add(&table, "%.0f s", json_number_value(json_object_get(peer, "uptime_s")));
-		add_members(&table, peer, WORDS("available_mbps"));
+		table_add_members(&table, peer, WORDS("available_mbps"));
 	}
 	table_finish(&table, "No peers.");
 }
@@ -25,8 +25,8 @@ static struct phrase routers_phrase(const json_t *branches)
 	struct phrase phrase = {0};
 
 	for (size_t i = 0; i < json_array_size(branches); i++) {
-		add_separator(&phrase, ",");
-		ADD(&phrase, "%s", text_of(json_array_get(branches, i), "router_id"));
+		phrase_separate(&phrase, ",");
+		ADD(&phrase, "%s", show_get_text(json_array_get(branches, i), "router_id"));
 	}
 	return phrase;
 }
@@ -50,18 +50,18 @@ void show_trees(json_t *trees)
 	json_array_foreach (trees, index, tree) {
 		bool is_any = json_is_null(json_object_get(tree, "source"));
 
-		table_add(&table, "%s", is_any ? "any" : text_of(tree, "source"));
-		add_members(&table, tree, WORDS("group", "protocol", "state"));
+		table_add(&table, "%s", is_any ? "any" : show_get_text(tree, "source"));
+		table_add_members(&table, tree, WORDS("group", "protocol", "state"));
 		table_add(&table, "%s",
 			  json_is_true(json_object_get(tree, "root"))
 				  ? "the source"
-				  : text_of(json_object_get(tree, "parent"), "router_id"));
+				  : show_get_text(json_object_get(tree, "parent"), "router_id"));
 		table_add(&table, "%s", routers_phrase(json_object_get(tree, "children")).text);
 		PROTOCOL_FOREACH (protocol) {
 			if (protocol->cli != NULL && protocol->cli->tree_heading != NULL)
 				table_add(&table, "%s", protocol->cli->tree_cell(tree).text);
 		}
-		add_members(&table, tree, WORDS("bandwidth_mbps", "delay_ms", "detail"));
+		table_add_members(&table, tree, WORDS("bandwidth_mbps", "delay_ms", "detail"));
 	}
 	table_finish(&table, "No trees.");
 }

@@ -203,8 +203,8 @@ static struct dmr_tally run_dmr(const struct scenario *scenario,
 
 		sample_add(&tally.of[COST], trace_cost(network, &trace));
 		tally.faulty_trees += !check_settled(network, &trace, &(struct error){0});
-		count_growth(&tally.rebuilds, &rebuilds, count_of(tree, "rebuilds"));
-		count_growth(&tally.switches, &switches, count_of(tree, "switches"));
+		count_growth(&tally.rebuilds, &rebuilds, show_get_int(tree, "rebuilds"));
+		count_growth(&tally.switches, &switches, show_get_int(tree, "switches"));
 		json_decref(tree);
 		trace_free(&trace);
 	}

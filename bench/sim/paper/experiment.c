@@ -181,7 +181,7 @@ static void write_verdicts(FILE *file, const json_t *result)
 	json_array_foreach (json_object_get(result, "verdicts"), index, verdict)
 		fprintf(file, "%-14s %s\n%-14s %s\n",
 			json_is_true(json_object_get(verdict, "holds")) ? "HOLDS" : "DOES NOT HOLD",
-			text_of(verdict, "claim"), "", text_of(verdict, "evidence"));
+			show_get_text(verdict, "claim"), "", show_get_text(verdict, "evidence"));
 }
 
 static void make_folders(const char *path)

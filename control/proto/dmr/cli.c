@@ -10,15 +10,15 @@ static struct phrase cost_phrase(const json_t *tree)
 
 	if (last == NULL)
 		return phrase;
-	ADD(&phrase, "%s, damage %d", value_phrase(json_object_get(tree, "cost")).text,
-	    (int)count_of(tree, "damage"));
-	if (strcmp(text_of(tree, "rebuild_state"), "idle") != 0)
+	ADD(&phrase, "%s, damage %d", phrase_of_value(json_object_get(tree, "cost")).text,
+	    (int)show_get_int(tree, "damage"));
+	if (strcmp(show_get_text(tree, "rebuild_state"), "idle") != 0)
 		ADD(&phrase, ", rebuilding");
-	else if (strcmp(text_of(last, "outcome"), "switched") == 0)
+	else if (strcmp(show_get_text(last, "outcome"), "switched") == 0)
 		ADD(&phrase, ", last rebuild gained %s",
-		    value_phrase(json_object_get(last, "gain")).text);
+		    phrase_of_value(json_object_get(last, "gain")).text);
 	else if (json_is_object(last))
-		ADD(&phrase, ", last rebuild: %s", text_of(last, "outcome"));
+		ADD(&phrase, ", last rebuild: %s", show_get_text(last, "outcome"));
 	return phrase;
 }
 

@@ -14,7 +14,7 @@ static struct phrase entries_phrase(const json_t *tree)
 		    index > 0	   ? ","
 		    : is_branching ? "MFT"
 				   : "MCT",
-		    text_of(entry, "receiver"), text_of(entry, "state"),
+		    show_get_text(entry, "receiver"), show_get_text(entry, "state"),
 		    json_is_true(json_object_get(entry, "marked")) ? " marked" : "");
 	return phrase;
 }

@@ -6,8 +6,9 @@
 
 static void add_version(struct table *table, const json_t *object)
 {
-	table_add(table, "%sv%d", strcmp(text_of(object, "protocol"), "mld") == 0 ? "MLD" : "IGMP",
-		  (int)count_of(object, "version"));
+	table_add(table, "%sv%d",
+		  strcmp(show_get_text(object, "protocol"), "mld") == 0 ? "MLD" : "IGMP",
+		  (int)show_get_int(object, "version"));
 }
 
 static void add_seconds(struct table *table, const json_t *object, const char *key)
@@ -25,17 +26,17 @@ static void add_member_row(struct table *table, const json_t *member, const json
 {
 	bool is_excluded = json_is_false(json_object_get(timed, "wanted"));
 
-	table_add(table, "%s", text_of(member, "port"));
-	table_add(table, "%s", text_of(member, "group"));
+	table_add(table, "%s", show_get_text(member, "port"));
+	table_add(table, "%s", show_get_text(member, "group"));
 	table_add(table, "%s%s", is_excluded ? "not " : "",
-		  timed == member ? "any" : text_of(timed, "source"));
+		  timed == member ? "any" : show_get_text(timed, "source"));
 	add_version(table, member);
 	add_seconds(table, is_excluded ? NULL : timed, "expires_s");
 	table_add(table, "%s",
 		  json_is_true(json_object_get(member, "static"))
 			  ? "static"
-			  : text_of(member, "last_reporter"));
-	table_add(table, "%s", value_phrase(json_object_get(member, "forwarding")).text);
+			  : show_get_text(member, "last_reporter"));
+	table_add(table, "%s", phrase_of_value(json_object_get(member, "forwarding")).text);
 }
 
 static void show_members(json_t *members)
@@ -48,7 +49,7 @@ static void show_members(json_t *members)
 	json_array_foreach (members, index, member) {
 		const json_t *sources = json_object_get(member, "sources");
 
-		if (strcmp(text_of(member, "mode"), "exclude") == 0)
+		if (strcmp(show_get_text(member, "mode"), "exclude") == 0)
 			add_member_row(&table, member, member);
 		for (size_t i = 0; i < json_array_size(sources); i++)
 			add_member_row(&table, member, json_array_get(sources, i));
@@ -63,12 +64,12 @@ static void show_queriers(json_t *links)
 	json_t *link;
 
 	json_array_foreach (links, index, link) {
-		table_add(&table, "%s", text_of(link, "port"));
+		table_add(&table, "%s", show_get_text(link, "port"));
 		add_version(&table, link);
-		table_add(&table, "%s", text_of(link, "state"));
-		table_add(&table, "%s", text_of(link, "querier"));
+		table_add(&table, "%s", show_get_text(link, "state"));
+		table_add(&table, "%s", show_get_text(link, "querier"));
 		add_seconds(&table, link, "timer_s");
-		table_add_count(&table, count_of(link, "groups"));
+		table_add_count(&table, show_get_int(link, "groups"));
 	}
 	table_finish(&table, "IGMP and MLD run on no port.");
 }

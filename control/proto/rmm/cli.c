@@ -42,12 +42,13 @@ static void show_policies(json_t *policies)
 		json_t *egress;
 
 		json_array_foreach (json_object_get(policy, "egresses"), place, egress) {
-			add_separator(&phrase, ", ");
-			ADD(&phrase, "%s", text_of(egress, "router_id"));
+			phrase_separate(&phrase, ", ");
+			ADD(&phrase, "%s", show_get_text(egress, "router_id"));
 			if (json_is_integer(json_object_get(egress, "dscp")))
-				ADD(&phrase, " (%d)", (int)count_of(egress, "dscp"));
+				ADD(&phrase, " (%d)", (int)show_get_int(egress, "dscp"));
 		}
-		add_members(&table, policy, WORDS("source", "group", "ingress", "rendezvous"));
+		table_add_members(&table, policy,
+				  WORDS("source", "group", "ingress", "rendezvous"));
 		table_add(&table, "%s", phrase.text);
 	}
 	table_finish(&table, "No policies.");

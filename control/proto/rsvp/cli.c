@@ -11,10 +11,10 @@ static struct phrase neighbors_phrase(const json_t *neighbors)
 	json_t *neighbor;
 
 	json_array_foreach (neighbors, index, neighbor) {
-		add_separator(&phrase, ", ");
-		ADD(&phrase, "%s", text_of(neighbor, "port"));
+		phrase_separate(&phrase, ", ");
+		ADD(&phrase, "%s", show_get_text(neighbor, "port"));
 		if (json_is_integer(json_object_get(neighbor, "label")))
-			ADD(&phrase, " %lld", (long long)count_of(neighbor, "label"));
+			ADD(&phrase, " %lld", (long long)show_get_int(neighbor, "label"));
 	}
 	return phrase;
 }
@@ -31,10 +31,11 @@ static struct phrase why_phrase(const json_t *lsp)
 
 		if (json_object_get(leaf, "detail") == NULL)
 			continue;
-		ADD(&phrase, "%s: %s", text_of(leaf, "address"), text_of(leaf, "detail"));
+		ADD(&phrase, "%s: %s", show_get_text(leaf, "address"),
+		    show_get_text(leaf, "detail"));
 		if (error != NULL)
-			ADD(&phrase, " (%s said: %s)", text_of(error, "node"),
-			    text_of(error, "meaning"));
+			ADD(&phrase, " (%s said: %s)", show_get_text(error, "node"),
+			    show_get_text(error, "meaning"));
 		break;
 	}
 	return phrase;
@@ -48,8 +49,9 @@ static void show_lsps(json_t *lsps)
 	json_t *lsp;
 
 	json_array_foreach (lsps, index, lsp) {
-		add_members(&table, lsp,
-			    WORDS("name", "role", "state", "sender", "lsp_id", "bandwidth_mbps"));
+		table_add_members(
+			&table, lsp,
+			WORDS("name", "role", "state", "sender", "lsp_id", "bandwidth_mbps"));
 		table_add(&table, "%s", neighbors_phrase(json_object_get(lsp, "in")).text);
 		table_add(&table, "%s", neighbors_phrase(json_object_get(lsp, "out")).text);
 		table_add(&table, "%s", why_phrase(lsp).text);
