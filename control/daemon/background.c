@@ -1,4 +1,4 @@
-/* Reading or writing a large file must not cost the router its peers. */
+/* Slow file I/O runs on a thread, so that hellos keep flowing and the peers stay up. */
 #include <pthread.h>
 
 #include "control/daemon/state.h"
@@ -8,25 +8,25 @@ enum {
 	PAUSE_US = 1000,
 };
 
-struct errand {
+struct background_job {
 	void (*work)(void *context);
 	void *context;
 };
 
 static void *run(void *argument)
 {
-	const struct errand *errand = argument;
+	const struct background_job *job = argument;
 
-	errand->work(errand->context);
+	job->work(job->context);
 	return NULL;
 }
 
 void background_run(struct daemon *daemon, void (*work)(void *context), void *context)
 {
-	struct errand errand = {work, context};
+	struct background_job job = {work, context};
 	pthread_t thread;
 
-	if (daemon->live == NULL || pthread_create(&thread, NULL, run, &errand) != 0) {
+	if (daemon->live == NULL || pthread_create(&thread, NULL, run, &job) != 0) {
 		work(context);
 		return;
 	}

@@ -47,7 +47,7 @@ static void set_path(json_t *text, const char *path)
 		json_string_set(text, path);
 }
 
-/* Its paths are absolute, so that it can be kept anywhere. */
+/* Paths are made absolute, so that the result can be saved anywhere. */
 static json_t *config_get(struct rpc_call *call)
 {
 	const struct router *router = &((struct daemon *)call->context)->router;
@@ -63,7 +63,7 @@ static json_t *config_get(struct rpc_call *call)
 	return document;
 }
 
-/* One that is too large to be read back must not replace one that can be. */
+/* Fails for a document too large to load again, so that it cannot replace a good file. */
 static bool write_document(FILE *file, const void *document)
 {
 	if (json_dumpf(document, file, JSON_INDENT(2) | JSON_REAL_PRECISION(15)) != 0 ||
@@ -73,7 +73,7 @@ static bool write_document(FILE *file, const void *document)
 	return ftell(file) <= MAX_CONFIG_BYTES;
 }
 
-struct writing {
+struct save_job {
 	const char *path;
 	const char *backup; /* or NULL */
 	const json_t *document;
@@ -83,15 +83,13 @@ struct writing {
 
 static void write_file(void *context)
 {
-	struct writing *writing = context;
+	struct save_job *job = context;
 
-	writing->is_saved =
-		(writing->backup == NULL ||
-		 file_back_up(writing->path, writing->backup, writing->error)) &&
-		file_replace(writing->path, write_document, writing->document, writing->error);
+	job->is_saved = (job->backup == NULL || file_back_up(job->path, job->backup, job->error)) &&
+			file_replace(job->path, write_document, job->document, job->error);
 }
 
-static bool has_edits_that_do_not_run(const struct daemon *daemon, const struct stat *now)
+static bool has_unapplied_edits(const struct daemon *daemon, const struct stat *now)
 {
 	const struct stat *running = &daemon->config_stat;
 
@@ -101,7 +99,7 @@ static bool has_edits_that_do_not_run(const struct daemon *daemon, const struct 
 	       now->st_mtim.tv_nsec != running->st_mtim.tv_nsec;
 }
 
-/* What was added while running is the file's from now on, so deleting it there will end it. */
+/* What the socket added now belongs to the file, so deleting it there will remove it. */
 static void adopt(struct daemon *daemon, json_t *document)
 {
 	struct router *router = &daemon->router;
@@ -125,27 +123,27 @@ static json_t *config_save(struct rpc_call *call)
 	json_t *document = rpc_takes_nothing(call) ? running_document(&daemon->router) : NULL;
 	struct stat before;
 	bool exists = stat(path, &before) == 0;
-	bool needs_backup = exists && has_edits_that_do_not_run(daemon, &before);
+	bool needs_backup = exists && has_unapplied_edits(daemon, &before);
 	char backup[PATH_MAX];
 
 	if (document == NULL)
 		return NULL;
 	snprintf(backup, sizeof(backup), "%s.old", path);
 
-	struct writing writing = {path, needs_backup ? backup : NULL, document, call->params.error,
-				  false};
+	struct save_job job = {path, needs_backup ? backup : NULL, document, call->params.error,
+			       false};
 
-	background_run(daemon, write_file, &writing);
+	background_run(daemon, write_file, &job);
 	if (exists)
 		file_warn_of_new_owner(path, &before);
-	if (writing.is_saved)
+	if (job.is_saved)
 		adopt(daemon, document);
 	json_decref(document);
 	router_give_back_memory();
 	call->code = RPC_FILE_REFUSED;
-	return writing.is_saved ? json_pack("{so? so*}", "path", json_string(path), "backup",
-					    needs_backup ? json_string(backup) : NULL)
-				: NULL;
+	return job.is_saved ? json_pack("{so? so*}", "path", json_string(path), "backup",
+					needs_backup ? json_string(backup) : NULL)
+			    : NULL;
 }
 
 struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next)

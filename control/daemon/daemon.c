@@ -74,21 +74,21 @@ static void on_link(struct router *router, const struct port_config *port, bool 
 }
 
 /* Linux is a host on the link, so it needs IGMP and MLD too. */
-static void take_frame(void *context, const struct punted_frame *frame)
+static void on_frame(void *context, const struct punted_frame *frame)
 {
 	struct daemon *daemon = context;
-	bool is_ours_alone = punt_is_signalling(frame->class) || frame->class == PUNT_CACHE_MISS;
+	bool is_only_ours = punt_is_signalling(frame->class) || frame->class == PUNT_CACHE_MISS;
 
-	if (is_ours_alone || frame->class == PUNT_SNOOPED)
+	if (is_only_ours || frame->class == PUNT_SNOOPED)
 		live_node_receive(daemon->live, frame);
-	if (!is_ours_alone)
+	if (!is_only_ours)
 		host_deliver(daemon->host, frame);
 }
 
 void daemon_take_frames(struct daemon *daemon)
 {
 	router_run_timers(&daemon->router);
-	dataplane_take_punted(daemon->router.dataplane, take_frame, daemon);
+	dataplane_take_punted(daemon->router.dataplane, on_frame, daemon);
 	router_run_timers(&daemon->router);
 }
 
@@ -155,7 +155,7 @@ static bool start(struct daemon *daemon, struct error *error)
 	       exporter_configure(daemon->exporter, &router->config.service.metrics, error);
 }
 
-/* The protocols' last words go out before the interfaces are put back. */
+/* The protocols send their leaves and teardowns before the interfaces are restored. */
 static void stop(struct daemon *daemon)
 {
 	if (daemon->live != NULL)
@@ -195,10 +195,10 @@ bool daemon_run(struct config *config, const char *config_path, const char *sock
 			       .context = &daemon},
 		.config_path = absolute(config_path),
 	};
-	char *here = absolute("."); /* as if a file, from which the paths now lead */
+	char *here = absolute("."); /* a dummy file to resolve relative paths against */
 	/* Caught from here on, so that a signal during the start also ends in a clean stop. */
 	struct stop_signals signals = stop_signals_catch(loop);
-	/* The socket comes first, since the devices may be its daemon's too. */
+	/* Claim the socket first: a daemon that has it may be using the devices too. */
 	int claim = unix_socket_claim(socket_path, error);
 
 	supervisor_start(&daemon.supervisor, loop);

@@ -3,7 +3,7 @@
 
 #include "config/config.h"
 
-/* A valid file can still ask for what the daemon cannot do; replay may take it all the same. */
+/* Refuses a valid configuration that the daemon cannot run. Replay may still accept it. */
 bool daemon_can_run(const struct config *config, struct error *error);
 
 /* Reads key_file, or warns if there is none and should be. */

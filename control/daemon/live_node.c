@@ -17,10 +17,10 @@
 struct live_node {
 	struct node node;
 	struct router *router;
-	struct timer_driver alarm;
+	struct timer_driver driver;
 	struct udp_socket udp; /* to the controllers */
-	struct ted_import *importer;
-	struct neighbor_queue sending;
+	struct ted_import *ted_import;
+	struct neighbor_queue arp_queue;
 	uint32_t subnet_changes; /* of the rib, when they were last read */
 };
 
@@ -32,7 +32,7 @@ static struct router *router_of(struct node *node)
 static void send_packet(struct node *node, uint16_t port, const struct ip_address *next_hop,
 			const uint8_t *packet, size_t length)
 {
-	neighbor_queue_send(&((struct live_node *)node)->sending, port, next_hop, packet, length);
+	neighbor_queue_send(&((struct live_node *)node)->arp_queue, port, next_hop, packet, length);
 }
 
 static void send_udp(struct node *node, const struct endpoint *to, const uint8_t *bytes,
@@ -100,20 +100,20 @@ static void notify(struct node *node, struct node_event event)
 }
 
 static void set_local_membership(struct node *node, const struct channel *channel,
-				 enum local_membership interest)
+				 enum local_membership membership)
 {
-	if (!joins_set_local_membership(node, channel, interest))
+	if (!joins_set_local_membership(node, channel, membership))
 		count_drop(node, 0, DROP_STATE_LIMIT);
 }
 
-static void set_alarm(void *context)
+static void arm_timers(void *context)
 {
-	timer_driver_arm(&((struct live_node *)context)->alarm);
+	timer_driver_arm(&((struct live_node *)context)->driver);
 }
 
 static void run_timers(void *context)
 {
-	timer_driver_run(&((struct live_node *)context)->alarm);
+	timer_driver_run(&((struct live_node *)context)->driver);
 }
 
 static void on_udp(struct udp_socket *socket, const struct endpoint *from, struct reader bytes)
@@ -122,7 +122,7 @@ static void on_udp(struct udp_socket *socket, const struct endpoint *from, struc
 
 	run_timers(live);
 	protocols_receive_udp(&live->node, from, bytes);
-	set_alarm(live);
+	arm_timers(live);
 }
 
 static void import_topology(void *node, struct te_links links)
@@ -170,7 +170,7 @@ static void read_subnets(struct live_node *live)
 	}
 }
 
-/* With no router_id, the first address of a core port serves, and stays whatever becomes of it. */
+/* Without a router_id, takes a port's IPv4 address, preferably a core port's, and keeps it. */
 static void choose_id(struct live_node *live)
 {
 	struct node *node = &live->node;
@@ -200,12 +200,12 @@ static void on_router_changed(void *context)
 	if (has_port_changed || live->subnet_changes != live->router->rib.subnet_changes)
 		read_subnets(live);
 	choose_id(live);
-	neighbor_queue_retry(&live->sending);
+	neighbor_queue_retry(&live->arp_queue);
 	protocols_network_changed(&live->node);
 	run_timers(live);
 }
 
-/* From the router id, which is the likeliest address to be routed. */
+/* The UDP socket is bound to the router id, the address most likely to be routable. */
 static bool start_services(struct live_node *live, struct event_base *events, struct error *error)
 {
 	const struct config *config = &live->router->config;
@@ -215,9 +215,9 @@ static bool start_services(struct live_node *live, struct event_base *events, st
 	    !udp_open(&live->udp, events, &(struct endpoint){ip_number(&config->router_id), 0},
 		      error))
 		return false;
-	live->importer =
+	live->ted_import =
 		ted_import_start(events, &config->topology, import_topology, &live->node, error);
-	return live->importer != NULL;
+	return live->ted_import != NULL;
 }
 
 struct live_node *live_node_start(struct router *router, struct event_base *events,
@@ -239,19 +239,19 @@ struct live_node *live_node_start(struct router *router, struct event_base *even
 	uint16_t port_count = router->config.ports.count;
 
 	live->router = router;
-	live->sending.router = router;
+	live->arp_queue.router = router;
 	live->node = (struct node){.ops = &ops,
 				   .port_count = port_count,
 				   .ports = must_calloc(port_count, sizeof(struct node_port)),
 				   .settings = &router->config.trees};
-	timer_driver_start(&live->alarm, events, &live->node);
+	timer_driver_start(&live->driver, events, &live->node);
 	for (uint16_t port = 0; port < port_count; port++)
 		read_port(live, port);
 	read_subnets(live);
 	choose_id(live);
 	protocols_start(&live->node, ~0U);
 	router->node = &live->node;
-	router->hooks = (struct router_hooks){on_router_changed, run_timers, set_alarm, live};
+	router->hooks = (struct router_hooks){on_router_changed, run_timers, arm_timers, live};
 	if (!start_services(live, events, error)) {
 		live_node_stop(live);
 		return NULL;
@@ -265,16 +265,16 @@ void live_node_stop(struct live_node *live)
 	protocols_stop(&live->node);
 	live->router->node = NULL;
 	live->router->hooks = (struct router_hooks){0};
-	ted_import_stop(live->importer);
+	ted_import_stop(live->ted_import);
 	udp_close(&live->udp);
-	timer_driver_stop(&live->alarm);
-	neighbor_queue_free(&live->sending);
+	timer_driver_stop(&live->driver);
+	neighbor_queue_free(&live->arp_queue);
 	free(live->node.ports);
 	free(live->node.subnets);
 	free(live);
 }
 
-static void notice_source(struct live_node *live, uint16_t port, struct reader header)
+static void on_cache_miss(struct live_node *live, uint16_t port, struct reader header)
 {
 	enum ip_family family = reader_peek(&header) >> 4;
 	struct channel channel;
@@ -292,7 +292,7 @@ void live_node_receive(struct live_node *live, const struct punted_frame *frame)
 	struct datagram datagram;
 
 	if (frame->class == PUNT_CACHE_MISS)
-		notice_source(live, frame->port, ip);
+		on_cache_miss(live, frame->port, ip);
 	else if (!datagram_read(ip.next, ip.left, &datagram))
 		count_drop(&live->node, frame->port, DROP_BAD_MESSAGE);
 	else

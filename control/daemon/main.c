@@ -33,7 +33,7 @@ static const char help[] =
 	"  ramifyd --config edge.json --check-host\n"
 	"  ramifyd --config edge.json --socket /tmp/edge.sock\n";
 
-struct options {
+struct daemon_options {
 	const char *config_path;
 	const char *socket_path;
 	const char *user;
@@ -47,7 +47,10 @@ static int check(const char *path, struct config *config)
 	bool can_read_key = config->key_file != NULL && access(config->key_file, R_OK) == 0;
 	bool has_key = daemon_load_key(config, &error);
 
-	/* Whoever checks may be on another machine, or lack the right to read it. */
+	/*
+	 * A key that cannot be read is only a warning: the check may run elsewhere, or
+	 * unprivileged.
+	 */
 	if (!has_key && can_read_key) {
 		log_error("%s: %s", path, error.message);
 		config_free(config);
@@ -61,7 +64,7 @@ static int check(const char *path, struct config *config)
 	return EXIT_DONE;
 }
 
-static int check_host(const struct options *options, struct config *config)
+static int check_host(const struct daemon_options *options, struct config *config)
 {
 	struct error error;
 	int status = EXIT_FAILED;
@@ -74,7 +77,7 @@ static int check_host(const struct options *options, struct config *config)
 	return status;
 }
 
-static int run(const struct options *options)
+static int run(const struct daemon_options *options)
 {
 	struct config config;
 	struct error error;
@@ -105,7 +108,7 @@ int main(int argc, char **argv)
 		{"help", no_argument, NULL, 'h'},
 		{0},
 	};
-	struct options options = {0};
+	struct daemon_options options = {0};
 
 	signal(SIGHUP, SIG_IGN); /* until there is something to reload */
 	log_set_program("ramifyd");

@@ -1,4 +1,4 @@
-/* Telling of resources that have run out. */
+/* Logs an event when a resource has run out. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -20,10 +20,10 @@ struct monitor {
 	uint64_t no_mbuf_drops;
 };
 
-static void follow_dataplane(struct monitor *monitor)
+static void check_mbufs(struct monitor *monitor)
 {
 	struct router *router = monitor->router;
-	struct dataplane_report whole;
+	struct dataplane_report total;
 	uint64_t drops = 0;
 
 	for (uint16_t port = 0; port < router->config.ports.count; port++) {
@@ -32,8 +32,8 @@ static void follow_dataplane(struct monitor *monitor)
 		dataplane_report_port(router->dataplane, port, &report);
 		drops += report.drops.by_reason[DROP_NO_MBUF];
 	}
-	dataplane_report(router->dataplane, &whole);
-	router->seconds_without_mbufs += whole.is_out_of_mbufs || drops > monitor->no_mbuf_drops;
+	dataplane_report(router->dataplane, &total);
+	router->seconds_without_mbufs += total.is_out_of_mbufs || drops > monitor->no_mbuf_drops;
 	monitor->no_mbuf_drops = drops;
 }
 
@@ -43,7 +43,7 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
 
 	(void)unused;
 	(void)what;
-	follow_dataplane(monitor);
+	check_mbufs(monitor);
 	for (enum shortage shortage = 0; shortage < SHORTAGE_COUNT; shortage++) {
 		uint64_t count = api_shortage_count(monitor->router, shortage);
 

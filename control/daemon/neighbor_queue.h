@@ -1,4 +1,4 @@
-/* The protocols' packets on their way to the wire. One waits briefly for its next hop's MAC. */
+/* Sends the protocols' packets. One whose next hop is unresolved waits up to a second. */
 #pragma once
 
 #include "control/router/router.h"
@@ -13,8 +13,8 @@ struct neighbor_queue {
 	size_t waiting_count;
 };
 
-void neighbor_queue_send(struct neighbor_queue *sending, uint16_t port,
+void neighbor_queue_send(struct neighbor_queue *queue, uint16_t port,
 			 const struct ip_address *next_hop, const uint8_t *packet, size_t length);
 /* After the neighbours have changed. */
-void neighbor_queue_retry(struct neighbor_queue *sending);
-void neighbor_queue_free(struct neighbor_queue *sending);
+void neighbor_queue_retry(struct neighbor_queue *queue);
+void neighbor_queue_free(struct neighbor_queue *queue);

@@ -1,7 +1,7 @@
 /*
- * Making the router match its file again. All that can be refused is checked first; then come the
- * two steps that the system can refuse, which are taken back if it does; then those that cannot
- * fail.
+ * Reloads the configuration file in three steps. First everything is validated. Then come the two
+ * changes that the system can refuse, routing and the metrics listener; they are rolled back on
+ * failure. Last come the changes that cannot fail.
  */
 #include <stdlib.h>
 
@@ -16,12 +16,12 @@
 #include "control/te/view.h"
 
 enum {
-	/* What reading a file takes at the most, as a multiple of its size, and besides. */
+	/* Reading a file needs at most this multiple of its size, plus the spare. */
 	MEMORY_PER_BYTE = 32,
 	SPARE_MEMORY = 16 << 20,
 };
 
-/* Workers and protocols point into the running configuration, so it is changed where it lies. */
+/* Workers and protocols point into the running configuration, so it is changed in place. */
 static void swap_routing(struct config *running, struct config *other)
 {
 	SWAP(running->routes, other->routes);
@@ -120,7 +120,7 @@ static json_t *try_config(struct daemon *daemon, struct config *next, struct err
 	return result;
 }
 
-struct reading {
+struct reload_job {
 	const struct daemon *daemon;
 	struct error *error;
 	struct stat file;
@@ -131,16 +131,14 @@ struct reading {
 
 static void read_file(void *context)
 {
-	struct reading *reading = context;
-	const char *path = reading->daemon->config_path;
-	bool is_sized =
-		stat(path, &reading->file) == 0 && reading->file.st_size <= MAX_CONFIG_BYTES;
-	size_t size = is_sized ? (size_t)reading->file.st_size : 0;
+	struct reload_job *job = context;
+	const char *path = job->daemon->config_path;
+	bool is_sized = stat(path, &job->file) == 0 && job->file.st_size <= MAX_CONFIG_BYTES;
+	size_t size = is_sized ? (size_t)job->file.st_size : 0;
 
-	reading->is_valid =
-		memory_has_room(SPARE_MEMORY + size * MEMORY_PER_BYTE) &&
-		reload_diff_load(path, reading->daemon->router.config.document, &reading->config,
-				 reading->needs_restart, reading->error);
+	job->is_valid = memory_has_room(SPARE_MEMORY + size * MEMORY_PER_BYTE) &&
+			reload_diff_load(path, job->daemon->router.config.document, &job->config,
+					 job->needs_restart, job->error);
 	router_give_back_memory();
 }
 
@@ -148,20 +146,20 @@ json_t *reload_file(void *context, struct error *error)
 {
 	struct daemon *daemon = context;
 	struct router *router = &daemon->router;
-	struct reading reading = {.daemon = daemon, .error = error, .needs_restart = json_array()};
+	struct reload_job job = {.daemon = daemon, .error = error, .needs_restart = json_array()};
 	json_t *result = NULL;
 
-	background_run(daemon, read_file, &reading);
-	if (reading.is_valid) {
-		result = try_config(daemon, &reading.config, error);
-		config_free(&reading.config);
+	background_run(daemon, read_file, &job);
+	if (job.is_valid) {
+		result = try_config(daemon, &job.config, error);
+		config_free(&job.config);
 	}
 	if (result != NULL) {
-		daemon->config_stat = reading.file;
-		json_object_set(result, "needs_restart", reading.needs_restart);
-		SWAP(router->needs_restart, reading.needs_restart);
+		daemon->config_stat = job.file;
+		json_object_set(result, "needs_restart", job.needs_restart);
+		SWAP(router->needs_restart, job.needs_restart);
 	}
-	json_decref(reading.needs_restart);
+	json_decref(job.needs_restart);
 	router_give_back_memory();
 	events_add(router->events,
 		   (struct node_event){.type = result != NULL ? EVENT_CONFIG_RELOADED

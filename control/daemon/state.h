@@ -17,24 +17,24 @@ struct daemon {
 	struct exporter *exporter;
 	struct supervisor supervisor;
 	char *config_path;	 /* absolute */
-	struct stat config_stat; /* of the file that runs */
+	struct stat config_stat; /* of the file as it was last applied */
 };
 
-/* daemon.c: takes what the dataplane has for the protocols and for Linux, and runs the timers. */
+/* daemon.c: delivers punted frames to the protocols and to Linux, and runs the timers. */
 void daemon_take_frames(struct daemon *daemon);
 
 /*
- * errand.c: has another thread do slow work on a file, and returns when it is done. Meanwhile this
- * one serves the protocols and no client, so the work may read the running configuration.
+ * background.c: runs slow file work on another thread, and returns when it is done. Meanwhile this
+ * thread serves the protocols but no client, so the work may read the running configuration.
  */
 void background_run(struct daemon *daemon, void (*work)(void *context), void *context);
 
 /* reload.c; its context is the daemon. */
 json_t *reload_file(void *context, struct error *error);
 
-/* saving.c: config.get and config.save, followed by `next`. */
+/* config_save.c: config.get and config.save, followed by `next`. */
 struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next);
 
-/* monitor.c: looks each second for what nothing else would tell of. */
+/* monitor.c: checks each second for shortages, which raise no event by themselves. */
 struct monitor *monitor_start(struct router *router);
 void monitor_stop(struct monitor *monitor);
