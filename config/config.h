@@ -13,7 +13,7 @@ enum {
 	CONFIG_VERSION = 1,
 };
 
-/* Comparable as bytes. */
+/* A map key, so it must have no padding. */
 struct neighbor_key {
 	struct ip_address address;
 	uint8_t zero;
@@ -56,16 +56,16 @@ struct config {
 	struct tree_settings trees; /* without its key, until key_file is read */
 	char *key_file;		    /* or NULL */
 	struct service_config service;
-	json_t *document; /* that it was read from, without its flows */
+	json_t *document; /* the JSON that it was read from, without its flows */
 };
 
 /* On success the caller calls config_free. An error begins with the path. */
 bool config_load(const char *path, struct config *config, struct error *error);
 bool config_read(json_t *document, struct config *config, struct error *error);
-/* Makes the paths in it lead where they do from the file at `path`. */
+/* Resolves its relative paths against the folder of the file at `path`. */
 void config_resolve_paths(const char *path, struct config *config);
 void config_free(struct config *config);
-/* Gives back the memory of the flows, once the dataplane has them. */
+/* Frees the flows, once the dataplane has its own copies. */
 void config_free_flows(struct config *config);
 /* Takes over `list`. An empty one is left out, unless the document has that key. */
 void config_set_list(json_t *document, const char *key, json_t *list);

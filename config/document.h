@@ -6,11 +6,11 @@
 /* NULL on failure. The error does not name the file. */
 json_t *document_load(const char *path, size_t max_bytes, struct error *error);
 json_t *document_parse(const char *text, size_t length, struct error *error);
-/* Check it before the keys: a later version's file is best refused for its version. */
+/* Call it before checking keys, so that a file of a later version is refused for that reason. */
 bool document_check_version(const struct field *root, int version);
-/* Where a path leads that is written in the file at `document_path`. The caller frees it. */
+/* Resolves `path` against the folder of `document_path`. The caller frees the result. */
 char *document_path_beside(const char *document_path, const char *path);
-/* A path as it is written, which the caller frees. */
+/* Copies a path as it is written. The caller frees it. */
 bool document_read_path(struct field field, char **path);
-/* Replaces such a path, unless it is NULL, by where it leads. */
+/* Replaces such a path, unless it is NULL, by the resolved one. */
 void document_resolve_path(const char *document_path, char **path);

@@ -61,7 +61,7 @@ static int add_to_quote(const char *text, size_t length, void *context)
 	return -1;
 }
 
-/* The key that stands, misspelt, where this one is missing; or NULL. */
+/* If `right` is absent, a key of the object that looks like a misspelling of it; or NULL. */
 static const char *misspelling_of(const struct field *object, const char *right)
 {
 	const char *key;

@@ -1,8 +1,9 @@
 /*
- * Reading JSON so that every refusal names its place, the value and the cause.
+ * Reads JSON so that every error names its place, the value and the cause.
  *
- * A reader returns false after filling the field's error. Given an absent field it succeeds and
- * leaves its result alone, so set the default first, and use field_require for what must be there.
+ * A reader returns false after filling in the field's error. If the field is absent, it succeeds
+ * and leaves its result unchanged. So set the default first, and use field_require if there is
+ * none.
  */
 #pragma once
 
@@ -30,9 +31,9 @@ bool field_require(const struct field *object, const char *key);
 /* Fails with the complaint if the object has that key. */
 bool field_forbid(const struct field *object, const char *key, const char *complaint);
 
-/* An object with none but these keys. */
+/* Checks that it is an object with no other keys than these. */
 bool field_object(struct field field, const char *const *keys);
-/* For an object that may have others' keys too: none is a misspelling of one of these. */
+/* For an object that may have foreign keys: checks only that none misspells one of these. */
 bool field_spelling(const struct field *object, const char *const *keys);
 bool field_array(struct field field, size_t max_count, size_t *count);
 bool field_bool(struct field field, bool *value);

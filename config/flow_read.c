@@ -105,7 +105,7 @@ static bool read_unicast(const struct field *field, const struct flow_key *key,
 	return true;
 }
 
-/* "port" comes last: beside "via" it only says where the neighbour is. */
+/* "port" is tried last, since beside "via" it only names the neighbour's link. */
 static bool read_kind(const struct field *field, enum output_kind *kind)
 {
 	static const struct {

@@ -6,8 +6,8 @@
 
 struct list_shape {
 	size_t item_size;
-	size_t key_size;      /* the key leads the item */
-	const char *key_name; /* the member to blame for a repeat */
+	size_t key_size;      /* the key is the item's first member */
+	const char *key_name; /* the member that a duplicate's error names */
 	bool (*read)(const struct field *entry, const struct config *config, void *item);
 };
 

@@ -76,15 +76,15 @@ static json_t *defer_port(const struct reload_diff *diff, const struct port_list
 {
 	const struct port_config *old = &running->items[index];
 	json_t *old_entry = json_array_get(json_object_get(diff->running, "ports"), index);
-	uint16_t place = port_find(wanted, old->name);
+	uint16_t found = port_find(wanted, old->name);
 
-	if (place == PORT_NONE) {
+	if (found == PORT_NONE) {
 		json_array_append_new(diff->needs_restart, json_sprintf("ports[%s]", old->name));
 		return old_entry;
 	}
 
-	const struct port_config *new = &wanted->items[place];
-	json_t *entry = json_array_get(json_object_get(diff->document, "ports"), place);
+	const struct port_config *new = &wanted->items[found];
+	json_t *entry = json_array_get(json_object_get(diff->document, "ports"), found);
 	const struct {
 		const char *key;
 		bool differs;
@@ -126,10 +126,10 @@ static bool defer_ports(const struct reload_diff *diff, const struct port_list *
 	for (uint16_t i = 0; i < running->count; i++)
 		json_array_append(entries, defer_port(diff, running, wanted, i));
 	for (uint16_t i = 0; i < wanted->count; i++) {
-		uint16_t place = port_find(running, wanted->items[i].name);
+		uint16_t found = port_find(running, wanted->items[i].name);
 
-		is_in_order &= place == i;
-		if (place == PORT_NONE)
+		is_in_order &= found == i;
+		if (found == PORT_NONE)
 			json_array_append_new(diff->needs_restart,
 					      json_sprintf("ports[%s]", wanted->items[i].name));
 	}
@@ -154,7 +154,8 @@ static bool defer_all(const struct reload_diff *diff, const struct config *old,
 	       json_array_size(diff->needs_restart) == 0;
 }
 
-static bool revise(const struct reload_diff *diff, struct config *next, struct error *error)
+static bool read_applicable(const struct reload_diff *diff, struct config *next,
+			    struct error *error)
 {
 	struct config running;
 
@@ -179,9 +180,9 @@ bool reload_diff_load(const char *path, json_t *running, struct config *next, js
 		      struct error *error)
 {
 	json_t *document = document_load(path, MAX_CONFIG_BYTES, error);
-	bool is_valid =
-		document != NULL &&
-		revise(&(struct reload_diff){running, document, needs_restart}, next, error);
+	bool is_valid = document != NULL &&
+			read_applicable(&(struct reload_diff){running, document, needs_restart},
+					next, error);
 
 	json_decref(document);
 	if (is_valid)

@@ -1,4 +1,4 @@
-/* A file that is read again while its last version runs. */
+/* Compares a reloaded file with the running configuration. */
 #pragma once
 
 #include "config/config.h"
@@ -11,8 +11,8 @@
 	} while (0)
 
 /*
- * Like config_load, but what cannot change without a restart stays as it is in the document
- * `running`, and its name is added to the array `needs_restart`. So the ports keep their indexes.
+ * Like config_load, but a setting that needs a restart keeps its value from the document `running`,
+ * and its name is added to the array `needs_restart`. So the ports keep their indexes.
  */
 bool reload_diff_load(const char *path, json_t *running, struct config *next, json_t *needs_restart,
 		      struct error *error);
@@ -20,7 +20,7 @@ bool reload_diff_load(const char *path, json_t *running, struct config *next, js
 /* Keeps the running value of that key, if it differs. `section` is NULL at the top level. */
 void reload_diff_defer(const struct reload_diff *diff, bool differs, const char *section,
 		       const char *key);
-/* Gives `object` the member of `running` with that key, or none. */
+/* Copies that member from `running` to `object`, or deletes it if `running` lacks it. */
 void reload_diff_keep(json_t *object, const json_t *running, const char *key);
 /* The keys whose values differ, as an array. A new secret counts as a change of "key_file". */
 json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed);

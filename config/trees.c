@@ -8,7 +8,7 @@
 #include "config/sections.h"
 #include "lib/text.h"
 
-#define USUAL_FRR_SOCKET "/run/frr/ospfd.vty"
+#define DEFAULT_FRR_SOCKET "/run/frr/ospfd.vty"
 
 enum {
 	MAX_TREE_RULES = 65536,
@@ -16,13 +16,13 @@ enum {
 	HELLOS_UNTIL_DEAD = 4,
 };
 
-bool trees_read_amount(struct field field, double most, uint64_t *thousandths)
+bool trees_read_amount(struct field field, double max, uint64_t *thousandths)
 {
 	double amount = 0;
 
 	if (field.value == NULL)
 		return true;
-	if (!field_number(field, 0, most, &amount))
+	if (!field_number(field, 0, max, &amount))
 		return false;
 	*thousandths = (uint64_t)llround(amount * 1000);
 	return true;
@@ -53,7 +53,7 @@ bool trees_read_dscp(struct field field, uint8_t *dscp)
 	return is_valid;
 }
 
-bool trees_read_demands(const struct field *entry, struct tree_rule *rule)
+bool trees_read_constraints(const struct field *entry, struct tree_rule *rule)
 {
 	const char *names[MAX_PROTOCOLS + 1];
 	unsigned choice = 0;
@@ -84,12 +84,13 @@ bool trees_read_link(const struct field *entry, struct link_quality *link)
 static bool forbid_root(const struct field *entry)
 {
 	char complaint[128] = "is only for";
-	const char *joint = "";
+	const char *separator = "";
 
 	PROTOCOL_FOREACH (protocol) {
 		if (protocol->takes_root) {
-			text_append(complaint, sizeof(complaint), "%s %s", joint, protocol->name);
-			joint = " and";
+			text_append(complaint, sizeof(complaint), "%s %s", separator,
+				    protocol->name);
+			separator = " and";
 		}
 	}
 	return field_forbid(entry, "root", complaint);
@@ -101,10 +102,10 @@ static bool read_rule(const struct field *entry, const struct config *config, vo
 
 	(void)config;
 	*rule = tree_rule_unbounded();
-	return field_object(*entry, WORDS("groups", TREE_DEMAND_KEYS, "source", "root")) &&
+	return field_object(*entry, WORDS("groups", TREE_CONSTRAINT_KEYS, "source", "root")) &&
 	       field_require(entry, "groups") &&
 	       field_groups(field_member(entry, "groups"), &rule->groups) &&
-	       field_require(entry, "protocol") && trees_read_demands(entry, rule) &&
+	       field_require(entry, "protocol") && trees_read_constraints(entry, rule) &&
 	       read_source(field_member(entry, "source"), rule) &&
 	       field_router_id(field_member(entry, "root"), &rule->root) &&
 	       (rule->protocol->takes_root || forbid_root(entry));
@@ -157,7 +158,7 @@ bool trees_read_topology_source(struct field field, struct topology_source *sour
 		return false;
 	source->kind = kind;
 	if (kind == TOPOLOGY_FROM_FRR && source->path == NULL)
-		source->path = must_format(USUAL_FRR_SOCKET);
+		source->path = must_format(DEFAULT_FRR_SOCKET);
 	return kind == TOPOLOGY_FROM_FILE
 		       ? field_require(&field, "path")
 		       : kind == TOPOLOGY_FROM_FRR ||

@@ -1,4 +1,4 @@
-/* A flow: which packets, and where their copies go. */
+/* A flow (an MFIB entry): which packets it matches, and its list of outputs. */
 #pragma once
 
 #include "model/port.h"
@@ -12,7 +12,7 @@ enum {
 	LABEL_MAX = (1 << 20) - 1,
 };
 
-/* What tells flows apart: a channel, or else a label. It has no padding. */
+/* Identifies a flow: a channel, or else a label. Compared as bytes, so it has no padding. */
 struct flow_key {
 	uint32_t label;		  /* 0 for a channel */
 	struct ip_address source; /* IP_NONE for any source */
@@ -22,7 +22,7 @@ struct flow_key {
 
 struct flow_match {
 	struct flow_key key;
-	uint16_t port; /* where packets must arrive, or PORT_NONE */
+	uint16_t port; /* the RPF port, on which packets must arrive; or PORT_NONE */
 };
 
 enum output_kind {
@@ -42,7 +42,7 @@ struct flow_output {
 	uint32_t labels[MAX_OUTPUT_LABELS]; /* outermost first */
 	bool has_traffic_class;		    /* if not, the labels get the packet's own */
 	uint8_t traffic_class;
-	/* What a final lookup finds is not sent to outputs that relay, so relays cannot loop. */
+	/* After a final lookup, outputs marked is_relay are skipped, so that relays cannot loop. */
 	bool is_final;
 	bool is_relay;
 };
@@ -54,7 +54,7 @@ struct flow_spec {
 	size_t output_count;
 	/* The source must be on a subnet of the arrival port, unless that port is upstream. */
 	bool checks_source;
-	bool needs_encapsulation; /* it takes only HBH data, and what was under a label */
+	bool needs_encapsulation; /* accepts only HBH data and labelled packets */
 	uint64_t rate_limit_kbps; /* 0: none */
 	bool is_reserved;	  /* on a full port its copies go before those of other flows */
 };
@@ -64,7 +64,7 @@ enum flow_result {
 	FLOW_REPLACED,
 	FLOW_TABLE_FULL,
 	FLOW_NO_MEMORY,
-	FLOW_LABEL_IN_USE, /* by a protocol, or for a protocol by a static flow */
+	FLOW_LABEL_IN_USE, /* a static flow and a protocol want the same label */
 };
 
 static inline struct flow_key flow_key_of(const struct channel *channel)

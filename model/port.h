@@ -57,7 +57,7 @@ struct port_config {
 	uint32_t control_pps;
 	struct link_quality link;
 	uint8_t dscp;	   /* the class that its members ask of a tree; or DSCP_UNSET */
-	bool asks_for_php; /* an LSP that ends here is popped by the router before */
+	bool asks_for_php; /* requests penultimate-hop popping for LSPs that end here */
 	struct protocol_settings settings;
 	struct ip_prefix *addresses;
 	size_t address_count;
@@ -79,7 +79,7 @@ static inline uint8_t dscp_higher(uint8_t a, uint8_t b)
 	return (uint8_t)(a + 1) > (uint8_t)(b + 1) ? a : b;
 }
 
-/* Linux keeps a shared port's interface. Every other port is ours, and has a twin. */
+/* A shared port's interface stays with Linux. Any other port is owned, and has a TAP twin. */
 static inline bool port_is_shared(const struct port_config *port)
 {
 	return port->interface != NULL && port->driver == DRIVER_XDP;

@@ -11,9 +11,9 @@ enum route_kind {
 	ROUTE_GATEWAY,	 /* beyond the router `via` */
 };
 
-/* No padding. */
+/* Compared as bytes, so it must have no padding. */
 struct route_target {
 	struct ip_address via;
 	uint8_t kind;  /* enum route_kind */
-	uint16_t port; /* PORT_NONE where unused, or for a gateway wherever it is */
+	uint16_t port; /* PORT_NONE if unused, or if the gateway's own route decides */
 };

@@ -13,7 +13,7 @@ enum {
 
 struct tree_rule {
 	struct ip_prefix groups;
-	struct ip_address source; /* for hosts that name none; or IP_NONE */
+	struct ip_address source; /* SSM mapping, for any-source joins; or IP_NONE */
 	uint8_t dscp;
 	uint32_t root; /* where joins go; 0: toward the source */
 	const struct protocol *protocol;
@@ -37,7 +37,7 @@ struct tree_settings {
 	uint32_t max_trees;
 	bool has_key;
 	uint8_t key[KEY_SIZE];
-	uint8_t accepted_keys[MAX_ACCEPTED_KEYS][KEY_SIZE]; /* heeded too, while the key changes */
+	uint8_t accepted_keys[MAX_ACCEPTED_KEYS][KEY_SIZE]; /* also accepted, for key rollover */
 	size_t accepted_key_count;
 	uint32_t report_hops; /* how far a router floods the state of its links */
 	struct protocol_settings settings;

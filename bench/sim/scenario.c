@@ -191,8 +191,8 @@ static bool read_tree(struct field field, struct scenario *scenario)
 
 	*rule = tree_rule_unbounded();
 	scenario->group = (struct ip_address){IP_V4, {232, 1, 1, 1}};
-	if (!field_object(field, WORDS(TREE_DEMAND_KEYS, "group")) ||
-	    !field_require(&field, "protocol") || !trees_read_demands(&field, rule) ||
+	if (!field_object(field, WORDS(TREE_CONSTRAINT_KEYS, "group")) ||
+	    !field_require(&field, "protocol") || !trees_read_constraints(&field, rule) ||
 	    !field_routable_group(field_member(&field, "group"), &scenario->group))
 		return false;
 	rule->groups = prefix_of(&scenario->group, 8);

@@ -34,14 +34,14 @@ json_t *api_tree_join(struct rpc_call *call)
 	const struct field *params = &call->params;
 	struct channel channel;
 
-	if (!field_object(*params, WORDS("source", "group", TREE_DEMAND_KEYS)) ||
+	if (!field_object(*params, WORDS("source", "group", TREE_CONSTRAINT_KEYS)) ||
 	    !trees_read_channel(params, &router->config.trees.rules, &channel))
 		return NULL;
 
 	const struct tree_rule *rule = tree_rule_for(&router->config.trees.rules, &channel.group);
 	struct tree_rule constraints = rule != NULL ? *rule : tree_rule_unbounded();
 
-	if (!trees_read_demands(params, &constraints))
+	if (!trees_read_constraints(params, &constraints))
 		return NULL;
 	if (rule == NULL && !field_has(params, "protocol")) {
 		field_fail(field_member(params, "group"),

@@ -18,15 +18,15 @@ struct lsp_hop {
 
 struct lsp_leaf {
 	uint32_t address;
-	/* Its part of the LSP's `hops`. With none, the head-end finds the route. */
+	/* Its explicit route, within the LSP's `hops`. If empty, the head-end computes one. */
 	uint32_t first_hop;
 	uint32_t hop_count;
 };
 
 struct rsvp_spec {
-	char name[MAX_LSP_NAME + 1]; /* zeros fill it */
+	char name[MAX_LSP_NAME + 1]; /* padded with zeros */
 	bool is_p2mp;
-	bool is_fastest; /* takes the least delay, and not the least cost */
+	bool is_fastest; /* minimises delay instead of cost */
 	bool is_final;	 /* its leaves deliver what it carries, and relay none of it */
 	uint8_t setup_priority;
 	uint8_t hold_priority;
