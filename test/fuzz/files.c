@@ -112,13 +112,13 @@ static void read_link_layer(const struct capture_file *capture)
 static bool read_capture(struct error *error)
 {
 	struct capture_file capture = {0};
-	bool is_valid = capture_open(&capture, path, error);
+	bool is_valid = capture_file_open(&capture, path, error);
 
 	while (is_valid && capture.bytes != NULL && capture.packets < MAX_PACKETS) {
 		read_link_layer(&capture);
-		is_valid = capture_advance(&capture, error);
+		is_valid = capture_file_advance(&capture, error);
 	}
-	capture_close(&capture);
+	capture_file_close(&capture);
 	return is_valid;
 }
 
