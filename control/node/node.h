@@ -25,7 +25,7 @@ struct node_port {
 	struct ip_address ipv4;
 	struct ip_address ipv6_link_local;
 	struct ip_address ipv6;
-	uint64_t reserved_kbps;		    /* see ledger.h */
+	uint64_t reserved_kbps;		    /* see signalling/bandwidth.h */
 	uint64_t held_kbps[LSP_PRIORITIES]; /* the part of that which LSPs hold, by priority */
 };
 
