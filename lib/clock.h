@@ -4,25 +4,22 @@
 #include <stdint.h>
 #include <time.h>
 
-static inline double clock_now_s(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
-
-static inline uint64_t clock_now_us(void)
-{
-	return (uint64_t)(clock_now_s() * 1e6);
-}
-
 static inline uint64_t clock_now_ns(void)
 {
 	struct timespec now;
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+static inline uint64_t clock_now_us(void)
+{
+	return clock_now_ns() / 1000;
+}
+
+static inline double clock_now_s(void)
+{
+	return (double)clock_now_ns() / 1e9;
 }
 
 /* Since 1970. */

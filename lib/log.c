@@ -14,8 +14,7 @@
 #include "lib/text.h"
 
 enum {
-	MAX_KINDS = 64,
-	/* The token bucket of each format string. */
+	MAX_BUCKETS = 64,
 	BURST = 30,
 	LINES_PER_SECOND = 1,
 	DEBUG_LINES_PER_SECOND = 100,
@@ -23,8 +22,8 @@ enum {
 
 const char *const log_level_names[] = {"error", "warning", "info", "debug", NULL};
 
-/* The lines with one format. */
-struct kind {
+/* The token bucket of the lines with one format. */
+struct bucket {
 	const char *format;
 	double paid_until_s;
 };
@@ -32,7 +31,7 @@ struct kind {
 static const char *program = "ramify";
 static enum log_level shown = LOG_LEVEL_INFO;
 static bool is_server;
-static struct kind kinds[MAX_KINDS];
+static struct bucket buckets[MAX_BUCKETS];
 static uint64_t suppressed;
 static uint64_t suppressed_reported;
 
@@ -96,14 +95,15 @@ static bool is_within_rate(enum log_level level, const char *format)
 	double cost_s =
 		1.0 / (level == LOG_LEVEL_DEBUG ? DEBUG_LINES_PER_SECOND : LINES_PER_SECOND);
 	double now_s = clock_now_s();
-	struct kind *kind = kinds;
+	struct bucket *bucket = buckets;
 
-	while (kind < kinds + MAX_KINDS - 1 && kind->format != NULL && kind->format != format)
-		kind++;
-	kind->format = format;
-	if (kind->paid_until_s > now_s + (BURST - 1) * cost_s)
+	while (bucket < buckets + MAX_BUCKETS - 1 && bucket->format != NULL &&
+	       bucket->format != format)
+		bucket++;
+	bucket->format = format;
+	if (bucket->paid_until_s > now_s + (BURST - 1) * cost_s)
 		return false;
-	kind->paid_until_s = MAX(kind->paid_until_s, now_s) + cost_s;
+	bucket->paid_until_s = MAX(bucket->paid_until_s, now_s) + cost_s;
 	return true;
 }
 
@@ -136,39 +136,12 @@ static void write_line(enum log_level level, const char *format, va_list argumen
 	log_report_suppressed();
 }
 
-void log_debug(const char *format, ...)
+void log_at(enum log_level level, const char *format, ...)
 {
 	va_list arguments;
 
 	va_start(arguments, format);
-	write_line(LOG_LEVEL_DEBUG, format, arguments);
-	va_end(arguments);
-}
-
-void log_info(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	write_line(LOG_LEVEL_INFO, format, arguments);
-	va_end(arguments);
-}
-
-void log_warning(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	write_line(LOG_LEVEL_WARNING, format, arguments);
-	va_end(arguments);
-}
-
-void log_error(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	write_line(LOG_LEVEL_ERROR, format, arguments);
+	write_line(level, format, arguments);
 	va_end(arguments);
 }
 

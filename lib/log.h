@@ -28,10 +28,11 @@ void log_become_server(void);
 void log_report_suppressed(void);
 uint64_t log_suppressed(void);
 
-void log_debug(const char *format, ...) PRINTF_LIKE(1, 2);
-void log_info(const char *format, ...) PRINTF_LIKE(1, 2);
-void log_warning(const char *format, ...) PRINTF_LIKE(1, 2);
-void log_error(const char *format, ...) PRINTF_LIKE(1, 2);
+void log_at(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
+#define log_debug(...) log_at(LOG_LEVEL_DEBUG, __VA_ARGS__)
+#define log_info(...) log_at(LOG_LEVEL_INFO, __VA_ARGS__)
+#define log_warning(...) log_at(LOG_LEVEL_WARNING, __VA_ARGS__)
+#define log_error(...) log_at(LOG_LEVEL_ERROR, __VA_ARGS__)
 
 /* Reports a wrong command line, points to --help, and returns EXIT_USAGE. */
 int log_usage(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -35,8 +35,7 @@ void *map_after(const struct map *map, const void *key);
 /* The first item whose key is not less than `key`. */
 void *map_from(const struct map *map, const void *key);
 
-/* Of the items whose keys begin with `length` given bytes: the one after `previous`, or the first.
- */
+/* Of the items whose keys begin with the prefix: the one after `previous`, or the first. */
 void *map_next_under(const struct map *map, const void *prefix, size_t length,
 		     const void *previous);
 

@@ -83,11 +83,6 @@ bool text_to_uint(const char *text, uint32_t max, uint32_t *value)
 	return true;
 }
 
-static size_t min(size_t a, size_t b)
-{
-	return a < b ? a : b;
-}
-
 static bool is_same_letter(char a, char b)
 {
 	return tolower((unsigned char)a) == tolower((unsigned char)b);
@@ -108,11 +103,12 @@ static size_t edit_distance(const char *typed, const char *word)
 
 		row[0] = i;
 		for (size_t j = 1; j <= length; j++) {
-			row[j] = min(above[j - 1] + !is_same_letter(typed[i - 1], word[j - 1]),
-				     min(above[j], row[j - 1]) + 1);
+			size_t changed = above[j - 1] + !is_same_letter(typed[i - 1], word[j - 1]);
+
+			row[j] = MIN(changed, MIN(above[j], row[j - 1]) + 1);
 			if (i > 1 && j > 1 && is_same_letter(typed[i - 1], word[j - 2]) &&
 			    is_same_letter(typed[i - 2], word[j - 1]))
-				row[j] = min(row[j], rows[(i - 2) % 3][j - 2] + 1);
+				row[j] = MIN(row[j], rows[(i - 2) % 3][j - 2] + 1);
 		}
 	}
 	return rows[(i - 1) % 3][length];
@@ -145,8 +141,7 @@ const char *text_nearest(const char *typed, const char *const *words)
 		if (strlen(*words) > LONGEST_WORD)
 			continue;
 
-		size_t distance =
-			min(edit_distance(typed, *words), lacks_unit(typed, *words) ? 1 : SIZE_MAX);
+		size_t distance = lacks_unit(typed, *words) ? 1 : edit_distance(typed, *words);
 
 		if (distance < shortest) {
 			shortest = distance;

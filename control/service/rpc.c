@@ -151,15 +151,6 @@ json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc
 	return rpc_error_response(id, call.code, error.message);
 }
 
-json_t *rpc_answer(const struct rpc_service *service, json_t *request)
-{
-	struct rpc_stream *stream;
-	json_t *response = rpc_begin(service, request, &stream);
-
-	rpc_stream_close(stream);
-	return response;
-}
-
 bool rpc_takes_nothing(const struct rpc_call *call)
 {
 	return field_object(call->params, (const char *const[]){NULL});

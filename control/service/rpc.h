@@ -67,8 +67,6 @@ struct rpc_service {
  * what the method has started, or to NULL.
  */
 json_t *rpc_begin(const struct rpc_service *service, json_t *request, struct rpc_stream **stream);
-/* The same for a caller that reads no streams. */
-json_t *rpc_answer(const struct rpc_service *service, json_t *request);
 /* The stream's next response or notification, or NULL. */
 json_t *rpc_stream_read(struct rpc_stream *stream);
 /* Takes NULL too. */
