@@ -13,6 +13,7 @@
 
 #include "dataplane/dataplane.h"
 #include "lib/log.h"
+#include "lib/sysfs.h"
 
 #define OPTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
@@ -40,25 +41,10 @@ static bool user_gave(const struct tuning *tuning, const char *const *options)
 	return false;
 }
 
-static size_t meminfo_number(const char *label)
-{
-	FILE *meminfo = fopen("/proc/meminfo", "re");
-	size_t number = 0;
-	char line[128];
-
-	if (meminfo == NULL)
-		return 0;
-	while (fgets(line, sizeof(line), meminfo) != NULL) {
-		if (strncmp(line, label, strlen(label)) == 0)
-			number = strtoul(line + strlen(label), NULL, 10);
-	}
-	fclose(meminfo);
-	return number;
-}
-
 static bool hugepages_suffice(size_t memory_bytes)
 {
-	size_t free_bytes = meminfo_number("HugePages_Free:") * meminfo_number("Hugepagesize:")
+	size_t free_bytes = sysfs_number("HugePages_Free:", "/proc/meminfo") *
+				    sysfs_number("Hugepagesize:", "/proc/meminfo")
 			    << 10;
 
 	if (free_bytes > 0 && free_bytes < memory_bytes)

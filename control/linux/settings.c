@@ -216,13 +216,13 @@ static void enable_forwarding(struct host_port *port)
 {
 	struct undo_log *undo_log = &port->host->undo_log;
 	const char *name = port->l3_name;
-	bool is_on = undo_set_sysctl(undo_log, 1, "ipv4/conf/%s/forwarding", name);
+	bool is_on = undo_set_sysctl(undo_log, "ipv4", name, "forwarding", "1");
 
 	if (has_ipv6_address(port->config) || port->tap >= 0)
-		undo_set_sysctl(undo_log, 1, "ipv6/conf/%s/forwarding", name);
-	if (!undo_set_sysctl(undo_log, 1, "ipv6/conf/%s/force_forwarding", name) &&
+		undo_set_sysctl(undo_log, "ipv6", name, "forwarding", "1");
+	if (!undo_set_sysctl(undo_log, "ipv6", name, "force_forwarding", "1") &&
 	    has_ipv6_address(port->config))
-		is_on &= undo_set_sysctl(undo_log, 1, "ipv6/conf/all/forwarding");
+		is_on &= undo_set_sysctl(undo_log, "ipv6", "all", "forwarding", "1");
 	if (!is_on)
 		log_warning("%s: cannot turn on forwarding in /proc/sys/net; unicast needs it",
 			    name);

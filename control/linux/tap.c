@@ -135,7 +135,7 @@ bool tap_start(struct host_port *port, struct event_base *events, struct error *
 	struct link_state link = dataplane_link(port->host->router->dataplane, port->number);
 
 	/* Skip DAD: the link-local address is the device's, which has been checked already. */
-	undo_set_sysctl(&port->host->undo_log, 0, "ipv6/conf/%s/accept_dad", port->l3_name);
+	undo_set_sysctl(&port->host->undo_log, "ipv6", port->l3_name, "accept_dad", "0");
 	if (!host_set_interface(
 		    if_nametoindex(port->l3_name),
 		    &(struct interface_state){.mtu = link.mtu, .mac = link.mac, .is_enabled = true},

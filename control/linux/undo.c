@@ -1,7 +1,6 @@
 #include "control/linux/undo.h"
 
 #include <fcntl.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 
 #include "lib/interface.h"
 #include "lib/log.h"
+#include "lib/sysfs.h"
 
 struct undo {
 	struct undo *previous;
@@ -17,7 +17,7 @@ struct undo {
 		struct netlink_request request;
 		struct {
 			char name[128]; /* of a file or an interface */
-			char value[16];
+			struct sysfs_text value;
 		};
 	};
 };
@@ -61,34 +61,27 @@ static bool write_file(const char *path, const char *text)
 
 static void restore_sysctl(struct undo *undo)
 {
-	write_file(undo->name, undo->value);
+	write_file(undo->name, undo->value.text);
 }
 
-bool undo_set_sysctl(struct undo_log *undo_log, int value, const char *path_format, ...)
+bool undo_set_sysctl(struct undo_log *undo_log, const char *family, const char *interface,
+		     const char *key, const char *value)
 {
-	struct undo old = {.name = "/proc/sys/net/"};
-	size_t used = strlen(old.name);
-	char text[sizeof(old.value)];
-	va_list arguments;
+	char path[sizeof(undo_log->last->name)];
 
-	va_start(arguments, path_format);
-	vsnprintf(old.name + used, sizeof(old.name) - used, path_format, arguments);
-	va_end(arguments);
-	snprintf(text, sizeof(text), "%d\n", value);
+	snprintf(path, sizeof(path), "/proc/sys/net/%s/conf/%s/%s", family, interface, key);
 
-	int file = open(old.name, O_RDONLY | O_CLOEXEC);
-	bool is_read = file >= 0 && read(file, old.value, sizeof(old.value) - 1) > 0;
+	struct sysfs_text old = sysfs_line("%s", path);
 
-	close_keeping_errno(file);
-	if (is_read && strcmp(old.value, text) == 0)
+	if (sysfs_is(old, value))
 		return true;
-	if (!is_read || !write_file(old.name, text))
+	if (sysfs_is(old, "") || !write_file(path, value))
 		return false;
 
 	struct undo *undo = add(undo_log, restore_sysctl);
 
-	memcpy(undo->name, old.name, sizeof(old.name));
-	memcpy(undo->value, old.value, sizeof(old.value));
+	memcpy(undo->name, path, sizeof(path));
+	undo->value = old;
 	return true;
 }
 

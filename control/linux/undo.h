@@ -11,9 +11,9 @@ void undo_add_request(struct undo_log *undo_log, const struct netlink_request *u
 /* Logs the deletion of what `made` has created: the same message, with another type. */
 void undo_add_deletion(struct undo_log *undo_log, const struct netlink_request *made,
 		       uint16_t type);
-/* Writes a number under /proc/sys/net. Fails with errno set. */
-bool undo_set_sysctl(struct undo_log *undo_log, int value, const char *path_format, ...)
-	PRINTF_LIKE(3, 4);
+/* Writes /proc/sys/net/FAMILY/conf/INTERFACE/KEY. */
+bool undo_set_sysctl(struct undo_log *undo_log, const char *family, const char *interface,
+		     const char *key, const char *value);
 void undo_stop_vlan_stripping(struct undo_log *undo_log, const char *interface);
 /* Undoes the changes, newest first. Those whose interface is gone are skipped. */
 void undo_all(struct undo_log *undo_log);

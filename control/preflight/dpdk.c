@@ -12,9 +12,8 @@
 #define PCI "/sys/bus/pci/devices/"
 #define DPDK_INTERFACES "/etc/dpdk/interfaces"
 #define TURN_ON_IOMMU                                                                              \
-	"turn it on in the firmware and boot with intel_iommu=on iommu=pt on the kernel's "        \
-	"command "                                                                                 \
-	"line"
+	"turn it on in the firmware and boot with intel_iommu=on iommu=pt "                        \
+	"on the kernel's command line"
 
 enum {
 	PCI_CLASS_NETWORK = 0x02,

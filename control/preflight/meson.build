@@ -9,7 +9,7 @@ preflight = declare_dependency(
   dependencies: [config, dataplane],
   link_with: static_library(
     'preflight',
-    'dpdk.c', 'linux.c', 'memory.c', 'needs.c', 'sysfs.c', 'user.c', driver_source,
+    'dpdk.c', 'linux.c', 'memory.c', 'needs.c', 'user.c', driver_source,
     dependencies: [config, dataplane],
     c_args: '-DEXAMPLES="@0@/ramify/examples"'.format(get_option('prefix') / get_option('datadir')),
   ),

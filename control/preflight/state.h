@@ -1,11 +1,10 @@
 /* What the parts of the preflight check share. */
 #pragma once
 
-#include <limits.h>
-#include <string.h>
 #include <sys/types.h>
 
 #include "control/preflight/preflight.h"
+#include "lib/sysfs.h"
 
 #define SERVICE_USER "ramify"
 #define DROP_INS "/etc/systemd/system/ramifyd.service.d"
@@ -61,32 +60,12 @@ struct dpdk_driver {
 /* DPDK's drivers at build time, ended by a NULL name. Empty if they are linked statically. */
 extern const struct dpdk_driver dpdk_drivers[];
 
-struct sysfs_text {
-	char text[NAME_MAX + 1]; /* empty if there is no such file */
-};
-
 /* needs.c */
 void preflight_need(struct preflight *check, enum need_severity severity, const char *cause, ...)
 	PRINTF_LIKE(3, 4);
 /* Appends a command to the need that was added last. */
 void preflight_command(struct preflight *check, const char *command, ...) PRINTF_LIKE(2, 3);
 bool preflight_has_eal_option(const struct preflight *check, const char *option);
-
-/* sysfs.c */
-struct sysfs_text sysfs_line(const char *path, ...) PRINTF_LIKE(1, 2);
-/* The basename of a symbolic link's target. */
-struct sysfs_text sysfs_link(const char *path, ...) PRINTF_LIKE(1, 2);
-/* The basename of the first path that matches a glob pattern. */
-struct sysfs_text sysfs_find(const char *pattern, ...) PRINTF_LIKE(1, 2);
-/* What follows `label` on the line that begins with it. */
-struct sysfs_text sysfs_field(const char *label, const char *path);
-/* The same as a number; 0 if there is none. */
-unsigned long sysfs_number(const char *label, const char *path, ...) PRINTF_LIKE(2, 3);
-
-static inline bool sysfs_is(struct sysfs_text found, const char *text)
-{
-	return strcmp(found.text, text) == 0;
-}
 
 /* user.c */
 void preflight_user_is_caller(struct preflight_user *user);

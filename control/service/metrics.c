@@ -1,6 +1,5 @@
 #include "control/service/metrics.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -9,6 +8,7 @@
 #include <event2/buffer.h>
 
 #include "lib/log.h"
+#include "lib/sysfs.h"
 #include "lib/text.h"
 
 static void write_head(struct evbuffer *page, const char *prefix, const char *name,
@@ -78,14 +78,10 @@ void metrics_write_each(struct evbuffer *page, const struct metric *metrics, jso
 
 static void write_process(struct evbuffer *page)
 {
-	FILE *file = fopen("/proc/self/statm", "re");
-	char line[128];
-	const char *resident =
-		file != NULL && fgets(line, sizeof(line), file) != NULL ? strchr(line, ' ') : NULL;
+	struct sysfs_text pages = sysfs_line("/proc/self/statm");
+	const char *resident = strchr(pages.text, ' ');
 	struct rusage usage;
 
-	if (file != NULL)
-		fclose(file);
 	write_head(page, "process_", "resident_memory_bytes",
 		   "Resident memory, without hugepages.");
 	if (resident != NULL)

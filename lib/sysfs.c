@@ -1,11 +1,10 @@
-/* Reading the small files of /sys and /proc. */
+#include "lib/sysfs.h"
+
 #include <glob.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-#include "control/preflight/state.h"
 
 /* Declares `path`, and fills it from the function's format and arguments. */
 #define FORMAT_PATH(path, format)                                                                  \
