@@ -109,7 +109,7 @@ int netlink_talk(struct netlink_request *request, mnl_cb_t on_message, void *con
 
 	if (socket != NULL)
 		mnl_socket_close(socket);
-	if (failure != 0)
+	if (failure != 0 && error != NULL)
 		explain((const struct nlmsghdr *)answer, failure, error);
 	return failure;
 }

@@ -24,7 +24,7 @@ void netlink_put_address(struct netlink_request *request, uint16_t type,
 			 const struct ip_address *address);
 /*
  * Sends the request and passes each reply to `on_message`, which may be NULL. Returns 0 or an
- * errno; `error` then has the kernel's message.
+ * errno; `error`, unless it is NULL, then has the kernel's message.
  */
 int netlink_talk(struct netlink_request *request, mnl_cb_t on_message, void *context,
 		 struct error *error);

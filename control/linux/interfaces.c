@@ -100,16 +100,6 @@ static void write_filter(struct netlink_request *request, uint16_t type, uint16_
 	filter->tcm_info = TC_H_MAKE((uint32_t)FILTER_PRIORITY << 16, htobe16(ETH_P_ALL));
 }
 
-/* Returns whether a killed daemon had left one. */
-static bool remove_old_filter(unsigned index)
-{
-	struct netlink_request request;
-	struct error ignored;
-
-	write_filter(&request, RTM_DELTFILTER, 0, index);
-	return netlink_talk(&request, NULL, NULL, &ignored) == 0;
-}
-
 static int on_filter(const struct nlmsghdr *message, void *has_any)
 {
 	(void)message;
@@ -121,19 +111,18 @@ static bool has_filters(unsigned index, uint32_t direction)
 {
 	struct netlink_request request;
 	struct tcmsg *filter = netlink_begin(&request, RTM_GETTFILTER, NLM_F_DUMP, sizeof(*filter));
-	struct error ignored;
 	bool has_any = false;
 
 	filter->tcm_ifindex = (int)index;
 	filter->tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction);
-	netlink_talk(&request, on_filter, &has_any, &ignored);
+	netlink_talk(&request, on_filter, &has_any, NULL);
 	return has_any;
 }
 
-static void write_clsact(struct netlink_request *request, unsigned index)
+static void write_clsact(struct netlink_request *request, uint16_t type, uint16_t flags,
+			 unsigned index)
 {
-	struct tcmsg *clsact =
-		netlink_begin(request, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, sizeof(*clsact));
+	struct tcmsg *clsact = netlink_begin(request, type, flags, sizeof(*clsact));
 
 	clsact->tcm_ifindex = (int)index;
 	clsact->tcm_parent = TC_H_CLSACT;
@@ -141,17 +130,17 @@ static void write_clsact(struct netlink_request *request, unsigned index)
 	mnl_attr_put_strz(&request->header, TCA_KIND, "clsact");
 }
 
+/* Deletes the filter that a killed daemon has left, and its qdisc if no other filter uses that. */
 static void clean_up_after_kill(unsigned index)
 {
-	struct undo_log leftovers = {0};
-	struct netlink_request clsact;
+	struct netlink_request request;
 
-	if (!remove_old_filter(index) || has_filters(index, TC_H_MIN_INGRESS) ||
+	write_filter(&request, RTM_DELTFILTER, 0, index);
+	if (netlink_talk(&request, NULL, NULL, NULL) != 0 || has_filters(index, TC_H_MIN_INGRESS) ||
 	    has_filters(index, TC_H_MIN_EGRESS))
 		return;
-	write_clsact(&clsact, index);
-	undo_add_deletion(&leftovers, &clsact, RTM_DELQDISC);
-	undo_all(&leftovers);
+	write_clsact(&request, RTM_DELQDISC, 0, index);
+	netlink_talk(&request, NULL, NULL, NULL);
 }
 
 /*
@@ -164,7 +153,7 @@ static bool drop_linux_ingress(struct host_port *port, struct error *error)
 	struct undo_log *undo_log = &port->host->undo_log;
 	struct netlink_request request;
 
-	write_clsact(&request, port->device.index);
+	write_clsact(&request, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, port->device.index);
 	if (netlink_talk(&request, NULL, NULL, error) == 0)
 		undo_add_deletion(undo_log, &request, RTM_DELQDISC);
 	write_filter(&request, RTM_NEWTFILTER, NLM_F_CREATE, port->device.index);
@@ -183,34 +172,56 @@ static bool drop_linux_ingress(struct host_port *port, struct error *error)
 
 struct address_search {
 	unsigned index;
+	const struct ip_address *wanted; /* NULL for any global one */
 	struct ip_address found;
+	bool is_marked; /* with PROTOCOL_RAMIFY */
 };
 
 static int on_address(const struct nlmsghdr *message, void *context)
 {
 	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
-	const struct nlattr *attributes[IFA_ADDRESS + 1];
+	const struct nlattr *attributes[IFA_PROTO + 1];
 	struct address_search *search = context;
 
-	netlink_index_message(message, sizeof(*header), attributes, IFA_ADDRESS);
-	if (header->ifa_index == search->index && header->ifa_scope == RT_SCOPE_UNIVERSE)
-		search->found = netlink_address(attributes[IFA_ADDRESS]);
+	netlink_index_message(message, sizeof(*header), attributes, IFA_PROTO);
+
+	struct ip_address address = netlink_address(attributes[IFA_ADDRESS]);
+	bool matches = search->wanted != NULL ? ip_equal(&address, search->wanted)
+					      : header->ifa_scope == RT_SCOPE_UNIVERSE;
+
+	if (header->ifa_index != search->index || !matches)
+		return MNL_CB_OK;
+	search->found = address;
+	if (attributes[IFA_PROTO] != NULL)
+		search->is_marked = mnl_attr_get_u8(attributes[IFA_PROTO]) == PROTOCOL_RAMIFY;
 	return MNL_CB_OK;
+}
+
+static struct address_search find_address(unsigned index, const struct ip_address *wanted)
+{
+	struct address_search search = {.index = index, .wanted = wanted};
+	struct netlink_request request;
+
+	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
+	netlink_talk(&request, on_address, &search, NULL);
+	return search;
+}
+
+bool host_has_marked(unsigned index, const struct ip_address *address)
+{
+	return find_address(index, address).is_marked;
 }
 
 /* Taking over an interface that has a global address would cut off that address's users. */
 static bool is_unused(const struct host_port *port, struct error *error)
 {
-	struct address_search search = {.index = port->device.index};
-	struct netlink_request request;
+	struct ip_address found = find_address(port->device.index, NULL).found;
 
-	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
-	netlink_talk(&request, on_address, &search, error);
-	return search.found.family == IP_NONE ||
+	return found.family == IP_NONE ||
 	       error_set(error,
 			 "it has the address %s, and driver packet takes the whole interface; move "
 			 "the address to \"addresses\", or use driver xdp",
-			 ip_format(&search.found).text);
+			 ip_format(&found).text);
 }
 
 bool host_claim_interface(struct host_port *port, struct error *error)

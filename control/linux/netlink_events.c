@@ -63,13 +63,12 @@ void host_resolve_neighbor(const struct host *host, const struct neighbor_key *k
 {
 	struct netlink_request request;
 	struct ndmsg *header = netlink_begin(&request, RTM_NEWNEIGH, NLM_F_CREATE, sizeof(*header));
-	struct error ignored;
 
 	header->ndm_family = netlink_family(&key->address);
 	header->ndm_ifindex = (int)host->ports[key->port].l3.index;
 	header->ndm_flags = NTF_USE;
 	netlink_put_address(&request, NDA_DST, &key->address);
-	netlink_talk(&request, NULL, NULL, &ignored);
+	netlink_talk(&request, NULL, NULL, NULL);
 }
 
 static void on_neighbor(struct host *host, const struct nlmsghdr *message)

@@ -23,7 +23,7 @@ static void want_neighbor(void *context, const struct neighbor_key *key)
 }
 
 /* Links are dumped first, since that waits for the kernel to finish the change it announced. */
-static bool sync_tables(struct host *host, struct error *error)
+static bool sync_tables(struct host *host)
 {
 	static const struct {
 		uint16_t type;
@@ -46,7 +46,7 @@ static bool sync_tables(struct host *host, struct error *error)
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(dumps); i++) {
 		netlink_begin(&request, dumps[i].type, NLM_F_DUMP, dumps[i].header_size);
-		if (netlink_talk(&request, netlink_events_apply, host, error) != 0)
+		if (netlink_talk(&request, netlink_events_apply, host, NULL) != 0)
 			return false;
 	}
 	rib_sweep(&host->router->rib);
@@ -74,21 +74,14 @@ static bool read_event(struct host *host)
 	return false;
 }
 
-/* A dump that a change has interrupted is tried again at the next poll. */
-static void sync_if_needed(struct host *host)
-{
-	struct error ignored;
-
-	if (host->needs_sync)
-		host->needs_sync = !sync_tables(host, &ignored);
-	host_update_links(host);
-}
-
 void netlink_sync_now(struct host *host)
 {
 	for (unsigned i = 0; i < EVENTS_PER_TURN && read_event(host); i++)
 		continue;
-	sync_if_needed(host);
+	/* A dump that a change has interrupted is tried again at the next poll. */
+	if (host->needs_sync)
+		host->needs_sync = !sync_tables(host);
+	host_update_links(host);
 }
 
 static void on_readable(evutil_socket_t unused, short what, void *host)
@@ -136,8 +129,8 @@ bool netlink_sync_start(struct host *host, struct event_base *events, struct err
 	host->netlink_readable = must_have(event_new(events, mnl_socket_get_fd(host->netlink),
 						     EV_READ | EV_PERSIST, on_readable, host));
 	event_add(host->netlink_readable, NULL);
-	host->needs_sync = true;
-	sync_if_needed(host);
+	host->needs_sync = !sync_tables(host);
+	host_update_links(host);
 	return true;
 }
 

@@ -25,39 +25,6 @@ struct change {
 	struct error *error;
 };
 
-struct our_address {
-	unsigned index;
-	struct ip_address address;
-	bool is_marked;
-};
-
-static int on_address(const struct nlmsghdr *message, void *context)
-{
-	const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
-	const struct nlattr *attributes[IFA_PROTO + 1];
-	struct our_address *ours = context;
-
-	netlink_index_message(message, sizeof(*header), attributes, IFA_PROTO);
-
-	struct ip_address address = netlink_address(attributes[IFA_ADDRESS]);
-
-	if (header->ifa_index == ours->index && ip_equal(&address, &ours->address) &&
-	    attributes[IFA_PROTO] != NULL)
-		ours->is_marked = mnl_attr_get_u8(attributes[IFA_PROTO]) == PROTOCOL_RAMIFY;
-	return MNL_CB_OK;
-}
-
-static bool was_left_by_us(unsigned index, const struct ip_address *address)
-{
-	struct our_address ours = {index, *address, false};
-	struct netlink_request request;
-	struct error ignored;
-
-	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
-	netlink_talk(&request, on_address, &ours, &ignored);
-	return ours.is_marked;
-}
-
 static bool add_address(const struct change *change, unsigned index, const struct ip_prefix *prefix)
 {
 	struct netlink_request request;
@@ -74,7 +41,7 @@ static bool add_address(const struct change *change, unsigned index, const struc
 	int failure = netlink_talk(&request, NULL, NULL, change->error);
 
 	if (change->undo_log != NULL &&
-	    (failure == 0 || (failure == EEXIST && was_left_by_us(index, &prefix->address))))
+	    (failure == 0 || (failure == EEXIST && host_has_marked(index, &prefix->address))))
 		undo_add_deletion(change->undo_log, &request, RTM_DELADDR);
 	return failure == 0 || failure == EEXIST;
 }
@@ -101,7 +68,7 @@ static bool add_router_id(const struct change *change)
 }
 
 static void write_neighbor(struct netlink_request *request, uint16_t type, const struct host *host,
-			   const struct neighbor_key *key)
+			   const struct setting_key *key)
 {
 	struct ndmsg *header = netlink_begin(
 		request, type, type == RTM_NEWNEIGH ? NLM_F_CREATE | NLM_F_REPLACE : 0,
@@ -127,21 +94,22 @@ static int on_static_neighbor(const struct nlmsghdr *message, void *mac)
 }
 
 /* A permanent entry that the administrator had made is restored when we stop. */
-static bool add_neighbor(const struct change *change, const struct neighbor_config *neighbor)
+static bool add_neighbor(const struct change *change, const struct setting_key *key,
+			 const struct mac_address *mac)
 {
 	struct mac_address fixed = {0};
 	struct netlink_request request;
 
-	write_neighbor(&request, RTM_GETNEIGH, change->host, &neighbor->key);
+	write_neighbor(&request, RTM_GETNEIGH, change->host, key);
 	netlink_talk(&request, on_static_neighbor, &fixed, change->error);
 	write_neighbor(&request, mac_is_set(&fixed) ? RTM_NEWNEIGH : RTM_DELNEIGH, change->host,
-		       &neighbor->key);
+		       key);
 	if (mac_is_set(&fixed))
 		mnl_attr_put(&request.header, NDA_LLADDR, sizeof(fixed), &fixed);
 	if (change->undo_log != NULL)
 		undo_add_request(change->undo_log, &request);
-	write_neighbor(&request, RTM_NEWNEIGH, change->host, &neighbor->key);
-	mnl_attr_put(&request.header, NDA_LLADDR, sizeof(neighbor->mac), &neighbor->mac);
+	write_neighbor(&request, RTM_NEWNEIGH, change->host, key);
+	mnl_attr_put(&request.header, NDA_LLADDR, sizeof(*mac), mac);
 	if (!mac_is_set(&fixed))
 		mnl_attr_put_u8(&request.header, NDA_PROTOCOL, PROTOCOL_RAMIFY);
 	return netlink_talk(&request, NULL, NULL, change->error) == 0;
@@ -156,26 +124,26 @@ static uint16_t port_of_route(const struct config *config, const struct route_co
 	return route->port;
 }
 
-static void put_gateway(struct netlink_request *request, const struct route_config *route)
+static void put_gateway(struct netlink_request *request, const struct setting_key *route)
 {
 	struct {
 		sa_family_t family;
 		uint8_t bytes[16];
-	} via = {.family = netlink_family(&route->via)};
+	} via = {.family = netlink_family(&route->address)};
 
-	memcpy(via.bytes, route->via.bytes, sizeof(via.bytes));
-	if (route->via.family == route->prefix.address.family)
-		netlink_put_address(request, RTA_GATEWAY, &route->via);
-	else if (route->via.family != IP_NONE)
-		mnl_attr_put(&request->header, RTA_VIA, sizeof(via.family) + ip_size(&route->via),
-			     &via);
+	memcpy(via.bytes, route->address.bytes, sizeof(via.bytes));
+	if (route->address.family == route->prefix.address.family)
+		netlink_put_address(request, RTA_GATEWAY, &route->address);
+	else if (route->address.family != IP_NONE)
+		mnl_attr_put(&request->header, RTA_VIA,
+			     sizeof(via.family) + ip_size(&route->address), &via);
 }
 
 /* The route is preferred to any that Linux has for the prefix, but does not replace it. */
-static bool add_route(const struct change *change, const struct route_config *route)
+static bool add_route(const struct change *change, const struct setting_key *route)
 {
 	uint16_t port = route->port;
-	bool has_gateway = route->via.family != IP_NONE;
+	bool has_gateway = route->address.family != IP_NONE;
 	struct netlink_request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_NEWROUTE, NLM_F_CREATE, sizeof(*header));
 
@@ -235,9 +203,8 @@ static bool write_setting(const struct change *change, const struct setting_key 
 	if (key->kind == SETTING_ADDRESS)
 		return add_address(change, change->host->ports[key->port].l3.index, &key->prefix);
 	if (key->kind == SETTING_ROUTE)
-		return add_route(change,
-				 &(struct route_config){key->prefix, key->address, key->port});
-	return add_neighbor(change, &(struct neighbor_config){{key->address, 0, key->port}, *mac});
+		return add_route(change, key);
+	return add_neighbor(change, key, mac);
 }
 
 static void remove_setting(struct host *host, struct setting *setting)

@@ -58,6 +58,8 @@ uint16_t host_port_of(const struct host *host, unsigned interface_index);
 bool host_claim_interface(struct host_port *port, struct error *error);
 bool host_claim_pci(struct host_port *port, struct error *error);
 bool host_set_interface(unsigned index, const struct interface_state *wanted, struct error *error);
+/* Whether the interface has that address from a ramifyd, perhaps one that was killed. */
+bool host_has_marked(unsigned index, const struct ip_address *address);
 
 /* links.c */
 void host_update_links(struct host *host);

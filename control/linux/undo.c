@@ -33,9 +33,7 @@ static struct undo *add(struct undo_log *undo_log, void (*run)(struct undo *undo
 
 static void send_request(struct undo *undo)
 {
-	struct error ignored;
-
-	netlink_talk(&undo->request, NULL, NULL, &ignored);
+	netlink_talk(&undo->request, NULL, NULL, NULL);
 }
 
 void undo_add_request(struct undo_log *undo_log, const struct netlink_request *undo)

@@ -52,15 +52,14 @@ static bool ask_linux(struct link_statistics *statistics, bool wants_qdisc)
 {
 	struct netlink_request request;
 	struct ifinfomsg *link = netlink_begin(&request, RTM_GETLINK, 0, sizeof(*link));
-	struct error ignored;
 
 	link->ifi_index = (int)statistics->interface_index;
-	if (netlink_talk(&request, take_link, statistics, &ignored) != 0)
+	if (netlink_talk(&request, take_link, statistics, NULL) != 0)
 		return false;
 	if (!wants_qdisc || !statistics->has_qdisc)
 		return true;
 	netlink_begin(&request, RTM_GETQDISC, NLM_F_DUMP, sizeof(struct tcmsg));
-	return netlink_talk(&request, take_qdisc, statistics, &ignored) == 0;
+	return netlink_talk(&request, take_qdisc, statistics, NULL) == 0;
 }
 
 /*
