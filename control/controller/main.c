@@ -8,10 +8,7 @@
 #include "config/topology/links.h"
 #include "control/controller/config.h"
 #include "control/controller/methods.h"
-#include "control/service/exporter.h"
-#include "control/service/server.h"
-#include "control/service/signals.h"
-#include "control/service/supervisor.h"
+#include "control/service/service.h"
 #include "control/service/ted_import.h"
 #include "control/service/timer_driver.h"
 #include "control/service/udp.h"
@@ -42,8 +39,7 @@ struct program {
 	struct timer_driver timers;
 	struct udp_socket udp;
 	struct rmm_controller *controller;
-	struct exporter *exporter;
-	struct supervisor supervisor;
+	struct service service;
 	const char *config_path;
 };
 
@@ -130,7 +126,7 @@ static json_t *reload(void *context, struct error *error)
 	struct te_links links = {0};
 	bool is_valid = load(program->config_path, &next, error) &&
 			(!has_file || topology_links_from_file(topology->path, &links, error)) &&
-			exporter_configure(program->exporter, &next.service.metrics, error);
+			exporter_configure(program->service.exporter, &next.service.metrics, error);
 	json_t *result = is_valid ? apply(&program->config, &next) : NULL;
 
 	if (is_valid && has_file)
@@ -141,60 +137,58 @@ static json_t *reload(void *context, struct error *error)
 	return result;
 }
 
-static bool serve(struct program *program, struct event_base *events, const char *socket_path,
-		  struct error *error)
+static void write_metrics(struct evbuffer *page, void *context)
 {
-	struct rpc_service own = controller_methods(program->controller);
-	struct rpc_service service = supervisor_methods(&program->supervisor, &own);
-	struct ted_import *ted_import = ted_import_start(events, &program->config.topology,
-							 import_topology, program, error);
-	struct server *server =
-		ted_import != NULL &&
-				udp_open(&program->udp, events, &program->config.listen, error) &&
-				exporter_configure(program->exporter,
-						   &program->config.service.metrics, error)
-			? server_open(events, socket_path, &service, error)
-			: NULL;
+	controller_metrics(page, ((struct program *)context)->controller);
+}
 
-	if (server != NULL) {
+static bool serve(struct program *program, struct error *error)
+{
+	const struct controller_config *config = &program->config;
+	struct service *service = &program->service;
+	struct rpc_service methods = controller_methods(program->controller);
+	struct ted_import *ted_import =
+		ted_import_start(service->loop, &config->topology, import_topology, program, error);
+	bool is_listening =
+		ted_import != NULL &&
+		udp_open(&program->udp, service->loop, &config->listen, error) &&
+		exporter_configure(service->exporter, &config->service.metrics, error) &&
+		service_listen(service, &methods, error);
+
+	if (is_listening) {
 		log_info("listening on %s; control socket %s",
-			 endpoint_format(&program->config.listen).text, socket_path);
+			 endpoint_format(&config->listen).text, service->socket_path);
 		timer_driver_run(&program->timers);
-		log_set_level(program->config.service.log_level);
-		supervisor_run(&program->supervisor, events);
-		server_close(server);
+		service_run(service, config->service.log_level);
 	}
 	ted_import_stop(ted_import);
-	return server != NULL;
+	return is_listening;
 }
 
 static bool run(struct program *program, const char *socket_path, struct error *error)
 {
 	static const struct node_ops ops = {.send_udp = send_udp};
-	struct event_base *events = must_have(event_base_new());
-	struct stop_signals signals = stop_signals_catch(events);
 
+	program->service = (struct service){.socket_path = socket_path,
+					    .reload = reload,
+					    .write_metrics = write_metrics,
+					    .context = program};
 	program->node = (struct node){.ops = &ops,
 				      .id = program->config.listen.address,
 				      .settings = &program->config.settings};
 	program->udp.receive = on_udp;
-	timer_driver_start(&program->timers, events, &program->node);
+
+	bool is_claimed = service_open(&program->service, error);
+
+	timer_driver_start(&program->timers, program->service.loop, &program->node);
 	program->controller = rmm_controller_start(&program->node, program->config.max_hops);
-	program->exporter = exporter_create(events, controller_metrics, program->controller);
-	program->supervisor = (struct supervisor){.reload = reload, .context = program};
-	supervisor_start(&program->supervisor, events);
 
-	int claim = unix_socket_claim(socket_path, error);
-	bool has_run = claim >= 0 && serve(program, events, socket_path, error);
+	bool has_run = is_claimed && serve(program, error);
 
-	unix_socket_release(socket_path, claim);
-	supervisor_stop(&program->supervisor);
-	exporter_free(program->exporter);
 	rmm_controller_stop(program->controller);
 	udp_close(&program->udp);
 	timer_driver_stop(&program->timers);
-	stop_signals_free(&signals);
-	event_base_free(events);
+	service_close(&program->service);
 	return has_run;
 }
 

@@ -122,7 +122,7 @@ struct rpc_service controller_methods(struct rmm_controller *controller)
 	return (struct rpc_service){methods, ARRAY_SIZE(methods), controller, NULL};
 }
 
-void controller_metrics(struct evbuffer *page, void *controller)
+void controller_metrics(struct evbuffer *page, const struct rmm_controller *controller)
 {
 	static const struct metric metrics[] = {
 		{"controller_ready", "Whether it has begun to decide.", "ready", NULL, 0},

@@ -6,4 +6,4 @@
 #include "control/service/rpc.h"
 
 struct rpc_service controller_methods(struct rmm_controller *controller);
-void controller_metrics(struct evbuffer *page, void *controller);
+void controller_metrics(struct evbuffer *page, const struct rmm_controller *controller);

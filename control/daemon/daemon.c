@@ -9,9 +9,6 @@
 #include "control/api/router_metrics.h"
 #include "control/daemon/state.h"
 #include "control/preflight/preflight.h"
-#include "control/service/server.h"
-#include "control/service/signals.h"
-#include "lib/unix_socket.h"
 
 enum {
 	POLL_INTERVAL_US = 250000,
@@ -99,39 +96,37 @@ static void on_punted(evutil_socket_t unused, short what, void *daemon)
 	daemon_take_frames(daemon);
 }
 
-static bool serve(struct daemon *daemon, const char *socket_path, struct error *error)
+static bool serve(struct daemon *daemon, struct error *error)
 {
 	struct router *router = &daemon->router;
 	struct rpc_service of_router = api_service(router);
-	struct rpc_service saving = config_save_methods(daemon, NULL);
-	struct rpc_service reloading = supervisor_methods(&daemon->supervisor, &saving);
-	struct server *server = server_open(daemon->router.loop, socket_path, &of_router, error);
+	struct rpc_service methods = config_save_methods(daemon, &of_router);
 	struct dataplane_report report;
 
-	of_router.next = &reloading;
-	if (server == NULL)
+	if (!service_listen(&daemon->service, &methods, error))
 		return false;
 
 	struct event *poll =
 		must_have(event_new(router->loop, dataplane_device_descriptor(router->dataplane),
 				    EV_READ | EV_PERSIST, on_poll, daemon));
-	struct event *punted = must_have(event_new(daemon->router.loop,
-						   dataplane_punt_descriptor(router->dataplane),
-						   EV_READ | EV_PERSIST, on_punted, daemon));
-	struct monitor *monitor = monitor_start(router);
+	struct event *punted =
+		must_have(event_new(router->loop, dataplane_punt_descriptor(router->dataplane),
+				    EV_READ | EV_PERSIST, on_punted, daemon));
+	struct event *monitor =
+		must_have(event_new(router->loop, -1, EV_PERSIST, monitor_on_tick, daemon));
 
 	event_add(poll, &(struct timeval){.tv_usec = POLL_INTERVAL_US});
 	event_add(punted, NULL);
+	event_add(monitor, &(struct timeval){.tv_sec = 1});
 	dataplane_report(router->dataplane, &report);
 	log_info("forwarding: ports %u, flows %u, workers %u, %s; control socket %s",
 		 router->config.ports.count, report.flows, router->config.tuning.worker_count,
-		 report.has_hugepages ? "hugepages" : "ordinary memory", socket_path);
-	log_set_level(router->config.service.log_level);
-	supervisor_run(&daemon->supervisor, router->loop);
-	monitor_stop(monitor);
+		 report.has_hugepages ? "hugepages" : "ordinary memory",
+		 daemon->service.socket_path);
+	service_run(&daemon->service, router->config.service.log_level);
+	event_free(monitor);
 	event_free(punted);
 	event_free(poll);
-	server_close(server);
 	return true;
 }
 
@@ -143,16 +138,16 @@ static bool start(struct daemon *daemon, struct error *error)
 	if (!daemon_can_run(&router->config, error) || !daemon_load_key(&router->config, error) ||
 	    !preflight_passes(&router->config, error) ||
 	    !host_claim_interfaces(daemon->host, error) || !router_open(router, NULL, error) ||
-	    (uses_linux && !host_attach(daemon->host, daemon->router.loop, error)) ||
+	    (uses_linux && !host_attach(daemon->host, router->loop, error)) ||
 	    !router_load_flows(router, error))
 		return false;
 	host_poll(daemon->host);
 	if (!dataplane_start(router->dataplane, error))
 		return false;
 	if (uses_linux)
-		daemon->live = live_node_start(router, daemon->router.loop, error);
+		daemon->live = live_node_start(router, router->loop, error);
 	return (!uses_linux || daemon->live != NULL) &&
-	       exporter_configure(daemon->exporter, &router->config.service.metrics, error);
+	       exporter_configure(daemon->service.exporter, &router->config.service.metrics, error);
 }
 
 /* The protocols send their leaves and teardowns before the interfaces are restored. */
@@ -165,9 +160,9 @@ static void stop(struct daemon *daemon)
 	router_close(&daemon->router);
 }
 
-static void write_metrics(struct evbuffer *page, void *router)
+static void write_metrics(struct evbuffer *page, void *context)
 {
-	router_metrics_write(page, router);
+	router_metrics_write(page, &((struct daemon *)context)->router);
 }
 
 static bool has_progressed(void *context)
@@ -187,39 +182,33 @@ static char *absolute(const char *path)
 bool daemon_run(struct config *config, const char *config_path, const char *socket_path,
 		struct error *error)
 {
-	struct event_base *loop = must_have(event_base_new());
 	struct daemon daemon = {
-		.router = {.config = *config, .loop = loop, .events = events_create()},
-		.supervisor = {.reload = reload_file,
-			       .has_progressed = has_progressed,
-			       .context = &daemon},
+		.router = {.config = *config, .events = events_create()},
+		.service = {.socket_path = socket_path,
+			    .reload = reload_file,
+			    .has_progressed = has_progressed,
+			    .write_metrics = write_metrics,
+			    .context = &daemon},
 		.config_path = absolute(config_path),
 	};
 	char *here = absolute("."); /* a dummy file to resolve relative paths against */
-	/* Caught from here on, so that a signal during the start also ends in a clean stop. */
-	struct stop_signals signals = stop_signals_catch(loop);
 	/* Claim the socket first: a daemon that has it may be using the devices too. */
-	int claim = unix_socket_claim(socket_path, error);
+	bool is_claimed = service_open(&daemon.service, error);
 
-	supervisor_start(&daemon.supervisor, loop);
 	allow_many_files();
 	stat(config_path, &daemon.config_stat);
 	config_resolve_paths(here, &daemon.router.config);
 	free(here);
+	daemon.router.loop = daemon.service.loop;
 	daemon.host = host_create(&daemon.router, on_link);
-	daemon.exporter = exporter_create(loop, write_metrics, &daemon.router);
 
-	bool has_run = claim >= 0 &&
+	bool has_run = is_claimed &&
 		       (start(&daemon, error) || error_locate(error, "%s", config_path)) &&
-		       serve(&daemon, socket_path, error);
+		       serve(&daemon, error);
 
-	exporter_free(daemon.exporter);
 	stop(&daemon);
-	unix_socket_release(socket_path, claim);
+	service_close(&daemon.service);
 	events_free(daemon.router.events);
 	free(daemon.config_path);
-	supervisor_stop(&daemon.supervisor);
-	stop_signals_free(&signals);
-	event_base_free(loop);
 	return has_run;
 }

@@ -65,7 +65,7 @@ static bool try_on_system(struct daemon *daemon, struct config *next, struct err
 {
 	swap_routing(&daemon->router.config, next);
 	if (apply_routing(daemon, error) &&
-	    exporter_configure(daemon->exporter, &next->service.metrics, error))
+	    exporter_configure(daemon->service.exporter, &next->service.metrics, error))
 		return true;
 	swap_routing(&daemon->router.config, next);
 	apply_routing(daemon, &(struct error){0});

@@ -3,21 +3,22 @@
 
 #include <sys/stat.h>
 
+#include "control/api/views.h"
 #include "control/daemon/daemon.h"
 #include "control/daemon/live_node.h"
 #include "control/linux/host.h"
-#include "control/service/exporter.h"
-#include "control/service/rpc.h"
-#include "control/service/supervisor.h"
+#include "control/service/service.h"
 
 struct daemon {
 	struct router router;
 	struct host *host;
 	struct live_node *live; /* NULL without Linux */
-	struct exporter *exporter;
-	struct supervisor supervisor;
+	struct service service;
 	char *config_path;	 /* absolute */
 	struct stat config_stat; /* of the file as it was last applied */
+	/* As the monitor last saw them. */
+	uint64_t shortages[SHORTAGE_COUNT];
+	uint64_t no_mbuf_drops;
 };
 
 /* daemon.c: delivers punted frames to the protocols and to Linux, and runs the timers. */
@@ -36,5 +37,4 @@ json_t *reload_file(void *context, struct error *error);
 struct rpc_service config_save_methods(struct daemon *daemon, const struct rpc_service *next);
 
 /* monitor.c: checks each second for shortages, which raise no event by themselves. */
-struct monitor *monitor_start(struct router *router);
-void monitor_stop(struct monitor *monitor);
+void monitor_on_tick(evutil_socket_t unused, short what, void *context);

@@ -110,13 +110,9 @@ struct ted_import *ted_import_start(struct event_base *events, const struct topo
 
 	struct ted_import *import = must_calloc(1, sizeof(*import));
 
-	*import = (struct ted_import){events,
-				      source->path,
-				      on_links,
-				      context,
-				      must_have(evtimer_new(events, send_command, import)),
-				      NULL,
-				      false};
+	*import = (struct ted_import){
+		.events = events, .path = source->path, .on_links = on_links, .context = context};
+	import->timer = must_have(evtimer_new(events, send_command, import));
 	if (source->kind == TOPOLOGY_FROM_FRR)
 		evtimer_add(import->timer, &(struct timeval){0});
 	return import;
