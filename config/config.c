@@ -152,7 +152,8 @@ void config_resolve_paths(const char *path, struct config *config)
 {
 	document_resolve_path(path, &config->key_file);
 	document_resolve_path(path, &config->topology.path);
-	service_config_resolve_paths(path, &config->service);
+	for (size_t i = 0; i < MAX_ACCEPTED_KEYS; i++)
+		document_resolve_path(path, &config->service.accepted_key_files[i]);
 }
 
 void config_free_flows(struct config *config)
@@ -175,7 +176,8 @@ void config_free(struct config *config)
 	trees_free(&config->trees);
 	free(config->topology.path);
 	free(config->key_file);
-	service_config_free(&config->service);
+	for (size_t i = 0; i < MAX_ACCEPTED_KEYS; i++)
+		free(config->service.accepted_key_files[i]);
 	json_decref(config->document);
 	*config = (struct config){0};
 }

@@ -64,6 +64,8 @@ bool config_load(const char *path, struct config *config, struct error *error);
 bool config_read(json_t *document, struct config *config, struct error *error);
 /* Resolves its relative paths against the folder of the file at `path`. */
 void config_resolve_paths(const char *path, struct config *config);
+/* Sets the keys in `trees` from the bytes of key_file, which is given, and accepted_key_files. */
+bool config_load_keys(struct config *config, struct error *error);
 void config_free(struct config *config);
 /* Frees the flows, once the dataplane has its own copies. */
 void config_free_flows(struct config *config);

@@ -1,10 +1,11 @@
-#include "config/key.h"
-
+/* The shared secrets that authenticate our own protocols. */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
 #include <sodium.h>
+
+#include "config/config.h"
 
 enum {
 	LONGEST_SECRET = 65536,
@@ -34,10 +35,12 @@ static bool load(const char *path, uint8_t key[KEY_SIZE], struct error *error)
 	return true;
 }
 
-bool keys_load(const char *key_file, const struct service_config *service,
-	       struct tree_settings *settings, struct error *error)
+bool config_load_keys(struct config *config, struct error *error)
 {
-	if (!load(key_file, settings->key, error))
+	const struct service_config *service = &config->service;
+	struct tree_settings *settings = &config->trees;
+
+	if (!load(config->key_file, settings->key, error))
 		return error_locate(error, "key_file");
 	settings->has_key = true;
 	for (size_t i = 0; i < MAX_ACCEPTED_KEYS && service->accepted_key_files[i] != NULL; i++) {
@@ -46,9 +49,4 @@ bool keys_load(const char *key_file, const struct service_config *service,
 		settings->accepted_key_count = i + 1;
 	}
 	return true;
-}
-
-bool keys_equal(const struct tree_settings *a, const struct tree_settings *b)
-{
-	return memcmp(a->key, b->key, sizeof(a->key)) == 0;
 }

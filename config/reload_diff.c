@@ -190,7 +190,7 @@ bool reload_diff_load(const char *path, json_t *running, struct config *next, js
 	return is_valid || error_locate(error, "%s", path);
 }
 
-json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed)
+static json_t *changed_keys(json_t *before, json_t *after, bool have_secrets_changed)
 {
 	json_t *all = json_copy(after);
 	json_t *changed = json_array();
@@ -204,6 +204,18 @@ json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secret
 			json_array_append_new(changed, json_string(key));
 	}
 	json_decref(all);
+	return changed;
+}
+
+json_t *reload_diff_adopt(struct config *old, struct config *new)
+{
+	json_t *changed = changed_keys(old->document, new->document, DIFFERS(trees.key));
+
+	SWAP(old->trees, new->trees);
+	SWAP(old->key_file, new->key_file);
+	SWAP(old->service, new->service);
+	SWAP(old->document, new->document);
+	log_set_level(old->service.log_level);
 	return changed;
 }
 

@@ -22,8 +22,11 @@ void reload_diff_defer(const struct reload_diff *diff, bool differs, const char 
 		       const char *key);
 /* Copies that member from `running` to `object`, or deletes it if `running` lacks it. */
 void reload_diff_keep(json_t *object, const json_t *running, const char *key);
-/* The keys whose values differ, as an array. A new secret counts as a change of "key_file". */
-json_t *reload_diff_changed_keys(json_t *before, json_t *after, bool have_secrets_changed);
+/*
+ * Swaps the settings that routers and controllers both reload, and applies the log level. Returns
+ * an array of the keys whose values differ. A new secret counts as a change of "key_file".
+ */
+json_t *reload_diff_adopt(struct config *old, struct config *new);
 /* Adds a key to such an array, unless it is there. */
 void reload_diff_add_key(json_t *keys, const char *key);
 bool topology_source_equal(const struct topology_source *a, const struct topology_source *b);

@@ -1,7 +1,5 @@
 #include "config/service.h"
 
-#include <stdlib.h>
-
 #include "config/document.h"
 
 enum {
@@ -50,16 +48,4 @@ bool service_config_read(const struct field *root, struct service_config *config
 	return read_log(field_member(root, "log"), &config->log_level) &&
 	       read_metrics(field_member(root, "metrics"), &config->metrics) &&
 	       read_key_files(root, config);
-}
-
-void service_config_resolve_paths(const char *document_path, struct service_config *config)
-{
-	for (size_t i = 0; i < MAX_ACCEPTED_KEYS; i++)
-		document_resolve_path(document_path, &config->accepted_key_files[i]);
-}
-
-void service_config_free(struct service_config *config)
-{
-	for (size_t i = 0; i < MAX_ACCEPTED_KEYS; i++)
-		free(config->accepted_key_files[i]);
 }

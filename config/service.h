@@ -18,7 +18,4 @@ struct service_config {
 	char *accepted_key_files[MAX_ACCEPTED_KEYS]; /* NULL where unused */
 };
 
-/* Call service_config_free afterwards, whatever the result. */
 bool service_config_read(const struct field *root, struct service_config *config);
-void service_config_resolve_paths(const char *document_path, struct service_config *config);
-void service_config_free(struct service_config *config);

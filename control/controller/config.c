@@ -1,12 +1,12 @@
 #include "control/controller/config.h"
 
-#include <stdlib.h>
-
 #include "config/document.h"
 #include "config/trees.h"
 
 static bool read_root(const struct field *root, struct controller_config *config)
 {
+	struct config *common = &config->common;
+
 	if (!json_is_object(root->value))
 		return field_fail(*root,
 				  "is not an object; write {\"version\": 1, \"listen\": ...}");
@@ -17,10 +17,10 @@ static bool read_root(const struct field *root, struct controller_config *config
 	       rmm_read_endpoint(field_member(root, "listen"), &config->listen) &&
 	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			    &config->max_hops) &&
-	       document_read_path(field_member(root, "key_file"), &config->key_file) &&
-	       trees_read_topology_source(field_member(root, "topology"), &config->topology) &&
-	       service_config_read(root, &config->service) &&
-	       trees_read_signalling(field_member(root, "signalling"), &config->settings);
+	       document_read_path(field_member(root, "key_file"), &common->key_file) &&
+	       trees_read_topology_source(field_member(root, "topology"), &common->topology) &&
+	       service_config_read(root, &common->service) &&
+	       trees_read_signalling(field_member(root, "signalling"), &common->trees);
 }
 
 bool controller_config_load(const char *path, struct controller_config *config, struct error *error)
@@ -32,18 +32,7 @@ bool controller_config_load(const char *path, struct controller_config *config, 
 
 	bool is_valid = document != NULL && read_root(&root, config);
 
-	config->document = document;
-	service_config_resolve_paths(path, &config->service);
-	document_resolve_path(path, &config->key_file);
-	document_resolve_path(path, &config->topology.path);
+	config->common.document = document;
+	config_resolve_paths(path, &config->common);
 	return is_valid || error_locate(error, "%s", path);
-}
-
-void controller_config_free(struct controller_config *config)
-{
-	free(config->key_file);
-	service_config_free(&config->service);
-	json_decref(config->document);
-	free(config->topology.path);
-	trees_free(&config->settings);
 }

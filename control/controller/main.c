@@ -3,7 +3,6 @@
 #include <signal.h>
 #include <stdlib.h>
 
-#include "config/key.h"
 #include "config/reload_diff.h"
 #include "config/topology/links.h"
 #include "control/controller/config.h"
@@ -67,14 +66,13 @@ static void import_topology(void *context, struct te_links links)
 	timer_driver_arm(&program->timers);
 }
 
-/* Call controller_config_free whatever the result. */
+/* Call config_free on `common` whatever the result. */
 static bool load(const char *path, struct controller_config *config, struct error *error)
 {
 	if (!controller_config_load(path, config, error))
 		return false;
-	if (config->key_file != NULL)
-		return keys_load(config->key_file, &config->service, &config->settings, error) ||
-		       error_locate(error, "%s", path);
+	if (config->common.key_file != NULL)
+		return config_load_keys(&config->common, error) || error_locate(error, "%s", path);
 	log_warning("there is no key_file, so anyone who can reach it can steer streams");
 	return true;
 }
@@ -89,51 +87,44 @@ static json_t *defer_until_restart(const struct controller_config *running,
 	} fixed[] = {
 		{"listen", memcmp(&running->listen, &next->listen, sizeof(next->listen)) == 0},
 		{"max_hops", running->max_hops == next->max_hops},
-		{"topology", topology_source_equal(&running->topology, &next->topology)},
+		{"topology",
+		 topology_source_equal(&running->common.topology, &next->common.topology)},
 	};
 	json_t *names = json_array();
 
 	for (size_t i = 0; i < ARRAY_SIZE(fixed); i++) {
-		reload_diff_keep(next->document, running->document, fixed[i].key);
+		reload_diff_keep(next->common.document, running->common.document, fixed[i].key);
 		if (!fixed[i].is_same)
 			json_array_append_new(names, json_string(fixed[i].key));
 	}
 	return names;
 }
 
-/* Leaves the old settings in `next`. */
-static json_t *apply(struct controller_config *running, struct controller_config *next)
-{
-	json_t *needs_restart = defer_until_restart(running, next);
-	json_t *changed =
-		reload_diff_changed_keys(running->document, next->document,
-					 !keys_equal(&running->settings, &next->settings));
-
-	SWAP(running->settings, next->settings);
-	SWAP(running->service, next->service);
-	SWAP(running->key_file, next->key_file);
-	SWAP(running->document, next->document);
-	log_set_level(running->service.log_level);
-	return json_pack("{so so}", "changed", changed, "needs_restart", needs_restart);
-}
-
 static json_t *reload(void *context, struct error *error)
 {
 	struct program *program = context;
-	const struct topology_source *topology = &program->config.topology;
+	const struct topology_source *topology = &program->config.common.topology;
 	bool has_file = topology->kind == TOPOLOGY_FROM_FILE;
 	struct controller_config next;
 	struct te_links links = {0};
-	bool is_valid = load(program->config_path, &next, error) &&
-			(!has_file || topology_links_from_file(topology->path, &links, error)) &&
-			exporter_configure(program->service.exporter, &next.service.metrics, error);
-	json_t *result = is_valid ? apply(&program->config, &next) : NULL;
+	bool is_valid =
+		load(program->config_path, &next, error) &&
+		(!has_file || topology_links_from_file(topology->path, &links, error)) &&
+		exporter_configure(program->service.exporter, &next.common.service.metrics, error);
+	json_t *result = NULL;
 
+	if (is_valid) {
+		json_t *needs_restart = defer_until_restart(&program->config, &next);
+
+		result = json_pack("{so so}", "changed",
+				   reload_diff_adopt(&program->config.common, &next.common),
+				   "needs_restart", needs_restart);
+	}
 	if (is_valid && has_file)
 		import_topology(program, links);
 	else
 		free(links.items);
-	controller_config_free(&next);
+	config_free(&next.common);
 	return result;
 }
 
@@ -147,19 +138,19 @@ static bool serve(struct program *program, struct error *error)
 	const struct controller_config *config = &program->config;
 	struct service *service = &program->service;
 	struct rpc_service methods = controller_methods(program->controller);
-	struct ted_import *ted_import =
-		ted_import_start(service->loop, &config->topology, import_topology, program, error);
+	struct ted_import *ted_import = ted_import_start(service->loop, &config->common.topology,
+							 import_topology, program, error);
 	bool is_listening =
 		ted_import != NULL &&
 		udp_open(&program->udp, service->loop, &config->listen, error) &&
-		exporter_configure(service->exporter, &config->service.metrics, error) &&
+		exporter_configure(service->exporter, &config->common.service.metrics, error) &&
 		service_listen(service, &methods, error);
 
 	if (is_listening) {
 		log_info("listening on %s; control socket %s",
 			 endpoint_format(&config->listen).text, service->socket_path);
 		timer_driver_run(&program->timers);
-		service_run(service, config->service.log_level);
+		service_run(service, config->common.service.log_level);
 	}
 	ted_import_stop(ted_import);
 	return is_listening;
@@ -175,7 +166,7 @@ static bool run(struct program *program, const char *socket_path, struct error *
 					    .context = program};
 	program->node = (struct node){.ops = &ops,
 				      .id = program->config.listen.address,
-				      .settings = &program->config.settings};
+				      .settings = &program->config.common.trees};
 	program->udp.receive = on_udp;
 
 	bool is_claimed = service_open(&program->service, error);
@@ -205,7 +196,7 @@ static int start(const char *config_path, const char *socket_path, bool only_che
 		is_ok = run(&program, unix_socket_path(socket_path, CONTROLLER_SOCKET), &error);
 	if (!is_ok)
 		log_error("%s", error.message);
-	controller_config_free(config);
+	config_free(&config->common);
 	return is_ok ? EXIT_DONE : EXIT_FAILED;
 }
 

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "config/key.h"
 #include "control/api/events.h"
 #include "control/api/methods.h"
 #include "control/api/router_metrics.h"
@@ -41,7 +40,7 @@ bool daemon_load_key(struct config *config, struct error *error)
 	bool has_core_port = false;
 
 	if (config->key_file != NULL)
-		return keys_load(config->key_file, &config->service, &config->trees, error);
+		return config_load_keys(config, error);
 	for (uint16_t i = 0; i < config->ports.count; i++)
 		has_core_port |= config->ports.items[i].role == PORT_CORE;
 	if (has_core_port && config->uses_linux)

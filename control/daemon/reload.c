@@ -5,7 +5,6 @@
  */
 #include <stdlib.h>
 
-#include "config/key.h"
 #include "config/reload_diff.h"
 #include "config/topology/links.h"
 #include "control/api/events.h"
@@ -34,7 +33,7 @@ static void swap_routing(struct config *running, struct config *other)
 	}
 }
 
-static void swap_settings(struct config *running, struct config *other)
+static void swap_ports(struct config *running, struct config *other)
 {
 	for (uint16_t i = 0; i < running->ports.count; i++) {
 		struct port_config *port = &running->ports.items[i];
@@ -48,10 +47,6 @@ static void swap_settings(struct config *running, struct config *other)
 		port->dscp = new->dscp;
 		__atomic_store_n(&port->asks_for_php, new->asks_for_php, __ATOMIC_RELAXED);
 	}
-	SWAP(running->trees, other->trees);
-	SWAP(running->key_file, other->key_file);
-	SWAP(running->service, other->service);
-	SWAP(running->document, other->document);
 }
 
 static bool apply_routing(struct daemon *daemon, struct error *error)
@@ -75,13 +70,11 @@ static bool try_on_system(struct daemon *daemon, struct config *next, struct err
 /* Leaves the old settings in `next`. */
 static json_t *apply(struct router *router, struct config *next, struct flow_plan *plan)
 {
-	json_t *changed =
-		reload_diff_changed_keys(router->config.document, next->document,
-					 !keys_equal(&router->config.trees, &next->trees));
-
 	router_run_timers(router);
-	swap_settings(&router->config, next);
-	log_set_level(router->config.service.log_level);
+	swap_ports(&router->config, next);
+
+	json_t *changed = reload_diff_adopt(&router->config, next);
+
 	dataplane_refresh_limits(router->dataplane);
 	if (!flow_plan_carry_out(plan, &router->mrib))
 		log_error("memory ran out, and some flows are not as in the file; reload again");

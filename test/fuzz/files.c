@@ -37,7 +37,7 @@ static bool read_controller(struct error *error)
 	struct controller_config config;
 	bool is_valid = controller_config_load(path, &config, error);
 
-	controller_config_free(&config);
+	config_free(&config.common);
 	return is_valid;
 }
 
