@@ -39,32 +39,24 @@ static bool read_workers(struct field list, struct tuning *tuning)
 
 static bool read_eal(struct field list, struct tuning *tuning)
 {
-	size_t count;
-
-	if (!field_array(list, MAX_EAL_ARGUMENTS, &count))
+	if (!field_array(list, MAX_EAL_ARGUMENTS, &tuning->eal_count))
 		return false;
-	for (size_t i = 0; i < count; i++) {
-		const char *argument = "";
-
-		if (!field_string(field_element(&list, i), &argument))
+	for (size_t i = 0; i < tuning->eal_count; i++) {
+		if (!field_string_copy(field_element(&list, i), &tuning->eal[i]))
 			return false;
-		tuning->eal[tuning->eal_count++] = must_format("%s", argument);
 	}
 	return true;
 }
 
 static bool read_tuning(struct field field, struct tuning *tuning)
 {
-	unsigned idle = IDLE_SLEEP;
-
+	tuning->idle = IDLE_SLEEP;
 	tuning->max_flows = DEFAULT_MAX_FLOWS;
 	tuning->queue_mb = DEFAULT_QUEUE_MB;
-	if (!field_object(field,
-			  WORDS("workers", "idle", "eal", "max_flows", "mbufs", "queue_mb")) ||
-	    !field_choice(field_member(&field, "idle"), WORDS("sleep", "poll"), &idle))
-		return false;
-	tuning->idle = idle;
-	return read_workers(field_member(&field, "workers"), tuning) &&
+	return field_object(field,
+			    WORDS("workers", "idle", "eal", "max_flows", "mbufs", "queue_mb")) &&
+	       field_choice(field_member(&field, "idle"), WORDS("sleep", "poll"), &tuning->idle) &&
+	       read_workers(field_member(&field, "workers"), tuning) &&
 	       read_eal(field_member(&field, "eal"), tuning) &&
 	       field_uint32(field_member(&field, "max_flows"), 1, LARGEST_MAX_FLOWS,
 			    &tuning->max_flows) &&

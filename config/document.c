@@ -58,17 +58,6 @@ char *document_path_beside(const char *document_path, const char *path)
 	return must_format("%.*s/%s", (int)(slash - document_path), document_path, path);
 }
 
-bool document_read_path(struct field field, char **path)
-{
-	const char *written = NULL;
-
-	if (!field_string(field, &written))
-		return false;
-	if (written != NULL)
-		*path = must_format("%s", written);
-	return true;
-}
-
 void document_resolve_path(const char *document_path, char **path)
 {
 	char *written = *path;

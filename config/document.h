@@ -10,7 +10,5 @@ json_t *document_parse(const char *text, size_t length, struct error *error);
 bool document_check_version(const struct field *root, int version);
 /* Resolves `path` against the folder of `document_path`. The caller frees the result. */
 char *document_path_beside(const char *document_path, const char *path);
-/* Copies a path as it is written. The caller frees it. */
-bool document_read_path(struct field field, char **path);
-/* Replaces such a path, unless it is NULL, by the resolved one. */
+/* Frees the path, unless it is NULL, and puts the resolved one in its place. */
 void document_resolve_path(const char *document_path, char **path);

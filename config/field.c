@@ -51,7 +51,7 @@ static int add_to_quote(const char *text, size_t length, void *context)
 {
 	struct quote *quote = context;
 	size_t room = LONGEST_QUOTE - quote->length;
-	size_t taken = length < room ? length : room;
+	size_t taken = MIN(length, room);
 
 	memcpy(quote->text + quote->length, text, taken);
 	quote->length += taken;
@@ -221,23 +221,25 @@ bool field_uint16(struct field field, uint16_t min, uint16_t max, uint16_t *valu
 	return true;
 }
 
-/* The text of a field that is present, or NULL after failing. */
-static const char *text_of(struct field field)
-{
-	const char *text = json_string_value(field.value);
-
-	if (text != NULL && text[0] != '\0')
-		return text;
-	field_fail(field, text == NULL ? "is not a string" : "is empty");
-	return NULL;
-}
-
 bool field_string(struct field field, const char **value)
 {
 	if (field.value == NULL)
 		return true;
-	*value = text_of(field);
-	return *value != NULL;
+	if (!json_is_string(field.value))
+		return field_fail(field, "is not a string");
+	*value = json_string_value(field.value);
+	return **value != '\0' || field_fail(field, "is empty");
+}
+
+bool field_string_copy(struct field field, char **copy)
+{
+	const char *text = NULL;
+
+	if (!field_string(field, &text))
+		return false;
+	if (text != NULL)
+		*copy = must_format("%s", text);
+	return true;
 }
 
 bool field_choice(struct field field, const char *const *choices, unsigned *index)
@@ -257,15 +259,11 @@ bool field_choice(struct field field, const char *const *choices, unsigned *inde
 bool field_ip(struct field field, struct ip_address *address)
 {
 	struct ip_prefix prefix;
+	const char *text = NULL;
 
-	if (field.value == NULL)
-		return true;
-
-	const char *text = text_of(field);
-
-	if (text == NULL)
+	if (!field_string(field, &text))
 		return false;
-	if (ip_parse(text, address))
+	if (text == NULL || ip_parse(text, address))
 		return true;
 	if (prefix_parse(text, &prefix))
 		return field_fail(field, "takes no prefix length; write %s",
@@ -305,14 +303,11 @@ bool field_routable_group(struct field field, struct ip_address *group)
 
 bool field_prefix(struct field field, struct ip_prefix *prefix)
 {
-	if (field.value == NULL)
-		return true;
+	const char *text = NULL;
 
-	const char *text = text_of(field);
-
-	if (text == NULL)
+	if (!field_string(field, &text))
 		return false;
-	if (prefix_parse(text, prefix))
+	if (text == NULL || prefix_parse(text, prefix))
 		return true;
 	if (ip_parse(text, &prefix->address))
 		return field_fail(field, "has no prefix length; write %s/%d", text,
@@ -342,13 +337,12 @@ bool field_groups(struct field field, struct ip_prefix *prefix)
 
 bool field_unicast_mac(struct field field, struct mac_address *mac)
 {
-	if (field.value == NULL)
-		return true;
+	const char *text = NULL;
 
-	const char *text = text_of(field);
-
-	if (text == NULL)
+	if (!field_string(field, &text))
 		return false;
+	if (text == NULL)
+		return true;
 	if (!mac_parse(text, mac))
 		return field_fail(field, "is not a MAC address, such as 02:00:00:00:00:01");
 	return (mac_is_set(mac) && (mac->bytes[0] & 1) == 0) ||

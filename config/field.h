@@ -42,6 +42,9 @@ bool field_uint16(struct field field, uint16_t min, uint16_t max, uint16_t *valu
 bool field_number(struct field field, double min, double max, double *value);
 /* Not empty. The text lives as long as the JSON value. */
 bool field_string(struct field field, const char **value);
+/* The caller frees the copy. */
+bool field_string_copy(struct field field, char **copy);
+/* `index` may point to an enum whose values are the choices' indexes. */
 bool field_choice(struct field field, const char *const *choices, unsigned *index);
 
 bool field_ip(struct field field, struct ip_address *address);

@@ -79,15 +79,11 @@ static bool read_addresses(struct field list, struct port_config *port)
 /* As Linux's dev_valid_name; '%' would ask it to pick a number. */
 static bool read_interface(struct field field, char **name)
 {
-	const char *text = NULL;
-
-	if (!field_string(field, &text))
+	if (!field_string_copy(field, name))
 		return false;
-	if (text == NULL)
-		return true;
-	*name = must_format("%s", text);
-	return (strlen(text) < IF_NAMESIZE && strpbrk(text, "/:% \t\n") == NULL &&
-		text[0] != '.') ||
+	return *name == NULL ||
+	       (strlen(*name) < IF_NAMESIZE && strpbrk(*name, "/:% \t\n") == NULL &&
+		**name != '.') ||
 	       field_fail(field,
 			  "is not an interface's name: up to %d characters, with no space, '/', "
 			  "':' or '%%'",
@@ -96,21 +92,17 @@ static bool read_interface(struct field field, char **name)
 
 static bool read_device(const struct field *entry, struct port_config *port)
 {
-	const char *dpdk = NULL;
-	unsigned driver = DRIVER_XDP;
-
-	if (!field_string(field_member(entry, "dpdk"), &dpdk) ||
+	port->driver = DRIVER_XDP;
+	if (!field_string_copy(field_member(entry, "dpdk"), &port->dpdk) ||
 	    !read_interface(field_member(entry, "interface"), &port->interface) ||
 	    !read_interface(field_member(entry, "twin"), &port->twin) ||
-	    !field_choice(field_member(entry, "driver"), WORDS("xdp", "packet"), &driver) ||
+	    !field_choice(field_member(entry, "driver"), WORDS("xdp", "packet"), &port->driver) ||
 	    !field_uint16(field_member(entry, "queues"), 1, MAX_WORKERS, &port->queues))
 		return false;
-	port->driver = driver;
-	port->dpdk = dpdk == NULL ? NULL : must_format("%s", dpdk);
-	if (field_has(entry, "parent") + (dpdk != NULL) + (port->interface != NULL) > 1)
+	if (field_has(entry, "parent") + (port->dpdk != NULL) + (port->interface != NULL) > 1)
 		return field_fail(*entry, "may have only one of: dpdk, interface, parent");
 	return (port->interface != NULL || field_forbid(entry, "driver", "needs \"interface\"")) &&
-	       (dpdk != NULL || field_forbid(entry, "queues", "needs \"dpdk\"")) &&
+	       (port->dpdk != NULL || field_forbid(entry, "queues", "needs \"dpdk\"")) &&
 	       (!port_is_shared(port) ||
 		field_forbid(entry, "twin",
 			     "is not for driver xdp, which leaves the interface to Linux"));
@@ -168,8 +160,8 @@ static bool read_link(struct field field, struct link_quality *link)
 static bool read_port(const struct field *entry, struct port_list *ports)
 {
 	struct port_config *port = &ports->items[entry->index];
-	unsigned role = PORT_EDGE;
 
+	port->role = PORT_EDGE;
 	port->parent = PORT_NONE;
 	port->mtu = DEFAULT_MTU;
 	port->dscp = DSCP_UNSET;
@@ -181,9 +173,8 @@ static bool read_port(const struct field *entry, struct port_list *ports)
 				       "rx_ring", "tx_ring", "copies", "zero_copy"),
 				 SCOPE_PORT) ||
 	    !read_own_name(entry, ports) || !read_device(entry, port) ||
-	    !field_choice(field_member(entry, "role"), port_role_names, &role))
+	    !field_choice(field_member(entry, "role"), port_role_names, &port->role))
 		return false;
-	port->role = role;
 	return field_unicast_mac(field_member(entry, "mac"), &port->mac) &&
 	       field_uint16(field_member(entry, "mtu"), MIN_MTU, MAX_MTU, &port->mtu) &&
 	       read_addresses(field_member(entry, "addresses"), port) &&

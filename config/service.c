@@ -8,12 +8,9 @@ enum {
 
 static bool read_log(struct field field, enum log_level *level)
 {
-	unsigned choice = LOG_LEVEL_INFO;
-	bool is_valid = field_object(field, WORDS("level")) &&
-			field_choice(field_member(&field, "level"), log_level_names, &choice);
-
-	*level = choice;
-	return is_valid;
+	*level = LOG_LEVEL_INFO;
+	return field_object(field, WORDS("level")) &&
+	       field_choice(field_member(&field, "level"), log_level_names, level);
 }
 
 static bool read_metrics(struct field field, struct metrics_config *metrics)
@@ -37,7 +34,7 @@ static bool read_key_files(const struct field *root, struct service_config *conf
 	if (!field_array(list, MAX_ACCEPTED_KEYS, &count))
 		return false;
 	for (size_t i = 0; i < count; i++) {
-		if (!document_read_path(field_element(&list, i), &config->accepted_key_files[i]))
+		if (!field_string_copy(field_element(&list, i), &config->accepted_key_files[i]))
 			return false;
 	}
 	return count == 0 || field_has(root, "key_file") || field_fail(list, "needs \"key_file\"");

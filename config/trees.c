@@ -150,20 +150,17 @@ bool trees_read_signalling(struct field field, struct tree_settings *settings)
 
 bool trees_read_topology_source(struct field field, struct topology_source *source)
 {
-	unsigned kind = TOPOLOGY_FROM_REPORTS;
-
+	source->kind = TOPOLOGY_FROM_REPORTS;
 	if (!field_object(field, WORDS("from", "path")) ||
-	    !field_choice(field_member(&field, "from"), WORDS("reports", "frr", "file"), &kind) ||
-	    !document_read_path(field_member(&field, "path"), &source->path))
+	    !field_choice(field_member(&field, "from"), WORDS("reports", "frr", "file"),
+			  &source->kind) ||
+	    !field_string_copy(field_member(&field, "path"), &source->path))
 		return false;
-	source->kind = kind;
-	if (kind == TOPOLOGY_FROM_FRR && source->path == NULL)
+	if (source->kind == TOPOLOGY_FROM_REPORTS)
+		return field_forbid(&field, "path", "needs \"from\": \"file\" or \"frr\"");
+	if (source->kind == TOPOLOGY_FROM_FRR && source->path == NULL)
 		source->path = must_format(DEFAULT_FRR_SOCKET);
-	return kind == TOPOLOGY_FROM_FILE
-		       ? field_require(&field, "path")
-		       : kind == TOPOLOGY_FROM_FRR ||
-				 field_forbid(&field, "path",
-					      "needs \"from\": \"file\" or \"frr\"");
+	return source->path != NULL || field_require(&field, "path");
 }
 
 bool trees_read_channel(const struct field *params, const struct tree_rules *rules,
@@ -188,7 +185,7 @@ bool trees_read_channel(const struct field *params, const struct tree_rules *rul
 
 bool trees_read(const struct field *root, struct config *config)
 {
-	return document_read_path(field_member(root, "key_file"), &config->key_file) &&
+	return field_string_copy(field_member(root, "key_file"), &config->key_file) &&
 	       read_rules(field_member(root, "trees"), config) &&
 	       trees_read_signalling(field_member(root, "signalling"), &config->trees) &&
 	       trees_read_topology_source(field_member(root, "topology"), &config->topology) &&

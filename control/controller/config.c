@@ -17,7 +17,7 @@ static bool read_root(const struct field *root, struct controller_config *config
 	       rmm_read_endpoint(field_member(root, "listen"), &config->listen) &&
 	       field_uint32(field_member(root, "max_hops"), 0, CONTROLLER_MAX_HOPS,
 			    &config->max_hops) &&
-	       document_read_path(field_member(root, "key_file"), &common->key_file) &&
+	       field_string_copy(field_member(root, "key_file"), &common->key_file) &&
 	       trees_read_topology_source(field_member(root, "topology"), &common->topology) &&
 	       service_config_read(root, &common->service) &&
 	       trees_read_signalling(field_member(root, "signalling"), &common->trees);
