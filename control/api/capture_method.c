@@ -4,8 +4,8 @@
 #include <sodium.h>
 
 #include "config/ports.h"
+#include "control/api/methods.h"
 #include "control/api/watch.h"
-#include "control/api/watch_methods.h"
 #include "lib/clock.h"
 
 enum {

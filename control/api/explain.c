@@ -4,9 +4,9 @@
 
 #include "config/flow_json.h"
 #include "control/api/explain_findings.h"
+#include "control/api/methods.h"
 #include "control/api/views.h"
 #include "control/api/watch.h"
-#include "control/api/watch_methods.h"
 #include "control/node/json.h"
 
 enum {

@@ -1,7 +1,7 @@
-#include "control/api/explain_advice.h"
-
+/* What an operator can do about a finding of channel.explain. */
 #include <string.h>
 
+#include "control/api/explain_findings.h"
 #include "lib/util.h"
 
 static const struct {

@@ -3,7 +3,6 @@
 
 #include <inttypes.h>
 
-#include "control/api/explain_advice.h"
 #include "control/node/protocol.h"
 #include "control/tree/joins.h"
 

@@ -29,3 +29,6 @@ struct evidence {
 void explain_find_outputs(struct evidence *evidence);
 /* An array of {"reason", "detail", "remedy"}. */
 json_t *explain_findings(const struct evidence *evidence);
+
+/* `reason` is the name of a drop, of a join's failure, or of a finding that is neither. */
+const char *explain_advice(const char *reason);

@@ -5,9 +5,7 @@
 
 #include "config/flow_json.h"
 #include "control/api/events.h"
-#include "control/api/tree_methods.h"
 #include "control/api/views.h"
-#include "control/api/watch_methods.h"
 #include "lib/text.h"
 
 enum {

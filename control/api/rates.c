@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "config/flow_json.h"
+#include "control/api/methods.h"
 #include "control/api/views.h"
 #include "control/api/watch.h"
-#include "control/api/watch_methods.h"
 #include "lib/clock.h"
 
 enum {

@@ -1,6 +1,6 @@
-#include "control/api/router_metrics.h"
-
+/* The router's metrics. None is per flow, so their number depends only on the ports. */
 #include "control/api/events.h"
+#include "control/api/methods.h"
 #include "control/api/views.h"
 #include "control/service/metrics.h"
 #include "control/signalling/peers.h"

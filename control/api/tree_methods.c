@@ -1,6 +1,6 @@
-#include "control/api/tree_methods.h"
-
+/* The methods that all tree protocols share. */
 #include "config/trees.h"
+#include "control/api/methods.h"
 #include "control/node/cursor.h"
 #include "control/router/router.h"
 #include "control/te/view.h"

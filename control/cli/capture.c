@@ -5,7 +5,7 @@
 
 #include <sodium.h>
 
-#include "control/cli/monitor.h"
+#include "control/cli/commands.h"
 #include "control/cli/pcapng.h"
 #include "control/show/args.h"
 #include "control/show/format.h"

@@ -3,9 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "control/cli/monitor.h"
-#include "control/show/show_operation.h"
-#include "control/show/show_trees.h"
+#include "control/show/show.h"
 #include "lib/drawing.h"
 #include "lib/file_replace.h"
 #include "lib/log.h"

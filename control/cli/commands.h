@@ -15,3 +15,12 @@ struct invocation {
 const struct command *commands_all(void);
 /* Returns the exit status. */
 int commands_run(struct invocation *invocation);
+
+/* Commands that run until they are interrupted. */
+int cli_events(struct invocation *invocation);
+int cli_top(struct invocation *invocation);
+int cli_capture(struct invocation *invocation);
+
+void help_overview(void);
+/* For all of a noun's commands if `verb` is NULL. */
+void help_command(const char *noun, const char *verb);

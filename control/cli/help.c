@@ -1,5 +1,4 @@
-#include "control/cli/help.h"
-
+/* --help, made from the table of commands. */
 #include <string.h>
 
 #include "control/cli/commands.h"

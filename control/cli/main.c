@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "control/cli/commands.h"
-#include "control/cli/help.h"
 #include "lib/log.h"
 #include "lib/text.h"
 #include "lib/unix_socket.h"

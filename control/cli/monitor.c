@@ -1,10 +1,9 @@
 /* ramify events and ramify top. */
-#include "control/cli/monitor.h"
-
 #include <math.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "control/cli/commands.h"
 #include "control/show/args.h"
 #include "control/show/format.h"
 #include "control/show/show.h"

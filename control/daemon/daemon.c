@@ -5,7 +5,6 @@
 
 #include "control/api/events.h"
 #include "control/api/methods.h"
-#include "control/api/router_metrics.h"
 #include "control/daemon/state.h"
 #include "control/preflight/preflight.h"
 

@@ -26,3 +26,14 @@ void table_add_queue(struct table *table, const json_t *port);
 /* A table with a row for each object of an array. */
 void show_rows(const json_t *objects, const char *const *headings, const char *const *keys,
 	       const char *if_empty);
+
+/* show_operation.c */
+void show_explanation(json_t *explanation);
+void show_reloaded(json_t *result);
+void show_saved(json_t *result);
+
+/* show_trees.c. Each takes an array. */
+void show_peers(json_t *peers);
+void show_trees(json_t *trees);
+void show_tree_details(json_t *trees);
+void show_topology(json_t *links);

@@ -1,8 +1,8 @@
-#include "control/show/show_operation.h"
-
+/* The results of why and of the config commands, printed for people. */
 #include <stdio.h>
 
 #include "control/show/format.h"
+#include "control/show/show.h"
 #include "control/show/table.h"
 #include "lib/log.h"
 

@@ -1,9 +1,9 @@
-#include "control/show/show_trees.h"
-
+/* The tree protocols' results, printed for people. */
 #include <stdio.h>
 #include <string.h>
 
 #include "control/show/command.h"
+#include "control/show/show.h"
 #include "model/protocol.h"
 
 void show_peers(json_t *peers)
