@@ -15,11 +15,11 @@ enum {
 
 struct explain_session {
 	struct watch watch;
-	struct evidence evidence;
+	struct diagnosis diag;
 	/* Their counters when first seen. The outputs have been freed. */
 	struct flow_report label_flow;
 	struct flow_report flow;
-	struct port_evidence ports[];
+	struct port_sample ports[];
 };
 
 /* The caller frees report->spec. */
@@ -44,7 +44,7 @@ static bool report_channel_flow(const struct router *router, const struct channe
 static void count_frame(void *context, const struct captured_frame *frame, const uint8_t *bytes)
 {
 	struct explain_session *session = context;
-	struct port_evidence *port = &session->ports[frame->port];
+	struct port_sample *port = &session->ports[frame->port];
 
 	(void)bytes;
 	if (frame->direction == CAPTURE_OUT) {
@@ -53,10 +53,10 @@ static void count_frame(void *context, const struct captured_frame *frame, const
 	}
 	port->arrived++;
 	port->ttl = frame->outer.ttl;
-	session->evidence.arrival_port = frame->port;
-	if (session->evidence.label != 0 || frame->outer.label == 0)
+	session->diag.arrival_port = frame->port;
+	if (session->diag.label != 0 || frame->outer.label == 0)
 		return;
-	session->evidence.label = frame->outer.label;
+	session->diag.label = frame->outer.label;
 	if (report_flow(session->watch.router, (struct flow_key){.label = frame->outer.label},
 			&session->label_flow))
 		flow_spec_free(&session->label_flow.spec);
@@ -109,41 +109,41 @@ static bool sends_unicast(const struct flow_report *flow)
 }
 
 /* The output ports' queues in which copies of any channel have waited or been dropped. */
-static json_t *show_queues(const struct evidence *evidence)
+static json_t *show_queues(const struct diagnosis *diag)
 {
-	const struct router *router = evidence->router;
+	const struct router *router = diag->router;
 	json_t *queues = json_array();
 
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
-		uint64_t drops = evidence->ports[i].drops.by_reason[DROP_TX_QUEUE_FULL];
+		uint64_t drops = diag->ports[i].drops.by_reason[DROP_TX_QUEUE_FULL];
 		struct port_report report;
 
-		if (!evidence->ports[i].is_output)
+		if (!diag->ports[i].is_output)
 			continue;
 		dataplane_report_port(router->dataplane, i, &report);
 		if (drops + report.queue_depth +
-			    dataplane_longest_wait_us(router->dataplane, i, evidence->seconds) ==
+			    dataplane_longest_wait_us(router->dataplane, i, diag->seconds) ==
 		    0)
 			continue;
 
 		json_t *queue = json_pack("{ss sI}", "port", router->config.ports.items[i].name,
 					  "queue_drops", drops);
 
-		api_add_queue(queue, router, i, &report, evidence->seconds);
+		api_add_queue(queue, router, i, &report, diag->seconds);
 		json_array_append_new(queues, queue);
 	}
 	return queues;
 }
 
-static json_t *show(const struct evidence *evidence)
+static json_t *show(const struct diagnosis *diag)
 {
-	const struct port_list *ports = &evidence->router->config.ports;
+	const struct port_list *ports = &diag->router->config.ports;
 	json_t *arrivals = json_array();
 	json_t *departures = json_array();
 	json_t *flows = json_array();
 
 	for (uint16_t i = 0; i < ports->count; i++) {
-		const struct port_evidence *port = &evidence->ports[i];
+		const struct port_sample *port = &diag->ports[i];
 
 		if (port->arrived > 0)
 			json_array_append_new(arrivals, json_pack("{ss sI si}", "port",
@@ -154,20 +154,20 @@ static json_t *show(const struct evidence *evidence)
 					      json_pack("{ss sI}", "port", ports->items[i].name,
 							"packets", port->left));
 	}
-	if (evidence->label_flow != NULL)
-		json_array_append_new(flows, flow_to_json(&evidence->label_flow->spec, ports));
-	if (evidence->flow != NULL)
-		json_array_append_new(flows, flow_to_json(&evidence->flow->spec, ports));
+	if (diag->label_flow != NULL)
+		json_array_append_new(flows, flow_to_json(&diag->label_flow->spec, ports));
+	if (diag->flow != NULL)
+		json_array_append_new(flows, flow_to_json(&diag->flow->spec, ports));
 
 	bool is_forwarded = json_array_size(arrivals) > 0 &&
-			    (json_array_size(departures) > 0 || sends_unicast(evidence->flow) ||
-			     sends_unicast(evidence->label_flow));
+			    (json_array_size(departures) > 0 || sends_unicast(diag->flow) ||
+			     sends_unicast(diag->label_flow));
 
-	return json_pack(
-		"{so so sf sb so so so so so}", "source", json_address(&evidence->channel.source),
-		"group", json_address(&evidence->channel.group), "seconds", evidence->seconds,
-		"forwarded", is_forwarded, "arrivals", arrivals, "departures", departures, "queues",
-		show_queues(evidence), "flows", flows, "findings", explain_findings(evidence));
+	return json_pack("{so so sf sb so so so so so}", "source",
+			 json_address(&diag->channel.source), "group",
+			 json_address(&diag->channel.group), "seconds", diag->seconds, "forwarded",
+			 is_forwarded, "arrivals", arrivals, "departures", departures, "queues",
+			 show_queues(diag), "flows", flows, "findings", diag->findings);
 }
 
 static json_t *finish(struct rpc_stream *stream)
@@ -184,19 +184,19 @@ static json_t *finish(struct rpc_stream *stream)
 	if (!watch_is_over(&session->watch))
 		return NULL;
 
-	struct evidence evidence = session->evidence;
+	struct diagnosis diag = session->diag;
 
 	stream->has_ended = true;
 	router_run_timers(router);
 	sample_port_drops(session);
-	if (evidence.label != 0 &&
-	    report_flow(router, (struct flow_key){.label = evidence.label}, &label_flow))
-		evidence.label_flow = growth_since(&label_flow, &session->label_flow);
-	if (report_channel_flow(router, &evidence.channel, &flow))
-		evidence.flow = growth_since(&flow, &session->flow);
-	explain_find_outputs(&evidence);
+	if (diag.label != 0 &&
+	    report_flow(router, (struct flow_key){.label = diag.label}, &label_flow))
+		diag.label_flow = growth_since(&label_flow, &session->label_flow);
+	if (report_channel_flow(router, &diag.channel, &flow))
+		diag.flow = growth_since(&flow, &session->flow);
+	explain_diagnose(&diag);
 
-	json_t *result = show(&evidence);
+	json_t *result = show(&diag);
 
 	flow_spec_free(&label_flow.spec);
 	flow_spec_free(&flow.spec);
@@ -221,7 +221,7 @@ json_t *api_channel_explain(struct rpc_call *call)
 	const struct router *router = call->context;
 	struct capture_filter filter = {.port = PORT_NONE, .directions = CAPTURE_IN | CAPTURE_OUT};
 	size_t size = sizeof(struct explain_session) +
-		      router->config.ports.count * sizeof(struct port_evidence);
+		      router->config.ports.count * sizeof(struct port_sample);
 	double seconds;
 
 	if (!field_object(call->params, WORDS("source", "group", "seconds")) ||
@@ -235,11 +235,11 @@ json_t *api_channel_explain(struct rpc_call *call)
 	if (session == NULL)
 		return NULL;
 	session->watch.stream.next = finish;
-	session->evidence = (struct evidence){.router = router,
-					      .channel = filter.channel,
-					      .seconds = seconds,
-					      .arrival_port = PORT_NONE,
-					      .ports = session->ports};
+	session->diag = (struct diagnosis){.router = router,
+					   .channel = filter.channel,
+					   .seconds = seconds,
+					   .arrival_port = PORT_NONE,
+					   .ports = session->ports};
 	sample_port_drops(session);
 	if (report_channel_flow(router, &filter.channel, &session->flow))
 		flow_spec_free(&session->flow.spec);

@@ -10,12 +10,6 @@ enum {
 	MAX_FINDINGS = 32,
 };
 
-struct diagnosis {
-	const struct evidence *evidence;
-	const struct router *router;
-	json_t *findings;
-};
-
 PRINTF_LIKE(3, 4)
 static void add_finding(const struct diagnosis *diag, const char *reason, const char *format, ...)
 {
@@ -56,7 +50,7 @@ static bool has_outputs(const struct diagnosis *diag, const struct flow_report *
 
 		if (flow->spec.owner != FLOW_OWNER_MEMBERSHIP || port == PORT_NONE ||
 		    !diag->router->config.ports.items[port].is_upstream ||
-		    diag->evidence->ports[port].left > 0)
+		    diag->ports[port].left > 0)
 			return true;
 	}
 	return false;
@@ -66,7 +60,7 @@ static void check_refused_joins(const struct diagnosis *diag)
 {
 	static const enum drop_reason refusals[] = {DROP_SSM_WITHOUT_SOURCE, DROP_GROUP_NOT_ALLOWED,
 						    DROP_NO_ROUTER_ALERT, DROP_STATE_LIMIT};
-	bool is_ssm = ip_is_ssm_group(&diag->evidence->channel.group);
+	bool is_ssm = ip_is_ssm_group(&diag->channel.group);
 
 	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
 		struct port_report report;
@@ -93,8 +87,7 @@ static bool check_members(const struct diagnosis *diag, bool is_sent)
 	bool is_wanted = false;
 
 	for (uint16_t port = 0; proto != NULL && port < router->config.ports.count; port++) {
-		enum member_status status =
-			proto->ops->member_status(proto, port, &diag->evidence->channel);
+		enum member_status status = proto->ops->member_status(proto, port, &diag->channel);
 		const char *name = name_of(diag, port);
 
 		is_wanted |= status > MEMBERS_OF_OTHER_SOURCES;
@@ -120,7 +113,7 @@ static bool check_members(const struct diagnosis *diag, bool is_sent)
 static bool check_tree(const struct diagnosis *diag)
 {
 	const struct node *node = diag->router->node;
-	const struct join *join = node != NULL ? joins_find(node, &diag->evidence->channel) : NULL;
+	const struct join *join = node != NULL ? joins_find(node, &diag->channel) : NULL;
 
 	if (join == NULL || join->state == JOIN_IDLE || join->state == JOIN_ACCEPTED)
 		return false;
@@ -142,7 +135,7 @@ static void check_rx_device(const struct diagnosis *diag, uint16_t port)
 {
 	port = device_port_of(diag, port);
 	for (enum drop_reason reason = DROP_RX_QUEUE_FULL; reason <= DROP_RX_DEVICE; reason++) {
-		uint64_t count = diag->evidence->ports[port].drops.by_reason[reason];
+		uint64_t count = diag->ports[port].drops.by_reason[reason];
 
 		if (count > 0)
 			add_finding(diag, drop_name(reason),
@@ -153,12 +146,11 @@ static void check_rx_device(const struct diagnosis *diag, uint16_t port)
 
 static void check_no_arrivals(const struct diagnosis *diag)
 {
-	const struct evidence *evidence = diag->evidence;
 	const struct router *router = diag->router;
-	const struct route_target *route = rib_find_route(&router->rib, &evidence->channel.source);
+	const struct route_target *route = rib_find_route(&router->rib, &diag->channel.source);
 	bool is_local = route != NULL && route->kind == ROUTE_LINK;
-	uint16_t port = evidence->flow != NULL ? evidence->flow->spec.match.port : PORT_NONE;
-	bool is_static = evidence->flow != NULL && evidence->flow->spec.owner <= FLOW_OWNER_API;
+	uint16_t port = diag->flow != NULL ? diag->flow->spec.match.port : PORT_NONE;
+	bool is_static = diag->flow != NULL && diag->flow->spec.owner <= FLOW_OWNER_API;
 
 	if (port == PORT_NONE && is_local)
 		port = route->port;
@@ -175,14 +167,14 @@ static void check_no_arrivals(const struct diagnosis *diag)
 			    name_of(diag, port));
 	else if (port != PORT_NONE)
 		add_finding(diag, "no_source_seen",
-			    "no packet came in %.15g s; it should arrive on port %s",
-			    evidence->seconds, name_of(diag, port));
+			    "no packet came in %.15g s; it should arrive on port %s", diag->seconds,
+			    name_of(diag, port));
 	else
 		add_finding(diag, "no_source_seen", "no packet came in %.15g s, on any port",
-			    evidence->seconds);
+			    diag->seconds);
 	if (port == PORT_NONE && !is_static && router->node != NULL &&
-	    joins_find(router->node, &evidence->channel) == NULL &&
-	    tree_rule_for(&router->config.trees.rules, &evidence->channel.group) == NULL)
+	    joins_find(router->node, &diag->channel) == NULL &&
+	    tree_rule_for(&router->config.trees.rules, &diag->channel.group) == NULL)
 		add_finding(
 			diag, "no_tree_rule",
 			"the source is on no subnet of this router, and nothing fetches the group");
@@ -199,16 +191,16 @@ static struct adj_path path_of(const struct router *router, const struct flow_ou
 			   &(struct adj_key){output->address, hops[output->kind], output->port});
 }
 
-void explain_find_outputs(struct evidence *evidence)
+static void mark_outputs(struct diagnosis *diag)
 {
-	const struct flow_report *flows[] = {evidence->label_flow, evidence->flow};
+	const struct flow_report *flows[] = {diag->label_flow, diag->flow};
 
 	for (size_t n = 0; n < ARRAY_SIZE(flows); n++) {
 		for (size_t i = 0; flows[n] != NULL && i < flows[n]->spec.output_count; i++) {
-			uint16_t port = path_of(evidence->router, &flows[n]->spec.outputs[i]).port;
+			uint16_t port = path_of(diag->router, &flows[n]->spec.outputs[i]).port;
 
 			if (port != PORT_NONE)
-				evidence->ports[port].is_output = true;
+				diag->ports[port].is_output = true;
 		}
 	}
 }
@@ -216,7 +208,7 @@ void explain_find_outputs(struct evidence *evidence)
 static void check_queue(const struct diagnosis *diag, uint16_t port, bool is_reserved)
 {
 	const struct port_config *config = &diag->router->config.ports.items[port];
-	const struct port_evidence *ports = diag->evidence->ports;
+	const struct port_sample *ports = diag->ports;
 	uint64_t late = ports[port].drops.by_reason[DROP_TX_QUEUE_FULL];
 	uint64_t lost = ports[device_port_of(diag, port)].drops.by_reason[DROP_TX_DEVICE];
 	char limit[64] = "";
@@ -258,7 +250,7 @@ static void check_output(const struct diagnosis *diag, const struct flow_output 
 static uint16_t stray_port(const struct diagnosis *diag, uint16_t wanted)
 {
 	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
-		if (port != wanted && diag->evidence->ports[port].arrived > 0)
+		if (port != wanted && diag->ports[port].arrived > 0)
 			return port;
 	}
 	return PORT_NONE;
@@ -303,7 +295,7 @@ static bool check_flow(const struct diagnosis *diag, const struct flow_report *f
 	for (enum drop_reason reason = DROP_NONE + 1; reason < DROP_REASON_COUNT; reason++) {
 		counted += flow->drops.by_reason[reason];
 		if (flow->drops.by_reason[reason] > 0 && !is_reported_elsewhere[reason] &&
-		    diag->evidence->arrival_port != PORT_NONE)
+		    diag->arrival_port != PORT_NONE)
 			check_drop(diag, flow, reason);
 	}
 	for (size_t i = 0; i < flow->spec.output_count; i++)
@@ -314,18 +306,17 @@ static bool check_flow(const struct diagnosis *diag, const struct flow_report *f
 /* A packet that matches no flow is only counted on its port, together with all others. */
 static void check_arrivals(const struct diagnosis *diag, bool has_reached_flow)
 {
-	const struct evidence *evidence = diag->evidence;
-	const struct port_evidence *port = &evidence->ports[evidence->arrival_port];
-	const char *name = name_of(diag, evidence->arrival_port);
+	const struct port_sample *port = &diag->ports[diag->arrival_port];
+	const char *name = name_of(diag, diag->arrival_port);
 
 	if (port->ttl <= 1)
 		add_finding(diag, "ttl_expired",
 			    "it arrives on port %s with TTL %u, so it may go no further", name,
 			    port->ttl);
-	if (evidence->label != 0 && evidence->label_flow == NULL)
+	if (diag->label != 0 && diag->label_flow == NULL)
 		add_finding(diag, "unknown_label",
-			    "it arrives under label %u, which no flow matches", evidence->label);
-	check_rx_device(diag, evidence->arrival_port);
+			    "it arrives under label %u, which no flow matches", diag->label);
+	check_rx_device(diag, diag->arrival_port);
 	for (enum drop_reason reason = DROP_TRUNCATED; reason <= DROP_BAD_HBH_DATA; reason++) {
 		if (port->drops.by_reason[reason] > 0 && reason != DROP_UNKNOWN_PROTOCOL &&
 		    !has_reached_flow)
@@ -337,8 +328,7 @@ static void check_arrivals(const struct diagnosis *diag, bool has_reached_flow)
 
 static void check_all(const struct diagnosis *diag)
 {
-	const struct evidence *evidence = diag->evidence;
-	bool is_sent = has_outputs(diag, evidence->flow) || has_outputs(diag, evidence->label_flow);
+	bool is_sent = has_outputs(diag, diag->flow) || has_outputs(diag, diag->label_flow);
 
 	if (!check_members(diag, is_sent) && !is_sent) {
 		add_finding(diag, "no_member",
@@ -347,32 +337,31 @@ static void check_all(const struct diagnosis *diag)
 	}
 
 	bool is_refused = check_tree(diag);
-	bool has_reached_flow = check_flow(diag, evidence->label_flow);
+	bool has_reached_flow = check_flow(diag, diag->label_flow);
 
-	has_reached_flow |= check_flow(diag, evidence->flow);
+	has_reached_flow |= check_flow(diag, diag->flow);
 	for (uint16_t port = 0; port < diag->router->config.ports.count; port++) {
-		const struct flow_report *flow =
-			evidence->flow != NULL ? evidence->flow : evidence->label_flow;
+		const struct flow_report *flow = diag->flow != NULL ? diag->flow : diag->label_flow;
 
-		if (flow != NULL && evidence->ports[port].is_output)
+		if (flow != NULL && diag->ports[port].is_output)
 			check_queue(diag, port, flow->spec.is_reserved);
 	}
-	if (evidence->arrival_port != PORT_NONE)
+	if (diag->arrival_port != PORT_NONE)
 		check_arrivals(diag, has_reached_flow);
 	else if (!is_refused)
 		check_no_arrivals(diag);
 }
 
-json_t *explain_findings(const struct evidence *evidence)
+void explain_diagnose(struct diagnosis *diag)
 {
-	struct diagnosis diag = {evidence, evidence->router, json_array()};
-	const struct channel *channel = &evidence->channel;
+	const struct channel *channel = &diag->channel;
 
+	mark_outputs(diag);
+	diag->findings = json_array();
 	if (!ip_is_routable_group(&channel->group))
-		add_finding(&diag, "link_local_group", "this group stays on its link");
+		add_finding(diag, "link_local_group", "this group stays on its link");
 	else if (!ip_is_host(&channel->source) || ip_is_link_local(&channel->source))
-		add_finding(&diag, "bad_source", "packets from this address are never routed");
+		add_finding(diag, "bad_source", "packets from this address are never routed");
 	else
-		check_all(&diag);
-	return diag.findings;
+		check_all(diag);
 }

@@ -140,8 +140,7 @@ static json_t *flow_list(struct rpc_call *call)
 	    !field_uint32(field_member(params, "limit"), 1, UINT32_MAX, &limit) ||
 	    !read_cursor(field_member(params, "cursor"), &start))
 		return NULL;
-	return api_view_flows(call->context, &filter, start,
-			      limit < RPC_LARGEST_PAGE ? limit : RPC_LARGEST_PAGE);
+	return api_view_flows(call->context, &filter, start, MIN(limit, RPC_LARGEST_PAGE));
 }
 
 /* A protocol's method sees only its node, whose timers are run before it and armed after. */
