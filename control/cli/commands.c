@@ -18,7 +18,12 @@ static int finish(const struct invocation *invocation, json_t *result, const str
 {
 	if (result == NULL)
 		return show_failure(error, invocation->client.refusal, invocation->wants_json);
-	(invocation->wants_json ? show_json : invocation->command->show)(result);
+	if (invocation->wants_json)
+		show_json(result);
+	else if (invocation->command->show != NULL)
+		invocation->command->show(result);
+	else
+		puts(invocation->command->done);
 	json_decref(result);
 	return EXIT_DONE;
 }
@@ -144,12 +149,6 @@ static int run_save(struct invocation *invocation)
 		      &error);
 }
 
-static void show_left(json_t *result)
-{
-	(void)result;
-	puts("Took back the join.");
-}
-
 static void show_added(json_t *result)
 {
 	const char *unresolved = json_string_value(json_object_get(result, "unresolved"));
@@ -158,12 +157,6 @@ static void show_added(json_t *result)
 							       : "Added the flow.");
 	if (unresolved != NULL)
 		log_warning("an output sends nothing: %s", drop_meaning(drop_find(unresolved)));
-}
-
-static void show_deleted(json_t *result)
-{
-	(void)result;
-	puts("Deleted the flow.");
 }
 
 static const char flow_add_details[] =
@@ -197,7 +190,7 @@ static const struct command first_commands[] = {
 	{"flow", "delete", "MATCH", "delete a flow",
 	 "Examples:\n  ramify flow delete source 10.0.0.5 group 232.1.1.1\n"
 	 "  ramify flow delete label 200\n",
-	 .method = "flow.delete", .read_params = args_to_match, .show = show_deleted},
+	 .method = "flow.delete", .read_params = args_to_match, .done = "Deleted the flow."},
 	{"drop", "list", NULL, "show what was dropped, and why", NULL, .method = "drop.list",
 	 .show = show_drops},
 	{"top", NULL, "[KEY VALUE]...", "show live rates of the ports and the busiest channels",
@@ -255,7 +248,7 @@ static const struct command first_commands[] = {
 	 .method = "tree.join", .read_params = args_to_object, .show = show_status},
 	{"tree", "leave", "source S group G", "take back a 'tree join'",
 	 "Example:\n  ramify tree leave source 10.0.0.5 group 232.1.1.1\n", .method = "tree.leave",
-	 .read_params = args_to_object, .show = show_left},
+	 .read_params = args_to_object, .done = "Took back the join."},
 	{"topology", "list", NULL, "show the links that routes are found on", NULL,
 	 .method = "topology.list", .show = show_topology},
 	{"topology", "draw", "FILE [KEY VALUE]...",
@@ -263,7 +256,7 @@ static const struct command first_commands[] = {
 	 "FILE is drawn by Graphviz if it ends in .svg, .png or .pdf, and is DOT otherwise.\n"
 	 "KEY is source or group, to draw only their policies.\n"
 	 "\nExample:\n  ramify topology draw rmm.svg group 232.1.1.1\n",
-	 .method = "topology.draw", .show = show_done, .run = run_draw, .is_for_controller = true},
+	 .method = "topology.draw", .done = "Done.", .run = run_draw, .is_for_controller = true},
 	{0},
 };
 

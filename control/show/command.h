@@ -19,6 +19,7 @@ struct command {
 	json_t *(*read_params)(char **words, struct error *error);
 	/* Where the result is a page of a list, this is given the list's items. */
 	void (*show)(json_t *result);
+	const char *done; /* what a command with no `show` prints */
 	/* For a command that does more than call its method. Returns the exit status. */
 	int (*run)(struct invocation *invocation);
 	bool is_for_controller; /* which has another socket */

@@ -99,10 +99,8 @@ void show_ports(json_t *ports)
 				  show_get_text(port, "mode"));
 		else
 			table_add(&table, "%s", show_get_text(port, "driver"));
-		table_add(&table, "%s", show_get_text(port, "linux_interface"));
-		table_add(&table, "%s", show_get_text(port, "mac"));
-		table_add(&table, "%d", (int)show_get_int(port, "mtu"));
-		table_add(&table, "%s", phrase_of_value(json_object_get(port, "addresses")).text);
+		table_add_members(&table, port,
+				  WORDS("linux_interface", "mac", "mtu", "addresses"));
 		table_add_count(&table, show_get_int(port, "rx_packets"));
 		table_add_count(&table, show_get_int(port, "tx_packets"));
 		table_add(&table, "%g Mbit/s", reserved_mbps);
@@ -153,12 +151,6 @@ void show_drops(json_t *drops)
 		table_add(&table, "%s", drop_meaning(drop_find(name)));
 	}
 	table_finish(&table, "No drops.");
-}
-
-void show_done(json_t *result)
-{
-	(void)result;
-	puts("Done.");
 }
 
 void table_add_members(struct table *table, const json_t *object, const char *const *keys)

@@ -15,7 +15,6 @@ void show_ports(json_t *ports);
 /* Takes the array of flows. */
 void show_flows(json_t *flows);
 void show_drops(json_t *drops);
-void show_done(json_t *result);
 
 struct table;
 

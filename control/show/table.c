@@ -76,30 +76,19 @@ static void print_row(const struct table *table, char *const *cells, const int *
 		putchar('\n');
 }
 
-static bool is_blank(const struct table *table, size_t column)
-{
-	for (size_t i = table->column_count + column; i < table->cell_count;
-	     i += table->column_count) {
-		if (table->cells[i][0] != '\0')
-			return false;
-	}
-	return true;
-}
-
 /* A column with nothing in it is left out, unless it is the last. */
 static void print_rows(const struct table *table)
 {
 	int widths[TABLE_MAX_COLUMNS] = {0};
 
-	for (size_t i = 0; i < table->cell_count; i++) {
-		int length = (int)strlen(table->cells[i]);
+	for (size_t column = 0; column < table->column_count; column++) {
+		size_t width = 0;
 
-		if (length > widths[i % table->column_count])
-			widths[i % table->column_count] = length;
-	}
-	for (size_t column = 0; column + 1 < table->column_count; column++) {
-		if (is_blank(table, column))
-			widths[column] = 0;
+		for (size_t i = table->column_count + column; i < table->cell_count;
+		     i += table->column_count)
+			width = MAX(width, strlen(table->cells[i]));
+		if (width > 0 || column + 1 == table->column_count)
+			widths[column] = (int)MAX(width, strlen(table->cells[column]));
 	}
 	for (size_t i = 0; i + table->column_count <= table->cell_count; i += table->column_count)
 		print_row(table, table->cells + i, widths);

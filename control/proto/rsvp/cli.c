@@ -121,10 +121,10 @@ static const struct command commands[] = {
 	 lsp_add_details, .method = "lsp.add", .read_params = args_to_lsp, .show = show_lsp_added},
 	{"lsp", "reroute", "name NAME", "move an LSP to the best routes, with no loss",
 	 "Example:\n  ramify lsp reroute name tv\n", .method = "lsp.reroute",
-	 .read_params = args_to_object, .show = show_done},
+	 .read_params = args_to_object, .done = "Done."},
 	{"lsp", "delete", "name NAME", "tear an LSP down",
 	 "Example:\n  ramify lsp delete name tv\n", .method = "lsp.delete",
-	 .read_params = args_to_object, .show = show_done},
+	 .read_params = args_to_object, .done = "Done."},
 	{0},
 };
 
