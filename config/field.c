@@ -1,6 +1,5 @@
 #include "config/field.h"
 
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/text.h"

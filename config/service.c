@@ -1,7 +1,5 @@
 #include "config/service.h"
 
-#include "config/document.h"
-
 enum {
 	DEFAULT_METRICS_PORT = 9784,
 };

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "config/document.h"
 #include "config/list.h"
 #include "config/sections.h"
 #include "lib/text.h"

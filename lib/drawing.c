@@ -1,7 +1,6 @@
 #include "lib/drawing.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "lib/program.h"

@@ -1,7 +1,6 @@
 #include "control/api/events.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/queue.h>
 
 #include "control/node/json.h"

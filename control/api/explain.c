@@ -1,5 +1,4 @@
 /* channel.explain: observes one channel on all ports, and in the flows that match it. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "config/flow_json.h"

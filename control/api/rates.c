@@ -1,7 +1,6 @@
 /* rate.list: how the counters grow while the caller waits. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "config/flow_json.h"
 #include "control/api/methods.h"

@@ -1,8 +1,6 @@
 /* The running configuration: the file as it was applied, with what the socket has changed. */
 #include <errno.h>
 #include <limits.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "config/flow_json.h"
 #include "control/api/events.h"

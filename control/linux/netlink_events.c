@@ -1,5 +1,4 @@
 /* Applies netlink messages about links, addresses, routes and neighbours to the RIB. */
-#include <string.h>
 
 #include "control/linux/state.h"
 

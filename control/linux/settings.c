@@ -1,6 +1,5 @@
 /* Writing the configuration's addresses, neighbours and routes into Linux. */
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "control/linux/state.h"

@@ -1,7 +1,6 @@
 /* What a DPDK device needs: DPDK's driver, and for PCI the right kernel driver. */
 #include <glob.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "control/preflight/state.h"

@@ -1,6 +1,5 @@
 /* What ports need of Linux: their interfaces, a kernel for XDP, capabilities, and TAP for twins. */
 #include <errno.h>
-#include <stdio.h>
 #include <sys/resource.h>
 #include <unistd.h>
 

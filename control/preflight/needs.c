@@ -1,7 +1,6 @@
 /* Collects the unmet needs, and reports them. */
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "control/preflight/state.h"
 #include "lib/log.h"

@@ -1,7 +1,6 @@
 #include "control/show/show.h"
 
 #include <stdio.h>
-#include <string.h>
 
 #include "control/show/format.h"
 #include "control/show/table.h"
