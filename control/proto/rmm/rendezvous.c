@@ -72,7 +72,7 @@ void rmm_rr_report(struct rmm_tree *tree)
 		rr_egress->outcome = outcome;
 		LIST_FOREACH (request, &rr_egress->requests, in_egress) {
 			if (request->psb != NULL)
-				rsvp_group_touch(request->psb);
+				rsvp_psb_mark_dirty(request->psb);
 		}
 	}
 }

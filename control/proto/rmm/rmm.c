@@ -15,7 +15,7 @@ static struct proto *start(struct node *node)
 			    .lsps = MAP_KEYED_BY(uint64_t),
 			    .opaque_handler = rmm_egress_set_handler()};
 	work_queue_init(&rmm->dirty, node, rmm_tree_update);
-	rsvp_set_annex_reader(node, &rmm->opaque_handler);
+	rsvp_set_opaque_handler(node, &rmm->opaque_handler);
 	rmm_sessions_start(rmm);
 	node->needs_udp_socket |= rmm_settings(node->settings)->controller_count > 0;
 	return &rmm->protocol;
@@ -26,7 +26,7 @@ static void stop(struct proto *protocol)
 	struct rmm *rmm = (struct rmm *)protocol;
 
 	rmm_sessions_stop(rmm);
-	rsvp_set_annex_reader(protocol->node, NULL);
+	rsvp_set_opaque_handler(protocol->node, NULL);
 	MAP_FOREACH (struct rmm_tree, tree, &rmm->trees)
 		rmm_tree_remove(tree);
 	map_clear(&rmm->lsps, rmm_lsp_free);

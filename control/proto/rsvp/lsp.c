@@ -204,7 +204,7 @@ uint32_t rsvp_phop_label(struct phop *phop)
 void rsvp_lsp_mark_dirty(struct rsvp_lsp *lsp)
 {
 	MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs)
-		rsvp_group_touch(psb);
+		rsvp_psb_mark_dirty(psb);
 }
 
 struct sub_group rsvp_new_sub_group(struct rsvp_lsp *lsp)

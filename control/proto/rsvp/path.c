@@ -173,7 +173,7 @@ static void accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	/* A full Path may mean that the PHOP has lost our Resv. */
 	rsvp_resv_resend(psb);
 	if (psb->has_failures)
-		rsvp_group_touch(psb);
+		rsvp_psb_mark_dirty(psb);
 }
 
 void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path)
@@ -201,7 +201,7 @@ void rsvp_receive_path_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 	if (psb != NULL && rsvp_compare_id(&psb->soft, tear) == ID_OLDER)
 		return;
 	if (psb != NULL && rsvp_clear_s2ls(psb->objects, psb->length, tear->objects)) {
-		rsvp_group_touch(psb);
+		rsvp_psb_mark_dirty(psb);
 		return;
 	}
 	rsvp_tombstone_add(neighbor, tear, &tear->sender);
@@ -250,7 +250,7 @@ static bool move_leaves(struct path_out *sent, const struct nhop *to)
 			override->neighbor = to->id;
 	}
 	free(routes.items);
-	rsvp_group_touch(sent->psb);
+	rsvp_psb_mark_dirty(sent->psb);
 	return has_moved_all;
 }
 

@@ -21,7 +21,7 @@ static void on_cleanup_timeout(struct timer *timer)
 	struct path_out *sent = CONTAINER_OF(timer, struct path_out, rsb.soft.cleanup_timer);
 
 	rsvp_rsb_clear(sent);
-	rsvp_group_touch(sent->psb);
+	rsvp_psb_mark_dirty(sent->psb);
 }
 
 static void send_path_tear(const struct path_out *sent)

@@ -8,7 +8,7 @@ enum {
 	PSBS_PER_TREE = 4,
 };
 
-void rsvp_group_touch(struct rsvp_psb *psb)
+void rsvp_psb_mark_dirty(struct rsvp_psb *psb)
 {
 	work_queue_add(&psb->lsp->rsvp->dirty, &psb->work);
 }
@@ -39,7 +39,7 @@ static void deliver_opaque(struct rsvp_psb *psb, const struct rsvp_message *path
 		handler->removed(old);
 }
 
-void rsvp_set_annex_reader(struct node *node, struct rsvp_opaque_handler *handler)
+void rsvp_set_opaque_handler(struct node *node, struct rsvp_opaque_handler *handler)
 {
 	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp_of(node)->lsps) {
 		MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs)
@@ -125,7 +125,7 @@ struct rsvp_psb *rsvp_psb_store(struct rsvp_lsp *lsp, struct rsvp_neighbor *neig
 	psb->length = path->state.left;
 	psb->ttl = neighbor != NULL ? path->ttl - (path->ttl > 0) : RSVP_FIRST_TTL;
 	psb->has_new_path = true;
-	rsvp_group_touch(psb);
+	rsvp_psb_mark_dirty(psb);
 	return psb;
 }
 

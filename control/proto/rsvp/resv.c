@@ -53,7 +53,7 @@ static void send_downstream(struct path_out *sent, uint8_t type, const struct rs
 	rsvp_send_once(sent->nhop->neighbor, &builder);
 	if (type == RSVP_RESV_CONF) {
 		sent->rsb.confirm_to = 0;
-		rsvp_group_touch(sent->psb);
+		rsvp_psb_mark_dirty(sent->psb);
 	}
 }
 
@@ -78,7 +78,7 @@ static bool store_rsb(struct path_out *sent, const struct rsvp_message *resv, st
 	}
 	rsvp_copy_forwarded(&kept, resv->objects);
 	if (sent->rsb.objects == NULL || !reader_equal(rsb_objects(sent), rsvp_written(&kept)))
-		rsvp_group_touch(sent->psb);
+		rsvp_psb_mark_dirty(sent->psb);
 	sent->nhop->rsb_count += sent->rsb.objects == NULL;
 	free(sent->rsb.objects);
 	sent->rsb.objects = kept.start;
@@ -107,7 +107,7 @@ static uint32_t receive_filter_spec(struct path_out *sent, struct rsvp_neighbor 
 		rsvp_lsp_publish(nhop->lsp);
 	if (order == ID_NEWER && resv->confirm_to != 0) {
 		sent->rsb.confirm_to = resv->confirm_to;
-		rsvp_group_touch(sent->psb);
+		rsvp_psb_mark_dirty(sent->psb);
 		if (nhop->lsp->head != NULL)
 			send_downstream(sent, RSVP_RESV_CONF, resv,
 					&(struct rsvp_error_spec){.node = nhop->lsp->key.sender});
@@ -152,7 +152,7 @@ void rsvp_receive_resv_tear(struct rsvp_neighbor *neighbor, const struct rsvp_me
 
 		if (sent == NULL || rsvp_compare_id(&sent->rsb.soft, tear) == ID_OLDER)
 			continue;
-		rsvp_group_touch(sent->psb);
+		rsvp_psb_mark_dirty(sent->psb);
 		if (rsvp_clear_s2ls(sent->rsb.objects, sent->rsb.length, filter.objects))
 			continue;
 		rsvp_tombstone_add(neighbor, tear, &filter.sender);

@@ -20,7 +20,7 @@ static void retry_psbs(struct timer *timer)
 			map_clear(&lsp->overrides, free);
 		MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs) {
 			if (rsvp->has_network_changed || psb->has_failures)
-				rsvp_group_touch(psb);
+				rsvp_psb_mark_dirty(psb);
 		}
 	}
 	rsvp->has_network_changed = false;

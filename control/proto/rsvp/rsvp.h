@@ -117,6 +117,6 @@ struct rsvp_opaque_handler {
 };
 
 /* Removes all opaque objects from the present handler first. The new one may be NULL. */
-void rsvp_set_annex_reader(struct node *node, struct rsvp_opaque_handler *handler);
+void rsvp_set_opaque_handler(struct node *node, struct rsvp_opaque_handler *handler);
 /* Marks the PSB dirty, so that its Paths and its Resv, with any reply, are worked out again. */
-void rsvp_group_touch(struct rsvp_psb *psb);
+void rsvp_psb_mark_dirty(struct rsvp_psb *psb);
