@@ -10,8 +10,7 @@
 
 #include "bench/sim/controllers.h"
 #include "bench/sim/playback.h"
-#include "control/proto/rsvp/message.h"
-#include "control/proto/rsvp/rsvp.h"
+#include "control/proto/rsvp/tunnel.h"
 #include "control/signalling/session.h"
 #include "model/wire.h"
 #include "test/fuzz/fuzz.h"
@@ -211,7 +210,7 @@ static void add_lsp(struct network *network)
 	spec.name[0] = 'p';
 	spec.leaves = &(struct lsp_leaf){.address = network->routers[3].node.id};
 	spec.leaf_count = 1;
-	EXPECT(rsvp_set_lsp(&network->routers[0].node, &spec, FLOW_OWNER_CONFIG) == LSP_ADDED);
+	EXPECT(rsvp_set_lsp(&network->routers[0].node, &spec, FLOW_OWNER_CONFIG));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)

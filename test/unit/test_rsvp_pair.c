@@ -53,7 +53,7 @@ static void add_lsps(struct pair *pair)
 	spec.leaf_count = 1;
 	for (unsigned i = 0; i < WAVE; i++) {
 		snprintf(spec.name, sizeof(spec.name), "%u", pair->lsp_count++);
-		assert_int_equal(rsvp_set_lsp(pair->head, &spec, FLOW_OWNER_API), LSP_ADDED);
+		assert_true(rsvp_set_lsp(pair->head, &spec, FLOW_OWNER_API));
 	}
 }
 
@@ -107,7 +107,7 @@ static bool is_replaced_after(uint32_t error)
 
 	leaf->error = (struct rsvp_error_spec){routes_router_id(1), 0, error};
 	rsvp_cspf_avoid(tunnel->active, leaf);
-	assert_true(rsvp_reroute_lsp(pair.head, spec.name));
+	rsvp_tunnel_reroute(tunnel);
 	messages_in(&pair, US_PER_SECOND);
 
 	bool is_replaced = tunnel->active->lsp->key.lsp_id != old_id;

@@ -356,11 +356,8 @@ void rmm_share_remove(struct lsp_share *share)
 {
 	struct aggregate_lsp *lsp = share->lsp;
 
-	for (struct egress_entry *entry = LIST_FIRST(&share->entries), *next; entry != NULL;
-	     entry = next) {
-		next = LIST_NEXT(entry, in_share);
-		rmm_entry_remove(entry);
-	}
+	while (!LIST_EMPTY(&share->entries))
+		rmm_entry_remove(LIST_FIRST(&share->entries));
 	timer_cancel(node_of(lsp->rmm)->timers, &share->linger_timer);
 	TAILQ_REMOVE(&lsp->shares[share->state], share, in_state);
 	lsp->share_count--;

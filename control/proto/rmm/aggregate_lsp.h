@@ -98,4 +98,4 @@ void rmm_entry_remove(struct egress_entry *entry);
 /* Gives the tunnel the slices that have changed; or all, if it is new. */
 void rmm_slices_publish(struct aggregate_lsp *lsp, bool is_tunnel_new);
 void rmm_slices_receive_reply(struct rsvp_client *client, uint32_t number, struct reader reply);
-struct rsvp_opaque_handler rmm_egress_set_handler(void);
+extern const struct rsvp_opaque_handler rmm_slice_handler;

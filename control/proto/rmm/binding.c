@@ -74,11 +74,10 @@ static bool leads_to(const struct lsp_share *share, uint32_t leaf)
 	return rsvp_spec_leaf(&share->lsp->spec, leaf) != NULL;
 }
 
-static struct rsvp_leaf_status status_of(const struct lsp_share *share, uint32_t leaf)
+/* The tunnel that carries the share's channel; or NULL. */
+static const struct rsvp_tunnel *carrier_of(const struct lsp_share *share)
 {
-	return share->is_carried && share->lsp->tunnel != NULL
-		       ? rsvp_leaf_status(share->lsp->tunnel, leaf)
-		       : (struct rsvp_leaf_status){0};
+	return share != NULL && share->is_carried ? share->lsp->tunnel : NULL;
 }
 
 /* If another leaf failed the share, this one is pending: the next LSP leaves that one out. */
@@ -102,7 +101,7 @@ enum join_failure rmm_binding_outcome(const struct lsp_binding *binding, uint32_
 	if (share->failure != JOIN_FAILURE_NONE)
 		return share->failed_leaf == 0 || share->failed_leaf == leaf ? share->failure
 									     : OUTCOME_PENDING;
-	if (status_of(share, leaf).is_reached)
+	if (carrier_of(share) != NULL && rsvp_leaf_status(carrier_of(share), leaf).is_reached)
 		return JOIN_FAILURE_NONE;
 	return share->state == SHARE_ADMITTED && share->lsp->failed_leaf == leaf
 		       ? share->lsp->failure
@@ -111,13 +110,12 @@ enum join_failure rmm_binding_outcome(const struct lsp_binding *binding, uint32_
 
 uint32_t rmm_binding_delay_us(const struct lsp_binding *binding, uint32_t leaf)
 {
-	return status_of(binding->current, leaf).delay_us;
+	return rsvp_leaf_status(carrier_of(binding->current), leaf).delay_us;
 }
 
 bool rmm_binding_add_outputs(const struct lsp_binding *binding, struct flow_spec *flow)
 {
-	const struct lsp_share *share = binding->current;
+	const struct rsvp_tunnel *tunnel = carrier_of(binding->current);
 
-	return share == NULL || !share->is_carried || share->lsp->tunnel == NULL ||
-	       rsvp_tunnel_add_outputs(share->lsp->tunnel, flow);
+	return tunnel == NULL || rsvp_tunnel_add_outputs(tunnel, flow);
 }

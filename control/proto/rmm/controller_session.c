@@ -30,14 +30,10 @@ static void describe_to(struct session *session)
 								.subnet = node->subnets[i].prefix});
 	PEERS_FOREACH (peer, node) {
 		const struct node_port *port = &node->ports[peer->key.port];
+		struct te_link link = {node->id, peer->key.id, ip_number(&port->ipv4),
+				       ip_number(&peer->address), .quality = port->config->link};
 
-		rmm_message_send(session, &(struct rmm_message){.type = RMM_LINK,
-								.link = {node->id,
-									 peer->key.id,
-									 ip_number(&port->ipv4),
-									 ip_number(&peer->address),
-									 port->config->link,
-									 {0}}});
+		rmm_message_send(session, &(struct rmm_message){.type = RMM_LINK, .link = link});
 	}
 	rmm_message_send(session, &(struct rmm_message){.type = RMM_DESCRIBED});
 }
@@ -46,14 +42,13 @@ static uint64_t hash_description(const struct node *node)
 {
 	uint64_t hash = 0;
 
-	for (const struct node_subnet *subnet = node->subnets;
-	     subnet < node->subnets + node->subnet_count; subnet++) {
-		const uint8_t *bytes = subnet->prefix.address.bytes;
+	for (size_t i = 0; i < node->subnet_count; i++) {
+		const struct ip_prefix *subnet = &node->subnets[i].prefix;
 
-		hash = envelope_keyed_hash(
-			node,
-			envelope_keyed_hash(node, hash + subnet->prefix.length, load64(bytes)),
-			load64(bytes + sizeof(uint64_t)));
+		hash = envelope_keyed_hash(node, hash + subnet->length,
+					   load64(subnet->address.bytes));
+		hash = envelope_keyed_hash(node, hash,
+					   load64(subnet->address.bytes + sizeof(hash)));
 	}
 	PEERS_FOREACH (peer, node) {
 		const struct link_quality *link = &node->ports[peer->key.port].config->link;
@@ -171,33 +166,30 @@ void rmm_sessions_stop(struct rmm *rmm)
 		session_leave(&rmm->controllers[i].session);
 }
 
+static json_t *show_controller(const struct controller_session *controller)
+{
+	const struct session *session = &controller->session;
+	uint64_t uptime_us = node_now_us(session->node) - session->up_since_us;
+
+	return json_pack(
+		"{ss sb sb so ss*}", "address", endpoint_format(&controller->endpoint).text, "up",
+		session->is_up, "followed", controller == controller->rmm->followed, "uptime_s",
+		session->is_up ? json_seconds(uptime_us) : json_null(), "problem",
+		controller->last_drop != DROP_NONE ? drop_name(controller->last_drop) : NULL);
+}
+
 static json_t *controller_list(struct rpc_call *call)
 {
 	const struct node *node = ((struct protocol_context *)call->context)->node;
+	const struct rmm *rmm = node != NULL ? (struct rmm *)node->protocols[FLOW_OWNER_RMM] : NULL;
 
 	if (!rpc_takes_nothing(call))
 		return NULL;
-	if (node == NULL)
-		return json_array();
 
-	const struct rmm *rmm = (const struct rmm *)node->protocols[FLOW_OWNER_RMM];
 	json_t *all = json_array();
 
-	for (const struct controller_session *controller = rmm->controllers;
-	     controller < rmm->controllers + controller_count(rmm); controller++)
-		json_array_append_new(
-			all, json_pack("{ss sb sb so ss*}", "address",
-				       endpoint_format(&controller->endpoint).text, "up",
-				       controller->session.is_up, "followed",
-				       controller == rmm->followed, "uptime_s",
-				       controller->session.is_up
-					       ? json_seconds(node_now_us(node) -
-							      controller->session.up_since_us)
-					       : json_null(),
-				       "problem",
-				       controller->last_drop != DROP_NONE
-					       ? drop_name(controller->last_drop)
-					       : NULL));
+	for (size_t i = 0; rmm != NULL && i < controller_count(rmm); i++)
+		json_array_append_new(all, show_controller(&rmm->controllers[i]));
 	return all;
 }
 

@@ -1,16 +1,8 @@
 /* The egress: it reports its members to the controllers, and receives the outcomes. */
-#include <stdlib.h>
-
 #include "control/proto/rmm/state.h"
 
 enum {
 	CLASS_REVIEW_US = 1000000,
-};
-
-struct rmm_receiver {
-	struct channel channel;
-	struct rmm_demand demand;
-	uint32_t served_by;
 };
 
 static struct rmm_message report_of(const struct rmm_receiver *receiver)
@@ -116,11 +108,4 @@ void rmm_egress_fail_pending(struct rmm *rmm)
 		if (joins_find(node_of(rmm), &receiver->channel)->state == JOIN_TRYING)
 			joins_fail(node_of(rmm), &receiver->channel, JOIN_NO_CONTROLLER);
 	}
-}
-
-uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *channel)
-{
-	const struct rmm_receiver *receiver = map_find(&rmm->receivers, channel);
-
-	return receiver != NULL ? receiver->served_by : 0;
 }

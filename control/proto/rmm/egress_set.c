@@ -120,14 +120,14 @@ static void publish(struct aggregate_lsp *lsp, struct egress_slice *slice)
 	uint8_t bytes[RSVP_MAX_OPAQUE_SIZE];
 	uint8_t context[2 * sizeof(uint32_t)];
 	struct writer object = writer_over(bytes, sizeof(bytes));
-	const struct egress_entry *entry;
+	struct egress_entry *entry;
 
 	slice->version = ++lsp->rmm->last_serial;
 	writer_be32(&object, slice->version);
 	LIST_FOREACH (entry, &slice->entries, in_slice) {
 		channel_to_wire(&object, &entry->channel);
 		writer_be32(&object, entry->egress);
-		rmm_demand_write(&object, &entry->demand);
+		rmm_code_demand(&(struct codec){.writer = &object}, &entry->demand);
 	}
 	while (object.length % 4 != 0)
 		writer_u8(&object, 0);
@@ -165,9 +165,9 @@ void rmm_slices_receive_reply(struct rsvp_client *client, uint32_t number, struc
 	if (slice == NULL || slice->version == 0 || reader_be32(&reply) != slice->version)
 		return;
 	LIST_FOREACH (entry, &slice->entries, in_slice) {
-		bool is_pending = reply.left == 0 || reader_peek(&reply) == PENDING_ON_WIRE;
-		enum join_failure failure = rmm_failure_read(&reply);
-		enum join_failure outcome = is_pending ? OUTCOME_PENDING : failure;
+		uint8_t code = reply.left > 0 ? reader_u8(&reply) : PENDING_ON_WIRE;
+		enum join_failure failure = code < JOIN_FAILURE_COUNT ? code : JOIN_REFUSED;
+		enum join_failure outcome = code == PENDING_ON_WIRE ? OUTCOME_PENDING : failure;
 
 		if (outcome != entry->outcome && entry->share->binding != NULL)
 			rmm_tree_mark_dirty(entry->share->binding->tree);
@@ -192,11 +192,10 @@ static void slice_removed(void *item)
 	free(received);
 }
 
-static void *slice_added(struct rsvp_opaque_handler *handler, struct rsvp_psb *psb, uint32_t sender,
+static void *slice_added(struct node *node, struct rsvp_psb *psb, uint32_t sender,
 			 struct reader object)
 {
-	struct rmm *rmm = CONTAINER_OF(handler, struct rmm, opaque_handler);
-	const struct node *node = node_of(rmm);
+	struct rmm *rmm = (struct rmm *)node->protocols[FLOW_OWNER_RMM];
 	struct received_slice *received = calloc(1, sizeof(*received));
 	uint8_t context[2 * sizeof(uint32_t)];
 
@@ -211,11 +210,13 @@ static void *slice_added(struct rsvp_opaque_handler *handler, struct rsvp_psb *p
 	       object.left >= SHORTEST_ENTRY) {
 		struct channel channel = channel_from_wire(&object);
 		uint32_t egress = reader_be32(&object);
-		struct rmm_demand demand = rmm_demand_read(&object);
-		struct rmm_tree *tree = !object.overran ? rmm_tree_get(rmm, &channel) : NULL;
 		struct egress_request *request = &received->requests[received->count++];
 
-		*request = (struct egress_request){.psb = psb, .demand = demand};
+		request->psb = psb;
+		rmm_code_demand(&(struct codec){.reader = &object}, &request->demand);
+
+		struct rmm_tree *tree = !object.overran ? rmm_tree_get(rmm, &channel) : NULL;
+
 		if (tree != NULL)
 			rmm_request_add(request, tree, egress);
 	}
@@ -236,7 +237,4 @@ static void write_reply(void *item, struct writer *reply)
 	}
 }
 
-struct rsvp_opaque_handler rmm_egress_set_handler(void)
-{
-	return (struct rsvp_opaque_handler){slice_added, slice_removed, write_reply};
-}
+const struct rsvp_opaque_handler rmm_slice_handler = {slice_added, slice_removed, write_reply};

@@ -10,21 +10,16 @@ enum {
 	RETRY_SPACING_US = 2000,
 };
 
-static void schedule_retry(struct rmm_tree *tree, struct rmm_policy *policy)
+void rmm_fall_back(struct rmm_tree *tree, struct rmm_policy *policy)
 {
 	struct node *node = node_of(tree->rmm);
 	uint64_t doubled_us = backoff_us(FIRST_RETRY_US, policy->retries, LONGEST_RETRY_US);
 	uint64_t wait_us =
 		node_jitter(node, MAX(doubled_us, tree->rmm->trees.count * RETRY_SPACING_US));
 
+	policy->is_direct = true;
 	policy->retry_us = node_now_us(node) + wait_us;
 	timer_arm_within(node->timers, &tree->retry_timer, wait_us);
-}
-
-void rmm_fallback_begin(struct rmm_tree *tree, struct rmm_policy *policy)
-{
-	policy->is_direct = true;
-	schedule_retry(tree, policy);
 }
 
 /* Returns 0 if the TED lacks either router, and INFINITY if it has no path with that bandwidth. */
@@ -76,7 +71,7 @@ void rmm_fallback_retry(struct timer *retry_timer)
 			policy->retries++;
 			rmm_tree_mark_dirty(tree);
 		} else {
-			schedule_retry(tree, policy);
+			rmm_fall_back(tree, policy);
 		}
 	}
 }

@@ -77,15 +77,15 @@ static enum join_failure outcome_to_rr(const struct rmm_tree *tree,
 				       const struct egress_assignment *assignment,
 				       const struct rmm_policy *policy)
 {
+	uint32_t leaf = assignment->key.rendezvous;
 	enum join_failure outcome =
-		tree->lacks_flow ? JOIN_STATE_LIMIT
-				 : rmm_binding_outcome(&tree->binding, assignment->key.rendezvous);
+		tree->lacks_flow ? JOIN_STATE_LIMIT : rmm_binding_outcome(&tree->binding, leaf);
 
-	return outcome == JOIN_FAILURE_NONE &&
-			       rmm_binding_delay_us(&tree->binding, assignment->key.rendezvous) >
-				       policy->demand.max_delay_us
+	if (outcome != JOIN_FAILURE_NONE)
+		return outcome;
+	return rmm_binding_delay_us(&tree->binding, leaf) > policy->demand.max_delay_us
 		       ? JOIN_TOO_SLOW
-		       : outcome;
+		       : JOIN_FAILURE_NONE;
 }
 
 static void place(struct rmm_tree *tree, struct egress_assignment *assignment,
@@ -144,9 +144,8 @@ static bool has_failed(enum join_failure outcome)
 /* Reports an egress's outcome, or falls back. Its old RR is kept until the new one serves it. */
 static void review(struct rmm_tree *tree, struct rmm_policy *policy)
 {
-	struct egress_assignment *wanted =
-		map_find(&tree->assignments,
-			 &(struct assignment_key){policy->egress, wanted_rr(tree, policy)});
+	struct assignment_key key = {policy->egress, wanted_rr(tree, policy)};
+	struct egress_assignment *wanted = map_find(&tree->assignments, &key);
 
 	if (wanted == NULL)
 		return;
@@ -172,7 +171,7 @@ static void review(struct rmm_tree *tree, struct rmm_policy *policy)
 	}
 	if (has_failed(outcome) && wanted->key.rendezvous != own_id(tree) && !policy->relays) {
 		rmm_ingress_unassign(tree, wanted);
-		rmm_fallback_begin(tree, policy);
+		rmm_fall_back(tree, policy);
 	} else if (is_served || !is_pending) {
 		rmm_policy_report(tree, policy, is_served ? JOIN_FAILURE_NONE : outcome,
 				  via != policy->egress ? via : own_id(tree));

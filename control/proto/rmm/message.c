@@ -1,6 +1,5 @@
 #include "control/proto/rmm/message.h"
 
-#include "control/signalling/codec.h"
 #include "control/signalling/link_report.h"
 
 enum {
@@ -30,29 +29,13 @@ static const uint8_t fields_of[RMM_TYPE_END] = {
 	[RMM_REVOKE] = CHANNEL | EGRESS,
 };
 
-struct rmm_demand rmm_demand_read(struct reader *reader)
+void rmm_code_demand(const struct codec *codec, struct rmm_demand *demand)
 {
-	struct rmm_demand demand = {.dscp = reader_u8(reader)};
-
-	demand.bandwidth_kbps = reader_be64(reader);
-	demand.max_delay_us = reader_be32(reader);
-	reader->overran |= (demand.dscp > MAX_DSCP && demand.dscp != DSCP_UNSET) ||
-			   demand.bandwidth_kbps > (uint64_t)MAX_BANDWIDTH_MBPS * 1000;
-	return demand;
-}
-
-void rmm_demand_write(struct writer *writer, const struct rmm_demand *demand)
-{
-	writer_u8(writer, demand->dscp);
-	writer_be64(writer, demand->bandwidth_kbps);
-	writer_be32(writer, demand->max_delay_us);
-}
-
-enum join_failure rmm_failure_read(struct reader *reader)
-{
-	uint8_t failure = reader_u8(reader);
-
-	return failure < JOIN_FAILURE_COUNT ? failure : JOIN_REFUSED;
+	codec_u8(codec, CODEC_ALWAYS, &demand->dscp);
+	codec_be64(codec, CODEC_ALWAYS, &demand->bandwidth_kbps);
+	codec_be32(codec, CODEC_ALWAYS, &demand->max_delay_us);
+	codec_require(codec, demand->dscp <= MAX_DSCP || demand->dscp == DSCP_UNSET);
+	codec_require(codec, demand->bandwidth_kbps <= (uint64_t)MAX_BANDWIDTH_MBPS * 1000);
 }
 
 static void code_subnet(const struct codec *codec, struct ip_prefix *subnet)
@@ -93,10 +76,8 @@ static void code_message(struct codec *codec, struct rmm_message *message)
 	codec_channel(codec, CHANNEL, &message->channel);
 	codec_be32(codec, EGRESS, &message->egress);
 	codec_be32(codec, RENDEZVOUS, &message->rendezvous);
-	if (codec_has(codec, DEMAND) && codec->reader != NULL)
-		message->demand = rmm_demand_read(codec->reader);
-	else if (codec_has(codec, DEMAND))
-		rmm_demand_write(codec->writer, &message->demand);
+	if (codec_has(codec, DEMAND))
+		rmm_code_demand(codec, &message->demand);
 	codec_enum(codec, FAILURE, &message->failure, JOIN_FAILURE_COUNT, JOIN_REFUSED);
 	if (codec_has(codec, SUBNET))
 		code_subnet(codec, &message->subnet);

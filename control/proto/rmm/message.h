@@ -2,7 +2,11 @@
 #pragma once
 
 #include "control/proto/rmm/rmm.h"
+#include "control/signalling/codec.h"
 #include "control/signalling/session.h"
+
+/* An outcome is JOIN_FAILURE_NONE (served), a reason for failure, or this: not known yet. */
+#define OUTCOME_PENDING JOIN_FAILURE_COUNT
 
 enum rmm_type {
 	/* From a router. Its subnets and links take effect when RMM_DESCRIBED ends the list. */
@@ -43,15 +47,20 @@ struct rmm_message {
 
 bool rmm_message_read(struct record record, struct rmm_message *message);
 void rmm_message_send(struct session *session, const struct rmm_message *message);
-struct rmm_demand rmm_demand_read(struct reader *reader);
-void rmm_demand_write(struct writer *writer, const struct rmm_demand *demand);
-enum join_failure rmm_failure_read(struct reader *reader);
+void rmm_code_demand(const struct codec *codec, struct rmm_demand *demand);
 
 /* A session's transport: its messages go in envelopes, by node_ops.send_udp. */
 void rmm_transmit(struct node *node, const struct endpoint *to, struct reader body);
 size_t rmm_room(const struct session *session);
 enum drop_reason rmm_unwrap(const struct node *node, struct reader bytes, struct envelope *envelope,
 			    struct session_message *message);
+
+static inline const char *rmm_outcome_name(enum join_failure outcome)
+{
+	if (outcome == OUTCOME_PENDING)
+		return "pending";
+	return outcome == JOIN_FAILURE_NONE ? "served" : join_failure_name(outcome);
+}
 
 static inline bool rmm_demand_equal(const struct rmm_demand *a, const struct rmm_demand *b)
 {

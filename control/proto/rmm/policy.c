@@ -1,6 +1,4 @@
 /* The controller's policies at the ingress, and the outcomes that go back to it. */
-#include <stdlib.h>
-
 #include "control/proto/rmm/state.h"
 
 static void send_outcome(struct rmm *rmm, const struct channel *channel, uint32_t egress,
@@ -22,11 +20,10 @@ void rmm_policy_report(const struct rmm_tree *tree, struct rmm_policy *policy,
 	send_outcome(tree->rmm, &tree->channel, policy->egress, outcome, via);
 }
 
-static void set(struct rmm *rmm, const struct rmm_message *message)
+/* `policy` is the one to change, or NULL to add one. */
+static void set(struct rmm *rmm, struct rmm_policy *policy, const struct rmm_message *message)
 {
 	struct rmm_tree *tree = rmm_tree_get(rmm, &message->channel);
-	struct rmm_policy *policy =
-		tree != NULL ? map_find(&tree->policies, &message->egress) : NULL;
 
 	if (policy == NULL && tree != NULL && tree->policies.count < MAX_OUTPUTS / 2)
 		policy = map_add(&tree->policies, &message->egress, sizeof(*policy));
@@ -72,7 +69,7 @@ void rmm_policy_receive(struct rmm *rmm, const struct rmm_message *message)
 	if (message->type == RMM_COMPLETE)
 		sweep(rmm);
 	else if (message->type == RMM_POLICY && message->egress != node_of(rmm)->id)
-		set(rmm, message);
+		set(rmm, known, message);
 	else if (known != NULL)
 		revoke(tree, known);
 }

@@ -1,6 +1,4 @@
 /* The RR: it binds a channel to the aggregate LSP to each egress that it is asked to serve. */
-#include <stdlib.h>
-
 #include "control/proto/rmm/aggregate_lsp.h"
 
 void rmm_request_add(struct egress_request *request, struct rmm_tree *tree, uint32_t egress)
@@ -47,13 +45,12 @@ void rmm_rr_bind(struct rmm_tree *tree)
 {
 	MAP_FOREACH (struct rr_egress, rr_egress, &tree->egresses) {
 		const struct rmm_demand *demand = &LIST_FIRST(&rr_egress->requests)->demand;
+		struct lsp_leaf leaf = {.address = rr_egress->egress};
+		struct rmm_fec fec = {true, demand->dscp, &leaf, 1};
 
 		if (!is_own(rr_egress))
-			rmm_bind(&rr_egress->binding,
-				 &(struct rmm_fec){true, demand->dscp,
-						   &(struct lsp_leaf){.address = rr_egress->egress},
-						   1},
-				 demand->bandwidth_kbps, demand->max_delay_us);
+			rmm_bind(&rr_egress->binding, &fec, demand->bandwidth_kbps,
+				 demand->max_delay_us);
 	}
 }
 

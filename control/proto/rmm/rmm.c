@@ -12,10 +12,9 @@ static struct proto *start(struct node *node)
 			    .class_timer.fire = rmm_egress_check_dscps,
 			    .trees = MAP_KEYED_BY(struct channel),
 
-			    .lsps = MAP_KEYED_BY(uint64_t),
-			    .opaque_handler = rmm_egress_set_handler()};
+			    .lsps = MAP_KEYED_BY(uint64_t)};
 	work_queue_init(&rmm->dirty, node, rmm_tree_update);
-	rsvp_set_opaque_handler(node, &rmm->opaque_handler);
+	rsvp_set_opaque_handler(node, &rmm_slice_handler);
 	rmm_sessions_start(rmm);
 	node->needs_udp_socket |= rmm_settings(node->settings)->controller_count > 0;
 	return &rmm->protocol;

@@ -6,10 +6,7 @@ static json_t *show_egress(uint32_t egress, const struct rmm_demand *demand,
 			   enum join_failure outcome)
 {
 	return json_pack("{so so ss}", "egress", json_router(egress), "dscp",
-			 json_dscp(demand->dscp), "state",
-			 outcome == OUTCOME_PENDING	? "pending"
-			 : outcome == JOIN_FAILURE_NONE ? "served"
-							: join_failure_name(outcome));
+			 json_dscp(demand->dscp), "state", rmm_outcome_name(outcome));
 }
 
 static void add_child(json_t *children, uint32_t id)
@@ -37,10 +34,10 @@ static void describe_tree(const struct rmm_tree *tree, json_t *entry)
 	for (size_t i = 0; share != NULL && i < share->lsp->spec.leaf_count; i++)
 		add_child(children, share->lsp->spec.leaves[i].address);
 	MAP_FOREACH (const struct rr_egress, rr_egress, &tree->egresses) {
+		const struct rmm_demand *demand = &LIST_FIRST(&rr_egress->requests)->demand;
+
 		json_array_append_new(egresses,
-				      show_egress(rr_egress->egress,
-						  &LIST_FIRST(&rr_egress->requests)->demand,
-						  rr_egress->outcome));
+				      show_egress(rr_egress->egress, demand, rr_egress->outcome));
 		if (rr_egress->binding.current != NULL)
 			add_child(children, rr_egress->egress);
 	}
@@ -53,11 +50,12 @@ void rmm_describe(const struct proto *protocol, const struct channel *channel, j
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
 	const struct rmm_tree *tree = map_find(&rmm->trees, channel);
-	uint32_t parent = rmm_egress_served_by(rmm, channel);
+	const struct rmm_receiver *receiver = map_find(&rmm->receivers, channel);
 
 	if (tree != NULL)
 		describe_tree(tree, entry);
-	if (parent != 0)
-		json_object_set_new(entry, "parent",
-				    json_pack("{so}", "router_id", json_router(parent)));
+	if (receiver != NULL && receiver->served_by != 0)
+		json_object_set_new(
+			entry, "parent",
+			json_pack("{so}", "router_id", json_router(receiver->served_by)));
 }

@@ -6,9 +6,6 @@
 #include "control/proto/rmm/rmm.h"
 #include "control/proto/rsvp/rsvp.h"
 
-/* An outcome is JOIN_FAILURE_NONE (served), a reason for failure, or this: not known yet. */
-#define OUTCOME_PENDING JOIN_FAILURE_COUNT
-
 struct controller_session {
 	struct rmm *rmm;
 	struct endpoint endpoint;
@@ -25,14 +22,20 @@ struct rmm {
 	uint8_t signing_key[KEY_SIZE]; /* that the egress sets were signed with */
 	struct timer describe_timer;
 
-	struct map receivers; /* the channels for which this router is an egress */
+	struct map receivers;
 	struct timer class_timer;
 
 	struct map trees;
 	struct work_queue dirty; /* of trees */
 	struct map lsps;	 /* of struct aggregate_lsp */
 	uint32_t last_serial;	 /* for LSPs' names, and slices' numbers and versions */
-	struct rsvp_opaque_handler opaque_handler;
+};
+
+/* A channel for which this router is an egress. */
+struct rmm_receiver {
+	struct channel channel;
+	struct rmm_demand demand;
+	uint32_t served_by; /* the router that sends it here; or 0 */
 };
 
 /* Puts a channel on an aggregate LSP. It moves to the `next` only once that has admitted it. */
@@ -119,8 +122,6 @@ void rmm_egress_receive_outcome(struct rmm *rmm, const struct rmm_message *outco
 /* The last controller is lost: joins in progress fail, and running streams go on. */
 void rmm_egress_fail_pending(struct rmm *rmm);
 void rmm_egress_check_dscps(struct timer *class_timer);
-/* The router that serves the channel to this one, or 0. */
-uint32_t rmm_egress_served_by(const struct rmm *rmm, const struct channel *channel);
 
 /* tree.c */
 /* Finds or creates it; NULL past the limit. It is marked dirty, and freed if still empty then. */
@@ -144,7 +145,8 @@ void rmm_ingress_report(struct rmm_tree *tree);
 void rmm_ingress_unassign(struct rmm_tree *tree, struct egress_assignment *assignment);
 
 /* fallback.c */
-void rmm_fallback_begin(struct rmm_tree *tree, struct rmm_policy *policy);
+/* Has the ingress serve the egress itself, and sets when to try its RR again. */
+void rmm_fall_back(struct rmm_tree *tree, struct rmm_policy *policy);
 void rmm_fallback_retry(struct timer *retry_timer);
 
 /* native.c */

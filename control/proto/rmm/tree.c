@@ -13,14 +13,13 @@ struct rmm_tree *rmm_tree_get(struct rmm *rmm, const struct channel *channel)
 	struct rmm_tree *tree = map_find(&rmm->trees, channel);
 
 	if (tree == NULL && rmm->trees.count < node_of(rmm)->settings->max_trees &&
-	    (tree = map_add(&rmm->trees, channel, sizeof(*tree))) != NULL)
-		*tree = (struct rmm_tree){*channel,
-					  rmm,
-					  MAP_KEYED_BY(uint32_t),
-					  MAP_KEYED_BY(struct assignment_key),
-					  .binding.tree = tree,
-					  .retry_timer.fire = rmm_fallback_retry,
-					  .egresses = MAP_KEYED_BY(uint32_t)};
+	    (tree = map_add(&rmm->trees, channel, sizeof(*tree))) != NULL) {
+		tree->rmm = rmm;
+		tree->policies = tree->egresses = MAP_KEYED_BY(uint32_t);
+		tree->assignments = MAP_KEYED_BY(struct assignment_key);
+		tree->binding.tree = tree;
+		tree->retry_timer.fire = rmm_fallback_retry;
+	}
 	if (tree != NULL)
 		rmm_tree_mark_dirty(tree);
 	return tree;

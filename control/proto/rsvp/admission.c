@@ -49,14 +49,12 @@ static void set_held(struct nhop *nhop, uint64_t kbps, uint8_t priority)
 /* Pre-empts other sessions' LSPs of that holding priority, until enough is free on the port. */
 static void preempt(const struct nhop *newcomer, uint8_t priority, uint64_t needed_kbps)
 {
-	struct rsvp *rsvp = newcomer->lsp->rsvp;
+	const struct rsvp_session *own = &newcomer->lsp->key.session;
 
-	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp->lsps) {
-		if (bandwidth_available_kbps(node_of(rsvp), (uint16_t)newcomer->id.port) >=
-		    needed_kbps)
+	MAP_FOREACH (struct rsvp_lsp, lsp, &newcomer->lsp->rsvp->lsps) {
+		if (bandwidth_available_kbps(lsp->node, (uint16_t)newcomer->id.port) >= needed_kbps)
 			return;
-		if (memcmp(&lsp->key.session, &newcomer->lsp->key.session,
-			   sizeof(lsp->key.session)) == 0)
+		if (memcmp(&lsp->key.session, own, sizeof(*own)) == 0)
 			continue;
 		MAP_FOREACH_UNDER (struct nhop, nhop, &lsp->nhops, &newcomer->id.port) {
 			if (nhop->held_kbps == 0 || nhop->hold_priority != priority)

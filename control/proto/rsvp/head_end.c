@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "control/proto/rsvp/tunnel.h"
-#include "model/wire.h"
 
 enum {
 	SETUP_TIMEOUT_US = 8000000,
@@ -169,9 +168,9 @@ static struct opaque_path *get_opaque_path(struct instance *instance,
 	if (path != NULL ||
 	    (path = map_add(&instance->opaque_paths, &opaque->number, sizeof(*path))) == NULL)
 		return path;
-	*path = (struct opaque_path){
-		opaque->number,	       opaque->leaf, rsvp_new_sub_group(instance->lsp).id, 0,
-		deadline_us(instance), false};
+	path->leaf = opaque->leaf;
+	path->sub_group = rsvp_new_sub_group(instance->lsp).id;
+	path->deadline_us = deadline_us(instance);
 	if (path->sub_group != 0 &&
 	    map_insert(&instance->opaque_sub_groups, &path->sub_group) != NULL)
 		return path;

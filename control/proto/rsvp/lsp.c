@@ -41,8 +41,7 @@ void rsvp_lsp_release(struct rsvp_lsp *lsp)
 {
 	if (lsp->psbs.count > 0 || lsp->head != NULL)
 		return;
-	/* The point-to-point LSPs of a session may share a Resv, which must no longer list this
-	 * one. */
+	/* A session's point-to-point LSPs may share a Resv, which must stop listing this one. */
 	MAP_FOREACH_UNDER (struct rsvp_lsp, sibling, &lsp->rsvp->lsps, &lsp->key.session) {
 		if (!rsvp_is_p2mp(&lsp->key.session))
 			rsvp_lsp_mark_dirty(sibling);

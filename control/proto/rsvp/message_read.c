@@ -7,7 +7,6 @@
 enum {
 	RSVP_VERSION = 1,
 	ANY_TYPE = 0,
-	TOKEN_BUCKET_PARAMETER = 127,
 	AFFINITIES_SIZE = 12,
 };
 
@@ -38,7 +37,7 @@ static void read_traffic(struct reader *body, struct rsvp_message *message)
 	struct token_bucket *traffic = &message->traffic;
 
 	reader_skip(body, 2 * sizeof(uint32_t));
-	if (reader_peek(body) != TOKEN_BUCKET_PARAMETER)
+	if (reader_peek(body) != PARAMETER_TOKEN_BUCKET)
 		return;
 	reader_skip(body, sizeof(uint32_t));
 	traffic->rate = read_float(body);

@@ -1,5 +1,5 @@
 /* RSVP-TE's socket methods and metrics. */
-#include "control/proto/rsvp/state.h"
+#include "control/proto/rsvp/tunnel.h"
 
 static json_t *add(struct rpc_call *call, const struct rsvp_spec *spec)
 {
@@ -9,17 +9,18 @@ static json_t *add(struct rpc_call *call, const struct rsvp_spec *spec)
 		return rpc_refuse(call, RPC_INVALID_PARAMS,
 				  "with \"linux\": false no protocol runs");
 
-	enum lsp_result result = rsvp_set_lsp(context->node, spec, FLOW_OWNER_API);
+	struct rsvp *rsvp = rsvp_of(context->node);
+	bool is_known = map_find(&rsvp->tunnels, spec->name) != NULL;
 
-	if (result == LSP_TOO_MANY)
+	if (!is_known && rsvp->tunnels.count == MAX_LSPS)
 		return rpc_refuse(call, RPC_LIMIT_REACHED,
 				  "the router is the head-end of %d LSPs, which is the limit",
 				  MAX_LSPS);
-	if (result == LSP_NO_MEMORY)
+	if (!rsvp_set_lsp(context->node, spec, FLOW_OWNER_API))
 		return rpc_refuse(call, RPC_INTERNAL_ERROR, "out of memory");
-	json_object_del(rsvp_of(context->node)->file_lsps, spec->name);
-	json_object_set(rsvp_of(context->node)->added_lsps, spec->name, call->params.value);
-	return json_pack("{sb}", "replaced", result == LSP_CHANGED);
+	json_object_del(rsvp->file_lsps, spec->name);
+	json_object_set(rsvp->added_lsps, spec->name, call->params.value);
+	return json_pack("{sb}", "replaced", is_known);
 }
 
 static json_t *add_lsp(struct rpc_call *call)
@@ -33,8 +34,8 @@ static json_t *add_lsp(struct rpc_call *call)
 	return result;
 }
 
-static json_t *act_on_named(struct rpc_call *call,
-			    bool (*act)(struct node *node, const char name[MAX_LSP_NAME + 1]))
+/* Returns NULL after failing the call. rsvp_read_lsp_name() refuses the names of RMM's LSPs. */
+static struct rsvp_tunnel *find_named(struct rpc_call *call)
 {
 	const struct protocol_context *context = call->context;
 	struct field field = field_member(&call->params, "name");
@@ -43,30 +44,37 @@ static json_t *act_on_named(struct rpc_call *call,
 	if (!field_object(call->params, WORDS("name")) || !field_require(&call->params, "name") ||
 	    !rsvp_read_lsp_name(field, name))
 		return NULL;
-	if (context->node == NULL || !act(context->node, name)) {
+
+	struct rsvp_tunnel *tunnel =
+		context->node != NULL ? map_find(&rsvp_of(context->node)->tunnels, name) : NULL;
+
+	if (tunnel == NULL) {
 		call->code = RPC_NOT_FOUND;
 		field_fail(field, "is not the name of an LSP that begins here");
-		return NULL;
 	}
-	return json_object();
+	return tunnel;
 }
 
 static json_t *delete_lsp(struct rpc_call *call)
 {
-	const struct protocol_context *context = call->context;
-	const char *name = json_string_value(json_object_get(call->params.value, "name"));
-	json_t *result = act_on_named(call, rsvp_delete_lsp);
+	struct rsvp_tunnel *tunnel = find_named(call);
 
-	if (result != NULL) {
-		json_object_del(rsvp_of(context->node)->file_lsps, name);
-		json_object_del(rsvp_of(context->node)->added_lsps, name);
-	}
-	return result;
+	if (tunnel == NULL)
+		return NULL;
+	json_object_del(tunnel->rsvp->file_lsps, tunnel->spec.name);
+	json_object_del(tunnel->rsvp->added_lsps, tunnel->spec.name);
+	rsvp_delete_lsp(tunnel);
+	return json_object();
 }
 
 static json_t *reroute_lsp(struct rpc_call *call)
 {
-	return act_on_named(call, rsvp_reroute_lsp);
+	struct rsvp_tunnel *tunnel = find_named(call);
+
+	if (tunnel == NULL)
+		return NULL;
+	rsvp_tunnel_reroute(tunnel);
+	return json_object();
 }
 
 static bool read_word(struct field field, const char *const *choices, const char **word)

@@ -75,20 +75,15 @@ static void new_src_instance(struct rsvp_neighbor *neighbor)
 	neighbor->is_two_way = false;
 }
 
-static void mark_lsps_dirty(const struct rsvp_neighbor *neighbor)
-{
-	MAP_FOREACH (struct rsvp_lsp, lsp, &neighbor->rsvp->lsps) {
-		if (map_find(&lsp->nhops, &neighbor->id) != NULL)
-			rsvp_lsp_mark_dirty(lsp);
-	}
-}
-
 void rsvp_neighbor_down(struct rsvp_neighbor *neighbor)
 {
 	timer_cancel(neighbor->node->timers, &neighbor->dead_timer);
 	neighbor->is_down = neighbor->answers_hellos;
 	new_src_instance(neighbor);
-	mark_lsps_dirty(neighbor);
+	MAP_FOREACH (struct rsvp_lsp, lsp, &neighbor->rsvp->lsps) {
+		if (map_find(&lsp->nhops, &neighbor->id) != NULL)
+			rsvp_lsp_mark_dirty(lsp);
+	}
 	rsvp_soft_states_expire(neighbor, 0);
 }
 

@@ -2,53 +2,54 @@
 #include <stdlib.h>
 
 #include "control/proto/rsvp/state.h"
-#include "model/wire.h"
 
 enum {
 	/* Of the other branch, in a re-merge PathErr. RFC 4875 section 18.1.1 recommends three. */
 	OTHER_LEAVES_LISTED = 3,
 };
 
-static void begin_path_err(struct rsvp_builder *builder, const struct rsvp_neighbor *neighbor,
-			   const struct rsvp_message *path, uint32_t error)
+static struct rsvp_lsp *find_lsp(const struct rsvp *rsvp, const struct rsvp_message *message)
 {
-	rsvp_begin_to(neighbor, builder, RSVP_PATH_ERR);
-	rsvp_copy_class(&builder->objects, path->objects, CLASS_SESSION);
-	rsvp_put_error(&builder->objects, &(struct rsvp_error_spec){neighbor->node->id, 0, error});
-	rsvp_copy_class(&builder->objects, path->objects, CLASS_SENDER);
-	rsvp_copy_class(&builder->objects, path->objects, CLASS_TSPEC);
-	if (path->s2l_count * SUBOBJECT_SIZE < writer_room(&builder->objects))
-		rsvp_copy_class(&builder->objects, path->objects, CLASS_S2L);
+	struct lsp_key key = lsp_key_of(&message->session, &message->sender);
+
+	return map_find(&rsvp->lsps, &key);
+}
+
+/* Lists some leaves of the Paths that come from other PHOPs than `neighbor`. */
+static void put_other_leaves(struct writer *out, const struct rsvp_lsp *lsp,
+			     const struct rsvp_neighbor *neighbor)
+{
+	unsigned listed = 0;
+
+	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
+		struct reader objects = reader_over(psb->objects, psb->length);
+		struct rsvp_s2l leaf;
+
+		while (psb->phop->neighbor != neighbor && listed < OTHER_LEAVES_LISTED &&
+		       rsvp_next_s2l(&objects, NULL, &leaf)) {
+			if (leaf.address != 0 && writer_room(out) >= SUBOBJECT_SIZE) {
+				rsvp_put_number(out, CLASS_S2L, leaf.address);
+				listed++;
+			}
+		}
+	}
 }
 
 void rsvp_refuse_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
 		      uint32_t error)
 {
 	struct rsvp_builder builder;
+	struct writer *out = &builder.objects;
 
-	begin_path_err(&builder, neighbor, path, error);
-	rsvp_send_once(neighbor, &builder);
-}
-
-static void refuse_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
-			   const struct rsvp_lsp *lsp)
-{
-	struct rsvp_builder builder;
-	unsigned listed = 0;
-
-	begin_path_err(&builder, neighbor, path, ERROR_REMERGE);
-	MAP_FOREACH (const struct rsvp_psb, psb, &lsp->psbs) {
-		struct reader objects = reader_over(psb->objects, psb->length);
-
-		for (struct rsvp_s2l leaf; psb->phop->neighbor != neighbor &&
-					   listed < OTHER_LEAVES_LISTED &&
-					   rsvp_next_s2l(&objects, NULL, &leaf);) {
-			if (leaf.address != 0 && writer_room(&builder.objects) >= SUBOBJECT_SIZE) {
-				rsvp_put_number(&builder.objects, CLASS_S2L, leaf.address);
-				listed++;
-			}
-		}
-	}
+	rsvp_begin_to(neighbor, &builder, RSVP_PATH_ERR);
+	rsvp_copy_class(out, path->objects, CLASS_SESSION);
+	rsvp_put_error(out, &(struct rsvp_error_spec){neighbor->node->id, 0, error});
+	rsvp_copy_class(out, path->objects, CLASS_SENDER);
+	rsvp_copy_class(out, path->objects, CLASS_TSPEC);
+	if (path->s2l_count * SUBOBJECT_SIZE < writer_room(out))
+		rsvp_copy_class(out, path->objects, CLASS_S2L);
+	if (error == ERROR_REMERGE)
+		put_other_leaves(out, find_lsp(neighbor->rsvp, path), neighbor);
 	rsvp_send_once(neighbor, &builder);
 }
 
@@ -99,18 +100,15 @@ static bool shares_an_nhop(struct rsvp_lsp *lsp, const struct rsvp_neighbor *nei
 	return is_shared;
 }
 
-/* RFC 4875 section 18.1.1. If it returns false, it has sent the PathErr. */
-static bool allows_remerge(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
-			   struct rsvp_lsp *lsp)
+/* RFC 4875 section 18.1.1 */
+static uint32_t check_remerge(struct rsvp_lsp *lsp, const struct rsvp_neighbor *neighbor,
+			      const struct rsvp_message *path)
 {
 	if (rsvp_rate_kbps(&path->traffic) != lsp->bandwidth_kbps)
-		rsvp_refuse_path(neighbor, path, ERROR_REMERGE_MISMATCH);
-	else if (!rsvp_settings(lsp->node->settings)->lets_remerge_persist &&
-		 shares_an_nhop(lsp, neighbor, path))
-		refuse_remerge(neighbor, path, lsp);
-	else
-		return true;
-	return false;
+		return ERROR_REMERGE_MISMATCH;
+	if (rsvp_settings(lsp->node->settings)->lets_remerge_persist)
+		return ERROR_NONE;
+	return shares_an_nhop(lsp, neighbor, path) ? ERROR_REMERGE : ERROR_NONE;
 }
 
 /*
@@ -140,33 +138,36 @@ static void change_phop(struct rsvp_psb *psb)
 static struct rsvp_psb *find_psb(const struct rsvp_neighbor *neighbor,
 				 const struct rsvp_message *message)
 {
-	struct lsp_key key = lsp_key_of(&message->session, &message->sender);
-	const struct rsvp_lsp *lsp = map_find(&neighbor->rsvp->lsps, &key);
+	const struct rsvp_lsp *lsp = find_lsp(neighbor->rsvp, message);
+	struct path_key key = {message->sender.sub_group, neighbor->id};
 
-	return lsp != NULL ? map_find(&lsp->psbs,
-				      &(struct path_key){message->sender.sub_group, neighbor->id})
-			   : NULL;
+	return lsp != NULL ? map_find(&lsp->psbs, &key) : NULL;
 }
 
-static void accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path,
-			struct rsvp_lsp *lsp)
+static uint32_t accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path)
 {
+	struct rsvp_lsp *lsp = rsvp_lsp_get(neighbor->rsvp, path);
+
+	if (lsp == NULL)
+		return ERROR_SYSTEM;
+
 	bool is_second_phop = lsp->phops.count > (map_find(&lsp->phops, &neighbor->id) != NULL) &&
 			      find_psb(neighbor, path) == NULL;
 	bool is_rerouted = is_second_phop && shares_a_leaf(lsp, neighbor, path);
+	uint32_t error =
+		is_second_phop && !is_rerouted ? check_remerge(lsp, neighbor, path) : ERROR_NONE;
 
-	if (is_second_phop && !is_rerouted && !allows_remerge(neighbor, path, lsp))
-		return;
+	if (error != ERROR_NONE)
+		return error;
 
 	struct rsvp_psb *psb = rsvp_psb_store(lsp, neighbor, path);
 
 	if (psb == NULL || !rsvp_soft_state_start(&psb->soft, neighbor, path)) {
-		rsvp_refuse_path(neighbor, path, ERROR_SYSTEM);
 		if (psb != NULL)
 			rsvp_psb_remove(psb);
 		else
 			rsvp_lsp_release(lsp);
-		return;
+		return ERROR_SYSTEM;
 	}
 	if (is_rerouted)
 		change_phop(psb);
@@ -174,6 +175,7 @@ static void accept_path(struct rsvp_neighbor *neighbor, const struct rsvp_messag
 	rsvp_resv_resend(psb);
 	if (psb->has_failures)
 		rsvp_psb_mark_dirty(psb);
+	return ERROR_NONE;
 }
 
 void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message *path)
@@ -185,12 +187,11 @@ void rsvp_receive_path(struct rsvp_neighbor *neighbor, const struct rsvp_message
 		return;
 
 	uint32_t error = check_path(neighbor->node, path);
-	struct rsvp_lsp *lsp = error == ERROR_NONE ? rsvp_lsp_get(neighbor->rsvp, path) : NULL;
 
-	if (lsp != NULL)
-		accept_path(neighbor, path, lsp);
-	else
-		rsvp_refuse_path(neighbor, path, error != ERROR_NONE ? error : ERROR_SYSTEM);
+	if (error == ERROR_NONE)
+		error = accept_path(neighbor, path);
+	if (error != ERROR_NONE)
+		rsvp_refuse_path(neighbor, path, error);
 }
 
 /* A PathTear that lists only some of the leaves leaves the others up. */

@@ -123,9 +123,7 @@ static void write_path(struct rsvp_builder *builder, const struct path_out *sent
 					       list.routes[0]->leaf};
 	rsvp_put_session(out, &lsp->key.session);
 	rsvp_put_pair(out, CLASS_HOP, TYPE_PLAIN, rsvp_local_address(neighbor), neighbor->id.port);
-	rsvp_put_number(
-		out, CLASS_TIME_VALUES,
-		(uint32_t)(rsvp_settings(neighbor->node->settings)->refresh_us / US_PER_MS));
+	rsvp_put_number(out, CLASS_TIME_VALUES, rsvp_refresh_us(lsp->node) / US_PER_MS);
 	rsvp_put_ero(out, list.routes, 0);
 	rsvp_copy_class(out, path->objects, CLASS_LABEL_REQUEST);
 	rsvp_copy_class(out, path->objects, CLASS_ATTRIBUTE);

@@ -27,19 +27,21 @@ static void set_egress(struct rsvp_psb *psb, bool is_egress)
 /* Hands the Path's opaque object to the handler. `path` is NULL if the PSB no longer ends here. */
 static void deliver_opaque(struct rsvp_psb *psb, const struct rsvp_message *path)
 {
-	struct rsvp_opaque_handler *handler = psb->lsp->rsvp->opaque_handler;
+	const struct rsvp_lsp *lsp = psb->lsp;
+	const struct rsvp_opaque_handler *handler = lsp->rsvp->opaque_handler;
 	void *old = psb->opaque_state;
 	struct reader opaque;
 
-	psb->opaque_state = path != NULL && handler != NULL &&
-					    rsvp_find_private(path->objects, TYPE_OPAQUE, &opaque)
-				    ? handler->added(handler, psb, psb->lsp->key.sender, opaque)
-				    : NULL;
-	if (old != NULL && handler != NULL)
+	if (handler == NULL)
+		return;
+	psb->opaque_state = NULL;
+	if (path != NULL && rsvp_find_private(path->objects, TYPE_OPAQUE, &opaque))
+		psb->opaque_state = handler->added(lsp->node, psb, lsp->key.sender, opaque);
+	if (old != NULL)
 		handler->removed(old);
 }
 
-void rsvp_set_opaque_handler(struct node *node, struct rsvp_opaque_handler *handler)
+void rsvp_set_opaque_handler(struct node *node, const struct rsvp_opaque_handler *handler)
 {
 	MAP_FOREACH (struct rsvp_lsp, lsp, &rsvp_of(node)->lsps) {
 		MAP_FOREACH (struct rsvp_psb, psb, &lsp->psbs)
@@ -87,9 +89,8 @@ static struct rsvp_psb *add(struct rsvp_lsp *lsp, struct rsvp_neighbor *neighbor
 {
 	struct rsvp *rsvp = lsp->rsvp;
 	struct phop *phop = neighbor != NULL ? rsvp_phop_get(lsp, neighbor) : NULL;
-	bool has_room =
-		(neighbor == NULL || phop != NULL) &&
-		rsvp->psb_count < (size_t)PSBS_PER_TREE * node_of(rsvp)->settings->max_trees;
+	size_t limit = (size_t)PSBS_PER_TREE * lsp->node->settings->max_trees;
+	bool has_room = (neighbor == NULL || phop != NULL) && rsvp->psb_count < limit;
 	struct rsvp_psb *psb = has_room ? map_add(&lsp->psbs, key, sizeof(*psb)) : NULL;
 
 	if (psb != NULL) {
@@ -162,8 +163,9 @@ void rsvp_begin_path_err(const struct rsvp_psb *psb, struct rsvp_builder *builde
 /* Sends one PathErr for each distinct error, listing its leaves. */
 static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 {
-	for (struct leaf_route *first = routes.items; first < routes.items + routes.count;
-	     first++) {
+	const struct leaf_route *end = routes.items + routes.count;
+
+	for (struct leaf_route *first = routes.items; first < end; first++) {
 		struct rsvp_error_spec error = {psb->lsp->node->id, 0, first->error};
 		struct rsvp_builder builder;
 
@@ -171,8 +173,7 @@ static void send_path_errs(struct rsvp_psb *psb, struct leaf_routes routes)
 			continue;
 		psb->has_failures = true;
 		rsvp_begin_path_err(psb, &builder, &error);
-		for (struct leaf_route *route = first; route < routes.items + routes.count;
-		     route++) {
+		for (struct leaf_route *route = first; route < end; route++) {
 			if (route->error != error.error ||
 			    writer_room(&builder.objects) < SUBOBJECT_SIZE)
 				continue;
@@ -199,14 +200,14 @@ static void tear_unwanted_paths(struct rsvp_psb *psb)
 void rsvp_psb_update(struct work_item *work)
 {
 	struct rsvp_psb *psb = CONTAINER_OF(work, struct rsvp_psb, work);
-	struct rsvp *rsvp = psb->lsp->rsvp;
+	struct rsvp_lsp *lsp = psb->lsp;
 	struct rsvp_message path = psb_path(psb);
-	struct leaf_routes routes = rsvp_route_leaves(psb->lsp, &path);
+	struct leaf_routes routes = rsvp_route_leaves(lsp, &path);
 	bool is_egress = false;
 
 	psb->has_failures = routes.items == NULL;
 	if (routes.items != NULL) {
-		psb->lsp->bandwidth_kbps = rsvp_rate_kbps(&path.traffic);
+		lsp->bandwidth_kbps = rsvp_rate_kbps(&path.traffic);
 		for (size_t i = 0; i < routes.count; i++) {
 			is_egress |= routes.items[i].is_egress;
 			if (!routes.items[i].is_done)
@@ -217,13 +218,13 @@ void rsvp_psb_update(struct work_item *work)
 			deliver_opaque(psb, is_egress ? &path : NULL);
 		psb->has_new_path = false;
 		set_egress(psb, is_egress);
-		if (psb->lsp->phops.count > 1)
-			rsvp_lsp_publish(psb->lsp);
+		if (lsp->phops.count > 1)
+			rsvp_lsp_publish(lsp);
 		send_path_errs(psb, routes);
 		rsvp_resv_update(psb, &path);
 	}
 	if (psb->has_failures)
-		timer_arm_within(node_of(rsvp)->timers, &rsvp->retry_timer,
-				 rsvp_settings(node_of(rsvp)->settings)->refresh_us);
+		timer_arm_within(lsp->node->timers, &lsp->rsvp->retry_timer,
+				 rsvp_refresh_us(lsp->node));
 	free(routes.items);
 }

@@ -1,6 +1,4 @@
 /* Sending: pacing, bundles, reliable delivery and summary refresh (RFC 2961). */
-#include <stdlib.h>
-
 #include "control/node/backoff.h"
 #include "control/proto/rsvp/state.h"
 
@@ -27,7 +25,7 @@ enum {
 /* RFC 2205 section 3.7 */
 static uint64_t refresh_interval_us(struct node *node)
 {
-	uint64_t period_us = rsvp_settings(node->settings)->refresh_us;
+	uint64_t period_us = rsvp_refresh_us(node);
 
 	return period_us / 2 + random_below(&node->random, period_us);
 }
@@ -195,12 +193,11 @@ static void schedule_next(struct tx_message *tx)
 		timer_arm(node->timers, &tx->timer, retransmit_wait_us(neighbor, retries));
 	} else if (tx->is_one_off) {
 		rsvp_tx_drop(&tx);
-	} else {
+	} else if (tx->header.type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES) {
 		timer_arm(node->timers, &tx->timer,
-			  tx->header.type == RSVP_PATH && tx->tries <= MAX_NO_ACK_TRIES
-				  ? backoff_us(NO_ACK_RETRY_US, retries,
-					       rsvp_settings(node->settings)->refresh_us)
-				  : refresh_interval_us(node));
+			  backoff_us(NO_ACK_RETRY_US, retries, rsvp_refresh_us(node)));
+	} else {
+		timer_arm(node->timers, &tx->timer, refresh_interval_us(node));
 	}
 }
 

@@ -16,6 +16,8 @@ struct filter_builder {
 
 static void put_rro(const struct filter_builder *filter, bool adds_self, struct reader downstream)
 {
+	const uint8_t label_header[] = {SUBOBJECT_LABEL, SUBOBJECT_SIZE, LABEL_IS_GLOBAL,
+					TYPE_PLAIN};
 	const struct phop *phop = filter->psb->phop;
 	bool is_first = filter->leaf_count == 0;
 	struct writer *out = filter->out;
@@ -29,10 +31,7 @@ static void put_rro(const struct filter_builder *filter, bool adds_self, struct 
 	if (adds_self && phop != NULL) {
 		rsvp_put_hop_subobject(out, rsvp_local_address(phop->neighbor), false);
 		if (filter->path->attribute_flags & FLAG_RECORD_LABELS) {
-			writer_copy(out,
-				    (uint8_t[]){SUBOBJECT_LABEL, SUBOBJECT_SIZE, LABEL_IS_GLOBAL,
-						TYPE_PLAIN},
-				    4);
+			writer_copy(out, label_header, sizeof(label_header));
 			writer_be32(out, phop->label);
 		}
 	}
@@ -153,8 +152,7 @@ static void write_resv(struct rsvp_builder *builder, const struct rsvp_psb *owne
 	struct writer *out = &builder->objects;
 
 	begin(builder, RSVP_RESV, owner, widest);
-	rsvp_put_number(out, CLASS_TIME_VALUES,
-			(uint32_t)(rsvp_settings(node_of(rsvp)->settings)->refresh_us / US_PER_MS));
+	rsvp_put_number(out, CLASS_TIME_VALUES, rsvp_refresh_us(node_of(rsvp)) / US_PER_MS);
 	put_from_downstream(out, owner);
 	put_style(out, owner->lsp);
 	rsvp_put_traffic(out, CLASS_FLOWSPEC, &widest->traffic);

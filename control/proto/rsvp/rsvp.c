@@ -54,7 +54,7 @@ static void stop(struct proto *protocol)
 
 	rsvp->is_stopping = true;
 	MAP_FOREACH (struct rsvp_tunnel, tunnel, &rsvp->tunnels)
-		rsvp_delete_lsp(protocol->node, tunnel->spec.name);
+		rsvp_delete_lsp(tunnel);
 	for (struct rsvp_lsp *lsp; (lsp = map_after(&rsvp->lsps, NULL)) != NULL;)
 		rsvp_psb_remove(map_after(&lsp->psbs, NULL));
 	map_clear(&rsvp->neighbors, rsvp_neighbor_free);

@@ -48,20 +48,6 @@ extern const struct protocol rsvp_protocol;
 extern const struct rpc_method rsvp_methods[];
 extern const struct protocol_cli rsvp_cli;
 
-enum lsp_result {
-	LSP_ADDED,
-	LSP_CHANGED,
-	LSP_TOO_MANY,
-	LSP_NO_MEMORY,
-};
-
-/* Adds or changes one of the user's LSPs, by name. A failure changes nothing. */
-enum lsp_result rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec,
-			     enum flow_owner owner);
-bool rsvp_delete_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
-/* Runs CSPF again for all leaves, and moves the LSP by make-before-break. */
-bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1]);
-
 struct lsp_filter {
 	const char *name; /* each may be NULL */
 	const char *role;
@@ -110,13 +96,13 @@ bool rsvp_tunnel_set_opaque(struct rsvp_tunnel *tunnel, uint32_t number, uint32_
 /* The protocol that takes the opaque objects for which this router is the leaf. */
 struct rsvp_opaque_handler {
 	/* Returns the `state`, or NULL. A new version is added before the old is removed. */
-	void *(*added)(struct rsvp_opaque_handler *handler, struct rsvp_psb *psb, uint32_t sender,
+	void *(*added)(struct node *node, struct rsvp_psb *psb, uint32_t sender,
 		       struct reader opaque);
 	void (*removed)(void *state);
 	void (*reply)(void *state, struct writer *reply);
 };
 
 /* Removes all opaque objects from the present handler first. The new one may be NULL. */
-void rsvp_set_opaque_handler(struct node *node, struct rsvp_opaque_handler *handler);
+void rsvp_set_opaque_handler(struct node *node, const struct rsvp_opaque_handler *handler);
 /* Marks the PSB dirty, so that its Paths and its Resv, with any reply, are worked out again. */
 void rsvp_psb_mark_dirty(struct rsvp_psb *psb);

@@ -1,6 +1,4 @@
 /* Cleanup timers, summary refresh, and messages that come out of order (RFC 2961 section 4.5). */
-#include <stdlib.h>
-
 #include "control/proto/rsvp/state.h"
 
 enum {

@@ -21,7 +21,7 @@ struct rsvp {
 	struct work_queue dirty; /* of PSBs */
 	bool has_network_changed;
 	struct timer retry_timer;
-	struct rsvp_opaque_handler *opaque_handler;
+	const struct rsvp_opaque_handler *opaque_handler;
 
 	struct map tunnels;
 	struct map tunnel_ids; /* those in use, as uint32_t */
@@ -134,6 +134,11 @@ static inline struct rsvp *rsvp_of(const struct node *node)
 	return (struct rsvp *)node->protocols[FLOW_OWNER_RSVP];
 }
 
+static inline uint32_t rsvp_refresh_us(const struct node *node)
+{
+	return rsvp_settings(node->settings)->refresh_us;
+}
+
 static inline struct rsvp_message psb_path(const struct rsvp_psb *psb)
 {
 	return rsvp_reread(RSVP_PATH, reader_over(psb->objects, psb->length));
@@ -161,7 +166,7 @@ void rsvp_nhop_release(struct nhop *nhop);
 uint32_t rsvp_phop_label(struct phop *phop);
 /* Programs the forwarding of the LSP's incoming labels, or of the head-end's channels. */
 void rsvp_lsp_publish(struct rsvp_lsp *lsp);
-/* Adds an output for each NHOP that `phop` (NULL at the head-end) feeds. False without memory. */
+/* Adds an output for each NHOP that `phop` (NULL at the head-end) leads to. False if no memory. */
 bool rsvp_lsp_add_outputs(const struct rsvp_lsp *lsp, const struct phop *phop,
 			  struct flow_spec *flow, struct flow_output model);
 void rsvp_lsp_mark_dirty(struct rsvp_lsp *lsp);

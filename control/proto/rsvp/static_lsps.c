@@ -1,6 +1,6 @@
 /* The LSPs of the file and of lsp.add: following a reload, and saving them. */
 #include "config/reload_diff.h"
-#include "control/proto/rsvp/state.h"
+#include "control/proto/rsvp/tunnel.h"
 
 /* Those of lsp.add stay, unless the file has their names. */
 bool rsvp_apply_file_lsps(struct rsvp *rsvp)
@@ -20,8 +20,7 @@ bool rsvp_apply_file_lsps(struct rsvp *rsvp)
 		bool is_same = json_equal(json_object_get(gone, name), entry);
 		char warning[64];
 
-		if (is_same ||
-		    rsvp_set_lsp(node, &settings->lsps[i], FLOW_OWNER_CONFIG) <= LSP_CHANGED) {
+		if (is_same || rsvp_set_lsp(node, &settings->lsps[i], FLOW_OWNER_CONFIG)) {
 			json_object_set(rsvp->file_lsps, name, entry);
 		} else {
 			snprintf(warning, sizeof(warning), "lsps[%zu]: there is no room for it", i);
@@ -35,7 +34,8 @@ bool rsvp_apply_file_lsps(struct rsvp *rsvp)
 		char padded[MAX_LSP_NAME + 1] = {0};
 
 		snprintf(padded, sizeof(padded), "%s", name);
-		has_changed |= rsvp_delete_lsp(node, padded);
+		rsvp_delete_lsp(map_find(&rsvp->tunnels, padded));
+		has_changed = true;
 	}
 	json_decref(gone);
 	return has_changed;

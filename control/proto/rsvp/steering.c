@@ -1,6 +1,4 @@
 /* The user's LSPs, and the channels that are steered into them. */
-#include <stdlib.h>
-
 #include "control/proto/rsvp/tunnel.h"
 
 struct steered {
@@ -72,7 +70,7 @@ static bool steer(struct rsvp_tunnel *tunnel, const struct flow_match *channels,
 	return true;
 }
 
-static enum lsp_result change(struct rsvp_tunnel *tunnel, const struct rsvp_spec *spec)
+static bool change(struct rsvp_tunnel *tunnel, const struct rsvp_spec *spec)
 {
 	struct rsvp_spec old = {0};
 	bool is_changed = false;
@@ -85,10 +83,10 @@ static enum lsp_result change(struct rsvp_tunnel *tunnel, const struct rsvp_spec
 		rsvp_steering_publish(tunnel);
 	}
 	rsvp_spec_free(&old);
-	return is_changed ? LSP_CHANGED : LSP_NO_MEMORY;
+	return is_changed;
 }
 
-enum lsp_result rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec, enum flow_owner owner)
+bool rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec, enum flow_owner owner)
 {
 	struct rsvp_tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, spec->name);
 
@@ -96,42 +94,16 @@ enum lsp_result rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec, en
 		tunnel->owner = owner;
 		return change(tunnel, spec);
 	}
-	if (rsvp_count_tunnels(node) == MAX_LSPS)
-		return LSP_TOO_MANY;
 	tunnel = rsvp_tunnel_open(node, spec, owner, NULL);
 	if (tunnel != NULL && steer(tunnel, spec->channels, spec->channel_count))
-		return LSP_ADDED;
+		return true;
 	if (tunnel != NULL)
 		rsvp_tunnel_close(tunnel);
-	return LSP_NO_MEMORY;
+	return false;
 }
 
-static struct rsvp_tunnel *find_user_tunnel(const struct node *node, const char *name)
+void rsvp_delete_lsp(struct rsvp_tunnel *tunnel)
 {
-	struct rsvp_tunnel *tunnel = map_find(&rsvp_of(node)->tunnels, name);
-
-	return tunnel != NULL && tunnel->client == NULL ? tunnel : NULL;
-}
-
-bool rsvp_delete_lsp(struct node *node, const char name[MAX_LSP_NAME + 1])
-{
-	struct rsvp_tunnel *tunnel = find_user_tunnel(node, name);
-
-	if (tunnel == NULL)
-		return false;
 	unsteer(tunnel, tunnel->spec.channels, tunnel->spec.channel_count);
 	rsvp_tunnel_close(tunnel);
-	return true;
-}
-
-bool rsvp_reroute_lsp(struct node *node, const char name[MAX_LSP_NAME + 1])
-{
-	struct rsvp_tunnel *tunnel = find_user_tunnel(node, name);
-
-	if (tunnel == NULL)
-		return false;
-	tunnel->generation++;
-	tunnel->needs_fastest = false;
-	rsvp_tunnel_mark_dirty(tunnel);
-	return true;
 }

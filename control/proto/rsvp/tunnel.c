@@ -23,6 +23,13 @@ void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel)
 	timer_arm_within(tunnel->node->timers, &tunnel->timer, 0);
 }
 
+void rsvp_tunnel_reroute(struct rsvp_tunnel *tunnel)
+{
+	tunnel->generation++;
+	tunnel->needs_fastest = false;
+	rsvp_tunnel_mark_dirty(tunnel);
+}
+
 bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
 	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
@@ -34,7 +41,7 @@ void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_fai
 			const struct rsvp_error_spec *error)
 {
 	struct rsvp *rsvp = tunnel->rsvp;
-	struct node *node = node_of(rsvp);
+	struct node *node = tunnel->node;
 	struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
 
 	if (backoff == NULL) {
@@ -189,7 +196,7 @@ static void arm_timer(struct rsvp_tunnel *tunnel)
 		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->active));
 	if (tunnel->active != NULL && tunnel->active->may_remerge &&
 	    tunnel->active->leaves.count > 1)
-		wake_at(tunnel, node_now_us(node) + rsvp_settings(node->settings)->refresh_us);
+		wake_at(tunnel, node_now_us(node) + rsvp_refresh_us(node));
 	if (tunnel->next != NULL)
 		wake_at(tunnel, rsvp_instance_deadline_us(tunnel->next));
 	if (tunnel->retiring != NULL)
@@ -268,7 +275,7 @@ void rsvp_tunnel_close(struct rsvp_tunnel *tunnel)
 	rsvp_instance_close(&tunnel->active);
 	clear_backoffs(tunnel);
 	map_clear(&tunnel->opaques, free);
-	timer_cancel(node_of(rsvp)->timers, &tunnel->timer);
+	timer_cancel(tunnel->node->timers, &tunnel->timer);
 	rsvp_id_release(&rsvp->tunnel_ids, tunnel->id);
 	map_remove(&rsvp->tunnels, tunnel);
 	rsvp_spec_free(&tunnel->spec);
@@ -278,10 +285,10 @@ void rsvp_tunnel_close(struct rsvp_tunnel *tunnel)
 struct rsvp_leaf_status rsvp_leaf_status(const struct rsvp_tunnel *tunnel, uint32_t leaf)
 {
 	const struct leaf_backoff *backoff = map_find(&tunnel->backoffs, &leaf);
-	struct rsvp_leaf_status status = {leaf_is_up(tunnel->active, leaf), DELAY_UNBOUNDED, false,
-					  JOIN_FAILURE_NONE};
+	struct rsvp_leaf_status status = {.delay_us = DELAY_UNBOUNDED};
 
-	if (status.is_reached) {
+	if (leaf_is_up(tunnel->active, leaf)) {
+		status.is_reached = true;
 		status.delay_us = instance_leaf(tunnel->active, leaf)->delay_us;
 		status.is_up_to_date = rsvp_instance_matches(tunnel->active);
 	}

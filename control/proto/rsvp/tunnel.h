@@ -120,6 +120,8 @@ static inline bool leaf_is_up(const struct instance *instance, uint32_t address)
 
 /* tunnel.c */
 void rsvp_tunnel_mark_dirty(struct rsvp_tunnel *tunnel);
+/* Runs CSPF again for all leaves, and moves the tunnel by make-before-break. */
+void rsvp_tunnel_reroute(struct rsvp_tunnel *tunnel);
 bool rsvp_leaf_is_due(const struct rsvp_tunnel *tunnel, uint32_t leaf);
 /* Records a leaf's failure, and when to retry. `error` is NULL if it was never signalled. */
 void rsvp_leaf_back_off(struct rsvp_tunnel *tunnel, uint32_t leaf, enum join_failure cause,
@@ -159,5 +161,8 @@ struct steered_key {
 	uint32_t tunnel_id;
 };
 
+/* Adds or changes one of the user's LSPs, by name. Past a limit it fails, and changes nothing. */
+bool rsvp_set_lsp(struct node *node, const struct rsvp_spec *spec, enum flow_owner owner);
+void rsvp_delete_lsp(struct rsvp_tunnel *tunnel);
 /* Programs the flows of the channels that enter a user's tunnel. */
 void rsvp_steering_publish(const struct rsvp_tunnel *tunnel);

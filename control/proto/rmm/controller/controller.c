@@ -237,15 +237,15 @@ static enum drop_reason receive(struct rmm_controller *controller, const struct 
 	struct session_message message;
 	struct envelope envelope;
 	enum drop_reason reason = rmm_unwrap(controller->node, bytes, &envelope, &message);
-	struct rmm_client *client =
-		reason == DROP_NONE ? client_find(controller, envelope.sender) : NULL;
 
 	if (reason != DROP_NONE || message.receiver != 0)
 		return reason;
+
+	struct rmm_client *client = client_find(controller, envelope.sender);
+
 	if (client == NULL) {
-		client = controller->clients.count < MAX_CLIENTS
-				 ? map_add(&controller->clients, &envelope.sender, sizeof(*client))
-				 : NULL;
+		if (controller->clients.count < MAX_CLIENTS)
+			client = map_add(&controller->clients, &envelope.sender, sizeof(*client));
 		if (client == NULL)
 			return DROP_STATE_LIMIT;
 		client->controller = controller;

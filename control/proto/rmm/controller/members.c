@@ -1,6 +1,4 @@
 /* From members to policies, and their outcomes back to the egresses. */
-#include <stdlib.h>
-
 #include "control/proto/rmm/controller/state.h"
 
 enum {
@@ -37,20 +35,19 @@ static void send_to_ingress(const struct rmm_controller *controller,
 
 static void send_outcome(struct rmm_client *egress, const struct rmm_member *member)
 {
-	if (member->has_outcome)
+	if (member->outcome != OUTCOME_PENDING)
 		rmm_message_send(&egress->session,
 				 &(struct rmm_message){RMM_OUTCOME, member->key.channel, egress->id,
 						       member->served_by,
-						       .failure = member->failure});
+						       .failure = member->outcome});
 }
 
 static void set_outcome(struct rmm_client *egress, struct rmm_member *member,
-			enum join_failure failure, uint32_t served_by)
+			enum join_failure outcome, uint32_t served_by)
 {
-	if (member->has_outcome && member->failure == failure && member->served_by == served_by)
+	if (member->outcome == outcome && member->served_by == served_by)
 		return;
-	member->has_outcome = true;
-	member->failure = failure;
+	member->outcome = outcome;
 	member->served_by = served_by;
 	send_outcome(egress, member);
 }
@@ -70,7 +67,7 @@ static void assign(struct rmm_client *egress, struct rmm_member *member, bool ha
 		return;
 	if (ingress != member->ingress) {
 		send_to_ingress(controller, member, RMM_REVOKE);
-		member->has_outcome = false;
+		member->outcome = OUTCOME_PENDING;
 	}
 	if (ingress != member->ingress || rendezvous != member->rendezvous || has_new_demand) {
 		member->ingress = ingress;
@@ -79,7 +76,8 @@ static void assign(struct rmm_client *egress, struct rmm_member *member, bool ha
 	}
 	if (ingress == egress->id)
 		set_outcome(egress, member, JOIN_FAILURE_NONE, 0);
-	else if (egress->follows && !member->has_outcome && (root == NULL || !root->session.is_up))
+	else if (egress->follows && member->outcome == OUTCOME_PENDING &&
+		 (root == NULL || !root->session.is_up))
 		set_outcome(egress, member, root == NULL ? JOIN_NOT_FOUND : JOIN_NO_CONTROLLER, 0);
 }
 
@@ -109,10 +107,11 @@ static void receive_report(struct rmm_client *egress, struct rmm_member *member,
 	if (member == NULL) {
 		member = all->count < MAX_MEMBERS ? map_add(all, &key, sizeof(*member)) : NULL;
 		if (member == NULL) {
-			send_outcome(egress, &(struct rmm_member){key, .has_outcome = true,
-								  .failure = JOIN_STATE_LIMIT});
+			send_outcome(egress,
+				     &(struct rmm_member){key, .outcome = JOIN_STATE_LIMIT});
 			return;
 		}
+		member->outcome = OUTCOME_PENDING;
 		count_member(egress, 1);
 	}
 
@@ -120,7 +119,8 @@ static void receive_report(struct rmm_client *egress, struct rmm_member *member,
 
 	member->demand = report->demand;
 	member->generation = egress->generation;
-	member->has_outcome &= !has_new_demand;
+	if (has_new_demand)
+		member->outcome = OUTCOME_PENDING;
 	send_outcome(egress, member);
 	assign(egress, member, has_new_demand);
 }

@@ -28,17 +28,17 @@ json_t *rmm_show_routers(const struct rmm_controller *controller)
 {
 	json_t *all = json_array();
 
-	MAP_FOREACH (const struct rmm_client, client, &controller->clients)
-		json_array_append_new(all,
-				      json_pack("{so ss sb sb sb sI so so}", "router_id",
-						json_router(client->id), "address",
-						endpoint_format(&client->endpoint).text, "up",
-						client->session.is_up, "follows", client->follows,
-						"edge", client_is_edge(client), "members",
-						(json_int_t)client->member_count, "rendezvous",
-						json_router(client->rendezvous), "hops",
-						client->rendezvous != 0 ? json_integer(client->hops)
-									: json_null()));
+	MAP_FOREACH (const struct rmm_client, client, &controller->clients) {
+		json_t *router = json_pack(
+			"{so ss sb sb sb sI so so}", "router_id", json_router(client->id),
+			"address", endpoint_format(&client->endpoint).text, "up",
+			client->session.is_up, "follows", client->follows, "edge",
+			client_is_edge(client), "members", (json_int_t)client->member_count,
+			"rendezvous", json_router(client->rendezvous), "hops",
+			client->rendezvous != 0 ? json_integer(client->hops) : json_null());
+
+		json_array_append_new(all, router);
+	}
 	return all;
 }
 
@@ -80,26 +80,20 @@ json_t *rmm_show_topology(const struct rmm_controller *controller)
 	return ted_show(&controller->topology);
 }
 
-static const char *state_of(const struct rmm_member *member)
-{
-	if (!member->has_outcome)
-		return "pending";
-	return member->failure == JOIN_FAILURE_NONE ? "served" : join_failure_name(member->failure);
-}
-
 static void add_member(json_t *items, const struct rmm_member *member, size_t first_of_channel)
 {
 	const struct channel *channel = &member->key.channel;
 
 	(void)first_of_channel;
-	json_array_append_new(
-		items,
-		json_pack("{so so so so so so so ss}", "source", json_address(&channel->source),
-			  "group", json_address(&channel->group), "router_id",
-			  json_router(member->key.egress), "dscp", json_dscp(member->demand.dscp),
-			  "bandwidth_mbps", json_thousandths(member->demand.bandwidth_kbps),
-			  "rendezvous", json_router(member->rendezvous), "served_by",
-			  json_router(member->served_by), "state", state_of(member)));
+	json_array_append_new(items, json_pack("{so so so so so so so ss}", "source",
+					       json_address(&channel->source), "group",
+					       json_address(&channel->group), "router_id",
+					       json_router(member->key.egress), "dscp",
+					       json_dscp(member->demand.dscp), "bandwidth_mbps",
+					       json_thousandths(member->demand.bandwidth_kbps),
+					       "rendezvous", json_router(member->rendezvous),
+					       "served_by", json_router(member->served_by), "state",
+					       rmm_outcome_name(member->outcome)));
 }
 
 /* As the paper writes it: RR{(egress, DSCP)...}, for each RR of a channel. */
@@ -206,7 +200,8 @@ void rmm_draw_topology(FILE *file, const struct rmm_controller *controller,
 	json_t *drawn = json_object();
 
 	MAP_FOREACH (const struct rmm_member, member, &controller->members) {
-		bool is_direct = member->has_outcome && member->served_by == member->ingress &&
+		bool is_direct = member->outcome != OUTCOME_PENDING &&
+				 member->served_by == member->ingress &&
 				 member->rendezvous != member->key.egress;
 		const uint32_t way[] = {member->ingress,
 					is_direct ? member->ingress : member->rendezvous,

@@ -43,8 +43,7 @@ struct rmm_member {
 	/* Its policy. Both are 0 while it has none. */
 	uint32_t ingress;
 	uint32_t rendezvous;
-	bool has_outcome;
-	enum join_failure failure;
+	enum join_failure outcome; /* or OUTCOME_PENDING */
 	uint32_t served_by;
 };
 
