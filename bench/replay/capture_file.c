@@ -17,7 +17,7 @@ static bool has_microseconds(const uint8_t *magic)
 	       le32toh(load32(magic)) == PCAP_MICROSECOND_MAGIC;
 }
 
-static bool refuse_format(const struct capture_file *capture, const uint8_t *magic,
+static bool refuse_format(const struct capture_reader *capture, const uint8_t *magic,
 			  const char *cause, struct error *error)
 {
 	static const char *const packers[][2] = {{"\x28\xb5\x2f\xfd", "zstdcat"},
@@ -39,7 +39,7 @@ static bool refuse_format(const struct capture_file *capture, const uint8_t *mag
 	return error_set(error, "%s: not a pcap or pcapng capture: %s", capture->name, cause);
 }
 
-bool capture_file_open(struct capture_file *capture, const char *path, struct error *error)
+bool capture_file_open(struct capture_reader *capture, const char *path, struct error *error)
 {
 	bool is_stdin = strcmp(path, "-") == 0;
 	FILE *file = is_stdin ? stdin : fopen(path, "rbe");
@@ -71,7 +71,7 @@ bool capture_file_open(struct capture_file *capture, const char *path, struct er
 	return capture_file_advance(capture, error);
 }
 
-bool capture_file_advance(struct capture_file *capture, struct error *error)
+bool capture_file_advance(struct capture_reader *capture, struct error *error)
 {
 	struct pcap_pkthdr *header;
 	int result = pcap_next_ex(capture->pcap, &header, &capture->bytes);
@@ -95,13 +95,13 @@ bool capture_file_advance(struct capture_file *capture, struct error *error)
 						  : pcap_geterr(capture->pcap));
 }
 
-void capture_file_close(struct capture_file *capture)
+void capture_file_close(struct capture_reader *capture)
 {
 	if (capture->pcap != NULL)
 		pcap_close(capture->pcap);
 }
 
-double capture_file_progress(const struct capture_file *capture)
+double capture_file_progress(const struct capture_reader *capture)
 {
 	if (!S_ISREG(capture->file.st_mode) || capture->file.st_size == 0)
 		return -1;

@@ -8,7 +8,7 @@
 
 #include "lib/gzip.h"
 
-struct capture_file {
+struct capture_reader {
 	const char *name; /* for messages */
 	uint16_t port;
 	pcap_t *pcap;
@@ -28,9 +28,9 @@ struct capture_file {
 };
 
 /* "-" is standard input. It reads the first packet. Call capture_file_close whatever the result. */
-bool capture_file_open(struct capture_file *capture, const char *path, struct error *error);
-bool capture_file_advance(struct capture_file *capture, struct error *error);
-void capture_file_close(struct capture_file *capture);
+bool capture_file_open(struct capture_reader *capture, const char *path, struct error *error);
+bool capture_file_advance(struct capture_reader *capture, struct error *error);
+void capture_file_close(struct capture_reader *capture);
 
 /* How much of the file has been read, from 0 to 1; negative for a pipe. */
-double capture_file_progress(const struct capture_file *capture);
+double capture_file_progress(const struct capture_reader *capture);

@@ -12,7 +12,7 @@ struct harness;
 
 struct harness_setup {
 	const struct port_list *ports;
-	const struct capture_file *inputs;
+	const struct capture_reader *inputs;
 	size_t input_count;
 	struct recorder *recorder; /* or NULL; it gets the first pass only */
 	bool will_loop;

@@ -14,7 +14,8 @@ struct progress progress_start(void)
 	return (struct progress){clock_now_s() + QUIET_AT_FIRST_S, isatty(STDERR_FILENO), false};
 }
 
-void progress_update(struct progress *progress, uint64_t packets, const struct capture_file *input)
+void progress_update(struct progress *progress, uint64_t packets,
+		     const struct capture_reader *input)
 {
 	double now_s = clock_now_s();
 

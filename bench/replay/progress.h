@@ -10,5 +10,6 @@ struct progress {
 };
 
 struct progress progress_start(void);
-void progress_update(struct progress *progress, uint64_t packets, const struct capture_file *input);
+void progress_update(struct progress *progress, uint64_t packets,
+		     const struct capture_reader *input);
 void progress_end(const struct progress *progress);

@@ -37,7 +37,7 @@ static bool make_folder(const char *folder, struct error *error)
 	       error_set(error, "%s: cannot make the folder: %s", folder, strerror(failure));
 }
 
-static bool is_no_input(const char *path, const struct capture_file *inputs, size_t input_count,
+static bool is_no_input(const char *path, const struct capture_reader *inputs, size_t input_count,
 			struct error *error)
 {
 	struct stat existing;
@@ -73,7 +73,7 @@ static bool open_files(struct recorder *recorder, struct error *error)
 }
 
 struct recorder *recorder_open(const char *folder, const struct port_list *ports,
-			       const struct capture_file *inputs, size_t input_count,
+			       const struct capture_reader *inputs, size_t input_count,
 			       struct error *error)
 {
 	struct recorder *recorder = must_calloc(1, sizeof(*recorder));

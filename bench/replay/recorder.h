@@ -10,7 +10,7 @@ struct recorder;
 
 /* NULL on failure. It refuses to write over one of the `inputs`. */
 struct recorder *recorder_open(const char *folder, const struct port_list *ports,
-			       const struct capture_file *inputs, size_t input_count,
+			       const struct capture_reader *inputs, size_t input_count,
 			       struct error *error);
 /* The frame's mark is its time in nanoseconds. */
 void recorder_write(struct recorder *recorder, const struct rte_mbuf *frame);

@@ -17,7 +17,7 @@ enum {
 struct replay {
 	const struct replay_options *options;
 	struct router router;
-	struct capture_file inputs[REPLAY_MAX_INPUTS];
+	struct capture_reader inputs[REPLAY_MAX_INPUTS];
 	struct recorder *recorder;
 	struct harness *harness;
 	struct report report;
@@ -119,12 +119,12 @@ static bool set_up(struct replay *replay, struct error *error)
 }
 
 /* The input whose next packet is the oldest, or NULL at the end of all. */
-static struct capture_file *next_input(struct replay *replay)
+static struct capture_reader *next_input(struct replay *replay)
 {
-	struct capture_file *oldest = NULL;
+	struct capture_reader *oldest = NULL;
 
 	for (size_t i = 0; i < replay->options->input_count; i++) {
-		struct capture_file *input = &replay->inputs[i];
+		struct capture_reader *input = &replay->inputs[i];
 
 		if (input->bytes != NULL && (oldest == NULL || input->time_ns < oldest->time_ns))
 			oldest = input;
@@ -132,7 +132,7 @@ static struct capture_file *next_input(struct replay *replay)
 	return oldest;
 }
 
-static void feed(struct replay *replay, const struct capture_file *input)
+static void feed(struct replay *replay, const struct capture_reader *input)
 {
 	struct link_frame frame;
 	bool is_whole = link_parse(input->link_type, input->bytes, input->length, &frame) &&
@@ -149,7 +149,7 @@ static void feed(struct replay *replay, const struct capture_file *input)
 static bool run_first_pass(struct replay *replay, struct error *error)
 {
 	struct progress progress = progress_start();
-	struct capture_file *input;
+	struct capture_reader *input;
 	bool is_readable = true;
 
 	report_start_timing(&replay->report, &replay->router);
@@ -193,7 +193,7 @@ static void warn_of_losses(struct replay *replay)
 	struct report *report = &replay->report;
 
 	for (size_t i = 0; i < replay->options->input_count; i++) {
-		const struct capture_file *input = &replay->inputs[i];
+		const struct capture_reader *input = &replay->inputs[i];
 
 		if (input->was_cut)
 			report_warn(report,
