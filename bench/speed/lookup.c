@@ -61,7 +61,7 @@ static struct rte_hash *create_hash(uint32_t flows)
 /* One source, and consecutive groups. Also writes them as a packet has them. */
 static struct flow_key channel_of(uint32_t number, uint8_t *addresses)
 {
-	struct flow_key key = {.source = {IP_V4, {10, 0, 0, 5}}, .group = {IP_V4}};
+	struct flow_key key = {.source = {IP_V4, {10, 0, 0, 5}}, .group.family = IP_V4};
 	size_t size = key_size / 2;
 
 	if (!is_v4)

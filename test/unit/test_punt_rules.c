@@ -129,7 +129,7 @@ static struct dataplane *open_dataplane(void)
 		&(struct dataplane_setup){&tuning, &port_list, rules, .has_host = true}, &error);
 
 	assert_non_null(dataplane);
-	for (uint16_t port = 0; port < PORT_COUNT; port++)
+	for (uint16_t port = 0; port < port_list.count; port++)
 		dataplane_set_link(dataplane, port,
 				   &(struct link_state){.is_up = true, .mtu = DEFAULT_MTU});
 	for (size_t i = 0; i < ARRAY_SIZE(own_addresses); i++) {
@@ -181,7 +181,7 @@ TEST(the_xdp_program_redirects_by_the_rules)
 {
 	if (geteuid() != 0)
 		skip();
-	for (uint16_t port = 0; port < PORT_COUNT; port++) {
+	for (uint16_t port = 0; port < port_list.count; port++) {
 		struct device_request request = {port, &ports[port], &port_list,
 						 .punt_rules = rules};
 		struct xdp_program program;
