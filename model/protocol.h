@@ -54,6 +54,7 @@ struct protocol {
 
 	struct protocol_reader reader;
 	const struct protocol_ops *ops; /* its state machine: see control/node/protocol.h */
+	const struct protocol_sim *sim; /* for the simulator: see control/node/sim.h */
 
 	/* Each list ends with zeros. A method's context is a struct protocol_context. */
 	const struct rpc_method *methods;

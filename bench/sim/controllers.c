@@ -42,23 +42,17 @@ static void send_from_controller(struct node *node, const struct endpoint *to, c
 		send_from(own->host, CONTROLLER_UDP_PORT, to, bytes, length);
 }
 
-static size_t count_of(const struct network *network)
-{
-	return rmm_settings(&network->scenario->settings)->controller_count;
-}
-
 void controllers_commit(struct network *network)
 {
 	for (struct sim_controller *own = network->controllers;
-	     own < network->controllers + count_of(network); own++) {
+	     own < network->controllers + network->scenario->controller_count; own++) {
 		bool should_run = own->host->is_up && !own->is_killed && !network->is_ending;
 
 		if (should_run && own->controller == NULL) {
 			own->node.random.state = random_next(&network->random);
-			own->controller =
-				rmm_controller_start(&own->node, network->scenario->max_hops);
+			own->controller = own->ops->start(&own->node);
 		} else if (!should_run && own->controller != NULL) {
-			rmm_controller_stop(own->controller);
+			own->ops->stop(own->controller);
 			own->controller = NULL;
 		}
 	}
@@ -68,9 +62,10 @@ void controllers_start(struct network *network)
 {
 	static const struct node_ops ops = {.send_udp = send_from_controller};
 
-	network->controllers = must_calloc(count_of(network), sizeof(*network->controllers));
-	for (size_t i = 0; i < count_of(network); i++) {
-		struct sim_router *host = &network->routers[network->scenario->controller_hosts[i]];
+	network->controllers =
+		must_calloc(network->scenario->controller_count, sizeof(*network->controllers));
+	for (size_t i = 0; i < network->scenario->controller_count; i++) {
+		struct sim_router *host = &network->routers[network->scenario->controllers[i].host];
 
 		network->controllers[i] =
 			(struct sim_controller){.node = {.ops = &ops,
@@ -78,7 +73,8 @@ void controllers_start(struct network *network)
 							 .epoch_us = host->node.epoch_us,
 							 .id = host->node.id,
 							 .settings = host->node.settings},
-						.host = host};
+						.host = host,
+						.ops = network->scenario->controllers[i].ops};
 	}
 	controllers_commit(network);
 }
@@ -92,7 +88,7 @@ void controllers_end(struct network *network)
 /* NULL if it has none. */
 static struct sim_controller *controller_on(const struct network *network, uint32_t host)
 {
-	for (size_t i = 0; i < count_of(network); i++) {
+	for (size_t i = 0; i < network->scenario->controller_count; i++) {
 		if (network->controllers[i].host->index == host)
 			return &network->controllers[i];
 	}
@@ -108,7 +104,8 @@ bool controllers_payload(const struct datagram *datagram, struct reader *payload
 {
 	*payload = reader_over(datagram->payload, datagram->length);
 	return datagram->protocol == IPPROTO_UDP && reader_skip(payload, UDP_HEADER_SIZE) &&
-	       load_be16(datagram->payload) != SIGNAL_UDP_PORT;
+	       (load_be16(datagram->payload) == CONTROLLER_UDP_PORT ||
+		load_be16(datagram->payload) == ROUTER_UDP_PORT);
 }
 
 void controllers_deliver(struct sim_router *router, const struct datagram *datagram)
@@ -121,5 +118,5 @@ void controllers_deliver(struct sim_router *router, const struct datagram *datag
 	if (from.udp_port == CONTROLLER_UDP_PORT && router->is_running)
 		protocols_receive_udp(&router->node, &from, payload);
 	else if (from.udp_port == ROUTER_UDP_PORT && own != NULL && own->controller != NULL)
-		rmm_controller_receive(own->controller, &from, payload);
+		own->ops->receive(own->controller, &from, payload);
 }

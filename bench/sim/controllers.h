@@ -1,14 +1,13 @@
-/* RMM's controllers, each on the host of a simulated router, and UDP between them and the routers.
- */
+/* A protocol's controllers, each on a simulated router's host, and their UDP with the routers. */
 #pragma once
 
 #include "bench/sim/network.h"
-#include "control/proto/rmm/controller/controller.h"
 
 struct sim_controller {
 	struct node node;
 	struct sim_router *host;
-	struct rmm_controller *controller; /* NULL while it, or its host, is down */
+	const struct sim_controller_ops *ops;
+	void *controller; /* NULL while it, or its host, is down */
 	bool is_killed;
 };
 

@@ -3,20 +3,20 @@
 #include <netinet/in.h>
 
 #include "bench/sim/routes.h"
-#include "control/proto/rsvp/message.h"
 #include "control/signalling/flood.h"
+#include "model/punt.h"
 
 enum {
 	/* Answers and prunes may still cross links this long after a join has ended. */
 	LATE_MESSAGES_US = 5000000,
 };
 
-static void count_for(struct network *network, struct join_attempt *attempt)
+static void count_for(struct network *network, struct join_attempt *attempt, uint64_t records)
 {
-	network->counters.records++;
+	network->counters.records += records;
 	if (attempt != NULL &&
 	    (!attempt->has_ended || network->timers.now_us < attempt->ended_us + LATE_MESSAGES_US))
-		attempt->messages++;
+		attempt->messages += records;
 }
 
 static void count_record(struct network *network, struct record record)
@@ -26,28 +26,38 @@ static void count_record(struct network *network, struct record record)
 	if (protocol == NULL) {
 		network->counters.lsas += record.type == RECORD_LSA;
 	} else if (protocol->ops->join_originator == NULL) {
-		count_for(network, network->latest_attempt);
+		count_for(network, network->latest_attempts[protocol->owner], 1);
 	} else {
 		struct ip_address originator =
 			ip_from_number(protocol->ops->join_originator(record));
 		uint32_t node = routes_owner_of(network, &originator);
 
-		count_for(network, node != GRAPH_NONE ? network->routers[node].attempt : NULL);
+		count_for(network,
+			  node != GRAPH_NONE ? network->routers[node].attempts[protocol->owner]
+					     : NULL,
+			  1);
 	}
 }
 
-/* Acknowledgements and summary refreshes count as hellos. */
-static void count_rsvp(struct network *network, struct reader bytes)
+/* A packet is one record, unless its protocol says otherwise. False if it is no protocol's own. */
+static bool count_own_packet(struct network *network, const struct datagram *datagram)
 {
-	for (struct rsvp_message message;
-	     bytes.left > 0 && rsvp_read(&bytes, &message) == DROP_NONE;) {
-		if (message.type == RSVP_BUNDLE)
-			bytes = message.objects;
-		else if (message.type < RSVP_BUNDLE)
-			count_for(network, network->latest_attempt);
-		else
-			network->counters.hellos++;
+	struct punt_key key = punt_key_of(datagram->destination.family, datagram->protocol,
+					  datagram->payload, datagram->length);
+
+	PROTOCOL_FOREACH (protocol) {
+		const struct protocol_sim *sim = protocol_sim(protocol);
+		uint64_t records = sim->count_messages == NULL;
+
+		if (punt_find(protocol->punt_rules, key) == NULL)
+			continue;
+		if (sim->count_messages != NULL)
+			sim->count_messages(reader_over(datagram->payload, datagram->length),
+					    &records, &network->counters.hellos);
+		count_for(network, network->latest_attempts[protocol->owner], records);
+		return true;
 	}
+	return false;
 }
 
 static void count_envelope(struct network *network, const struct datagram *datagram)
@@ -74,10 +84,6 @@ void counters_add_packet(struct network *network, const uint8_t *packet, size_t 
 
 	network->counters.packets++;
 	network->counters.bytes += length;
-	if (!datagram_read(packet, length, &datagram))
-		return;
-	if (datagram.protocol == IPPROTO_RSVP)
-		count_rsvp(network, reader_over(datagram.payload, datagram.length));
-	else
+	if (datagram_read(packet, length, &datagram) && !count_own_packet(network, &datagram))
 		count_envelope(network, &datagram);
 }

@@ -1,5 +1,6 @@
 /* ramify sim: the command line. */
 #include <getopt.h>
+#include <stdlib.h>
 #include <string.h>
 
 #ifdef HAVE_MIMALLOC
@@ -9,7 +10,6 @@
 
 #include "bench/sim/commands.h"
 #include "bench/sim/paper/experiment.h"
-#include "control/proto/protocols.h"
 #include "control/show/show.h"
 #include "lib/log.h"
 #include "lib/text.h"
@@ -24,7 +24,8 @@ static const char help[] =
 	"Usage: ramify sim run SCENARIO [--pcap FILE] [--picture FILE] [--state] [--timing] "
 	"[--json]\n"
 	"       ramify sim compare SCENARIO [--json]\n"
-	"       ramify sim faults PROTOCOL [--runs N] [--seed N] [--json]\n"
+	"       ramify sim faults PROTOCOL[,...] [--runs N] [--seed N] [--lans] [--max-flows N] "
+	"[--json]\n"
 	"       ramify sim paper PROTOCOL --out DIR [--quick] [--json]\n"
 	"\n"
 	"Runs the router's own protocol code on a simulated network, in virtual time.\n"
@@ -34,11 +35,15 @@ static const char help[] =
 	"    --picture FILE   draw the tree: .svg, .png or .pdf by Graphviz, and else DOT\n"
 	"    --state          with --json: each router's trees and LSPs at the end\n"
 	"    --timing         with --json: the processor's time from the last event on\n"
-	"  compare  one scenario under each of the four protocols, side by side\n"
+	"  compare  one scenario under each protocol, side by side\n"
 	"  faults   random scenarios with lost messages and failures, checked when they settle\n"
-	"           PROTOCOL may be rsvp too: one P2MP LSP, as in RMM's native mode\n"
+	"           Each PROTOCOL of a list gets a channel, on the same routers\n";
+
+static const char help_after_subjects[] =
 	"    --runs N         default 1000\n"
 	"    --seed N         of the first run; default 1\n"
+	"    --lans           add LANs of three to six routers\n"
+	"    --max-flows N    the size of each router's flow table\n"
 	"  paper    the experiment of the protocol's paper: CSV, plots and verdicts\n"
 	"    --quick          fewer and smaller runs\n"
 	"\n"
@@ -48,13 +53,16 @@ static const char help[] =
 	"  ramify sim faults smrp --runs 100\n"
 	"  ramify sim paper smrp --out results --quick\n";
 
-static const struct paper {
-	const char *protocol;
-	void (*run)(struct experiment *experiment);
-} papers[] = {{"smrp", smrp_experiment},
-	      {"hbh", hbh_experiment},
-	      {"rmm", rmm_experiment},
-	      {"dmr", dmr_experiment}};
+static int show_help(void)
+{
+	fputs(help, stdout);
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol_sim(protocol)->as_subject != NULL)
+			printf("           PROTOCOL may be %s too: %s\n", protocol->name,
+			       protocol_sim(protocol)->as_subject);
+	}
+	return fputs(help_after_subjects, stdout) < 0;
+}
 
 static int finish(const struct sim_options *options, json_t *result, void (*show)(json_t *result),
 		  const struct error *error)
@@ -69,35 +77,66 @@ static int finish(const struct sim_options *options, json_t *result, void (*show
 	return has_failures ? EXIT_FAILED : EXIT_DONE;
 }
 
+/* A protocol that builds no trees is tested under one that does, and that needs it. */
+static int add_subject(struct sim_options *options, const char *name)
+{
+	const struct protocol *subject = protocol_find(name);
+
+	if (options->protocol_count == MAX_FAULT_CHANNELS)
+		return log_usage("faults takes up to %d protocols", MAX_FAULT_CHANNELS);
+	PROTOCOL_FOREACH (protocol) {
+		if (subject == NULL || !protocol->builds_trees ||
+		    subject != (subject->builds_trees ? protocol : protocol->needs))
+			continue;
+		options->protocols[options->protocol_count++] = protocol;
+		options->stand_ins |= (unsigned)(protocol != subject) << protocol->owner;
+		return CONTINUE;
+	}
+	return log_usage("'%s' is not a protocol of this version", name);
+}
+
+static int run_faults(struct sim_options *options)
+{
+	char *list = must_format("%s", options->subject);
+	int status = CONTINUE;
+
+	for (char *rest = list; status == CONTINUE && rest != NULL;)
+		status = add_subject(options, strsep(&rest, ","));
+	free(list);
+	return status != CONTINUE ? status
+				  : finish(options, faults_run(options), faults_show, NULL);
+}
+
+static int run_paper(const struct sim_options *options)
+{
+	const struct protocol *protocol = protocol_find(options->subject);
+	experiment_fn *run = experiment_of(options->subject);
+	struct error error;
+
+	if (protocol == NULL || !protocol->builds_trees)
+		return log_usage("'%s' is not a protocol of this version", options->subject);
+	if (run == NULL)
+		return log_usage("%s has no paper to reproduce; try 'compare' or 'faults'",
+				 protocol->name);
+	if (options->folder == NULL || options->folder[0] == '\0')
+		return log_usage("paper needs --out DIR");
+	return finish(options, experiment_run(run, options->folder, options->is_quick, &error),
+		      experiment_show, &error);
+}
+
 static int dispatch(const char *verb, struct sim_options *options)
 {
-	const struct protocol *protocol;
 	struct error error;
 
 	if (strcmp(verb, "run") == 0)
 		return finish(options, run_scenario(options, &error), run_show, &error);
 	if (strcmp(verb, "compare") == 0)
 		return finish(options, compare_run(options, &error), compare_show, &error);
-	if (strcmp(verb, "faults") != 0 && strcmp(verb, "paper") != 0)
-		return log_usage("'%s' is not one of: run, compare, faults, paper", verb);
-	options->is_native = strcmp(verb, "faults") == 0 && strcmp(options->subject, "rsvp") == 0;
-	if (options->is_native)
-		options->subject = "rmm";
-	protocol = protocol_find(options->subject);
-	if (protocol == NULL || !protocol->builds_trees)
-		return log_usage("'%s' is not a protocol of this version", options->subject);
 	if (strcmp(verb, "faults") == 0)
-		return finish(options, faults_run(options, protocol), faults_show, &error);
-	if (options->folder == NULL || options->folder[0] == '\0')
-		return log_usage("paper needs --out DIR");
-	for (size_t i = 0; i < ARRAY_SIZE(papers); i++) {
-		if (strcmp(papers[i].protocol, protocol->name) == 0)
-			return finish(options,
-				      experiment_run(papers[i].run, options->folder,
-						     options->is_quick, &error),
-				      experiment_show, &error);
-	}
-	return log_usage("%s has no paper", protocol->name);
+		return run_faults(options);
+	if (strcmp(verb, "paper") == 0)
+		return run_paper(options);
+	return log_usage("'%s' is not one of: run, compare, faults, paper", verb);
 }
 
 static int take_option(int option, struct sim_options *options, const char *argument)
@@ -132,8 +171,17 @@ static int take_option(int option, struct sim_options *options, const char *argu
 		return text_to_uint(optarg, UINT32_MAX, &options->first_seed)
 			       ? CONTINUE
 			       : log_usage("--seed takes a whole number");
+	case 'l':
+		options->has_lans = true;
+		return CONTINUE;
+	case 'f':
+		return text_to_uint(optarg, LARGEST_MAX_FLOWS, &options->max_flows) &&
+				       options->max_flows > 0
+			       ? CONTINUE
+			       : log_usage("--max-flows takes a number from 1 to %d",
+					   LARGEST_MAX_FLOWS);
 	case 'h':
-		return fputs(help, stdout) < 0;
+		return show_help();
 	default:
 		return log_bad_option(option, argument);
 	}
@@ -150,6 +198,8 @@ int main(int argc, char **argv)
 		{"picture", required_argument, NULL, 'p'},
 		{"runs", required_argument, NULL, 'r'},
 		{"seed", required_argument, NULL, 's'},
+		{"lans", no_argument, NULL, 'l'},
+		{"max-flows", required_argument, NULL, 'f'},
 		{"timing", no_argument, NULL, 'm'},
 		{"help", no_argument, NULL, 'h'},
 		{0},

@@ -1,8 +1,8 @@
 #include "bench/sim/picture.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-#include "bench/sim/routes.h"
 #include "lib/drawing.h"
 
 enum {
@@ -12,18 +12,46 @@ enum {
 
 struct scene {
 	const struct network *network;
-	const struct trace *trace;
+	const struct trace *traces;
 };
 
+/* Of the node's parts in the channels, the last in this list shows. */
 static const char *colour_of(const struct scene *scene, uint32_t node)
 {
-	const struct trace_visit *visit = &scene->trace->visits[node];
+	const struct scenario *scenario = scene->network->scenario;
+	enum {
+		OFF_TREE,
+		TRANSIT,
+		SERVED,
+		UNSERVED,
+		SOURCE
+	} part = OFF_TREE;
 
-	if (node == routes_owner_of(scene->network, &scene->trace->channel.source))
-		return "gold";
-	if (network_is_member(scene->network, node, &scene->trace->channel))
-		return visit->deliveries > 0 ? "palegreen" : "salmon";
-	return visit->is_reached ? "lightblue" : "white";
+	for (size_t i = 0; i < scenario->channel_count; i++) {
+		const struct trace_visit *visit = &scene->traces[i].visits[node];
+
+		if (node == scenario->channels[i].source)
+			part = SOURCE;
+		else if (network_is_member(scene->network, node, &scene->traces[i].channel))
+			part = MAX(part, visit->deliveries > 0 ? SERVED : UNSERVED);
+		else if (visit->is_reached)
+			part = MAX(part, TRANSIT);
+	}
+	return (const char *[]){"white", "lightblue", "palegreen", "salmon", "gold"}[part];
+}
+
+/* A LAN is a point, with a line from each of its routers. */
+static void draw_link(FILE *file, const struct network *network, uint32_t arc, bool is_used)
+{
+	const struct arc *ends = &network->graph->arcs[arc];
+	const struct sim_port *port = network_port(network, arc);
+	const char *colour = port->is_cut ? "red, style=dashed" : "gray70";
+
+	if (network_lan(network, arc) == 0 && arc % 2 == 0 && !is_used)
+		fprintf(file, "  n%u -> n%u [dir=none, color=%s];\n", ends->from, ends->to, colour);
+	else if (network_lan(network, arc) != 0 && network->first_arcs[arc] == arc)
+		fprintf(file, "  %s [shape=point, width=0.1];\n  n%u -> %s [dir=none, color=%s];\n",
+			port->config.name, ends->from, port->config.name, colour);
 }
 
 static void draw_node(FILE *file, const struct scene *scene, uint32_t node)
@@ -40,6 +68,8 @@ static void draw_node(FILE *file, const struct scene *scene, uint32_t node)
 
 static void draw(FILE *file, const void *subject)
 {
+	static const char *const colours[] = {"royalblue", "darkorange", "forestgreen",
+					      "purple",	   "brown",	 "deeppink"};
 	const struct scene *scene = subject;
 	const struct graph *graph = scene->network->graph;
 	bool is_full = graph->node_count <= MAX_IN_FULL;
@@ -53,25 +83,24 @@ static void draw(FILE *file, const void *subject)
 		if (is_full || strcmp(colour_of(scene, node), "white") != 0)
 			draw_node(file, scene, node);
 	}
-	for (size_t i = 0; i < scene->trace->copy_count; i++) {
-		uint32_t arc = scene->trace->copies[i];
+	for (size_t index = 0; index < scene->network->scenario->channel_count; index++) {
+		for (size_t i = 0; i < scene->traces[index].copy_count; i++) {
+			uint32_t arc = scene->traces[index].copies[i];
 
-		is_used[arc / 2] = true;
-		fprintf(file, "  n%u -> n%u [color=royalblue, penwidth=2];\n",
-			graph->arcs[arc].from, graph->arcs[arc].to);
+			is_used[arc / 2] = true;
+			fprintf(file, "  n%u -> n%u [color=%s, penwidth=2];\n",
+				graph->arcs[arc].from, graph->arcs[arc].to,
+				colours[index % ARRAY_SIZE(colours)]);
+		}
 	}
-	for (uint32_t arc = 0; is_full && arc < graph->arc_count; arc += 2) {
-		if (!is_used[arc / 2])
-			fprintf(file, "  n%u -> n%u [dir=none, color=%s];\n", graph->arcs[arc].from,
-				graph->arcs[arc].to,
-				scene->network->is_cut[arc / 2] ? "red, style=dashed" : "gray70");
-	}
+	for (uint32_t arc = 0; is_full && arc < graph->arc_count; arc++)
+		draw_link(file, scene->network, arc, is_used[arc / 2]);
 	fputs("}\n", file);
 	free(is_used);
 }
 
-bool picture_of_tree(const struct network *network, const struct trace *trace, const char *path,
+bool picture_of_tree(const struct network *network, const struct trace *traces, const char *path,
 		     struct error *error)
 {
-	return drawing_save(path, draw, &(struct scene){network, trace}, error);
+	return drawing_save(path, draw, &(struct scene){network, traces}, error);
 }

@@ -1,7 +1,7 @@
-/* A channel's tree on its network, for Graphviz. */
+/* The channels' trees on their network, for Graphviz. */
 #pragma once
 
 #include "bench/sim/trace.h"
 
-bool picture_of_tree(const struct network *network, const struct trace *trace, const char *path,
+bool picture_of_tree(const struct network *network, const struct trace *traces, const char *path,
 		     struct error *error);

@@ -10,40 +10,61 @@ struct playback playback_start(const struct scenario *scenario)
 
 	return (struct playback){
 		.network = network,
-		.channel = network_channel(network, scenario->source, 0),
+		.channel = network_channel_at(network, 0),
 		.attempts = must_calloc(scenario->event_count, sizeof(struct join_attempt))};
 }
 
-/* Parallel links fail together. */
+/* A LAN has one cost, as a link has. */
+static void set_cost(struct network *network, uint32_t arc, double cost)
+{
+	uint32_t lan = network_lan(network, arc);
+
+	for (uint32_t link = 0; link < network->graph->arc_count / 2; link++) {
+		if (link == arc / 2 || (lan != 0 && network_lan(network, 2 * link) == lan))
+			network_set_cost(network, link, cost);
+	}
+}
+
+/* Parallel links fail together. On a LAN, what fails is the port of the router named first. */
 static void set_links(struct network *network, const struct scenario_event *event)
 {
-	const struct graph *graph = network->graph;
+	bool is_cut = event->kind == EVENT_LINK_DOWN;
 
-	for (uint32_t i = graph->first_out[event->node]; i < graph->first_out[event->node + 1];
-	     i++) {
-		uint32_t arc = graph->out[i];
-
-		if (graph->arcs[arc].to != event->far_node)
+	GRAPH_FOREACH_OUT (arc, network->graph, event->node) {
+		if (network->graph->arcs[arc].to != event->far_node)
 			continue;
 		if (event->kind == EVENT_LINK_COST)
-			network_set_cost(network, arc / 2, event->cost);
+			set_cost(network, arc, event->cost);
+		else if (network_lan(network, arc) != 0)
+			network_set_port(network, arc, is_cut, event->is_silent);
 		else
-			network_set_link(network, arc / 2, event->kind == EVENT_LINK_DOWN,
-					 event->is_silent);
+			network_set_link(network, arc / 2, is_cut, event->is_silent);
+	}
+}
+
+static void rebuild(struct network *network, uint32_t only)
+{
+	for (size_t i = 0; i < network->scenario->channel_count; i++) {
+		struct channel channel = network_channel_at(network, i);
+
+		if (only == GRAPH_NONE || only == i)
+			network_rebuild(network, network->scenario->channels[i].source, &channel);
 	}
 }
 
 static void apply_event(struct playback *play, const struct scenario_event *event)
 {
 	struct network *network = play->network;
+	struct channel channel =
+		network_channel_at(network, event->kind <= EVENT_LEAVE ? event->channel : 0);
 
 	switch (event->kind) {
 	case EVENT_JOIN:
-		network_join(network, event->node, &play->channel,
+		network_join(network, event->node, &channel,
 			     &play->attempts[play->attempt_count++]);
 		break;
 	case EVENT_LEAVE:
-		network_leave(network, event->node, &play->channel);
+		network_leave(network, event->node, &channel);
 		break;
 	case EVENT_LINK_DOWN:
 	case EVENT_LINK_UP:
@@ -62,7 +83,7 @@ static void apply_event(struct playback *play, const struct scenario_event *even
 		controllers_commit(network);
 		break;
 	case EVENT_REBUILD:
-		network_rebuild(network, network->scenario->source, &play->channel);
+		rebuild(network, event->channel);
 		break;
 	}
 }

@@ -5,7 +5,7 @@
 
 struct playback {
 	struct network *network;
-	struct channel channel;
+	struct channel channel; /* the first */
 	size_t next_event;
 	struct join_attempt *attempts; /* one for each join so far */
 	size_t attempt_count;

@@ -11,6 +11,6 @@ void sim_router_stop(struct sim_router *router);
 void sim_router_free(struct sim_router *router);
 void sim_router_set_member(struct sim_router *router, const struct channel *channel,
 			   bool is_member);
-/* The next of the owners' flows with that key; `previous` is NULL at first. */
-struct sim_flow *sim_router_next_flow(const struct sim_router *router, const struct flow_key *key,
-				      const struct sim_flow *previous);
+/* Makes it if it is new. */
+struct sim_channel *sim_router_channel(struct sim_router *router, const struct channel *channel);
+void sim_router_drop_attempt(struct sim_channel *state);

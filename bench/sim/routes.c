@@ -13,7 +13,10 @@ struct routes {
 	double *weights; /* of each arc's reverse, since the search starts at the destination */
 	bool has_weights;
 	struct paths paths;
-	uint16_t **ports; /* by destination, once it has been asked for, and then by router */
+	/* By destination, once it has been asked for, and then by router: 0, or 1 + which of its
+	 * arcs. */
+	uint16_t **next_hops;
+	uint16_t *arc_numbers; /* by arc: that number */
 };
 
 uint32_t routes_router_id(uint32_t node)
@@ -21,8 +24,9 @@ uint32_t routes_router_id(uint32_t node)
 	return FIRST_ROUTER_ID + node;
 }
 
-struct ip_address routes_arc_address(uint32_t arc)
+struct ip_address routes_arc_address(const struct network *network, uint32_t arc)
 {
+	arc = network->first_arcs[arc];
 	return ip_from_number(FIRST_LINK + arc / 2 * 4 + 1 + arc % 2);
 }
 
@@ -40,7 +44,8 @@ static bool is_of_link(const struct ip_address *address)
 	       ip_number(address) < FIRST_LAN;
 }
 
-uint32_t routes_arc_with(const struct network *network, const struct ip_address *address)
+/* The inverse of routes_arc_address; or GRAPH_NONE. */
+static uint32_t arc_with(const struct network *network, const struct ip_address *address)
 {
 	uint32_t number = ip_number(address);
 	uint32_t arc = (number - FIRST_LINK) / 4 * 2 + (number % 4 == 2);
@@ -48,10 +53,24 @@ uint32_t routes_arc_with(const struct network *network, const struct ip_address 
 	return is_of_link(address) && arc < network->graph->arc_count ? arc : GRAPH_NONE;
 }
 
+uint32_t routes_arc_to(const struct network *network, uint32_t node,
+		       const struct ip_address *address)
+{
+	uint32_t far = arc_with(network, address);
+
+	if (far == GRAPH_NONE)
+		return GRAPH_NONE;
+	GRAPH_FOREACH_OUT (arc, network->graph, node) {
+		if (network->first_arcs[arc_reverse(arc)] == far)
+			return arc;
+	}
+	return GRAPH_NONE;
+}
+
 uint32_t routes_owner_of(const struct network *network, const struct ip_address *address)
 {
 	uint32_t number = ip_number(address);
-	uint32_t arc = routes_arc_with(network, address);
+	uint32_t arc = arc_with(network, address);
 	uint32_t node = address->family == IP_V6 ? load_be16(address->bytes + 4)
 			: number >= FIRST_LAN	 ? (number - FIRST_LAN) >> 8
 						 : number - FIRST_ROUTER_ID;
@@ -63,20 +82,25 @@ uint32_t routes_owner_of(const struct network *network, const struct ip_address 
 
 struct routes *routes_create(const struct network *network)
 {
+	const struct graph *graph = network->graph;
 	struct routes *routes = must_calloc(1, sizeof(*routes));
 
 	routes->network = network;
 	routes->weights = must_calloc(network->graph->arc_count, sizeof(*routes->weights));
-	routes->ports = must_calloc(network->graph->node_count, sizeof(*routes->ports));
-	must_succeed(paths_init(&routes->paths, network->graph));
+	routes->next_hops = must_calloc(network->graph->node_count, sizeof(*routes->next_hops));
+	routes->arc_numbers = must_calloc(graph->arc_count, sizeof(*routes->arc_numbers));
+	for (uint32_t i = 0; i < graph->arc_count; i++)
+		routes->arc_numbers[graph->out[i]] =
+			(uint16_t)(1 + i - graph->first_out[graph->arcs[graph->out[i]].from]);
+	must_succeed(paths_init(&routes->paths, graph));
 	return routes;
 }
 
 void routes_forget(struct routes *routes)
 {
 	for (uint32_t node = 0; node < routes->network->graph->node_count; node++) {
-		free(routes->ports[node]);
-		routes->ports[node] = NULL;
+		free(routes->next_hops[node]);
+		routes->next_hops[node] = NULL;
 	}
 	routes->has_weights = false;
 }
@@ -86,7 +110,8 @@ void routes_free(struct routes *routes)
 	routes_forget(routes);
 	paths_free(&routes->paths);
 	free(routes->weights);
-	free(routes->ports);
+	free(routes->arc_numbers);
+	free(routes->next_hops);
 	free(routes);
 }
 
@@ -108,7 +133,7 @@ static void compute_weights(struct routes *routes)
 static uint16_t *search_toward(struct routes *routes, uint32_t to)
 {
 	const struct network *network = routes->network;
-	uint16_t *ports = must_calloc(network->graph->node_count, sizeof(*ports));
+	uint16_t *next_hops = must_calloc(network->graph->node_count, sizeof(*next_hops));
 
 	if (!routes->has_weights)
 		compute_weights(routes);
@@ -116,19 +141,20 @@ static uint16_t *search_toward(struct routes *routes, uint32_t to)
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
 		uint32_t arc = routes->paths.arc[node];
 
-		ports[node] = arc != GRAPH_NONE ? network->arc_ports[arc_reverse(arc)] : EDGE_PORT;
+		next_hops[node] = arc != GRAPH_NONE ? routes->arc_numbers[arc_reverse(arc)] : 0;
 	}
-	return ports;
+	return next_hops;
 }
 
 uint32_t routes_next_arc(struct routes *routes, uint32_t from, uint32_t to)
 {
 	if (to == GRAPH_NONE)
 		return GRAPH_NONE;
-	if (routes->ports[to] == NULL)
-		routes->ports[to] = search_toward(routes, to);
+	if (routes->next_hops[to] == NULL)
+		routes->next_hops[to] = search_toward(routes, to);
 
-	uint16_t port = routes->ports[to][from];
+	const struct graph *graph = routes->network->graph;
+	uint16_t number = routes->next_hops[to][from];
 
-	return port != EDGE_PORT ? network_arc_of(routes->network, from, port) : GRAPH_NONE;
+	return number > 0 ? graph->out[graph->first_out[from] + number - 1] : GRAPH_NONE;
 }

@@ -8,21 +8,24 @@
 #include "bench/sim/wire.h"
 #include "config/document.h"
 #include "control/node/json.h"
-#include "control/proto/rsvp/rsvp.h"
 #include "control/show/format.h"
 #include "control/show/table.h"
+#include "control/tree/show.h"
 
 static json_t *id_of(const struct network *network, uint32_t node)
 {
 	return json_object_get(network->scenario->topology.nodes[node].entry, "id");
 }
 
-static json_t *report_joins(const struct playback *play)
+static json_t *report_joins(const struct playback *play, const struct channel *channel)
 {
 	json_t *joins = json_array();
 
 	for (const struct join_attempt *attempt = play->attempts;
 	     attempt < play->attempts + play->attempt_count; attempt++) {
+		if (!channel_equal(&attempt->channel, channel))
+			continue;
+
 		json_t *join = json_pack(
 			"{sO sb sI so}", "node", id_of(play->network, attempt->node), "accepted",
 			attempt->is_accepted, "messages", (json_int_t)attempt->messages, "at_s",
@@ -43,19 +46,38 @@ static json_t *report_joins(const struct playback *play)
 	return joins;
 }
 
+static uint64_t total_reserved_kbps(const struct network *network)
+{
+	uint64_t reserved_kbps = 0;
+
+	for (uint32_t index = 0; index < network->graph->node_count; index++) {
+		const struct node *node = &network->routers[index].node;
+
+		for (uint16_t port = 0; port < node->port_count; port++)
+			reserved_kbps += node->ports[port].reserved_kbps;
+	}
+	return reserved_kbps;
+}
+
+/* Ports keep only totals, so one channel of several is given what its copies take. */
+static uint64_t reserved_for_kbps(const struct network *network, const struct trace *trace)
+{
+	if (network->scenario->channel_count == 1)
+		return total_reserved_kbps(network);
+	return protocol_sim(trace->rule->protocol)->reserves_nothing
+		       ? 0
+		       : trace->copy_count * trace->rule->bandwidth_kbps;
+}
+
 static void report_trace(json_t *result, const struct network *network, const struct trace *trace)
 {
 	json_t *receiving = json_object();
 	json_t *delays = json_object();
 	json_t *copies = json_array();
-	uint64_t reserved_kbps = 0;
 
 	for (uint32_t node = 0; node < network->graph->node_count; node++) {
 		const struct trace_visit *visit = &trace->visits[node];
-		const struct node *router = &network->routers[node].node;
 
-		for (uint16_t port = 0; port < router->port_count; port++)
-			reserved_kbps += router->ports[port].reserved_kbps;
 		if (visit->deliveries == 0)
 			continue;
 		json_object_set_new(receiving, network_name(network, node),
@@ -71,28 +93,43 @@ static void report_trace(json_t *result, const struct network *network, const st
 	}
 	json_object_update_new(result,
 			       json_pack("{so so so so sf}", "receiving", receiving, "copies",
-					 copies, "reserved_mbps", json_thousandths(reserved_kbps),
+					 copies, "reserved_mbps",
+					 json_thousandths(reserved_for_kbps(network, trace)),
 					 "delay_ms", delays, "cost", trace_cost(network, trace)));
 }
 
-static json_t *report(const struct playback *play, const struct trace *trace)
+/* As in a router's status, for each router that has had any. */
+static json_t *report_shortages(const struct network *network)
 {
-	const struct network *network = play->network;
-	const struct sim_counters *counters = &network->counters;
-	json_t *result = json_pack("{so}", "joins", report_joins(play));
-	struct error problem;
-	bool is_settled = check_settled(network, trace, &problem);
+	json_t *all = json_object();
 
-	report_trace(result, network, trace);
+	for (uint32_t node = 0; node < network->graph->node_count; node++) {
+		uint64_t refusals = network->routers[node].mrib.refusals_for_room;
+
+		if (refusals > 0)
+			json_object_set_new(all, network_name(network, node),
+					    json_pack("{sI}", "flows", (json_int_t)refusals));
+	}
+	return all;
+}
+
+/* What the channels have in common. `problem` is NULL if there is none. */
+static void report_network(json_t *result, const struct network *network,
+			   const struct error *problem)
+{
+	const struct sim_counters *counters = &network->counters;
+
 	json_object_update_new(
 		result,
 		json_pack("{si si s{sI sI sI sI sI} ss?}", "nodes", (int)network->graph->node_count,
-			  "links", (int)network->graph->arc_count / 2, "signalling", "packets",
-			  (json_int_t)counters->packets, "bytes", (json_int_t)counters->bytes,
-			  "hellos", (json_int_t)counters->hellos, "bulletins",
-			  (json_int_t)counters->lsas, "records", (json_int_t)counters->records,
-			  "problem", is_settled ? NULL : problem.message));
-	return result;
+			  "links", (int)network->scenario->topology.link_count, "signalling",
+			  "packets", (json_int_t)counters->packets, "bytes",
+			  (json_int_t)counters->bytes, "hellos", (json_int_t)counters->hellos,
+			  "bulletins", (json_int_t)counters->lsas, "records",
+			  (json_int_t)counters->records, "problem",
+			  problem != NULL ? problem->message : NULL));
+	if (network->scenario->sets_max_flows)
+		json_object_set_new(result, "shortages", report_shortages(network));
 }
 
 static json_t *report_state(const struct network *network, const struct channel *channel)
@@ -105,17 +142,52 @@ static json_t *report_state(const struct network *network, const struct channel 
 		if (!network->routers[index].is_running)
 			continue;
 
-		json_t *lsps = node->protocols[FLOW_OWNER_RSVP] != NULL
-				       ? rsvp_show(node, &(struct lsp_filter){.limit = UINT32_MAX})
-				       : NULL;
+		json_t *entry = json_pack("{so so}", "router_id", json_router(node->id), "tree",
+					  trees_show_channel(node, channel));
 
-		json_object_set_new(all, network_name(network, index),
-				    json_pack("{so so sO*}", "router_id", json_router(node->id),
-					      "tree", trees_show_channel(node, channel), "lsps",
-					      json_object_get(lsps, "lsps")));
-		json_decref(lsps);
+		PROTOCOL_FOREACH (protocol) {
+			if (node->protocols[protocol->owner] != NULL &&
+			    protocol_sim(protocol)->add_state != NULL)
+				protocol_sim(protocol)->add_state(node, entry);
+		}
+		json_object_set_new(all, network_name(network, index), entry);
 	}
 	return all;
+}
+
+static json_t *report_channel(const struct playback *play, const struct trace *traces,
+			      const struct trace *trace, bool wants_state)
+{
+	const struct network *network = play->network;
+	json_t *result = json_pack("{so}", "joins", report_joins(play, &trace->channel));
+	struct error problem;
+
+	report_trace(result, network, trace);
+	report_network(result, network,
+		       check_channel(network, traces, trace, &problem) ? NULL : &problem);
+	if (wants_state)
+		json_object_set_new(result, "state", report_state(network, &trace->channel));
+	return result;
+}
+
+static json_t *report(const struct playback *play, const struct trace *traces, bool wants_state)
+{
+	const struct network *network = play->network;
+	const struct scenario *scenario = network->scenario;
+
+	if (scenario->channels->name == NULL)
+		return report_channel(play, traces, traces, wants_state);
+
+	json_t *channels = json_object();
+	json_t *result = json_pack("{so so}", "channels", channels, "reserved_mbps",
+				   json_thousandths(total_reserved_kbps(network)));
+	struct error problem;
+
+	for (size_t i = 0; i < scenario->channel_count; i++)
+		json_object_set_new(channels, scenario->channels[i].name,
+				    report_channel(play, traces, &traces[i], wants_state));
+	report_network(result, network, check_settled(network, traces, &problem) ? NULL : &problem);
+	return result;
 }
 
 /* A step is all that happens at one instant. A real router would read no packet meanwhile. */
@@ -161,16 +233,14 @@ static json_t *simulate(const struct scenario *scenario, const struct sim_option
 
 	playback_until(&play, scenario->until_us);
 
-	struct trace trace = trace_channel(play.network, &play.channel);
+	struct trace *traces = trace_all(play.network);
 	bool is_written = (capture == NULL || wire_close_capture(capture, error)) &&
 			  (options->picture_path == NULL ||
-			   picture_of_tree(play.network, &trace, options->picture_path, error));
-	json_t *result = is_written ? report(&play, &trace) : NULL;
+			   picture_of_tree(play.network, traces, options->picture_path, error));
+	json_t *result = is_written ? report(&play, traces, options->wants_state) : NULL;
 
-	if (options->wants_state)
-		json_object_set_new(result, "state", report_state(play.network, &play.channel));
 	json_object_set_new(result, "timing", timing);
-	trace_free(&trace);
+	trace_free_all(play.network, traces);
 	playback_end(&play);
 	return result;
 }
@@ -189,11 +259,10 @@ json_t *run_scenario(const struct sim_options *options, struct error *error)
 	return result;
 }
 
-void run_show(json_t *result)
+static void show_channel(json_t *result)
 {
 	struct table table = TABLE_WITH("JOIN", ">AT S", "FIRST ATTEMPT", ">MS", ">MESSAGES",
 					">COPIES", ">DELAY MS");
-	const json_t *signalling = json_object_get(result, "signalling");
 	size_t index;
 	json_t *join;
 
@@ -224,7 +293,25 @@ void run_show(json_t *result)
 	       phrase_of_value(json_object_get(result, "reserved_mbps")).text);
 	printf("The cost of those links is %g.\n",
 	       json_number_value(json_object_get(result, "cost")));
-	printf("Signalling: %s\n", phrase_of_value(signalling).text);
+}
+
+void run_show(json_t *result)
+{
+	json_t *channels = json_object_get(result, "channels");
+	const char *name;
+	json_t *item;
+
+	if (channels == NULL)
+		show_channel(result);
+	json_object_foreach (channels, name, item) {
+		printf("Channel %s\n", name);
+		show_channel(item);
+		putchar('\n');
+	}
+	printf("Signalling: %s\n", phrase_of_value(json_object_get(result, "signalling")).text);
+	json_object_foreach (json_object_get(result, "shortages"), name, item)
+		printf("The flow table of %s was full; refusals: %lld\n", name,
+		       (long long)show_get_int(item, "flows"));
 	if (json_is_string(json_object_get(result, "problem")))
 		printf("Not settled: %s\n", show_get_text(result, "problem"));
 }

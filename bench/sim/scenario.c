@@ -1,12 +1,12 @@
 #include "bench/sim/scenario.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "bench/sim/routes.h"
 #include "config/document.h"
 #include "config/sections.h"
 #include "config/trees.h"
-#include "control/proto/protocols.h"
 #include "lib/log.h"
 #include "model/wire.h"
 
@@ -19,6 +19,7 @@ enum {
 	SCENARIO_VERSION = 1,
 	LONGEST_S = 86400,
 	MAX_EVENTS = 1000000,
+	MAX_CHANNELS = 250,
 	/* How long a run goes on after its last event, unless it says. */
 	SETTLING_S = 30,
 	/* With flooding each router stores every link, so memory grows with the square. */
@@ -63,47 +64,70 @@ static bool read_link(struct field ends, const struct topology *topology,
 
 static bool hosts_controller(const struct scenario *scenario, uint32_t node)
 {
-	for (size_t i = 0; i < rmm_settings(&scenario->settings)->controller_count; i++) {
-		if (scenario->controller_hosts[i] == node)
+	for (size_t i = 0; i < scenario->controller_count; i++) {
+		if (scenario->controllers[i].host == node)
 			return true;
 	}
 	return false;
 }
 
-/* As in a router's configuration, but controllers are named by their nodes. */
-static bool read_rmm(struct field field, struct scenario *scenario)
+/* They are named by their hosts. By default there is one, at the protocol's first source. */
+static bool read_controllers_of(const struct protocol *protocol, struct field section,
+				struct scenario *scenario)
 {
-	struct rmm_settings *rmm = rmm_settings(&scenario->settings);
-	struct field list = field_member(&field, "controllers");
+	const struct sim_controller_ops *ops = protocol_sim(protocol)->controller;
+	struct field list = field_member(&section, "controllers");
+	size_t first = 0;
 	size_t count;
 
-	scenario->max_hops = CONTROLLER_DEFAULT_HOPS;
-	if (!field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MAX_HOPS,
-			  &scenario->max_hops) ||
-	    !field_array(list, MAX_CONTROLLERS, &count))
+	if (!field_array(list, SIM_MAX_CONTROLLERS, &count))
 		return false;
-	for (size_t i = 0; scenario_rule(scenario)->protocol == &rmm_protocol &&
-			   i < (list.value != NULL ? count : 1);
+	while (first < scenario->channel_count &&
+	       scenario->settings.rules.items[first].protocol != protocol)
+		first++;
+	for (size_t i = 0; first < scenario->channel_count && i < (list.value != NULL ? count : 1);
 	     i++) {
-		uint32_t node = scenario->source;
+		uint32_t node = scenario->channels[first].source;
 
 		if (list.value != NULL &&
 		    !topology_read_node(field_element(&list, i), &scenario->topology, &node))
 			return false;
 		if (hosts_controller(scenario, node))
 			return field_fail(field_element(&list, i), "is named twice");
-		scenario->controller_hosts[i] = node;
-		rmm->controllers[rmm->controller_count++] =
-			(struct endpoint){routes_router_id(node), CONTROLLER_UDP_PORT};
+		scenario->controllers[scenario->controller_count++] =
+			(struct scenario_controller){ops, node};
+		ops->configure(&scenario->settings,
+			       (struct endpoint){routes_router_id(node), CONTROLLER_UDP_PORT});
 	}
 	return true;
 }
 
-static bool read_source(struct field field, struct scenario *scenario)
+static bool read_controllers(const struct field *root, struct scenario *scenario)
 {
-	return read_router(field, &scenario->topology, &scenario->source) &&
-	       (!scenario->topology.nodes[scenario->source].is_core ||
-		field_fail(field, "is a core router, which has no LAN"));
+	PROTOCOL_FOREACH (protocol) {
+		if (protocol_sim(protocol)->controller != NULL &&
+		    !read_controllers_of(protocol, field_member(root, protocol->name), scenario))
+			return false;
+	}
+	return true;
+}
+
+/* An event need not name the only channel, and a rebuild that names none is for all. */
+static bool read_event_channel(const struct field *entry, const struct scenario *scenario,
+			       struct scenario_event *event)
+{
+	const char *names[MAX_CHANNELS + 1] = {0};
+
+	event->channel = event->kind == EVENT_REBUILD ? GRAPH_NONE : 0;
+	if (event->kind > EVENT_LEAVE && event->kind != EVENT_REBUILD)
+		return field_forbid(entry, "channel", "is only for join, leave and rebuild");
+	if (scenario->channels->name == NULL)
+		return field_forbid(entry, "channel", "needs \"channels\" in the scenario");
+	for (size_t i = 0; i < scenario->channel_count; i++)
+		names[i] = scenario->channels[i].name;
+	return (event->kind == EVENT_REBUILD || scenario->channel_count == 1 ||
+		field_require(entry, "channel")) &&
+	       field_choice(field_member(entry, "channel"), names, &event->channel);
 }
 
 static bool read_event(const struct field *entry, const struct scenario *scenario,
@@ -113,7 +137,7 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 	struct field action = {0};
 	unsigned actions = 0;
 
-	if (!field_object(*entry, WORDS("at_s", EVENT_KEYS, "silent", "cost")) ||
+	if (!field_object(*entry, WORDS("at_s", EVENT_KEYS, "silent", "cost", "channel")) ||
 	    !field_require(entry, "at_s") ||
 	    !read_time(field_member(entry, "at_s"), &event->at_us) ||
 	    !field_bool(field_member(entry, "silent"), &event->is_silent))
@@ -131,6 +155,8 @@ static bool read_event(const struct field *entry, const struct scenario *scenari
 			"must have just one of: join, leave, link_down, link_up, link_cost, "
 			"router_down, router_up, controller_down, controller_up, rebuild");
 	event->order = entry->index;
+	if (!read_event_channel(entry, scenario, event))
+		return false;
 	if (event->kind <= EVENT_LEAVE)
 		return read_router(action, &scenario->topology, &event->node);
 	if (event->kind <= EVENT_LINK_COST)
@@ -184,27 +210,98 @@ static bool read_faults(struct field field, struct message_faults *faults)
 	       read_time(field_member(&field, "until_s"), &faults->until_us);
 }
 
-static bool read_tree(struct field field, struct scenario *scenario)
+/* Its "tree" and "source". The default groups follow each other from 232.1.1.1. */
+static bool read_channel(const struct field *entry, size_t index, struct scenario *scenario)
 {
-	struct tree_rules *rules = &scenario->settings.rules;
-	struct tree_rule *rule = rules->items = must_calloc(1, sizeof(*rule));
+	struct scenario_channel *channel = &scenario->channels[index];
+	struct tree_rule *rule = &scenario->settings.rules.items[index];
+	struct field tree = field_member(entry, "tree");
+	struct field source = field_member(entry, "source");
 
 	*rule = tree_rule_unbounded();
-	scenario->group = (struct ip_address){IP_V4, {232, 1, 1, 1}};
-	if (!field_object(field, WORDS(TREE_CONSTRAINT_KEYS, "group")) ||
-	    !field_require(&field, "protocol") || !trees_read_constraints(&field, rule) ||
-	    !field_routable_group(field_member(&field, "group"), &scenario->group))
+	channel->group = (struct ip_address){IP_V4, {232, 1, 1, (uint8_t)(1 + index)}};
+	if (!field_require(entry, "tree") ||
+	    !field_object(tree, WORDS(TREE_CONSTRAINT_KEYS, "group")) ||
+	    !field_require(&tree, "protocol") || !trees_read_constraints(&tree, rule) ||
+	    !field_routable_group(field_member(&tree, "group"), &channel->group) ||
+	    !read_router(source, &scenario->topology, &channel->source))
 		return false;
-	rule->groups = prefix_of(&scenario->group, 8);
-	rules->count = 1;
+	/* The papers' experiments add further groups under the one rule of an unnamed channel. */
+	rule->groups = channel->name != NULL ? prefix_of_host(&channel->group)
+					     : prefix_of(&channel->group, 8);
+	scenario->owners |= 1U << rule->protocol->owner;
+	return !scenario->topology.nodes[channel->source].is_core ||
+	       field_fail(source, "is a core router, which has no LAN");
+}
+
+static bool read_named_channel(const struct field *entry, struct scenario *scenario)
+{
+	struct scenario_channel *channel = &scenario->channels[entry->index];
+	struct field name = field_member(entry, "name");
+	const char *text = "";
+
+	if (!field_object(*entry, WORDS("name", "source", "tree")) ||
+	    !field_require(entry, "name") || !field_string(name, &text))
+		return false;
+	channel->name = must_format("%s", text);
+	if (!read_channel(entry, entry->index, scenario))
+		return false;
+	for (size_t i = 0; i < entry->index; i++) {
+		if (strcmp(scenario->channels[i].name, text) == 0)
+			return field_fail(name, "is the name of channels[%zu] too", i);
+		if (ip_equal(&scenario->channels[i].group, &channel->group))
+			return field_fail(*entry,
+					  "has the group %s, as channels[%zu] does; give each its "
+					  "own tree.group",
+					  ip_format(&channel->group).text, i);
+	}
+	return true;
+}
+
+static bool read_channels(const struct field *root, struct scenario *scenario)
+{
+	static const char complaint[] =
+		"cannot stand beside \"channels\"; give each channel its own";
+	struct tree_rules *rules = &scenario->settings.rules;
+	struct field list = field_member(root, "channels");
+	size_t count;
+
+	if (!field_array(list, MAX_CHANNELS, &count))
+		return false;
+	if (list.value != NULL &&
+	    !(field_forbid(root, "tree", complaint) && field_forbid(root, "source", complaint) &&
+	      (count > 0 || field_fail(list, "has no channel"))))
+		return false;
+	rules->count = scenario->channel_count = MAX(count, 1);
+	rules->items = must_calloc(rules->count, sizeof(*rules->items));
+	scenario->channels = must_calloc(rules->count, sizeof(*scenario->channels));
+	if (list.value == NULL && !read_channel(root, 0, scenario))
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		struct field entry = field_element(&list, i);
+
+		if (!read_named_channel(&entry, scenario))
+			return false;
+	}
 	tree_rules_index(rules);
 	return true;
 }
 
+static bool read_dataplane(struct field field, struct scenario *scenario)
+{
+	scenario->max_flows = DEFAULT_MAX_FLOWS;
+	scenario->sets_max_flows = field_has(&field, "max_flows");
+	return field_object(field, WORDS("max_flows")) &&
+	       field_uint32(field_member(&field, "max_flows"), 1, LARGEST_MAX_FLOWS,
+			    &scenario->max_flows);
+}
+
 static bool read_import(struct field field, struct scenario *scenario)
 {
-	scenario->imports_topology = scenario_rule(scenario)->protocol == &dmr_protocol &&
-				     scenario->topology.graph.node_count > MAX_NODES_THAT_FLOOD;
+	for (size_t i = 0; i < scenario->channel_count; i++)
+		scenario->imports_topology |=
+			protocol_sim(scenario->settings.rules.items[i].protocol)->needs_topology;
+	scenario->imports_topology &= scenario->topology.graph.node_count > MAX_NODES_THAT_FLOOD;
 	return field_bool(field, &scenario->imports_topology);
 }
 
@@ -231,17 +328,17 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 	       sections_check_keys(root,
 				   WORDS("version", "seed", "until_s", "topology", "tree", "source",
 					 "events", "faults", "authenticated", "import_topology",
-					 "signalling"),
+					 "signalling", "channels", "dataplane"),
 				   SCOPE_SCENARIO) &&
 	       read_seed(field_member(&root, "seed"), &scenario->random) &&
 	       field_require(&root, "topology") &&
 	       topology_read(field_member(&root, "topology"), path, &scenario->random,
 			     &scenario->topology) &&
-	       field_require(&root, "tree") && read_tree(field_member(&root, "tree"), scenario) &&
-	       read_source(field_member(&root, "source"), scenario) &&
+	       read_channels(&root, scenario) &&
+	       read_dataplane(field_member(&root, "dataplane"), scenario) &&
 	       trees_read_signalling(field_member(&root, "signalling"), &scenario->settings) &&
 	       sections_read(&root, NULL, &scenario->settings) &&
-	       read_rmm(field_member(&root, "rmm"), scenario) &&
+	       read_controllers(&root, scenario) &&
 	       field_bool(field_member(&root, "authenticated"), &scenario->settings.has_key) &&
 	       read_import(field_member(&root, "import_topology"), scenario) &&
 	       read_faults(field_member(&root, "faults"), &scenario->faults) &&
@@ -264,5 +361,8 @@ void scenario_free(struct scenario *scenario)
 {
 	topology_free(&scenario->topology);
 	trees_free(&scenario->settings);
+	for (size_t i = 0; i < scenario->channel_count; i++)
+		free(scenario->channels[i].name);
+	free(scenario->channels);
 	free(scenario->events);
 }

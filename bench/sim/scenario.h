@@ -2,12 +2,7 @@
 #pragma once
 
 #include "config/topology/topology.h"
-#include "control/proto/dmr/dmr.h"
-#include "control/proto/hbh/hbh.h"
-#include "control/proto/rmm/rmm.h"
-#include "control/proto/rsvp/rsvp.h"
-#include "control/proto/smrp/smrp.h"
-#include "control/tree/show.h"
+#include "control/node/sim.h"
 
 enum scenario_action {
 	EVENT_JOIN,
@@ -28,6 +23,7 @@ struct scenario_event {
 	enum scenario_action kind;
 	uint32_t node;
 	uint32_t far_node; /* of a link */
+	uint32_t channel;  /* an index, or GRAPH_NONE for all */
 	double cost;
 	bool is_silent; /* the link keeps its carrier */
 };
@@ -40,16 +36,30 @@ struct message_faults {
 	uint64_t until_us;
 };
 
+struct scenario_channel {
+	char *name; /* NULL for the one channel of a scenario that has no "channels" */
+	struct ip_address group;
+	uint32_t source;
+};
+
+struct scenario_controller {
+	const struct sim_controller_ops *ops;
+	uint32_t host;
+};
+
 struct scenario {
 	struct random random;
 	uint64_t until_us;
 	struct topology topology;
-	struct tree_settings settings; /* with one rule */
-	struct ip_address group;
-	uint32_t source;
-	uint32_t controller_hosts[MAX_CONTROLLERS]; /* as many as the settings have */
-	uint32_t max_hops;
-	bool imports_topology; /* the source's router is given it, and asks for no link reports */
+	struct tree_settings settings; /* with a rule for each channel, in the same order */
+	struct scenario_channel *channels;
+	size_t channel_count;
+	unsigned owners; /* a bit for each protocol that some channel has */
+	struct scenario_controller controllers[MAX_PROTOCOLS * SIM_MAX_CONTROLLERS];
+	size_t controller_count;
+	uint32_t max_flows;
+	bool sets_max_flows;
+	bool imports_topology; /* the sources' routers are given it, and ask for no link reports */
 	struct message_faults faults;
 	struct scenario_event *events; /* in the order of time */
 	size_t event_count;
@@ -62,6 +72,7 @@ bool scenario_read(json_t *document, const char *path, struct scenario *scenario
 void scenario_must_read(json_t *document, struct scenario *scenario);
 void scenario_free(struct scenario *scenario);
 
+/* The first channel's. */
 static inline struct tree_rule *scenario_rule(const struct scenario *scenario)
 {
 	return scenario->settings.rules.items;

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "bench/sim/router.h"
 #include "bench/sim/routes.h"
 #include "model/wire.h"
 
@@ -49,24 +48,53 @@ static void note_visit(struct trace *trace, const struct trace_copy *copy)
 	visit->is_reached = true;
 }
 
-/* Returns whether the copy got across. */
-static bool cross_link(const struct tracer *tracer, struct trace_copy *copy, uint32_t arc)
+/* Lists a copy as sent. Returns false if it cannot be. */
+static bool transmit(const struct tracer *tracer, const struct trace_copy *copy, uint32_t arc)
 {
 	struct trace *trace = tracer->trace;
 
 	if (arc == GRAPH_NONE || !network_arc_works(tracer->network, arc) ||
 	    copy->metrics.hops + 1 == FIRST_TTL || trace->copy_count == MAX_COPIES)
 		return false;
-
 	if ((trace->copy_count & (trace->copy_count + 1)) == 0)
 		trace->copies = must_have(
 			reallocarray(trace->copies, 2 * trace->copy_count + 2, sizeof(arc)));
 	trace->copies[trace->copy_count++] = arc;
-	copy->node = tracer->network->graph->arcs[arc].to;
-	copy->port = tracer->network->arc_ports[arc_reverse(arc)];
-	copy->rpf_passed_by_label = copy->is_final = false;
-	trace_metrics_add(&copy->metrics, tracer->network, arc);
 	return true;
+}
+
+/* The copy as it arrives at the far end of the arc. */
+static struct trace_copy cross(const struct network *network, struct trace_copy copy, uint32_t arc)
+{
+	copy.node = network->graph->arcs[arc].to;
+	copy.port = network->arc_ports[arc_reverse(arc)];
+	copy.rpf_passed_by_label = copy.is_final = false;
+	trace_metrics_add(&copy.metrics, network, arc);
+	return copy;
+}
+
+/*
+ * On a LAN one copy is sent, and every other router receives it. It is listed under the arc to the
+ * first of them that passes it on to a member.
+ */
+static bool send_multicast(const struct tracer *tracer, struct trace_copy copy, uint16_t port)
+{
+	const struct network *network = tracer->network;
+	size_t listed_at = tracer->trace->copy_count;
+	bool is_delivered = false;
+	const uint32_t *end;
+	const uint32_t *arc = network_arcs_of(network, copy.node, port, &end);
+
+	while (arc < end && !transmit(tracer, &copy, *arc))
+		arc++;
+	for (; arc < end; arc++) {
+		if (network_arc_works(network, *arc) &&
+		    receive(tracer, cross(network, copy, *arc)) && !is_delivered) {
+			tracer->trace->copies[listed_at] = *arc;
+			is_delivered = true;
+		}
+	}
+	return is_delivered;
 }
 
 static bool send_native(const struct tracer *tracer, struct trace_copy copy, uint16_t port)
@@ -81,41 +109,29 @@ static bool send_native(const struct tracer *tracer, struct trace_copy copy, uin
 	if (port == copy.port && !copy.is_encapsulated)
 		return false;
 	copy.is_encapsulated = false;
-	return cross_link(tracer, &copy, network_arc_of(tracer->network, copy.node, port)) &&
-	       receive(tracer, copy);
-}
-
-static uint32_t arc_to_neighbor(const struct network *network, uint32_t node,
-				const struct ip_address *address)
-{
-	for (uint32_t i = network->graph->first_out[node]; i < network->graph->first_out[node + 1];
-	     i++) {
-		struct ip_address far = routes_arc_address(arc_reverse(network->graph->out[i]));
-
-		if (ip_equal(&far, address))
-			return network->graph->out[i];
-	}
-	return GRAPH_NONE;
+	return send_multicast(tracer, copy, port);
 }
 
 static bool send_via(const struct tracer *tracer, struct trace_copy copy,
 		     const struct flow_output *output)
 {
+	uint32_t arc = routes_arc_to(tracer->network, copy.node, &output->address);
+
 	for (size_t i = output->label_count; i-- > 0 && copy.label_count < MPLS_MAX_DEPTH;)
 		copy.labels[copy.label_count++] = output->labels[i];
 	copy.is_encapsulated = copy.label_count > 0;
-	return cross_link(tracer, &copy,
-			  arc_to_neighbor(tracer->network, copy.node, &output->address)) &&
-	       receive(tracer, copy);
+	return transmit(tracer, &copy, arc) && receive(tracer, cross(tracer->network, copy, arc));
 }
 
-static bool send_hbh(const struct tracer *tracer, struct trace_copy copy,
-		     const struct ip_address *address)
+static bool send_by_unicast(const struct tracer *tracer, struct trace_copy copy,
+			    const struct ip_address *address)
 {
 	uint32_t to = routes_owner_of(tracer->network, address);
 
 	copy.is_encapsulated = true;
-	while (cross_link(tracer, &copy, routes_next_arc(tracer->network->routes, copy.node, to))) {
+	for (uint32_t arc; arc = routes_next_arc(tracer->network->routes, copy.node, to),
+			   transmit(tracer, &copy, arc);) {
+		copy = cross(tracer->network, copy, arc);
 		if (copy.node == to)
 			return receive(tracer, copy);
 		note_visit(tracer->trace, &copy);
@@ -137,7 +153,7 @@ static bool emit(const struct tracer *tracer, struct trace_copy copy,
 		copy.is_final = output->is_final;
 		return receive(tracer, copy);
 	case OUTPUT_HBH:
-		return copy.label_count == 0 && send_hbh(tracer, copy, &output->address);
+		return copy.label_count == 0 && send_by_unicast(tracer, copy, &output->address);
 	default:
 		return false;
 	}
@@ -157,7 +173,8 @@ static bool replicate(const struct tracer *tracer, const struct trace_copy *copy
 {
 	bool is_delivered = false;
 
-	flow->last_trace = tracer->network->traces;
+	flow->last_trace = tracer->trace->serial;
+	flow->is_being_traced = true;
 	for (size_t i = 0; i < flow->spec.output_count; i++) {
 		if (copy->is_final && flow->spec.outputs[i].is_relay)
 			continue;
@@ -166,6 +183,7 @@ static bool replicate(const struct tracer *tracer, const struct trace_copy *copy
 		else if (tracer->trace->dead_end_at == GRAPH_NONE)
 			tracer->trace->dead_end_at = copy->node;
 	}
+	flow->is_being_traced = false;
 	return is_delivered;
 }
 
@@ -173,40 +191,34 @@ static bool receive(const struct tracer *tracer, struct trace_copy copy)
 {
 	const struct sim_router *router = &tracer->network->routers[copy.node];
 	struct flow_key key = flow_key_of(&tracer->trace->channel);
-	bool is_delivered = false;
 
 	while (copy.label_count > 0 && label_is_explicit_null(copy.labels[copy.label_count - 1]))
 		copy.label_count--;
 	if (copy.label_count > 0)
 		key = (struct flow_key){.label = copy.labels[--copy.label_count]};
 
-	struct sim_flow *first =
-		router->is_running ? sim_router_next_flow(router, &key, NULL) : NULL;
+	struct sim_flow *flow = router->is_running ? map_find(&router->flows, &key) : NULL;
 
-	if (first == NULL || !passes_rpf(&first->spec, &copy))
+	if (flow == NULL || !passes_rpf(&flow->spec, &copy))
 		return false;
-	if (first->is_being_traced) {
+	if (flow->is_being_traced) {
 		tracer->trace->loop_at = copy.node;
 		return false;
 	}
 	note_visit(tracer->trace, &copy);
-	first->is_being_traced = true;
-	for (struct sim_flow *flow = first; flow != NULL;
-	     flow = sim_router_next_flow(router, &key, flow))
-		is_delivered |= replicate(tracer, &copy, flow);
-	first->is_being_traced = false;
-	return is_delivered;
+	return replicate(tracer, &copy, flow);
 }
 
 struct trace trace_channel(struct network *network, const struct channel *channel)
 {
 	struct trace trace = {
 		.channel = *channel,
+		.rule = tree_rule_for(&network->scenario->settings.rules, &channel->group),
+		.serial = ++network->traces,
 		.visits = must_calloc(network->graph->node_count, sizeof(struct trace_visit)),
 		.loop_at = GRAPH_NONE,
 		.dead_end_at = GRAPH_NONE};
 
-	network->traces++;
 	receive(&(struct tracer){network, &trace},
 		(struct trace_copy){.node = routes_owner_of(network, &channel->source),
 				    .port = EDGE_PORT});
@@ -226,4 +238,23 @@ void trace_free(struct trace *trace)
 {
 	free(trace->visits);
 	free(trace->copies);
+}
+
+struct trace *trace_all(struct network *network)
+{
+	struct trace *traces = must_calloc(network->scenario->channel_count, sizeof(*traces));
+
+	for (size_t i = 0; i < network->scenario->channel_count; i++) {
+		struct channel channel = network_channel_at(network, i);
+
+		traces[i] = trace_channel(network, &channel);
+	}
+	return traces;
+}
+
+void trace_free_all(const struct network *network, struct trace *traces)
+{
+	for (size_t i = 0; i < network->scenario->channel_count; i++)
+		trace_free(&traces[i]);
+	free(traces);
 }

@@ -22,15 +22,20 @@ struct trace_visit {
 
 struct trace {
 	struct channel channel;
+	const struct tree_rule *rule;
+	uint32_t serial;	    /* it marks the flows that it reaches with this */
 	struct trace_visit *visits; /* by node */
-	uint32_t *copies;	    /* arcs, one for each crossing */
+	uint32_t *copies;	    /* an arc for each copy that a port sends */
 	size_t copy_count;
 	uint32_t loop_at;     /* a node, or GRAPH_NONE */
 	uint32_t dead_end_at; /* a node that sends a copy which reaches no member; or GRAPH_NONE */
 };
 
-/* Flows that it reaches get network->walks as their last_trace. */
 struct trace trace_channel(struct network *network, const struct channel *channel);
 /* The sum of the link costs of all copies. */
 double trace_cost(const struct network *network, const struct trace *trace);
 void trace_free(struct trace *trace);
+
+/* One for each of the scenario's channels, in their order. */
+struct trace *trace_all(struct network *network);
+void trace_free_all(const struct network *network, struct trace *traces);

@@ -7,6 +7,8 @@
 
 #include "bench/sim/controllers.h"
 #include "bench/sim/counters.h"
+#include "bench/sim/routes.h"
+#include "control/signalling/multihop.h"
 
 enum {
 	/* A reordered packet is delayed by up to this long. */
@@ -138,16 +140,27 @@ static void transmit(struct network *network, uint32_t arc, const uint8_t *bytes
 			 bytes, delay_us);
 }
 
-void wire_send(struct network *network, uint32_t arc, const uint8_t *packet, size_t length)
+void wire_send(struct sim_router *router, uint16_t port, const struct ip_address *next_hop,
+	       const uint8_t *packet, size_t length)
 {
+	struct network *network = router->network;
 	const struct message_faults *faults = &network->scenario->faults;
+	const uint32_t *end;
 
 	counters_add_packet(network, packet, length);
 	if (network->capture != NULL)
 		capture_packet(network, packet, length);
-	if (!network_arc_works(network, arc) || draw_fault(network, faults->loss))
-		return;
-	transmit(network, arc, packet, length);
-	if (draw_fault(network, faults->repeat))
-		transmit(network, arc, packet, length);
+	for (const uint32_t *arc = network_arcs_of(network, router->index, port, &end); arc < end;
+	     arc++) {
+		struct ip_address far = routes_arc_address(network, arc_reverse(*arc));
+		bool is_addressed = network_lan(network, *arc) == 0 || ip_is_multicast(next_hop) ||
+				    ip_equal(next_hop, &far);
+
+		if (!is_addressed || !network_arc_works(network, *arc) ||
+		    draw_fault(network, faults->loss))
+			continue;
+		transmit(network, *arc, packet, length);
+		if (draw_fault(network, faults->repeat))
+			transmit(network, *arc, packet, length);
+	}
 }

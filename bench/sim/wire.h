@@ -3,7 +3,9 @@
 
 #include "bench/sim/network.h"
 
-void wire_send(struct network *network, uint32_t arc, const uint8_t *packet, size_t length);
+/* Out of a core port. On a LAN, a packet to a group reaches every other router. */
+void wire_send(struct sim_router *router, uint16_t port, const struct ip_address *next_hop,
+	       const uint8_t *packet, size_t length);
 /* From a router to its own host, or back. */
 void wire_loop_back(struct network *network, uint32_t node, const uint8_t *packet, size_t length);
 

@@ -13,6 +13,7 @@
 
 enum {
 	DEFAULT_DELAY_US = 1000,
+	MAX_ON_LAN = MAX_PEERS_ON_PORT + 1,
 };
 
 /* NULL if the value is neither a string nor a number. The caller frees it. */
@@ -126,10 +127,19 @@ static uint32_t delay_between_us(const struct topology_node *a, const struct top
 				1000);
 }
 
-static bool read_link(const struct field *entry, struct topology *topology)
+static void add_link(struct topology *topology, struct arc arc, struct link_quality quality)
 {
 	struct graph *graph = &topology->graph;
-	struct link_quality *quality = &topology->quality[graph->arc_count];
+
+	topology->quality[graph->arc_count] = topology->quality[graph->arc_count + 1] = quality;
+	graph->arcs[graph->arc_count++] = arc;
+	graph->arcs[graph->arc_count++] = (struct arc){arc.to, arc.from};
+}
+
+static bool read_link(const struct field *entry, struct topology *topology)
+{
+	uint32_t first = topology->graph.arc_count;
+	uint32_t addresses[2] = {0};
 	struct arc arc = {0};
 	double speed_bps = -1;
 
@@ -142,25 +152,69 @@ static bool read_link(const struct field *entry, struct topology *topology)
 	    !field_number(field_member(entry, "LinkSpeedRaw"), 0, 1e6 * MAX_BANDWIDTH_MBPS,
 			  &speed_bps))
 		return false;
-	*quality = (struct link_quality){
+
+	struct link_quality quality = {
 		.bandwidth_kbps =
 			speed_bps >= 0 ? (uint64_t)(speed_bps / 1000) : BANDWIDTH_UNLIMITED,
 		.delay_us = delay_between_us(&topology->nodes[arc.from], &topology->nodes[arc.to]),
 		.cost = 1};
-	topology->addresses[graph->arc_count] = topology->addresses[graph->arc_count + 1] = 0;
-	if (!trees_read_link(entry, quality) ||
-	    !field_router_id(field_member(entry, "source_address"),
-			     &topology->addresses[graph->arc_count]) ||
-	    !field_router_id(field_member(entry, "target_address"),
-			     &topology->addresses[graph->arc_count + 1]))
+
+	if (!trees_read_link(entry, &quality) ||
+	    !field_router_id(field_member(entry, "source_address"), &addresses[0]) ||
+	    !field_router_id(field_member(entry, "target_address"), &addresses[1]))
 		return false;
-	quality[1] = quality[0];
 	/* Some published maps have a link from a node to itself, which carries nothing. */
 	if (arc.from != arc.to) {
-		graph->arcs[graph->arc_count++] = arc;
-		graph->arcs[graph->arc_count++] = (struct arc){arc.to, arc.from};
+		add_link(topology, arc, quality);
+		memcpy(&topology->addresses[first], addresses, sizeof(addresses));
+		topology->link_count++;
 	}
-	return field_number(field_member(entry, "reverse_cost"), 0, MAX_COST, &quality[1].cost);
+	return field_number(field_member(entry, "reverse_cost"), 0, MAX_COST,
+			    &topology->quality[first + 1].cost);
+}
+
+static bool read_lan(const struct field *entry, struct topology *topology)
+{
+	struct link_quality quality = {
+		.bandwidth_kbps = BANDWIDTH_UNLIMITED, .delay_us = DEFAULT_DELAY_US, .cost = 1};
+	struct field list = field_member(entry, "nodes");
+	uint32_t nodes[MAX_ON_LAN];
+	size_t count;
+
+	if (!field_object(*entry, WORDS("nodes", TREE_LINK_KEYS)) ||
+	    !field_require(entry, "nodes") || !field_array(list, MAX_ON_LAN, &count) ||
+	    !trees_read_link(entry, &quality))
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		if (!topology_read_node(field_element(&list, i), topology, &nodes[i]))
+			return false;
+		for (size_t j = 0; j < i; j++) {
+			if (nodes[j] == nodes[i])
+				return field_fail(field_element(&list, i), "is named twice");
+			topology->lans[topology->graph.arc_count / 2] = (uint32_t)entry->index + 1;
+			add_link(topology, (struct arc){nodes[j], nodes[i]}, quality);
+		}
+	}
+	topology->link_count++;
+	return count >= 2 || field_fail(list, "has fewer than two nodes");
+}
+
+/* Adds the links that the LANs stand for. */
+static bool count_lan_links(struct field lans, size_t *link_count)
+{
+	size_t count;
+
+	if (!field_array(lans, TOPOLOGY_MAX_LINKS, &count))
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		size_t size =
+			json_array_size(json_object_get(json_array_get(lans.value, i), "nodes"));
+
+		*link_count += size <= MAX_ON_LAN ? size * (size - 1) / 2 : 0;
+	}
+	return *link_count <= TOPOLOGY_MAX_LINKS ||
+	       field_fail(lans, "join too many pairs of routers; with the links, the limit is %d",
+			  TOPOLOGY_MAX_LINKS);
 }
 
 static bool read_each(const struct field *list, struct topology *topology,
@@ -186,7 +240,7 @@ static bool check_degrees(const struct field *nodes, const struct graph *graph)
 }
 
 /* Other tools put keys of their own everywhere, so only misspellings of ours are refused. */
-static bool read_node_link(const struct field *root, struct topology *topology)
+static bool read_node_link(const struct field *root, struct field lans, struct topology *topology)
 {
 	struct field nodes = field_member(root, "nodes");
 	struct field links = field_member(root, field_has(root, "edges") ? "edges" : "links");
@@ -196,10 +250,12 @@ static bool read_node_link(const struct field *root, struct topology *topology)
 	if (!json_is_object(root->value))
 		return field_fail(*root,
 				  "is neither a path nor an object with \"nodes\" and \"links\"");
-	if (!field_spelling(root, WORDS("nodes", "links", "edges", "waxman", "transit_stub")) ||
+	if (!field_spelling(root,
+			    WORDS("nodes", "links", "edges", "lans", "waxman", "transit_stub")) ||
 	    !field_require(root, "nodes") || !field_array(nodes, TOPOLOGY_MAX_NODES, &node_count) ||
-	    (node_count > 1 && !field_require(root, links.key)) ||
-	    !field_array(links, TOPOLOGY_MAX_LINKS, &link_count))
+	    (node_count > 1 && lans.value == NULL && !field_require(root, links.key)) ||
+	    !field_array(links, TOPOLOGY_MAX_LINKS, &link_count) ||
+	    !count_lan_links(lans, &link_count))
 		return false;
 	if (node_count == 0)
 		return field_fail(nodes, "has no node");
@@ -208,16 +264,22 @@ static bool read_node_link(const struct field *root, struct topology *topology)
 	topology->nodes = must_calloc(node_count, sizeof(*topology->nodes));
 	topology->addresses = must_calloc(2 * link_count, sizeof(*topology->addresses));
 	topology->quality = must_calloc(2 * link_count, sizeof(*topology->quality));
+	topology->lans = must_calloc(link_count, sizeof(*topology->lans));
 	return read_each(&nodes, topology, read_node) && read_each(&links, topology, read_link) &&
+	       read_each(&lans, topology, read_lan) &&
 	       (graph_index(&topology->graph) || field_fail(*root, "does not fit in memory")) &&
 	       check_degrees(&nodes, &topology->graph);
 }
 
-/* Takes over the document, which may be NULL after a failure. */
-static bool read_document(json_t *document, struct topology *topology, struct error *error)
+/* Takes over the document, which may be NULL after a failure. `outer` holds its generator, or is
+ * NULL. */
+static bool read_document(json_t *document, const struct field *outer, struct topology *topology,
+			  struct error *error)
 {
 	struct field root = field_root(document, error);
-	bool is_valid = document != NULL && read_node_link(&root, topology);
+	bool is_valid = document != NULL &&
+			read_node_link(&root, field_member(outer != NULL ? outer : &root, "lans"),
+				       topology);
 
 	json_decref(document);
 	return is_valid;
@@ -244,7 +306,7 @@ static bool read_file(const char *path, struct topology *topology, struct error 
 					: topology_parse_gml)(file.text, file.length, error);
 
 	free(file.text);
-	return read_document(document, topology, error);
+	return read_document(document, NULL, topology, error);
 }
 
 static bool read_path(struct field field, const char *document_path, struct topology *topology)
@@ -285,13 +347,14 @@ bool topology_read(struct field field, const char *document_path, struct random 
 	if (json_is_string(field.value))
 		return read_path(field, document_path, topology);
 	if (waxman.value != NULL)
-		return field_object(field, WORDS("waxman")) &&
-		       read_document(topology_waxman(&waxman, random), topology, field.error);
-	if (transit_stub.value != NULL)
-		return field_object(field, WORDS("transit_stub")) &&
-		       read_document(topology_transit_stub(&transit_stub, random), topology,
+		return field_object(field, WORDS("waxman", "lans")) &&
+		       read_document(topology_waxman(&waxman, random), &field, topology,
 				     field.error);
-	return read_node_link(&field, topology);
+	if (transit_stub.value != NULL)
+		return field_object(field, WORDS("transit_stub", "lans")) &&
+		       read_document(topology_transit_stub(&transit_stub, random), &field, topology,
+				     field.error);
+	return read_node_link(&field, field_member(&field, "lans"), topology);
 }
 
 void topology_free(struct topology *topology)
@@ -304,6 +367,7 @@ void topology_free(struct topology *topology)
 	free(topology->nodes);
 	free(topology->quality);
 	free(topology->addresses);
+	free(topology->lans);
 	json_decref(topology->by_name);
 	json_decref(topology->by_label);
 	*topology = (struct topology){0};

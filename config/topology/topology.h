@@ -19,12 +19,17 @@ struct topology_node {
 	bool is_plain; /* it routes unicast and runs none of our protocols */
 };
 
-/* Link n is the arcs 2n, from its source, and 2n + 1. */
+/*
+ * Link n is the arcs 2n, from its source, and 2n + 1. A LAN is a link between each pair of its
+ * routers, numbered in a row after the other links.
+ */
 struct topology {
 	struct graph graph;
 	struct topology_node *nodes;
 	struct link_quality *quality; /* by arc */
 	uint32_t *addresses;	      /* by arc: of the end that it leaves; 0 where none is given */
+	uint32_t *lans;		      /* by link: 0, or else the number of its LAN, from 1 */
+	uint32_t link_count;	      /* with each LAN counted as one */
 	json_t *by_name;
 	json_t *by_label; /* null where a label is repeated */
 };

@@ -3,6 +3,7 @@ protocol_names = ['smrp', 'hbh', 'rsvp', 'rmm', 'dmr', 'membership']
 
 protocol_base = [te, config, service, show]
 protocol_libraries = []
+protocol_sims = []  # what only the simulator links
 protocol_inputs = files('../../config/core.schema.json', '../api/openrpc.json')
 foreach name : protocol_names
   subdir(name)

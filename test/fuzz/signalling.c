@@ -10,8 +10,10 @@
 
 #include "bench/sim/controllers.h"
 #include "bench/sim/playback.h"
+#include "control/proto/rmm/controller/controller.h"
 #include "control/proto/rsvp/tunnel.h"
 #include "control/signalling/session.h"
+#include "control/tree/show.h"
 #include "model/wire.h"
 #include "test/fuzz/fuzz.h"
 
@@ -191,7 +193,7 @@ static void show_all(const struct network *network)
 		if (node->protocols[FLOW_OWNER_RSVP] != NULL)
 			fuzz_expect_json(rsvp_show(node, &(struct lsp_filter){.limit = 4}));
 	}
-	if (rmm_settings(&network->scenario->settings)->controller_count > 0) {
+	if (network->scenario->controller_count > 0) {
 		const struct rmm_controller *controller = network->controllers[0].controller;
 
 		fuzz_expect_json(rmm_show_routers(controller));

@@ -52,6 +52,7 @@ LAYERS = {
     "control/proto/rsvp": PROTOCOL,
     "control/proto/rmm": f"{PROTOCOL} control/proto/rsvp/rsvp.h",
     "control/proto/rmm/controller": f"{CORE} control/proto/rmm/message.h",
+    "control/proto/rmm/sim": "control/node control/proto/rmm control/proto/rmm/controller",
     "control/proto/dmr/optimiser": "",
     "control/proto/dmr": f"{PROTOCOL} control/proto/dmr/optimiser",
     "control/proto": CORE,
@@ -70,12 +71,14 @@ LAYERS = {
     "bench/replay": "jansson pcap rte control/api control/router control/show "
                     "dataplane/dataplane.h dataplane/port/device.h dataplane/base/pools.h",
     "bench/line": "rte control/api control/router dataplane/port/device.h dataplane/base/pools.h",
-    "bench/sim": f"pcap config config/topology {CORE} control/proto control/show "
-                 "control/proto/dmr control/proto/hbh control/proto/rmm control/proto/smrp "
-                 "bench/sim/paper control/proto/rmm/controller control/proto/rsvp",
-    "bench/sim/paper": "jansson bench/sim config/topology control/proto/rsvp control/show",
+    "bench/sim": f"pcap config config/topology {CORE} control/proto control/mrib control/show",
+    "bench/sim/paper": "jansson bench/sim config/topology control/show control/proto/dmr/dmr.h "
+                       "control/proto/hbh/hbh.h control/proto/rmm/rmm.h control/proto/rsvp/rsvp.h "
+                       "control/proto/smrp/smrp.h",
     "bench/speed": "rte dataplane/fib/flow_table.h",
 }
+# A program's main.c is no part of its folder's library.
+EXCEPTIONS = {"bench/sim": {("main.c", "bench/sim/paper/experiment.h")}}
 LIBRARIES = re.compile("rte(?=_)|jansson|event2|pcap")
 # Its C files are programs of one file each.
 HAS_NO_LIBRARY = {"bench/speed"}
@@ -112,7 +115,7 @@ def test_a_folder_includes_only_what_its_row_names(folder):
     includes = set(includes_of(folder))
     assert includes
     assert {(file, name) for file, name in includes
-            if not {name, name.rpartition("/")[0]} & allowed} == set()
+            if not {name, name.rpartition("/")[0]} & allowed} == EXCEPTIONS.get(folder, set())
 
 
 @pytest.mark.parametrize("folder", sorted(set(LAYERS) - HAS_NO_LIBRARY))

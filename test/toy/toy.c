@@ -248,7 +248,7 @@ static bool read_settings(const struct field *root, const struct config *config,
 	struct field field = field_member(root, "toy");
 
 	(void)config;
-	settings->tick_ms = 1000;
+	settings->tick_ms = 250;
 	return field_object(field, WORDS("tick_ms")) &&
 	       field_uint32(field_member(&field, "tick_ms"), 10, 60000, &settings->tick_ms);
 }

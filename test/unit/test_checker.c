@@ -2,6 +2,7 @@
 #include "bench/sim/check.h"
 #include "bench/sim/playback.h"
 #include "bench/sim/router.h"
+#include "control/proto/smrp/smrp.h"
 #include "control/signalling/bandwidth.h"
 #include "test/unit/unit.h"
 
@@ -16,13 +17,19 @@ static const char square[] =
 	"  {\"source\": 3, \"target\": 1, \"delay_ms\": 9}]},"
 	" \"events\": [{\"at_s\": 5, \"join\": 2}]}";
 
+/* 0, 1, 2 and 3 share a LAN, and 0 sends a copy each to 1 and 2. 3 has a link from 0 too. */
+static const char lan[] =
+	"{\"version\": 1, \"source\": 0, \"tree\": {\"protocol\": \"smrp\", \"bandwidth_mbps\": 5},"
+	" \"topology\": {\"nodes\": [{\"id\": 0}, {\"id\": 1}, {\"id\": 2}, {\"id\": 3}],"
+	"  \"links\": [{\"source\": 0, \"target\": 3}], \"lans\": [{\"nodes\": [0, 1, 2, 3]}]},"
+	" \"events\": [{\"at_s\": 5, \"join\": 1}, {\"at_s\": 5, \"join\": 2}]}";
+
 static struct scenario scenario;
 static struct playback play;
 
 static int grow_tree(void **state)
 {
-	(void)state;
-	scenario_must_read(json_loads(square, 0, NULL), &scenario);
+	scenario_must_read(json_loads(*state, 0, NULL), &scenario);
 	play = playback_start(&scenario);
 	playback_until(&play, 20 * US_PER_SECOND);
 	return 0;
@@ -38,14 +45,15 @@ static int free_tree(void **state)
 
 static uint16_t port_toward(uint32_t from, uint32_t to)
 {
-	uint16_t port = 1;
-
-	while (play.network->graph->arcs[network_arc_of(play.network, from, port)].to != to)
-		port++;
-	return port;
+	GRAPH_FOREACH_OUT (arc, play.network->graph, from) {
+		if (play.network->graph->arcs[arc].to == to)
+			return play.network->arc_ports[arc];
+	}
+	return PORT_NONE;
 }
 
-/* A static flow, which takes the channel on any port and sends it to one more neighbour. */
+/* A static flow, which takes the channel on any port but at the source, and sends it to one more
+ * neighbour. */
 static void plant(uint32_t from, uint32_t to)
 {
 	struct node *node = &play.network->routers[from].node;
@@ -53,7 +61,7 @@ static void plant(uint32_t from, uint32_t to)
 	node->ops->set_flow(
 		node,
 		&(struct flow_spec){
-			.match = {flow_key_of(&play.channel), PORT_NONE},
+			.match = {flow_key_of(&play.channel), from == 0 ? EDGE_PORT : PORT_NONE},
 			.outputs = &(struct flow_output){.kind = OUTPUT_NATIVE,
 							 .port = to != from ? port_toward(from, to)
 									    : EDGE_PORT},
@@ -134,15 +142,45 @@ TEST(a_leaked_reservation_is_seen)
 	assert_problem("reservation: 0 has 5 Mbit/s toward 3 for 0 copies");
 }
 
-#define ON_A_TREE(test) cmocka_unit_test_setup_teardown(test, grow_tree, free_tree)
+TEST(copies_to_two_routers_on_a_lan_are_no_duplicates)
+{
+	assert_problem("");
+	assert_int_equal(play.network->routers[0].node.ports[port_toward(0, 1)].reserved_kbps,
+			 10000);
+}
+
+/* 3 multicasts toward 2, and so 1 gets that copy too. */
+TEST(a_multicast_on_a_lan_reaches_every_router)
+{
+	plant(0, 3);
+	plant(3, 2);
+	assert_problem("duplicate: 1 gets 2 copies");
+}
+
+TEST(a_lan_has_one_reservation_for_each_router)
+{
+	bandwidth_reserve(&play.network->routers[0].node, port_toward(0, 2), 5000);
+	assert_problem("reservation: 0 has 15 Mbit/s toward lan0 for 2 copies");
+}
+
+#define ON(text, test)                                                                             \
+	cmocka_unit_test_prestate_setup_teardown(test, grow_tree, free_tree, (void *)(text))
+#define ON_A_TREE(test) ON(square, test)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		ON_A_TREE(a_sound_tree_passes),	       ON_A_TREE(a_loop_is_seen),
-		ON_A_TREE(a_duplicate_is_seen),	       ON_A_TREE(a_broken_bound_is_seen),
-		ON_A_TREE(a_branch_to_nobody_is_seen), ON_A_TREE(a_flow_off_the_tree_is_seen),
-		ON_A_TREE(a_stranded_member_is_seen),  ON_A_TREE(a_leaked_reservation_is_seen),
+		ON_A_TREE(a_sound_tree_passes),
+		ON_A_TREE(a_loop_is_seen),
+		ON_A_TREE(a_duplicate_is_seen),
+		ON_A_TREE(a_broken_bound_is_seen),
+		ON_A_TREE(a_branch_to_nobody_is_seen),
+		ON_A_TREE(a_flow_off_the_tree_is_seen),
+		ON_A_TREE(a_stranded_member_is_seen),
+		ON_A_TREE(a_leaked_reservation_is_seen),
+		ON(lan, copies_to_two_routers_on_a_lan_are_no_duplicates),
+		ON(lan, a_multicast_on_a_lan_reaches_every_router),
+		ON(lan, a_lan_has_one_reservation_for_each_router),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

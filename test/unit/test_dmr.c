@@ -136,7 +136,7 @@ TEST(a_member_whose_path_has_become_too_slow_joins_afresh)
 	scenario_rule(&testbed.scenario)->max_delay_us = 10000;
 	join(&testbed, NEWCOMER, 0);
 	assert_cost(&testbed, 0, 1);
-	testbed.network->port_configs[2 * DIRECT].link.delay_us = 10001;
+	network_port(testbed.network, 2 * DIRECT)->config.link.delay_us = 10001;
 	dmr_settings(&testbed.scenario.settings)->falls_back = true;
 	network_commit(testbed.network);
 	wait_ms(&testbed, 8000);

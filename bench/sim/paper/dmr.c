@@ -6,6 +6,7 @@
 #include "bench/sim/check.h"
 #include "bench/sim/paper/dmr_baselines.h"
 #include "bench/sim/parallel.h"
+#include "control/proto/dmr/dmr.h"
 #include "control/show/format.h"
 
 /* From equation 13: the share of routers that are members in the long run. */
@@ -72,7 +73,7 @@ static double farthest(const struct scenario *scenario,
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
 		weights[arc] = weight_of(&scenario->topology.quality[arc]);
 	must_succeed(paths_init(&paths, graph));
-	paths_from(&paths, graph, weights, scenario->source);
+	paths_from(&paths, graph, weights, scenario->channels->source);
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		most = fmax(most, paths.distance[node]);
 	paths_free(&paths);
@@ -162,7 +163,7 @@ static void join_one(struct network *network, const struct channel *channel, uin
 	network_join(network, node, channel, &attempt);
 	while (!attempt.has_ended)
 		network_run_until(network, network->timers.now_us + 10 * US_PER_MS);
-	network->routers[node].attempt = NULL;
+	network_drop_attempt(network, node, channel);
 	if (!attempt.is_accepted)
 		network_leave(network, node, channel);
 
@@ -184,7 +185,7 @@ static struct dmr_tally run_dmr(const struct scenario *scenario,
 				const struct member_change *requests)
 {
 	struct network *network = network_start(scenario);
-	struct channel channel = network_channel(network, scenario->source, 0);
+	struct channel channel = network_channel_at(network, 0);
 	struct dmr_tally tally = {0};
 	int64_t rebuilds = 0;
 	int64_t switches = 0;
@@ -199,7 +200,7 @@ static struct dmr_tally run_dmr(const struct scenario *scenario,
 		network_run_until(network, network->timers.now_us + BETWEEN_REQUESTS_US);
 
 		struct trace trace = trace_channel(network, &channel);
-		json_t *tree = network_show_tree(network, scenario->source, &channel);
+		json_t *tree = network_show_tree(network, scenario->channels->source, &channel);
 
 		sample_add(&tally.of[COST], trace_cost(network, &trace));
 		tally.faulty_trees += !check_settled(network, &trace, &(struct error){0});

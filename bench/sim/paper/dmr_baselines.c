@@ -43,12 +43,12 @@ bool dmr_baseline_join(struct dmr_baseline *tree, uint32_t node, struct trace_me
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
 		weights[arc] = weight_of(tree, arc);
 	must_succeed(paths_init(&paths, graph));
-	paths_from(&paths, graph, weights, tree->network->scenario->source);
+	paths_from(&paths, graph, weights, tree->network->scenario->channels->source);
 	*metrics = (struct trace_metrics){0};
 	for (uint32_t arc = paths.arc[node]; arc != GRAPH_NONE;
 	     arc = paths.arc[graph->arcs[arc].from])
 		trace_metrics_add(metrics, tree->network, arc);
-	tree->is_member[node] = check_keeps_bounds(tree->network, metrics);
+	tree->is_member[node] = check_keeps_bounds(scenario_rule(tree->network->scenario), metrics);
 	for (uint32_t arc = paths.arc[node]; tree->is_member[node] && arc != GRAPH_NONE;
 	     arc = paths.arc[graph->arcs[arc].from])
 		tree->parents[graph->arcs[arc].to] = arc;

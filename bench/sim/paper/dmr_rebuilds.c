@@ -4,6 +4,7 @@
 #include "bench/sim/check.h"
 #include "bench/sim/paper/dmr.h"
 #include "bench/sim/parallel.h"
+#include "control/proto/dmr/dmr.h"
 
 #define GROUP_SIZES 5, 10, 20, 40
 #define TIGHT_SLACK 1.2
@@ -44,7 +45,7 @@ static void watch(struct network *network, const struct channel *channel, struct
 			if (!network_is_member(network, node, channel))
 				continue;
 			outcome->gaps += visit->deliveries == 0 || trace.loop_at != GRAPH_NONE;
-			outcome->violations += !check_keeps_bounds(network, &visit->metrics);
+			outcome->violations += !check_keeps_bounds(trace.rule, &visit->metrics);
 		}
 		trace_free(&trace);
 	}
@@ -87,15 +88,15 @@ static void run_one(void *context, size_t index)
 	dmr_settings(&scenario.settings)->rebuild_threshold = 0;
 
 	struct network *network = network_start(&scenario);
-	struct channel channel = network_channel(network, scenario.source, 0);
+	struct channel channel = network_channel_at(network, 0);
 
 	grow_and_decay(network, &channel, (uint32_t[]){GROUP_SIZES}[index / 2 % POINTS]);
 	outcome->before = cost_now(network, &channel, &outcome->is_sound);
-	network_rebuild(network, scenario.source, &channel);
+	network_rebuild(network, scenario.channels->source, &channel);
 	watch(network, &channel, outcome);
 	outcome->after = cost_now(network, &channel, &outcome->is_sound);
 
-	json_t *tree = network_show_tree(network, scenario.source, &channel);
+	json_t *tree = network_show_tree(network, scenario.channels->source, &channel);
 	json_t *heuristic =
 		json_object_get(json_object_get(tree, "last_rebuild"), "heuristic_cost");
 

@@ -195,8 +195,26 @@ static void make_folders(const char *path)
 	free(copy);
 }
 
-json_t *experiment_run(void (*run)(struct experiment *experiment), const char *folder,
-		       bool is_quick, struct error *error)
+experiment_fn *experiment_of(const char *protocol)
+{
+	static const struct {
+		const char *protocol;
+		experiment_fn *run;
+	} papers[] = {
+		{"smrp", smrp_experiment},
+		{"hbh", hbh_experiment},
+		{"rmm", rmm_experiment},
+		{"dmr", dmr_experiment},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(papers); i++) {
+		if (strcmp(papers[i].protocol, protocol) == 0)
+			return papers[i].run;
+	}
+	return NULL;
+}
+
+json_t *experiment_run(experiment_fn *run, const char *folder, bool is_quick, struct error *error)
 {
 	struct experiment experiment = {.folder = folder, .is_quick = is_quick, .error = error};
 

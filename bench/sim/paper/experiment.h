@@ -56,9 +56,12 @@ void experiment_add_chart(struct experiment *experiment, const struct chart *cha
 void experiment_add_verdict(struct experiment *experiment, const char *claim, bool holds,
 			    const char *evidence, ...) PRINTF_LIKE(4, 5);
 
+typedef void experiment_fn(struct experiment *experiment);
+
+/* The experiment of the protocol's paper, or NULL. */
+experiment_fn *experiment_of(const char *protocol);
 /* Makes the folder, runs the experiment and writes verdicts.txt. NULL on failure. */
-json_t *experiment_run(void (*run)(struct experiment *experiment), const char *folder,
-		       bool is_quick, struct error *error);
+json_t *experiment_run(experiment_fn *run, const char *folder, bool is_quick, struct error *error);
 void experiment_show(json_t *result);
 
 void smrp_experiment(struct experiment *experiment);

@@ -4,6 +4,7 @@
 #include "bench/sim/check.h"
 #include "bench/sim/paper/experiment.h"
 #include "bench/sim/parallel.h"
+#include "control/proto/hbh/hbh.h"
 
 #define FAILURE_SHARE 0.03
 #define GROUP_SIZES 25, 50, 100, 200, 400
@@ -93,7 +94,8 @@ static void add_members(struct network *network, const struct channel *channel, 
 	for (size_t joined = 0; joined < count;) {
 		uint32_t node = (uint32_t)random_below(random, network->graph->node_count);
 
-		if (node == network->scenario->source || network_is_member(network, node, channel))
+		if (node == network->scenario->channels->source ||
+		    network_is_member(network, node, channel))
 			continue;
 		network_run_until(network, joined++ * 10 * US_PER_SECOND / count);
 		network_join(network, node, channel, NULL);
@@ -105,7 +107,7 @@ static void follow(const struct scenario *scenario, size_t point, struct history
 {
 	struct random random = scenario->random;
 	struct network *network = network_start(scenario);
-	struct channel channel = network_channel(network, scenario->source, 0);
+	struct channel channel = network_channel_at(network, 0);
 	size_t samples = point == FOLLOWED ? SAMPLES : SAMPLE_AT_200_S + 1;
 
 	add_members(network, &channel, size_at(point), &random);
@@ -138,7 +140,7 @@ static void run_one(void *context, size_t index)
 		scenario.topology.quality[arc].cost =
 			(scenario.topology.quality[arc].delay_us + 1) *
 			random_between(&scenario.random, 1, 2);
-	scenario.source =
+	scenario.channels->source =
 		(uint32_t)random_below(&scenario.random, scenario.topology.graph.node_count);
 	for (size_t mode = 0; mode < MODE_COUNT; mode++) {
 		hbh_settings(&scenario.settings)->is_original = mode == ORIGINAL;

@@ -5,6 +5,7 @@
 #include "bench/sim/paper/rmm_baseline.h"
 #include "bench/sim/parallel.h"
 #include "bench/sim/trace.h"
+#include "control/proto/rmm/rmm.h"
 #include "control/proto/rsvp/rsvp.h"
 
 #define SCHEME_NAMES "RMM", "Native", "AQoSM 30%", "AQoSM 100%"

@@ -5,6 +5,7 @@
 #include "bench/sim/paper/experiment.h"
 #include "bench/sim/paper/smrp_baselines.h"
 #include "bench/sim/parallel.h"
+#include "control/proto/smrp/smrp.h"
 
 #define WIDE_SHARE 0.5
 #define WIDE_SHARE_UNDER_BOUNDS 0.8
@@ -83,7 +84,7 @@ static void draw(struct scenario *scenario, size_t seed, double wide_share, uint
 		order[i] = order[other];
 		order[other] = i;
 	}
-	scenario->source = order[NODES - 1];
+	scenario->channels->source = order[NODES - 1];
 }
 
 /* A refused member leaves, so that its retries are not counted against the next. */
@@ -100,7 +101,7 @@ static void join_one(struct network *network, const struct channel *channel, str
 	if (!attempt.is_accepted)
 		network_leave(network, node, channel);
 	network_run_until(network, network->timers.now_us + BETWEEN_JOINS_US);
-	network->routers[node].attempt = NULL;
+	network_drop_attempt(network, node, channel);
 	trace_free(trace);
 	*trace = trace_channel(network, channel);
 	tally->accepted += attempt.is_accepted;
@@ -111,7 +112,7 @@ static struct smrp_tally run_smrp(const struct scenario *scenario, const uint32_
 				  size_t count)
 {
 	struct network *network = network_start(scenario);
-	struct channel channel = network_channel(network, scenario->source, 0);
+	struct channel channel = network_channel_at(network, 0);
 	struct trace trace = trace_channel(network, &channel);
 	struct smrp_tally tally = {0};
 	struct error problem;
@@ -135,7 +136,7 @@ static struct smrp_tally run_baseline(const struct scenario *scenario, enum smrp
 	bool is_on_tree[NODES] = {0};
 	struct smrp_tally tally = {0};
 
-	is_on_tree[scenario->source] = true;
+	is_on_tree[scenario->channels->source] = true;
 	for (size_t i = 0; i < count; i++)
 		tally.accepted += smrp_baseline_join(baseline, network, is_on_tree, members[i],
 						     &tally.messages);
@@ -174,7 +175,7 @@ static double farthest_us(const struct scenario *scenario)
 	for (uint32_t arc = 0; arc < graph->arc_count; arc++)
 		delays[arc] = scenario->topology.quality[arc].delay_us;
 	must_succeed(paths_init(&paths, graph));
-	paths_from(&paths, graph, delays, scenario->source);
+	paths_from(&paths, graph, delays, scenario->channels->source);
 	for (uint32_t node = 0; node < graph->node_count; node++)
 		farthest = fmax(farthest, paths.distance[node]);
 	paths_free(&paths);

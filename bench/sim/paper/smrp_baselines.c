@@ -55,7 +55,7 @@ static struct baseline_branch unicast_branch(const struct baseline_search *searc
 static struct baseline_branch join_mospf(const struct baseline_search *search, uint32_t node)
 {
 	*search->messages += search->network->graph->node_count - 1;
-	return unicast_branch(search, search->network->scenario->source, node);
+	return unicast_branch(search, search->network->scenario->channels->source, node);
 }
 
 static uint32_t hops_between(struct network *network, uint32_t from, uint32_t to)
@@ -117,8 +117,8 @@ static struct baseline_branch qmrp_at(const struct baseline_search *search, uint
 		return (struct baseline_branch){.is_feasible = search->is_on_tree[node]};
 	search->branchings_left[node] = branchings + 1;
 
-	uint32_t ahead =
-		routes_next_arc(search->network->routes, node, search->network->scenario->source);
+	uint32_t ahead = routes_next_arc(search->network->routes, node,
+					 search->network->scenario->channels->source);
 	struct baseline_branch best =
 		ahead != back ? qmrp_over(search, ahead, branchings) : (struct baseline_branch){0};
 	bool branches = !best.is_feasible && branchings > 0;

@@ -1,6 +1,7 @@
 /* Starting, stopping and the dispatch of events. */
 #include <stdlib.h>
 
+#include "control/node/sim.h"
 #include "control/proto/dmr/rebuild.h"
 
 static struct proto *start(struct node *node)
@@ -168,4 +169,9 @@ const struct protocol dmr_protocol = {
 		   .size = sizeof(struct dmr_settings),
 		   .read = dmr_read_settings},
 	.ops = &ops,
+	.sim = &(const struct protocol_sim){.searches_paths = true,
+					    .sets_whole_branches = true,
+					    .keeps_delay = true,
+					    .keeps_jitter_and_loss = true,
+					    .needs_topology = true},
 };

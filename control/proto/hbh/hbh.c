@@ -1,6 +1,7 @@
 /* The descriptor, start, stop, the tick, and dispatch of messages. */
 #include <stdlib.h>
 
+#include "control/node/sim.h"
 #include "control/proto/hbh/state.h"
 
 static void tick(struct timer *timer)
@@ -159,4 +160,7 @@ const struct protocol hbh_protocol = {
 		   .release = hbh_release_settings,
 		   .defer = hbh_defer_settings},
 	.ops = &ops,
+	.sim = &(const struct protocol_sim){.reserves_nothing = true,
+					    .sets_whole_branches = true,
+					    .follows_routes = true},
 };

@@ -10,3 +10,4 @@ rmm = declare_dependency(
 )
 
 subdir('controller')
+subdir('sim')

@@ -103,4 +103,5 @@ const struct protocol rmm_protocol = {
 		   .check = rmm_check_settings,
 		   .defer = rmm_defer_settings},
 	.ops = &ops,
+	.sim = &rmm_sim,
 };

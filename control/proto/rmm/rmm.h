@@ -34,5 +34,7 @@
 #include "control/tree/joins.h"
 
 extern const struct protocol rmm_protocol;
+/* It holds the controller, so only the simulator links it. Elsewhere its address is NULL. */
+extern const struct protocol_sim rmm_sim __attribute__((weak));
 extern const struct rpc_method rmm_methods[];
 extern const struct protocol_cli rmm_cli;

@@ -39,7 +39,7 @@ static bool read_controllers(struct field list, struct rmm_settings *rmm)
 	return true;
 }
 
-/* A scenario names its controllers by their nodes, so the simulator reads all but the mode. */
+/* A scenario names its controllers by their nodes, which the simulator reads. */
 bool rmm_read_settings(const struct field *root, const struct config *config,
 		       struct tree_settings *trees)
 {
@@ -52,7 +52,11 @@ bool rmm_read_settings(const struct field *root, const struct config *config,
 	    !field_choice(field_member(&field, "mode"), WORDS("rendezvous", "native"), &is_native))
 		return false;
 	rmm->is_native = is_native;
-	return config == NULL || read_controllers(field_member(&field, "controllers"), rmm);
+	if (config != NULL)
+		return read_controllers(field_member(&field, "controllers"), rmm);
+	rmm->max_hops = CONTROLLER_DEFAULT_HOPS;
+	return field_uint32(field_member(&field, "max_hops"), 0, CONTROLLER_MAX_HOPS,
+			    &rmm->max_hops);
 }
 
 bool rmm_check_settings(const struct config *config, struct error *error)

@@ -17,6 +17,7 @@ struct rmm_settings {
 	struct endpoint controllers[MAX_CONTROLLERS];
 	size_t controller_count;
 	bool is_native;
+	uint32_t max_hops; /* of the simulator's controllers */
 };
 
 static inline struct rmm_settings *rmm_settings(const struct tree_settings *trees)

@@ -241,4 +241,5 @@ const struct protocol rsvp_protocol = {
 		   .read_port = rsvp_read_port,
 		   .check = rsvp_check_settings},
 	.ops = &ops,
+	.sim = &rsvp_sim,
 };

@@ -45,6 +45,7 @@ struct rsvp_psb;
 struct rsvp_tunnel;
 
 extern const struct protocol rsvp_protocol;
+extern const struct protocol_sim rsvp_sim;
 extern const struct rpc_method rsvp_methods[];
 extern const struct protocol_cli rsvp_cli;
 

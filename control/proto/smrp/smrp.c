@@ -146,4 +146,5 @@ const struct protocol smrp_protocol = {
 		   .read = smrp_read_settings,
 		   .defer = smrp_defer_settings},
 	.ops = &ops,
+	.sim = &smrp_sim,
 };

@@ -37,3 +37,4 @@
 #include "control/tree/joins.h"
 
 extern const struct protocol smrp_protocol;
+extern const struct protocol_sim smrp_sim;
