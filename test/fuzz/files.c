@@ -97,7 +97,7 @@ static bool read_frr(struct error *error)
 	return is_valid;
 }
 
-static void read_link_layer(const struct capture_file *capture)
+static void read_link_layer(const struct capture_reader *capture)
 {
 	uint8_t *packet = must_have(duplicate(capture->bytes, capture->length));
 	struct link_frame frame;
@@ -111,7 +111,7 @@ static void read_link_layer(const struct capture_file *capture)
 
 static bool read_capture(struct error *error)
 {
-	struct capture_file capture = {0};
+	struct capture_reader capture = {0};
 	bool is_valid = capture_file_open(&capture, path, error);
 
 	while (is_valid && capture.bytes != NULL && capture.packets < MAX_PACKETS) {
