@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "control/node/datagram.h"
+#include "lib/map.h"
 
 struct peer;
 struct record;
@@ -13,6 +14,7 @@ struct rx_info;
 struct proto {
 	const struct protocol_ops *ops;
 	struct node *node;
+	const struct map *channels; /* its state by struct channel, for tree.list; or NULL */
 };
 
 /* Whether the hosts on a port want a channel, and whether they get it from this router. */
@@ -24,13 +26,14 @@ enum member_status {
 };
 
 /*
- * Each protocol has `start` and `stop`. One that builds trees also has `join`, `leave`,
- * `next_channel` and `describe`. The others may be NULL.
+ * Each protocol has `size`, `start` and `stop`. One that builds trees also has `join`, `leave` and
+ * `describe`. The others may be NULL.
  */
 struct protocol_ops {
 	bool needs_peers;
-	struct proto *(*start)(struct node *node);
-	/* Frees all. Its flows are left to go with the dataplane. */
+	size_t size; /* of its state, which `start` finds as zeros but for `ops` and `node` */
+	void (*start)(struct proto *protocol);
+	/* Frees what its state points to. Its flows stay until the dataplane is closed. */
 	void (*stop)(struct proto *protocol);
 
 	/* One attempt. It ends, now or later, in joins_accept or joins_fail. */
@@ -44,7 +47,7 @@ struct protocol_ops {
 			       const struct datagram *datagram);
 	/* A record from a peer. Returns false if it is malformed. */
 	bool (*receive)(struct proto *protocol, struct peer *peer, struct record *record);
-	/* Likewise from further away. */
+	/* The same from a router that is not a neighbour. */
 	bool (*receive_multihop)(struct proto *protocol, const struct rx_info *rx,
 				 struct record record);
 	void (*receive_udp)(struct proto *protocol, const struct endpoint *from,
@@ -58,8 +61,7 @@ struct protocol_ops {
 	/* Ports, subnets or unicast routes. */
 	void (*network_changed)(struct proto *protocol);
 
-	/* After a reload. It adds a key to `changed` that differs in a way that the file does not
-	 * show. */
+	/* After a reload. It adds to `changed` the keys whose change the file does not show. */
 	void (*reconfigure)(struct proto *protocol, const struct config *before, json_t *changed);
 	/* Writes what its methods have changed into the running configuration. */
 	void (*save)(const struct proto *protocol, json_t *document);
@@ -69,13 +71,10 @@ struct protocol_ops {
 	/* For `why`. */
 	enum member_status (*member_status)(const struct proto *protocol, uint16_t port,
 					    const struct channel *channel);
-	/* The first channel with state that is greater than `after`, which may be NULL. */
-	const struct channel *(*next_channel)(const struct proto *protocol,
-					      const struct channel *after);
 	/* Adds what it knows of the channel to an entry of tree.list. */
 	void (*describe)(const struct proto *protocol, const struct channel *channel,
 			 json_t *entry);
-	/* All that it holds for channels; 0 once they have gone. */
+	/* How many objects it holds for channels. The simulator checks that none leak. */
 	size_t (*count_state)(const struct proto *protocol);
 	/* The router whose join a record serves, or 0. */
 	uint32_t (*join_originator)(struct record record);

@@ -1,5 +1,7 @@
 #include "control/proto/protocols.h"
 
+#include <stdlib.h>
+
 #include "control/signalling/link_report.h"
 #include "control/signalling/multihop.h"
 #include "control/te/view.h"
@@ -10,8 +12,14 @@ static void start(struct node *node, const struct protocol *protocol)
 {
 	if (protocol->needs != NULL)
 		start(node, protocol->needs);
-	if (node->protocols[protocol->owner] == NULL)
-		node->protocols[protocol->owner] = protocol->ops->start(node);
+	if (node->protocols[protocol->owner] != NULL)
+		return;
+
+	struct proto *proto = must_calloc(1, protocol->ops->size);
+
+	*proto = (struct proto){.ops = protocol->ops, .node = node};
+	node->protocols[protocol->owner] = proto;
+	proto->ops->start(proto);
 }
 
 void protocols_start(struct node *node, unsigned owners)
@@ -40,6 +48,7 @@ static void stop_from(struct node *node, const struct protocol *const *table)
 
 	if (*proto != NULL)
 		(*proto)->ops->stop(*proto);
+	free(*proto);
 	*proto = NULL;
 }
 

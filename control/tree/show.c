@@ -59,9 +59,8 @@ static const struct channel *next_channel(const struct node *node, const struct 
 	const struct channel *first = join != NULL ? &join->channel : NULL;
 
 	PROTO_FOREACH (proto, node) {
-		const struct channel *next = proto->ops->next_channel != NULL
-						     ? proto->ops->next_channel(proto, after)
-						     : NULL;
+		const struct channel *next =
+			proto->channels != NULL ? map_after(proto->channels, after) : NULL;
 
 		if (next != NULL && (first == NULL || memcmp(next, first, sizeof(*next)) < 0))
 			first = next;

@@ -135,18 +135,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 					   .ipv4 = {IP_V4, {10, 0, 2, 50}},
 					   .ipv6_link_local = {IP_V6, {0xfe, 0x80, [15] = 0x50}}};
 
-	struct proto *membership = membership_protocol.ops->start(&node);
+	struct proto *membership = must_calloc(1, membership_protocol.ops->size);
 	struct error error;
 	struct rpc_call call = {.context = &(struct protocol_context){&node, &config},
 				.params = field_root(NULL, &error)};
 
+	*membership = (struct proto){.ops = membership_protocol.ops, .node = &node};
+	node.protocols[FLOW_OWNER_MEMBERSHIP] = membership;
+	membership->ops->start(membership);
 	for (unsigned step = 0; step < MAX_STEPS && input.left > 0; step++)
 		take_step(&node, membership, &input);
-	node.protocols[FLOW_OWNER_MEMBERSHIP] = membership;
 	for (const struct rpc_method *method = membership_methods; method->name != NULL; method++)
 		fuzz_expect_json(method->run(&call));
 	timer_run_until(&timers, timers.now_us + 3 * US_PER_SECOND);
 	membership->ops->stop(membership);
+	free(membership);
 	EXPECT(timer_next_due_us(&timers) == TIME_NEVER);
 	return 0;
 }

@@ -6,8 +6,6 @@
  * down each branch, which the others pass on. A branch with no Joins, and a tree with no Confirms,
  * time out. A message is a type, the address of the router that a Join is for, and the channel.
  */
-#include <stdlib.h>
-
 #include "config/field.h"
 #include "control/node/protocol.h"
 #include "control/service/metrics.h"
@@ -198,18 +196,17 @@ static void receive_packet(struct proto *protocol, uint16_t port, const struct d
 		confirm(tree);
 }
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
 	static const struct tree_ops tree_ops = {.owner = FLOW_OWNER_TOY,
 						 .tree_size = sizeof(struct toy_tree),
 						 .branch_size = sizeof(struct toy_branch)};
-	struct toy *toy = must_calloc(1, sizeof(*toy));
+	struct toy *toy = (struct toy *)protocol;
 
-	*toy = (struct toy){.protocol = {toy_protocol.ops, node},
-			    .trees = tree_table_make(node, &tree_ops),
-			    .timer.fire = tick};
-	timer_arm(node->timers, &toy->timer, 0);
-	return &toy->protocol;
+	protocol->channels = &toy->trees.by_channel;
+	toy->trees = tree_table_make(protocol->node, &tree_ops);
+	toy->timer.fire = tick;
+	timer_arm(protocol->node->timers, &toy->timer, 0);
 }
 
 static void stop(struct proto *protocol)
@@ -218,12 +215,6 @@ static void stop(struct proto *protocol)
 
 	timer_cancel(protocol->node->timers, &toy->timer);
 	tree_table_free(&toy->trees);
-	free(toy);
-}
-
-static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
-{
-	return map_after(&((const struct toy *)protocol)->trees.by_channel, after);
 }
 
 static void describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
@@ -277,12 +268,12 @@ const struct protocol toy_protocol = {
 	.reader = {.keys = WORDS("toy"),
 		   .size = sizeof(struct toy_settings),
 		   .read = read_settings},
-	.ops = &(const struct protocol_ops){.start = start,
+	.ops = &(const struct protocol_ops){.size = sizeof(struct toy),
+					    .start = start,
 					    .stop = stop,
 					    .join = join,
 					    .leave = leave,
 					    .receive_packet = receive_packet,
-					    .next_channel = next_channel,
 					    .describe = describe,
 					    .count_state = count_state},
 	.methods = (const struct rpc_method[]){{"toy.status", status}, {0}},

@@ -1,22 +1,19 @@
 /* Starting, stopping and the dispatch of events. */
-#include <stdlib.h>
-
 #include "control/node/sim.h"
 #include "control/proto/dmr/rebuild.h"
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct dmr *dmr = must_calloc(1, sizeof(*dmr));
+	struct dmr *dmr = (struct dmr *)protocol;
 
-	*dmr = (struct dmr){.protocol = {dmr_protocol.ops, node},
-			    .trees = tree_table_make(node, &dmr_tree_ops),
-			    .attempts = MAP_KEYED_BY(struct channel),
-			    .pending = dmr_pending_map(),
-			    .switchovers = MAP_KEYED_BY(struct channel),
-			    .last_number = (uint32_t)random_next(&node->random),
-			    .slice_timer.fire = dmr_rebuild_run_slice};
+	protocol->channels = &dmr->trees.by_channel;
+	dmr->trees = tree_table_make(protocol->node, &dmr_tree_ops);
+	dmr->attempts = MAP_KEYED_BY(struct channel);
+	dmr->pending = dmr_pending_map();
+	dmr->switchovers = MAP_KEYED_BY(struct channel);
+	dmr->last_number = (uint32_t)random_next(&protocol->node->random);
+	dmr->slice_timer.fire = dmr_rebuild_run_slice;
 	TAILQ_INIT(&dmr->searches);
-	return &dmr->protocol;
 }
 
 static void stop(struct proto *protocol)
@@ -28,7 +25,6 @@ static void stop(struct proto *protocol)
 	map_clear(&dmr->switchovers, dmr_switchover_free);
 	tree_table_free(&dmr->trees);
 	timer_cancel(protocol->node->timers, &dmr->slice_timer);
-	free(dmr);
 }
 
 static void join(struct proto *protocol, const struct join *wanted)
@@ -118,11 +114,6 @@ static void network_changed(struct proto *protocol)
 		dmr_tree_network_changed(tree);
 }
 
-static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
-{
-	return map_after(&((const struct dmr *)protocol)->trees.by_channel, after);
-}
-
 static size_t count_state(const struct proto *protocol)
 {
 	const struct dmr *dmr = (const struct dmr *)protocol;
@@ -140,6 +131,7 @@ static uint32_t join_originator(struct record record)
 
 static const struct protocol_ops ops = {
 	.needs_peers = true,
+	.size = sizeof(struct dmr),
 	.start = start,
 	.stop = stop,
 	.join = join,
@@ -150,7 +142,6 @@ static const struct protocol_ops ops = {
 	.intercepts = intercepts,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
-	.next_channel = next_channel,
 	.describe = dmr_describe,
 	.count_state = count_state,
 	.join_originator = join_originator,

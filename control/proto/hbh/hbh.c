@@ -17,15 +17,14 @@ static void tick(struct timer *timer)
 		timer_arm(node->timers, timer, node_jitter(node, hbh_ticks_us(hbh, 1)));
 }
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct hbh *hbh = must_calloc(1, sizeof(*hbh));
+	struct hbh *hbh = (struct hbh *)protocol;
 
-	*hbh = (struct hbh){.protocol = {hbh_protocol.ops, node},
-			    .tables = MAP_KEYED_BY(struct channel),
-			    .receivers = MAP_KEYED_BY(struct channel),
-			    .tick_timer.fire = tick};
-	return &hbh->protocol;
+	protocol->channels = &hbh->tables;
+	hbh->tables = MAP_KEYED_BY(struct channel);
+	hbh->receivers = MAP_KEYED_BY(struct channel);
+	hbh->tick_timer.fire = tick;
 }
 
 static void stop(struct proto *protocol)
@@ -35,7 +34,6 @@ static void stop(struct proto *protocol)
 	timer_cancel(protocol->node->timers, &hbh->tick_timer);
 	map_clear(&hbh->tables, hbh_table_free);
 	map_clear(&hbh->receivers, free);
-	free(hbh);
 }
 
 static void join(struct proto *protocol, const struct join *wanted)
@@ -107,11 +105,6 @@ static void network_changed(struct proto *protocol)
 	}
 }
 
-static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
-{
-	return map_after(&((const struct hbh *)protocol)->tables, after);
-}
-
 static size_t count_state(const struct proto *protocol)
 {
 	const struct hbh *hbh = (const struct hbh *)protocol;
@@ -133,6 +126,7 @@ static uint32_t join_originator(struct record record)
 }
 
 static const struct protocol_ops ops = {
+	.size = sizeof(struct hbh),
 	.start = start,
 	.stop = stop,
 	.join = join,
@@ -140,7 +134,6 @@ static const struct protocol_ops ops = {
 	.receive_multihop = receive_multihop,
 	.intercepts = intercepts,
 	.network_changed = network_changed,
-	.next_channel = next_channel,
 	.describe = hbh_describe,
 	.count_state = count_state,
 	.join_originator = join_originator,

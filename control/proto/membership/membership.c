@@ -33,24 +33,21 @@ static void port_changed(struct proto *protocol, uint16_t port)
 	}
 }
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct membership *membership = must_calloc(1, sizeof(*membership));
+	struct membership *membership = (struct membership *)protocol;
+	struct node *node = protocol->node;
 
-	*membership = (struct membership){
-		.protocol = {membership_protocol.ops, node},
-		.node = node,
-		.ports = must_calloc(node->port_count, sizeof(struct port_state)),
-		.groups = MAP_KEYED_BY(struct ip_address),
-		.upstream_port = PORT_NONE,
-		.outputs = must_calloc(node->port_count, sizeof(struct flow_output)),
-	};
+	membership->node = node;
+	membership->ports = must_calloc(node->port_count, sizeof(struct port_state));
+	membership->groups = MAP_KEYED_BY(struct ip_address);
+	membership->upstream_port = PORT_NONE;
+	membership->outputs = must_calloc(node->port_count, sizeof(struct flow_output));
 	for (uint16_t port = 0; port < node->port_count; port++)
 		start_port(membership, port);
 	for (uint16_t port = 0; port < node->port_count; port++)
-		port_changed(&membership->protocol, port);
-	membership_reconfigure(&membership->protocol, NULL, NULL);
-	return &membership->protocol;
+		port_changed(protocol, port);
+	membership_reconfigure(protocol, NULL, NULL);
 }
 
 /* Sends leaves upstream. The flows stay until the dataplane is closed. */
@@ -71,7 +68,6 @@ static void stop(struct proto *protocol)
 	}
 	free(membership->outputs);
 	free(membership->ports);
-	free(membership);
 }
 
 /* IGMPv1 predates the Router Alert option, so it need not carry one. */
@@ -127,6 +123,7 @@ static void receive_packet(struct proto *protocol, uint16_t port, const struct d
 }
 
 static const struct protocol_ops ops = {
+	.size = sizeof(struct membership),
 	.start = start,
 	.stop = stop,
 	.receive_packet = receive_packet,

@@ -3,21 +3,20 @@
 
 #include "control/proto/rmm/aggregate_lsp.h"
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct rmm *rmm = must_calloc(1, sizeof(*rmm));
+	struct rmm *rmm = (struct rmm *)protocol;
+	struct node *node = protocol->node;
 
-	*rmm = (struct rmm){.protocol = {rmm_protocol.ops, node},
-			    .receivers = MAP_KEYED_BY(struct channel),
-			    .class_timer.fire = rmm_egress_check_dscps,
-			    .trees = MAP_KEYED_BY(struct channel),
-
-			    .lsps = MAP_KEYED_BY(uint64_t)};
+	protocol->channels = &rmm->trees;
+	rmm->receivers = MAP_KEYED_BY(struct channel);
+	rmm->class_timer.fire = rmm_egress_check_dscps;
+	rmm->trees = MAP_KEYED_BY(struct channel);
+	rmm->lsps = MAP_KEYED_BY(uint64_t);
 	work_queue_init(&rmm->dirty, node, rmm_tree_update);
 	rsvp_set_opaque_handler(node, &rmm_slice_handler);
 	rmm_sessions_start(rmm);
 	node->needs_udp_socket |= rmm_settings(node->settings)->controller_count > 0;
-	return &rmm->protocol;
 }
 
 static void stop(struct proto *protocol)
@@ -32,7 +31,6 @@ static void stop(struct proto *protocol)
 	map_clear(&rmm->receivers, free);
 	timer_cancel(protocol->node->timers, &rmm->class_timer);
 	timer_cancel(protocol->node->timers, &rmm->dirty.timer);
-	free(rmm);
 }
 
 /*
@@ -62,11 +60,6 @@ static void peer_changed(struct proto *protocol, struct peer *peer)
 	network_changed(protocol);
 }
 
-static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
-{
-	return map_after(&((const struct rmm *)protocol)->trees, after);
-}
-
 static size_t count_state(const struct proto *protocol)
 {
 	const struct rmm *rmm = (const struct rmm *)protocol;
@@ -76,6 +69,7 @@ static size_t count_state(const struct proto *protocol)
 
 static const struct protocol_ops ops = {
 	.needs_peers = true,
+	.size = sizeof(struct rmm),
 	.start = start,
 	.stop = stop,
 	.join = rmm_egress_join,
@@ -83,7 +77,6 @@ static const struct protocol_ops ops = {
 	.receive_udp = rmm_sessions_receive,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
-	.next_channel = next_channel,
 	.describe = rmm_describe,
 	.count_state = count_state,
 };

@@ -26,26 +26,23 @@ static void retry_psbs(struct timer *timer)
 	rsvp->has_network_changed = false;
 }
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct rsvp *rsvp = must_calloc(1, sizeof(*rsvp));
+	struct rsvp *rsvp = (struct rsvp *)protocol;
+	struct node *node = protocol->node;
 
-	*rsvp = (struct rsvp){.protocol = {rsvp_protocol.ops, node},
-			      .epoch = (uint32_t)random_below(&node->random, 1 << 24),
-			      .neighbors = MAP_KEYED_BY(struct neighbor_id),
-			      .lsps = MAP_KEYED_BY(struct lsp_key),
-
-			      .retry_timer.fire = retry_psbs,
-			      .tunnels = {.key_size = MAX_LSP_NAME + 1},
-			      .tunnel_ids = MAP_KEYED_BY(uint32_t),
-			      .lsp_ids = MAP_KEYED_BY(uint32_t),
-			      .steered = MAP_KEYED_BY(struct steered_key)};
+	rsvp->epoch = (uint32_t)random_below(&node->random, 1 << 24);
+	rsvp->neighbors = MAP_KEYED_BY(struct neighbor_id);
+	rsvp->lsps = MAP_KEYED_BY(struct lsp_key);
+	rsvp->retry_timer.fire = retry_psbs;
+	rsvp->tunnels = (struct map){.key_size = MAX_LSP_NAME + 1};
+	rsvp->tunnel_ids = MAP_KEYED_BY(uint32_t);
+	rsvp->lsp_ids = MAP_KEYED_BY(uint32_t);
+	rsvp->steered = MAP_KEYED_BY(struct steered_key);
 	rsvp->last_lsp_id = (uint32_t)random_below(&node->random, UINT16_MAX);
 	work_queue_init(&rsvp->dirty, node, rsvp_psb_update);
 	rsvp->added_lsps = json_object();
-	node->protocols[FLOW_OWNER_RSVP] = &rsvp->protocol;
 	rsvp_apply_file_lsps(rsvp);
-	return &rsvp->protocol;
 }
 
 static void stop(struct proto *protocol)
@@ -62,7 +59,6 @@ static void stop(struct proto *protocol)
 	timer_cancel(protocol->node->timers, &rsvp->retry_timer);
 	json_decref(rsvp->file_lsps);
 	json_decref(rsvp->added_lsps);
-	free(rsvp);
 }
 
 static void network_changed(struct proto *protocol)
@@ -205,6 +201,7 @@ static void receive_packet(struct proto *protocol, uint16_t port, const struct d
 
 static const struct protocol_ops ops = {
 	.needs_peers = true,
+	.size = sizeof(struct rsvp),
 	.start = start,
 	.stop = stop,
 	.receive_packet = receive_packet,

@@ -1,6 +1,4 @@
 /* Starting, stopping and the dispatch of events. */
-#include <stdlib.h>
-
 #include "control/node/json.h"
 #include "control/proto/smrp/state.h"
 
@@ -15,16 +13,15 @@ static void refresh(struct timer *timer)
 		timer_arm(node->timers, timer, node_jitter(node, SMRP_REFRESH_US));
 }
 
-static struct proto *start(struct node *node)
+static void start(struct proto *protocol)
 {
-	struct smrp *smrp = must_calloc(1, sizeof(*smrp));
+	struct smrp *smrp = (struct smrp *)protocol;
 
-	*smrp = (struct smrp){.protocol = {smrp_protocol.ops, node},
-			      .trees = tree_table_make(node, &smrp_tree_ops),
-			      .calls = smrp_call_map(),
-			      .last_number = (uint32_t)random_next(&node->random),
-			      .refresh_timer.fire = refresh};
-	return &smrp->protocol;
+	protocol->channels = &smrp->trees.by_channel;
+	smrp->trees = tree_table_make(protocol->node, &smrp_tree_ops);
+	smrp->calls = smrp_call_map();
+	smrp->last_number = (uint32_t)random_next(&protocol->node->random);
+	smrp->refresh_timer.fire = refresh;
 }
 
 static void stop(struct proto *protocol)
@@ -34,7 +31,6 @@ static void stop(struct proto *protocol)
 	timer_cancel(protocol->node->timers, &smrp->refresh_timer);
 	map_clear(&smrp->calls, smrp_call_free);
 	tree_table_free(&smrp->trees);
-	free(smrp);
 }
 
 static void join(struct proto *protocol, const struct join *wanted)
@@ -89,11 +85,6 @@ static void network_changed(struct proto *protocol)
 		tree_check_source(tree);
 }
 
-static const struct channel *next_channel(const struct proto *protocol, const struct channel *after)
-{
-	return map_after(&((const struct smrp *)protocol)->trees.by_channel, after);
-}
-
 static void describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
 	const struct smrp_tree *tree = tree_find(&((const struct smrp *)protocol)->trees, channel);
@@ -122,6 +113,7 @@ static uint32_t join_originator(struct record record)
 
 static const struct protocol_ops ops = {
 	.needs_peers = true,
+	.size = sizeof(struct smrp),
 	.start = start,
 	.stop = stop,
 	.join = join,
@@ -129,7 +121,6 @@ static const struct protocol_ops ops = {
 	.receive = receive,
 	.peer_changed = peer_changed,
 	.network_changed = network_changed,
-	.next_channel = next_channel,
 	.describe = describe,
 	.count_state = count_state,
 	.join_originator = join_originator,
