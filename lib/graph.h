@@ -6,6 +6,8 @@
 #include <stdint.h>
 
 #define GRAPH_NONE UINT32_MAX
+/* Added to each arc's cost, so that of equal paths the one with the fewest hops wins. */
+#define HOP_WEIGHT 1e-6
 
 struct arc {
 	uint32_t from;

@@ -4,9 +4,6 @@
 
 #include "lib/util.h"
 
-/* Of equal paths, the one with the fewest hops wins. */
-#define HOP_WEIGHT 1e-6
-
 enum {
 	MAX_LARAC_STEPS = 8,
 };

@@ -2,23 +2,11 @@
 
 #include "control/signalling/bandwidth.h"
 
-/* No padding. */
-struct reservation_key {
-	struct channel channel;
-	uint16_t port;
-	uint32_t peer_id; /* 0 for the whole link */
-};
-
 struct reservation {
 	struct reservation_key key;
 	uint32_t users;
 	uint64_t kbps;
 };
-
-struct map reservation_map(void)
-{
-	return MAP_KEYED_BY(struct reservation_key);
-}
 
 static struct reservation_key key_of(const struct channel *channel, struct tree_link link)
 {

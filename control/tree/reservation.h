@@ -7,7 +7,13 @@
 
 #include "control/tree/tree.h"
 
-struct map reservation_map(void);
+/* No padding. */
+struct reservation_key {
+	struct channel channel;
+	uint16_t port;
+	uint32_t peer_id; /* 0 for the whole link */
+};
+
 /* Whether the port has that much free, or the channel has just that much reserved already. */
 bool reservation_fits(const struct tree_table *table, const struct channel *channel,
 		      struct tree_link link, uint64_t kbps);

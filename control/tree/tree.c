@@ -7,7 +7,8 @@
 
 struct tree_table tree_table_make(struct node *node, const struct tree_ops *ops)
 {
-	return (struct tree_table){ops, node, MAP_KEYED_BY(struct channel), reservation_map()};
+	return (struct tree_table){ops, node, MAP_KEYED_BY(struct channel),
+				   MAP_KEYED_BY(struct reservation_key)};
 }
 
 static void free_tree(void *item)
@@ -189,9 +190,11 @@ void tree_describe(const struct tree *tree, json_t *entry)
 	for (size_t i = 0; i < tree->branch_count; i++)
 		json_array_append_new(children, peer_show(tree->branches[i]->peer));
 	json_object_update_new(entry,
-			       json_pack("{sb so so so}", "root", tree->is_root, "parent",
-					 peer_show(tree->upstream.peer), "children", children,
-					 "bandwidth_mbps", json_thousandths(tree->bandwidth_kbps)));
+			       json_pack("{ss sb so so so}", "protocol",
+					 protocol_owner_name(tree->table->ops->owner), "root",
+					 tree->is_root, "parent", peer_show(tree->upstream.peer),
+					 "children", children, "bandwidth_mbps",
+					 json_thousandths(tree->bandwidth_kbps)));
 }
 
 void tree_teardown(struct tree *tree, enum join_failure cause)

@@ -105,7 +105,7 @@ enum join_failure tree_add_branch(struct tree *tree, struct tree_link link);
 /* If it is there: releases it, and moves the last branch to its index. It does not publish. */
 void tree_remove_branch(struct tree *tree, const struct tree_link *link);
 bool tree_is_needed(const struct tree *tree);
-/* Adds "root", "parent", "children" and "bandwidth_mbps" to an entry of tree.list. */
+/* Adds "protocol", "root", "parent", "children" and "bandwidth_mbps" to an entry of tree.list. */
 void tree_describe(const struct tree *tree, json_t *entry);
 
 /* Removes the branches, the flow and the tree. This router's own join fails with `cause`. */

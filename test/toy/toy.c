@@ -219,12 +219,10 @@ static void stop(struct proto *protocol)
 
 static void describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct tree *tree = tree_find(&((const struct toy *)protocol)->trees, channel);
+	const struct tree *tree = map_find(protocol->channels, channel);
 
-	if (tree == NULL)
-		return;
-	json_object_set_new(entry, "protocol", json_string("toy"));
-	tree_describe(tree, entry);
+	if (tree != NULL)
+		tree_describe(tree, entry);
 }
 
 static size_t count_state(const struct proto *protocol)

@@ -9,8 +9,6 @@
 #include "control/proto/dmr/steiner_input.h"
 #include "control/te/view.h"
 
-#define HOP_WEIGHT 1e-6
-
 enum {
 	MAX_PRICES_TRIED = 12,
 };

@@ -9,7 +9,7 @@ static void start(struct proto *protocol)
 	protocol->channels = &dmr->trees.by_channel;
 	dmr->trees = tree_table_make(protocol->node, &dmr_tree_ops);
 	dmr->attempts = MAP_KEYED_BY(struct channel);
-	dmr->pending = dmr_pending_map();
+	dmr->pending = MAP_KEYED_BY(struct dmr_pending_key);
 	dmr->switchovers = MAP_KEYED_BY(struct channel);
 	dmr->last_number = (uint32_t)random_next(&protocol->node->random);
 	dmr->slice_timer.fire = dmr_rebuild_run_slice;
@@ -20,36 +20,12 @@ static void stop(struct proto *protocol)
 {
 	struct dmr *dmr = (struct dmr *)protocol;
 
-	map_clear(&dmr->attempts, dmr_join_free);
+	MAP_FOREACH (struct channel, channel, &dmr->attempts)
+		dmr_join_abandon(dmr, channel);
 	map_clear(&dmr->pending, dmr_pending_free);
 	map_clear(&dmr->switchovers, dmr_switchover_free);
 	tree_table_free(&dmr->trees);
 	timer_cancel(protocol->node->timers, &dmr->slice_timer);
-}
-
-static void join(struct proto *protocol, const struct join *wanted)
-{
-	dmr_join_begin((struct dmr *)protocol, wanted);
-}
-
-static void leave(struct proto *protocol, const struct channel *channel)
-{
-	struct dmr *dmr = (struct dmr *)protocol;
-	struct dmr_tree *tree = tree_find(&dmr->trees, channel);
-
-	dmr_join_abandon(dmr, channel);
-	if (tree != NULL)
-		dmr_tree_leave(tree);
-}
-
-static bool rebuild(struct proto *protocol, const struct channel *channel)
-{
-	const struct dmr_tree *tree = tree_find(&((struct dmr *)protocol)->trees, channel);
-
-	if (tree == NULL || tree->rebuild == NULL)
-		return false;
-	dmr_rebuild_request(tree->rebuild);
-	return true;
 }
 
 static bool receive(struct proto *protocol, struct peer *peer, struct record *record)
@@ -98,22 +74,6 @@ static bool intercepts(struct proto *protocol, const struct rx_info *rx, struct 
 	       node_port_of_source(protocol->node, &rx->datagram->destination) != PORT_NONE;
 }
 
-static void peer_changed(struct proto *protocol, struct peer *peer)
-{
-	struct dmr *dmr = (struct dmr *)protocol;
-
-	dmr_pending_peer_down(dmr, peer);
-	dmr_switchover_peer_down(dmr, peer);
-	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees.by_channel)
-		dmr_tree_peer_changed(tree, peer);
-}
-
-static void network_changed(struct proto *protocol)
-{
-	MAP_FOREACH (struct dmr_tree, tree, &((struct dmr *)protocol)->trees.by_channel)
-		dmr_tree_network_changed(tree);
-}
-
 static size_t count_state(const struct proto *protocol)
 {
 	const struct dmr *dmr = (const struct dmr *)protocol;
@@ -134,14 +94,14 @@ static const struct protocol_ops ops = {
 	.size = sizeof(struct dmr),
 	.start = start,
 	.stop = stop,
-	.join = join,
-	.leave = leave,
-	.rebuild = rebuild,
+	.join = dmr_join,
+	.leave = dmr_leave,
+	.rebuild = dmr_rebuild_request,
 	.receive = receive,
 	.receive_multihop = receive_multihop,
 	.intercepts = intercepts,
-	.peer_changed = peer_changed,
-	.network_changed = network_changed,
+	.peer_changed = dmr_peer_changed,
+	.network_changed = dmr_network_changed,
 	.describe = dmr_describe,
 	.count_state = count_state,
 	.join_originator = join_originator,

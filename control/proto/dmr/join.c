@@ -38,24 +38,16 @@ static struct qos bounds_of(const struct tree_rule *rule)
 	return qos_make(rule->max_delay_us, rule->max_jitter_us, rule->max_loss);
 }
 
-void dmr_join_free(void *item)
-{
-	struct dmr_attempt *attempt = item;
-
-	timer_cancel(dmr_node(attempt->dmr)->timers, &attempt->timer);
-	for (size_t i = 0; i < attempt->candidate_count; i++)
-		free(attempt->candidates[i]);
-	free(attempt);
-}
-
 void dmr_join_abandon(struct dmr *dmr, const struct channel *channel)
 {
 	struct dmr_attempt *attempt = map_find(&dmr->attempts, channel);
 
 	if (attempt == NULL)
 		return;
-	map_remove(&dmr->attempts, attempt);
-	dmr_join_free(attempt);
+	timer_cancel(dmr_node(dmr)->timers, &attempt->timer);
+	for (size_t i = 0; i < attempt->candidate_count; i++)
+		free(attempt->candidates[i]);
+	map_delete(&dmr->attempts, attempt);
 }
 
 static void finish(struct dmr *dmr, struct channel channel, enum join_failure failure)
@@ -159,9 +151,10 @@ static void on_timer(struct timer *timer)
 	dmr_pending_on_confirm(attempt->dmr, NULL, &confirm);
 }
 
-void dmr_join_begin(struct dmr *dmr, const struct join *join)
+void dmr_join(struct proto *protocol, const struct join *join)
 {
-	struct node *node = dmr_node(dmr);
+	struct dmr *dmr = (struct dmr *)protocol;
+	struct node *node = protocol->node;
 	struct dmr_tree *tree =
 		dmr_tree_find_or_create_root(dmr, &join->channel, join->rule.bandwidth_kbps);
 	struct dmr_attempt *attempt = NULL;

@@ -13,13 +13,6 @@ enum {
 	MAX_PENDING_US = 60000000,
 };
 
-/* No padding. */
-struct dmr_pending_key {
-	struct dmr_join_id join_id;
-	struct channel channel;
-	uint8_t zero[2];
-};
-
 struct dmr_pending {
 	struct dmr_pending_key key;
 	struct dmr *dmr;
@@ -30,11 +23,6 @@ struct dmr_pending {
 	struct qos accumulated; /* from here to the newcomer */
 	struct timer timer;
 };
-
-struct map dmr_pending_map(void)
-{
-	return MAP_KEYED_BY(struct dmr_pending_key);
-}
 
 void dmr_pending_free(void *item)
 {
@@ -112,10 +100,10 @@ static enum join_failure hold(const struct dmr_pending *wanted, uint32_t time_le
 		return JOIN_TREE_LOST;
 
 	struct dmr_pending *pending = map_add(&dmr->pending, wanted, sizeof(*pending));
-	enum join_failure failure = pending == NULL ? JOIN_STATE_LIMIT : JOIN_FAILURE_NONE;
+	enum join_failure failure = JOIN_FAILURE_NONE;
 
 	if (pending == NULL)
-		return failure;
+		return JOIN_STATE_LIMIT;
 	*pending = *wanted;
 	if (pending->downstream != NULL)
 		failure =

@@ -273,11 +273,16 @@ void dmr_rebuild_free(struct dmr_rebuild *rebuild)
 	free(rebuild);
 }
 
-void dmr_rebuild_request(struct dmr_rebuild *rebuild)
+bool dmr_rebuild_request(struct proto *protocol, const struct channel *channel)
 {
-	rebuild->is_requested = true;
-	if (rebuild->stage == REBUILD_IDLE)
-		begin_if_wanted(rebuild);
+	const struct dmr_tree *tree = map_find(protocol->channels, channel);
+
+	if (tree == NULL || tree->rebuild == NULL)
+		return false;
+	tree->rebuild->is_requested = true;
+	if (tree->rebuild->stage == REBUILD_IDLE)
+		begin_if_wanted(tree->rebuild);
+	return true;
 }
 
 void dmr_rebuild_abandon(struct dmr_rebuild *rebuild)

@@ -47,7 +47,7 @@ struct dmr_rebuild *dmr_rebuild_create(struct dmr_tree *tree);
 /* `rebuild` may be NULL. */
 void dmr_rebuild_free(struct dmr_rebuild *rebuild);
 /* Asks for a rebuild of the whole tree. If a rebuild is under way, this one follows it. */
-void dmr_rebuild_request(struct dmr_rebuild *rebuild);
+bool dmr_rebuild_request(struct proto *protocol, const struct channel *channel);
 /* Releases the links that a Prepare has reserved. */
 void dmr_rebuild_abandon(struct dmr_rebuild *rebuild);
 /* These two only record the event and set a timer, so they are safe during any change. */

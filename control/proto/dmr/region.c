@@ -38,8 +38,7 @@ struct map dmr_regions_of(const struct dmr_tree *tree)
 {
 	struct map regions = MAP_KEYED_BY(uint32_t);
 
-	DMR_REPORTS_FOREACH(report, tree)
-	{
+	DMR_REPORTS_FOREACH (report, tree) {
 		if (!report->is_damage)
 			continue;
 
@@ -49,8 +48,7 @@ struct map dmr_regions_of(const struct dmr_tree *tree)
 		if (region != NULL || (region = map_add(&regions, &top, sizeof(*region))) != NULL)
 			region->damage++;
 	}
-	DMR_REPORTS_FOREACH(report, tree)
-	{
+	DMR_REPORTS_FOREACH (report, tree) {
 		if (regions.count > 0 && report->status.is_member)
 			count_member(tree, &regions, report);
 	}

@@ -42,8 +42,8 @@ static json_t *show_root(const struct dmr_tree *tree)
 	int members = 0;
 	int damage = 0;
 
-	DMR_REPORTS_FOREACH(report, tree)
-	members += report->status.is_member;
+	DMR_REPORTS_FOREACH (report, tree)
+		members += report->status.is_member;
 	MAP_FOREACH (struct dmr_region, region, &regions) {
 		damage += (int)region->damage;
 		balance = fmin(balance, region_balance(region));
@@ -63,14 +63,13 @@ static json_t *show_root(const struct dmr_tree *tree)
 
 void dmr_describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct dmr_tree *tree = tree_find(&((const struct dmr *)protocol)->trees, channel);
+	const struct dmr_tree *tree = map_find(protocol->channels, channel);
 
 	if (tree == NULL)
 		return;
 
 	const uint32_t *qos = tree->metrics.qos.of;
 
-	json_object_set_new(entry, "protocol", json_string("dmr"));
 	tree_describe(&tree->base, entry);
 	json_object_update_new(
 		entry, json_pack("{so so sf si}", "delay_ms", json_thousandths(qos[QOS_DELAY]),

@@ -22,6 +22,13 @@ struct dmr {
 	struct timer slice_timer;
 };
 
+/* No padding. */
+struct dmr_pending_key {
+	struct dmr_join_id join_id;
+	struct channel channel;
+	uint8_t zero[2];
+};
+
 struct dmr_branch {
 	struct tree_link link;
 	struct dmr_metrics metrics; /* as last sent to the child */
@@ -129,10 +136,10 @@ void dmr_tree_decline(struct dmr *dmr, struct peer *peer, const struct dmr_messa
 enum join_failure dmr_tree_add_child(struct dmr_tree *tree, struct peer *peer,
 				     struct dmr_message *message);
 enum join_failure dmr_tree_add_member(struct dmr_tree *tree, struct qos bounds);
-void dmr_tree_leave(struct dmr_tree *tree);
 void dmr_tree_receive(struct dmr *dmr, struct peer *peer, const struct dmr_message *message);
-void dmr_tree_peer_changed(struct dmr_tree *tree, struct peer *peer);
-void dmr_tree_network_changed(struct dmr_tree *tree);
+void dmr_leave(struct proto *protocol, const struct channel *channel);
+void dmr_peer_changed(struct proto *protocol, struct peer *peer);
+void dmr_network_changed(struct proto *protocol);
 
 /* tree_report.c */
 void dmr_reports_update_self(struct dmr_tree *tree);
@@ -150,13 +157,12 @@ struct dmr_report *dmr_reports_after(const struct dmr_tree *tree, const struct d
 double dmr_reports_cost(const struct dmr_tree *tree);
 
 /* join.c */
-void dmr_join_begin(struct dmr *dmr, const struct join *join);
+void dmr_join(struct proto *protocol, const struct join *join);
 void dmr_join_abandon(struct dmr *dmr, const struct channel *channel);
 void dmr_join_on_setup(struct dmr *dmr, const struct dmr_message *setup);
 void dmr_join_on_refuse(struct dmr *dmr, const struct dmr_message *refusal, bool is_from_root);
 /* Ends this router's own join attempt, if it has one, now that it is on the tree. */
 void dmr_join_on_attached(struct dmr_tree *tree);
-void dmr_join_free(void *item);
 
 /* offer.c */
 void dmr_offer_on_join(struct dmr *dmr, struct dmr_message *join);
@@ -168,7 +174,6 @@ enum join_failure dmr_find_detour(struct node *node, const struct dmr_tree *tree
 				  const struct dmr_message *join, struct link_ends *ahead);
 
 /* pending_reservation.c */
-struct map dmr_pending_map(void);
 /* `peer` is NULL if this router is the newcomer. */
 void dmr_pending_on_confirm(struct dmr *dmr, struct peer *peer, struct dmr_message *confirm);
 void dmr_pending_on_answer(struct dmr *dmr, struct peer *peer, const struct dmr_message *answer);

@@ -57,8 +57,7 @@ static void add_tree(struct steiner_problem *problem, const struct ted *ted,
 {
 	struct qos loosest = {0};
 
-	DMR_REPORTS_FOREACH(report, tree)
-	{
+	DMR_REPORTS_FOREACH (report, tree) {
 		if (report->key.child.id != 0)
 			add_report(problem, ted, &report->status, &loosest);
 	}

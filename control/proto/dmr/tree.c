@@ -243,8 +243,14 @@ enum join_failure dmr_tree_add_member(struct dmr_tree *tree, struct qos bounds)
 	return failure;
 }
 
-void dmr_tree_leave(struct dmr_tree *tree)
+void dmr_leave(struct proto *protocol, const struct channel *channel)
 {
+	struct dmr *dmr = (struct dmr *)protocol;
+	struct dmr_tree *tree = tree_find(&dmr->trees, channel);
+
+	dmr_join_abandon(dmr, channel);
+	if (tree == NULL)
+		return;
 	tree->base.is_member = false;
 	watch_bounds(tree);
 	if (tree_is_needed(&tree->base))
@@ -285,15 +291,23 @@ void dmr_tree_receive(struct dmr *dmr, struct peer *peer, const struct dmr_messa
 		set_metrics(tree, message->metrics);
 }
 
-void dmr_tree_peer_changed(struct dmr_tree *tree, struct peer *peer)
+void dmr_peer_changed(struct proto *protocol, struct peer *peer)
 {
-	if (tree->old_parent.peer == peer)
-		set_old_parent(tree, (struct tree_link){0});
-	tree_peer_changed(&tree->base, peer);
+	struct dmr *dmr = (struct dmr *)protocol;
+
+	dmr_pending_peer_down(dmr, peer);
+	dmr_switchover_peer_down(dmr, peer);
+	MAP_FOREACH (struct dmr_tree, tree, &dmr->trees.by_channel) {
+		if (tree->old_parent.peer == peer)
+			set_old_parent(tree, (struct tree_link){0});
+		tree_peer_changed(&tree->base, peer);
+	}
 }
 
-void dmr_tree_network_changed(struct dmr_tree *tree)
+void dmr_network_changed(struct proto *protocol)
 {
-	if (tree_check_source(&tree->base))
-		update_children(tree);
+	MAP_FOREACH (struct dmr_tree, tree, protocol->channels) {
+		if (tree_check_source(&tree->base))
+			update_children(tree);
+	}
 }

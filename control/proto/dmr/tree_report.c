@@ -37,8 +37,8 @@ double dmr_reports_cost(const struct dmr_tree *tree)
 {
 	uint64_t cost = 0;
 
-	DMR_REPORTS_FOREACH(report, tree)
-	cost += report->status.cost;
+	DMR_REPORTS_FOREACH (report, tree)
+		cost += report->status.cost;
 	return (double)cost / DMR_COST_SCALE;
 }
 
@@ -134,8 +134,7 @@ void dmr_reports_forget_child(struct dmr_tree *tree, const struct peer *child)
 /* This router's own report has been sent already, as it changed with the parent. */
 void dmr_reports_send_all(const struct dmr_tree *tree)
 {
-	DMR_REPORTS_FOREACH(report, tree)
-	{
+	DMR_REPORTS_FOREACH (report, tree) {
 		if (report->key.child.id != 0)
 			send_upstream(tree, report->key.router);
 	}

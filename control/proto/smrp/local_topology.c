@@ -102,9 +102,7 @@ static void extend(struct smrp_search *search, struct table_path path, const str
 		return;
 	path.routers[++path.hops] = link->from;
 	path.delay_us = delay_sum_us(path.delay_us, link->quality.delay_us);
-	/*
-	 * An on-tree router that is too far from the root counts as off the tree: it may have left.
-	 */
+	/* An on-tree router too far from the root counts as off the tree: it may have left. */
 	if (target != NULL &&
 	    !check(search,
 		   smrp_delay_fits(constraints, delay_sum_us(path.delay_us, target->delay_us)),

@@ -24,13 +24,6 @@ enum probe_stage {
 	STAGE_NONE_LEFT,
 };
 
-/* No padding. */
-struct smrp_call_key {
-	struct channel channel;
-	uint16_t zero;
-	struct smrp_call_id id;
-};
-
 struct probed_peer {
 	struct peer *peer;
 	uint32_t unanswered;
@@ -51,11 +44,6 @@ struct smrp_call {
 	struct timer stage_timer;
 	struct timer end_timer;
 };
-
-struct map smrp_call_map(void)
-{
-	return MAP_KEYED_BY(struct smrp_call_key);
-}
 
 static struct node *node_of(const struct smrp_call *call)
 {
@@ -148,32 +136,27 @@ static bool probe_straight(struct smrp_call *call, struct smrp_search *search)
 	return best_peer != NULL && probe(call, best_peer);
 }
 
-static bool probe_toward_source(struct smrp_call *call, struct smrp_search *search)
+/* Peers are known by their IPv4 addresses, so an IPv6 next hop is matched by port only. */
+static bool is_rpf_neighbor(const struct peer *peer, const struct ip_address *source)
 {
-	struct node *node = node_of(call);
-	bool has_sent = false;
+	struct route_target route = peer->node->ops->route(peer->node, source);
 
-	if (!smrp_settings(node->settings)->is_directed)
-		return false;
-
-	struct route_target route = node->ops->route(node, &call->key.channel.source);
-
-	/* Peers are known by their IPv4 addresses, so an IPv6 next hop is matched by port only. */
-	PEERS_FOREACH (peer, node) {
-		if (route.kind == ROUTE_GATEWAY && peer->key.port == route.port &&
-		    (route.via.family == IP_V6 || ip_equal(&route.via, &peer->address)) &&
-		    smrp_table_best_path(search, peer).is_eligible)
-			has_sent |= probe(call, peer);
-	}
-	return has_sent;
+	return route.kind == ROUTE_GATEWAY && peer->key.port == route.port &&
+	       (route.via.family == IP_V6 || ip_equal(&route.via, &peer->address));
 }
 
-static bool flood(struct smrp_call *call, struct smrp_search *search)
+/* Returns whether it sent any Probe. */
+static bool run_stage(struct smrp_call *call, struct smrp_search *search, enum probe_stage stage)
 {
 	bool has_sent = false;
 
+	if (stage == STAGE_STRAIGHT)
+		return probe_straight(call, search);
+	if (stage == STAGE_DIRECTED && !smrp_settings(node_of(call)->settings)->is_directed)
+		return false;
 	PEERS_FOREACH (peer, node_of(call)) {
-		if (smrp_table_best_path(search, peer).is_eligible)
+		if ((stage == STAGE_FLOOD || is_rpf_neighbor(peer, &call->key.channel.source)) &&
+		    smrp_table_best_path(search, peer).is_eligible)
 			has_sent |= probe(call, peer);
 	}
 	return has_sent;
@@ -181,11 +164,6 @@ static bool flood(struct smrp_call *call, struct smrp_search *search)
 
 static void widen(struct smrp_call *call)
 {
-	static bool (*const stages[])(struct smrp_call *, struct smrp_search *) = {
-		[STAGE_STRAIGHT] = probe_straight,
-		[STAGE_DIRECTED] = probe_toward_source,
-		[STAGE_FLOOD] = flood,
-	};
 	struct node *node = node_of(call);
 	struct smrp_search search = {
 		.node = node,
@@ -195,15 +173,13 @@ static void widen(struct smrp_call *call)
 
 	smrp_table_find_targets(&search, &call->key.channel);
 	while (!has_sent && call->next_stage < STAGE_NONE_LEFT)
-		has_sent = stages[call->next_stage++](call, &search);
+		has_sent = run_stage(call, &search, call->next_stage++);
 	call->failure = MAX(call->failure, search.failure);
 	if (call->next_stage < STAGE_NONE_LEFT)
 		timer_arm(node->timers, &call->stage_timer, STAGE_TIMEOUT_US);
 }
 
-/*
- * Answers the call from the tree, or probes further. The caller prunes the tree that is returned.
- */
+/* Answers the call from the tree, or probes further. The caller must prune the returned tree. */
 static struct smrp_tree *advance(struct smrp_call *call)
 {
 	struct tree_table *trees = &call->smrp->trees;
@@ -236,20 +212,9 @@ static void advance_one(struct smrp_call *call)
 		tree_prune_if_unused(&tree->base);
 }
 
-static struct smrp_call *next_call(const struct smrp *smrp, const struct channel *channel,
-				   const struct smrp_call *previous)
-{
-	struct smrp_call *next =
-		previous != NULL
-			? map_after(&smrp->calls, previous)
-			: map_from(&smrp->calls, &(struct smrp_call_key){.channel = *channel});
-
-	return next != NULL && channel_equal(&next->key.channel, channel) ? next : NULL;
-}
-
 void smrp_call_advance_all(struct smrp *smrp, struct channel channel)
 {
-	for (struct smrp_call *call = NULL; (call = next_call(smrp, &channel, call)) != NULL;) {
+	MAP_FOREACH_UNDER (struct smrp_call, call, &smrp->calls, &channel) {
 		if (!call->is_answered)
 			advance(call);
 	}
@@ -321,9 +286,10 @@ static void start_search(struct smrp_call *call, struct peer *downstream,
 	advance_one(call);
 }
 
-void smrp_call_begin(struct smrp *smrp, const struct join *join)
+void smrp_join(struct proto *protocol, const struct join *join)
 {
-	struct node *node = smrp->protocol.node;
+	struct smrp *smrp = (struct smrp *)protocol;
+	struct node *node = protocol->node;
 	struct smrp_call *call = add_call(
 		smrp, &(struct smrp_call_key){join->channel, 0, {node->id, ++smrp->last_number}});
 
@@ -335,12 +301,20 @@ void smrp_call_begin(struct smrp *smrp, const struct join *join)
 							join->rule.max_delay_us, 0});
 }
 
-void smrp_call_abandon(struct smrp *smrp, const struct channel *channel)
+void smrp_leave(struct proto *protocol, const struct channel *channel)
 {
-	for (struct smrp_call *call = NULL; (call = next_call(smrp, channel, call)) != NULL;) {
+	struct smrp *smrp = (struct smrp *)protocol;
+	struct smrp_tree *tree = tree_find(&smrp->trees, channel);
+
+	MAP_FOREACH_UNDER (struct smrp_call, call, &smrp->calls, channel) {
 		if (call->downstream == NULL)
 			close_call(call);
 	}
+	if (tree == NULL)
+		return;
+	tree->base.is_member = false;
+	tree->call = (struct smrp_call_id){0};
+	tree_prune_if_unused(&tree->base);
 }
 
 /* Under a delay bound, a repeated Probe with less delay may succeed where the first could not. */
@@ -406,8 +380,11 @@ void smrp_call_on_answer(struct smrp *smrp, struct peer *peer, const struct smrp
 	resume(call);
 }
 
-void smrp_call_peer_down(struct smrp *smrp, struct peer *peer)
+/* The calls forget the peer before the trees do, since the loss of a tree advances its calls. */
+void smrp_peer_changed(struct proto *protocol, struct peer *peer)
 {
+	struct smrp *smrp = (struct smrp *)protocol;
+
 	MAP_FOREACH (struct smrp_call, call, &smrp->calls) {
 		struct probed_peer *probed = find_probed(call, peer);
 
@@ -418,10 +395,8 @@ void smrp_call_peer_down(struct smrp *smrp, struct peer *peer)
 			call->downstream = NULL;
 		}
 	}
-}
-
-void smrp_call_resume_all(struct smrp *smrp)
-{
+	MAP_FOREACH (struct tree, tree, &smrp->trees.by_channel)
+		tree_peer_changed(tree, peer);
 	MAP_FOREACH (struct smrp_call, call, &smrp->calls)
 		resume(call);
 }

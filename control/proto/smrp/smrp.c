@@ -19,7 +19,7 @@ static void start(struct proto *protocol)
 
 	protocol->channels = &smrp->trees.by_channel;
 	smrp->trees = tree_table_make(protocol->node, &smrp_tree_ops);
-	smrp->calls = smrp_call_map();
+	smrp->calls = MAP_KEYED_BY(struct smrp_call_key);
 	smrp->last_number = (uint32_t)random_next(&protocol->node->random);
 	smrp->refresh_timer.fire = refresh;
 }
@@ -31,24 +31,6 @@ static void stop(struct proto *protocol)
 	timer_cancel(protocol->node->timers, &smrp->refresh_timer);
 	map_clear(&smrp->calls, smrp_call_free);
 	tree_table_free(&smrp->trees);
-}
-
-static void join(struct proto *protocol, const struct join *wanted)
-{
-	smrp_call_begin((struct smrp *)protocol, wanted);
-}
-
-static void leave(struct proto *protocol, const struct channel *channel)
-{
-	struct smrp *smrp = (struct smrp *)protocol;
-	struct smrp_tree *tree = tree_find(&smrp->trees, channel);
-
-	smrp_call_abandon(smrp, channel);
-	if (tree == NULL)
-		return;
-	tree->base.is_member = false;
-	tree->call = (struct smrp_call_id){0};
-	tree_prune_if_unused(&tree->base);
 }
 
 static bool receive(struct proto *protocol, struct peer *peer, struct record *record)
@@ -69,29 +51,18 @@ static bool receive(struct proto *protocol, struct peer *peer, struct record *re
 	return true;
 }
 
-static void peer_changed(struct proto *protocol, struct peer *peer)
-{
-	struct smrp *smrp = (struct smrp *)protocol;
-
-	smrp_call_peer_down(smrp, peer);
-	MAP_FOREACH (struct tree, tree, &smrp->trees.by_channel)
-		tree_peer_changed(tree, peer);
-	smrp_call_resume_all(smrp);
-}
-
 static void network_changed(struct proto *protocol)
 {
-	MAP_FOREACH (struct tree, tree, &((struct smrp *)protocol)->trees.by_channel)
+	MAP_FOREACH (struct tree, tree, protocol->channels)
 		tree_check_source(tree);
 }
 
 static void describe(const struct proto *protocol, const struct channel *channel, json_t *entry)
 {
-	const struct smrp_tree *tree = tree_find(&((const struct smrp *)protocol)->trees, channel);
+	const struct smrp_tree *tree = map_find(protocol->channels, channel);
 
 	if (tree == NULL)
 		return;
-	json_object_set_new(entry, "protocol", json_string("smrp"));
 	tree_describe(&tree->base, entry);
 	json_object_set_new(entry, "delay_ms", json_thousandths(tree->metrics.delay_us));
 	json_object_set_new(entry, "hops", json_integer(tree->metrics.hops));
@@ -116,10 +87,10 @@ static const struct protocol_ops ops = {
 	.size = sizeof(struct smrp),
 	.start = start,
 	.stop = stop,
-	.join = join,
-	.leave = leave,
+	.join = smrp_join,
+	.leave = smrp_leave,
 	.receive = receive,
-	.peer_changed = peer_changed,
+	.peer_changed = smrp_peer_changed,
 	.network_changed = network_changed,
 	.describe = describe,
 	.count_state = count_state,

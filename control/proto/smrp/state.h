@@ -19,6 +19,13 @@ struct smrp {
 	struct timer refresh_timer;
 };
 
+/* No padding. */
+struct smrp_call_key {
+	struct channel channel;
+	uint16_t zero;
+	struct smrp_call_id id;
+};
+
 struct smrp_branch {
 	struct tree_link link;
 	uint64_t expires_us;
@@ -64,16 +71,13 @@ void smrp_tree_receive(struct smrp *smrp, struct peer *peer, const struct smrp_m
 void smrp_tree_refresh(struct tree *tree);
 
 /* probe.c */
-struct map smrp_call_map(void);
-void smrp_call_begin(struct smrp *smrp, const struct join *join);
-void smrp_call_abandon(struct smrp *smrp, const struct channel *channel);
+void smrp_join(struct proto *protocol, const struct join *join);
+void smrp_leave(struct proto *protocol, const struct channel *channel);
+void smrp_peer_changed(struct proto *protocol, struct peer *peer);
 void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe);
 void smrp_call_on_answer(struct smrp *smrp, struct peer *peer, const struct smrp_message *answer);
 /* Advances every call for the channel, after its tree has been created or lost. */
 void smrp_call_advance_all(struct smrp *smrp, struct channel channel);
-void smrp_call_peer_down(struct smrp *smrp, struct peer *peer);
-/* Advances the calls that were waiting for a peer that has gone down. */
-void smrp_call_resume_all(struct smrp *smrp);
 void smrp_call_free(void *item);
 
 /* local_topology.c */

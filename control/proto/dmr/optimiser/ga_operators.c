@@ -8,7 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define HOP_WEIGHT 1e-6
 /* An arc that is to be kept weighs this share of its cost. */
 #define KEPT_SHARE 0.01
 /* Weights are up to this much off, so that the same pieces can be joined in several ways. */
