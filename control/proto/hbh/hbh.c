@@ -10,8 +10,16 @@ static void tick(struct timer *timer)
 	struct node *node = hbh->protocol.node;
 
 	hbh->ticks++;
-	MAP_FOREACH (struct hbh_table, table, &hbh->tables)
-		(table->source_port != PORT_NONE ? hbh_root_tick : hbh_path_tick)(table);
+	MAP_FOREACH (struct hbh_table, table, &hbh->tables) {
+		MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
+			if (entry_expires_us(entry) <= node_now_us(node))
+				hbh_entry_remove(entry);
+			else if (table->source_port != PORT_NONE)
+				hbh_root_tick(entry);
+			else
+				hbh_path_tick(entry);
+		}
+	}
 	hbh_receiver_tick(hbh);
 	if (hbh->tables.count + hbh->receivers.count > 0)
 		timer_arm(node->timers, timer, node_jitter(node, hbh_ticks_us(hbh, 1)));
@@ -34,16 +42,6 @@ static void stop(struct proto *protocol)
 	timer_cancel(protocol->node->timers, &hbh->tick_timer);
 	map_clear(&hbh->tables, hbh_table_free);
 	map_clear(&hbh->receivers, free);
-}
-
-static void join(struct proto *protocol, const struct join *wanted)
-{
-	hbh_join((struct hbh *)protocol, wanted);
-}
-
-static void leave(struct proto *protocol, const struct channel *channel)
-{
-	hbh_leave((struct hbh *)protocol, channel);
 }
 
 /* A join is addressed to the source, so the source's router must intercept it. */
@@ -93,7 +91,7 @@ static bool receive_multihop(struct proto *protocol, const struct rx_info *rx, s
 
 static void network_changed(struct proto *protocol)
 {
-	MAP_FOREACH (struct hbh_table, table, &((struct hbh *)protocol)->tables) {
+	MAP_FOREACH (struct hbh_table, table, protocol->channels) {
 		uint16_t port = node_port_of_source(protocol->node, &table->channel.source);
 
 		if (port == table->source_port)
@@ -101,7 +99,7 @@ static void network_changed(struct proto *protocol)
 		table->source_port = port;
 		table->ancestors.count = 0;
 		MAP_FOREACH (struct hbh_entry, entry, &table->entries)
-			hbh_entry_remove(table, entry);
+			hbh_entry_remove(entry);
 	}
 }
 
@@ -129,8 +127,8 @@ static const struct protocol_ops ops = {
 	.size = sizeof(struct hbh),
 	.start = start,
 	.stop = stop,
-	.join = join,
-	.leave = leave,
+	.join = hbh_join,
+	.leave = hbh_leave,
 	.receive_multihop = receive_multihop,
 	.intercepts = intercepts,
 	.network_changed = network_changed,

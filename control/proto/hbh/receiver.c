@@ -79,9 +79,14 @@ static bool send_to_root(struct hbh *hbh, const struct receiver *receiver, enum 
 static struct hbh_entry *own_entry(const struct hbh *hbh, const struct receiver *receiver)
 {
 	const struct hbh_table *table = map_find(&hbh->tables, &receiver->channel);
-	struct hbh_entry *by_id = hbh_entry_find(table, hbh->protocol.node->id);
 
-	if (table == NULL || (by_id != NULL && by_id->is_local))
+	if (table == NULL)
+		return NULL;
+
+	struct hbh_entry *by_id =
+		map_find(&table->entries, &(struct entry_key){hbh->protocol.node->id, 0});
+
+	if (by_id != NULL && by_id->is_local)
 		return by_id;
 	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		if (entry->is_local)
@@ -134,13 +139,13 @@ static struct receiver *get_receiver(struct hbh *hbh, const struct channel *chan
 	return receiver;
 }
 
-void hbh_join(struct hbh *hbh, const struct join *join)
+void hbh_join(struct proto *protocol, const struct join *join)
 {
-	struct node *node = hbh->protocol.node;
+	struct hbh *hbh = (struct hbh *)protocol;
 	struct receiver *receiver = get_receiver(hbh, &join->channel);
 
 	if (receiver == NULL) {
-		joins_fail(node, &join->channel, JOIN_STATE_LIMIT);
+		joins_fail(protocol->node, &join->channel, JOIN_STATE_LIMIT);
 		return;
 	}
 	if (!receiver->is_member)
@@ -152,12 +157,22 @@ void hbh_join(struct hbh *hbh, const struct join *join)
 		report_failure(hbh, receiver, receiver->refusal);
 }
 
-void hbh_proxy_join(struct hbh *hbh, const struct hbh_table *table)
+bool hbh_can_absorb(const struct hbh *hbh, const struct hbh_message *join)
 {
-	struct receiver *receiver = get_receiver(hbh, &table->channel);
+	const struct hbh_entry *entry = hbh_entry_find(hbh, join);
 
-	if (receiver != NULL)
-		receiver->absorbed_us = node_now_us(hbh->protocol.node);
+	return hbh_is_original(hbh) && join->type == HBH_JOIN && !(join->flags & HBH_IS_FIRST) &&
+	       entry != NULL && !entry->is_local && entry->table->is_branching;
+}
+
+void hbh_absorb(struct hbh *hbh, const struct hbh_message *join)
+{
+	struct hbh_entry *entry = hbh_entry_find(hbh, join);
+	struct receiver *proxy = get_receiver(hbh, &join->channel);
+
+	entry->joined_us = entry->refreshed_us = node_now_us(hbh->protocol.node);
+	if (proxy != NULL)
+		proxy->absorbed_us = entry->joined_us;
 }
 
 static bool is_proxy(const struct hbh *hbh, const struct receiver *receiver)
@@ -167,17 +182,16 @@ static bool is_proxy(const struct hbh *hbh, const struct receiver *receiver)
 
 static void remove_receiver(struct hbh *hbh, struct receiver *receiver)
 {
-	struct hbh_table *table = map_find(&hbh->tables, &receiver->channel);
-
 	if (receiver->cookie != 0 && !hbh_is_original(hbh))
 		send_to_root(hbh, receiver, HBH_LEAVE, 0);
 	for (struct hbh_entry *own; (own = own_entry(hbh, receiver)) != NULL;)
-		hbh_entry_remove(table, own);
+		hbh_entry_remove(own);
 	map_delete(&hbh->receivers, receiver);
 }
 
-void hbh_leave(struct hbh *hbh, const struct channel *channel)
+void hbh_leave(struct proto *protocol, const struct channel *channel)
 {
+	struct hbh *hbh = (struct hbh *)protocol;
 	struct receiver *receiver = map_find(&hbh->receivers, channel);
 
 	if (receiver == NULL)

@@ -6,8 +6,6 @@ enum {
 	COOKIE_PERIOD_US = 120000000,
 	/* Many routers report one route change, and one wake serves them all. */
 	MIN_WAKE_INTERVAL_US = 300000,
-	/* Time for packets on the old path to arrive, before newpath removes it. */
-	DRAIN_US = 100000,
 };
 
 /* Echoing the cookie proves that the sender receives packets at its address and port. */
@@ -94,12 +92,12 @@ static bool admits(struct node *node, const struct rx_info *rx, const struct hbh
 	return is_well_addressed && (is_current || join->cookie == cookie_for(node, rx, 1));
 }
 
-static void send_tree(struct hbh_table *table, const struct hbh_entry *entry)
+static void send_tree(const struct hbh_entry *entry)
 {
 	bool refreshes =
-		entry->is_confirmed && entry->pinned_to == 0 && !hbh_is_original(table->hbh);
+		entry->is_confirmed && entry->pinned_to == 0 && !hbh_is_original(entry->table->hbh);
 
-	hbh_send_down(table, entry,
+	hbh_send_down(entry,
 		      refreshes		      ? HBH_TREE_U
 		      : entry->is_newpath_due ? HBH_WAKE
 					      : HBH_TREE,
@@ -115,28 +113,28 @@ static void wake_all(struct hbh_table *table)
 		return;
 	table->woken_us = now_us;
 	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
-		if (entry->pinned_to != 0 || entry_is_stale(table, entry))
+		if (entry->pinned_to != 0 || entry_is_stale(entry))
 			continue;
-		hbh_wake(table, entry, hbh_next_serial(table->hbh));
+		hbh_wake(entry, hbh_next_serial(table->hbh));
 		entry->is_newpath_due = true;
-		send_tree(table, entry);
+		send_tree(entry);
 	}
 }
 
-static void accept_join(struct hbh_table *table, struct hbh_entry *entry,
-			const struct hbh_message *join)
+static void accept_join(struct hbh_entry *entry, const struct hbh_message *join)
 {
+	struct hbh_table *table = entry->table;
 	bool is_first = !entry->is_awake || (join->flags & HBH_IS_FIRST);
 
 	entry->joined_us = entry->refreshed_us = node_now_us(node_of(table));
 	if (!entry->is_awake || (is_first && entry->is_confirmed)) {
 		entry->is_newpath_due = entry->is_awake && !hbh_is_original(table->hbh);
-		hbh_wake(table, entry, hbh_next_serial(table->hbh));
+		hbh_wake(entry, hbh_next_serial(table->hbh));
 	}
 	if (join->flags & HBH_IS_URGENT)
 		wake_all(table);
 	if (is_first || !hbh_is_original(table->hbh))
-		send_tree(table, entry);
+		send_tree(entry);
 }
 
 void hbh_on_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join)
@@ -148,28 +146,26 @@ void hbh_on_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_mes
 	if (!admits(node, rx, join))
 		return;
 
-	struct hbh_table *table = hbh_table_get(hbh, &join->channel);
-	struct hbh_entry *entry = table != NULL ? hbh_entry_get(table, key) : NULL;
+	struct hbh_entry *entry = hbh_entry_get(hbh, &join->channel, key);
 
 	if (entry == NULL) {
 		node_count_drop(node, rx->port, DROP_STATE_LIMIT);
 		challenge(node, rx, join, JOIN_STATE_LIMIT);
 		return;
 	}
-	table->root = node->id;
+	entry->table->root = node->id;
 	entry->pinned_to = key.udp_port != 0 ? ip_number(&rx->datagram->destination) : 0;
 	if (join->type != HBH_LEAVE) {
-		accept_join(table, entry, join);
+		accept_join(entry, join);
 		return;
 	}
-	hbh_send_down(table, entry, HBH_PRUNE, MULTIHOP_TTL);
-	hbh_entry_remove(table, entry);
+	hbh_send_down(entry, HBH_PRUNE, MULTIHOP_TTL);
+	hbh_entry_remove(entry);
 }
 
 void hbh_on_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire)
 {
-	struct hbh_table *table = map_find(&hbh->tables, &expire->channel);
-	const struct hbh_entry *entry = hbh_entry_find(table, expire->receiver);
+	const struct hbh_entry *entry = hbh_entry_find(hbh, expire);
 	struct hbh_message retire = *expire;
 
 	if (node_port_of_source(hbh->protocol.node, &expire->channel.source) == PORT_NONE)
@@ -179,15 +175,9 @@ void hbh_on_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_m
 	if (entry == NULL || (!(expire->flags & HBH_IS_DORMANT) && entry->is_confirmed &&
 			      !entry->is_newpath_due && expire->generation < entry->generation))
 		hbh_message_send(hbh->protocol.node, multihop_reply(rx), &retire);
-	else if (!entry_is_stale(table, entry) &&
+	else if (!entry_is_stale(entry) &&
 		 ((expire->flags & HBH_IS_DORMANT) || expire->generation >= entry->generation))
-		wake_all(table);
-}
-
-void hbh_schedule_newpath(struct hbh_table *table, const struct hbh_entry *entry)
-{
-	if (entry->is_newpath_due)
-		timer_arm(node_of(table)->timers, &table->newpath_timer, DRAIN_US);
+		wake_all(entry->table);
 }
 
 void hbh_send_newpaths(struct timer *newpath_timer)
@@ -197,26 +187,20 @@ void hbh_send_newpaths(struct timer *newpath_timer)
 	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
 		if (entry->is_newpath_due && entry->is_confirmed) {
 			entry->is_newpath_due = false;
-			hbh_send_down(table, entry, HBH_NEWPATH, MULTIHOP_TTL);
+			hbh_send_down(entry, HBH_NEWPATH, MULTIHOP_TTL);
 		}
 	}
 }
 
-void hbh_root_tick(struct hbh_table *table)
+void hbh_root_tick(struct hbh_entry *entry)
 {
-	const struct hbh *hbh = table->hbh;
+	const struct hbh *hbh = entry->table->hbh;
 
-	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
-		if (hbh_is_older(hbh, entry->refreshed_us, T2_TICKS)) {
-			hbh_entry_remove(table, entry);
-			continue;
-		}
-		/* No fusion has come, but the cookie proved the receiver. Send to it directly. */
-		if (entry->via == 0 && hbh_is_older(hbh, entry->since_us, 3)) {
-			entry->via = entry->key.address;
-			hbh_mark_dirty(table);
-		}
-		if (hbh_is_original(hbh) && hbh->ticks % 2 == 0 && !entry_is_stale(table, entry))
-			send_tree(table, entry);
+	/* No fusion has come, but the cookie proved the receiver. Send to it directly. */
+	if (entry->via == 0 && hbh_is_older(hbh, entry->since_us, 3)) {
+		entry->via = entry->key.address;
+		hbh_mark_dirty(entry->table);
 	}
+	if (hbh_is_original(hbh) && hbh->ticks % 2 == 0 && !entry_is_stale(entry))
+		send_tree(entry);
 }

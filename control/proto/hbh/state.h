@@ -41,6 +41,7 @@ struct entry_key {
 /* An MCT or MFT entry: one receiver whose path crosses this router, or ends here. */
 struct hbh_entry {
 	struct entry_key key;
+	struct hbh_table *table;
 	bool is_local;
 	bool is_awake; /* if not, it is dormant: it relays messages, but no data */
 	uint64_t generation;
@@ -117,59 +118,64 @@ static inline void hbh_start_ticks(struct hbh *hbh)
 	timer_arm_within(hbh->protocol.node->timers, &hbh->tick_timer, hbh_ticks_us(hbh, 1));
 }
 
-static inline bool entry_is_stale(const struct hbh_table *table, const struct hbh_entry *entry)
+static inline bool entry_is_stale(const struct hbh_entry *entry)
 {
-	return hbh_is_older(table->hbh, entry->refreshed_us, T1_TICKS);
+	return hbh_is_older(entry->table->hbh, entry->refreshed_us, T1_TICKS);
 }
 
-/* Whether the receiver's joins end at this router, which then sends its tree messages. */
-static inline bool entry_is_absorbed(const struct hbh_table *table, const struct hbh_entry *entry)
+static inline uint64_t entry_expires_us(const struct hbh_entry *entry)
 {
-	return entry->joined_us != 0 && !hbh_is_older(table->hbh, entry->joined_us, T1_TICKS);
+	return entry->refreshed_us +
+	       hbh_ticks_us(entry->table->hbh, entry->is_awake ? T2_TICKS : REBUILD_DEADLINE_TICKS);
+}
+
+/* The nearest HBH router upstream, or 0. */
+static inline uint32_t table_parent(const struct hbh_table *table)
+{
+	return table->ancestors.count > 0 ? table->ancestors.ids[table->ancestors.count - 1] : 0;
 }
 
 /* table.c */
-/* Find or create. Both return NULL at a state limit. */
-struct hbh_table *hbh_table_get(struct hbh *hbh, const struct channel *channel);
-struct hbh_entry *hbh_entry_get(struct hbh_table *table, struct entry_key key);
-/* NULL if there is none; `table` may be NULL. */
-struct hbh_entry *hbh_entry_find(const struct hbh_table *table, uint32_t receiver);
-void hbh_entry_remove(struct hbh_table *table, struct hbh_entry *entry);
+/* Finds or creates it, and its table. NULL at a state limit. */
+struct hbh_entry *hbh_entry_get(struct hbh *hbh, const struct channel *channel,
+				struct entry_key key);
+/* The entry for the message's channel and receiver, or NULL. */
+struct hbh_entry *hbh_entry_find(const struct hbh *hbh, const struct hbh_message *message);
+void hbh_entry_remove(struct hbh_entry *entry);
 /* Schedules an update of the flow and the fusions, after the current message. */
 void hbh_mark_dirty(struct hbh_table *table);
 /* The `via` that our fusion reports for the entry: us if we branch. 0 if it is unconfirmed. */
-uint32_t hbh_fusion_via(const struct hbh_table *table, const struct hbh_entry *entry);
+uint32_t hbh_fusion_via(const struct hbh_entry *entry);
 /* The table's outputs, without duplicates. The caller frees them. NULL if memory ran out. */
 struct flow_output *hbh_outputs(const struct hbh_table *table, size_t *count);
 void hbh_table_free(void *item);
 
 /* path.c */
 /* Sends a tree, tree_u, wake, newpath or prune toward the receiver. */
-void hbh_send_down(struct hbh_table *table, const struct hbh_entry *entry, enum hbh_type type,
-		   uint8_t ttl);
+void hbh_send_down(const struct hbh_entry *entry, enum hbh_type type, uint8_t ttl);
+/* Sends a fusion, expire or retire to that router. The entry supplies the channel and receiver. */
+void hbh_send_up(const struct hbh_entry *entry, uint32_t to, struct hbh_message message);
 /* Starts a new generation. The entry is unconfirmed until a fusion echoes its new nonce. */
-void hbh_wake(struct hbh_table *table, struct hbh_entry *entry, uint64_t generation);
+void hbh_wake(struct hbh_entry *entry, uint64_t generation);
 void hbh_on_tree(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *tree);
 void hbh_on_fusion(struct hbh *hbh, const struct hbh_message *fusion);
 void hbh_on_newpath(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *message);
 void hbh_on_retire(struct hbh *hbh, const struct hbh_message *retire);
-/* In the original protocol, a branching router absorbs all but a receiver's first join. */
-bool hbh_can_absorb(const struct hbh *hbh, const struct hbh_message *join);
-void hbh_absorb(struct hbh *hbh, const struct hbh_message *join);
-void hbh_path_tick(struct hbh_table *table);
+void hbh_path_tick(const struct hbh_entry *entry);
 
 /* root.c */
 void hbh_on_join(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *join);
 void hbh_on_expire(struct hbh *hbh, const struct rx_info *rx, const struct hbh_message *expire);
-void hbh_schedule_newpath(struct hbh_table *table, const struct hbh_entry *entry);
 void hbh_send_newpaths(struct timer *newpath_timer);
-void hbh_root_tick(struct hbh_table *table);
+void hbh_root_tick(struct hbh_entry *entry);
 
 /* receiver.c */
-void hbh_join(struct hbh *hbh, const struct join *join);
-/* In the original protocol, a router that absorbs joins sends its own. */
-void hbh_proxy_join(struct hbh *hbh, const struct hbh_table *table);
-void hbh_leave(struct hbh *hbh, const struct channel *channel);
+void hbh_join(struct proto *protocol, const struct join *join);
+/* In the original protocol, a branching router absorbs all but a receiver's first join. */
+bool hbh_can_absorb(const struct hbh *hbh, const struct hbh_message *join);
+/* It then sends joins of its own instead. */
+void hbh_absorb(struct hbh *hbh, const struct hbh_message *join);
+void hbh_leave(struct proto *protocol, const struct channel *channel);
 void hbh_on_challenge(struct hbh *hbh, const struct rx_info *rx,
 		      const struct hbh_message *challenge);
 /* Call when a tree message reaches its receiver. Returns false if we have not joined. */

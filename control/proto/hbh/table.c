@@ -92,36 +92,31 @@ static void publish(struct hbh_table *table)
 	flow_spec_free(&flow);
 }
 
-uint32_t hbh_fusion_via(const struct hbh_table *table, const struct hbh_entry *entry)
+uint32_t hbh_fusion_via(const struct hbh_entry *entry)
 {
 	if (!entry->is_awake || !entry->is_confirmed)
 		return 0;
-	return table->is_branching ? node_of(table)->id : entry->via;
+	return entry->table->is_branching ? node_of(entry->table)->id : entry->via;
 }
 
 static void send_fusions(struct hbh_table *table)
 {
-	struct node *node = node_of(table);
-
 	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
-		uint32_t via = hbh_fusion_via(table, entry);
+		uint32_t via = hbh_fusion_via(entry);
 
 		if (entry->parent.id == 0 || via == 0 || via == entry->parent_via)
 			continue;
 		entry->parent_via = via;
-		hbh_message_send(node, multihop_destination(node, SIGNAL_ROUTED, entry->parent.id),
-				 &(struct hbh_message){.type = HBH_FUSION,
-						       .channel = table->channel,
-						       .receiver = entry->key.address,
-						       .nonce = entry->parent.nonce,
-						       .via = via});
+		hbh_send_up(entry, entry->parent.id,
+			    (struct hbh_message){
+				    .type = HBH_FUSION, .nonce = entry->parent.nonce, .via = via});
 	}
 }
 
-static bool feeds_ancestor(const struct hbh_table *table, const struct hbh_entry *entry)
+static bool feeds_ancestor(const struct hbh_entry *entry)
 {
-	for (size_t i = 0; i < table->ancestors.count; i++) {
-		if (table->ancestors.ids[i] == entry->via)
+	for (size_t i = 0; i < entry->table->ancestors.count; i++) {
+		if (entry->table->ancestors.ids[i] == entry->via)
 			return true;
 	}
 	return false;
@@ -138,7 +133,7 @@ static bool hold_reversed_branches(struct hbh_table *table)
 	uint64_t now_us = node_now_us(node_of(table));
 
 	MAP_FOREACH (struct hbh_entry, entry, &table->entries) {
-		if (!feeds_ancestor(table, entry))
+		if (!feeds_ancestor(entry))
 			continue;
 		if (table->hold_until_us == 0)
 			table->hold_until_us = now_us + step_us * table->ancestors.count;
@@ -180,7 +175,7 @@ void hbh_mark_dirty(struct hbh_table *table)
 	timer_arm_within(node_of(table)->timers, &table->update_timer, 0);
 }
 
-struct hbh_table *hbh_table_get(struct hbh *hbh, const struct channel *channel)
+static struct hbh_table *get_table(struct hbh *hbh, const struct channel *channel)
 {
 	struct hbh_table *table = map_find(&hbh->tables, channel);
 
@@ -197,28 +192,40 @@ struct hbh_table *hbh_table_get(struct hbh *hbh, const struct channel *channel)
 	return table;
 }
 
-struct hbh_entry *hbh_entry_get(struct hbh_table *table, struct entry_key key)
+struct hbh_entry *hbh_entry_get(struct hbh *hbh, const struct channel *channel,
+				struct entry_key key)
 {
+	struct hbh_table *table = get_table(hbh, channel);
+
+	if (table == NULL)
+		return NULL;
+
 	struct hbh_entry *entry = map_find(&table->entries, &key);
 	size_t max_entries = (size_t)HBH_ENTRIES_PER_TREE * node_of(table)->settings->max_trees;
 
 	if (entry != NULL || table->entries.count == MAX_OUTPUTS ||
-	    table->hbh->entry_count >= max_entries ||
+	    hbh->entry_count >= max_entries ||
 	    (entry = map_add(&table->entries, &key, sizeof(*entry))) == NULL)
 		return entry;
-	table->hbh->entry_count++;
+	hbh->entry_count++;
+	entry->table = table;
 	entry->since_us = entry->refreshed_us = node_now_us(node_of(table));
-	entry->nonce = hbh_new_nonce(table->hbh);
+	entry->nonce = hbh_new_nonce(hbh);
 	return entry;
 }
 
-struct hbh_entry *hbh_entry_find(const struct hbh_table *table, uint32_t receiver)
+struct hbh_entry *hbh_entry_find(const struct hbh *hbh, const struct hbh_message *message)
 {
-	return table != NULL ? map_find(&table->entries, &(struct entry_key){receiver, 0}) : NULL;
+	const struct hbh_table *table = map_find(&hbh->tables, &message->channel);
+	struct entry_key key = {message->receiver, 0};
+
+	return table != NULL ? map_find(&table->entries, &key) : NULL;
 }
 
-void hbh_entry_remove(struct hbh_table *table, struct hbh_entry *entry)
+void hbh_entry_remove(struct hbh_entry *entry)
 {
+	struct hbh_table *table = entry->table;
+
 	table->hbh->entry_count--;
 	map_delete(&table->entries, entry);
 	hbh_mark_dirty(table);
