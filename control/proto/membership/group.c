@@ -19,8 +19,10 @@ struct group *membership_group_get(struct membership *membership, const struct i
 	return group;
 }
 
-void membership_group_free(struct group *group)
+void membership_group_free(void *item)
 {
+	struct group *group = item;
+
 	MAP_FOREACH (struct group_state, member, &group->members)
 		membership_member_free(member);
 	map_clear(&group->merged_sources, free);
@@ -146,7 +148,10 @@ static void merge_sources(struct group *group)
 /* Old flows are removed last, so a source that moves between (S,G) and (*,G) loses no packet. */
 bool membership_group_update(struct membership *membership, struct group *group)
 {
-	struct upstream *upstream = membership->upstreams[group->address.family == IP_V6];
+	uint16_t port = membership->upstream_port;
+	struct upstream *upstream =
+		port != PORT_NONE ? link_of(membership, port, group->address.family)->upstream
+				  : NULL;
 	bool has_room = true;
 
 	merge_sources(group);

@@ -8,7 +8,7 @@ static uint64_t now_us(const struct link *link)
 	return node_now_us(link->tx.node);
 }
 
-static struct port_state *port_of(const struct link *link)
+static struct port_usage *port_of(const struct link *link)
 {
 	return &link->membership->ports[link->tx.port];
 }
@@ -29,15 +29,6 @@ static uint64_t gmi_from_now(const struct link *link)
 static uint64_t lmqt_from_now(const struct link *link)
 {
 	return now_us(link) + link->robustness * link->config->last_member_interval_us;
-}
-
-uint8_t membership_compat_mode(const struct group_state *member)
-{
-	if (member->v1_host_present_us > now_us(member->link))
-		return MEMBERSHIP_V1;
-	return MIN(member->link->version, member->v2_host_present_us > now_us(member->link)
-						  ? MEMBERSHIP_V2
-						  : MEMBERSHIP_V3);
 }
 
 static void delete_source(struct group_state *member, struct source_record *source)
@@ -182,7 +173,7 @@ static void send_q_sources(struct group_state *member, bool in_record)
 static struct source_record *add_source(struct group_state *member,
 					const struct ip_address *address, uint64_t timer_us)
 {
-	struct port_state *port = port_of(member->link);
+	struct port_usage *port = port_of(member->link);
 	bool has_room =
 		member->key.is_static || (member->sources.count < MAX_SOURCES_OF_GROUP &&
 					  port->source_count < member->link->config->max_sources);
@@ -252,18 +243,13 @@ static void on_block(struct group_state *member, const struct group_record *reco
 	send_q_sources(member, true);
 }
 
-static bool is_exclude_record(const struct group_record *record)
-{
-	return record->type == MODE_IS_EXCLUDE || record->type == CHANGE_TO_EXCLUDE;
-}
-
 /*
  * Section 7.3.2: in IGMPv2 mode, BLOCK and the sources of TO_EX are ignored. In IGMPv1 mode, TO_IN
  * is ignored too.
  */
 static void apply(struct group_state *member, struct group_record record)
 {
-	uint8_t version = membership_compat_mode(member);
+	uint8_t version = compat_mode(member->link, &member->older_host);
 
 	if (is_exclude_record(&record)) {
 		if (version < MEMBERSHIP_V3 && record.type == CHANGE_TO_EXCLUDE)
@@ -395,9 +381,7 @@ void membership_receive_record(struct link *link, const struct ip_address *sende
 	if (is_join)
 		member->reporter = *sender;
 	if (is_join && record.version < MEMBERSHIP_V3)
-		*(record.version == MEMBERSHIP_V1 ? &member->v1_host_present_us
-						  : &member->v2_host_present_us) =
-			gmi_from_now(link);
+		member->older_host.until_us[record.version] = gmi_from_now(link);
 	apply(member, record);
 	update(member);
 }

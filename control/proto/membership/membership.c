@@ -5,32 +5,16 @@
 #include "control/proto/membership/codes.h"
 #include "control/proto/membership/state.h"
 
-static const uint8_t families[] = {IP_V4, IP_V6};
-
-static void start_port(struct membership *membership, uint16_t port)
+static void update_link(struct link *link)
 {
-	const struct port_config *config = membership->node->ports[port].config;
-
-	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		struct link *link = link_of(membership, port, families[i]);
-
-		membership_link_init(link, membership, port, families[i]);
-		if (config->is_upstream && membership_settings(config)->is_enabled)
-			membership->upstreams[i] = membership_host_start(link);
-	}
-	if (config->is_upstream)
-		membership->upstream_port = port;
+	if (membership_link_update(link) && link->upstream != NULL)
+		membership_host_report_all(link->upstream);
 }
 
 static void port_changed(struct proto *protocol, uint16_t port)
 {
-	struct membership *membership = (struct membership *)protocol;
-
-	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		if (membership_link_update(link_of(membership, port, families[i])) &&
-		    port == membership->upstream_port && membership->upstreams[i] != NULL)
-			membership_host_report_all(membership->upstreams[i]);
-	}
+	update_link(link_of((struct membership *)protocol, port, IP_V4));
+	update_link(link_of((struct membership *)protocol, port, IP_V6));
 }
 
 static void start(struct proto *protocol)
@@ -39,14 +23,19 @@ static void start(struct proto *protocol)
 	struct node *node = protocol->node;
 
 	membership->node = node;
-	membership->ports = must_calloc(node->port_count, sizeof(struct port_state));
+	membership->link_count = 2 * (size_t)node->port_count;
+	membership->links = must_calloc(membership->link_count, sizeof(struct link));
+	membership->ports = must_calloc(node->port_count, sizeof(struct port_usage));
 	membership->groups = MAP_KEYED_BY(struct ip_address);
 	membership->upstream_port = PORT_NONE;
 	membership->outputs = must_calloc(node->port_count, sizeof(struct flow_output));
-	for (uint16_t port = 0; port < node->port_count; port++)
-		start_port(membership, port);
-	for (uint16_t port = 0; port < node->port_count; port++)
+	for (uint16_t port = 0; port < node->port_count; port++) {
+		if (node->ports[port].config->is_upstream)
+			membership->upstream_port = port;
+		membership_link_init(membership, port, IP_V4);
+		membership_link_init(membership, port, IP_V6);
 		port_changed(protocol, port);
+	}
 	membership_reconfigure(protocol, NULL, NULL);
 }
 
@@ -55,17 +44,13 @@ static void stop(struct proto *protocol)
 {
 	struct membership *membership = (struct membership *)protocol;
 
-	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		if (membership->upstreams[i] != NULL)
-			membership_host_stop(membership->upstreams[i]);
-		for (uint16_t port = 0; port < membership->node->port_count; port++)
-			timer_cancel(membership->node->timers,
-				     &link_of(membership, port, families[i])->timer);
+	for (size_t i = 0; i < membership->link_count; i++) {
+		if (membership->links[i].upstream != NULL)
+			membership_host_stop(membership->links[i].upstream);
+		timer_cancel(protocol->node->timers, &membership->links[i].timer);
 	}
-	MAP_FOREACH (struct group, group, &membership->groups) {
-		map_remove(&membership->groups, group);
-		membership_group_free(group);
-	}
+	map_clear(&membership->groups, membership_group_free);
+	free(membership->links);
 	free(membership->outputs);
 	free(membership->ports);
 }
@@ -96,12 +81,9 @@ static void receive_packet(struct proto *protocol, uint16_t port, const struct d
 {
 	struct membership *membership = (struct membership *)protocol;
 	struct link *link = link_of(membership, port, datagram->destination.family);
-	struct upstream *upstream = port == membership->upstream_port
-					    ? membership->upstreams[link->tx.family == IP_V6]
-					    : NULL;
 	struct membership_message message;
 
-	if ((upstream == NULL && !port_has_hosts(membership->node->ports[port].config)) ||
+	if ((link->upstream == NULL && !port_has_hosts(membership->node->ports[port].config)) ||
 	    is_from_unspecified(datagram))
 		return;
 
@@ -111,8 +93,8 @@ static void receive_packet(struct proto *protocol, uint16_t port, const struct d
 		reason = check_ip_header(link, datagram, &message);
 	if (reason != DROP_NONE) {
 		node_count_drop(membership->node, port, reason);
-	} else if (upstream != NULL) {
-		membership_host_receive(upstream, &message);
+	} else if (link->upstream != NULL) {
+		membership_host_receive(link->upstream, &message);
 	} else if (message.is_query) {
 		membership_elect_querier(link, &datagram->source, &message.query);
 		membership_receive_query(link, &message.query);

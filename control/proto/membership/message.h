@@ -23,6 +23,11 @@ struct group_record {
 	struct reader sources;
 };
 
+static inline bool is_exclude_record(const struct group_record *record)
+{
+	return record->type == MODE_IS_EXCLUDE || record->type == CHANGE_TO_EXCLUDE;
+}
+
 struct query {
 	uint8_t version;
 	struct ip_address group; /* IP_NONE in a general query */

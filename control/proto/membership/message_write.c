@@ -159,7 +159,6 @@ void membership_report_add(const struct tx_interface *tx, struct pending_report 
 {
 	size_t header_size = RECORD_HEADER_SIZE + address_size(tx);
 	size_t capacity = writer_for(tx, report->bytes).capacity - REPORT_HEADER_SIZE;
-	bool is_exclude = record->type == MODE_IS_EXCLUDE || record->type == CHANGE_TO_EXCLUDE;
 	struct reader sources = record->sources;
 
 	if (capacity < header_size + address_size(tx))
@@ -180,5 +179,5 @@ void membership_report_add(const struct tx_interface *tx, struct pending_report 
 		writer_copy(&writer, part.next, part.left);
 		report->length += writer.length;
 		report->record_count++;
-	} while (sources.left > 0 && !is_exclude);
+	} while (sources.left > 0 && !is_exclude_record(record));
 }

@@ -61,13 +61,12 @@ static void send_general_query(struct timer *timer)
 		  link->query_interval_us / (link->startup_queries_left > 0 ? 4 : 1));
 }
 
-void membership_link_init(struct link *link, struct membership *membership, uint16_t port,
-			  uint8_t family)
+void membership_link_init(struct membership *membership, uint16_t port, uint8_t family)
 {
 	const struct membership_config *config =
 		membership_settings(membership->node->ports[port].config);
 
-	*link = (struct link){
+	*link_of(membership, port, family) = (struct link){
 		.membership = membership,
 		.tx = {membership->node, port, family},
 		.config = config,

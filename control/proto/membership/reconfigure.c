@@ -11,30 +11,22 @@ static bool same_query_settings(const struct membership_config *a,
 	       a->query_response_us == b->query_response_us;
 }
 
-static void reconfigure_upstream(struct membership *membership, struct link *link)
+static void reconfigure_link(struct link *link, const struct config *before)
 {
-	struct upstream **upstream = &membership->upstreams[link->tx.family == IP_V6];
+	uint16_t port = link->tx.port;
+	const struct port_config *config = link->tx.node->ports[port].config;
+	bool is_host =
+		port == link->membership->upstream_port && membership_settings(config)->is_enabled;
 
-	if (*upstream == NULL && link->config->is_enabled) {
-		*upstream = membership_host_start(link);
-	} else if (*upstream != NULL && !link->config->is_enabled) {
-		membership_host_stop(*upstream);
-		*upstream = NULL;
-	}
-}
-
-static void reconfigure_port(struct membership *membership, uint16_t port,
-			     const struct membership_config *before)
-{
-	struct port_state *state = &membership->ports[port];
-
-	for (struct link *link = state->links; link < state->links + ARRAY_SIZE(state->links);
-	     link++) {
-		link->config = membership_settings(membership->node->ports[port].config);
-		if (!same_query_settings(link->config, before))
-			membership_link_reconfigure(link);
-		if (port == membership->upstream_port)
-			reconfigure_upstream(membership, link);
+	link->config = membership_settings(config);
+	if (before != NULL &&
+	    !same_query_settings(link->config, membership_settings(&before->ports.items[port])))
+		membership_link_reconfigure(link);
+	if (is_host && link->upstream == NULL) {
+		link->upstream = membership_host_start(link);
+	} else if (!is_host && link->upstream != NULL) {
+		membership_host_stop(link->upstream);
+		link->upstream = NULL;
 	}
 }
 
@@ -44,8 +36,8 @@ void membership_reconfigure(struct proto *protocol, const struct config *before,
 	struct membership *membership = (struct membership *)protocol;
 
 	(void)changed;
-	for (uint16_t port = 0; before != NULL && port < before->ports.count; port++)
-		reconfigure_port(membership, port, membership_settings(&before->ports.items[port]));
+	for (size_t i = 0; i < membership->link_count; i++)
+		reconfigure_link(&membership->links[i], before);
 	MAP_FOREACH (struct group, group, &membership->groups) {
 		MAP_FOREACH (struct group_state, member, &group->members) {
 			if (member->key.is_static || !membership_is_allowed(member))

@@ -9,7 +9,6 @@ enum {
 	MAX_SOURCES_IN_PAGE = 65536,
 };
 
-/* "port", "protocol" and "version". MLDv2 is our MEMBERSHIP_V3, so MLD's is one lower. */
 struct member_filter {
 	uint16_t port;		 /* or PORT_NONE */
 	struct ip_address group; /* or IP_NONE */
@@ -22,6 +21,7 @@ static const struct membership *membership_of(const struct node *node)
 	return (const struct membership *)node->protocols[FLOW_OWNER_MEMBERSHIP];
 }
 
+/* "port", "protocol" and "version". MLDv2 is our MEMBERSHIP_V3, so MLD's is one lower. */
 static json_t *show_link(const struct link *link, uint8_t version)
 {
 	bool is_mld = link->tx.family == IP_V6;
@@ -33,7 +33,7 @@ static json_t *show_link(const struct link *link, uint8_t version)
 static json_t *show_member(const struct group_state *member)
 {
 	const struct link *link = member->link;
-	json_t *object = show_link(link, membership_compat_mode(member));
+	json_t *object = show_link(link, compat_mode(link, &member->older_host));
 	json_t *sources = json_array();
 	uint64_t end_us = member->is_exclude ? member->group_timer_us : 0;
 
@@ -80,7 +80,7 @@ static json_t *show_members(const struct membership *membership, const struct me
 
 static json_t *show_querier(const struct link *link)
 {
-	const struct port_state *port = &link->membership->ports[link->tx.port];
+	const struct port_usage *port = &link->membership->ports[link->tx.port];
 	json_t *object = show_link(link, link->version);
 
 	json_object_update_new(
@@ -102,14 +102,14 @@ static json_t *show_querier(const struct link *link)
 	return object;
 }
 
-static json_t *show_upstream(const struct link *link, const struct upstream *upstream)
+static json_t *show_upstream(const struct link *link)
 {
-	json_t *object = show_link(link, membership_host_version(upstream));
+	json_t *object = show_link(link, membership_host_version(link->upstream));
 
 	json_object_update_new(object,
 			       json_pack("{so ss si}", "address", json_address(&link->address),
 					 "state", link->is_up ? "upstream" : "down", "groups",
-					 (int)membership_host_group_count(upstream)));
+					 (int)membership_host_group_count(link->upstream)));
 	return object;
 }
 
@@ -117,17 +117,13 @@ static json_t *show_queriers(const struct membership *membership)
 {
 	json_t *list = json_array();
 
-	for (uint16_t port = 0; port < membership->node->port_count; port++) {
-		for (size_t i = 0; i < ARRAY_SIZE(membership->upstreams); i++) {
-			const struct link *link = &membership->ports[port].links[i];
+	for (size_t i = 0; i < membership->link_count; i++) {
+		const struct link *link = &membership->links[i];
 
-			if (port_has_hosts(membership->node->ports[port].config))
-				json_array_append_new(list, show_querier(link));
-			else if (port == membership->upstream_port &&
-				 membership->upstreams[i] != NULL)
-				json_array_append_new(
-					list, show_upstream(link, membership->upstreams[i]));
-		}
+		if (port_has_hosts(membership->node->ports[link->tx.port].config))
+			json_array_append_new(list, show_querier(link));
+		else if (link->upstream != NULL)
+			json_array_append_new(list, show_upstream(link));
 	}
 	return list;
 }

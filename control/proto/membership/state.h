@@ -20,12 +20,18 @@ struct link {
 	/* Our own, or adopted from the querier's QRV and QQIC (sections 4.1.6 and 4.1.7). */
 	uint8_t robustness;
 	uint64_t query_interval_us;
+	struct upstream *upstream; /* the host side, on the upstream port only */
 };
 
-struct port_state {
-	struct link links[2]; /* see link_of */
+/* What the hosts on a port have joined, by IGMP and MLD together. */
+struct port_usage {
 	uint32_t group_count;
 	uint32_t source_count;
+};
+
+/* The Older Version Host Present or Querier Present timers (sections 7.2.1 and 7.3.2). */
+struct older_version_present {
+	uint64_t until_us[MEMBERSHIP_V3]; /* by version */
 };
 
 struct source_record {
@@ -48,8 +54,7 @@ struct group_state {
 	bool is_exclude;
 	uint64_t group_timer_us; /* when it expires, in EXCLUDE mode */
 	struct map sources;
-	uint64_t v1_host_present_us;
-	uint64_t v2_host_present_us;
+	struct older_version_present older_host;
 	uint8_t queries_left;
 	uint64_t query_due_us; /* TIME_NEVER with none pending */
 	struct timer timer;    /* fires at the earliest of the times above */
@@ -74,17 +79,29 @@ struct group {
 struct membership {
 	struct proto protocol;
 	struct node *node;
-	struct port_state *ports;
+	struct link *links; /* two for each port: see link_of */
+	size_t link_count;
+	struct port_usage *ports;
 	struct map groups;
-	uint16_t upstream_port; /* or PORT_NONE */
-	struct upstream *upstreams[2];
+	uint16_t upstream_port;	     /* or PORT_NONE */
 	struct flow_output *outputs; /* room for one on each port */
 };
 
 static inline struct link *link_of(const struct membership *membership, uint16_t port,
 				   uint8_t family)
 {
-	return &membership->ports[port].links[family == IP_V6];
+	return &membership->links[2 * port + (family == IP_V6)];
+}
+
+/* The oldest version that is present, or else the link's own. */
+static inline uint8_t compat_mode(const struct link *link,
+				  const struct older_version_present *older)
+{
+	uint8_t version = MEMBERSHIP_V1;
+
+	while (version < link->version && older->until_us[version] <= node_now_us(link->tx.node))
+		version++;
+	return version;
 }
 
 static inline bool port_has_hosts(const struct port_config *port)
@@ -94,8 +111,7 @@ static inline bool port_has_hosts(const struct port_config *port)
 }
 
 /* querier.c */
-void membership_link_init(struct link *link, struct membership *membership, uint16_t port,
-			  uint8_t family);
+void membership_link_init(struct membership *membership, uint16_t port, uint8_t family);
 /* Returns whether the link or our address on it has changed. */
 bool membership_link_update(struct link *link);
 /* After its settings have changed. */
@@ -122,7 +138,6 @@ void membership_add_static(struct link *link, const struct channel *channel);
 /* Checks the member against its port's present settings. */
 bool membership_is_allowed(const struct group_state *member);
 void membership_member_free(struct group_state *member);
-uint8_t membership_compat_mode(const struct group_state *member);
 
 /* group.c */
 /* NULL if memory ran out. Updating a group that has no members frees it. */
@@ -130,8 +145,10 @@ struct group *membership_group_get(struct membership *membership, const struct i
 /* Returns false if the flow table had no room. */
 bool membership_group_update(struct membership *membership, struct group *group);
 void membership_update_groups_on(const struct link *link);
-void membership_group_free(struct group *group);
+void membership_group_free(void *item);
 bool membership_forwards_to(const struct group_state *member);
+enum member_status membership_status(const struct proto *protocol, uint16_t port,
+				     const struct channel *channel);
 /* Forwards upstream what hosts send to groups with no members here (RFC 4605 section 4.2). */
 void membership_set_default_flows(struct membership *membership);
 
@@ -145,9 +162,6 @@ void membership_host_report_all(struct upstream *upstream);
 uint8_t membership_host_version(const struct upstream *upstream);
 size_t membership_host_group_count(const struct upstream *upstream);
 
-/* group.c */
-enum member_status membership_status(const struct proto *protocol, uint16_t port,
-				     const struct channel *channel);
 /* reconfigure.c. At the start `before` is NULL. */
 void membership_reconfigure(struct proto *protocol, const struct config *before, json_t *changed);
 /* show.c */

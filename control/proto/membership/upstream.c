@@ -9,8 +9,7 @@ struct upstream {
 	const struct link *link;
 	struct map subscriptions;
 	uint8_t robustness;
-	uint64_t v1_querier_present_us;
-	uint64_t v2_querier_present_us;
+	struct older_version_present older_querier;
 	struct timer interface_timer;
 	/* Records that are due together share one report, and are retransmitted together. */
 	struct pending_report report;
@@ -49,12 +48,7 @@ static uint64_t random_delay_us(const struct upstream *upstream, uint64_t max_us
 
 uint8_t membership_host_version(const struct upstream *upstream)
 {
-	uint64_t now_us = timers_of(upstream)->now_us;
-
-	if (upstream->v1_querier_present_us > now_us)
-		return MEMBERSHIP_V1;
-	return MIN(upstream->link->version,
-		   upstream->v2_querier_present_us > now_us ? MEMBERSHIP_V2 : MEMBERSHIP_V3);
+	return compat_mode(upstream->link, &upstream->older_querier);
 }
 
 size_t membership_host_group_count(const struct upstream *upstream)
@@ -74,34 +68,29 @@ static void on_flush(struct timer *timer)
 	membership_report_flush(&upstream->link->tx, &upstream->report);
 }
 
-typedef bool entry_test(const struct subscription *subscription, const struct filter_entry *entry);
+/* Which sources a record lists. */
+enum selection {
+	ALL_LISTED,
+	NEWLY_ALLOWED,
+	NEWLY_BLOCKED,
+	QUERIED_AND_WANTED,
+};
 
-static bool is_listed(const struct subscription *subscription, const struct filter_entry *entry)
+static bool is_selected(const struct subscription *subscription, const struct filter_entry *entry,
+			enum selection selection)
 {
-	(void)subscription;
-	return entry->is_listed;
-}
+	bool is_wanted = entry->is_listed != subscription->is_exclude;
 
-static bool is_newly_allowed(const struct subscription *subscription,
-			     const struct filter_entry *entry)
-{
-	return entry->reports_left > 0 && entry->is_listed != subscription->is_exclude;
-}
-
-static bool is_newly_blocked(const struct subscription *subscription,
-			     const struct filter_entry *entry)
-{
-	return entry->reports_left > 0 && entry->is_listed == subscription->is_exclude;
-}
-
-static bool is_queried_and_wanted(const struct subscription *subscription,
-				  const struct filter_entry *entry)
-{
-	return entry->is_queried && entry->is_listed != subscription->is_exclude;
+	if (selection == ALL_LISTED)
+		return entry->is_listed;
+	if (selection == QUERIED_AND_WANTED)
+		return entry->is_queried && is_wanted;
+	return entry->reports_left > 0 && is_wanted == (selection == NEWLY_ALLOWED);
 }
 
 /* An empty record is sent only if it stands for the whole source list. */
-static void add_record(struct subscription *subscription, enum record_type type, entry_test *test)
+static void add_record(struct subscription *subscription, enum record_type type,
+		       enum selection selection)
 {
 	struct upstream *upstream = subscription->upstream;
 	size_t size = (subscription->sources.count + 1) * ip_size(&subscription->group);
@@ -110,10 +99,10 @@ static void add_record(struct subscription *subscription, enum record_type type,
 	if (list.start == NULL)
 		return;
 	MAP_FOREACH (struct filter_entry, entry, &subscription->sources) {
-		if (test(subscription, entry))
+		if (is_selected(subscription, entry, selection))
 			ip_write(&list, &entry->address);
 	}
-	if (list.length > 0 || test == is_listed)
+	if (list.length > 0 || selection == ALL_LISTED)
 		membership_report_add(&upstream->link->tx, &upstream->report,
 				      &(struct group_record){MEMBERSHIP_V3, type,
 							     subscription->group,
@@ -139,7 +128,8 @@ static void report_current_state(struct subscription *subscription)
 		report_in_older_version(subscription);
 	else
 		add_record(subscription,
-			   subscription->is_exclude ? MODE_IS_EXCLUDE : MODE_IS_INCLUDE, is_listed);
+			   subscription->is_exclude ? MODE_IS_EXCLUDE : MODE_IS_INCLUDE,
+			   ALL_LISTED);
 }
 
 static void report_change(struct subscription *subscription)
@@ -149,10 +139,10 @@ static void report_change(struct subscription *subscription)
 	} else if (subscription->mode_reports_left > 0) {
 		add_record(subscription,
 			   subscription->is_exclude ? CHANGE_TO_EXCLUDE : CHANGE_TO_INCLUDE,
-			   is_listed);
+			   ALL_LISTED);
 	} else {
-		add_record(subscription, ALLOW_NEW_SOURCES, is_newly_allowed);
-		add_record(subscription, BLOCK_OLD_SOURCES, is_newly_blocked);
+		add_record(subscription, ALLOW_NEW_SOURCES, NEWLY_ALLOWED);
+		add_record(subscription, BLOCK_OLD_SOURCES, NEWLY_BLOCKED);
 	}
 }
 
@@ -200,7 +190,7 @@ static void on_group_timer(struct timer *timer)
 
 	if (subscription->is_source_response &&
 	    membership_host_version(subscription->upstream) == MEMBERSHIP_V3)
-		add_record(subscription, MODE_IS_INCLUDE, is_queried_and_wanted);
+		add_record(subscription, MODE_IS_INCLUDE, QUERIED_AND_WANTED);
 	else
 		report_current_state(subscription);
 	MAP_FOREACH (struct filter_entry, entry, &subscription->sources) {
@@ -324,8 +314,7 @@ static void receive_query(struct upstream *upstream, const struct query *query)
 	if (query->group.family != IP_NONE)
 		return;
 	if (query->version < MEMBERSHIP_V3)
-		*(query->version == MEMBERSHIP_V1 ? &upstream->v1_querier_present_us
-						  : &upstream->v2_querier_present_us) = until_us;
+		upstream->older_querier.until_us[query->version] = until_us;
 	if (membership_host_version(upstream) == MEMBERSHIP_V3) {
 		timer_arm_within(timers_of(upstream), &upstream->interface_timer,
 				 random_delay_us(upstream, query->response_us));
