@@ -4,8 +4,7 @@
 #include "control/node/node.h"
 
 enum {
-	/* Messages are kept within this as well as the MTU, so that they can be built on the stack.
-	 */
+	/* A limit besides the MTU, so that messages can be built on the stack. */
 	DATAGRAM_LONGEST = 1500,
 };
 
@@ -19,7 +18,7 @@ struct datagram {
 	size_t length;
 };
 
-/* Fails for a fragment, and for headers that do not add up. */
+/* Fails for a fragment, and for inconsistent lengths. */
 bool datagram_read(const uint8_t *packet, size_t length, struct datagram *datagram);
 /* What a transport checksum covers besides the payload. */
 uint64_t datagram_pseudo_header_sum(const struct datagram *datagram);
@@ -35,5 +34,5 @@ void datagram_send_via(struct node *node, uint16_t port, const struct ip_address
 		       const struct datagram *datagram);
 /* By the unicast route. Returns false if none leads out of a port. */
 bool datagram_route(struct node *node, const struct datagram *datagram);
-/* Passes on one that has arrived on `port`, as any router would. */
+/* Forwards one that has arrived on `port` by the unicast route, decrementing its TTL. */
 void datagram_forward(struct node *node, uint16_t port, const struct datagram *datagram);

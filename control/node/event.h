@@ -25,7 +25,7 @@ enum event_type {
 	EVENT_TYPE_COUNT,
 };
 
-/* What does not apply is zero. It is kept for long, so its texts must be constants. */
+/* Fields that do not apply are zero. Events are stored, so their strings must be constants. */
 struct node_event {
 	enum event_type type;
 	const char *port;

@@ -12,6 +12,12 @@ static inline json_t *json_thousandths(uint64_t amount)
 				  : json_real((double)amount / 1000);
 }
 
+/* As Mbit/s; null if it is unlimited. */
+static inline json_t *json_bandwidth(uint64_t kbps)
+{
+	return kbps != BANDWIDTH_UNLIMITED ? json_thousandths(kbps) : json_null();
+}
+
 static inline json_t *json_seconds(uint64_t duration_us)
 {
 	uint64_t whole_ms = duration_us / US_PER_MS;

@@ -5,8 +5,8 @@ enum {
 };
 
 /*
- * They are given in turn, from a random start. So a packet that still bears an old one, even from
- * before a restart, meets no flow.
+ * Labels are allocated round-robin from a random start. So a packet with a stale label, even from
+ * before a restart, matches no flow.
  */
 uint32_t labels_take(struct node *node, struct flow_spec *flow)
 {

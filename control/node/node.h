@@ -21,7 +21,7 @@ struct node_port {
 	const struct port_config *config;
 	bool is_up;
 	uint16_t mtu;
-	/* What it sends from on the link; IP_NONE while it has none. */
+	/* Its source addresses on the link; IP_NONE while it has none. */
 	struct ip_address ipv4;
 	struct ip_address ipv6_link_local;
 	struct ip_address ipv6;
@@ -29,13 +29,13 @@ struct node_port {
 	uint64_t held_kbps[LSP_PRIORITIES]; /* the part of that which LSPs hold, by priority */
 };
 
-/* Where sources may be: the router is the root of their trees. */
+/* A directly connected subnet. The router is the root of the trees of sources in it. */
 struct node_subnet {
 	struct ip_prefix prefix;
 	uint16_t port;
 };
 
-/* What the members on all ports together make of a source, or of all unnamed sources. */
+/* The merged IGMP and MLD state of all ports, for one (S,G) or (*,G). */
 enum local_membership {
 	LOCAL_NONE,
 	LOCAL_INCLUDE,
@@ -51,12 +51,12 @@ struct node_ops {
 			 size_t length);
 	/* The unicast route. With none, its kind is ROUTE_ELSEWHERE. */
 	struct route_target (*route)(struct node *node, const struct ip_address *address);
-	/* Sets the part that flow->owner has in the flow. It fails if the table is full. */
+	/* Sets flow->owner's part of the merged flow. It fails if the table is full. */
 	bool (*set_flow)(struct node *node, const struct flow_spec *flow);
 	void (*clear_flow)(struct node *node, enum flow_owner owner, const struct flow_key *key);
-	/* Whether any flow matches it. */
+	/* Whether any flow matches the label. */
 	bool (*has_label)(struct node *node, uint32_t label);
-	/* The highest that a port with members of the channel asks for, or DSCP_UNSET. */
+	/* The highest DSCP that a port with members of the channel asks for, or DSCP_UNSET. */
 	uint8_t (*dscp_of_members)(struct node *node, const struct channel *channel);
 	/* A count that grows while packets reach the flow. */
 	uint64_t (*flow_arrivals)(struct node *node, const struct flow_key *key);
@@ -87,7 +87,7 @@ struct node {
 	size_t subnet_count;
 	const struct tree_settings *settings;
 
-	/* What the tree protocols share. Each has a header in this folder. */
+	/* What the protocols share: see control/signalling, control/tree and control/te. */
 	uint64_t envelope_counter;
 	struct peers *peers;
 	struct multihop *multihop;
@@ -97,8 +97,7 @@ struct node {
 	bool needs_udp_socket; /* a protocol sets it as it starts, if it will use send_udp */
 	uint32_t last_label;
 	uint64_t label_shortages;
-	uint64_t link_changes; /* to the link reports, so far; our own reservations are not counted
-				*/
+	uint64_t link_changes; /* of link LSAs so far, but not of our own reservations */
 	struct te_view *te;
 	struct proto *protocols[FLOW_OWNER_COUNT]; /* by owner; NULL where one does not run */
 };
@@ -119,13 +118,13 @@ static inline void node_yield(struct node *node, struct timer *timer, uint64_t p
 	timer_arm_at(node->timers, timer, MAX(node_now_us(node), node->woken_us) + pause_us);
 }
 
-/* The next of a series that goes on growing after a restart. */
+/* The next serial number. It follows the clock, so that it still grows after a restart. */
 static inline uint64_t node_next_serial(const struct node *node, uint64_t last)
 {
 	return MAX(last + 1, node_time_of_day_us(node));
 }
 
-/* Up to a quarter less, so that routers do not fall into step. */
+/* Shortens the interval by up to a quarter, so that routers do not synchronise. */
 static inline uint64_t node_jitter(struct node *node, uint64_t interval_us)
 {
 	return interval_us - random_below(&node->random, interval_us / 4);

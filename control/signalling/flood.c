@@ -215,7 +215,7 @@ bool flood_receive(struct peer *peer, struct reader *record)
 	struct lsa *known = get_lsa(node, &received.key);
 
 	if (known == NULL) {
-		node_count_drop(node, (uint16_t)peer->key.port, DROP_STATE_LIMIT);
+		node_count_drop(node, peer->key.port, DROP_STATE_LIMIT);
 	} else if (is_newer(&received, known)) {
 		received.timer = known->timer;
 		*known = received;
@@ -238,18 +238,12 @@ void flood_send_all(struct peer *peer)
 const struct lsa *flood_next(const struct node *node, const struct lsa_id *lsa_id, size_t length,
 			     const struct lsa *previous)
 {
-	const struct map *all = &node->lsdb->by_key;
-	struct lsa_key first = {0};
+	const struct lsa *next = previous;
 
-	memcpy(&first.lsa_id, lsa_id, length);
-	for (const struct lsa *next = previous != NULL ? map_after(all, previous)
-						       : map_from(all, &first);
-	     next != NULL && memcmp(&next->key.lsa_id, lsa_id, length) == 0;
-	     next = map_after(all, next)) {
-		if (!next->is_withdrawn)
-			return next;
-	}
-	return NULL;
+	do
+		next = map_next_under(&node->lsdb->by_key, lsa_id, length, next);
+	while (next != NULL && next->is_withdrawn);
+	return next;
 }
 
 struct lsa_id lsa_id_of_channel(uint8_t kind, const struct channel *channel)
@@ -268,16 +262,10 @@ void flood_start(struct node *node, void (*changed)(const struct lsa *lsa))
 	node->lsdb->changed = changed;
 }
 
-static void free_lsa(void *item)
-{
-	struct lsa *lsa = item;
-
-	timer_cancel(lsa->node->timers, &lsa->timer);
-	free(lsa);
-}
-
 void flood_stop(struct node *node)
 {
-	map_clear(&node->lsdb->by_key, free_lsa);
+	MAP_FOREACH (struct lsa, lsa, &node->lsdb->by_key)
+		timer_cancel(node->timers, &lsa->timer);
+	map_clear(&node->lsdb->by_key, free);
 	free(node->lsdb);
 }

@@ -29,11 +29,11 @@ struct lsa_id link_report_id_to(uint32_t router)
 }
 
 /* The far end's address tells parallel links apart. */
-static struct lsa_id id_of_link(uint32_t to, const struct ip_address *to_address)
+static struct lsa_id id_of_link(uint32_t to, uint32_t to_address)
 {
 	struct lsa_id lsa_id = link_report_id_to(to);
 
-	memcpy(lsa_id.subject + sizeof(to), to_address->bytes, 4);
+	store_be32(lsa_id.subject + sizeof(to), to_address);
 	return lsa_id;
 }
 
@@ -74,7 +74,7 @@ static void originate(const struct peer *peer)
 {
 	struct node *node = peer->node;
 	const struct node_port *port = &node->ports[peer->key.port];
-	struct lsa_id lsa_id = id_of_link(peer->key.id, &peer->address);
+	struct lsa_id lsa_id = id_of_link(peer->key.id, ip_number(&peer->address));
 	uint8_t bytes[LSA_BODY_SIZE];
 	struct writer body = writer_over(bytes, sizeof(bytes));
 
@@ -83,7 +83,7 @@ static void originate(const struct peer *peer)
 		return;
 	}
 	writer_copy(&body, port->ipv4.bytes, 4);
-	writer_be64(&body, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
+	writer_be64(&body, bandwidth_available_kbps(node, peer->key.port));
 	link_report_write_quality(&body, &port->config->link);
 	write_held(&body, port);
 	flood_originate(node, &lsa_id, scope_of_links(node), &body);
@@ -117,18 +117,27 @@ struct te_link link_report_read(const struct lsa *lsa)
 	return link;
 }
 
+const struct lsa *link_report_find(const struct node *node, uint32_t from, uint32_t to,
+				   uint32_t to_address)
+{
+	struct lsa_id lsa_id = id_of_link(to, to_address);
+
+	LSA_FOREACH (lsa, node, &lsa_id, sizeof(lsa_id)) {
+		if (lsa->key.origin == from)
+			return lsa;
+	}
+	return NULL;
+}
+
 bool link_report_from(const struct peer *peer, struct te_link *link)
 {
 	const struct node *node = peer->node;
-	struct lsa_id lsa_id = id_of_link(node->id, &node->ports[peer->key.port].ipv4);
+	const struct lsa *lsa = link_report_find(node, peer->key.id, node->id,
+						 ip_number(&node->ports[peer->key.port].ipv4));
 
-	LSA_FOREACH (lsa, node, &lsa_id, sizeof(lsa_id)) {
-		if (lsa->key.origin == peer->key.id) {
-			*link = link_report_read(lsa);
-			return true;
-		}
-	}
-	return false;
+	if (lsa != NULL)
+		*link = link_report_read(lsa);
+	return lsa != NULL;
 }
 
 void link_report_port_changed(struct node *node, uint16_t port)

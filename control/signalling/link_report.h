@@ -17,6 +17,8 @@ void link_report_subnets_changed(struct node *node);
 
 struct lsa_id link_report_id_to(uint32_t router);
 struct te_link link_report_read(const struct lsa *lsa);
+const struct lsa *link_report_find(const struct node *node, uint32_t from, uint32_t to,
+				   uint32_t to_address);
 /* The peer's advertisement of its link to us. Returns false if none has come yet. */
 bool link_report_from(const struct peer *peer, struct te_link *link);
 /* Whether the prefix of an LSA_SUBNET contains the address. */

@@ -154,7 +154,8 @@ static bool is_ours(struct node *node, const struct rx_info *rx)
 
 	if (rx->is_at_destination || owner == NULL)
 		return rx->is_at_destination;
-	return rx->envelope->type == SIGNAL_HOP || owner->ops->intercepts(owner, rx, first);
+	return rx->envelope->type == SIGNAL_HOP ||
+	       (owner->ops->intercepts != NULL && owner->ops->intercepts(owner, rx, first));
 }
 
 bool multihop_is_in_transit(struct node *node, const struct datagram *datagram)

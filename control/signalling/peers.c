@@ -27,13 +27,11 @@ static bool can_use(const struct node *node, uint16_t port)
 	       node->ports[port].ipv4.family != IP_NONE;
 }
 
-static unsigned count_on_port(const struct node *node, uint32_t port, bool must_be_up)
+static unsigned count_on_port(const struct node *node, uint16_t port, bool must_be_up)
 {
-	const struct map *all = &node->peers->by_key;
 	unsigned count = 0;
 
-	for (const struct peer *peer = map_from(all, &(struct peer_key){.port = port});
-	     peer != NULL && peer->key.port == port; peer = map_after(all, peer))
+	MAP_FOREACH_UNDER (const struct peer, peer, &node->peers->by_key, &port)
 		count += peer->session.is_up || !must_be_up;
 	return count;
 }
@@ -56,12 +54,12 @@ static struct peer *peer_of(const struct session *session)
 
 static void transmit(struct session *session, struct reader body)
 {
-	send_on_link(session->node, (uint16_t)peer_of(session)->key.port, body);
+	send_on_link(session->node, peer_of(session)->key.port, body);
 }
 
 static size_t room(const struct session *session)
 {
-	return envelope_room(session->node, (uint16_t)peer_of(session)->key.port);
+	return envelope_room(session->node, peer_of(session)->key.port);
 }
 
 static void notify(struct peer *peer)
@@ -107,8 +105,7 @@ static bool deliver(struct peer *peer, struct record *record)
 static void on_record(struct session *session, struct record record)
 {
 	if (!deliver(peer_of(session), &record))
-		node_count_drop(session->node, (uint16_t)peer_of(session)->key.port,
-				DROP_BAD_MESSAGE);
+		node_count_drop(session->node, peer_of(session)->key.port, DROP_BAD_MESSAGE);
 }
 
 /* NULL at MAX_PEERS_ON_PORT. */
@@ -129,7 +126,7 @@ static struct peer *add_peer(struct node *node, struct peer_key key)
 static enum drop_reason receive(struct node *node, uint16_t port, const struct datagram *datagram,
 				const struct envelope *envelope)
 {
-	struct peer_key key = {port, envelope->sender};
+	struct peer_key key = {.port = port, .id = envelope->sender};
 	struct peer *peer = map_find(&node->peers->by_key, &key);
 	struct session_message message;
 
@@ -196,7 +193,7 @@ void peers_ports_changed(struct node *node)
 	bool is_needed = false;
 
 	MAP_FOREACH (struct peer, peer, &node->peers->by_key) {
-		if (!can_use(node, (uint16_t)peer->key.port))
+		if (!can_use(node, peer->key.port))
 			session_end(&peer->session);
 	}
 	PROTO_FOREACH (protocol, node)
@@ -222,7 +219,7 @@ void peer_send(struct peer *peer, uint8_t type, const struct writer *body)
 /* On a LAN of three routers or more, multicast would also reach those with another parent. */
 struct flow_output peer_output(const struct peer *peer)
 {
-	uint16_t port = (uint16_t)peer->key.port;
+	uint16_t port = peer->key.port;
 
 	if (count_on_port(peer->node, port, true) <= 1)
 		return (struct flow_output){.kind = OUTPUT_NATIVE, .port = port};

@@ -7,7 +7,8 @@
 
 /* A map key, so it must have no padding. */
 struct peer_key {
-	uint32_t port;
+	uint16_t port;
+	uint16_t zero;
 	uint32_t id;
 };
 

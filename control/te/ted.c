@@ -83,11 +83,6 @@ uint32_t ted_arc_to(const struct ted *ted, uint32_t node, uint32_t address)
 	return GRAPH_NONE;
 }
 
-static json_t *show_bandwidth(uint64_t kbps)
-{
-	return kbps != BANDWIDTH_UNLIMITED ? json_thousandths(kbps) : json_null();
-}
-
 json_t *ted_show(const struct ted *ted)
 {
 	json_t *links = json_array();
@@ -101,8 +96,8 @@ json_t *ted_show(const struct ted *ted)
 				  json_router(link->from), "to", json_router(link->to),
 				  "from_address", json_router(link->from_address), "to_address",
 				  json_router(link->to_address), "bandwidth_mbps",
-				  show_bandwidth(link->quality.bandwidth_kbps), "available_mbps",
-				  show_bandwidth(link->available_kbps[LSP_LOWEST_PRIORITY]),
+				  json_bandwidth(link->quality.bandwidth_kbps), "available_mbps",
+				  json_bandwidth(link->available_kbps[LSP_LOWEST_PRIORITY]),
 				  "delay_ms", json_thousandths(link->quality.delay_us), "jitter_ms",
 				  json_thousandths(link->quality.jitter_us), "loss",
 				  link->quality.loss, "cost", link->quality.cost));

@@ -52,14 +52,7 @@ uint64_t te_want(struct node *node)
 /* The two-way check. A dead router's reports linger, but its neighbours withdraw theirs. */
 static bool is_confirmed(const struct node *node, const struct te_link *link)
 {
-	struct lsa_id back = link_report_id_to(link->from);
-
-	store_be32(back.subject + sizeof(link->from), link->from_address);
-	LSA_FOREACH (lsa, node, &back, sizeof(back)) {
-		if (lsa->key.origin == link->to)
-			return true;
-	}
-	return false;
+	return link_report_find(node, link->to, link->from, link->from_address) != NULL;
 }
 
 static struct te_links reported_links(const struct node *node)

@@ -305,16 +305,10 @@ void joins_start(struct node *node)
 	node->joins->by_channel = MAP_KEYED_BY(struct channel);
 }
 
-static void free_join(void *item)
-{
-	struct join *join = item;
-
-	timer_cancel(join->node->timers, &join->timer);
-	free(join);
-}
-
 void joins_stop(struct node *node)
 {
-	map_clear(&node->joins->by_channel, free_join);
+	MAP_FOREACH (struct join, join, &node->joins->by_channel)
+		timer_cancel(node->timers, &join->timer);
+	map_clear(&node->joins->by_channel, free);
 	free(node->joins);
 }

@@ -90,8 +90,9 @@ json_t *trees_show_peers(const struct node *node)
 
 	PEERS_FOREACH (peer, node) {
 		struct te_link inward;
-		bool is_limited = link_report_from(peer, &inward) &&
-				  inward.available_kbps[LSP_LOWEST_PRIORITY] != BANDWIDTH_UNLIMITED;
+		uint64_t kbps = link_report_from(peer, &inward)
+					? inward.available_kbps[LSP_LOWEST_PRIORITY]
+					: BANDWIDTH_UNLIMITED;
 
 		json_array_append_new(
 			peers,
@@ -101,10 +102,7 @@ json_t *trees_show_peers(const struct node *node)
 				  json_seconds(node_now_us(node) - peer->session.up_since_us),
 				  "expires_s",
 				  json_time_left(node, peer->session.dead_timer.due_us),
-				  "available_mbps",
-				  is_limited ? json_thousandths(
-						       inward.available_kbps[LSP_LOWEST_PRIORITY])
-					     : json_null()));
+				  "available_mbps", json_bandwidth(kbps)));
 	}
 	return peers;
 }

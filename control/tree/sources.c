@@ -149,13 +149,8 @@ bool sources_has_any(const struct node *node, const struct ip_address *group)
 void sources_review_group(struct node *node, const struct ip_address *group)
 {
 	for (const struct lsa *source = NULL;
-	     (source = next_of_group(node, group, source)) != NULL;) {
-		struct reader subject = lsa_subject(source);
-		struct channel channel = channel_from_wire(&subject);
-
-		if (!subject.overran)
-			joins_review(node, &channel);
-	}
+	     (source = next_of_group(node, group, source)) != NULL;)
+		sources_lsa_changed(source);
 }
 
 void sources_start(struct node *node)

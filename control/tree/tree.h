@@ -83,7 +83,7 @@ static inline void *tree_find(const struct tree_table *table, const struct chann
 
 static inline struct tree_link tree_link_to(struct peer *peer)
 {
-	return (struct tree_link){.peer = peer, .port = (uint16_t)peer->key.port};
+	return (struct tree_link){.peer = peer, .port = peer->key.port};
 }
 
 /* The channel must have no tree. Returns NULL if there is no room. */

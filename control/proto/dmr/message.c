@@ -114,7 +114,7 @@ void dmr_send(struct peer *peer, const struct dmr_message *message)
 
 	if (message->passed.count + message->ahead.count == 0 ||
 	    SESSION_HEADER_SIZE + RECORD_HEADER_SIZE + body.length <=
-		    envelope_room(peer->node, (uint16_t)peer->key.port))
+		    envelope_room(peer->node, peer->key.port))
 		peer_send(peer, (uint8_t)message->type, &body);
 }
 

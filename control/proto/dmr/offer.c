@@ -40,8 +40,7 @@ static void forward(struct dmr *dmr, struct dmr_message *setup)
 	     tree_find_branch(&tree->base, tree_link_to(peer)) != NULL))
 		return;
 	setup->metrics = metrics_across(setup->metrics, peer);
-	setup->spare_kbps =
-		MIN(setup->spare_kbps, bandwidth_available_kbps(node, (uint16_t)peer->key.port));
+	setup->spare_kbps = MIN(setup->spare_kbps, bandwidth_available_kbps(node, peer->key.port));
 	if (qos_is_within(setup->metrics.qos, setup->bounds) &&
 	    setup->metrics.hops <= DMR_MAX_HOPS && spend_time(setup, peer))
 		dmr_send(peer, setup);

@@ -8,9 +8,9 @@
 
 struct dmr_settings {
 	uint32_t setup_us;	  /* the deadline of one attempt to join */
-	bool falls_back;	  /* the root finds a way where no unicast path will do */
+	bool falls_back;	  /* the root computes a detour if no unicast path fits */
 	double rebuild_threshold; /* of the balance factor: the paper's rho */
-	uint32_t overlap_us;	  /* a router that moves takes the stream from both parents */
+	uint32_t overlap_us;	  /* how long a router that moves accepts both parents */
 };
 
 static inline struct dmr_settings *dmr_settings(const struct tree_settings *trees)

@@ -25,11 +25,10 @@ struct dmr_report *dmr_reports_find(const struct dmr_tree *tree, uint32_t router
 
 struct dmr_report *dmr_reports_after(const struct dmr_tree *tree, const struct dmr_report *report)
 {
-	const struct dmr_report *next = map_after(
-		&tree->reports, report != NULL ? &(struct dmr_report_key){report->key.router,
-									  {UINT32_MAX, UINT32_MAX}}
-					       : NULL);
+	const struct dmr_report *next = map_after(&tree->reports, report);
 
+	while (report != NULL && next != NULL && next->key.router == report->key.router)
+		next = map_after(&tree->reports, next);
 	return next != NULL ? dmr_reports_find(tree, next->key.router) : NULL;
 }
 

@@ -328,7 +328,7 @@ static bool improves(const struct smrp_call *call, const struct smrp_constraints
 void smrp_call_on_probe(struct smrp *smrp, struct peer *peer, const struct smrp_message *probe)
 {
 	struct node *node = smrp->protocol.node;
-	uint16_t port = (uint16_t)peer->key.port;
+	uint16_t port = peer->key.port;
 	struct smrp_call_key key = {probe->channel, 0, probe->call};
 	struct smrp_call *call = map_find(&smrp->calls, &key);
 	struct smrp_constraints constraints = probe->constraints;
