@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "lib/util.h"
-
 enum {
 	MAX_LARAC_STEPS = 8,
 };

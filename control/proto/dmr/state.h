@@ -3,7 +3,6 @@
 
 #include <sys/queue.h>
 
-#include "control/proto/dmr/dmr.h"
 #include "control/proto/dmr/message.h"
 #include "control/tree/reservation.h"
 

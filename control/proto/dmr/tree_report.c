@@ -3,8 +3,6 @@
  * all routers below it, keyed by the child that sent them, and forwards changes upstream. So
  * removing a child removes just that child's reports, and the root knows the whole tree.
  */
-#include <stdlib.h>
-
 #include "control/proto/dmr/rebuild.h"
 
 enum {

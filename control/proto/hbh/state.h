@@ -1,7 +1,6 @@
 /* HBH's state, and the functions that this folder's files share. */
 #pragma once
 
-#include "control/proto/hbh/hbh.h"
 #include "control/proto/hbh/message.h"
 
 /* Timeouts in ticks. A tick is half a refresh period. */

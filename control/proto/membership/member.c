@@ -1,6 +1,4 @@
 /* One port's state for one group: the tables of RFC 3376 sections 6.4 to 6.6 and 7.3.2. */
-#include <stdlib.h>
-
 #include "control/proto/membership/state.h"
 
 static uint64_t now_us(const struct link *link)

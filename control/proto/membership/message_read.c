@@ -3,7 +3,6 @@
 #include "control/proto/membership/codes.h"
 #include "control/proto/membership/message.h"
 #include "lib/checksum.h"
-#include "model/wire.h"
 
 /* An IGMPv1 query has no Max Resp Code, and means 10 s (RFC 3376 section 7.2.1). */
 #define V1_RESPONSE_US (10 * US_PER_SECOND)

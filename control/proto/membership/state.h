@@ -1,7 +1,6 @@
 /* The state of IGMP and MLD, and the functions that this folder's files share. */
 #pragma once
 
-#include "control/proto/membership/membership.h"
 #include "control/proto/membership/message.h"
 
 /* IGMP or MLD on one port. */

@@ -33,7 +33,6 @@
 
 #include "control/node/protocol.h"
 #include "control/proto/smrp/settings.h"
-#include "control/signalling/multihop.h"
 #include "control/tree/joins.h"
 
 extern const struct protocol smrp_protocol;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "control/proto/smrp/message.h"
-#include "control/proto/smrp/smrp.h"
 #include "control/tree/tree.h"
 
 enum {
