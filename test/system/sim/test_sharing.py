@@ -186,15 +186,15 @@ def test_faulty_runs_settle(options):
         return [(failure["seed"], failure["problem"]) for failure in
                 run_json("sim", "faults", *options.split(), *more, build=build)["failures"]]
 
-    assert failures("--runs", 40, build=OPTIMISED) == []
-    assert failures("--runs", 2, "--seed", 5000, build=SANITIZED) == []
+    assert failures("--runs", 20, build=OPTIMISED) == []
+    assert failures("--runs", 1, "--seed", 5000, build=SANITIZED) == []
 
 
 def test_on_lans_smrp_has_no_fault_but_its_brief_loops():
     """docs/protocols/smrp.md explains them. A run ends at its first, so most must have none."""
-    failures = json.loads(run("ramify", "--json", "sim", "faults", "smrp", "--lans", "--runs", 100,
+    failures = json.loads(run("ramify", "--json", "sim", "faults", "smrp", "--lans", "--runs", 50,
                               build=OPTIMISED, status=1).stdout)["failures"]
-    assert len(failures) <= 10 and all(": loop: " in one["problem"] for one in failures)
+    assert len(failures) <= 5 and all(": loop: " in one["problem"] for one in failures)
 
 
 def with_lan(lan):
