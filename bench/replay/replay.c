@@ -157,8 +157,8 @@ static bool run_first_pass(struct replay *replay, struct error *error)
 		return false;
 	while (is_readable && !is_interrupted && (input = next_input(replay)) != NULL) {
 		feed(replay, input);
-		if (++replay->report.capture_file_packets % PROGRESS_EVERY_PACKETS == 0)
-			progress_update(&progress, replay->report.capture_file_packets, input);
+		if (++replay->report.capture_packets % PROGRESS_EVERY_PACKETS == 0)
+			progress_update(&progress, replay->report.capture_packets, input);
 		is_readable = capture_file_advance(input, error) || is_interrupted;
 	}
 	harness_drain(replay->harness);
@@ -174,7 +174,7 @@ static bool run_loop(struct replay *replay, struct error *error)
 
 	if (frames == 0)
 		return true;
-	if (frames < replay->report.capture_file_packets)
+	if (frames < replay->report.capture_packets)
 		report_warn(&replay->report, "the loop holds only the first %" PRIu64 " packets",
 			    frames);
 	report_start_timing(&replay->report, &replay->router);

@@ -69,7 +69,7 @@ json_t *report_to_json(const struct report *report, const struct router *router)
 	json_t *result = json_pack(
 		"{sI sI so sI sI sf sI sI sI so sI sO sO}", "rx_packets",
 		(json_int_t)total.rx_packets, "tx_packets", (json_int_t)total.tx_packets, "drops",
-		api_view_drops(router), "capture_packets", (json_int_t)report->capture_file_packets,
+		api_view_drops(router), "capture_packets", (json_int_t)report->capture_packets,
 		"snapped_packets", (json_int_t)report->snapped_packets, "seconds", report->seconds,
 		"rx_pps", per_second(report, total.rx_packets - report->before.rx_packets),
 		"tx_pps", per_second(report, total.tx_packets - report->before.tx_packets),

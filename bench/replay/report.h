@@ -10,7 +10,7 @@ struct packet_totals {
 };
 
 struct report {
-	uint64_t capture_file_packets;
+	uint64_t capture_packets;
 	uint64_t snapped_packets;
 	json_t *warnings;
 	/* The rates are for the last timed stretch. */

@@ -16,7 +16,7 @@ enum {
 struct packet_device {
 	struct device device;
 	struct packet_ring *rings[PACKET_MAX_SHARES]; /* by queue */
-	struct packet_sender *source_limit[MAX_WORKERS];
+	struct packet_sender *senders[MAX_WORKERS];
 	struct interface_watch watch;
 	struct interface_drops drops;
 };
@@ -35,7 +35,7 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	return packet_sender_transmit(own(device)->source_limit[queue], frames, count);
+	return packet_sender_transmit(own(device)->senders[queue], frames, count);
 }
 
 static struct send_counts sent_by(const struct packet_device *packet)
@@ -43,7 +43,7 @@ static struct send_counts sent_by(const struct packet_device *packet)
 	struct send_counts total = {0};
 
 	for (uint16_t queue = 0; queue < packet->device.tx_queues; queue++)
-		send_counts_sum(&total, &packet->source_limit[queue]->counts);
+		send_counts_sum(&total, &packet->senders[queue]->counts);
 	return total;
 }
 
@@ -77,7 +77,7 @@ static void close_device(struct device *device)
 	for (uint16_t queue = 0; queue < device->rx_queues; queue++)
 		packet_ring_close(own(device)->rings[queue]);
 	for (uint16_t queue = 0; queue < device->tx_queues; queue++)
-		packet_sender_close(own(device)->source_limit[queue]);
+		packet_sender_close(own(device)->senders[queue]);
 	free(device);
 }
 
@@ -101,9 +101,9 @@ static bool open_sockets(struct packet_device *packet, const struct device_reque
 			return false;
 	}
 	for (; device->tx_queues < request->worker_count; device->tx_queues++) {
-		packet->source_limit[device->tx_queues] = packet_sender_open(
+		packet->senders[device->tx_queues] = packet_sender_open(
 			setup.interface_index, device->tx_ring, request->config->queue_us);
-		if (packet->source_limit[device->tx_queues] == NULL)
+		if (packet->senders[device->tx_queues] == NULL)
 			return false;
 	}
 	return true;
