@@ -1,8 +1,8 @@
 #include "dataplane/worker/worker.h"
 
-#include <signal.h>
 #include <sys/prctl.h>
 
+#include "dataplane/base/thread.h"
 #include "dataplane/eal.h"
 #include "dataplane/rx/classify.h"
 #include "dataplane/rx/lookup.h"
@@ -152,25 +152,9 @@ struct worker *worker_create(struct dataplane *dataplane, uint16_t index, struct
 bool worker_start(struct worker *worker, struct error *error)
 {
 	int cpu = worker->dataplane->tuning->worker_cpus[worker->index];
-	pthread_attr_t attributes;
-	sigset_t signals;
+	int failure = thread_start(&worker->thread, cpu, run, worker);
 	char name[16];
 
-	pthread_attr_init(&attributes);
-	sigfillset(&signals);
-	sigdelset(&signals, SIGBUS); /* DPDK catches it, from a device that has been unplugged */
-	pthread_attr_setsigmask_np(&attributes, &signals);
-	if (cpu != CPU_ANY) {
-		cpu_set_t cpus;
-
-		CPU_ZERO(&cpus);
-		CPU_SET(cpu, &cpus);
-		pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
-	}
-
-	int failure = pthread_create(&worker->thread, &attributes, run, worker);
-
-	pthread_attr_destroy(&attributes);
 	if (failure == EINVAL)
 		return error_set(error,
 				 "dataplane.workers[%u]: %d is not a CPU that this process may use",

@@ -1,7 +1,7 @@
 /* Slow driver calls, kept off the control core. */
-#include <signal.h>
 #include <sys/eventfd.h>
 
+#include "dataplane/base/thread.h"
 #include "dataplane/port/ethdev/state.h"
 
 static void *run(void *argument)
@@ -19,19 +19,11 @@ bool ethdev_start_task(struct ethdev *ethdev, bool (*work)(struct ethdev *, stru
 		       struct error *error)
 {
 	struct ethdev_task *task = &ethdev->task;
-	pthread_attr_t attributes;
-	sigset_t signals;
 
 	*task = (struct ethdev_task){.work = work};
-	pthread_attr_init(&attributes);
-	sigfillset(&signals);
-	/* DPDK catches it when an unplugged device's registers are read. */
-	sigdelset(&signals, SIGBUS);
-	pthread_attr_setsigmask_np(&attributes, &signals);
 
-	int failure = pthread_create(&task->thread, &attributes, run, ethdev);
+	int failure = thread_start(&task->thread, CPU_ANY, run, ethdev);
 
-	pthread_attr_destroy(&attributes);
 	task->is_running = failure == 0;
 	return failure == 0 || error_set(error, "cannot start a thread: %s", strerror(failure));
 }

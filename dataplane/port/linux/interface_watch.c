@@ -1,8 +1,8 @@
 #include "dataplane/port/linux/interface_watch.h"
 
-#include <pthread.h>
-#include <signal.h>
 #include <string.h>
+
+#include "dataplane/base/thread.h"
 
 enum {
 	PERIOD_NS = 250000000,
@@ -37,32 +37,16 @@ static void *run(void *unused)
 	return unused;
 }
 
-static int start_thread(void)
-{
-	pthread_attr_t attributes;
-	sigset_t signals;
-
-	pthread_attr_init(&attributes);
-	sigfillset(&signals);
-	pthread_attr_setsigmask_np(&attributes, &signals);
-
-	int failure = pthread_create(&thread, &attributes, run, NULL);
-
-	pthread_attr_destroy(&attributes);
-	if (failure == 0)
-		pthread_setname_np(thread, "interfaces");
-	return failure;
-}
-
 bool interface_watch_start(struct interface_watch *watch,
 			   void (*poll)(struct interface_watch *watch), struct error *error)
 {
 	poll(watch);
 	pthread_mutex_lock(&lock);
 
-	int failure = LIST_EMPTY(&watches) ? start_thread() : 0;
+	int failure = LIST_EMPTY(&watches) ? thread_start(&thread, CPU_ANY, run, NULL) : 0;
 
 	if (failure == 0) {
+		pthread_setname_np(thread, "interfaces");
 		watch->poll = poll;
 		LIST_INSERT_HEAD(&watches, watch, link);
 	}
