@@ -83,14 +83,26 @@ static void tally(struct drop_tally *tally, uint64_t in_linux, uint64_t known, u
 	tally->new_known = new_known;
 }
 
-bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival,
-			    const struct send_counts *sent)
+static struct send_counts total_sent(const struct interface_drops *drops)
 {
+	struct send_counts total = {0};
+
+	for (size_t i = 0; i < MAX_WORKERS && drops->sent[i] != NULL; i++) {
+		total.taken += __atomic_load_n(&drops->sent[i]->taken, __ATOMIC_RELAXED);
+		total.lost += __atomic_load_n(&drops->sent[i]->lost, __ATOMIC_RELAXED);
+		total.reported += __atomic_load_n(&drops->sent[i]->reported, __ATOMIC_RELAXED);
+	}
+	return total;
+}
+
+bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival)
+{
+	struct send_counts sent = total_sent(drops);
 	struct link_statistics statistics = {.interface_index = drops->interface_index};
 	const struct rtnl_link_stats64 *link = &statistics.link;
 	uint64_t most = drops->has_baseline ? UINT64_MAX : 0;
 	/* What it dropped beyond all that we have lately offered was Linux's own. */
-	uint64_t offered = sent->taken + sent->reported;
+	uint64_t offered = sent.taken + sent.reported;
 
 	if (!ask_linux(&statistics, drops->uses_qdisc))
 		return false;
@@ -98,7 +110,7 @@ bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arr
 	tally(&drops->damaged, link->rx_errors, 0, most);
 	tally(&drops->on_arrival, link->rx_dropped, known_on_arrival, most);
 	tally(&drops->on_leaving, link->tx_dropped + link->tx_errors + statistics.qdisc.drops,
-	      sent->reported, MIN(most, offered - drops->offered[1]));
+	      sent.reported, MIN(most, offered - drops->offered[1]));
 	drops->offered[1] = drops->offered[0];
 	drops->offered[0] = offered;
 	drops->has_baseline = true;
@@ -111,4 +123,5 @@ void interface_drops_add(const struct interface_drops *drops, uint64_t totals[DR
 	totals[DROP_RX_ERROR] += __atomic_load_n(&drops->damaged.total, __ATOMIC_RELAXED);
 	totals[DROP_RX_DEVICE] += __atomic_load_n(&drops->on_arrival.total, __ATOMIC_RELAXED);
 	totals[DROP_TX_DEVICE] += __atomic_load_n(&drops->on_leaving.total, __ATOMIC_RELAXED);
+	totals[DROP_TX_DEVICE] += total_sent(drops).lost;
 }

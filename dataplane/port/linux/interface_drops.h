@@ -1,9 +1,10 @@
-/* What an interface itself has dropped since we opened it, from Linux's statistics. */
+/* What an interface has dropped since we opened it, from Linux's statistics and our senders'. */
 #pragma once
 
 #include <stdbool.h>
 
 #include "dataplane/port/linux/sending.h"
+#include "model/bounds.h"
 #include "model/drop.h"
 
 /* One of Linux's counts. It may include drops that we know of, and those are taken off. */
@@ -18,7 +19,8 @@ struct drop_tally {
 
 struct interface_drops {
 	unsigned interface_index;
-	bool uses_qdisc; /* our frames go through it */
+	bool uses_qdisc;			     /* our frames go through it */
+	const struct send_counts *sent[MAX_WORKERS]; /* by transmit queue; NULL past the last */
 	bool has_baseline;
 	uint64_t offered[2]; /* frames that we had tried to send, at the last two polls */
 	struct drop_tally missed;
@@ -32,7 +34,6 @@ struct interface_drops {
  * Linux may call dropped, but that we count elsewhere or that are none of our business. False if
  * the interface is gone.
  */
-bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival,
-			    const struct send_counts *sent);
+bool interface_drops_update(struct interface_drops *drops, uint64_t known_on_arrival);
 /* For any thread. */
 void interface_drops_add(const struct interface_drops *drops, uint64_t totals[DROP_REASON_COUNT]);

@@ -38,31 +38,20 @@ static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf 
 	return packet_sender_transmit(own(device)->senders[queue], frames, count);
 }
 
-static struct send_counts sent_by(const struct packet_device *packet)
-{
-	struct send_counts total = {0};
-
-	for (uint16_t queue = 0; queue < packet->device.tx_queues; queue++)
-		send_counts_sum(&total, &packet->senders[queue]->counts);
-	return total;
-}
-
 static void poll(struct interface_watch *watch)
 {
 	struct packet_device *packet = CONTAINER_OF(watch, struct packet_device, watch);
-	struct send_counts sent = sent_by(packet);
 	uint64_t others = 0;
 
 	for (uint16_t queue = 0; queue < packet->device.rx_queues; queue++)
 		others += packet_ring_tagged_others(packet->rings[queue]);
-	interface_drops_update(&packet->drops, others, &sent);
+	interface_drops_update(&packet->drops, others);
 }
 
 static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT])
 {
 	for (uint16_t queue = 0; queue < device->rx_queues; queue++)
 		drops[DROP_RX_QUEUE_FULL] += packet_ring_losses(own(device)->rings[queue]);
-	drops[DROP_TX_DEVICE] += sent_by(own(device)).lost;
 	interface_drops_add(&own(device)->drops, drops);
 }
 
@@ -101,10 +90,13 @@ static bool open_sockets(struct packet_device *packet, const struct device_reque
 			return false;
 	}
 	for (; device->tx_queues < request->worker_count; device->tx_queues++) {
-		packet->senders[device->tx_queues] = packet_sender_open(
+		struct packet_sender *sender = packet_sender_open(
 			setup.interface_index, device->tx_ring, request->config->queue_us);
-		if (packet->senders[device->tx_queues] == NULL)
+
+		if (sender == NULL)
 			return false;
+		packet->senders[device->tx_queues] = sender;
+		packet->drops.sent[device->tx_queues] = &sender->counts;
 	}
 	return true;
 }

@@ -6,7 +6,6 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
-#include "dataplane/base/pools.h"
 #include "dataplane/port/linux/packet_share.h"
 #include "dataplane/port/linux/steer.h"
 #include "lib/util.h"

@@ -20,13 +20,6 @@ static inline void send_count_add(uint64_t *count, uint64_t more)
 	__atomic_store_n(count, *count + more, __ATOMIC_RELAXED);
 }
 
-static inline void send_counts_sum(struct send_counts *total, const struct send_counts *part)
-{
-	total->taken += __atomic_load_n(&part->taken, __ATOMIC_RELAXED);
-	total->lost += __atomic_load_n(&part->lost, __ATOMIC_RELAXED);
-	total->reported += __atomic_load_n(&part->reported, __ATOMIC_RELAXED);
-}
-
 /* Linux doubles the size, for its own overhead. Without CAP_NET_ADMIN it may give less. */
 static inline void send_buffer_set(int socket, int bytes)
 {

@@ -103,21 +103,12 @@ static uint16_t receive(struct device *device, uint16_t queue, struct rte_mbuf *
 static uint16_t transmit(struct device *device, uint16_t queue, struct rte_mbuf **frames,
 			 uint16_t count)
 {
-	return xdp_sender_transmit(xdp_queue_sender(own(device)->queues[queue]), frames, count);
+	return xdp_sender_transmit(&own(device)->queues[queue]->sender, frames, count);
 }
 
 static bool push(struct device *device, uint16_t queue)
 {
-	return xdp_sender_push(xdp_queue_sender(own(device)->queues[queue]));
-}
-
-static struct send_counts sent_by(const struct xdp_device *xdp)
-{
-	struct send_counts total = {0};
-
-	for (uint16_t queue = 0; queue < xdp->device.tx_queues; queue++)
-		send_counts_sum(&total, &xdp_queue_sender(xdp->queues[queue])->counts);
-	return total;
+	return xdp_sender_push(&own(device)->queues[queue]->sender);
 }
 
 static uint64_t lost_to_full_rings(const struct xdp_device *xdp)
@@ -137,7 +128,6 @@ static void count_losses(struct device *device, uint64_t drops[DROP_REASON_COUNT
 	drops[DROP_RX_QUEUE_FULL] += lost_to_full_rings(xdp) + packet_ring_losses(xdp->snoop_ring);
 	drops[DROP_FRAME_TOO_LONG] += counts.too_long;
 	drops[DROP_RX_DEVICE] += counts.unread - xdp->unread_at_start;
-	drops[DROP_TX_DEVICE] += sent_by(xdp).lost;
 	interface_drops_add(&xdp->drops, drops);
 }
 
@@ -211,9 +201,8 @@ static void poll(struct interface_watch *watch)
 {
 	struct xdp_device *xdp = CONTAINER_OF(watch, struct xdp_device, watch);
 	struct steer_counts counts = xdp_program_counts(&xdp->program);
-	struct send_counts sent = sent_by(xdp);
 
-	if (!interface_drops_update(&xdp->drops, lost_to_full_rings(xdp) + counts.others, &sent))
+	if (!interface_drops_update(&xdp->drops, lost_to_full_rings(xdp) + counts.others))
 		return;
 
 	uint64_t queues = interface_get_queues(xdp->setup.interface).rx;
@@ -336,9 +325,11 @@ static bool start(struct xdp_device *xdp, const struct device_request *request, 
 	if (!choose_buffers(xdp, config->mtu, error) || !attach(xdp, request, error) ||
 	    !open_queues(xdp, request, error) || !snoop(xdp, request, error))
 		return false;
-	xdp->device.mode = xdp_queue_is_zero_copy(xdp->queues[0]) ? "zero-copy"
-			   : xdp->program.is_in_driver		  ? "copy"
-								  : "generic copy";
+	xdp->device.mode = xdp->queues[0]->sender.is_zero_copy ? "zero-copy"
+			   : xdp->program.is_in_driver	       ? "copy"
+							       : "generic copy";
+	for (uint16_t queue = 0; queue < xdp->device.tx_queues; queue++)
+		xdp->drops.sent[queue] = &xdp->queues[queue]->sender.counts;
 	xdp->unread_at_start = xdp_program_counts(&xdp->program).unread;
 	return interface_watch_start(&xdp->watch, poll, error);
 }

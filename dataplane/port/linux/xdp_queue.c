@@ -4,17 +4,6 @@
 
 #include "lib/util.h"
 
-struct xdp_queue {
-	struct xsk_socket *socket;
-	struct xsk_umem *umem;
-	uint8_t *buffers; /* those for sending come first */
-	size_t bytes;
-	struct rte_mempool *pool;
-	struct xsk_ring_cons rx;
-	struct xsk_ring_prod fill;
-	struct xdp_sender sender;
-};
-
 /* The kernel checks the flags before it looks for the interface. */
 bool xdp_queue_can_chain(void)
 {
@@ -116,16 +105,6 @@ void xdp_queue_close(struct xdp_queue *queue)
 int xdp_queue_socket(const struct xdp_queue *queue)
 {
 	return xsk_socket__fd(queue->socket);
-}
-
-bool xdp_queue_is_zero_copy(const struct xdp_queue *queue)
-{
-	return queue->sender.is_zero_copy;
-}
-
-struct xdp_sender *xdp_queue_sender(struct xdp_queue *queue)
-{
-	return &queue->sender;
 }
 
 /* A frame that is too long for the mbuf keeps its true length, and is dropped for that later. */

@@ -15,7 +15,16 @@ struct xdp_queue_setup {
 	struct rte_mempool *pool;
 };
 
-struct xdp_queue;
+struct xdp_queue {
+	struct xsk_socket *socket;
+	struct xsk_umem *umem;
+	uint8_t *buffers; /* those for sending come first */
+	size_t bytes;
+	struct rte_mempool *pool;
+	struct xsk_ring_cons rx;
+	struct xsk_ring_prod fill;
+	struct xdp_sender sender;
+};
 
 /* Whether this kernel allows chains_buffers. */
 bool xdp_queue_can_chain(void);
@@ -23,8 +32,6 @@ bool xdp_queue_can_chain(void);
 struct xdp_queue *xdp_queue_open(const struct xdp_queue_setup *setup);
 void xdp_queue_close(struct xdp_queue *queue);
 int xdp_queue_socket(const struct xdp_queue *queue);
-bool xdp_queue_is_zero_copy(const struct xdp_queue *queue);
-struct xdp_sender *xdp_queue_sender(struct xdp_queue *queue);
 uint16_t xdp_queue_receive(struct xdp_queue *queue, struct rte_mbuf **frames, uint16_t room);
 /* How many frames have found the ring full. */
 uint64_t xdp_queue_losses(const struct xdp_queue *queue);
