@@ -42,14 +42,6 @@ size_t dataplane_bytes_per_node(const struct dataplane_setup *setup)
 	return pools_bytes_per_node(&pools) + OTHER_DPDK_BYTES;
 }
 
-static bool start_dpdk(struct dataplane *dataplane, const struct dataplane_setup *setup,
-		       struct error *error)
-{
-	plan_pools(&dataplane->pools, setup);
-	return eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL,
-			 dataplane_bytes_per_node(setup), route_table_dpdk_bytes(), error);
-}
-
 static bool create_workers(struct dataplane *dataplane, struct error *error)
 {
 	for (uint16_t i = 0; i < dataplane->tuning->worker_count; i++) {
@@ -83,7 +75,9 @@ struct dataplane *dataplane_create(const struct dataplane_setup *setup, struct e
 	dataplane->now_ns = setup->devices != NULL && setup->devices->now_ns != NULL
 				    ? setup->devices->now_ns
 				    : clock_now_ns;
-	if (!start_dpdk(dataplane, setup, error)) {
+	plan_pools(&dataplane->pools, setup);
+	if (!eal_start(setup->tuning, setup->devices == NULL ? setup->ports : NULL,
+		       dataplane_bytes_per_node(setup), route_table_dpdk_bytes(), error)) {
 		free(dataplane);
 		return NULL;
 	}

@@ -2,7 +2,6 @@
 
 #include <sched.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include <rte_eal.h>
 #include <rte_errno.h>
@@ -14,8 +13,6 @@
 #include "dataplane/dataplane.h"
 #include "lib/log.h"
 #include "lib/sysfs.h"
-
-#define OPTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 enum {
 	MAX_OWN_ARGUMENTS = 16 + 2 * MAX_DPDK_PORTS,
@@ -56,15 +53,15 @@ static bool hugepages_suffice(size_t memory_bytes)
 
 static void add_memory(const struct tuning *tuning, size_t memory_bytes, size_t sparse_bytes)
 {
-	bool is_ordinary = user_gave(tuning, OPTIONS("--no-huge"));
+	bool is_ordinary = user_gave(tuning, WORDS("--no-huge"));
 
-	if (!is_ordinary && !user_gave(tuning, OPTIONS("--in-memory", "--huge-", "--socket-mem",
-						       "--legacy-mem", "--single-file-segments"))) {
+	if (!is_ordinary && !user_gave(tuning, WORDS("--in-memory", "--huge-", "--socket-mem",
+						     "--legacy-mem", "--single-file-segments"))) {
 		is_ordinary = !hugepages_suffice(memory_bytes);
 		add(is_ordinary ? "--no-huge" : "--in-memory");
 	}
 	/* Ordinary memory cannot grow later, but costs nothing until it is touched. */
-	if (is_ordinary && !user_gave(tuning, OPTIONS("-m")))
+	if (is_ordinary && !user_gave(tuning, WORDS("-m")))
 		arguments[argument_count++] =
 			must_format("-m%zu", (2 * memory_bytes + sparse_bytes) >> 20);
 }
@@ -72,7 +69,7 @@ static void add_memory(const struct tuning *tuning, size_t memory_bytes, size_t 
 /* DPDK would otherwise take every NIC that it can find. */
 static void add_pci_devices(const struct tuning *tuning, const struct port_list *ports)
 {
-	bool has_any = user_gave(tuning, OPTIONS("-a", "--allow", "--no-pci"));
+	bool has_any = user_gave(tuning, WORDS("-a", "--allow", "--no-pci"));
 
 	for (uint16_t i = 0; ports != NULL && i < ports->count; i++) {
 		const char *device = ports->items[i].dpdk;
@@ -110,7 +107,7 @@ static void add_main_lcore(const struct tuning *tuning, const cpu_set_t *cpus)
 
 	while (!CPU_ISSET(first, cpus))
 		first++;
-	if (!user_gave(tuning, OPTIONS("-l", "-c", "--lcores")))
+	if (!user_gave(tuning, WORDS("-l", "-c", "--lcores")))
 		arguments[argument_count++] = must_format("--lcores=0@%d", first);
 }
 
@@ -152,10 +149,8 @@ int eal_node_of_cpu(int cpu)
 {
 	for (unsigned i = 0; cpu != CPU_ANY && i < rte_socket_count(); i++) {
 		int node = rte_socket_id_by_idx(i);
-		char path[64];
 
-		snprintf(path, sizeof(path), "/sys/devices/system/cpu/cpu%d/node%d", cpu, node);
-		if (access(path, F_OK) == 0)
+		if (sysfs_find("/sys/devices/system/cpu/cpu%d/node%d", cpu, node).text[0] != '\0')
 			return node;
 	}
 	return SOCKET_ID_ANY;

@@ -40,8 +40,7 @@ void fifo_memory_init(struct fifo_memory *memory, size_t bytes)
 
 void fifo_memory_free(struct fifo_memory *memory)
 {
-	if (memory->chunks != NULL)
-		unmap_zeros(memory->chunks, memory->count, sizeof(struct fifo_chunk));
+	unmap_zeros(memory->chunks, memory->count, sizeof(struct fifo_chunk));
 }
 
 /*

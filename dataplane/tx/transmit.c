@@ -95,8 +95,6 @@ void transmit_disconnect(struct dataplane *dataplane)
 	for (uint16_t i = 0; i < dataplane->worker_count; i++) {
 		struct worker *worker = dataplane->workers[i];
 
-		if (worker->tx_queues == NULL)
-			continue;
 		for (unsigned ring = 0; ring < worker->outbox_count; ring++)
 			rte_ring_free(worker->outboxes[ring]);
 		fifo_memory_free(&worker->fifo_memory);
@@ -104,8 +102,7 @@ void transmit_disconnect(struct dataplane *dataplane)
 		unmap_zeros(worker->backlogs, count, sizeof(*worker->backlogs));
 	}
 	rte_ring_free(dataplane->injected);
-	if (dataplane->egresses != NULL)
-		unmap_zeros(dataplane->egresses, count, sizeof(struct egress));
+	unmap_zeros(dataplane->egresses, count, sizeof(struct egress));
 }
 
 void transmit_refresh_rates(struct dataplane *dataplane)

@@ -4,7 +4,6 @@
 
 #include "dataplane/state.h"
 #include "dataplane/tx/copy.h"
-#include "dataplane/tx/replicate.h"
 
 enum {
 	SLOTS = 256,

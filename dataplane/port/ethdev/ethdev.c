@@ -4,6 +4,7 @@
 #include "dataplane/base/pools.h"
 #include "dataplane/port/ethdev/state.h"
 #include "lib/log.h"
+#include "lib/text.h"
 #include "model/wire.h"
 
 enum {
@@ -108,12 +109,10 @@ static bool start(struct ethdev *ethdev, struct error *error)
 
 static void add_mode(struct ethdev *ethdev, bool holds, const char *words)
 {
-	size_t length = strlen(ethdev->mode);
-
 	if (!holds)
 		return;
-	snprintf(ethdev->mode + length, sizeof(ethdev->mode) - length, "%s%s",
-		 length > 0 ? ", " : "", words);
+	text_append(ethdev->mode, sizeof(ethdev->mode), ethdev->mode[0] != '\0' ? ", %s" : "%s",
+		    words);
 	ethdev->device.mode = ethdev->mode;
 }
 

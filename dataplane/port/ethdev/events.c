@@ -9,6 +9,7 @@
 #include "dataplane/port/ethdev/state.h"
 #include "lib/clock.h"
 #include "lib/log.h"
+#include "lib/sysfs.h"
 
 enum {
 	RETRY_AFTER_US = 1000000,
@@ -56,7 +57,8 @@ void ethdev_listen(struct ethdev *ethdev)
 		rte_eth_dev_callback_register(ethdev->id, followed_events[i], on_port_event,
 					      ethdev);
 	rte_dev_event_callback_register(ethdev->name.text, on_bus_event, ethdev);
-	if (ethdev_is_bound_to_uio(ethdev) && rte_dev_hotplug_handle_enable() == 0)
+	if (sysfs_is(sysfs_find("/sys/bus/pci/devices/%s/uio", ethdev->name.text), "uio") &&
+	    rte_dev_hotplug_handle_enable() == 0)
 		rte_dev_event_monitor_start();
 }
 

@@ -2,7 +2,6 @@
 #include <ifaddrs.h>
 #include <net/if.h>
 #include <netinet/in.h>
-#include <unistd.h>
 
 #include <rte_bus_vdev.h>
 #include <rte_dev.h>
@@ -20,15 +19,6 @@ bool dataplane_pci_name(const char *device_arguments, struct pci_name *name)
 		return false;
 	rte_pci_device_name(&address, name->text, sizeof(name->text));
 	return true;
-}
-
-bool ethdev_is_bound_to_uio(const struct ethdev *ethdev)
-{
-	char *path = must_format("/sys/bus/pci/devices/%s/uio", ethdev->name.text);
-	bool is_bound = access(path, F_OK) == 0;
-
-	free(path);
-	return is_bound;
 }
 
 enum {

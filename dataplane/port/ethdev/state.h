@@ -93,7 +93,6 @@ static inline bool ethdev_is_usable(const struct ethdev *ethdev)
 /* Sets the id and the name. */
 bool ethdev_find(struct ethdev *ethdev, struct error *error);
 bool ethdev_check_linux_can_spare(const struct rte_eth_dev_info *info, struct error *error);
-bool ethdev_is_bound_to_uio(const struct ethdev *ethdev);
 
 /* start.c: carries the plan out. */
 bool ethdev_start(struct ethdev *ethdev, struct error *error);
