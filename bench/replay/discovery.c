@@ -81,10 +81,8 @@ static bool find_channel(struct reader *reader, struct flow_key *key)
 			return false;
 	}
 	reader_skip(reader, family == IP_V4 ? IPV4_SOURCE_AT - IPV4_CHECKSUM_AT : IPV6_SOURCE_AT);
-	key->source.family = family;
-	key->group.family = family;
-	reader_copy(reader, key->source.bytes, ip_size(&key->source));
-	reader_copy(reader, key->group.bytes, ip_size(&key->group));
+	key->source = ip_read(reader, family);
+	key->group = ip_read(reader, family);
 	return !reader->overran && ip_is_routable_group(&key->group) && ip_is_host(&key->source) &&
 	       !ip_is_link_local(&key->source);
 }

@@ -109,8 +109,8 @@ static bool prepare_feed(struct harness *harness, struct pools *pools, struct er
 	return harness->feed != NULL || error_set(error, "DPDK is out of memory");
 }
 
-static struct device *open_device(void *context, const struct device_request *request,
-				  struct error *error)
+struct device *harness_open_device(void *context, const struct device_request *request,
+				   struct error *error)
 {
 	static const struct device_ops ops = {
 		.receive = receive, .transmit = transmit, .close = close_device};
@@ -155,11 +155,6 @@ void harness_free(struct harness *harness)
 	rte_ring_free(harness->feed);
 	free(harness->devices);
 	free(harness);
-}
-
-struct device_source harness_devices(struct harness *harness)
-{
-	return (struct device_source){.open = open_device, .context = harness};
 }
 
 /* An untagged frame for a sub-port gets that port's tag. Returns the size of the header. */

@@ -21,7 +21,9 @@ struct harness_setup {
 struct harness *harness_create(const struct harness_setup *setup);
 /* After the dataplane has been destroyed. */
 void harness_free(struct harness *harness);
-struct device_source harness_devices(struct harness *harness);
+/* For a struct device_source whose context is the harness. */
+struct device *harness_open_device(void *context, const struct device_request *request,
+				   struct error *error);
 
 /* Waits while the worker is behind. NULL, for a frame not captured whole, counts as truncated. */
 void harness_feed(struct harness *harness, uint16_t port, const struct link_frame *frame,

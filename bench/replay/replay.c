@@ -109,7 +109,7 @@ static bool set_up(struct replay *replay, struct error *error)
 		&(struct harness_setup){&config->ports, replay->inputs, options->input_count,
 					replay->recorder, options->loop_s > 0});
 
-	struct device_source devices = harness_devices(replay->harness);
+	struct device_source devices = {.open = harness_open_device, .context = replay->harness};
 
 	/* A capture is read as fast as it can be, not at its own pace. */
 	for (uint16_t i = 0; i < config->ports.count; i++)

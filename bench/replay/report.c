@@ -14,9 +14,9 @@ enum {
 	MIN_PACKETS_FOR_RATE = 100000,
 };
 
-static struct packet_totals total_of(const struct router *router)
+static struct port_report total_of(const struct router *router)
 {
-	struct packet_totals total = {0};
+	struct port_report total = {0};
 
 	for (uint16_t i = 0; i < router->config.ports.count; i++) {
 		struct port_report port;
@@ -59,7 +59,7 @@ static json_int_t per_second(const struct report *report, uint64_t count)
 
 json_t *report_to_json(const struct report *report, const struct router *router)
 {
-	struct packet_totals total = total_of(router);
+	struct port_report total = total_of(router);
 	json_t *page =
 		must_have(api_view_flows(router, &(struct flow_filter){0}, 0, MAX_FLOWS_IN_JSON));
 	struct dataplane_report dataplane;

@@ -3,18 +3,12 @@
 
 #include "control/router/router.h"
 
-struct packet_totals {
-	uint64_t rx_packets;
-	uint64_t tx_packets;
-	uint64_t tx_bytes;
-};
-
 struct report {
 	uint64_t capture_packets;
 	uint64_t snapped_packets;
 	json_t *warnings;
 	/* The rates are for the last timed stretch. */
-	struct packet_totals before;
+	struct port_report before; /* of all ports together */
 	double started_s;
 	double seconds;
 };
