@@ -104,8 +104,7 @@ static void describe_port(json_t *object, const struct router *router, uint16_t 
 	}
 	if (router->linux_names[index] != NULL)
 		set_text(object, "linux_interface", router->linux_names[index]);
-	for (const struct rib_address *own = NULL;
-	     (own = rib_next_address(&router->rib, index, own)) != NULL;) {
+	MAP_FOREACH_UNDER (const struct rib_address, own, &router->rib.addresses, &index) {
 		if (!ip_is_link_local(&own->prefix.address))
 			json_array_append_new(addresses,
 					      json_string(prefix_format(&own->prefix).text));

@@ -46,12 +46,9 @@ struct rib_route rib_route_to(struct ip_prefix prefix, uint32_t metric, struct r
 
 static const struct route_target *best_route(const struct rib *rib, const struct ip_prefix *prefix)
 {
-	const struct rib_route *first =
-		map_from(&rib->routes, &(struct rib_route){.prefix = *prefix});
+	const struct rib_route *first = map_next_under(&rib->routes, prefix, sizeof(*prefix), NULL);
 
-	return first != NULL && memcmp(&first->prefix, prefix, sizeof(*prefix)) == 0
-		       ? &first->target
-		       : NULL;
+	return first != NULL ? &first->target : NULL;
 }
 
 const struct route_target *rib_find_route(const struct rib *rib, const struct ip_address *address)
@@ -76,9 +73,9 @@ const struct mac_address *rib_find_neighbor(const struct rib *rib, const struct 
 uint16_t rib_port_of_neighbor(const struct rib *rib, const struct ip_address *address)
 {
 	const struct neighbor_key *first =
-		map_from(&rib->neighbors, &(struct neighbor_key){.address = *address});
+		map_next_under(&rib->neighbors, address, sizeof(*address), NULL);
 
-	return first != NULL && ip_equal(&first->address, address) ? first->port : PORT_NONE;
+	return first != NULL ? first->port : PORT_NONE;
 }
 
 /* The workers find a neighbour's MAC by a host route, unless a route leads elsewhere. */
@@ -212,20 +209,10 @@ void rib_add_address(struct rib *rib, const struct rib_address *address)
 	stored->generation = rib->generation;
 }
 
-const struct rib_address *rib_next_address(const struct rib *rib, uint16_t port,
-					   const struct rib_address *previous)
-{
-	const struct rib_address *next = map_after(
-		&rib->addresses, previous != NULL ? previous : &(struct rib_address){.port = port});
-
-	return next != NULL && next->port == port ? next : NULL;
-}
-
 struct ip_address rib_address_on(const struct rib *rib, uint16_t port, uint8_t family,
 				 bool is_link_local)
 {
-	for (const struct rib_address *own = NULL;
-	     (own = rib_next_address(rib, port, own)) != NULL;) {
+	MAP_FOREACH_UNDER (const struct rib_address, own, &rib->addresses, &port) {
 		const struct ip_address *address = &own->prefix.address;
 
 		if (address->family == family && ip_is_link_local(address) == is_link_local)

@@ -27,7 +27,7 @@ struct rib {
 	struct dataplane *dataplane;
 	struct map routes;
 	struct map neighbors;
-	struct map addresses;
+	struct map addresses; /* of struct rib_address */
 	uint32_t generation;
 	bool have_routes_changed;
 	bool have_hops_changed;
@@ -40,9 +40,10 @@ struct rib {
 
 void rib_init(struct rib *rib, const struct config *config, struct dataplane *dataplane);
 void rib_free(struct rib *rib);
-/* For a router that does not follow Linux: makes the tables those of its configuration. */
-void rib_load_config(struct rib *rib);
-/* The same, but it fails if the dataplane has had no room for some route. */
+/*
+ * For a router that does not follow Linux: makes the tables those of its configuration. Fails if
+ * the dataplane has had no room for some route.
+ */
 bool rib_apply_config(struct rib *rib, struct error *error);
 
 struct rib_route rib_route_to(struct ip_prefix prefix, uint32_t metric, struct route_target target);
@@ -66,9 +67,6 @@ const struct route_target *rib_find_route(const struct rib *rib, const struct ip
 const struct mac_address *rib_find_neighbor(const struct rib *rib, const struct neighbor_key *key);
 /* The port of the first neighbour with that address, or PORT_NONE. */
 uint16_t rib_port_of_neighbor(const struct rib *rib, const struct ip_address *address);
-/* The port's next address after `previous`, which is NULL at first; NULL after the last. */
-const struct rib_address *rib_next_address(const struct rib *rib, uint16_t port,
-					   const struct rib_address *previous);
 /* The port's lowest address of that kind, or IP_NONE. */
 struct ip_address rib_address_on(const struct rib *rib, uint16_t port, uint8_t family,
 				 bool is_link_local);

@@ -39,9 +39,10 @@ static void add_own_address(struct rib *rib, uint16_t port, const struct ip_pref
 	add_local(rib, &broadcast);
 }
 
-void rib_load_config(struct rib *rib)
+bool rib_apply_config(struct rib *rib, struct error *error)
 {
 	const struct config *config = rib->config;
+	size_t refused_before = rib->refused_routes;
 
 	rib_mark(rib);
 	if (config->router_id.family != IP_NONE)
@@ -61,13 +62,6 @@ void rib_load_config(struct rib *rib)
 		rib_set_neighbor(rib, &config->neighbors[i].key, &config->neighbors[i].mac);
 	rib_sweep(rib);
 	rib_commit(rib);
-}
-
-bool rib_apply_config(struct rib *rib, struct error *error)
-{
-	size_t refused_before = rib->refused_routes;
-
-	rib_load_config(rib);
 	return rib->refused_routes == refused_before ||
 	       error_set(error, "routes: the table has no room for so many long prefixes");
 }

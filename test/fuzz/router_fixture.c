@@ -90,7 +90,7 @@ void still_open(const char *flows)
 	fuzz_configure(config, &router->config);
 	free(config);
 	EXPECT(router_open(router, &(struct device_source){.open = open_device}, &error));
-	rib_load_config(&router->rib);
+	EXPECT(rib_apply_config(&router->rib, &error));
 	EXPECT(router_load_flows(router, &error));
 
 	struct worker *worker = router->dataplane->workers[0];
