@@ -49,7 +49,7 @@ static void on_answer(struct bufferevent *connection, void *context)
 	struct evbuffer *input = bufferevent_get_input(connection);
 	size_t length = evbuffer_get_length(input);
 	struct evbuffer_ptr tail;
-	struct te_links links;
+	struct te_links links = {0};
 	struct error error;
 
 	evbuffer_ptr_set(input, &tail, length - MIN(length, sizeof(uint32_t)), EVBUFFER_PTR_SET);
@@ -59,8 +59,10 @@ static void on_answer(struct bufferevent *connection, void *context)
 	if (length > TOPOLOGY_MAX_BYTES) {
 		finish(import, "its database is too large");
 	} else if (end >= 0) {
-		bool is_valid = topology_links_from_frr((const char *)evbuffer_pullup(input, -1),
-							(size_t)end, &links, &error);
+		const char *text = (const char *)evbuffer_pullup(input, -1);
+		bool is_valid = text != NULL
+					? topology_links_from_frr(text, (size_t)end, &links, &error)
+					: error_set(&error, "out of memory");
 
 		if (is_valid)
 			import->on_links(import->context, links);
