@@ -10,13 +10,14 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-const char *unix_socket_path(const char *given, const char *usual)
+const char *unix_socket_path(const char *given, const char *fallback)
 {
 	const char *from_environment = getenv("RAMIFY_SOCKET");
 
 	if (given != NULL)
 		return given;
-	return from_environment != NULL && from_environment[0] != '\0' ? from_environment : usual;
+	return from_environment != NULL && from_environment[0] != '\0' ? from_environment
+								       : fallback;
 }
 
 static int open_for(const char *path, int flags, struct sockaddr_un *address)

@@ -7,8 +7,8 @@
 #define DAEMON_SOCKET SOCKET_FOLDER "/ramifyd.sock"
 #define CONTROLLER_SOCKET SOCKET_FOLDER "/controller.sock"
 
-/* `given` if it is not NULL, else $RAMIFY_SOCKET, else `usual`. */
-const char *unix_socket_path(const char *given, const char *usual);
+/* `given` if it is not NULL, else $RAMIFY_SOCKET, else `fallback`. */
+const char *unix_socket_path(const char *given, const char *fallback);
 
 /* Returns a blocking descriptor, or -1 with errno set. */
 int unix_socket_connect(const char *path);

@@ -5,17 +5,6 @@
 #include "control/linux/state.h"
 #include "lib/log.h"
 
-static struct link_state link_of(const struct host_port *port, const struct interface_state *device,
-				 bool has_carrier)
-{
-	struct link_state link = {has_carrier && port->l3.is_enabled,
-				  (uint16_t)MIN(port->l3.mtu, MAX_MTU), port->l3.mac};
-
-	if (device->index != 0)
-		link.mtu = (uint16_t)MIN(link.mtu, device->mtu);
-	return link;
-}
-
 static void update_link(struct host *host, struct host_port *port)
 {
 	struct router *router = host->router;
@@ -25,11 +14,13 @@ static void update_link(struct host *host, struct host_port *port)
 	bool has_carrier = device->index != 0
 				   ? device->is_running
 				   : dataplane_has_carrier(router->dataplane, port->number);
+	unsigned max_mtu = device->index != 0 ? MIN(device->mtu, MAX_MTU) : MAX_MTU;
 	struct link_state before = dataplane_link(router->dataplane, port->number);
 	struct link_state link = {has_carrier, before.mtu, before.mac};
 
 	if (router->config.uses_linux)
-		link = link_of(port, device, has_carrier);
+		link = (struct link_state){has_carrier && port->l3.is_enabled,
+					   (uint16_t)MIN(port->l3.mtu, max_mtu), port->l3.mac};
 	if (port->l3.is_enabled && !port->is_configured) {
 		port->is_configured = true;
 		host_settings_restore(host, port->number);

@@ -242,20 +242,16 @@ static void handle_line(struct connection *connection, const char *line, size_t 
 	json_decref(document);
 }
 
-static void refuse_long_line(struct connection *connection)
-{
-	struct error error;
-
-	error_set(&error, "the line is longer than the limit of %d MiB; send smaller batches",
-		  LONGEST_LINE >> 20);
-	send_error(connection, RPC_INVALID_REQUEST, error.message);
-}
-
 /* Copies, since the input's blocks are half empty. On failure it has sent an error. */
 static bool add_to_line(struct connection *connection, struct evbuffer *input, size_t length)
 {
+	struct error error;
+
 	if (evbuffer_get_length(connection->line) + length > LONGEST_LINE) {
-		refuse_long_line(connection);
+		error_set(&error,
+			  "the line is longer than the limit of %d MiB; send smaller batches",
+			  LONGEST_LINE >> 20);
+		send_error(connection, RPC_INVALID_REQUEST, error.message);
 		return false;
 	}
 

@@ -17,7 +17,7 @@ struct table {
 	size_t capacity;
 };
 
-#define TABLE_WITH(...) table_with((const char *const[]){__VA_ARGS__, NULL})
+#define TABLE_WITH(...) table_with(WORDS(__VA_ARGS__))
 
 struct table table_with(const char *const *headings);
 /* Cells fill the rows from left to right. */
