@@ -31,6 +31,8 @@ KINDS = {
 BAD_MESSAGES = {"bad_message", "bad_checksum", "bad_authenticator", "wrong_version", "edge_port",
                 "not_from_link", "clocks_differ", "bad_hbh_data", "bad_label_stack"}
 QUICK_MEMBERSHIP = {"query_response_s": 0.5, "last_member_interval_s": 0.3}
+# More than one burst of copies_on_links after another needs, so that the root polices none.
+TREE_MBPS = 15
 PATIENCE_S = 60
 
 pytestmark = pytest.mark.parametrize("commit", release.RELEASES)
@@ -80,12 +82,14 @@ class Trees:
         if kind == "lsp":
             self.net.settings[1] = {"lsps": [self.lsp(group, 3, 5)]}
         protocol, settings = KINDS[kind]
-        self.net.start(protocol, membership=QUICK_MEMBERSHIP, **settings)
+        rules = [{"groups": groups, "protocol": protocol, "bandwidth_mbps": TREE_MBPS}
+                 for groups in ("232.0.0.0/8", "ff3e::/16")]
+        self.net.start(protocol, membership=QUICK_MEMBERSHIP, **{"trees": rules} | settings)
         self.viewers = [self.net.hosts[lan].join(group, self.source) for lan in (3, 5)]
         self.net.hosts[1].stream(group)
 
     def lsp(self, group, *leaves):
-        return {"name": group, "leaves": list(map(router_id, leaves)), "bandwidth_mbps": 5,
+        return {"name": group, "leaves": list(map(router_id, leaves)), "bandwidth_mbps": TREE_MBPS,
                 "channels": [{"source": self.source, "group": group}]}
 
     def upgrade(self, number):
