@@ -79,6 +79,7 @@ LAYERS = {
 }
 # A program's main.c is no part of its folder's library.
 EXCEPTIONS = {"bench/sim": {("main.c", "bench/sim/paper/experiment.h")}}
+PROTOCOLS = sorted(path.parent.name for path in ROOT.glob("control/proto/*/schema.json"))
 LIBRARIES = re.compile("rte(?=_)|jansson|event2|pcap")
 # Its C files are programs of one file each.
 HAS_NO_LIBRARY = {"bench/speed"}
@@ -118,6 +119,13 @@ def test_a_folder_includes_only_what_its_row_names(folder):
             if not {name, name.rpartition("/")[0]} & allowed} == EXCEPTIONS.get(folder, set())
 
 
+def test_a_row_names_only_folders_above_it():
+    """Single headers may be anywhere."""
+    rows = list(LAYERS)
+    assert [(folder, name) for folder in rows for name in LAYERS[folder].split()
+            if name in rows[rows.index(folder):]] == []
+
+
 @pytest.mark.parametrize("folder", sorted(set(LAYERS) - HAS_NO_LIBRARY))
 def test_a_folder_is_one_library(folder):
     library, = libraries_in(folder)
@@ -134,3 +142,30 @@ def test_a_protocol_does_no_input_or_output(folder):
     symbols = {line.split()[-1] for line in lines if not MAY_PRINT.search(line)}
     assert symbols and not {"socket", "send", "sendto", "write", "read", "clock_gettime", "time",
                             "fprintf", "log_warning", "log_info", "random"} & symbols
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_what_a_protocol_exports_has_its_prefix(name):
+    symbols = [symbol for folder in LAYERS if folder.startswith(f"control/proto/{name}")
+               for symbol in subprocess.check_output(
+                   ["nm", "--extern-only", "--defined-only", "--just-symbols",
+                    *libraries_in(folder)], text=True).split() if not symbol.endswith(":")]
+    assert f"{name}_protocol" in symbols
+    assert [symbol for symbol in symbols if not symbol.startswith(f"{name}_")] == []
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_no_code_outside_a_protocol_names_it(name):
+    """Comments and sentences for users may. docs/architecture.md gives the exceptions' reasons."""
+    words = {"hbh": "hbh_(protocol|settings)|OWNER_HBH", "membership": "igmp|mld"}.get(name, name)
+    homes = {"rsvp": ["control/proto/rmm"], "rmm": ["control/controller"]}.get(name, [])
+    prose = re.compile(r'/\*.*?\*/|"""(?:.*?)"""|"(?:\\.|[^"\\\n])*"', re.DOTALL)
+    found = set()
+    for folder in (*LAYERS, "bench/lab"):
+        if folder.startswith((f"control/proto/{name}", "bench/sim/paper", "bench/speed", *homes)):
+            continue
+        for path in (*(ROOT / folder).glob("*.[ch]"), *(ROOT / folder).glob("*.py")):
+            code = prose.sub(lambda text: "" if " " in text[0] else text[0], path.read_text())
+            found |= {(f"{folder}/{path.name}", word[0])
+                      for word in re.finditer(rf"\w*(?<![a-z])({words})\w*", code, re.IGNORECASE)}
+    assert found == set()
