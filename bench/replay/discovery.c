@@ -1,8 +1,7 @@
 #include "bench/replay/discovery.h"
 
-#include <netinet/in.h>
-
 #include "lib/reader.h"
+#include "model/protocol.h"
 #include "model/wire.h"
 
 enum {
@@ -69,6 +68,19 @@ static bool find_label(struct reader *reader, struct flow_key *key)
 	}
 }
 
+/* A host's report may be sent to the group itself, but is no stream. */
+static bool is_snooped(uint8_t ip_protocol)
+{
+	PROTOCOL_FOREACH (protocol) {
+		const struct punt_rule *rule =
+			punt_find(protocol->punt_rules, punt_key_of(IP_V4, ip_protocol, NULL, 0));
+
+		if (rule != NULL && rule->is_snooped)
+			return true;
+	}
+	return false;
+}
+
 static bool find_channel(struct reader *reader, struct flow_key *key)
 {
 	uint8_t family = reader_peek(reader) >> 4;
@@ -77,7 +89,7 @@ static bool find_channel(struct reader *reader, struct flow_key *key)
 		return false;
 	if (family == IP_V4) {
 		reader_skip(reader, IPV4_PROTOCOL_AT);
-		if (reader_u8(reader) == IPPROTO_IGMP)
+		if (is_snooped(reader_u8(reader)))
 			return false;
 	}
 	reader_skip(reader, family == IP_V4 ? IPV4_SOURCE_AT - IPV4_CHECKSUM_AT : IPV6_SOURCE_AT);

@@ -21,6 +21,7 @@ SOURCE6 = "2001:db8::5"
 MOST_SINKS = 8
 INPUT_MAC = "02:00:00:00:00:01"
 HUGEPAGES_NEEDED_MB = 2048
+LONGEST_SILENCE_S = 5
 WARM_UP_S = 0.1
 
 # What the traffic arrives as, and what each copy is.
@@ -165,8 +166,11 @@ class Testbed:
 
         time.sleep(WARM_UP_S)
         first = sample()
-        time.sleep(self.seconds)
-        last = sample()
+        last = first
+        # On a busy machine a short round may pass before the entrant gets the CPU at all.
+        while last[0] == first[0] and last[1] - first[1] < LONGEST_SILENCE_S:
+            time.sleep(self.seconds)
+            last = sample()
         return (last[0] - first[0]) / (last[1] - first[1])
 
     def race(self, case: Case, starters: dict[str, Starter]) -> Json:

@@ -37,7 +37,7 @@ static double price_of(const struct prices *prices, struct qos qos)
 }
 
 /* An on-tree router may be entered only by the tree's own link, which adds no cost. */
-static bool search(struct dmr_detour *detour, const struct prices *prices, bool heeds_bandwidth)
+static bool search(struct dmr_detour *detour, const struct prices *prices, bool checks_bandwidth)
 {
 	const struct steiner_problem *problem = &detour->problem;
 
@@ -47,7 +47,7 @@ static bool search(struct dmr_detour *detour, const struct prices *prices, bool 
 
 		if (current == arc)
 			detour->weights[arc] = price_of(prices, attributes->qos);
-		else if (current != GRAPH_NONE || (heeds_bandwidth && !attributes->is_usable))
+		else if (current != GRAPH_NONE || (checks_bandwidth && !attributes->is_usable))
 			detour->weights[arc] = INFINITY;
 		else
 			detour->weights[arc] = price_of(prices, attributes->qos) +

@@ -6,7 +6,7 @@ enum {
 	MAX_RECORD_SIZE = 128 + 2 * sizeof(struct link_ends),
 };
 
-enum message_field {
+enum dmr_field {
 	JOIN_ID = 1 << 0,
 	GENERATION = 1 << 1,
 	BRANCH_ID = 1 << 2,
@@ -41,14 +41,14 @@ static const unsigned fields_of[DMR_TYPE_END] = {
 	[DMR_CANCEL] = GENERATION,
 };
 
-static void code_qos(const struct codec *codec, enum message_field field, struct qos *qos)
+static void code_qos(const struct codec *codec, enum dmr_field field, struct qos *qos)
 {
 	for (enum qos_kind kind = 0; kind < QOS_KINDS; kind++)
 		codec_be32(codec, field, &qos->of[kind]);
 	codec_require(codec, qos->of[QOS_LOSS] <= QOS_ALL_LOST);
 }
 
-static void code_ends(const struct codec *codec, enum message_field field, struct link_ends *ends)
+static void code_ends(const struct codec *codec, enum dmr_field field, struct link_ends *ends)
 {
 	size_t count = codec_count(codec, field, &ends->count, DMR_MAX_HOPS);
 

@@ -6,7 +6,7 @@ enum {
 	LONGEST_RECORD = 256,
 };
 
-enum message_field {
+enum hbh_field {
 	FLAGS = 1 << 0,
 	REFUSAL = 1 << 1,
 	COOKIE = 1 << 2,

@@ -9,7 +9,7 @@ enum {
 	MAX_DSCP = 63,
 };
 
-enum message_field {
+enum rmm_field {
 	CHANNEL = 1 << 0,
 	EGRESS = 1 << 1,
 	RENDEZVOUS = 1 << 2,

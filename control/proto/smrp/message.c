@@ -6,7 +6,7 @@ enum {
 	MAX_RECORD_SIZE = 64,
 };
 
-enum message_field {
+enum smrp_field {
 	CALL = 1 << 0,
 	BRANCH_ID = 1 << 1,
 	CONSTRAINTS = 1 << 2,

@@ -161,7 +161,7 @@ static void close_device(struct device *device)
 	free(xdp);
 }
 
-static bool tell_reader(const struct xdp_device *xdp, uint16_t queue, int socket)
+static bool set_reader_socket(const struct xdp_device *xdp, uint16_t queue, int socket)
 {
 	return queue < xdp->early_queues ||
 	       epoll_ctl(xdp->readers[(queue - xdp->early_queues) % xdp->reader_count].epoll,
@@ -186,7 +186,7 @@ static bool add_queue(struct xdp_device *xdp)
 
 	if (queue == NULL)
 		return false;
-	if (!tell_reader(xdp, index, xdp_queue_socket(queue)) ||
+	if (!set_reader_socket(xdp, index, xdp_queue_socket(queue)) ||
 	    !xdp_program_steer_to(&xdp->program, index, xdp_queue_socket(queue))) {
 		xdp_queue_close(queue);
 		return false;
