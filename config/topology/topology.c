@@ -178,7 +178,7 @@ static bool read_lan(const struct field *entry, struct topology *topology)
 	struct link_quality quality = {
 		.bandwidth_kbps = BANDWIDTH_UNLIMITED, .delay_us = DEFAULT_DELAY_US, .cost = 1};
 	struct field list = field_member(entry, "nodes");
-	uint32_t nodes[MAX_ON_LAN];
+	uint32_t nodes[MAX_ON_LAN] = {0};
 	size_t count;
 
 	if (!field_object(*entry, WORDS("nodes", TREE_LINK_KEYS)) ||
