@@ -6,6 +6,9 @@
 
 #include "control/node/node.h"
 
+/* Nothing tells a protocol that the flow table has room again, so it retries after this long. */
+#define JOINS_FLOW_RETRY_US (2 * US_PER_SECOND)
+
 enum join_state {
 	JOIN_IDLE, /* not wanted, or a (*,G) entry, which never joins itself */
 	JOIN_TRYING,

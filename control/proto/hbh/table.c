@@ -89,6 +89,8 @@ static void publish(struct hbh_table *table)
 	else
 		clear_flow(table);
 	table->is_branching = branches && table->has_flow;
+	if (branches && !table->has_flow)
+		timer_arm_within(node->timers, &table->update_timer, JOINS_FLOW_RETRY_US);
 	flow_spec_free(&flow);
 }
 

@@ -60,6 +60,8 @@ void rmm_fallback_retry(struct timer *retry_timer)
 	struct rmm_tree *tree = CONTAINER_OF(retry_timer, struct rmm_tree, retry_timer);
 	struct node *node = node_of(tree->rmm);
 
+	if (tree->lacks_flow)
+		rmm_tree_mark_dirty(tree);
 	MAP_FOREACH (struct rmm_policy, policy, &tree->policies) {
 		if (!policy->is_direct)
 			continue;

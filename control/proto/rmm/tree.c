@@ -72,6 +72,9 @@ void rmm_tree_update(struct work_item *work)
 	publish(tree);
 	rmm_rr_report(tree);
 	(is_native ? rmm_native_report : rmm_ingress_report)(tree);
+	if (tree->lacks_flow)
+		timer_arm_within(node_of(tree->rmm)->timers, &tree->retry_timer,
+				 JOINS_FLOW_RETRY_US);
 	if (tree->policies.count == 0 && tree->egresses.count == 0)
 		rmm_tree_remove(tree);
 }

@@ -110,6 +110,18 @@ def test_a_full_table_on_the_way_refuses_a_join_until_there_is_room(tmp_path, pr
     assert receivers(outcome(tmp_path, **document)) == {"one": "", "two": "b"}
 
 
+@pytest.mark.parametrize("protocol, mode", [*((name, "native") for name in PROTOCOLS),
+                                            ("rmm", "rendezvous")])
+def test_a_root_sets_its_refused_flow_once_there_is_room(tmp_path, protocol, mode):
+    """The source's own members fill its table, and then leave."""
+    document = dict(topology=topology("sr", "sr"), dataplane={"max_flows": 3}, rmm={"mode": mode},
+                    channels=[*(channel(name, "smrp") for name in "abc"), channel("tv", protocol)],
+                    events=joins(*(("s", name) for name in "abc"), ("r", "tv")))
+    assert receivers(outcome(tmp_path, **document))["tv"] == ""
+    document["events"] += [{"at_s": 30, "leave": "s", "channel": name} for name in "abc"]
+    assert receivers(outcome(tmp_path, **document, until_s=40))["tv"] == "r"
+
+
 @pytest.mark.parametrize("until_s, served", ((135, ""), (137, "r")))
 def test_a_refused_member_reports_again_at_the_next_query(tmp_path, until_s, served):
     """It is refused at 11 s, and RFC 3376's query interval is 125 s."""
