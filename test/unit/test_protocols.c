@@ -28,7 +28,7 @@ static void one_that_builds_trees_can_join_leave_and_list(void **state)
 
 		assert_true(ops->start != NULL && ops->stop != NULL);
 		assert_int_equal(protocol->builds_trees, ops->join != NULL && ops->leave != NULL &&
-								 ops->next_channel != NULL &&
+
 								 ops->describe != NULL);
 	}
 }

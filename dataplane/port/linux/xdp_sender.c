@@ -154,7 +154,7 @@ static uint32_t withdraw(struct xdp_sender *sender, uint32_t first)
  * Has the kernel pass the withdrawn slots, which may take a call for each, and frees the buffers of
  * those that it skipped. Returns their number, or -1 if it is not through.
  */
-static int settle(struct xdp_sender *sender)
+static int reap_withdrawn(struct xdp_sender *sender)
 {
 	struct xdp_statistics statistics = {0};
 
@@ -194,7 +194,7 @@ static int frames_read(struct xdp_sender *sender, struct rte_mbuf **frames, int 
 {
 	withdraw(sender, first);
 
-	int skipped = settle(sender);
+	int skipped = reap_withdrawn(sender);
 
 	if (skipped < 0)
 		return -1;
@@ -285,7 +285,7 @@ static uint16_t count_sendable(const struct xdp_sender *sender, struct rte_mbuf 
 
 uint16_t xdp_sender_transmit(struct xdp_sender *sender, struct rte_mbuf **frames, uint16_t count)
 {
-	if (unlikely(sender->withdrawn > 0) && settle(sender) < 0)
+	if (unlikely(sender->withdrawn > 0) && reap_withdrawn(sender) < 0)
 		return 0;
 
 	uint16_t sendable = count_sendable(sender, frames, count);
