@@ -73,8 +73,7 @@ class Lab:
         return self.folder / "routers" / f"{router}.{suffix}"
 
     def has_controller(self) -> bool:
-        protocol = self.record["protocol"]
-        return bool(protocol and self.plan.daemons) and protocols.needs_controller(protocol)
+        return self.controller_file("json").exists()
 
     def controller_file(self, suffix: str) -> Path:
         return self.folder / f"controller.{suffix}"
@@ -93,7 +92,7 @@ class Lab:
         for router in self.plan.daemons:
             config = self.plan.config_of(router, self.record["driver"], protocol)
             self.file_of(router, "json").write_text(json.dumps(config, indent=2) + "\n")
-        if self.has_controller():
+        if self.plan.daemons and protocols.needs_controller(protocol):
             self.controller_file("json").write_text(json.dumps(self.plan.controller_config()))
 
     def build_network(self) -> None:

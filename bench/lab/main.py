@@ -60,9 +60,10 @@ def parse_arguments() -> argparse.Namespace:
     up.add_argument("topology", nargs="?", default="two-lans",
                     help=f"a node-link JSON file, or one of: {', '.join(EXAMPLES)}")
     up.add_argument("--driver", choices=("xdp", "packet"), default="xdp")
-    up.add_argument("--protocol", choices=list(protocols.tree_builders()),
-                    help=f"who builds the trees; default: {protocols.default(False)}, or "
-                    f"{protocols.default(True)} across plain routers")
+    if "up" in sys.argv:  # only then, since the protocols are asked of ramifyd
+        up.add_argument("--protocol", choices=list(protocols.tree_builders()),
+                        help=f"who builds the trees; default: {protocols.default(False)}, or "
+                        f"{protocols.default(True)} across plain routers")
     execute = verb("exec", "run a command on a node; ramify finds a router's daemon, and on the "
                    "node 'controller' RMM's controller")
     execute.add_argument("node")
@@ -120,12 +121,12 @@ def act(options: argparse.Namespace) -> tuple[Json, str]:
 
 
 def main() -> int:
-    options = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        options = parse_arguments()
         result, text = act(options)
     except (Failure, OSError, KeyboardInterrupt) as failure:
-        return report("ramify lab", failure, options.json)
+        return report("ramify lab", failure, "--json" in sys.argv)
     print(json.dumps(result, indent=2) if options.json else text)
     if options.verb == "stream" and not stream.is_whole(result):
         print("ramify lab: not every host got every packet once", file=sys.stderr)

@@ -7,6 +7,8 @@ from bench.pylib.client import Json
 from bench.pylib.daemon import find_program
 from bench.pylib.process import run
 
+CROSSES_PLAIN_ROUTERS = "Crosses plain routers."
+
 
 @cache
 def tree_builders() -> dict[str, Json]:
@@ -16,9 +18,9 @@ def tree_builders() -> dict[str, Json]:
             for name in schema["$defs"]["protocol"]["enum"]}
 
 
-def default(must_cross_plain_routers: bool) -> str:
+def default(has_plain_routers: bool) -> str:
     return next(name for name, settings in tree_builders().items()
-                if settings.get("x-crosses-plain-routers") or not must_cross_plain_routers)
+                if not has_plain_routers or settings.get("$comment") == CROSSES_PLAIN_ROUTERS)
 
 
 def needs_controller(name: str) -> bool:

@@ -43,6 +43,9 @@ static void start(struct proto *protocol)
 	work_queue_init(&rsvp->dirty, node, rsvp_psb_update);
 	rsvp->added_lsps = json_object();
 	rsvp_apply_file_lsps(rsvp);
+	/* Their number has been checked, so only a lack of memory can have left one out. */
+	if (json_object_size(rsvp->file_lsps) < rsvp_settings(node->settings)->lsp_count)
+		must_have(NULL);
 }
 
 static void stop(struct proto *protocol)
