@@ -2,8 +2,11 @@ part_options = {
   'dependencies': [model, dpdk, compiler.find_library('rte_bus_vdev'), libmnl, dependency('libbpf'),
                    dependency('libxdp')],
   # DPDK's -march=corei7 would split every 32-byte move, and packing counters into vectors
-  # only lengthens the path from one copy to the next.
-  'c_args': compiler.get_supported_arguments('-mtune=haswell', '-fno-tree-slp-vectorize'),
+  # only lengthens the path from one copy to the next. Unless functions are aligned, a change
+  # elsewhere can move the loops and cost them 3%.
+  'c_args': compiler.get_supported_arguments(
+    '-mtune=haswell', '-fno-tree-slp-vectorize', '-falign-functions=64',
+  ),
 }
 
 dataplane_parts = [
