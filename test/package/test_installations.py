@@ -146,7 +146,7 @@ def test_the_drivers_that_it_depends_on_suffice(package, unpacked, tmp_path):
     needed = call("apt-cache", "depends", "--recurse", "--important",
                   *re.findall(r"librte\S+\d", call("dpkg-deb", "--field", package, "Depends")))
     files = call("dpkg", "--listfiles", *re.findall(r"^librte\S+", needed, re.MULTILINE))
-    drivers = [Path(name) for name in files.split() if "/pmds-" in name and ".so" in name]
+    drivers = [Path(name) for name in set(files.split()) if "/pmds-" in name and ".so" in name]
     (tmp_path / "drivers").mkdir()
     for driver in drivers:
         shutil.copy(driver, tmp_path / "drivers", follow_symlinks=False)
