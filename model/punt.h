@@ -8,6 +8,9 @@
 #include "lib/address.h"
 #include "model/wire.h"
 
+/* A BPF function cannot take or return a struct, so none of these may be left as a call. */
+#define PUNT_INLINE static inline __attribute__((always_inline))
+
 enum {
 	MAX_PUNT_RULES = 16,
 	PUNT_RULE_TYPES = 4,
@@ -51,8 +54,8 @@ struct punt_key {
 };
 
 /* `payload` follows the IP header. Up to PUNT_KEY_BYTES of it are read. */
-static inline struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol,
-					  const uint8_t *payload, size_t length)
+PUNT_INLINE struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol, const uint8_t *payload,
+					size_t length)
 {
 	struct punt_key key = {family, ip_protocol, 0, 0};
 	size_t start = 0;
@@ -68,8 +71,8 @@ static inline struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol,
 }
 
 /* `types` is one of the rule's two lists. */
-static inline bool punt_has_type(const struct punt_rule *rule, const uint8_t *types,
-				 struct punt_key key)
+PUNT_INLINE bool punt_has_type(const struct punt_rule *rule, const uint8_t *types,
+			       struct punt_key key)
 {
 	uint8_t type = (uint8_t)(key.head >> rule->type_at % PUNT_HEAD_SIZE * 8);
 
@@ -80,7 +83,7 @@ static inline bool punt_has_type(const struct punt_rule *rule, const uint8_t *ty
 	return false;
 }
 
-static inline bool punt_matches(const struct punt_rule *rule, struct punt_key key)
+PUNT_INLINE bool punt_matches(const struct punt_rule *rule, struct punt_key key)
 {
 	return rule->ip_protocol == key.ip_protocol && rule->udp_port == key.udp_port &&
 	       (rule->family == IP_NONE || rule->family == key.family) &&
@@ -93,7 +96,7 @@ static inline bool punt_matches(const struct punt_rule *rule, struct punt_key ke
 	     (rule)++)
 
 /* The first that matches, or NULL. */
-static inline const struct punt_rule *punt_find(const struct punt_rule *rules, struct punt_key key)
+PUNT_INLINE const struct punt_rule *punt_find(const struct punt_rule *rules, struct punt_key key)
 {
 	PUNT_RULE_FOREACH (rule, rules) {
 		if (punt_matches(rule, key))
