@@ -1,15 +1,14 @@
 /*
  * Punt rules: how a protocol asks for its packets. The workers, the XDP program and the devices'
  * filters all work from one list of them, and the same match picks the protocol that gets a packet.
- * The XDP program includes this file, so it uses no C library.
+ * The XDP program includes this file, so it uses no C library. Its functions are always inlined,
+ * since one in BPF cannot take or return a struct.
  */
 #pragma once
 
 #include "lib/address.h"
+#include "lib/inline.h"
 #include "model/wire.h"
-
-/* A BPF function cannot take or return a struct, so none of these may be left as a call. */
-#define PUNT_INLINE static inline __attribute__((always_inline))
 
 enum {
 	MAX_PUNT_RULES = 16,
@@ -54,8 +53,8 @@ struct punt_key {
 };
 
 /* `payload` follows the IP header. Up to PUNT_KEY_BYTES of it are read. */
-PUNT_INLINE struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol, const uint8_t *payload,
-					size_t length)
+HOT_INLINE struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol, const uint8_t *payload,
+				       size_t length)
 {
 	struct punt_key key = {family, ip_protocol, 0, 0};
 	size_t start = 0;
@@ -71,8 +70,8 @@ PUNT_INLINE struct punt_key punt_key_of(uint8_t family, uint8_t ip_protocol, con
 }
 
 /* `types` is one of the rule's two lists. */
-PUNT_INLINE bool punt_has_type(const struct punt_rule *rule, const uint8_t *types,
-			       struct punt_key key)
+HOT_INLINE bool punt_has_type(const struct punt_rule *rule, const uint8_t *types,
+			      struct punt_key key)
 {
 	uint8_t type = (uint8_t)(key.head >> rule->type_at % PUNT_HEAD_SIZE * 8);
 
@@ -83,7 +82,7 @@ PUNT_INLINE bool punt_has_type(const struct punt_rule *rule, const uint8_t *type
 	return false;
 }
 
-PUNT_INLINE bool punt_matches(const struct punt_rule *rule, struct punt_key key)
+HOT_INLINE bool punt_matches(const struct punt_rule *rule, struct punt_key key)
 {
 	return rule->ip_protocol == key.ip_protocol && rule->udp_port == key.udp_port &&
 	       (rule->family == IP_NONE || rule->family == key.family) &&
@@ -96,7 +95,7 @@ PUNT_INLINE bool punt_matches(const struct punt_rule *rule, struct punt_key key)
 	     (rule)++)
 
 /* The first that matches, or NULL. */
-PUNT_INLINE const struct punt_rule *punt_find(const struct punt_rule *rules, struct punt_key key)
+HOT_INLINE const struct punt_rule *punt_find(const struct punt_rule *rules, struct punt_key key)
 {
 	PUNT_RULE_FOREACH (rule, rules) {
 		if (punt_matches(rule, key))

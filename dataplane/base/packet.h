@@ -3,12 +3,10 @@
 
 #include <rte_mbuf.h>
 
+#include "lib/inline.h"
 #include "model/drop.h"
 #include "model/flow.h"
 #include "model/wire.h"
-
-/* For the steps of the burst path, which is compiled once for each vector instruction set. */
-#define HOT_INLINE static inline __attribute__((always_inline))
 
 /* The table in which the packet's flow is to be found. */
 enum packet_table {
